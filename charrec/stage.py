@@ -1,0 +1,115 @@
+"""How a component tells the one training loop what to do."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+
+class TrainingSet:
+    """Features and class numbers that reach the device a chunk at a time."""
+
+    def __init__(self, targets: Tensor, classes: int, device: torch.device, chunk_size: int) -> None:
+        self.targets = targets  # [N], on the host
+        self.classes = classes
+        self.device = device
+        self.chunk_size = chunk_size
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def features(self, rows: Tensor) -> Tensor:
+        """Float32 features `[B, ...]` on the device, for row numbers `[B]` on the host."""
+        raise NotImplementedError
+
+    def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """Features `[B, ...]` and targets `[B]`, both on the device."""
+        return self.features(rows), self.targets[rows].to(self.device)
+
+    def batches(self, rows: Tensor | None = None) -> Iterator[tuple[Tensor, Tensor]]:
+        """`rows` a chunk at a time; every row, in order, by default."""
+        return map(self.batch, (torch.arange(len(self)) if rows is None else rows).split(self.chunk_size))
+
+    def sample(self, count: int) -> Tensor:
+        """The features `[at most count, ...]` of distinct random rows."""
+        return self.features(torch.randperm(len(self))[:count])
+
+    @cached_property
+    def class_means(self) -> "FeatureTable":
+        """One row a class: the mean of its features."""
+        shape = self.features(torch.arange(1)).shape[1:]
+        sums = torch.zeros(self.classes, *shape, device=self.device)
+        for features, targets in self.batches():
+            sums.index_add_(0, targets, features)
+        counts = self.targets.bincount(minlength=self.classes).clamp(min=1).to(self.device)
+        means = sums / counts.view(-1, *[1] * len(shape))
+        return FeatureTable(means, torch.arange(self.classes), self.classes, self.device, self.chunk_size)
+
+
+class FeatureTable(TrainingSet):
+    """A training set whose features `[N, ...]` are already computed, in any dtype and on any device."""
+
+    def __init__(self, table: Tensor, targets: Tensor, classes: int, device: torch.device, chunk_size: int) -> None:
+        super().__init__(targets, classes, device, chunk_size)
+        self.table = table
+
+    def features(self, rows: Tensor) -> Tensor:
+        return self.table.index_select(0, rows.to(self.table.device)).to(self.device).float()
+
+
+class Stage:
+    """One phase of training. The loop calls
+
+        data = start(data)
+        for each epoch: step(batch) for the batches of order(), then end_epoch(), then converged()
+        finish()
+
+    with gradients off. It seeds torch's global generator before `start` and before each epoch, the same on
+    every rank, so a stage draws random numbers freely and still resumes exactly.
+    """
+
+    name: str
+    epochs: int = 1  # at most
+    batch_size: int | None = None  # None: the result does not depend on it, so the loop chooses
+    validated: bool = False  # whether the model can be scored after each epoch, for curves and early stopping
+    # Under torchrun. "samples": each rank is given its share of every batch (perhaps empty) and the stage combines
+    # the results. "own": each rank sees all the data and the stage divides the work. "none": every rank repeats it.
+    parallel: Literal["samples", "own", "none"] = "none"
+    # Attributes that last from epoch to epoch, for checkpoints: tensors, numbers or objects with a state_dict.
+    carried: tuple[str, ...] = ()
+
+    def start(self, data: TrainingSet) -> TrainingSet:
+        """Set up, and return the data to run over. Also called before a checkpoint is restored."""
+        return data
+
+    def order(self, count: int) -> Tensor:
+        """The rows `[any]` that one epoch visits, out of `count`."""
+        return torch.arange(count)
+
+    def step(self, features: Tensor, targets: Tensor) -> None:
+        """Learn from features `[B, ...]` and targets `[B]`."""
+        raise NotImplementedError
+
+    def end_epoch(self, epoch: int) -> Mapping[str, Tensor | float]:
+        """Close epoch number `epoch` (from 0), and return scalar figures for the history."""
+        return {}
+
+    def converged(self, figures: Mapping[str, float]) -> bool:
+        """The stopping rule, given what `end_epoch` returned."""
+        return False
+
+    def finish(self) -> None:
+        """Leave the result in the component's parameters and buffers."""
+
+    def state_dict(self) -> dict[str, Any]:
+        values = {key: getattr(self, key) for key in self.carried}
+        return {key: value.state_dict() if hasattr(value, "state_dict") else value for key, value in values.items()}
+
+    def load_state_dict(self, state: Mapping[str, Any], device: torch.device) -> None:
+        for key in self.carried:
+            if hasattr(getattr(self, key, None), "load_state_dict"):
+                getattr(self, key).load_state_dict(state[key])
+            else:
+                setattr(self, key, state[key].to(device) if isinstance(state[key], Tensor) else state[key])
