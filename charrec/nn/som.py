@@ -1,0 +1,206 @@
+"""Kohonen's self-organising map."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from charrec.errors import CharrecError
+from charrec.nn.grid import Grid, Topology
+from charrec.nn.search import nearest, rows_per_chunk
+
+Neighborhood = Literal["gaussian", "bubble"]
+Start = Literal["random", "sample", "pca"]
+Data = Tensor | ArrayLike
+
+_PCA_SAMPLES = 4096
+
+
+def geometric_decay(first: float, last: float, steps: int) -> list[float]:
+    """`steps` values from `first` to `last` in equal ratios; a single step takes `last`."""
+    if min(first, last) <= 0 or steps < 1:
+        raise CharrecError(f"a schedule needs positive ends and a step or more, not {first} to {last} in {steps}")
+    return [last * (first / last) ** (left / max(steps - 1, 1)) for left in reversed(range(steps))]
+
+
+class SOM(nn.Module):
+    """A `rows × columns` map of `features`-dimensional data, with `weights` `[units, features]`.
+
+    Data is `[N, features]`: a tensor on any device or anything array-like. It goes to the map's device a chunk
+    at a time. The first `fit` or `fit_online` starts the weights as `start` says; later calls continue from
+    them. Randomness comes from `seed` alone, never from torch's global generator.
+    """
+
+    def __init__(
+        self,
+        rows: int,
+        columns: int,
+        features: int,
+        *,
+        topology: Topology = "rectangular",
+        toroidal: bool = False,
+        neighborhood: Neighborhood = "gaussian",
+        start: Start = "pca",
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        if neighborhood not in ("gaussian", "bubble"):
+            raise CharrecError(f"neighborhood must be gaussian or bubble, not {neighborhood!r}")
+        if start not in ("random", "sample", "pca"):
+            raise CharrecError(f"start must be random, sample or pca, not {start!r}")
+        self.grid = Grid(rows, columns, topology, toroidal)
+        self.neighborhood, self.start = neighborhood, start
+        self.generator = torch.Generator().manual_seed(seed)
+        self.weights = nn.Buffer(torch.zeros(rows * columns, features))
+        self.started = nn.Buffer(torch.tensor(False))
+
+    def forward(self, samples: Tensor) -> Tensor:
+        """The best-matching units' numbers `[N]`: `winner` without the checks, which wait for the device."""
+        return nearest(samples, self.weights)[:, 0]
+
+    def winner(self, data: Data) -> Tensor:
+        """The best-matching units' numbers `[N]`. `divmod(number, columns)` is a unit's row and column."""
+        return self(self._checked(data))
+
+    def quantize(self, data: Data) -> Tensor:
+        """The best-matching units' weights `[N, features]`."""
+        return self.weights[self.winner(data)]
+
+    def fit(self, data: Data, epochs: int = 10, radius: tuple[float, float] | None = None) -> Self:
+        """Batch training. The radius decays from its first value to its second."""
+        samples = self._checked(data)
+        for epoch_radius in geometric_decay(*self._begin(samples, radius), epochs):
+            self.batch_update(self.totals(samples, self(samples)), epoch_radius)
+        return self
+
+    def fit_online(
+        self,
+        data: Data,
+        steps: int,
+        radius: tuple[float, float] | None = None,
+        learning_rate: tuple[float, float] = (0.5, 0.01),
+    ) -> Self:
+        """Online training on `steps` samples drawn at random. Both pairs decay from first to second."""
+        samples = self._checked(data)
+        rates = geometric_decay(*learning_rate, steps)
+        radii = geometric_decay(*self._begin(samples, radius), steps)
+        drawn = torch.randint(len(samples), (steps,), generator=self.generator)
+        size = rows_per_chunk(samples.shape[1], self.weights.device)
+        for first in range(0, steps, size):
+            part = slice(first, first + size)
+            self.online_update(samples[drawn[part]].to(self.weights), radii[part], rates[part])
+        return self
+
+    def initialize(self, samples: Tensor) -> None:
+        """Start the weights afresh: uniform over the range of `samples`, drawn from them, or on their main plane."""
+        units = len(self.weights)
+        if self.start == "random":
+            low, high = samples.amin(0).to(self.weights), samples.amax(0).to(self.weights)
+            weights = low + (high - low) * torch.rand(self.weights.shape, generator=self.generator).to(low)
+        else:
+            shuffled = torch.randperm(len(samples), generator=self.generator)
+            if self.start == "sample":
+                weights = samples[shuffled[torch.arange(units) % len(samples)]]
+            else:
+                weights = self._principal_plane(samples[shuffled[:_PCA_SAMPLES]].to(self.weights))
+        self.weights.copy_(weights)
+        self.started.fill_(True)
+
+    def totals(self, samples: Tensor, winners: Tensor) -> Tensor:
+        """Each unit's sum of the samples it won, then their count: `[units, features + 1]`.
+
+        Totals of separate chunks or ranks add up.
+        """
+        sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
+        size = rows_per_chunk(samples.shape[1], sums.device)
+        for chunk, won in zip(samples.split(size), winners.split(size), strict=True):
+            sums.index_add_(0, won, chunk.to(sums))
+            counts.index_add_(0, won, counts.new_ones(len(won)))
+        return torch.cat([sums, counts[:, None]], 1)
+
+    def batch_update(self, totals: Tensor, radius: float) -> None:
+        """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
+        for units in self._unit_chunks():
+            smoothed = self._influence(units, radius) @ totals
+            sums, mass = smoothed[:, :-1], smoothed[:, -1:]
+            self.weights[units] = torch.where(mass > 0, sums / mass, self.weights[units])
+
+    def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
+        """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate."""
+        for sample, radius, rate in zip(samples, radii, rates, strict=True):
+            difference = sample - self.weights
+            winner = difference.square().sum(1).argmin(0, keepdim=True)
+            self.weights.addcmul_(self._influence(winner, radius).T, difference, value=rate)
+
+    def quantization_error(self, data: Data) -> float:
+        """The mean distance from a sample to its winner."""
+        samples = self._checked(data)
+        chunks = samples.split(rows_per_chunk(samples.shape[1], self.weights.device))
+        errors = [(chunk.to(self.weights) - self.weights[self(chunk)]).norm(dim=1) for chunk in chunks]
+        return torch.cat(errors).mean().item()
+
+    def topographic_error(self, data: Data) -> float:
+        """The share of samples whose two best units do not touch on the grid."""
+        if len(self.weights) < 2:
+            raise CharrecError("topographic error needs a map of two units or more")
+        first, second = nearest(self._checked(data), self.weights, 2).unbind(1)
+        return (~self.grid.adjacent(first, second)).float().mean().item()
+
+    def u_matrix(self) -> Tensor:
+        """Each unit's mean distance, in data space, to the units that it touches: `[rows, columns]`."""
+        every = torch.arange(len(self.weights), device=self.weights.device)
+        means = []
+        for units in self._unit_chunks():
+            touching, others = self.grid.adjacent(units[:, None], every).float().topk(min(8, len(every)))
+            gaps = (self.weights[units, None] - self.weights[others]).norm(dim=2)
+            means.append((gaps * touching).sum(1) / touching.sum(1).clamp(min=1))
+        return torch.cat(means).view(self.grid.rows, self.grid.columns)
+
+    def _influence(self, units: Tensor, radius: float) -> Tensor:
+        """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
+        squared = self.grid.squared_distances_from(units)
+        if self.neighborhood == "bubble":
+            return (squared < radius**2).to(self.weights.dtype)
+        exponent = squared / (-2 * radius**2)
+        # The far tail is cut: denormal numbers would slow the products that follow a hundredfold.
+        return exponent.clamp(min=-60).exp() * (exponent > -60)
+
+    def _principal_plane(self, samples: Tensor) -> Tensor:
+        """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side."""
+        mean = samples.mean(0)
+        centered = samples - mean
+        # Subspace iteration finds two axes far sooner than a full decomposition of wide data.
+        probes = min(8, *centered.shape)
+        basis = torch.randn(len(mean), probes, generator=self.generator).to(mean)
+        for _ in range(4):
+            basis = torch.linalg.qr(centered.T @ (centered @ basis)).Q
+        _, spread, axes = torch.linalg.svd(centered @ basis, full_matrices=False)
+        axes = (spread[:, None] * axes @ basis.T)[:2] / len(samples) ** 0.5
+        places = self.grid.positions() - self.grid.positions().mean(0)
+        places = places / places.abs().amax(0).clamp(min=0.5)
+        places = places.flip(1) if self.grid.columns > self.grid.rows else places
+        return mean + places[:, : len(axes)] @ axes
+
+    def _begin(self, samples: Tensor, radius: tuple[float, float] | None) -> tuple[float, float]:
+        """Start the weights if need be, and settle the radii: a trained map is refined, not reordered."""
+        widest = 1.0
+        if not self.started:
+            self.initialize(samples)
+            widest = max(self.grid.rows / 2, self.grid.columns / 2, 1.0)
+        return radius or (widest, 0.5)
+
+    def _unit_chunks(self) -> tuple[Tensor, ...]:
+        units = torch.arange(len(self.weights), device=self.weights.device)
+        return units.split(rows_per_chunk(len(units), units.device))
+
+    def _checked(self, data: Data) -> Tensor:
+        samples = torch.as_tensor(data).detach()
+        features = self.weights.shape[1]
+        if samples.ndim != 2 or samples.shape[1] != features or not len(samples):
+            raise CharrecError(f"the map takes data of shape [N ≥ 1, {features}], not {list(samples.shape)}")
+        if samples.is_floating_point() and not torch.stack(samples.aminmax()).isfinite().all():
+            row = int((~samples.isfinite()).any(1).nonzero()[0])
+            raise CharrecError(f"row {row} of the data holds NaN or infinity")
+        return samples
