@@ -1,0 +1,3 @@
+"""Labelled samples from fonts and files."""
+
+__all__: list[str] = []

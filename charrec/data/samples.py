@@ -1,0 +1,75 @@
+"""A labelled data set in memory."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from charrec.errors import CharrecError
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`inputs` are ink canvases, uint8 `[N, 64, 64]`, or ready-made features, float32 `[N, D]`."""
+
+    inputs: Tensor
+    labels: list[str]
+    groups: list[str] | None = None  # each sample's font, for figures by font
+    synthetic: bool = False
+    unreadable: list[str] = field(default_factory=list)  # a message for each file that was left out
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def columns(self) -> int | None:
+        """The width of a table of features; None for pictures."""
+        return self.inputs.shape[1] if self.inputs.ndim == 2 else None
+
+    def targets(self, classes: Sequence[str]) -> Tensor:
+        """Each label's place in `classes`, or -1: `[N]`."""
+        numbers = {label: number for number, label in enumerate(classes)}
+        return torch.tensor([numbers.get(label, -1) for label in self.labels], dtype=torch.long)
+
+    def select(self, rows: Sequence[int]) -> Self:
+        groups = self.groups and [self.groups[row] for row in rows]
+        return replace(self, inputs=self.inputs[list(rows)], labels=[self.labels[row] for row in rows], groups=groups)
+
+    def first_per_class(self, count: int) -> Self:
+        seen: Counter[str] = Counter()
+        rows = []
+        for row, label in enumerate(self.labels):
+            seen[label] += 1
+            if seen[label] <= count:
+                rows.append(row)
+        return self.select(rows)
+
+    def split(self, share: float, seed: int, at_least: int = 0) -> tuple[Self, Self]:
+        """The rest, and a random `share` of each class (but `at_least` so many). No class gives up its last."""
+        quota = {
+            label: min(max(round(share * count), at_least), count - 1) for label, count in Counter(self.labels).items()
+        }
+        held = set()
+        for row in torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist():
+            if quota[self.labels[row]]:
+                quota[self.labels[row]] -= 1
+                held.add(row)
+        return self.select([row for row in range(len(self)) if row not in held]), self.select(sorted(held))
+
+
+def concatenate(parts: Sequence[Samples]) -> Samples:
+    if len(parts) == 1:
+        return parts[0]
+    if len({part.columns for part in parts}) > 1:
+        raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
+    groups = [group for part in parts for group in part.groups or ["files"] * len(part)]
+    return Samples(
+        torch.cat([part.inputs for part in parts]),
+        [label for part in parts for label in part.labels],
+        groups if any(part.groups for part in parts) else None,
+        any(part.synthetic for part in parts),
+        [message for part in parts for message in part.unreadable],
+    )
