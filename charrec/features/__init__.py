@@ -1,0 +1,3 @@
+"""Feature steps: batched tensor code from ink canvases to what a model reads."""
+
+__all__: list[str] = []

@@ -1,0 +1,89 @@
+"""A linear map under which Euclidean distance suits classification."""
+
+from typing import Annotated, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from charrec.component import Signal, Step
+from charrec.errors import CharrecError
+from charrec.nn.collective import sum_over_ranks
+from charrec.settings import Between, Count
+from charrec.stage import Stage, TrainingSet
+
+_MAX_INPUTS = 8192
+
+
+class Whitening(Step):
+    """Features `[N, ...]` to `[N, dimensions]`, in which each class's own variation is about unit and round.
+
+    The directions that vary most after whitening are kept: those that tell the classes apart.
+    """
+
+    name: ClassVar[str] = "whitening"
+    reads_pictures: ClassVar[bool] = False
+
+    dimensions: Count = 192  # at most
+    # Added to each within-class variance, as a share of their mean: room for variation that training lacked.
+    shrinkage: Annotated[float, Between(1e-6)] = 0.1
+    # Spread the variance evenly over the outputs, so that one codebook serves them all. Distances are unchanged.
+    rotate: bool = False
+
+    def build(self, signal: Signal) -> Signal:
+        if signal.size > _MAX_INPUTS:
+            raise CharrecError(f"whitening takes at most {_MAX_INPUTS:,} numbers, but is given {signal}")
+        outputs = min(self.dimensions, signal.size)
+        self.mean = nn.Buffer(torch.zeros(signal.size))
+        self.projection = nn.Buffer(torch.zeros(signal.size, outputs))
+        return Signal((outputs,))
+
+    def forward(self, features: Tensor) -> Tensor:
+        return (features.flatten(1) - self.mean) @ self.projection
+
+    def stages(self) -> list[Stage]:
+        return [_Scatter(self)]
+
+
+class _Scatter(Stage):
+    """One pass that sums the scatter about the class means."""
+
+    name = "whitening"
+    parallel = "samples"
+
+    def __init__(self, whitening: Whitening) -> None:
+        self.whitening = whitening
+
+    def start(self, data: TrainingSet) -> TrainingSet:
+        self.means = data.class_means.table.flatten(1)
+        self.count = len(data)
+        self.scatter = self.means.new_zeros(self.means.shape[1], self.means.shape[1])
+        return data
+
+    def step(self, features: Tensor, targets: Tensor) -> None:
+        residuals = features.flatten(1) - self.means[targets]
+        self.scatter.addmm_(residuals.T, residuals)
+
+    def end_epoch(self, epoch: int) -> dict[str, Tensor]:
+        whitening, mean = self.whitening, self.means.mean(0)
+        within = sum_over_ranks(self.scatter) / self.count
+        between = (self.means - mean).T @ (self.means - mean) / len(self.means)
+        # Once a run, on the host: not every device has float64 or a symmetric eigensolver.
+        projection = discriminant_axes(within.cpu().double(), between.cpu().double(), whitening.shrinkage)
+        projection = projection[:, : whitening.projection.shape[1]]
+        if whitening.rotate:
+            projection = projection @ torch.linalg.qr(torch.randn(2 * projection.shape[1:]).double()).Q
+        whitening.mean.copy_(mean)
+        whitening.projection.copy_(projection)
+        return {}
+
+
+def discriminant_axes(within: Tensor, between: Tensor, shrinkage: float) -> Tensor:
+    """Columns `[D, D]` that whiten the shrunk `within` scatter `[D, D]`, in falling order of total variance.
+
+    Ordering by total rather than `between` scatter leaves useful axes when there are fewer classes than axes.
+    """
+    variances, axes = torch.linalg.eigh(within)
+    # With one sample a class nothing varies within; the floor then makes this plain PCA.
+    typical = variances.mean().maximum(1e-3 * between.diagonal().mean()).clamp(min=1e-12)
+    whiten = axes / (variances.clamp(min=0) + shrinkage * typical).sqrt()
+    return whiten @ torch.linalg.eigh(whiten.T @ (within + between) @ whiten).eigenvectors.flip(1)

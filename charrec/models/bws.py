@@ -1,0 +1,216 @@
+"""Blocked Winner Sequence (Wang, Zhang and Wang): a character is the sequence of its blocks' winners on one map."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Annotated, Any, ClassVar, Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import embedding_bag
+
+from charrec.component import Model, Signal
+from charrec.features.blocks import BlockMode, Blocks
+from charrec.nn.collective import sum_over_ranks
+from charrec.nn.growth import allow_growth
+from charrec.nn.search import nearest, squared_distances
+from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
+from charrec.settings import Amount, Between, Count, Share
+from charrec.stage import Stage, TrainingSet
+
+_START_SAMPLES = 2048
+
+
+def capacity(units: int, blocks: int) -> int:
+    """Equation 3: the sequences of `blocks` different winners among `units`."""
+    return math.perm(units, blocks)
+
+
+class BWS(Model):
+    """A library of winner sequences, `codes` `[entries, blocks]`, each standing for the class in `owners`."""
+
+    name: ClassVar[str] = "bws"
+
+    blocks: BlockMode = "rows"
+    block_size: Count = 1
+    cuts: list[Share] = field(default_factory=lambda: [0.2, 0.35, 0.5, 0.65, 0.8])
+    rows: Annotated[int, Between(1, 64)] = 7
+    columns: Annotated[int, Between(1, 64)] = 7
+    matching: Literal["grid", "asymmetric"] = "grid"
+    library: Literal["means", "samples"] = "means"
+    algorithm: Literal["online", "batch"] = "online"
+    start: Start = "sample"
+    neighborhood: Neighborhood = "bubble"
+    epochs: Count = 100
+    steps_per_epoch: Count = 2000
+    first_radius: Annotated[float, Between(0.01)] = 4.0
+    last_radius: Annotated[float, Between(0.01)] = 0.5
+    first_rate: Annotated[float, Between(1e-9, 1)] = 0.5
+    last_rate: Annotated[float, Between(1e-9, 1)] = 1e-4
+    tolerance: Amount = 0.5
+    calm_epochs: Count = 5
+
+    def build(self, signal: Signal, classes: int) -> None:
+        self.classes = classes
+        self.cut = Blocks(signal, self.blocks, self.block_size, self.cuts)
+        self.som = SOM(self.rows, self.columns, self.cut.length, neighborhood=self.neighborhood, start=self.start)
+        code_type = torch.uint8 if self.rows * self.columns <= 256 else torch.int16
+        self.codes: Tensor = nn.Buffer(torch.zeros(0, self.cut.count, dtype=code_type))
+        self.owners: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.int32))
+        self.decoded: Tensor = nn.Buffer(torch.zeros(0, self.cut.count * self.cut.length), persistent=False)
+        allow_growth(self, "codes", "owners")
+        self.register_load_state_dict_post_hook(BWS._decode)
+
+    def forward(self, features: Tensor) -> Tensor:
+        distances = self.grid_distances if self.matching == "grid" else self.asymmetric_distances
+        return self._by_class(distances(features).neg_())
+
+    def encode(self, features: Tensor) -> Tensor:
+        """The winner sequences `[N, blocks]`."""
+        return self.som(self.cut(features).flatten(0, 1)).view(-1, self.cut.count)
+
+    def grid_distances(self, features: Tensor) -> Tensor:
+        """Equation 5, `[N, entries]`: the summed distance on the map between the two sequences' winners."""
+        units = len(self.som.grid)
+        winners = self.encode(features)
+        reach = self.som.grid.squared_distances_from(winners.flatten()).sqrt_().view(len(winners), -1)
+        # An entry's distance is the sum of one row a block of this table, which is what a bag lookup computes.
+        rows = self.codes.long() + units * torch.arange(self.cut.count, device=winners.device)
+        return embedding_bag(rows, reach.T.contiguous(), mode="sum").T
+
+    def asymmetric_distances(self, features: Tensor) -> Tensor:
+        """`[N, entries]`: the summed squared distance from each block itself to the stored winner's weights."""
+        return squared_distances(self.cut(features).flatten(1), self.decoded)
+
+    def stages(self) -> list[Stage]:
+        return [_Map(self), _Library(self)]
+
+    def add(self, features: Tensor, targets: Tensor, classes: int) -> None:
+        if self.library == "means":
+            targets, members, counts = targets.unique(return_inverse=True, return_counts=True)
+            sums = features.new_zeros(len(targets), *features.shape[1:]).index_add_(0, members, features)
+            features = sums / counts.view(-1, *[1] * (sums.ndim - 1))
+        self.classes = classes
+        self.store(self.encode(features), targets)
+
+    def store(self, codes: Tensor, owners: Tensor) -> None:
+        """Append sequences `[N, blocks]` of the classes `owners` `[N]` to the library."""
+        self.codes = torch.cat([self.codes, codes.to(self.codes)])
+        self.owners = torch.cat([self.owners, owners.to(self.owners)])
+        self._decode()
+
+    def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
+        if self.matching == "asymmetric":
+            return {}
+        return {"asymmetric_accuracy": self.owners[self.asymmetric_distances(features).argmin(1)] == targets}
+
+    def summary(self, labels: list[str]) -> dict[str, Any]:
+        sequences = capacity(len(self.som.grid), self.cut.count)
+        return {
+            "library_entries": len(self.codes),
+            "distinct_codes": len(self.codes.unique(dim=0)),
+            "bytes_per_entry": self.cut.count * self.codes.element_size(),
+            "capacity_log10": math.log10(sequences) if sequences else None,
+        }
+
+    def _by_class(self, scores: Tensor) -> Tensor:
+        """`[N, entries]` to `[N, classes]`: each class scores as its best entry."""
+        if self.library == "means" and len(self.owners) == self.classes:
+            return scores
+        best = scores.new_full((scores.shape[0], self.classes), -math.inf)
+        return best.scatter_reduce(1, self.owners.long().expand_as(scores), scores, "amax")
+
+    def _decode(self, *_: object) -> None:
+        self.decoded = self.som.weights[self.codes.long()].flatten(1)
+
+
+class _LibraryStage(Stage):
+    """A stage that runs over the standard samples: what the library will hold."""
+
+    def __init__(self, model: BWS) -> None:
+        self.model = model
+
+    def start(self, data: TrainingSet) -> TrainingSet:
+        return data.class_means if self.model.library == "means" else data
+
+
+class _Map(_LibraryStage):
+    """Train the map on the blocks until the winner sequences settle (equation 4)."""
+
+    name = "map"
+    carried = ("calm", "previous_weights")
+
+    def __init__(self, model: BWS) -> None:
+        super().__init__(model)
+        self.epochs = model.epochs
+        self.parallel = "samples" if model.algorithm == "batch" else "none"
+        self.radii = geometric_decay(model.first_radius, model.last_radius, model.epochs)
+        self.rates = geometric_decay(model.first_rate, model.last_rate, model.epochs)
+        self.calm = 0
+
+    def start(self, data: TrainingSet) -> TrainingSet:
+        self.data = super().start(data)
+        som = self.model.som
+        som.generator.manual_seed(torch.initial_seed())
+        self.previous_weights = som.weights.clone()
+        som.initialize(self.model.cut(self.data.sample(_START_SAMPLES)).flatten(0, 1))
+        self.totals = som.weights.new_zeros(len(som.grid), self.model.cut.length + 1)
+        self.movement = som.weights.new_zeros(())
+        return self.data
+
+    def step(self, features: Tensor, targets: Tensor) -> None:
+        som, blocks = self.model.som, self.model.cut(features).flatten(0, 1)
+        winners = som(blocks)
+        if self.model.tolerance:
+            before = nearest(blocks, self.previous_weights)[:, 0]
+            self.movement += som.grid.squared_distance(winners, before).sqrt().sum()
+        if self.model.algorithm == "batch":
+            self.totals += som.totals(blocks, winners)
+
+    def end_epoch(self, epoch: int) -> dict[str, Tensor]:
+        model, som = self.model, self.model.som
+        self.previous_weights = som.weights.clone()
+        if model.algorithm == "batch":
+            sum_over_ranks(self.movement)
+            som.batch_update(sum_over_ranks(self.totals), self.radii[epoch])
+        else:
+            steps = model.steps_per_epoch
+            som.online_update(self._draw_blocks(steps), [self.radii[epoch]] * steps, [self.rates[epoch]] * steps)
+        figures = {"weight_change": (som.weights - self.previous_weights).norm(dim=1).mean()}
+        if model.tolerance:
+            figures["winner_movement"] = self.movement / len(self.data)
+        self.totals.zero_()
+        self.movement.zero_()
+        return figures
+
+    def converged(self, figures: Mapping[str, float]) -> bool:
+        self.calm = self.calm + 1 if figures.get("winner_movement", 0) < self.model.tolerance else 0
+        return self.calm >= self.model.calm_epochs
+
+    def _draw_blocks(self, count: int) -> Tensor:
+        drawn = []
+        for features, _ in self.data.batches(torch.randint(len(self.data), (count,))):
+            blocks = self.model.cut(features)
+            places = torch.arange(len(blocks)) * blocks.shape[1] + torch.randint(blocks.shape[1], (len(blocks),))
+            drawn.append(blocks.flatten(0, 1).index_select(0, places.to(blocks.device)))
+        return torch.cat(drawn)
+
+
+class _Library(_LibraryStage):
+    """Store each standard sample's winner sequence."""
+
+    name = "library"
+
+    def start(self, data: TrainingSet) -> TrainingSet:
+        self.codes: list[Tensor] = []
+        self.owners: list[Tensor] = []
+        return super().start(data)
+
+    def step(self, features: Tensor, targets: Tensor) -> None:
+        self.codes.append(self.model.encode(features).to(self.model.codes.dtype))
+        self.owners.append(targets)
+
+    def end_epoch(self, epoch: int) -> dict[str, Tensor]:
+        self.model.codes, self.model.owners = self.model.codes[:0], self.model.owners[:0]
+        self.model.store(torch.cat(self.codes), torch.cat(self.owners))
+        return {}
