@@ -1,0 +1,125 @@
+"""The model file: safetensors with JSON metadata. See docs/model-file.md."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+from torch.overrides import TorchFunctionMode
+
+from charrec import __version__
+from charrec.atomic import write_atomically
+from charrec.devices import resolve_device
+from charrec.errors import CharrecError, naming
+from charrec.recognizer import Recognizer
+from charrec.registry import make_model, make_step
+
+FORMAT_VERSION = 1
+_KEY = "charrec"
+
+
+def describe(recognizer: Recognizer) -> dict[str, Any]:
+    """All that remakes a recogniser, apart from its tensors."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "charrec_version": __version__,
+        "labels": recognizer.labels,
+        "columns": recognizer.columns,
+        "features": [{"name": step.name, "settings": step.settings()} for step in recognizer.steps],
+        "model": {"name": recognizer.model.name, "settings": recognizer.model.settings()},
+        "notes": recognizer.notes,
+    }
+
+
+def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
+    """Write a model file, atomically."""
+    tensors = {key: value.cpu().contiguous() for key, value in recognizer.state_dict().items()}
+    description = describe(recognizer)
+    metadata = json.dumps({**description, "sha256": checksum(description, tensors)}, separators=(",", ":"))
+    write_atomically(Path(path).expanduser(), safetensors.torch.save(tensors, {_KEY: metadata}))
+
+
+def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:
+    """Read a model file, or the one in a run's folder, ready to predict on `device`. No code in it can run."""
+    target = resolve_device(device)
+    file = Path(path).expanduser()
+    file = file / "model.safetensors" if file.is_dir() else file
+    with naming(file):
+        file.open("rb").close()  # for the system's own word on a missing or forbidden file
+        try:
+            recognizer = _rebuild(*_read(file))
+        except CharrecError:
+            raise
+        except (SafetensorError, ValueError, TypeError, LookupError, ArithmeticError, RuntimeError) as error:
+            raise CharrecError(f"not a charrec model, or damaged ({' '.join(str(error).split())[:200]})") from error
+    return recognizer.to(target)
+
+
+def checksum(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    for key, tensor in sorted(tensors.items()):
+        digest.update(f"{key}{list(tensor.shape)}".encode())
+        digest.update(tensor.numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _read(file: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    with safe_open(file, "pt") as content:
+        metadata = content.metadata() or {}
+        if _KEY not in metadata:
+            raise CharrecError("a safetensors file, but not a charrec model")
+        description = json.loads(metadata[_KEY])
+        if description["format_version"] > FORMAT_VERSION:
+            raise CharrecError(
+                f"written in model format {description['format_version']}, newer than format {FORMAT_VERSION} "
+                f"that charrec {__version__} reads; upgrade charrec"
+            )
+        tensors = {key: content.get_tensor(key) for key in content.keys()}  # noqa: SIM118 (not a dict)
+    if description.pop("sha256") != checksum(description, tensors):
+        raise CharrecError("damaged: its content does not match its checksum")
+    return description, tensors
+
+
+def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Recognizer:
+    labels, notes = description["labels"], description["notes"]
+    if not isinstance(labels, list) or not labels or not all(isinstance(label, str) for label in labels):
+        raise CharrecError("damaged: its labels are not a list of text")
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise CharrecError("damaged: it holds NaN or infinite weights")
+    steps = [make_step(step["name"], step["settings"]) for step in description["features"]]
+    model = make_model(description["model"]["name"], description["model"]["settings"])
+    budget = _AllocationBudget(2**25 + 4 * sum(tensor.numel() for tensor in tensors.values()))
+    # Layers draw their first weights from the global generator, which loading must leave alone.
+    with torch.random.fork_rng(devices=[]), budget:
+        recognizer = Recognizer(steps, model, labels, description["columns"])
+    recognizer.load_state_dict(tensors)
+    recognizer.notes = dict(notes)
+    recognizer.eval()
+    with torch.no_grad():
+        scores = recognizer(torch.zeros(1, *recognizer.signals[0].shape))
+    if scores.shape != (1, len(labels)) or recognizer.temperature <= 0:
+        raise CharrecError("damaged: its weights do not fit its labels")
+    return recognizer
+
+
+class _AllocationBudget(TorchFunctionMode):
+    """Stops settings from asking for far more memory than the file's own tensors could fill."""
+
+    def __init__(self, elements: int) -> None:
+        super().__init__()
+        self.elements = elements
+
+    def __torch_function__(self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func in (torch.empty, torch.zeros, torch.ones, torch.full, torch.rand, torch.randn, torch.arange):
+            sizes = args[0] if args and isinstance(args[0], tuple | list) else args
+            self.elements -= max(sizes) if func is torch.arange else math.prod(sizes)
+            if self.elements < 0:
+                raise CharrecError("damaged: its settings describe a far larger model than it holds")
+        return func(*args, **(kwargs or {}))

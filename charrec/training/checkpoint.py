@@ -1,0 +1,60 @@
+"""The state of a run between two epochs."""
+
+import io
+import pickle
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from charrec.atomic import write_atomically
+from charrec.errors import CharrecError, naming
+from charrec.nn.collective import rank, share_from_first_rank
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Checkpoint:
+    stage: int  # among all the recogniser's stages
+    epochs_done: int
+    stopped: bool  # the stage's stopping rule has been met
+    recognizer_state: dict[str, Any]
+    stage_state: dict[str, Any]
+    history: list[dict[str, Any]]
+
+
+class CheckpointFile:
+    """One file, rewritten at most every `seconds`. `fingerprint` names the run that it may resume."""
+
+    def __init__(self, path: Path, fingerprint: str, seconds: float) -> None:
+        self.path, self.fingerprint, self.seconds = path, fingerprint, seconds
+        self.saved_at = time.monotonic()
+
+    def due(self) -> bool:
+        return rank() == 0 and time.monotonic() - self.saved_at >= self.seconds
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        content = io.BytesIO()
+        torch.save({"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, **vars(checkpoint)}, content)
+        write_atomically(self.path, content.getvalue())
+        self.saved_at = time.monotonic()
+
+    def read(self) -> Checkpoint | None:
+        with naming(self.path):
+            # Only the first rank writes, and the other machines may not see its disk.
+            content = share_from_first_rank(self.path.read_bytes() if rank() == 0 and self.path.exists() else None)
+            if content is None:
+                return None
+            try:
+                saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+                version, fingerprint = saved.pop("format_version"), saved.pop("fingerprint")
+            except (RuntimeError, pickle.UnpicklingError, EOFError, LookupError, ValueError, OSError) as error:
+                raise CharrecError("the checkpoint is damaged; delete it to train from the start") from error
+            if version > FORMAT_VERSION:
+                raise CharrecError("the checkpoint was written by a newer charrec; upgrade to resume it")
+            if fingerprint != self.fingerprint:
+                raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
+            return Checkpoint(**saved)

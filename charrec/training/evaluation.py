@@ -1,0 +1,103 @@
+"""Scoring a recogniser on labelled samples."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from charrec.data.samples import Samples
+from charrec.errors import CharrecError
+from charrec.recognizer import Recognizer
+
+_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Each sample's outcome, as host tensors `[N]`. A rejection is an error."""
+
+    samples: Samples
+    labels: list[str]
+    targets: Tensor  # -1: a label that the model never learned
+    predicted: Tensor  # -1: rejected
+    confidences: Tensor
+    checks: dict[str, Tensor]  # the method's own pass marks
+
+    @property
+    def correct(self) -> Tensor:
+        return (self.predicted == self.targets) & (self.targets >= 0)
+
+    @property
+    def accuracy(self) -> float:
+        return _rate(self.correct)
+
+    def unseen_labels(self) -> list[str]:
+        return sorted(set(self.samples.labels) - set(self.labels))
+
+    def confusions(self) -> list[tuple[str, str | None, int]]:
+        """`(label, what it was read as, how often)` for every kind of error, commonest first."""
+        readings = [self.labels[number] if number >= 0 else None for number in self.predicted.tolist()]
+        errors = Counter(pair for pair in zip(self.samples.labels, readings, strict=True) if pair[0] != pair[1])
+        return [(label, reading, count) for (label, reading), count in errors.most_common()]
+
+    def rates(self, rows: list[int] | slice = slice(None)) -> dict[str, Any]:
+        marks = {"accuracy": self.correct, **self.checks}
+        return {**{name: _rate(passed[rows]) for name, passed in marks.items()}, "samples": len(self.targets[rows])}
+
+    def metrics(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        rows_by_font = defaultdict(list)
+        for row, font in enumerate(self.samples.groups or []):
+            rows_by_font[font].append(row)
+        kept = {threshold: self.confidences >= threshold for threshold in _THRESHOLDS}
+        return {
+            **self.rates(),
+            "rejected": int((self.predicted < 0).sum()),
+            "unreadable": len(self.samples.unreadable),
+            "synthetic": self.samples.synthetic,
+            "unseen_labels": self.unseen_labels(),
+            "by_font": {font: self.rates(rows) for font, rows in rows_by_font.items()},
+            "calibration_error": self.calibration_error(),
+            "coverage": [
+                {"min_confidence": threshold, "coverage": _rate(rows), "accuracy": _rate(self.correct[rows])}
+                for threshold, rows in kept.items()
+                if rows.any()
+            ],
+            "confusions": self.confusions()[:50],
+        }
+
+    def calibration_error(self) -> float:
+        """The mean gap between confidence and accuracy, over ten equal bands of confidence."""
+        bands = (self.confidences * 10).long().clamp(max=9)
+        gaps = torch.zeros(10).index_add_(0, bands, self.confidences - self.correct.float())
+        return float(gaps.abs().sum() / len(bands))
+
+
+@torch.no_grad()
+def evaluate(
+    recognizer: Recognizer, samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
+) -> Evaluation:
+    """Run the recogniser over `samples`. `steps` stands in for its feature steps, to test it under noise."""
+    if samples.columns != recognizer.columns:
+        wanted, given = (
+            "images" if columns is None else f"rows of {columns} features"
+            for columns in (recognizer.columns, samples.columns)
+        )
+        raise CharrecError(f"the model reads {wanted}, but the data holds {given}")
+    targets, size = samples.targets(recognizer.labels), recognizer.chunk_size
+    results, checks = [], defaultdict(list)
+    for inputs, wanted_classes in zip(samples.inputs.split(size), targets.split(size), strict=True):
+        features = (steps or recognizer.features)(recognizer.admit(inputs))
+        results.append(recognizer.rank(recognizer.model(features), inputs))
+        for name, passed in recognizer.model.checks(features, wanted_classes.clamp(min=0).to(features.device)).items():
+            checks[name].append(passed)
+    predicted, confidences = (torch.cat(column)[:, 0].cpu() for column in zip(*results, strict=True))
+    marks = {name: torch.cat(parts).cpu() & (targets >= 0) for name, parts in checks.items()}
+    predicted = predicted.where(confidences >= min_confidence, -1)
+    return Evaluation(samples, recognizer.labels, targets, predicted, confidences, marks)
+
+
+def _rate(passed: Tensor) -> float:
+    return int(passed.sum()) / len(passed)

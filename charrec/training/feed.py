@@ -1,0 +1,61 @@
+"""From stored samples to the features that a stage learns from."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from charrec.component import Signal
+from charrec.data.distortion import Distortion
+from charrec.recognizer import Recognizer
+from charrec.stage import FeatureTable, TrainingSet
+from charrec.training.progress import progress_bar
+
+# A table beyond this share of a GPU's free memory stays on the host and streams through the device.
+_DEVICE_SHARE = 0.5
+
+
+class Pipeline(TrainingSet):
+    """Features computed on demand, by `compute(rows)`."""
+
+    def __init__(self, compute: Callable[[Tensor], Tensor], like: TrainingSet) -> None:
+        super().__init__(like.targets, like.classes, like.device, like.chunk_size)
+        self.compute = compute
+
+    def features(self, rows: Tensor) -> Tensor:
+        return self.compute(rows)
+
+
+def distorted_inputs(recognizer: Recognizer, inputs: Tensor, targets: Tensor, distortion: Distortion) -> TrainingSet:
+    """The samples followed by their distorted copies; with `distortion.fresh`, the samples distorted on each visit."""
+    count, pictures = len(inputs), recognizer.columns is None
+    copies = distortion.copies_for(count) if pictures and not distortion.fresh else 0
+    first_distorted = 0 if pictures and distortion.fresh else count
+
+    def compute(rows: Tensor) -> Tensor:
+        batch, distorted = recognizer.admit(inputs[rows % count]), rows >= first_distorted
+        if not distorted.any():
+            return batch
+        changed = distortion(batch)
+        return changed if distorted.all() else changed.where(distorted.to(batch.device)[:, None, None], batch)
+
+    shape = TrainingSet(targets.repeat(1 + copies), len(recognizer.labels), recognizer.device, recognizer.chunk_size)
+    return Pipeline(compute, shape)
+
+
+def through(data: TrainingSet, step: Callable[[Tensor], Tensor]) -> TrainingSet:
+    return Pipeline(lambda rows: step(data.features(rows)), data)
+
+
+def tabulate(data: TrainingSet, signal: Signal) -> FeatureTable:
+    """Compute every row once, and keep it."""
+    dtype = torch.bool if signal.binary else torch.float32
+    fits = data.device.type != "cuda" or (
+        len(data) * signal.size * dtype.itemsize < _DEVICE_SHARE * torch.cuda.mem_get_info(data.device)[0]
+    )
+    table = torch.empty(len(data), *signal.shape, dtype=dtype, device=data.device if fits else "cpu")
+    with progress_bar("features", len(data)) as bar:
+        for rows, (features, _) in zip(table.split(data.chunk_size), data.batches(), strict=True):
+            rows.copy_(features)
+            bar.update(len(rows))
+    return FeatureTable(table, data.targets, data.classes, data.device, data.chunk_size)

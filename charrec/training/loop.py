@@ -1,0 +1,138 @@
+"""The one training loop."""
+
+import logging
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from charrec.component import Component, Step
+from charrec.data.distortion import Distortion
+from charrec.data.samples import Samples
+from charrec.errors import CharrecError
+from charrec.nn.collective import rank, world_size
+from charrec.recognizer import Recognizer
+from charrec.seeding import seeded
+from charrec.settings import Amount, Count, Share, check_settings
+from charrec.stage import Stage, TrainingSet
+from charrec.training.checkpoint import Checkpoint, CheckpointFile
+from charrec.training.evaluation import evaluate
+from charrec.training.feed import distorted_inputs, tabulate, through
+from charrec.training.progress import progress_bar
+
+log = logging.getLogger(__name__)
+
+History = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class TrainerSettings:
+    """The keys under `trainer`; conf/trainer/default.yaml explains each."""
+
+    validation: Share = 0.0
+    patience: Count | None = None
+    checkpoint_seconds: Amount = 20.0
+    threads: Count | None = None
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+class Trainer:
+    """Runs every stage of a recogniser's feature steps and model, in order, on the recogniser's device."""
+
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        *,
+        seed: int = 0,
+        validation: Samples | None = None,
+        patience: int | None = None,
+        checkpoints: CheckpointFile | None = None,
+    ) -> None:
+        self.recognizer, self.seed = recognizer, seed
+        self.validation, self.patience, self.checkpoints = validation, patience, checkpoints
+        self.history: History = []
+
+    @torch.no_grad()
+    def fit(self, samples: Samples, distortion: Distortion) -> History:
+        """Train, from the checkpoint if there is one. Returns a row an epoch: its stage, number, time and figures."""
+        recognizer = self.recognizer.eval()
+        resumed = self.checkpoints and self.checkpoints.read()
+        if resumed:
+            log.info("resuming after epoch %d of stage %s", resumed.epochs_done, resumed.history[-1]["stage"])
+            recognizer.load_state_dict(resumed.recognizer_state)
+            self.history = resumed.history
+        data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion)
+        components: list[Component] = [*recognizer.steps, recognizer.model]
+        number, tabulated = 0, distortion.fresh
+        for component, signal in zip(components, recognizer.signals, strict=True):
+            stages = component.stages()
+            # Pictures are the costly part, so their features are kept. Later steps run again on each batch.
+            if stages and not tabulated:
+                with seeded(self.seed, "distortion"):
+                    data, tabulated = tabulate(data, signal), True
+            for stage in stages:
+                if not resumed or number >= resumed.stage:
+                    self._run(stage, number, data, resumed if resumed and number == resumed.stage else None)
+                number += 1
+            if isinstance(component, Step):
+                data = through(data, component)
+        return self.history
+
+    def _run(self, stage: Stage, number: int, data: TrainingSet, resumed: Checkpoint | None) -> None:
+        device = self.recognizer.device
+        if world_size() > 1 and stage.parallel == "none":
+            log.info("stage %s is sequential: every rank repeats it, and more ranks do not speed it up", stage.name)
+        clock = time.perf_counter()
+        with seeded(self.seed, number, "start", device=device):
+            data = stage.start(data)
+        epoch, stopped = 0, False
+        if resumed:
+            self.recognizer.load_state_dict(resumed.recognizer_state)
+            stage.load_state_dict(resumed.stage_state, device)
+            epoch, stopped = resumed.epochs_done, resumed.stopped
+        with progress_bar(stage.name, 0) as bar:
+            while epoch < stage.epochs and not stopped:
+                with seeded(self.seed, number, epoch, device=device):
+                    figures = self._epoch(stage, epoch, data, bar)
+                bar.set_postfix(figures, refresh=False)
+                epoch, seconds, clock = epoch + 1, time.perf_counter() - clock, time.perf_counter()
+                self.history.append({"stage": stage.name, "epoch": epoch, "seconds": seconds, **figures})
+                stopped = stage.converged(figures) or self._stalled(epoch)
+                if self.checkpoints and self.checkpoints.due():
+                    states = self.recognizer.state_dict(), stage.state_dict()
+                    self.checkpoints.write(Checkpoint(number, epoch, stopped, *states, self.history))
+        with seeded(self.seed, number, "finish", device=device):
+            stage.finish()
+        seconds = sum(row["seconds"] for row in self.history[-epoch:])
+        log.info("%s: %d epoch%s in %.1f s", stage.name, epoch, "s" * (epoch != 1), seconds)
+
+    def _epoch(self, stage: Stage, epoch: int, data: TrainingSet, bar: Any) -> dict[str, float]:
+        rows = stage.order(len(data))
+        bar.total = stage.epochs * len(rows)
+        bar.n = epoch * len(rows)
+        self.recognizer.train()
+        for batch in rows.split(stage.batch_size or data.chunk_size):
+            stage.step(*data.batch(_own_share(batch) if stage.parallel == "samples" else batch))
+            bar.update(len(batch))
+        self.recognizer.eval()
+        figures = {key: float(value) for key, value in stage.end_epoch(epoch).items()}
+        if not torch.tensor(list(figures.values())).isfinite().all():
+            raise CharrecError(f"stage {stage.name} diverged in epoch {epoch + 1}: {figures}; lower its learning rate")
+        if stage.validated and self.validation:
+            figures["validation_accuracy"] = evaluate(self.recognizer, self.validation).accuracy
+        return figures
+
+    def _stalled(self, epochs: int) -> bool:
+        """Whether the stage's best validation accuracy is `patience` epochs old."""
+        if self.patience is None or "validation_accuracy" not in self.history[-1]:
+            return False
+        scores = [row["validation_accuracy"] for row in self.history[-epochs:]]
+        return len(scores) - 1 - scores.index(max(scores)) >= self.patience
+
+
+def _own_share(batch: torch.Tensor) -> torch.Tensor:
+    """This rank's rows. They may be none, when a batch has fewer rows than there are ranks."""
+    return batch[rank() :: world_size()]
