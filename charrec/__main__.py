@@ -1,0 +1,5 @@
+import sys
+
+from charrec.cli import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+defaults:
+  - _self_
+  - data: base
+  - features: gradients
+  - model: bws
+  - distortion: none
+  - trainer: default
+  - experiment: chinese_print
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+name: ${hydra:runtime.choices.experiment}
+seed: 0
+device: auto  # auto, cpu, cuda, cuda:N or mps
+
+# After the plain test, test again with pixels corrupted.
+noise:
+  levels: []        # shares of pixels, such as [0.1, 0.2]
+  kind: flip        # flip or salt_and_pepper
+  copies: 5         # noisy copies of each test sample at each level
+  after: normalize  # the feature step whose output is corrupted
+
+hydra:
+  job:
+    name: train
+  run:
+    dir: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
+  help:
+    template: |
+      usage: charrec train [-m] [experiment=NAME] [KEY=VALUE ...]
+
+        charrec train experiment=korean_print
+        charrec train data.train=MyFont.ttf data.characters=digits
+        charrec train experiment=cnn data.train=scans/ data.test=more-scans/
+        charrec train -m experiment=bws_paper seed=0,1,2
+
+      Groups, chosen as GROUP=OPTION:
+
+      $APP_CONFIG_GROUPS
+      Settings, changed as KEY=VALUE:
+
+      $CONFIG
+      Hydra's own flags: --hydra-help

@@ -1,0 +1,15 @@
+copies: 0            # distorted copies added for each training sample...
+max_samples: 300000  # ...or as many as keep the total under this
+fresh: false         # true: keep no copies, and distort anew on every visit
+
+# Standard deviations, but for the two means and the share.
+rotation: 2.0     # degrees
+slant: 3.0        # degrees that upright strokes lean
+rise: 2.0         # degrees that level strokes climb
+mean_rise: 0.0
+aspect: 0.08      # logarithm of the change in width to height
+elastic: 0.02     # displacement, as a share of the side
+weight: 0.5       # pixels that each stroke edge moves, on a canvas of 64
+mean_weight: 0.2
+blur: 0.7         # pixels
+binarized: 0.3    # the share of copies that are thresholded after the blur

@@ -1,0 +1,13 @@
+# @package _global_
+defaults:
+  - override /features: pixels
+  - override /model: bws
+
+data:
+  train: noto-sans
+  characters: gb2312_3500
+  sizes: [48]
+  test_sizes: [48]
+  test_variants: 0
+noise:
+  levels: [0.1, 0.2]
