@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.data.images import Grey, ImageLike, to_grey
+from charrec.data.images import ImageLike, to_grey
 from charrec.data.ink import find_ink
+from charrec.data.tones import Grey
 from charrec.errors import CharrecError
 from charrec.resample import even_edges, extent, resample
 

@@ -1,43 +1,163 @@
-"""Decoding a path, PIL image, array or tensor to grey levels."""
+"""Decoding a file, PIL image, array or tensor to grey levels."""
 
+import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 from torch import Tensor
 
+from charrec.data.quiet import quiet_decoders
+from charrec.data.tones import Grey, array_to_grey, picture_to_grey
 from charrec.errors import CharrecError, naming
 
-ImageLike = str | os.PathLike[str] | Image.Image | NDArray[Any] | Tensor
-Grey = NDArray[np.uint8]
-
+MAX_PIXELS = 120_000_000
+MAX_PAGES = 10_000
 IMAGE_SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm"}
+    {".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm"}
 )
+# Pillow knows many more, and hands some (EPS) to outside programs.
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
+_TOO_LARGE = f"larger than the limit of {MAX_PIXELS:,} pixels"
+
+
+@dataclass(frozen=True)
+class EncodedImage:
+    """An image file held in memory, such as a member of an archive. Messages call it `name`."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+ImageFile = str | os.PathLike[str] | EncodedImage
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page of a multi-page TIFF, not yet decoded."""
+
+    file: ImageFile
+    number: int  # from 1
+    frame: int  # its place in the file, where thumbnails count too
+
+    def __str__(self) -> str:
+        return f"{self.file}#{self.number}"
+
+
+ImageLike = ImageFile | Page | Image.Image | NDArray[Any] | Tensor
 
 
 def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
-    """One image, or any collection or stack of them, as an iterable of images."""
+    """One image, or any collection or stack of them, as an iterable of images.
+
+    `[3, H, W]` and `[4, H, W]` follow their library's custom: one colour image as a tensor, a stack as an array.
+    """
     if isinstance(images, np.ndarray | Tensor):
-        is_one = images.ndim <= 2 or (images.ndim == 3 and images.shape[2] <= 4)
-        return [images] if is_one else list(images)
-    return [images] if isinstance(images, str | os.PathLike | Image.Image) else images
+        planar = isinstance(images, Tensor) and images.shape[:1] in ((3,), (4,))
+        is_one = images.ndim <= 2 or (images.ndim == 3 and (images.shape[2] <= 4 or planar))
+        return [images] if is_one else images
+    if isinstance(images, bytes | bytearray):
+        return [EncodedImage("image bytes", bytes(images))]
+    return [images] if isinstance(images, str) or not isinstance(images, Iterable) else images
+
+
+def pages(image: ImageLike) -> list[ImageLike]:
+    """Each page of a multi-page TIFF file. Anything else, an unreadable file included, gives itself."""
+    if not isinstance(image, str | os.PathLike | EncodedImage) or not _is_tiff(image):
+        return [image]
+    frames = []
+    try:
+        with _open(image) as opened:
+            for frame in range(MAX_PAGES + 1):
+                frames.append(frame)  # before seeking, so that a damaged page stays in the list and is reported
+                try:
+                    opened.seek(frame)
+                except EOFError:
+                    frames.pop()
+                    break
+                if opened.getexif().get(ExifTags.Base.NewSubfileType, 0) & 1:  # a thumbnail
+                    frames.pop()
+    except CharrecError:
+        pass
+    return [image] if frames in ([], [0]) else [Page(image, number, frame) for number, frame in enumerate(frames, 1)]
 
 
 def to_grey(image: ImageLike) -> Grey:
-    """Grey levels `[H, W]`, of either polarity."""
-    if isinstance(image, str | os.PathLike):
-        with naming(image), Image.open(Path(image).expanduser()) as opened:
-            return to_grey(opened)
+    """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
+    if isinstance(image, np.ndarray):
+        return array_to_grey(image)
     if isinstance(image, Image.Image):
-        return np.asarray(image.convert("L"))
-    array = image.detach().cpu().numpy() if isinstance(image, Tensor) else np.asarray(image)
-    if array.ndim not in (2, 3) or not array.size:
-        raise CharrecError(f"an image array must be [H, W] or [H, W, channels], not {list(array.shape)}")
-    if array.dtype != np.uint8:
-        array = (array * (255 if array.max() <= 1 else 1)).clip(0, 255).astype(np.uint8)
-    return array if array.ndim == 2 else to_grey(Image.fromarray(array))
+        try:
+            return _upright_grey(image)
+        except Exception as error:  # a PIL image may not have read its file yet
+            raise CharrecError(f"{getattr(image, 'filename', '') or 'PIL image'}: {_cause(error)}") from error
+    if isinstance(image, Tensor):
+        tensor = image.detach().cpu()
+        return array_to_grey((tensor.float() if tensor.is_floating_point() else tensor).numpy())
+    if not isinstance(image, str | os.PathLike | EncodedImage | Page):
+        raise CharrecError(f"an image must be a path, PIL image, array or tensor, not {type(image).__name__}")
+    with _open(image) as opened:
+        if isinstance(image, Page):
+            if image.frame >= MAX_PAGES:
+                raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
+            opened.seek(image.frame)
+        return _upright_grey(opened)
+
+
+def _upright_grey(picture: Image.Image) -> Grey:
+    if not 0 < picture.width * picture.height <= MAX_PIXELS:
+        cause = _TOO_LARGE if picture.width and picture.height else "empty"
+        raise CharrecError(f"{picture.width} × {picture.height} is {cause}")
+    grey = picture_to_grey(picture)
+    if "exif" not in picture.info:  # Pillow turns a TIFF itself
+        return grey
+    try:
+        orientation = picture.getexif().get(ExifTags.Base.Orientation)
+    except Exception:  # damaged metadata does not spoil the pixels
+        return grey
+    grey = grey.T if orientation in (5, 6, 7, 8) else grey
+    return grey[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+@contextmanager
+def _open(image: ImageFile | Page) -> Iterator[Image.Image]:
+    """Read the header. Whatever goes wrong inside the block is reported as a fault of the file."""
+    with naming(image), quiet_decoders():
+        try:
+            with _stream(image.file if isinstance(image, Page) else image) as stream:
+                yield Image.open(stream, formats=_FORMATS)
+        except Exception as error:  # on damaged data Pillow raises a dozen unrelated kinds
+            raise CharrecError(_cause(error)) from error
+
+
+def _stream(file: ImageFile) -> IO[bytes]:
+    return io.BytesIO(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().open("rb")
+
+
+def _is_tiff(file: ImageFile) -> bool:
+    try:
+        if not isinstance(file, EncodedImage) and not Path(file).expanduser().is_file():
+            return False  # a pipe can be read only once
+        with _stream(file) as stream:
+            return stream.read(2) in (b"II", b"MM")
+    except (OSError, RuntimeError):
+        return False
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, CharrecError):
+        return str(error)
+    if isinstance(error, UnidentifiedImageError):
+        return "not a readable PNG, JPEG, BMP, TIFF, WebP, GIF or PBM/PGM/PPM image"
+    if isinstance(error, Image.DecompressionBombError):
+        return _TOO_LARGE
+    return getattr(error, "strerror", None) or f"cannot be decoded ({str(error) or type(error).__name__})"

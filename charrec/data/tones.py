@@ -1,0 +1,111 @@
+"""Reducing colour, transparency and any bit depth to 256 grey levels in which the ink still shows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from charrec.errors import CharrecError
+
+Grey = NDArray[np.uint8]
+
+_FULL_SCALES = (255, 1023, 4095, 16383, 65535)  # scanners and cameras store 10 to 14 bits in 16
+_SURVEY_SIDE = 512  # colours are judged on a copy of about this size
+_LUMA_AND_CHANNELS = np.array([[0.299, 0.587, 0.114], [1, 0, 0], [0, 1, 0], [0, 0, 1]], np.float32)
+
+
+def picture_to_grey(picture: Image.Image) -> Grey:
+    """A PIL image of any mode to grey levels `[H, W]`."""
+    if picture.mode[0] in "IF":  # Pillow's own conversion would clip these
+        values = np.asarray(picture)
+        grey, key = _to_bytes(values), picture.info.get("transparency")
+        return grey if key is None else _flatten(grey, (values != key) * np.uint8(255))
+    if picture.mode == "LAB":
+        return _levels(picture.getchannel("L"))
+    if picture.mode in ("1", "L") and "transparency" not in picture.info:
+        return _levels(picture)
+    if not picture.has_transparency_data:
+        return _colour_to_grey(picture if picture.mode == "RGB" else picture.convert("RGB"))
+    if picture.mode != "RGBA":
+        picture = (picture.convert("LA") if picture.mode == "La" else picture).convert("RGBA")
+    return _flatten(_colour_to_grey(picture), _levels(picture.getchannel("A")))
+
+
+def array_to_grey(array: NDArray[Any]) -> Grey:
+    """`[H, W]`, `[H, W, C]` or `[C, H, W]` of any real type, with 1 to 4 channels, to grey levels `[H, W]`."""
+    if not array.size or not (array.ndim == 2 or (array.ndim == 3 and min(array.shape[::2]) <= 4)):
+        raise CharrecError(
+            f"an image array must be [H, W], [H, W, C] or [C, H, W] with 1 to 4 channels, not {list(array.shape)}"
+        )
+    array = _to_bytes(array)
+    if array.ndim == 2:
+        return array
+    if array.shape[2] > 4:
+        array = array.transpose(1, 2, 0)
+    return array[..., 0] if array.shape[2] == 1 else picture_to_grey(Image.fromarray(array))
+
+
+def _levels(picture: Image.Image) -> Grey:
+    """Quicker than `np.asarray` on a small picture."""
+    return np.ndarray(picture.size[::-1], np.uint8, picture.tobytes("raw", "L"))
+
+
+def _to_bytes(values: NDArray[Any]) -> Grey:
+    """The smallest usual range that holds the values becomes 0 to 255."""
+    if values.dtype == np.uint8:
+        return values
+    if values.dtype.kind not in "buif":
+        raise CharrecError(f"an image array must hold real numbers, not {values.dtype}")
+    low, high = float(values.min()), float(values.max())
+    if not abs(low) + abs(high) < 1e30:
+        raise CharrecError("an image must hold finite numbers, not NaN or infinity")
+    if low < -0.25 * abs(high):  # signed or standardised: only the values themselves tell the range
+        zero, full = low, high if high > low else 0.0
+    else:
+        slack = 1.5 if values.dtype.kind == "f" else 1  # resampling and noise overshoot
+        zero, full = 0.0, next((scale for scale in (1, *_FULL_SCALES) if high <= scale * slack), high)
+    levels = values.astype(np.float32)
+    levels *= 255 / (full - zero)
+    levels += 0.5 - zero * 255 / (full - zero)
+    return levels.clip(0, 255, out=levels).astype(np.uint8)
+
+
+def _colour_to_grey(picture: Image.Image) -> Grey:
+    """Luminance, unless one channel shows far stronger edges, as for yellow on white or red on green."""
+    factor = max(picture.size) // _SURVEY_SIDE
+    survey = picture.reduce(factor) if factor > 1 else picture
+    red, green, blue = (survey.tobytes("raw", band) for band in "RGB")
+    if not red == green == blue:
+        planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.float32)
+        steps = [planes[:, 2:] - planes[:, :-2], planes[:, :, 2:] - planes[:, :, :-2]]
+        edges = np.abs(_LUMA_AND_CHANNELS @ np.concatenate([step.reshape(3, -1) for step in steps], 1))
+        edges -= np.minimum(edges, 3 * edges.mean(1, keepdims=True).min() + 2)  # what noise and shading explain
+        luma, *channels = np.einsum("ij,ij->i", edges, edges)
+        if max(channels) > 4 * luma:
+            return _levels(picture.getchannel(int(np.argmax(channels))))
+    return _levels(picture.convert("L"))
+
+
+def _flatten(grey: Grey, alpha: Grey) -> Grey:
+    """Lay a partly transparent picture on the backdrop that shows its ink."""
+    if alpha.min() == 255:
+        return grey
+    if not alpha.any():
+        return alpha
+    backdrop = Image.new("L", grey.shape[::-1], _backdrop(grey, alpha))
+    return _levels(Image.composite(Image.fromarray(grey), backdrop, Image.fromarray(alpha)))
+
+
+def _backdrop(grey: Grey, alpha: Grey) -> int:
+    """The tone of the paper, if what is visible is a piece of paper with ink on it; else the opposite of the ink."""
+    visible = np.pad(alpha > alpha.max() // 8, 1)
+    inner = visible[:-2, 1:-1] & visible[2:, 1:-1] & visible[1:-1, :-2] & visible[1:-1, 2:]
+    visible = visible[1:-1, 1:-1]
+    tones, rim = grey[visible], grey[visible & ~inner]
+    box = np.count_nonzero(visible.any(0)) * np.count_nonzero(visible.any(1))
+    if len(tones) > max(0.6 * box, 4 * len(rim)):
+        paper = int(np.median(rim))
+        if np.abs(tones.astype(np.int16) - paper).max() > 48:
+            return paper
+    return 255 if np.average(tones, weights=alpha[visible]) < 160 else 0
