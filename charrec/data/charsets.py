@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
-from charrec.data.text import read_text
+from charrec.data.files import File
 from charrec.errors import CharrecError
 
 
@@ -44,7 +44,7 @@ def resolve_characters(description: str, encoding: str | None = None) -> list[st
     if all(name in NAMED_SETS for name in names):
         text = "".join(NAMED_SETS[name]() for name in names)
     elif description.lower().endswith(".txt"):
-        text = read_text(Path(description).expanduser(), encoding)
+        text = File.at(Path(description).expanduser()).text(encoding)
     else:
         text = description
     characters = [character for character in unicodedata.normalize("NFC", text) if not character.isspace()]

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import torch
 from torch import Tensor
 
 from charrec.errors import CharrecError
+
+Part = Literal["train", "test"]  # of a data set that comes with both
 
 
 @dataclass(frozen=True)

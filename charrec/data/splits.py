@@ -56,7 +56,7 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
     characters = resolve_characters(settings.characters, settings.encoding) if any(map(is_font, sources)) else []
     options = ReadOptions(characters, settings.sizes, settings.encoding)
     train = without_blanks(read_sources(sources, options))
-    options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes)
+    options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
     only_fonts = all(map(is_font, sources))
     if settings.test is not None:
         test, origin = read_sources(_listed(settings.test), options), ", ".join(_listed(settings.test))
