@@ -2,35 +2,49 @@
 
 import os
 import re
-from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
 # Their values are always text: `data.characters=007` is not the number 7.
-_PATH_KEYS = {"data.train", "data.test", "hydra.run.dir", "hydra.sweep.dir"}
-_TEXT_KEYS = _PATH_KEYS | {"data.characters", "data.encoding", "name"}
-_LIST_KEYS = {"data.train", "data.test"}
+_SOURCE_KEYS = {"data.train", "data.test"}
+_CHARACTER_KEYS = {"data.characters", "data.only"}
+_PATH_KEYS = _SOURCE_KEYS | {"hydra.run.dir", "hydra.sweep.dir"}
+_TEXT_KEYS = _PATH_KEYS | _CHARACTER_KEYS | {"data.encoding", "name"}
+
+_QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
+_LIST = rf"\[(?:{_QUOTED}|[^\]])*\]"
+# An interpolation that is meant: a resolver such as ${now:%H}, or one of this configuration's keys.
+_REFERENCE = re.compile(r"\$\{(?:seed|name|device|[\w.]+:[^{}]*|(?:data|model|features|trainer|distortion)\.[\w.]+)\}")
 
 
 def quote_override(argument: str, multirun: bool) -> str:
     """Quote the value of a `key=value` that holds text. Commas still sweep in a multirun, and `[a,b]` is a list."""
     key, equals, value = argument.partition("=")
     name = key.lstrip("+")
-    already_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    if not equals or name not in _TEXT_KEYS or already_quoted or value == "null":
+    if not equals or name not in _TEXT_KEYS:
         return argument
     sweeps = multirun and not name.startswith("hydra.")
-    choices = re.findall(r"\[[^\]]*\](?=,|$)|[^,]+", value) if sweeps else [value]
-    return f"{key}={','.join(_quote_choice(name, choice) for choice in choices)}"
+    choices = _split(value, f"{_QUOTED}|{_LIST}" if name in _SOURCE_KEYS else _QUOTED) if sweeps else [value]
+    return f"{key}={','.join(_quote(name, choice) for choice in choices or [''])}"
 
 
-def _quote_choice(name: str, value: str) -> str:
-    if name in _LIST_KEYS and value.startswith("[") and value.endswith("]") and not Path(value).exists():
-        if "'" in value[1:2] or '"' in value[1:2]:
+def _split(value: str, whole: str) -> list[str]:
+    """At commas, except those inside an item that is `whole`."""
+    return re.findall(rf"(?:^|(?<=,))(\s*(?:{whole})\s*(?=,|$)|[^,]+)", value)
+
+
+def _quote(name: str, value: str) -> str:
+    # os.path, since pathlib raises for an unknown user or an overlong name.
+    path = os.path.expanduser(value) if name in _PATH_KEYS else value  # noqa: PTH111
+    exists = name in _PATH_KEYS and os.path.exists(path)  # noqa: PTH110
+    if not exists:
+        if value == "null" or (re.fullmatch(_QUOTED, value) and len(value) > 2):
             return value
-        return f"[{','.join(_quote_choice(name, item.strip()) for item in value[1:-1].split(','))}]"
-    if name in _PATH_KEYS and value.startswith("~"):
-        value = os.path.expanduser(value)  # noqa: PTH111 (pathlib raises for an unknown user)
-    if name == "data.characters":
-        value = value.replace("${", "\\${")
-    return QuotedString(value, Quote.single).with_quotes()
+        if name in _SOURCE_KEYS and re.fullmatch(_LIST, value):
+            return f"[{','.join(_quote(name, item.strip()) for item in _split(value[1:-1], _QUOTED))}]"
+
+    def escape(found: re.Match[str]) -> str:
+        meant = not exists and _REFERENCE.match(path, found.end(1))
+        return 2 * found[1] + ("${" if meant else "\\${")
+
+    return QuotedString(re.sub(r"(\\*)\$\{", escape, path), Quote.single).with_quotes()
