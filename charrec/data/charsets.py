@@ -1,12 +1,18 @@
 """Character sets: by name, as a literal string, or from a text file."""
 
+import logging
+import os
+import re
 import string
-import unicodedata
 from collections.abc import Callable
-from pathlib import Path
+from difflib import get_close_matches
 
-from charrec.data.files import File
-from charrec.errors import CharrecError
+from charrec.data.charlists import parse_list
+from charrec.data.files import File, user_path
+from charrec.data.text import compose
+from charrec.errors import CharrecError, naming
+
+log = logging.getLogger(__name__)
 
 
 def _double_byte(codec: str, first_row: int, last_row: int) -> str:
@@ -36,18 +42,54 @@ NAMED_SETS: dict[str, Callable[[], str]] = {
     "ksx1001_500": lambda: _evenly_spaced(NAMED_SETS["ksx1001"](), 500),
     "hangul": lambda: _code_points(0xAC00, 0xD7A3),
 }
+_SETS = f"the sets are {', '.join(NAMED_SETS)}"
+_AS_CHARACTERS = "to mean these very characters, put spaces between them"
+_PATH_LIKE = re.compile(r"[^ ]\.(txt|csv|tsv|lst|list|text|dat|json|xlsx)$|^(~|\.{0,2})/\w{2,}", re.I)
 
 
 def resolve_characters(description: str, encoding: str | None = None) -> list[str]:
-    """The distinct characters, in order, of named sets joined by `+`, of a text file, or of the string itself."""
-    names = description.split("+")
-    if all(name in NAMED_SETS for name in names):
-        text = "".join(NAMED_SETS[name]() for name in names)
-    elif description.lower().endswith(".txt"):
-        text = File.at(Path(description).expanduser()).text(encoding)
-    else:
-        text = description
-    characters = [character for character in unicodedata.normalize("NFC", text) if not character.isspace()]
-    if not characters:
+    """The distinct characters, in order, of a named set, a text file or the string itself.
+
+    `+` joins them, if one is a set or a file.
+    """
+    parts = [part or "+" for part in re.split(r"\+(?!$)", description)]
+    if _is_file(description) or not any(part in NAMED_SETS or _is_file(part) for part in parts):
+        for part in parts:
+            _refuse_misspelt_set(part)
+        parts = [description]
+    text = "".join(_resolve(part, encoding) for part in parts)
+    characters = [character for character in text if not character.isspace()]
+    if not characters or not description:
         raise CharrecError(f"{description!r} holds no characters")
     return list(dict.fromkeys(characters))
+
+
+def _is_file(part: str) -> bool:
+    return os.path.isfile(user_path(part))  # noqa: PTH113 (pathlib raises for a long literal)
+
+
+def _resolve(part: str, encoding: str | None) -> str:
+    if part in NAMED_SETS:
+        return NAMED_SETS[part]()
+    if _is_file(part):
+        file = File.at(user_path(part))
+        text = file.text(encoding)
+        with naming(file):
+            return parse_list(text, str(file))
+    if _PATH_LIKE.search(part):
+        raise CharrecError(f"{part}: no such file of characters; {_AS_CHARACTERS}")
+    _refuse_misspelt_set(part)
+    word = re.fullmatch(r"([A-Za-z][a-z]{3,})[0-9]*([./]\w+)*", part)
+    if word and list(word[1]) != sorted(word[1]):
+        log.warning("%r is not a named set, so its letters are the characters; %s", part, _SETS)
+    text = compose(part)
+    return text[::2] if re.fullmatch(r"[^,](,[^,]){2,}", text) else text
+
+
+def _refuse_misspelt_set(part: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][\w -]{2,}", part, re.ASCII) or re.fullmatch(r"\S( \S)+", part):
+        return
+    close = get_close_matches(part.lower(), NAMED_SETS, n=1, cutoff=0.75)
+    if close or re.fullmatch("[a-z0-9]{2,}(_[a-z0-9]+)+", part):
+        hint = f"did you mean {close[0]}? Otherwise" if close else f"{_SETS};"
+        raise CharrecError(f"{part!r} is not a named set: {hint} {_AS_CHARACTERS}")

@@ -12,7 +12,7 @@ from typing import IO
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from charrec.data.limits import check_expansion, check_samples, check_whole
-from charrec.data.text import compose, decode
+from charrec.data.text import compose, decode, decode_names
 from charrec.errors import CharrecError, naming
 
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}
@@ -51,6 +51,11 @@ class File:
     def size(self) -> int:
         return self.member[1].file_size if self.member else self.path.stat().st_size
 
+    def neighbours(self) -> list["File"]:
+        """The files in the same folder on disk."""
+        with naming(self.path.parent):
+            return [File(self.root, (*self.parts[:-1], path.name)) for path in self.path.parent.iterdir()]
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The file's bytes. A fault inside the block is reported under its name."""
@@ -74,10 +79,21 @@ class File:
             check_whole(self.size)
             return stream.read(self.size)
 
+    def may_be_text(self) -> bool:
+        """UTF-16 has bytes of any value, but no text has so many zeros in a row, or starts as a zip does."""
+        with self.open() as stream:
+            start = stream.read(4096)
+        return bytes(6) not in start and not start.startswith(b"PK\3\4")
+
     def text(self, encoding: str | None) -> str:
         content = self.read()
         with naming(self):
             return decode(content, encoding, str(self))
+
+
+def user_path(text: str) -> Path:
+    """A path as typed, with `~` expanded."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises for an unknown user)
 
 
 def read_exactly(stream: IO[bytes], size: int, what: str) -> bytes:
@@ -129,18 +145,6 @@ def open_zip(path: Path, encoding: str | None) -> Iterator[list[File]]:
             if last and not any(map(_is_clutter, parts)):
                 files.append(File(path, parts, (archive, member)))
         yield sorted(files, key=lambda file: file.parts)
-
-
-def decode_names(names: list[bytes], encoding: str | None, whose: str) -> list[str]:
-    """Decode names all together, since one alone says little of its encoding."""
-    escaped = (name.translate(bytes.maketrans(bytes(range(32)), b"?" * 32)) for name in names)
-    try:
-        decoded = decode(b"\n".join(escaped), encoding, whose).split("\n") if names else []
-    except CharrecError as error:
-        raise CharrecError(f"its names: {error}") from error
-    if len(decoded) != len(names):
-        raise CharrecError(f"its names are not {encoding} text")
-    return decoded
 
 
 def _member_names(members: list[ZipInfo], encoding: str | None, whose: str) -> list[str]:

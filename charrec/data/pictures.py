@@ -6,9 +6,10 @@ import numpy as np
 import torch
 
 from charrec.data.canvas import CANVAS, read_canvases
-from charrec.data.images import Grey, ImageLike
+from charrec.data.images import ImageLike
 from charrec.data.limits import check_memory, check_samples
 from charrec.data.samples import Samples
+from charrec.data.tones import Grey
 from charrec.errors import CharrecError, naming
 
 # A label, and its image or the reason that it could not be fetched.

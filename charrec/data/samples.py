@@ -22,6 +22,7 @@ class Samples:
     groups: list[str] | None = None  # each sample's font, for figures by font
     synthetic: bool = False
     unreadable: list[str] = field(default_factory=list)  # a message for each file that was left out
+    headings: list[str] | None = None  # of a table's features
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -39,6 +40,13 @@ class Samples:
     def select(self, rows: Sequence[int]) -> Self:
         groups = self.groups and [self.groups[row] for row in rows]
         return replace(self, inputs=self.inputs[list(rows)], labels=[self.labels[row] for row in rows], groups=groups)
+
+    def aligned(self, other: "Samples") -> Self:
+        """A table with the same headings as `other`, but in another order, in the order of `other`."""
+        mine, theirs = self.headings or [], other.headings or []
+        if mine == theirs or sorted(set(mine)) != sorted(theirs) or len(mine) != len(theirs):
+            return self
+        return replace(self, inputs=self.inputs[:, [mine.index(heading) for heading in theirs]], headings=theirs)
 
     def first_per_class(self, count: int) -> Self:
         seen: Counter[str] = Counter()
@@ -69,9 +77,10 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or ["files"] * len(part)]
     return Samples(
-        torch.cat([part.inputs for part in parts]),
+        torch.cat([part.aligned(parts[0]).inputs for part in parts]),
         [label for part in parts for label in part.labels],
         groups if any(part.groups for part in parts) else None,
         any(part.synthetic for part in parts),
         [message for part in parts for message in part.unreadable],
+        parts[0].headings,
     )

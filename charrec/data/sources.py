@@ -1,59 +1,120 @@
 """Detecting what a source of data is, and reading it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from charrec.data.files import File, walk
-from charrec.data.folders import read_folder
+from charrec.data.catalog import PREFIX, catalog_name, read_catalog
+from charrec.data.files import File, open_zip, user_path, walk
+from charrec.data.folders import choose_part, descend, is_image, read_folder
 from charrec.data.fonts import is_font, render_font
+from charrec.data.gnt import read_gnt
+from charrec.data.hcl import read_hcl
 from charrec.data.idx import choose_idx, is_idx, is_idx_images, read_idx
+from charrec.data.lists import is_list, read_list
 from charrec.data.npz import read_npz
-from charrec.data.pictures import collect
+from charrec.data.pictures import Picture, collect
 from charrec.data.samples import Part, Samples, concatenate
 from charrec.data.tables import read_table
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, abridge, naming
 
 log = logging.getLogger(__name__)
+
+_WRITER_FILES = {".gnt": read_gnt, ".hcl": read_hcl}
+_SPREADSHEET, _ARCHIVE = "a spreadsheet; save it as CSV", "an archive other than zip; extract it"
+_NOT_READ = {
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), _SPREADSHEET),
+    **dict.fromkeys((".tar", ".tar.gz", ".tgz", ".7z", ".rar", ".alz", ".bz2", ".xz"), _ARCHIVE),
+    ".npy": "one array; save `images` and `labels` together with numpy.savez",
+}
+_MAX_WARNINGS = 20
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     characters: Sequence[str] = ()  # to draw from a font
     sizes: Sequence[int] = (64,)  # to draw them at
-    encoding: str | None = None  # of text files; None: detect it
+    encoding: str | None = None  # of text and names that do not show their own; None: detect it
     part: Part = "train"  # to take from a data set that comes with both
+    only: Collection[str] | None = None  # the labels to keep; None: all
+
+    def keeps(self, label: str) -> bool:
+        return self.only is None or label in self.only
 
 
 def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
-    samples = concatenate([_read_source(source, options) for source in sources])
-    for message in samples.unreadable:
-        log.warning("left out %s", message)
-    if not len(samples):
-        raise CharrecError(f"{', '.join(sources)}: no sample could be read")
+    """The samples of all `sources`, each in any of the forms that docs/data.md lists."""
+    parts = [_read_source(source, options) for source in sources]
+    with naming(", ".join(sources)):
+        samples = concatenate(parts)
+        for message in samples.unreadable[:_MAX_WARNINGS]:
+            log.warning("left out %s", message)
+        if len(samples.unreadable) > _MAX_WARNINGS:
+            log.warning("left out %d more unreadable files", len(samples.unreadable) - _MAX_WARNINGS)
+        if not len(samples):
+            wanted = "" if options.only is None else f" with a label of data.only ({abridge(sorted(options.only))})"
+            raise CharrecError(f"no sample{wanted} could be read")
     return samples
 
 
 def _read_source(source: str, options: ReadOptions) -> Samples:
+    if source.startswith(PREFIX):
+        return _decode(read_catalog(source, options.part), source, options)
     if is_font(source):
-        return render_font(source, options.characters, options.sizes)
-    path = Path(source).expanduser()
+        return render_font(source, list(filter(options.keeps, options.characters)), options.sizes)
+    path = user_path(source)
     with naming(path):
+        if not path.exists() and (name := catalog_name(source)):
+            raise CharrecError(f"no such file or folder; for torchvision's data set, write {PREFIX}{name}")
         path.stat()
     if path.is_dir():
-        files = list(walk(path))
-        with naming(path):
-            if not any(map(is_idx_images, files)):
-                return read_folder(path)
+        return _read_tree(path, list(walk(path)), options)
+    if path.suffix.lower() == ".zip":
+        with open_zip(path, options.encoding) as files:
+            return _read_tree(path, files, options)
+    return _read_file(File.at(path), options)
+
+
+def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Samples:
+    """A folder or a zip, by what it holds."""
+    if any(map(is_idx_images, files)):
+        with naming(root):
             images = choose_idx(files, options.part)
-        return collect(read_idx(images, files), path)
-    file = File.at(path)
+        return _decode(read_idx(images, files), root, options)
+    if writers := [file for file in files if file.suffix in _WRITER_FILES]:
+        chosen, _ = descend(writers, options.part, levels=0)
+        return _decode((picture for file in chosen for picture in _WRITER_FILES[file.suffix](file)), root, options)
+    if not any(map(is_image, files)):
+        by_stem = {file.path.stem: file for file in files if len(file.parts) == 1 and not file.member}
+        if stem := choose_part(set(by_stem), options.part):
+            return _read_file(by_stem[stem], options)
+    return _decode(read_folder(root, files, options.part, options.encoding), root, options)
+
+
+def _read_file(file: File, options: ReadOptions) -> Samples:
+    for ending, kind in _NOT_READ.items():
+        if file.name.lower().endswith(ending):
+            raise CharrecError(f"{file}: is {kind}")
+    if file.suffix in _WRITER_FILES:
+        return _decode(_WRITER_FILES[file.suffix](file), file, options)
     if file.suffix == ".npz":
-        with naming(path):
-            return read_npz(path)
+        return _decode(read_npz(file.path, options.encoding), file, options)
     if is_idx(file):
-        return collect(read_idx(file, [File.at(each) for each in path.parent.iterdir()]), path)
+        return _decode(read_idx(file, file.neighbours()), file, options)
+    if not file.may_be_text():
+        raise CharrecError(f"{file}: not a format that charrec reads; GNT and HCL2000 files end in .gnt and .hcl")
     text = file.text(options.encoding)
-    with naming(path):
-        return read_table(text)
+    if is_list(text):
+        return _decode(read_list(text, file.path), file, options)
+    with naming(file):
+        table = read_table(text, str(file))
+    return _kept(table, options)
+
+
+def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:
+    return collect((picture for picture in pictures if options.keeps(picture[0])), source)
+
+
+def _kept(samples: Samples, options: ReadOptions) -> Samples:
+    return samples.select([row for row, label in enumerate(samples.labels) if options.keeps(label)])

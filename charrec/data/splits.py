@@ -12,7 +12,7 @@ from charrec.data.distortion import Distortion
 from charrec.data.fonts import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.errors import CharrecError, abridge
+from charrec.errors import CharrecError, abridge, naming
 from charrec.seeding import seeded
 from charrec.settings import Between, Count, check_settings
 
@@ -28,6 +28,7 @@ class DataSettings:
 
     train: str | list[str] = field(default_factory=lambda: ["noto-sans", "noto-serif"])
     test: str | list[str] | None = None
+    only: str | None = None
     per_class: Count | None = None
     holdout: Annotated[float, Between(0.01, 0.9)] = 0.2
     encoding: str | None = None
@@ -53,9 +54,14 @@ class Splits:
 
 def load_splits(settings: DataSettings, seed: int) -> Splits:
     sources = _listed(settings.train)
-    characters = resolve_characters(settings.characters, settings.encoding) if any(map(is_font, sources)) else []
-    options = ReadOptions(characters, settings.sizes, settings.encoding)
+    with naming("data.characters"):
+        characters = resolve_characters(settings.characters, settings.encoding)
+    with naming("data.only"):
+        only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
+    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only)
     train = without_blanks(read_sources(sources, options))
+    if only and (absent := sorted(only - set(train.labels))):
+        log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
     options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
     only_fonts = all(map(is_font, sources))
     if settings.test is not None:
@@ -78,7 +84,7 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
             train = _variants(train, settings.variants)
     if settings.per_class is not None:
         train = train.first_per_class(settings.per_class)
-    return Splits(train, test, origin)
+    return Splits(train, test.aligned(train), origin)
 
 
 def without_blanks(samples: Samples) -> Samples:

@@ -1,5 +1,6 @@
 """Tables of ready-made features: a row a sample, with its label first, last or under a heading."""
 
+import logging
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,6 +15,9 @@ from charrec.data.rows import SEPARATORS, Row, is_row_numbers, label_column, spl
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 
+log = logging.getLogger(__name__)
+
+_TOTALS = ("total", "totals", "sum", "合计", "总计", "합계")
 _GROUPING = "'’ \xa0\u202f"
 
 
@@ -25,10 +29,11 @@ def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}  # by decimal mark
 
 
-def read_table(text: str) -> Samples:
-    splitters = [*(partial(split_cells, separator=separator) for separator in SEPARATORS), _split_loosely]
-    rows = split_rows(text, splitters, _merit)
-    header, rows = _take_header(rows)
+def read_table(text: str, name: str) -> Samples:
+    """`name` is for the log."""
+    splitters = [partial(split_cells, separator=separator) for separator in SEPARATORS]
+    rows = split_rows(text, [*splitters, _split_loosely], _merit)
+    header, rows = _take_header(rows, name)
     check_samples(len(rows))
     width = usual_width(rows)
     for line, cells in rows:
@@ -36,7 +41,8 @@ def read_table(text: str) -> Samples:
             raise CharrecError(f"line {line} has {len(cells)} cells, but most rows have {width}")
     if len(header) == width - 1:  # the first column has no heading
         header = ["", *header]
-    label = _find_labels(header if len(header) == width else [], rows)
+    header = header if len(header) == width else []
+    label = _find_labels(header, rows)
     for line, cells in rows:
         if not cells[label]:
             raise CharrecError(f"line {line} has no label")
@@ -45,7 +51,11 @@ def read_table(text: str) -> Samples:
         columns.remove(0)
     if not columns:
         raise CharrecError("holds labels but no features")
-    return Samples(torch.from_numpy(_read_numbers(rows, columns)), [row.cells[label] for row in rows])
+    labels = [row.cells[label] for row in rows]
+    if labels[-1].lower() in _TOTALS and labels.count(labels[-1]) == 1:
+        raise CharrecError(f"line {rows[-1].line}, {labels[-1]!r}, looks like a total and not a sample; delete it")
+    headings = [header[column] for column in columns] if header else None
+    return Samples(torch.from_numpy(_read_numbers(rows, columns)), labels, headings=headings)
 
 
 def _split_loosely(line: str) -> list[str]:
@@ -64,24 +74,27 @@ def _merit(cells: list[str]) -> float:
     return 0 if len(cells) < 2 else 1 if numbers >= len(cells) - 1 else numbers / len(cells) / 2
 
 
-def _take_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def _take_header(rows: list[Row], name: str) -> tuple[list[str], list[Row]]:
     """The last line above the data, if any, and the data. A damaged first row is data, and is refused later."""
-    header: list[str] = []
-    features = usual_width(rows) - 1 if rows else 0
+    width = usual_width(rows) if rows else 0
     for place, (_, cells) in enumerate(rows):
-        numbered = not place and len(rows) > 1 and len(cells) > 3 and _is_numbered_header(cells)
-        if not numbered and 2 * sum(map(_is_number, cells)) >= features > 0:
-            return header, rows[place:]
-        header = cells
-    raise CharrecError("is neither a list of images and labels nor a table of labels and numbers")
+        numbers = sum(map(_is_number, cells))
+        is_data = width > 1 and numbers and (len(cells) == width or 2 * numbers >= width)
+        if is_data and not _is_header(cells, rows[place + 1 :]):
+            break
+    else:
+        raise CharrecError("is neither a list of images and labels nor a table of labels and numbers")
+    for line, cells in rows[:place]:
+        if len(cells) != width and any(map(_is_number, cells)):
+            log.warning("%s: line %d, %r, was taken for a title and left out", name, line, " ".join(cells)[:40])
+    return rows[place - 1].cells if place else [], rows[place:]
 
 
-def _is_numbered_header(cells: list[str]) -> bool:
-    """Such as `0,1,2,label`, which pandas writes for an array."""
-    named = label_column(cells) is not None
-    return is_row_numbers([cell for cell in cells if cell.isdecimal()]) and (
-        named or cells[0] + cells[-1] == f"0{len(cells) - 1}"
-    )
+def _is_header(cells: list[str], below: list[Row]) -> bool:
+    """Though it holds numbers: pandas heads an array's columns `0,1,2,label`."""
+    if (named := label_column(cells)) is not None:
+        return not any(cells[named] in row.cells for row in below)
+    return len(cells) > 4 and cells == [str(number) for number in range(len(cells))]
 
 
 def _find_labels(header: list[str], rows: list[Row]) -> int:

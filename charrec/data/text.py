@@ -7,7 +7,7 @@ import unicodedata
 from contextlib import suppress
 from itertools import groupby
 
-from charrec.errors import CharrecError
+from charrec.errors import CharrecError, naming
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,15 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         line = len(_LINE_END.findall(text, 0, control.start())) + 1
         raise CharrecError(f"line {line} holds the control character {control[0]!r}; if this is text, {_SETTLE}")
     return compose(_INVISIBLE.sub("", text))
+
+
+def decode_names(names: list[bytes], encoding: str | None, whose: str) -> list[str]:
+    """Decode names all together, since one alone says little of its encoding."""
+    with naming("its names"):
+        decoded = decode(b"\n".join(names), encoding, whose).split("\n") if names else []
+        if len(decoded) != len(names):
+            raise CharrecError("one holds a line break, or the encoding is wrong")
+    return decoded
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:

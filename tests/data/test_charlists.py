@@ -1,0 +1,71 @@
+import pytest
+
+from charrec.data.charlists import parse_list
+from charrec.errors import CharrecError
+
+
+def characters(text):
+    return "".join(parse_list(text, "list").split())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "一二三四",
+        "一二\n三四\n",
+        "一\r\n\r\n二\r\n三 \r\n四",
+        "一 二\t三\u3000四",
+        "一,二,三,四",
+        "一 , 二 , 三 , 四",
+        "一、二、三、四",
+        "一;二\n;\n三;四",
+        "一,\n二,\n,\n三,\n四,",
+        '"一"\n"二"\n"三"\n"四"',
+        '"一","二","三","四"',
+        "1,一\n2,二\n3,三\n4,四",
+        "一\t900\n二\t80\n三\t7\n四\t6",
+        "一 yi\n二 er\n三 san\n四 si",
+        "1. 一\n2. 二\n3. 三\n4. 四",
+    ],
+)
+def test_layouts(text, caplog):
+    assert characters(text) == "一二三四"
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "常用字表\n\n一\n二\n三\n四",
+        "My list, 2024\n一\n二\n三\n四",
+        "字,频率\n一,9\n二,n/a\n三,1e3\n四",
+        "Characters\n一,二,三,四",
+        "Top 4\nrank,char,pinyin\n1,一,yi\n2,二,er\n3,三,san\n4,四,si",
+    ],
+)
+def test_a_title_is_left_out_aloud(text, caplog):
+    assert characters(text) == "一二三四"
+    assert "line 1" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['a\n,\n;\n"\n|', "a b , c", "0123456789,.;", "0 1 2\n3 4 5", "0 1 2 3\n4 5 6 7\n8 9 a b", "0123\nABCDEF\nabcdef"],
+)
+def test_signs_and_digits_that_are_listed_stay(text, caplog):
+    assert characters(text) == "".join(text.split())
+    assert not caplog.text
+
+
+def test_a_possible_title_over_running_text_is_pointed_out(caplog):
+    assert characters("常用字\n一二三四五") == "常用字一二三四五"
+    assert "line 1, '常用字', was read as characters" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("一\n二\n三\nTotal: 3", "line 4 is ambiguous"), ("1,国,國\n2,学,學", "column of characters is ambiguous")],
+)
+def test_ambiguities_are_named(text, message):
+    with pytest.raises(CharrecError, match=message):
+        parse_list(text, "list")

@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+import torch
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from fontTools.ttLib import TTCollection
+from fontTools.ttLib.tables.DefaultTable import DefaultTable
+from hypothesis import given
+from hypothesis import strategies as st
+
+from charrec.data.canvas import to_canvases
+from charrec.data.fonts import is_font, render_font
+from charrec.errors import CharrecError
+from tests.data.formats import damaged, marks, png, write
+from tests.support import glyph
+
+BOX, TALL, WIDE = (600, 700), (100, 700), (700, 100)
+
+
+def font(shapes):
+    """A font that draws each character as a rectangle of the given size, or as nothing for None."""
+    glyphs = {}
+    for name, shape in {".notdef": BOX, **{f"g{ord(key)}": value for key, value in shapes.items()}}.items():
+        pen = TTGlyphPen(None)
+        if shape:
+            pen.moveTo((0, 0))
+            for corner in ((0, shape[1]), shape, (shape[0], 0)):
+                pen.lineTo(corner)
+            pen.closePath()
+        glyphs[name] = pen.glyph()
+    builder = FontBuilder(1000)
+    builder.setupGlyphOrder(list(glyphs))
+    builder.setupCharacterMap({ord(key): f"g{ord(key)}" for key in shapes})
+    builder.setupGlyf(glyphs)
+    builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (800, 0)))
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": "Bars", "styleName": "Regular"})
+    builder.setupPost()
+    builder.font.recalcTimestamp = False
+    builder.updateHead(created=2**32, modified=2**32)
+    return builder.font
+
+
+def saved(font, path):
+    path.parent.mkdir(exist_ok=True)
+    font.save(path)
+    return str(path)
+
+
+def is_tall(canvas):
+    return canvas.amax(1).count_nonzero() > 2 * canvas.amax(0).count_nonzero()
+
+
+def test_a_glyph_matches_a_picture_of_it():
+    samples = render_font("noto-sans", ["永", "한"], [48, 24])
+    assert (sorted(samples.labels), samples.groups, samples.synthetic) == (list("永永한한"), ["noto-sans"] * 4, True)
+    picture = to_canvases([np.asarray(glyph("永", 48))])[0]
+    assert (samples.inputs[0].float() - picture).abs().mean() < 8
+
+
+def test_lacking_characters_are_reported_and_left_out(tmp_path, caplog):
+    path = saved(font({"a": TALL, "b": BOX, "c": None, "□": BOX}), tmp_path / "a #1.ttf")
+    assert render_font(path, "abcd□", [16, 40]).labels == list("a□a□")
+    assert "lacks 3 of 5 characters: b c d" in caplog.text
+    with pytest.raises(CharrecError, match="has none of the characters"):
+        render_font(path, "bd", [40])
+
+
+def test_a_glyph_that_equals_the_box_only_when_small_is_kept(tmp_path):
+    assert render_font(saved(font({"口": (600, 730)}), tmp_path / "a.ttf"), "口", [6]).labels == ["口"]
+
+
+def test_faces_of_a_collection(tmp_path):
+    collection = TTCollection()
+    collection.fonts = [font({"a": TALL}), font({"a": WIDE})]
+    path = saved(collection, tmp_path / "a.TTC")
+    tall = [bool(is_tall(render_font(path + face, "a", [40]).inputs[0])) for face in ("", "#0", "#1")]
+    assert tall == [True, True, False]
+    single = saved(collection.fonts[0], tmp_path / "a.ttf")
+    for source, message in [
+        (f"{path}#2", "no face #2: it holds 2"),
+        (f"{single}#1", "holds 1"),
+        (f"{path}#x", "number"),
+    ]:
+        with pytest.raises(CharrecError, match=message):
+            render_font(source, "a", [40])
+
+
+def test_a_folder_of_fonts(tmp_path):
+    saved(font({"a": TALL}), tmp_path / "one.ttf")
+    saved(font({"a": WIDE, "b": TALL}), tmp_path / "more/two.ttf")
+    for name in ("bad.otf", "._one.ttf", "preview.png", "OFL.txt"):
+        write(tmp_path / name, b"junk")
+    assert is_font(str(tmp_path))
+    samples = render_font(str(tmp_path), "ab", [40])
+    assert (samples.labels, samples.groups) == (list("aba"), ["more/two.ttf", "more/two.ttf", "one.ttf"])
+    assert ["bad.otf: not a readable font" in message for message in samples.unreadable] == [True]
+    write(tmp_path / "a/1.png", png(marks(1)[0]))
+    assert not is_font(str(tmp_path))
+
+
+@pytest.mark.parametrize("outlines", [True, False])
+def test_embedded_bitmaps(tmp_path, outlines):
+    """A 12 px strike draws `a` upright, though its outline lies flat."""
+    bars = font({"a": WIDE})
+    bars["maxp"].compile(bars)
+    lines = bytes([10, 254, 8]) + bytes(9)
+    strike = bytes.fromhex("00000038 00000018 00000001 00000000") + 2 * lines + bytes.fromhex("0001 0001 0c0c 0101")
+    index = bytes.fromhex("0001 0001 00000008  0001 0001 00000004  00000000 0000000d")
+    tables = {"EBLC": bytes.fromhex("00020000 00000001") + strike + index}
+    tables["EBDT"] = bytes.fromhex("00020000 0802000808") + b"\xc0" * 8
+    for tag, content in tables.items():
+        bars[tag] = DefaultTable(tag)
+        bars[tag].data = content
+    if not outlines:
+        bars.recalcBBoxes = False
+        del bars["glyf"], bars["loca"]
+    small, large = render_font(saved(bars, tmp_path / "a.ttf"), "a", [12, 40]).inputs
+    assert is_tall(small)
+    assert small.max() == 255
+    assert not is_tall(large) if outlines else torch.equal(small, large)
+
+
+@pytest.fixture(scope="module")
+def content(tmp_path_factory):
+    path = tmp_path_factory.mktemp("font") / "a.ttf"
+    saved(font({"a": TALL, "b": WIDE}), path)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("keep", [0, 10, 300, -20])
+def test_a_truncated_font_is_refused(tmp_path, content, keep):
+    with pytest.raises(CharrecError, match=r"a\.ttf: not a readable font"):
+        render_font(str(write(tmp_path / "a.ttf", content[:keep])), "a", [40])
+
+
+@given(data=st.data())
+def test_fuzzed_font_is_refused_or_draws_ink(tmp_path_factory, content, data):
+    path = write(tmp_path_factory.mktemp("font") / "a.ttf", data.draw(damaged(content)))
+    try:
+        outcome = render_font(str(path), "ab", [20]).inputs.amax((1, 2)).all()
+    except CharrecError as error:
+        outcome = str(path) in str(error)
+    assert outcome

@@ -1,0 +1,58 @@
+import unicodedata
+
+import pytest
+
+from charrec.data.text import compose, decode, numbered_lines
+from charrec.errors import CharrecError
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_unicode_is_detected(encoding):
+    assert decode("一\n가\n".encode(encoding), None, "list") == "一\n가\n"
+
+
+def test_a_code_page_is_detected_when_no_other_fits():
+    assert decode("山上的水".encode("gbk"), None, "list") == "山上的水"
+    hangul = "".join(map(chr, range(0xAC00, 0xD7A4)))
+    assert decode(hangul.encode("cp949"), None, "list") == hangul
+
+
+def test_an_ambiguous_code_page_shows_both_readings():
+    content = "가나".encode("cp949")
+    with pytest.raises(CharrecError, match=r"ambiguous.*'啊唱' in gbk.*'가나' in cp949.*data\.encoding or --encoding"):
+        decode(content, None, "list")
+    assert (decode(content, "cp949", "list"), decode(content, "gbk", "list")) == ("가나", "啊唱")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_text_that_shows_its_encoding_ignores_the_setting(encoding):
+    assert decode("一二".encode(encoding), "gbk", "list") == "一二"
+
+
+def test_the_setting_settles_gbk_that_is_also_utf8():
+    assert decode("一".encode("gbk"), "gbk", "list") == "一"
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "message"),
+    [
+        ("漢字のテスト".encode("shift_jis"), None, "ambiguous"),
+        ("é à".encode("latin-1"), None, "is not UTF-8, UTF-16, GBK or CP949"),
+        (b"ab\xff", "gbk", "byte 2 is not gbk"),
+        (b"a\nb\1", None, "line 2 holds the control character"),
+        (b"a", "klingon", "not a known text encoding"),
+        (b"a", "hex", "not a known text encoding"),
+    ],
+)
+def test_refusals(content, encoding, message):
+    with pytest.raises(CharrecError, match=message):
+        decode(content, encoding, "list")
+
+
+def test_composing_keeps_compatibility_characters():
+    kept = "\uf900\u2126\U0002f800"
+    assert compose(unicodedata.normalize("NFD", "한é") + kept + "\u1100\u1161") == "한é" + kept + "가"
+
+
+def test_lines_are_numbered_as_in_an_editor():
+    assert numbered_lines("a\r\n \r\nb\rc\n") == [(1, "a"), (3, "b"), (4, "c")]
