@@ -14,7 +14,9 @@ _TEXT_KEYS = _PATH_KEYS | _CHARACTER_KEYS | {"data.encoding", "name"}
 _QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
 _LIST = rf"\[(?:{_QUOTED}|[^\]])*\]"
 # An interpolation that is meant: a resolver such as ${now:%H}, or one of this configuration's keys.
-_REFERENCE = re.compile(r"\$\{(?:seed|name|device|[\w.]+:[^{}]*|(?:data|model|features|trainer|distortion)\.[\w.]+)\}")
+_REFERENCE = re.compile(
+    r"\$\{(seed|name|device|(now|hydra|oc\.\w+):[^{}]*|(data|model|features|trainer|distortion)\.[\w.]+)\}"
+)
 
 
 def quote_override(argument: str, multirun: bool) -> str:

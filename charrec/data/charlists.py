@@ -75,8 +75,9 @@ def _character_column(rows: list[Row]) -> list[Row]:
         return rows
     if len(single) > 1:
         raise CharrecError(f"the column of characters is ambiguous: line {body[-1].line} has {body[-1].cells}")
-    # A heading such as 字 is a single character too; the words above the numbers give it away.
-    first = next(row for row in body if not numeric or any(_NUMBER.fullmatch(row.cells[place]) for place in numeric))
+    # A heading such as 字 is a single character too; the lack of a number beside it gives it away.
+    headed = bool(numeric) and not any(_NUMBER.fullmatch(body[0].cells[place]) for place in numeric)
+    first = body[headed]
     return [
         Row(line, [cells[single[0]]] if line >= first.line and len(cells) == width else [" ".join(cells)])
         for line, cells in rows

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from charrec.data.text import numbered_lines
 
 SPACES = " "  # as a separator: any run of white space
-SEPARATORS = ("\t", ",", ";", "|", "，", SPACES)
+SEPARATORS = ("\t", ";", "|", "，", ",", SPACES)  # the first wins a tie, and a comma may be a decimal mark
 LABEL_NAMES = ("label", "labels", "class", "character", "char", "text", "letter", "digit", "target", "标签", "라벨")
 _SAMPLE = 50  # lines from which the separator is told
 

@@ -38,7 +38,7 @@ def test_layouts(text, caplog):
     [
         "常用字表\n\n一\n二\n三\n四",
         "My list, 2024\n一\n二\n三\n四",
-        "字,频率\n一,9\n二,n/a\n三,1e3\n四",
+        "字,频率\n一,n/a\n二,9\n三,1e3\n四",
         "Characters\n一,二,三,四",
         "Top 4\nrank,char,pinyin\n1,一,yi\n2,二,er\n3,三,san\n4,四,si",
     ],

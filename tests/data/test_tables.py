@@ -79,6 +79,10 @@ def test_what_is_written_is_read(tmp_path_factory, rows, separator, line_end, en
     assert list(zip(table.labels, table.inputs.tolist(), strict=True)) == rows
 
 
+def test_a_decimal_comma_is_not_the_separator():
+    assert read_table("a;1;2,5\nb;3;4,5", "table").inputs.tolist() == [[1, 2.5], [3, 4.5]]
+
+
 def test_a_title_that_may_be_a_short_row_is_pointed_out(caplog):
     assert read_table("a,1\nb,3,4,5,6\nc,5,6,7,8", "table").labels == ["b", "c"]
     assert "table: line 1, 'a 1', was taken for a title" in caplog.text
