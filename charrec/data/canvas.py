@@ -1,55 +1,123 @@
 """The one form in which pictures reach a recogniser: the ink alone, cropped and centred on a small square."""
 
-from collections import defaultdict
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from itertools import islice
+from pathlib import PurePath
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from charrec.data.images import ImageLike, to_grey
-from charrec.data.ink import find_ink
+from charrec.data.images import EncodedImage, ImageLike, stored_size, to_grey
+from charrec.data.ink import EDGE, Ink, boxes, find_ink
+from charrec.data.quiet import quiet_decoders
 from charrec.data.tones import Grey
 from charrec.errors import CharrecError
-from charrec.resample import even_edges, extent, resample
 
 CANVAS = 64
 _GLYPH = 60  # the ink's longer side; the rest keeps its soft edges
-_PIXELS_PER_CHUNK = 2**20
+_LARGE = 2**16  # pixels of a picture, or bytes of a file
+_MOST_THREADS = 4  # each may hold a whole photo
 
 
 def read_canvases(images: Iterable[ImageLike], chunk_size: int = 256) -> Iterator[tuple[Tensor, list[str | None]]]:
     """Canvases `[at most chunk_size, 64, 64]`, and for each None or why it is unreadable (and left blank)."""
     remaining = iter(images)
-    while chunk := list(islice(remaining, chunk_size)):
-        greys, errors = zip(*map(_decode, chunk), strict=True)
-        yield to_canvases(greys), list(errors)
+    while True:
+        with quiet_decoders():
+            canvases, errors = _read_chunk(islice(remaining, chunk_size), chunk_size)
+        if not errors:
+            return
+        yield torch.from_numpy(canvases[: len(errors)]), errors
 
 
 def to_canvases(greys: Sequence[Grey] | Grey) -> Tensor:
     """Grey pictures, each `[H, W]` of any size and polarity, to uint8 `[N, 64, 64]`. A blank one is all zero."""
-    canvases = torch.zeros(len(greys), CANVAS, CANVAS, dtype=torch.uint8)
-    rows_by_shape = defaultdict(list)
-    for row, grey in enumerate(greys):
-        rows_by_shape[grey.shape].append(row)
-    for (height, width), rows in rows_by_shape.items():
-        size = max(1, min(256, _PIXELS_PER_CHUNK // (height * width)))
-        for first in range(0, len(rows), size):
-            chunk = rows[first : first + size]
-            canvases[chunk] = center_ink(find_ink(torch.from_numpy(np.stack([greys[row] for row in chunk]))))
-    return canvases
+    canvases = np.zeros((len(greys), CANVAS, CANVAS), np.uint8)
+    for row, ink in find_ink(list(greys)):
+        _draw(ink, canvases[row])
+    return torch.from_numpy(canvases)
 
 
 def center_ink(ink: Tensor) -> Tensor:
     """Clean ink `[N, H, W]`, from 0 to 1, to canvases: uint8 `[N, 64, 64]`. The aspect ratio is kept."""
-    (y, height), (x, width) = extent(ink.amax(2) > 0.25), extent(ink.amax(1) > 0.25)
-    span = height.maximum(width) * (CANVAS / _GLYPH)
-    return resample(ink, even_edges(y, span, CANVAS), even_edges(x, span, CANVAS)).mul_(255).round_().byte()
+    depths = ink.numpy(force=True).clip(0, 1)
+    strokes = depths > EDGE
+    canvases = np.zeros((len(ink), CANVAS, CANVAS), np.uint8)
+    for depth, box, canvas in zip(depths, boxes(strokes.max(2), strokes.max(1)).tolist(), canvases, strict=True):
+        _draw(Ink(depth, 1.0, box), canvas)
+    return torch.from_numpy(canvases).to(ink.device)
 
 
-def _decode(image: ImageLike) -> tuple[Grey, str | None]:
-    try:
-        return to_grey(image), None
-    except CharrecError as error:
-        return np.zeros((1, 1), np.uint8), str(error)
+def _read_chunk(images: Iterable[ImageLike], size: int) -> tuple[Grey, list[str | None]]:
+    """Small pictures wait to be searched together. A large one is drawn at once, so that few are in memory."""
+    canvases = np.zeros((size, CANVAS, CANVAS), np.uint8)
+    errors: list[str | None] = []
+    waiting: dict[int, Grey] = {}
+
+    def read(row: int, image: ImageLike) -> None:
+        try:
+            grey = to_grey(image)
+        except CharrecError as error:
+            errors[row] = str(error)
+            return
+        if grey.size < _LARGE:
+            waiting[row] = grey
+        else:
+            canvases[row] = to_canvases([grey])[0].numpy()
+
+    threads = min(torch.get_num_threads(), _MOST_THREADS)
+    running: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for row, image in enumerate(images):
+            errors.append(None)
+            # Threads pay only for large files: a small one's time goes on Python, which holds the lock.
+            if threads > 1 and isinstance(image, str | PurePath | EncodedImage) and stored_size(image) >= _LARGE:
+                running.append(pool.submit(read, row, image))
+                if len(running) > threads:
+                    running.popleft().result()
+            else:
+                read(row, image)
+        for job in running:
+            job.result()
+    rows = list(waiting)
+    for place, ink in find_ink(list(waiting.values())):
+        _draw(ink, canvases[rows[place]])
+    return canvases, errors
+
+
+def _draw(ink: Ink, canvas: Grey) -> None:
+    """What `resample` does, with the weights looked up: they depend only on the size of the box."""
+    top, bottom, left, right = ink.box
+    length = max(bottom - top, right - left)
+    rows, down = _window(top + bottom, length, ink.depth.shape[0])
+    columns, across = _window(left + right, length, ink.depth.shape[1])
+    depth = ink.depth[rows, columns].astype(np.float32)
+    depth *= 255.9 / ink.full  # storing as bytes rounds down
+    canvas[:] = down.T.dot(depth.dot(across))
+
+
+def _window(ends: int, length: int, limit: int) -> tuple[slice, NDArray[np.float32]]:
+    """The lines, of `limit`, that show on the canvas about the centre `ends / 2`, and their weights `[lines, 64]`."""
+    weights = (_kept_weights if length <= 256 else _weights)(length, ends % 2)
+    start = (ends - len(weights)) // 2
+    if start < 0:
+        start, weights = 0, weights[-start:]
+    return slice(start, start + len(weights)), weights[: limit - start]
+
+
+def _weights(length: int, odd: int) -> NDArray[np.float32]:
+    """`[lines, 64]`: the share of each canvas pixel's window that each line fills, for an odd or even count."""
+    step = length / _GLYPH
+    width = max(step, 1)
+    lines = 2 * math.ceil((step * (CANVAS - 1) + width - odd) / 2) + odd
+    offset = (np.arange(lines) - (lines - 1) / 2)[:, None] - step * (np.arange(CANVAS) - (CANVAS - 1) / 2)
+    return (((width + 1) / 2 - np.abs(offset)).clip(0, 1) / width).astype(np.float32)
+
+
+_kept_weights = cache(_weights)

@@ -5,8 +5,9 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from torch import Tensor
 
 from charrec.data.quiet import quiet_decoders
+from charrec.data.tiff import WithHeader, page_headers
 from charrec.data.tones import Grey, array_to_grey, picture_to_grey
 from charrec.errors import CharrecError, naming
 
@@ -47,7 +49,7 @@ class Page:
 
     file: ImageFile
     number: int  # from 1
-    frame: int  # its place in the file, where thumbnails count too
+    header: bytes = field(repr=False)  # leads to this page
 
     def __str__(self) -> str:
         return f"{self.file}#{self.number}"
@@ -72,23 +74,25 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
 
 def pages(image: ImageLike) -> list[ImageLike]:
     """Each page of a multi-page TIFF file. Anything else, an unreadable file included, gives itself."""
-    if not isinstance(image, str | os.PathLike | EncodedImage) or not _is_tiff(image):
-        return [image]
-    frames = []
+    if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
+        return [image]  # a pipe has no size, and can be read only once
     try:
-        with _open(image) as opened:
-            for frame in range(MAX_PAGES + 1):
-                frames.append(frame)  # before seeking, so that a damaged page stays in the list and is reported
-                try:
-                    opened.seek(frame)
-                except EOFError:
-                    frames.pop()
-                    break
-                if opened.getexif().get(ExifTags.Base.NewSubfileType, 0) & 1:  # a thumbnail
-                    frames.pop()
+        with _reading(image) as stream:
+            headers = list(islice(page_headers(stream), MAX_PAGES + 1))
+            stream.seek(0)
+            if not headers or headers == [stream.read(len(headers[0]))]:
+                return [image]
     except CharrecError:
-        pass
-    return [image] if frames in ([], [0]) else [Page(image, number, frame) for number, frame in enumerate(frames, 1)]
+        return [image]
+    return [Page(image, number, header) for number, header in enumerate(headers, 1)]
+
+
+def stored_size(file: ImageFile) -> int:
+    """The file's length in bytes, or 0 if that is unknown."""
+    try:
+        return len(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().stat().st_size
+    except (OSError, RuntimeError, ValueError):
+        return 0
 
 
 def to_grey(image: ImageLike) -> Grey:
@@ -105,12 +109,12 @@ def to_grey(image: ImageLike) -> Grey:
         return array_to_grey((tensor.float() if tensor.is_floating_point() else tensor).numpy())
     if not isinstance(image, str | os.PathLike | EncodedImage | Page):
         raise CharrecError(f"an image must be a path, PIL image, array or tensor, not {type(image).__name__}")
-    with _open(image) as opened:
+    with _reading(image) as stream:
         if isinstance(image, Page):
-            if image.frame >= MAX_PAGES:
+            if image.number > MAX_PAGES:
                 raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
-            opened.seek(image.frame)
-        return _upright_grey(opened)
+            stream = cast(IO[bytes], WithHeader(stream, image.header))
+        return _upright_grey(Image.open(stream, formats=_FORMATS))
 
 
 def _upright_grey(picture: Image.Image) -> Grey:
@@ -129,28 +133,16 @@ def _upright_grey(picture: Image.Image) -> Grey:
 
 
 @contextmanager
-def _open(image: ImageFile | Page) -> Iterator[Image.Image]:
-    """Read the header. Whatever goes wrong inside the block is reported as a fault of the file."""
+def _reading(image: ImageFile | Page) -> Iterator[IO[bytes]]:
+    """Open the file. Whatever goes wrong inside the block is reported as its fault."""
+    file = image.file if isinstance(image, Page) else image
     with naming(image), quiet_decoders():
         try:
-            with _stream(image.file if isinstance(image, Page) else image) as stream:
-                yield Image.open(stream, formats=_FORMATS)
+            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().open("rb")
+            with stream:
+                yield stream
         except Exception as error:  # on damaged data Pillow raises a dozen unrelated kinds
             raise CharrecError(_cause(error)) from error
-
-
-def _stream(file: ImageFile) -> IO[bytes]:
-    return io.BytesIO(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().open("rb")
-
-
-def _is_tiff(file: ImageFile) -> bool:
-    try:
-        if not isinstance(file, EncodedImage) and not Path(file).expanduser().is_file():
-            return False  # a pipe can be read only once
-        with _stream(file) as stream:
-            return stream.read(2) in (b"II", b"MM")
-    except (OSError, RuntimeError):
-        return False
 
 
 def _cause(error: Exception) -> str:

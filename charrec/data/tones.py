@@ -75,8 +75,11 @@ def _colour_to_grey(picture: Image.Image) -> Grey:
     """Luminance, unless one channel shows far stronger edges, as for yellow on white or red on green."""
     factor = max(picture.size) // _SURVEY_SIDE
     survey = picture.reduce(factor) if factor > 1 else picture
-    red, green, blue = (survey.tobytes("raw", band) for band in "RGB")
-    if not red == green == blue:
+    red, green, blue = [survey.tobytes("raw", band) for band in "RGB"]
+    if red == green == blue:
+        if survey is picture:
+            return np.ndarray(picture.size[::-1], np.uint8, red)
+    else:
         planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.float32)
         steps = [planes[:, 2:] - planes[:, :-2], planes[:, :, 2:] - planes[:, :, :-2]]
         edges = np.abs(_LUMA_AND_CHANNELS @ np.concatenate([step.reshape(3, -1) for step in steps], 1))

@@ -1,0 +1,120 @@
+"""Recovering the ink of a picture that is noisy, unevenly lit, specked, tightly cropped or blank."""
+
+import math
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from charrec.data.ink import EDGE, Ink
+from charrec.data.levels import DIAGONALS_TOO, Levels, blur, grow, quantile
+from charrec.data.lighting import paper_tone
+from charrec.data.polarity import ink_is_dark
+from charrec.data.specks import glyph_pixels
+from charrec.data.tones import Grey
+
+_MIN_CONTRAST = 12  # grey levels
+_WORKING_SIDE = 400  # a larger picture is searched at about this size
+
+
+def recover_ink(grey: Grey) -> Ink | None:
+    """The glyph in a picture `[H, W]` of either polarity, or None if it is blank."""
+    if grey.max() == 1:  # a mask of zeros and ones
+        grey = grey * np.uint8(255)
+    if _is_bar(grey):
+        return Ink(np.ones(grey.shape, np.uint8), 1, (0, grey.shape[0], 0, grey.shape[1]))
+    if np.ptp(grey) < _MIN_CONTRAST:
+        return None
+    side = max(grey.shape)
+    while (factor := math.ceil(max(grey.shape) / _WORKING_SIDE)) > 1:
+        # Thin strokes fade in the reduced copy, so it is searched for fainter ink.
+        ink = _separate(np.asarray(Image.fromarray(grey).reduce(factor), np.float32), _MIN_CONTRAST / 3)
+        if ink is None or _length(ink) >= _WORKING_SIDE / 4:
+            return ink if ink and ink.full >= _MIN_CONTRAST else None
+        margin = _length(ink) // 3 + 4
+        top, bottom, left, right = (factor * (np.add(ink.box, [-margin, margin] * 2))).clip(min=0)
+        grey = grey[top:bottom, left:right]
+    ink = _separate(grey.astype(np.float32), _MIN_CONTRAST)
+    is_dust = ink is not None and side >= 32 and _length(ink) <= max(2, side / 150)
+    return None if is_dust else ink
+
+
+def _is_bar(grey: Grey) -> bool:
+    """Whether the picture is all ink: a crop of 一, - or l so tight that no paper shows."""
+    short, long = sorted(grey.shape)
+    if long < (2.5 if short <= 8 else 6) * short:
+        return False
+    is_sliver = len(grey) <= min(4, long / 6)  # an upright one may be an i or a !
+    return bool((grey.max() < 160 and np.ptp(grey) < 48) or (is_sliver and np.ptp(grey) >= _MIN_CONTRAST))
+
+
+def _separate(levels: Levels, min_contrast: float) -> Ink | None:
+    paper = paper_tone(levels)
+    relief = levels - paper
+    calm = blur(relief)
+    noise = _noise(calm)
+    if np.ptp(relief) < min_contrast or not (np.abs(calm).max() > 7 * noise or _is_patterned(relief)):
+        return None
+    is_grainy = noise < np.ptp(calm) / 15 < _noise(relief)
+    if not ink_is_dark(calm if is_grainy else relief):
+        relief, paper = -relief, 255 - paper
+    # Ink takes a share of the light, so it stands out less where there is less.
+    depth = -relief * ((paper.max() + 32) / (paper.clip(min=0) + 32))
+    depth, noise = _level(depth)
+    return _isolate(depth, noise, min_contrast)
+
+
+def _level(depth: Levels) -> tuple[Levels, float]:
+    """The depth with bare paper at zero, and the paper's noise."""
+    inked = depth > (depth.min() + depth.max()) / 2
+    bare = depth[~grow(inked)]
+    if len(bare) < max(16, depth.size / 10):  # too little shows to tell noise from the strokes' soft edges
+        return depth - quantile(depth[~inked], 0.25), 0.0
+    low, middle, high = (quantile(bare, below) for below in (0.16, 0.5, 0.84))
+    return depth - middle, max(middle - low, min(high - middle, 4))  # the high side may be faint ink
+
+
+def _isolate(depth: Levels, noise: float, min_contrast: float) -> Ink | None:
+    """The glyph alone, without specks and with the paper wiped clean."""
+    if noise > depth.max() / 16:
+        depth, noise = blur(depth), noise * 0.5
+    floor = max(3 * noise, min_contrast / 2)
+    # The heaviest mark sets the scale, so that a black speck does not outshine a faint glyph.
+    marks, count = ndimage.label(depth > max(floor, depth.max() / 12), DIAGONALS_TOO)
+    if not count:
+        return None
+    heaviest = np.bincount(marks.ravel(), np.sqrt(np.abs(depth)).ravel())[1:].argmax() + 1
+    tones = depth[marks == heaviest]
+    full = min(float(tones.max()), 1.5 * quantile(tones, 0.8))
+    if full < min_contrast:
+        return None
+    strokes = depth > max(floor, EDGE * full)
+    glyph = glyph_pixels(strokes, np.minimum(depth, full))
+    if not glyph.any():
+        return None
+    full = float(np.clip(depth[glyph].max() - 2 * noise, full / 2, 1.5 * full))
+    depth = np.where(grow(glyph), depth.clip(noise, full) - noise, 0)
+    (box,) = ndimage.find_objects(glyph.view(np.uint8))
+    return Ink(depth, full - noise, [end for side in box for end in (side.start, side.stop)])
+
+
+def _noise(relief: Levels) -> float:
+    """The standard deviation of what is not near a strong mark; infinite if nearly everything is."""
+    size = np.abs(relief)
+    rest = size[~grow(size > size.max() / 2)]
+    return quantile(rest, 0.7) if len(rest) > size.size / 10 else math.inf
+
+
+def _is_patterned(relief: Levels) -> bool:
+    """Whether a picture with no quiet paper is a crowded glyph and not noise: it has two tones, and runs of them."""
+    centered = relief - relief.mean()
+    variance = np.square(centered).mean()
+    pairs = (centered[1:] * centered[:-1], centered[:, 1:] * centered[:, :-1])
+    has_runs = any(pair.size and pair.mean() > 0.2 * variance for pair in pairs)
+    two_toned = np.abs(centered).mean() ** 2 > 0.7 * variance  # Gaussian noise gives 0.64
+    return bool((has_runs or relief.size < 400) and np.ptp(relief) >= (32 if two_toned else 128))
+
+
+def _length(ink: Ink) -> int:
+    top, bottom, left, right = ink.box
+    return max(bottom - top, right - left)

@@ -1,0 +1,54 @@
+"""Small operations on one picture's tones. NumPy's and SciPy's own cost several times more at a glyph's size."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Levels = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+DIAGONALS_TOO = np.ones((3, 3), bool)  # what counts as connected
+
+
+def border(picture: NDArray[Any]) -> NDArray[Any]:
+    """The outermost pixels of `[H, W]`."""
+    return np.concatenate([picture[0], picture[-1], picture[1:-1, 0], picture[1:-1, -1]])
+
+
+def share(mask: Mask) -> float:
+    return np.count_nonzero(mask) / mask.size
+
+
+def quantile(values: NDArray[Any], below: float) -> float:
+    place = int(below * values.size)
+    return float(np.partition(values, place, axis=None)[place])
+
+
+def grow(mask: Mask) -> Mask:
+    """Add the eight neighbours of each pixel."""
+    tall = mask.copy()
+    tall[1:] |= mask[:-1]
+    tall[:-1] |= mask[1:]
+    grown = tall.copy()
+    grown[:, 1:] |= tall[:, :-1]
+    grown[:, :-1] |= tall[:, 1:]
+    return grown
+
+
+def blur(levels: Levels) -> Levels:
+    """The 3 × 3 binomial filter, mirrored at the border so that noise is no stronger there."""
+    for _ in range(2):
+        if len(levels) > 1:
+            pairs = levels[1:] + levels[:-1]
+            pairs = np.concatenate([pairs[:1], pairs, pairs[-1:]])
+            levels = (pairs[1:] + pairs[:-1]) / np.float32(4)
+        levels = levels.T
+    return levels
+
+
+def stroke_width(strokes: Mask) -> float:
+    """Area over half the outline, which is the width of a long stroke, and half that of a dot."""
+    area = np.count_nonzero(strokes)
+    joins = np.count_nonzero(strokes[1:] & strokes[:-1]) + np.count_nonzero(strokes[:, 1:] & strokes[:, :-1])
+    return area / (2 * area - joins)
