@@ -1,0 +1,26 @@
+"""Shrinking a binary glyph without losing a stroke."""
+
+from typing import Annotated, ClassVar
+
+from torch import Tensor
+
+from charrec.component import Signal, Step
+from charrec.errors import CharrecError
+from charrec.settings import Between
+
+
+class Compression(Step):
+    """Binary glyphs `[N, H, W]` to `[N, H / block, W / block]`: a cell is ink if any pixel of its block is."""
+
+    name: ClassVar[str] = "compression"
+
+    block: Annotated[int, Between(1, 256)] = 8
+
+    def build(self, signal: Signal) -> Signal:
+        self.require_glyph(signal, binary=True)
+        if any(side % self.block for side in signal.shape):
+            raise CharrecError(f"features.compression.block={self.block} does not divide the sides of {signal}")
+        return Signal(tuple(side // self.block for side in signal.shape), binary=True)
+
+    def forward(self, glyphs: Tensor) -> Tensor:
+        return glyphs.unflatten(1, (-1, self.block)).amax(2).unflatten(2, (-1, self.block)).amax(3)

@@ -1,0 +1,34 @@
+"""Cutting features into columns or rows that may overlap."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from charrec.component import Signal
+
+Direction = Literal["columns", "rows"]
+
+
+class Strips(nn.Module):
+    """Features `[N, *signal.shape]` to `[N, count, length]`: evenly spaced strips of one width, first to last.
+
+    A strip is wide enough for `count` of them to cover the features, plus `overlap` lines, and spans all the planes.
+    There are fewer strips if some would be the same. Each number of a vector counts as a line.
+    """
+
+    def __init__(self, signal: Signal, direction: Direction, count: int, overlap: int = 0) -> None:
+        super().__init__()
+        axis = -2 if direction == "rows" and len(signal.shape) > 1 else -1
+        lines = torch.arange(signal.size).view(signal.shape).movedim(axis, 0)
+        width = min(math.ceil(len(lines) / count) + overlap, len(lines))
+        room = len(lines) - width
+        self.count = min(count, room + 1)
+        self.length = width * signal.size // len(lines)
+        firsts = [strip * room // max(self.count - 1, 1) for strip in range(self.count)]
+        self.spans = [(first, first + width) for first in firsts]  # each strip's lines
+        self.index = nn.Buffer(torch.cat([lines[first:end].flatten() for first, end in self.spans]), persistent=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features.flatten(1).index_select(1, self.index).unflatten(1, (self.count, self.length))
