@@ -43,11 +43,14 @@ class Grid(nn.Module):
 
     def squared_distance(self, first: Tensor, second: Tensor) -> Tensor:
         """Between unit numbers of any two shapes that broadcast."""
-        down = (self.row.take(first) - self.row.take(second)).abs()
-        across = (self.column.take(first) - self.column.take(second)).abs()
-        if self.toroidal:
-            down, across = down.minimum(self.rows - down), across.minimum(self.columns - across)
-        return self._row_scale * down.square() + across.square()
+        return self._squared_length(self.row[first] - self.row[second], self.column[first] - self.column[second])
+
+    def squared_offsets(self) -> Tensor:
+        """`[2, 2·rows - 1, 2·columns - 1]`: squared distances about a unit in the middle, in an even or odd row."""
+        down = torch.arange(1 - self.rows, self.rows, device=self.row.device)[:, None].to(self.row)
+        across = torch.arange(1 - self.columns, self.columns, device=self.row.device)
+        shift = 0.5 * (down % 2) * self.hexagonal
+        return self._squared_length(down, torch.stack([across + shift, across - shift]))
 
     def squared_distances_from(self, units: Tensor) -> Tensor:
         """From each of `units` `[N]` to every unit: `[N, U]`."""
@@ -56,3 +59,9 @@ class Grid(nn.Module):
     def adjacent(self, first: Tensor, second: Tensor) -> Tensor:
         """Whether units touch: eight do on a rectangular grid, corners included, and six on a hexagonal one."""
         return (self.squared_distance(first, second) <= 2) & (first != second)
+
+    def _squared_length(self, down: Tensor, across: Tensor) -> Tensor:
+        down, across = down.abs(), across.abs()
+        if self.toroidal:
+            down, across = down.minimum(self.rows - down), across.minimum(self.columns - across)
+        return self._row_scale * down.square() + across.square()

@@ -9,6 +9,9 @@ from torch import Tensor, nn
 
 from charrec.errors import CharrecError
 from charrec.nn.grid import Grid, Topology
+from charrec.nn.online import TAIL, update_on_host
+from charrec.nn.repeats import merge_repeats
+from charrec.nn.screening import ScreenedSearch, screening_pays
 from charrec.nn.search import nearest, rows_per_chunk
 
 Neighborhood = Literal["gaussian", "bubble"]
@@ -71,8 +74,12 @@ class SOM(nn.Module):
     def fit(self, data: Data, epochs: int = 10, radius: tuple[float, float] | None = None) -> Self:
         """Batch training. The radius decays from its first value to its second."""
         samples = self._checked(data)
-        for epoch_radius in geometric_decay(*self._begin(samples, radius), epochs):
-            self.batch_update(self.totals(samples, self(samples)), epoch_radius)
+        radii = geometric_decay(*self._begin(samples, radius), epochs)
+        samples, repeats = merge_repeats(samples)
+        screened = ScreenedSearch(samples) if screening_pays(samples, self.weights) else None
+        for epoch_radius in radii:
+            winners = screened(self.weights) if screened else self(samples)
+            self.batch_update(self.totals(samples, winners, repeats), epoch_radius)
         return self
 
     def fit_online(
@@ -108,16 +115,18 @@ class SOM(nn.Module):
         self.weights.copy_(weights)
         self.started.fill_(True)
 
-    def totals(self, samples: Tensor, winners: Tensor) -> Tensor:
+    def totals(self, samples: Tensor, winners: Tensor, repeats: Tensor | None = None) -> Tensor:
         """Each unit's sum of the samples it won, then their count: `[units, features + 1]`.
 
-        Totals of separate chunks or ranks add up.
+        Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
         size = rows_per_chunk(samples.shape[1], sums.device)
-        for chunk, won in zip(samples.split(size), winners.split(size), strict=True):
-            sums.index_add_(0, won, chunk.to(sums))
-            counts.index_add_(0, won, counts.new_ones(len(won)))
+        for first in range(0, len(samples), size):
+            rows = slice(first, first + size)
+            chunk = samples[rows].to(sums)
+            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk * repeats[rows, None].to(sums))
+        counts.index_add_(0, winners, counts.new_ones(len(winners)) if repeats is None else repeats.to(counts))
         return torch.cat([sums, counts[:, None]], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
@@ -129,6 +138,12 @@ class SOM(nn.Module):
 
     def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
         """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate."""
+        if self.weights.device.type == "cpu":
+            update_on_host(self.weights, self.grid, self.neighborhood == "gaussian", samples, radii, rates)
+        else:
+            self._update_on_device(samples, radii, rates)
+
+    def _update_on_device(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
         for sample, radius, rate in zip(samples, radii, rates, strict=True):
             difference = sample - self.weights
             winner = difference.square().sum(1).argmin(0, keepdim=True)
@@ -164,8 +179,7 @@ class SOM(nn.Module):
         if self.neighborhood == "bubble":
             return (squared < radius**2).to(self.weights.dtype)
         exponent = squared / (-2 * radius**2)
-        # The far tail is cut: denormal numbers would slow the products that follow a hundredfold.
-        return exponent.clamp(min=-60).exp() * (exponent > -60)
+        return (exponent.clamp(min=TAIL).exp() * (exponent > TAIL)).to(self.weights.dtype)
 
     def _principal_plane(self, samples: Tensor) -> Tensor:
         """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side."""
@@ -185,11 +199,14 @@ class SOM(nn.Module):
 
     def _begin(self, samples: Tensor, radius: tuple[float, float] | None) -> tuple[float, float]:
         """Start the weights if need be, and settle the radii: a trained map is refined, not reordered."""
-        widest = 1.0
-        if not self.started:
-            self.initialize(samples)
-            widest = max(self.grid.rows / 2, self.grid.columns / 2, 1.0)
-        return radius or (widest, 0.5)
+        side = max(self.grid.rows, self.grid.columns, 4)
+        # A bubble under 1 holds the winner alone, while a Gaussian of that radius still has tails.
+        scale = 2 if self.neighborhood == "bubble" else 1
+        last = scale * max(side / 40, 0.25)
+        if self.started:
+            return radius or (2 * last, last)
+        self.initialize(samples)
+        return radius or (scale * side / 4, last)
 
     def _unit_chunks(self) -> tuple[Tensor, ...]:
         units = torch.arange(len(self.weights), device=self.weights.device)
