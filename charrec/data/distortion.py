@@ -66,8 +66,9 @@ class Distortion:
         grow = (self.mean_weight + self.weight * torch.randn(count, 1, 1)).to(ink.device)
         sigma = (0.8 + self.blur * torch.randn(count, 1, 1).abs()).to(ink.device).maximum(grow.abs() * 0.8)
         hard = (torch.rand(count, 1, 1) < self.binarized).to(ink.device)
-        place = torch.arange(side, device=ink.device)
-        kernel = ((place[:, None] - place).square() / (-2 * sigma.square())).clamp_(min=-20).exp_()
+        offset = torch.arange(1 - side, side, device=ink.device)
+        taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
+        kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
         blurred = kernel @ ink @ kernel
         blurred /= blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
         level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))

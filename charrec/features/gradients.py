@@ -4,11 +4,11 @@ import math
 from typing import Annotated, ClassVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import pad
 
 from charrec.component import Signal, Step
-from charrec.settings import Between
+from charrec.settings import Between, Share
 
 
 def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
@@ -23,13 +23,18 @@ def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
 
 def gaussian_windows(length: int, cells: int, blur: float) -> Tensor:
     """`[cells, length]`: a window on each of `cells` equal cells, `blur` cells in standard deviation."""
-    offset = (torch.arange(length) + 0.5) * cells / length - (torch.arange(cells)[:, None] + 0.5)
-    windows = torch.exp(-0.5 * (offset / blur).square()) * (offset.abs() < 4 * blur)
-    return windows * cells / (length * blur * math.sqrt(2 * math.pi))
+    return _windows_at((torch.arange(length) + 0.5) / length, cells, blur)
+
+
+def _windows_at(places: Tensor, cells: int, blur: float) -> Tensor:
+    """For pixels at `places` `[..., L]` from 0 to 1, each cell's window `[..., cells, L]`, `blur` cells wide."""
+    offset = (places[..., None, :] * cells - (torch.arange(cells, device=places.device)[:, None] + 0.5)) / blur
+    windows = torch.exp(-0.5 * offset.square().clamp(max=16)) - math.exp(-8)  # ends at four deviations
+    return windows.relu() * (cells / (places.shape[-1] * blur * math.sqrt(2 * math.pi)))
 
 
 class Gradients(Step):
-    """Glyphs `[N, H, W]` to `[N, 8, cells, cells]`: the square root of the pooled gradient in each direction.
+    """Glyphs `[N, H, W]` to `[N, 8, cells, cells]`: a root of the pooled gradient in each direction.
 
     A gradient is split between the two nearest of eight directions by the parallelogram rule. The planes run
     clockwise from rightward.
@@ -39,30 +44,40 @@ class Gradients(Step):
 
     cells: Annotated[int, Between(1, 64)] = 8
     blur: Annotated[float, Between(0.2, 4)] = 0.45
+    # How far the cells move from even spacing towards holding equal amounts of edge. It evens out styles with a
+    # dense centre and long outer strokes, such as Kai, and bends no stroke as warping the glyph would.
+    equalize: Share = 0.0
+    relative: bool = False  # divide by the glyph's total gradient, which takes out contrast and sharpness
+    power: Annotated[float, Between(0.1, 1)] = 0.5  # lower gives small strokes more say
 
     def build(self, signal: Signal) -> Signal:
         self.require_glyph(signal)
-        height, width = signal.shape
-        self.row_windows = nn.Buffer(gaussian_windows(height, self.cells, self.blur), persistent=False)
-        self.column_windows = nn.Buffer(gaussian_windows(width, self.cells, self.blur), persistent=False)
         return Signal((8, self.cells, self.cells))
 
     def forward(self, glyphs: Tensor) -> Tensor:
-        right, down = sobel(glyphs)
-        left, up = -right, -down
-        sideways, upright = right.abs(), down.abs()
-        pooled = [
-            self._pool(right - upright),
-            self._pool(right.minimum(down)) * math.sqrt(2),
-            self._pool(down - sideways),
-            self._pool(left.minimum(down)) * math.sqrt(2),
-            self._pool(left - upright),
-            self._pool(left.minimum(up)) * math.sqrt(2),
-            self._pool(up - sideways),
-            self._pool(right.minimum(up)) * math.sqrt(2),
-        ]
-        return torch.stack(pooled, 1).sqrt_()
+        across, downward = sobel(glyphs)
+        right, down = across.relu(), downward.relu()
+        left, up = right - across, down - downward
+        rows, columns = self._windows(down, up, 2), self._windows(right, left, 1).mT
 
-    def _pool(self, plane: Tensor) -> Tensor:
-        """The positive part of `[N, H, W]`, pooled to `[N, cells, cells]` while it is still in the cache."""
-        return self.row_windows @ (plane.relu_() @ self.column_windows.T)
+        def pool(plane: Tensor) -> Tensor:
+            return rows @ (plane @ columns)
+
+        # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
+        sides = [right, down, left, up]
+        diagonals = torch.stack([pool(sides[turn].minimum(sides[(turn + 1) % 4])) for turn in range(4)], 1)
+        axes = torch.stack([pool(side) for side in sides], 1) - diagonals - diagonals.roll(1, 1)
+        planes = torch.stack([axes.relu(), math.sqrt(2) * diagonals], 2).flatten(1, 2)
+        if self.relative:
+            planes = planes / planes.sum((1, 2, 3), keepdim=True).clamp(min=1e-12)
+        return planes.pow(self.power)
+
+    def _windows(self, forward: Tensor, backward: Tensor, summed: int) -> Tensor:
+        """`[cells, L]`, or `[N, cells, L]` if equalised, along the axis of the two opposite gradients `[N, H, W]`."""
+        length = forward.shape[3 - summed]
+        places = (torch.arange(length, device=forward.device) + 0.5) / length
+        if self.equalize:
+            edges = (forward.sum(summed) + backward.sum(summed)) @ _windows_at(places, length, length / 24)
+            edges = edges / edges.sum(1, keepdim=True).clamp(min=1e-12)
+            places = places + self.equalize * (edges.cumsum(1) - edges / 2 - places)
+        return _windows_at(places, self.cells, self.blur)

@@ -1,5 +1,6 @@
 """A linear map under which Euclidean distance suits classification."""
 
+import math
 from typing import Annotated, ClassVar
 
 import torch
@@ -8,10 +9,12 @@ from torch import Tensor, nn
 from charrec.component import Signal, Step
 from charrec.errors import CharrecError
 from charrec.nn.collective import sum_over_ranks
+from charrec.nn.search import nearest
 from charrec.settings import Between, Count
 from charrec.stage import Stage, TrainingSet
 
 _MAX_INPUTS = 8192
+_MAX_PAIRS = 50_000
 
 
 class Whitening(Step):
@@ -26,6 +29,9 @@ class Whitening(Step):
     dimensions: Count = 192  # at most
     # Added to each within-class variance, as a share of their mean: room for variation that training lacked.
     shrinkage: Annotated[float, Between(1e-6)] = 0.1
+    # Keep the directions that part each class from this many nearest rivals; 0: from all the classes. In a large
+    # set the errors are between near twins, whose small differences hardly show in the overall variance.
+    rivals: Annotated[int, Between(0, 256)] = 0
     # Spread the variance evenly over the outputs, so that one codebook serves them all. Distances are unchanged.
     rotate: bool = False
 
@@ -66,15 +72,27 @@ class _Scatter(Stage):
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         whitening, mean = self.whitening, self.means.mean(0)
         within = sum_over_ranks(self.scatter) / self.count
-        between = (self.means - mean).T @ (self.means - mean) / len(self.means)
-        # Once a run, on the host: not every device has float64 or a symmetric eigensolver.
-        projection = discriminant_axes(within.cpu().double(), between.cpu().double(), whitening.shrinkage)
-        projection = projection[:, : whitening.projection.shape[1]]
+        projection = self._axes(within, self.means - mean)
+        if whitening.rivals and len(self.means) > 1:
+            projection = self._axes(within, self._rival_differences(projection.to(mean)))
         if whitening.rotate:
             projection = projection @ torch.linalg.qr(torch.randn(2 * projection.shape[1:]).double()).Q
         whitening.mean.copy_(mean)
         whitening.projection.copy_(projection)
         return {}
+
+    def _axes(self, within: Tensor, differences: Tensor) -> Tensor:
+        between = differences.T @ differences / len(differences)
+        # Once a run, on the host: not every device has float64 or a symmetric eigensolver.
+        axes = discriminant_axes(within.cpu().double(), between.cpu().double(), self.whitening.shrinkage)
+        return axes[:, : self.whitening.projection.shape[1]]
+
+    def _rival_differences(self, projection: Tensor) -> Tensor:
+        """`[pairs, D]`: from evenly spaced classes' means to those of their nearest rivals under `projection`."""
+        means, stride = self.means, math.ceil(len(self.means) * self.whitening.rivals / _MAX_PAIRS)
+        projected = means @ projection
+        rivals = nearest(projected[::stride], projected, min(self.whitening.rivals + 1, len(means)))[:, 1:]
+        return (means[::stride, None] - means[rivals]).flatten(0, 1)
 
 
 def discriminant_axes(within: Tensor, between: Tensor, shrinkage: float) -> Tensor:
