@@ -41,6 +41,20 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--size", type=_positive, default=32, help="pixels to the em, for a font (default: 32)")
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
 
+    add = command("add", "teach a BWS or ART model more characters, without retraining")
+    add.add_argument("paths", metavar="PATH", nargs="*", help="fonts or labelled data (default: the packaged fonts)")
+    add.add_argument("--characters", help="to draw from fonts: a named set, a text file, or the characters")
+    add.add_argument("--encoding", help="of text files (default: detected)")
+    add.add_argument("-o", "--output", required=True, metavar="NEW_MODEL", help="the file to write")
+
+    command("info", "describe a model").add_argument("--json", action="store_true", help="print JSON")
+
+    export = command("export", "write a model as ONNX")
+    export.add_argument("-o", "--output", metavar="FILE", help="default: beside the model, ending in .onnx")
+
+    summarize = command("summarize", "tabulate and plot a sweep", model=False)
+    summarize.add_argument("sweep", metavar="SWEEP_DIR", help="the folder that `charrec train -m` wrote")
+
     for reader in (predict, evaluate):
         reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")
         reader.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")

@@ -20,6 +20,7 @@ from charrec.devices import resolve_device
 from charrec.errors import CharrecError, naming
 from charrec.recognizer import Recognizer
 from charrec.registry import make_model, make_step
+from charrec.runfolder import MODEL_FILE
 
 FORMAT_VERSION = 1
 _KEY = "charrec"
@@ -49,8 +50,7 @@ def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:
     """Read a model file, or the one in a run's folder, ready to predict on `device`. No code in it can run."""
     target = resolve_device(device)
-    file = Path(path).expanduser()
-    file = file / "model.safetensors" if file.is_dir() else file
+    file = locate(path)
     with naming(file):
         file.open("rb").close()  # for the system's own word on a missing or forbidden file
         try:
@@ -60,6 +60,11 @@ def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Re
         except (SafetensorError, ValueError, TypeError, LookupError, ArithmeticError, RuntimeError) as error:
             raise CharrecError(f"not a charrec model, or damaged ({' '.join(str(error).split())[:200]})") from error
     return recognizer.to(target)
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    file = Path(path).expanduser()
+    return file / MODEL_FILE if file.is_dir() else file
 
 
 def checksum(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:

@@ -21,6 +21,7 @@ from charrec.modelfile import save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
 from charrec.registry import make_model, make_step
+from charrec.runfolder import CHECKPOINT_FILE, METRICS_FILE, MODEL_FILE
 from charrec.seeding import seeded
 from charrec.settings import check_settings, from_settings
 from charrec.training.calibration import calibrate
@@ -30,8 +31,6 @@ from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
 
 log = logging.getLogger(__name__)
-
-MODEL_FILE, METRICS_FILE, CHECKPOINT_FILE = "model.safetensors", "metrics.json", "checkpoint.pt"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,31 @@
+"""`charrec add`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from charrec.data.charsets import resolve_characters
+from charrec.data.fonts import PACKAGED, is_font
+from charrec.data.sources import ReadOptions, read_sources
+from charrec.data.splits import without_blanks
+from charrec.errors import CharrecError, abridge, naming
+from charrec.modelfile import load, save
+from charrec.training.teaching import teach
+
+
+def run(options: Namespace) -> int:
+    output = Path(options.output).expanduser()
+    if output.exists():
+        raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
+    sources = options.paths or list(PACKAGED)
+    if options.characters is None and any(map(is_font, sources)):
+        raise CharrecError("say which characters to draw from the fonts, with --characters")
+    recognizer = load(options.model)
+    characters = [] if options.characters is None else resolve_characters(options.characters, options.encoding)
+    sizes = recognizer.notes.get("font_sizes", [64])
+    samples = without_blanks(read_sources(sources, ReadOptions(characters, sizes, options.encoding)))
+    with naming(options.model):
+        new = teach(recognizer, samples)
+    save(recognizer, output)
+    print(f"learned {len(samples):,} samples; {len(new):,} new classes: {abridge(new) or 'none'}")
+    print(f"model {output}")
+    return int(bool(samples.unreadable))

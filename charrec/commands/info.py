@@ -1,0 +1,43 @@
+"""`charrec info`."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from charrec.errors import abridge
+from charrec.modelfile import describe, load, locate
+
+
+def run(options: Namespace) -> int:
+    recognizer = load(options.model)
+    facts = {
+        **describe(recognizer),
+        "classes": len(recognizer.labels),
+        "bytes": locate(options.model).stat().st_size,
+        "method": recognizer.model.summary(recognizer.labels),
+    }
+    if options.json:
+        print(json.dumps(facts, ensure_ascii=False))
+        return 0
+    rows = [
+        ("file", f"{facts['bytes']:,} bytes, format {facts['format_version']}"),
+        ("classes", f"{facts['classes']:,}: {abridge(recognizer.labels)}"),
+        ("reads", "images" if recognizer.columns is None else f"rows of {recognizer.columns} features"),
+        *(("step", f"{step.name}: {step.extra_repr()}") for step in recognizer.steps),
+        ("model", f"{recognizer.model.name}: {recognizer.model.extra_repr()}"),
+        *_plain(facts["method"]),
+        *_plain(recognizer.notes),
+    ]
+    width = max(len(name) for name, _ in rows)
+    for name, value in rows:
+        print(f"{name:{width}}  {value}")
+    return 0
+
+
+def _plain(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    """The single values; lists and tables are left to --json."""
+    return [
+        (key.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value))
+        for key, value in facts.items()
+        if isinstance(value, str | int | float)
+    ]
