@@ -1,24 +1,24 @@
 """`python -m charrec.train`: the Hydra entry point."""
 
-import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import hydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from charrec.console import run_command, show_messages
-from charrec.errors import CharrecError
+from charrec.console import run_command
+from charrec.errors import CharrecError, naming
+from charrec.job import run_job
 from charrec.overrides import quote_override
+from charrec.runfolder import OVERRIDES_FILE
 
 __all__ = ["main"]
-
-log = logging.getLogger("charrec.train")
 
 # Installed, conf/ lies inside the package; in a checkout it lies beside it.
 _PACKAGE = Path(__file__).resolve().parent
@@ -31,31 +31,64 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _launch(arguments: list[str]) -> int:
+    arguments = _with_resumed_overrides(arguments)
     multirun = "-m" in arguments or "--multirun" in arguments
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and the message is ours to word
-    original, sys.argv = sys.argv, ["charrec train", *(quote_override(each, multirun) for each in arguments)]
-    try:
-        hydra.main(str(CONF), "config", version_base="1.3")(_job)()
-    except (HydraException, OmegaConfBaseException) as error:
-        raise CharrecError(str(error).split("Config search path")[0].strip()) from error
-    finally:
-        sys.argv = original
+    original = sys.argv
+    with _ranks() as rank_overrides:
+        # Hydra's parser takes its flags before or after the overrides, but not among them.
+        overrides = [each for each in (*arguments, *rank_overrides) if _is_override(each)]
+        flags = [each for each in arguments if not _is_override(each)]
+        sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
+        try:
+            hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+        except (HydraException, OmegaConfBaseException) as error:
+            raise CharrecError(str(error).split("Config search path")[0].strip()) from error
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        finally:
+            sys.argv = original
     return 0
 
 
-def _job(config: DictConfig) -> float:
-    from charrec.training.experiment import MODEL_FILE, Experiment  # torch is slow to import; --help needs none
+def _is_override(argument: str) -> bool:
+    return argument.startswith("~") or ("=" in argument and not argument.startswith("-"))
 
-    show_messages()
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    metrics = Experiment.from_config(settings).run(folder).metrics
-    kind = "synthetic " if metrics["synthetic"] else ""
-    print(f"accuracy {metrics['accuracy']:.2%} on {metrics['samples']:,} {kind}samples ({metrics['test_data']})")
-    for row in metrics["noise"]:
-        print(f"accuracy {row['accuracy']:.2%} on {row['samples']:,} samples with {row['level']:.0%} noise")
-    print(f"model {folder / MODEL_FILE}")
-    return metrics["accuracy"]
+
+def _with_resumed_overrides(arguments: list[str]) -> list[str]:
+    """Replace `--resume RUN` by the overrides that the run was started with, and its folder."""
+    if "--resume" not in arguments:
+        return arguments
+    at = arguments.index("--resume")
+    if at + 1 == len(arguments):
+        raise CharrecError("--resume needs the folder of a run")
+    folder = Path(arguments[at + 1]).expanduser()
+    with naming(folder / OVERRIDES_FILE):
+        saved = OmegaConf.to_container(OmegaConf.load(folder / OVERRIDES_FILE))
+    return [*map(str, saved or []), f"hydra.run.dir={folder}", *arguments[:at], *arguments[at + 2 :]]
+
+
+@contextmanager
+def _ranks() -> Iterator[list[str]]:
+    """Under torchrun, join the process group, once for all of a sweep's jobs. Gives this rank's extra overrides."""
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+        yield []
+        return
+    import torch
+
+    if not torch.distributed.is_initialized():
+        if torch.cuda.is_available():
+            torch.cuda.set_device(int(os.environ.get("LOCAL_RANK", "0")) % torch.cuda.device_count())
+        torch.distributed.init_process_group("cpu:gloo,cuda:nccl" if torch.cuda.is_available() else "gloo")
+    try:
+        if torch.distributed.get_rank() == 0:
+            yield []
+        else:
+            # Hydra insists on a folder for every process, and only the first rank may write to the real one.
+            with TemporaryDirectory() as scratch:
+                yield [f"hydra.run.dir={scratch}", f"hydra.sweep.dir={scratch}"]
+    finally:
+        torch.distributed.destroy_process_group()
 
 
 if __name__ == "__main__":

@@ -27,9 +27,13 @@ hydra:
     dir: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:
     dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
+  callbacks:
+    failures:
+      _target_: charrec.job.ListFailures
   help:
     template: |
       usage: charrec train [-m] [experiment=NAME] [KEY=VALUE ...]
+             charrec train --resume RUN_FOLDER
 
         charrec train experiment=korean_print
         charrec train data.train=MyFont.ttf data.characters=digits

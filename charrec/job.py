@@ -1,0 +1,92 @@
+"""One Hydra job: a single run, or one of a sweep's."""
+
+import logging
+import os
+import shlex
+import traceback
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from charrec.atomic import write_atomically
+from charrec.console import show_messages
+from charrec.errors import CharrecError
+from charrec.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, MODEL_FILE
+
+log = logging.getLogger(__name__)
+
+
+def run_job(config: DictConfig) -> float | None:
+    """Returns the accuracy, for sweepers that optimise. In a sweep, a failure is recorded and the rest go on."""
+    show_messages()  # a launcher's worker is a new process
+    hydra = HydraConfig.get()
+    folder = Path(hydra.runtime.output_dir)
+    if hydra.mode != RunMode.MULTIRUN:
+        return _train(config, folder)
+    log.info("job %s: %s", hydra.job.num, " ".join(hydra.overrides.task))
+    (folder / ERROR_FILE).unlink(missing_ok=True)
+    try:
+        return _train(config, folder, _share_of_cores(hydra.launcher))
+    except Exception as error:
+        detail = "" if isinstance(error, CharrecError) else traceback.format_exc()
+        write_atomically(folder / ERROR_FILE, f"{error}\n{detail}")
+        log.error("job %s: %s", hydra.job.num, error)
+        return None
+
+
+class ListFailures(Callback):
+    """Ends a sweep by naming the jobs that failed, with a non-zero exit if there are any."""
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        sweep = Path(config.hydra.sweep.dir)
+        log.info("for a table and curves: charrec summarize %s", shlex.quote(str(sweep)))
+        failures = sorted(sweep.rglob(ERROR_FILE))
+        for file in failures:
+            log.error("failed: %s: %s", file.parent, file.read_text("utf-8").partition("\n")[0])
+        if failures:
+            raise SystemExit(1)  # Hydra would turn an ordinary exception here into a warning
+
+
+def _train(config: DictConfig, folder: Path, threads: int | None = None) -> float:
+    # torch is slow to import, and `--help` needs none of it.
+    from charrec.nn.collective import rank
+    from charrec.training.experiment import Experiment
+
+    settings: Any = OmegaConf.to_container(config, resolve=True)
+    if threads and settings["trainer"]["threads"] is None:
+        settings["trainer"]["threads"] = threads
+    try:
+        run = Experiment.from_config(settings).run(folder)
+    except KeyboardInterrupt:
+        start = "from its last checkpoint" if (folder / CHECKPOINT_FILE).exists() else "(it has no checkpoint yet)"
+        log.info("\nto go on %s: charrec train --resume %s", start, shlex.quote(str(folder)))
+        raise
+    if rank() == 0:
+        _print_results(run.metrics, folder)
+    return run.metrics["accuracy"]
+
+
+def _print_results(metrics: dict[str, Any], folder: Path) -> None:
+    kind = "synthetic " if metrics["synthetic"] else ""
+    print(f"accuracy {metrics['accuracy']:.2%} on {metrics['samples']:,} {kind}samples: {metrics['test_data']}")
+    for row in metrics["noise"]:
+        others = "".join(
+            f" ({key.replace('_', ' ')} {value:.2%})" for key, value in row.items() if key.endswith("_accuracy")
+        )
+        print(f"accuracy {row['accuracy']:.2%} on {row['samples']:,} samples with {row['level']:.0%} noise{others}")
+    print(f"model    {folder / MODEL_FILE}\nmetrics  {folder / METRICS_FILE}", flush=True)
+
+
+def _share_of_cores(launcher: Any) -> int | None:
+    """The threads that one job may use, where jobs run side by side."""
+    if "n_jobs" in launcher:
+        from joblib import cpu_count, effective_n_jobs
+
+        return max(1, cpu_count() // effective_n_jobs(launcher.n_jobs))
+    if "cpus_per_task" in launcher:
+        return launcher.cpus_per_task or int(os.environ.get("SLURM_CPUS_PER_TASK", "1"))
+    return None
