@@ -1,0 +1,228 @@
+"""Carpenter and Grossberg's ART1 with fast learning, and ARTMAP's match tracking for labels."""
+
+import math
+from typing import Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from charrec.errors import CharrecError
+from charrec.nn.growth import allow_growth
+from charrec.nn.search import rows_per_chunk
+
+Data = Tensor | ArrayLike
+
+NO_CATEGORY = NO_LABEL = -1
+# Patterns scored by one matrix product. Each change to a template costs a pass over the rest of them.
+_LEARNING_CHUNK = 256
+
+
+def complement_code(bits: Tensor) -> Tensor:
+    """`[N, D]` to bool `[N, 2D]`: each bit and its opposite, so that an absent feature is evidence too."""
+    present = bits.bool()
+    return torch.cat([present, ~present], 1)
+
+
+def overlaps(patterns: Tensor, templates: Tensor) -> Tensor:
+    """|x ∧ w| as float32 `[N, C]`, for bool patterns `[N, D]` and templates `[C, D]`."""
+    if _has_fast_bytes(patterns.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
+        left, right = (bits.contiguous().view(torch.int8) for bits in (patterns, templates))
+        return torch._int_mm(left, right.T).float()
+    return patterns.float() @ templates.float().T
+
+
+def _has_fast_bytes(device: torch.device) -> bool:
+    """Whether products of bytes, which are as exact, beat floats. Without VNNI they are far slower."""
+    if device.type != "cpu" or torch.compiler.is_compiling() or not torch.backends.mkldnn.enabled:
+        return False
+    return torch.backends.mkldnn.is_available() and getattr(torch.cpu, "_is_vnni_supported", bool)()
+
+
+class ART1(nn.Module):
+    """Sorts binary patterns `[N, features]` into categories, and opens a new one for a pattern that fits none.
+
+    A pattern x goes to the category with the highest choice value |x ∧ w| / (alpha + |w|) among those whose match
+    |x ∧ w| / |x| reaches `vigilance`; the oldest wins a tie. Learning then makes that template w = x ∧ w.
+    A pattern must share a bit with its category, so one of all zeros has none.
+
+    `templates` is bool `[categories, features]` and `labels` is `[categories]`, -1 where none was learned.
+    Data is a tensor on any device or anything array-like, and goes to the network's device a chunk at a time.
+    """
+
+    def __init__(self, features: int, vigilance: float = 0.8, *, alpha: float = 1.0) -> None:
+        super().__init__()
+        if features < 1:
+            raise CharrecError(f"features must be 1 or more, not {features}")
+        if not 0 < alpha < math.inf:
+            raise CharrecError(f"alpha must be a number above 0, not {alpha}")
+        self.features, self.vigilance, self.alpha = features, _checked_vigilance(vigilance), alpha
+        self.templates: Tensor = nn.Buffer(torch.zeros(0, features, dtype=torch.bool))
+        self.labels: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.long))
+        allow_growth(self, "templates", "labels")
+
+    @property
+    def categories(self) -> int:
+        return self.templates.shape[0]
+
+    def forward(self, patterns: Tensor, vigilance: float | None = None) -> Tensor:
+        """Each pattern's category `[N]`, or -1: `predict` in one piece, and without the checks that wait."""
+        return self._choose(patterns.bool(), self._denominators(), self._least_overlaps(vigilance))
+
+    def predict(self, data: Data, vigilance: float | None = None) -> Tensor:
+        """Each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
+        device, denominators, least = self.templates.device, self._denominators(), self._least_overlaps(vigilance)
+        chunks = self._checked(data).split(rows_per_chunk(self.categories, device))
+        return torch.cat([self._choose(chunk.to(device), denominators, least) for chunk in chunks])
+
+    def classify(self, data: Data, vigilance: float | None = None) -> Tensor:
+        """The label `[N]` of each pattern's category, or -1."""
+        return pad(self.labels, (0, 1), value=NO_LABEL)[self.predict(data, vigilance)]
+
+    def choice(self, patterns: Tensor) -> Tensor:
+        """Every category's choice value: `[N, categories]`."""
+        return overlaps(patterns.bool(), self.templates).div_(self._denominators())
+
+    def learn(self, data: Data, labels: Data | None = None) -> Tensor:
+        """Present each pattern once, in order, on top of what is known. Returns the categories `[N]` they joined.
+
+        With `labels` `[N]` (whole numbers; -1 for none), a category takes the first label it meets. When the
+        winner has another label, the search goes on among the categories that match at least as well.
+        """
+        patterns = self._checked(data)
+        wanted = _checked_labels(labels, len(patterns))
+        chunks = zip(patterns.split(_LEARNING_CHUNK), wanted.split(_LEARNING_CHUNK), strict=True)
+        return torch.cat([self._learn_chunk(chunk.to(self.templates.device), part) for chunk, part in chunks])
+
+    def fit(self, data: Data, labels: Data | None = None, epochs: int = 100) -> Self:
+        """`learn` until a pass changes no template, or `epochs` times."""
+        patterns = self._checked(data)
+        for _ in range(epochs):
+            before = self.templates
+            self.learn(patterns, labels)
+            if torch.equal(before, self.templates):
+                break
+        return self
+
+    def extra_repr(self) -> str:
+        return f"features={self.features}, vigilance={self.vigilance}, alpha={self.alpha}, categories={self.categories}"
+
+    def _denominators(self) -> Tensor:
+        return _count(self.templates).float() + self.alpha
+
+    def _least_overlaps(self, vigilance: float | None = None) -> Tensor:
+        """`[features + 1]`: the overlap that passes the vigilance test, for each size of pattern."""
+        share = _checked_vigilance(self.vigilance if vigilance is None else vigilance)
+        # In whole numbers, so that 7 of 100 bits passes at 0.07 although 0.07 × 100 rounds to just over 7.
+        least = (torch.arange(self.features + 1, dtype=torch.float64) * share - 1e-9).ceil().clamp(min=1)
+        return least.float().to(self.templates.device)
+
+    def _choose(self, patterns: Tensor, denominators: Tensor, least: Tensor) -> Tensor:
+        if not self.categories:
+            return torch.full_like(patterns[:, 0], NO_CATEGORY, dtype=torch.long)
+        shared = overlaps(patterns, self.templates)
+        passed = (shared - (least[_count(patterns), None] - 1)).clamp_(0, 1)  # several times faster than a mask
+        best, winners = passed.mul_(shared).div_(denominators).max(1)
+        return winners.where(best > 0, NO_CATEGORY)
+
+    def _learn_chunk(self, patterns: Tensor, wanted: Tensor) -> Tensor:
+        """Score on the device, then settle the order-dependent part on the host: the one wait of each chunk."""
+        shared, least = overlaps(patterns, self.templates), self._least_overlaps()[_count(patterns)]
+        state = (patterns, shared, self.templates, self._denominators(), self.labels)
+        search = _Search(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
+        winners = list(map(search.present, range(len(patterns)), least.tolist(), wanted.tolist()))
+        self.templates = torch.tensor(search.templates[: search.count], device=patterns.device)
+        self.labels = torch.tensor(search.labels[: search.count], device=patterns.device)
+        return torch.tensor(winners, dtype=torch.long, device=patterns.device)
+
+    def _checked(self, data: Data) -> Tensor:
+        patterns = _as_tensor(data, "data")
+        if patterns.ndim != 2 or patterns.shape[1] != self.features:
+            raise CharrecError(f"the network takes data of shape [N, {self.features}], not {list(patterns.shape)}")
+        bits = patterns.bool()
+        if patterns.dtype != torch.bool and not torch.equal(bits.to(patterns.dtype), patterns):
+            row = int((bits != patterns).any(1).nonzero()[0])
+            raise CharrecError(f"ART1 takes binary data, but row {row} holds a value other than 0 and 1")
+        return bits
+
+
+class _Search:
+    """The sequential algorithm over one chunk. Overlaps come ready-made; only a changed template's are redone."""
+
+    def __init__(
+        self,
+        patterns: NDArray[np.bool_],
+        shared: NDArray[np.float32],
+        templates: NDArray[np.bool_],
+        denominators: NDArray[np.float32],
+        labels: NDArray[np.int64],
+        *,
+        alpha: float,
+    ) -> None:
+        room = (0, len(patterns))  # each pattern may open a category
+        self.patterns, self.values, self.alpha = patterns, patterns.astype(np.float32), np.float32(alpha)
+        self.count = len(templates)
+        self.shared, self.templates = np.pad(shared, ((0, 0), room)), np.pad(templates, (room, (0, 0)))
+        self.denominators, self.labels = np.pad(denominators, room), np.pad(labels, room, constant_values=NO_LABEL)
+
+    def present(self, row: int, least: float, label: int) -> int:
+        """Learn pattern `row`, which needs an overlap of `least`. Returns its category."""
+        winner = self._resonating(self.shared[row, : self.count], least, label)
+        if winner == NO_CATEGORY:
+            if not self.patterns[row].any():
+                return NO_CATEGORY
+            winner, self.count = self.count, self.count + 1
+            self._store(winner, self.patterns[row], row)
+        elif self.shared[row, winner] < np.count_nonzero(self.templates[winner]):
+            self._store(winner, self.patterns[row] & self.templates[winner], row)
+        if label != NO_LABEL:
+            self.labels[winner] = label
+        return winner
+
+    def _resonating(self, shared: NDArray[np.float32], least: float, label: int) -> int:
+        candidates = (shared >= least).nonzero()[0]
+        while len(candidates):
+            winner = candidates[(shared[candidates] / self.denominators[candidates]).argmax()]
+            if label == NO_LABEL or self.labels[winner] in (label, NO_LABEL):
+                return int(winner)
+            # An equal match stays in the search, or one pattern with two labels would open a category every pass.
+            candidates = candidates[(shared[candidates] >= shared[winner]) & (candidates != winner)]
+        return NO_CATEGORY
+
+    def _store(self, category: int, template: NDArray[np.bool_], row: int) -> None:
+        self.templates[category] = template
+        self.denominators[category] = np.float32(np.count_nonzero(template)) + self.alpha
+        self.shared[row + 1 :, category] = self.values[row + 1 :] @ template.astype(np.float32)
+
+
+def _count(bits: Tensor) -> Tensor:
+    """The ones `[N]` in each row of bool `[N, D]`."""
+    return bits.sum(1, dtype=torch.int32)
+
+
+def _checked_vigilance(vigilance: float) -> float:
+    if not 0 <= vigilance <= 1:
+        raise CharrecError(f"vigilance must be from 0 to 1, not {vigilance}")
+    return vigilance
+
+
+def _checked_labels(labels: Data | None, count: int) -> Tensor:
+    if labels is None:
+        return torch.full((count,), NO_LABEL)
+    numbers = _as_tensor(labels, "labels").cpu()
+    if numbers.shape != (count,):
+        raise CharrecError(f"labels must have shape [{count}], one for each pattern, not {list(numbers.shape)}")
+    if count and (numbers.is_floating_point() or numbers.long().min() < NO_LABEL):
+        raise CharrecError("labels must be whole numbers from 0, or -1 for none")
+    return numbers.long()
+
+
+def _as_tensor(data: Data, name: str) -> Tensor:
+    try:
+        return (
+            data.detach() if isinstance(data, Tensor) else torch.from_numpy(np.require(data, requirements=["C", "W"]))
+        )
+    except (TypeError, ValueError) as error:
+        raise CharrecError(f"{name} must be an array of numbers ({error})") from error

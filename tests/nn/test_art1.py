@@ -1,0 +1,146 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from charrec.errors import CharrecError
+from charrec.nn.art1 import ART1, complement_code, overlaps
+
+
+class PlainART1:
+    """The algorithm as published, one pattern and one category at a time, on sets and exact fractions."""
+
+    def __init__(self, vigilance, alpha):
+        self.vigilance, self.alpha = Fraction(str(vigilance)), Fraction(alpha)
+        self.templates, self.labels = [], []
+
+    def search(self, x, label=-1):
+        vigilance = self.vigilance
+        choices = [len(x & w) / (self.alpha + len(w)) for w in self.templates]
+        for j in sorted(range(len(choices)), key=lambda j: -choices[j]):
+            shared = len(x & self.templates[j])
+            if shared and Fraction(shared, len(x)) >= vigilance:
+                if -1 in (label, self.labels[j]) or label == self.labels[j]:
+                    return j
+                vigilance = Fraction(shared, len(x))
+        return -1
+
+    def learn(self, x, label):
+        j = self.search(x, label)
+        if j >= 0:
+            self.templates[j] = self.templates[j] & x
+            self.labels[j] = max(self.labels[j], label)
+        elif x:
+            self.templates.append(x)
+            self.labels.append(label)
+            j = len(self.templates) - 1
+        return j
+
+
+def as_sets(patterns):
+    return [{place for place, bit in enumerate(row) if bit} for row in patterns.tolist()]
+
+
+def assert_equals_plain_loop(patterns, labels, vigilance, alpha, device):
+    net, plain = ART1(patterns.shape[1], vigilance, alpha=alpha).to(device), PlainART1(vigilance, alpha)
+    for _ in range(2):
+        assert net.learn(patterns, labels).tolist() == list(map(plain.learn, as_sets(patterns), labels.tolist()))
+    assert as_sets(net.templates) == plain.templates
+    assert net.labels.tolist() == plain.labels
+    expected = list(map(plain.search, as_sets(~patterns)))
+    assert net.predict(~patterns).tolist() == net(~patterns.to(device)).tolist() == expected
+
+
+@given(
+    seed=st.integers(0, 2**16),
+    features=st.integers(1, 12),  # so few that ties, repeats and empty patterns are common
+    vigilance=st.sampled_from([0, 0.3, 0.5, 0.6, 0.8, 1]),
+    alpha=st.sampled_from([2**-7, 1, 8]),
+    classes=st.integers(0, 3),
+)
+def test_equals_the_sequential_algorithm(device, seed, features, vigilance, alpha, classes):
+    generator = torch.Generator().manual_seed(seed)
+    patterns = torch.rand(30, features, generator=generator) < 0.5
+    labels = torch.randint(-1, classes, (30,), generator=generator)
+    assert_equals_plain_loop(patterns, labels, vigilance, alpha, device)
+
+
+@pytest.mark.parametrize("classes", [0, 2])
+def test_equals_the_sequential_algorithm_across_chunks(device, classes):
+    sources = torch.randint(12, (600,))
+    patterns = (torch.rand(12, 40) < 0.5)[sources] ^ (torch.rand(600, 40) < 0.02)
+    labels = sources % classes if classes else torch.full((600,), -1)
+    assert_equals_plain_loop(patterns, labels, 0.6, 1, device)
+
+
+def test_worked_example(device):
+    net = ART1(4, vigilance=0.6).to(device)
+    assert net.learn([[1, 1, 1, 0], [1, 1, 0, 1], [0, 0, 1, 1]]).tolist() == [0, 0, 1]
+    assert net.templates.tolist() == [[1, 1, 0, 0], [0, 0, 1, 1]]
+    assert net.choice(torch.tensor([[1, 1, 1, 0]], device=device))[0].tolist() == pytest.approx([2 / 3, 1 / 3])
+    assert net.predict([[0, 1, 1, 1], [0, 1, 1, 0], [0, 0, 0, 0]]).tolist() == [1, -1, -1]
+    assert net.predict([[0, 1, 1, 0]], vigilance=0).tolist() == [0]  # a tie, which the older wins
+
+
+def test_a_match_equal_to_the_vigilance_passes(device):
+    net = ART1(100, vigilance=0.07).to(device)
+    assert net.learn(torch.stack([torch.arange(100) < 7, torch.arange(100) < 100])).tolist() == [0, 0]
+
+
+def test_fit_learns_every_label(device):
+    patterns = complement_code((torch.rand(80, 10) < 0.5).unique(dim=0))
+    labels = torch.randint(4, (len(patterns),))
+    net = ART1(20, vigilance=0.2).to(device).fit(patterns, labels)
+    assert net.classify(patterns).tolist() == labels.tolist()
+    assert net.categories < len(patterns)
+
+
+def test_one_pattern_with_two_labels_settles(device):
+    assert ART1(2).to(device).fit([[1, 0], [1, 0]], [0, 1]).labels.tolist() == [0, 1]
+
+
+def test_a_loaded_network_goes_on_learning_as_if_never_stopped(device):
+    patterns, resumed = torch.rand(60, 16) < 0.5, ART1(16, 0.5).to(device)
+    resumed.load_state_dict(ART1(16, 0.5).fit(patterns[:25], epochs=1).state_dict())
+    resumed.learn(patterns[25:])
+    assert resumed.templates.tolist() == ART1(16, 0.5).fit(patterns, epochs=1).templates.tolist()
+
+
+def test_no_categories_and_no_patterns(device):
+    net, nothing = ART1(3).to(device), torch.zeros(0, 3)
+    assert net.classify([[1, 0, 1]]).tolist() == [-1]
+    net.learn(np.eye(3)[::-1])
+    assert net.learn(nothing, []).tolist() == net.predict(nothing).tolist() == []
+    assert net.categories == 3
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 2, 2), (5, 1, 7), (3, 9, 1), (1, 40, 333), (70, 33, 1000)])
+def test_overlaps_are_exact(device, shape):
+    count, categories, features = shape
+    patterns, templates = torch.rand(count, features) < 0.9, torch.rand(categories, features) < 0.9
+    expected = (patterns[:, None] & templates).sum(2)
+    assert overlaps(patterns.to(device), templates.to(device)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: ART1(0), "features"),
+        (lambda: ART1(2, 1.5), "vigilance"),
+        (lambda: ART1(2, alpha=0), "alpha"),
+        (lambda: ART1(2).predict([[1, 0]], vigilance=-1), "vigilance"),
+        (lambda: ART1(2).learn([1, 0]), r"shape \[N, 2\]"),
+        (lambda: ART1(2).learn([[1, 0], [0.5, 1]]), "row 1"),
+        (lambda: ART1(2).predict([[float("nan"), 0]]), "row 0"),
+        (lambda: ART1(2).learn([[1, 0], [1]]), "array of numbers"),
+        (lambda: ART1(2).learn([[1, 0]], [0, 1]), "one for each"),
+        (lambda: ART1(2).learn([[1, 0]], [0.5]), "whole numbers"),
+        (lambda: ART1(2).learn([[1, 0]], ["a"]), "array of numbers"),
+    ],
+)
+def test_refuses_bad_input(attempt, message):
+    with pytest.raises(CharrecError, match=message):
+        attempt()
