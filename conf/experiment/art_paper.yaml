@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - override /features: hangul_structure
+  - override /model: art
+
+data:
+  characters: ksx1001_500
+  sizes: [32, 64]
+  test_sizes: [24, 48]
+  test_variants: 0

@@ -1,0 +1,8 @@
+defaults: [art, _self_]
+
+rough_features: 2
+rough_vigilance: 0.6
+searched: 3
+shared_by: null
+vigilance: 0.6
+epochs: 3

@@ -1,0 +1,135 @@
+import math
+
+import pytest
+import torch
+
+from charrec.component import Signal
+from charrec.data.distortion import Distortion
+from charrec.data.fonts import render_font
+from charrec.data.samples import Samples, concatenate
+from charrec.errors import CharrecError
+from charrec.modelfile import load, save
+from charrec.models.art import ART
+from charrec.nn.art1 import ART1
+from charrec.recognizer import Recognizer
+from charrec.training.checkpoint import CheckpointFile
+from charrec.training.evaluation import evaluate
+from charrec.training.loop import Trainer
+from tests.support import experiment
+
+SYLLABLES = list("도고오모근는를들동중이하에대가다인한상정")
+PRESETS = ["art_paper", "art_tuned"]
+
+
+def draw(characters, size):
+    return concatenate([render_font(font, characters, [size]) for font in ("noto-sans", "noto-serif")])
+
+
+def train(preset, characters, device):
+    settings = experiment(preset, "distortion.max_samples=300")
+    recognizer = settings.build(characters).to(device)
+    Trainer(recognizer).fit(draw(characters, 64), settings.distortion)
+    return recognizer
+
+
+def blobs():
+    """Six overlapping classes of five real numbers."""
+    targets = torch.arange(120) % 6
+    return Samples(2 * torch.randn(6, 5)[targets] + torch.randn(120, 5), [str(n) for n in targets.tolist()])
+
+
+def for_blobs(device, **settings):
+    model = ART(rough_features=2, rough_vigilance=0.5, vigilance=0.4, **settings)
+    return Recognizer([], model, list("012345"), columns=5).to(device)
+
+
+@pytest.fixture(scope="module")
+def paper(device):
+    return train("art_paper", SYLLABLES, device)
+
+
+def test_stage_1_groups_syllables_by_layout(paper):
+    summary = paper.model.summary(SYLLABLES)
+    expected = ["도고", "오모", "근는", "를들", "동중", "이하", "에", "대", "가다", "인한", "상정"]
+    assert sorted(map("".join, summary["clusters"])) == sorted(expected)
+    assert summary["rough_categories"] == len(expected)
+
+
+def test_the_rough_rate_counts_samples_sent_to_a_cluster_that_holds_their_class(paper):
+    glyphs = render_font("noto-sans", list("도이가"), [64])
+    marks = evaluate(paper, Samples(glyphs.inputs, list("도하상")))
+    assert marks.checks["rough_accuracy"].tolist() == [True, True, False]
+    assert marks.correct.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("characters", [SYLLABLES, list("0123456789AB一.")], ids=["hangul", "other"])
+def test_reads_another_size_and_the_same_after_loading(device, tmp_path, preset, characters):
+    recognizer, test = train(preset, characters, device), draw(characters, 44)
+    assert evaluate(recognizer, test).accuracy >= 0.9
+    save(recognizer, tmp_path / "model.safetensors")
+    inputs = recognizer.admit(test.inputs)
+    assert torch.equal(load(tmp_path, device)(inputs), recognizer(inputs))
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_add_teaches_new_characters_and_keeps_the_old(device, preset):
+    recognizer, new = train(preset, SYLLABLES, device), list("코물뷁Q")
+    samples = draw(new, 64)
+    recognizer.labels += new
+    features = recognizer.features(recognizer.admit(samples.inputs))
+    recognizer.model.add(features, samples.targets(recognizer.labels).to(device), len(recognizer.labels))
+    assert evaluate(recognizer, draw(recognizer.labels, 64)).accuracy == 1
+
+
+def test_equals_two_plain_stages(device):
+    recognizer, samples = for_blobs(device, shared_by=1.0), blobs()
+    Trainer(recognizer).fit(samples, Distortion())
+    model, targets = recognizer.model, samples.targets(recognizer.labels).to(device)
+    rough, detailed = model.encode(samples.inputs.to(device))
+    clusters = ART1(rough.shape[1], 0.5).to(device).fit(rough).predict(rough)
+    assert len(clusters.unique()) == len(model.details) > 1
+    expected = torch.full((120, 6), -math.inf, device=device)
+    for cluster in clusters.unique():
+        rows = (clusters == cluster).nonzero()[:, 0]
+        remainder = detailed[rows] & ~detailed[rows].all(0) if len(rows) > 1 else detailed[rows]
+        net = ART1(detailed.shape[1], 0.4).to(device).fit(remainder, targets[rows])
+        for label, choices in zip(net.labels, net.choice(remainder).T, strict=True):
+            expected[rows, label] = expected[rows, label].maximum(choices)
+    assert torch.equal(recognizer(samples.inputs.to(device)), expected)
+
+
+def test_searching_more_clusters_only_adds_candidates(device):
+    recognizer, samples = for_blobs(device), blobs()
+    Trainer(recognizer).fit(samples, Distortion())
+    model = recognizer.model
+    rough = model.encode(5 * torch.randn(50, 5, device=device))[0]
+    one, two = model.search(rough, 1), model.search(rough, 2)
+    assert (one.sum(1) == 1).all()
+    assert (two.sum(1) == 2).all()
+    assert two[one].all()
+    assert model.search(rough, 64).all()
+
+
+def test_resumes_from_every_checkpoint_to_the_same_model(device, tmp_path):
+    samples, whole, copies = blobs(), for_blobs(device), []
+
+    class Keeping(CheckpointFile):
+        def write(self, checkpoint):
+            super().write(checkpoint)
+            copies.append(self.path.read_bytes())
+
+    path = tmp_path / "checkpoint.pt"
+    history = Trainer(whole, checkpoints=Keeping(path, "run", 0)).fit(samples, Distortion())
+    assert len(copies) == len(history) >= 6
+    for content in copies:
+        path.write_bytes(content)
+        resumed = for_blobs(device)
+        again = Trainer(resumed, checkpoints=CheckpointFile(path, "run", 0)).fit(samples, Distortion())
+        assert len(again) == len(history)
+        torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), rtol=0, atol=0)
+
+
+def test_refuses_too_many_bits():
+    with pytest.raises(CharrecError, match=r"model\.levels"):
+        ART().build(Signal((64, 64)), 10)
