@@ -199,7 +199,7 @@ class _Search:
 
 def _count(bits: Tensor) -> Tensor:
     """The ones `[N]` in each row of bool `[N, D]`."""
-    return bits.sum(1, dtype=torch.int32)
+    return bits.sum(1, dtype=torch.int32).long()  # summing as int64 is slower
 
 
 def _checked_vigilance(vigilance: float) -> float:
