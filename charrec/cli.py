@@ -1,6 +1,7 @@
 """The `charrec` command line."""
 
 import argparse
+import re
 import sys
 from importlib import import_module
 
@@ -35,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     predict = command("predict", "read images")
     predict.add_argument("paths", metavar="PATH", nargs="+", help="an image, or a folder of them")
     predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
+    predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
@@ -66,6 +68,13 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
+
+
+def _grid(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([1-9]\d{0,2})[xX×]([1-9]\d{0,2})", text)
+    if not match or max(map(int, match.groups())) > 100:
+        raise argparse.ArgumentTypeError(f"must be rows and columns from 1 to 100, such as 4x10, not {text!r}")
+    return int(match[1]), int(match[2])
 
 
 def _share(text: str) -> float:

@@ -2,44 +2,126 @@
 
 import json
 import logging
+import sys
 from argparse import Namespace
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
 
 from charrec.data.folders import image_files
+from charrec.data.images import ImageLike, Page, local_path, pages
+from charrec.data.sheets import REJECTED, format_row, read_sheet
+from charrec.errors import CharrecError, naming
 from charrec.modelfile import load
-from charrec.recognizer import Prediction
+from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)
 
+Source = str | Page
+
+_NOTHING = Prediction(None, 0.0, [])
+
 
 def run(options: Namespace) -> int:
+    if options.grid and options.top and not options.json:
+        raise CharrecError("a sheet's text has no room for candidates: use --top with --json")
     recognizer = load(options.model, options.device)
-    top = options.top or (5 if options.json else 1)
-    paths = []
-    for given in options.paths:
-        folder = Path(given).expanduser()
-        paths += [str(file) for file in image_files(folder)] if folder.is_dir() else [given]
-    predictions = recognizer.predict(paths, top=top, min_confidence=options.min_confidence)
-    for path, prediction in zip(paths, predictions, strict=True):
-        if prediction.error:
-            log.error("%s", prediction.error)
-        if options.json:
-            print(json.dumps(_record(path, prediction), ensure_ascii=False))
-        elif not prediction.error:
-            print(_line(path, prediction))
-    return int(any(prediction.error for prediction in predictions))
+    if recognizer.columns is not None:
+        raise CharrecError(
+            f"{options.model}: this model was trained on a table of {recognizer.columns} features, so it cannot "
+            "read images; `charrec evaluate` takes such a table"
+        )
+    printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
+    sources = printer.expand(options.paths)
+    if options.grid:
+        sheets = list(sources)
+        for sheet in sheets:
+            printer.print_sheet(sheet, *options.grid, titled=len(sheets) > 1)
+            sys.stdout.flush()
+    else:
+        while chunk := list(islice(sources, recognizer.chunk_size)):
+            printer.print_images(chunk)
+            sys.stdout.flush()
+    return int(printer.failed)
 
 
-def _record(path: str, prediction: Prediction) -> dict[str, object]:
-    return {
-        "path": path,
+@dataclass
+class _Printer:
+    """Reads and prints, and carries on past whatever cannot be read."""
+
+    recognizer: Recognizer
+    top: int
+    min_confidence: float
+    as_json: bool
+    failed: bool = False
+
+    def expand(self, paths: Sequence[str]) -> Iterator[Source]:
+        for path in paths:
+            try:
+                files = _files(path)
+            except CharrecError as error:
+                self._fail(path, str(error))
+                continue
+            for file in files:
+                yield from pages(file)
+
+    def print_images(self, sources: Sequence[Source]) -> None:
+        for source, prediction in zip(sources, self._predict(sources), strict=True):
+            if prediction.error:
+                self._fail(source, prediction.error)
+            elif self.as_json:
+                _print_record(source, prediction)
+            else:
+                readings = [f"{text}\t{confidence:.3f}" for text, confidence in prediction.candidates]
+                print(source, *(["(rejected)"] if prediction.text is None else []), *readings, sep="\t")
+
+    def print_sheet(self, sheet: Source, rows: int, columns: int, titled: bool) -> None:
+        try:
+            boxes = read_sheet(sheet, rows, columns)
+        except CharrecError as error:
+            self._fail(sheet, str(error))
+            return
+        written = iter(self._predict([box for box in boxes if box is not None]))
+        predictions = [None if box is None else next(written) for box in boxes]
+        if self.as_json:
+            for place, prediction in enumerate(predictions):
+                row, column = divmod(place, columns)
+                _print_record(sheet, prediction or _NOTHING, row=row + 1, column=column + 1, empty=prediction is None)
+            return
+        if titled:
+            print(f"==> {sheet} <==")
+        tabs = any(len(label) != 1 for label in self.recognizer.labels)
+        labels = ["" if prediction is None else prediction.text or REJECTED for prediction in predictions]
+        for first in range(0, len(labels), columns):
+            print(format_row(labels[first : first + columns], tabs))
+
+    def _predict(self, images: Sequence[ImageLike]) -> list[Prediction]:
+        return self.recognizer.predict(images, top=self.top, min_confidence=self.min_confidence)
+
+    def _fail(self, source: Source, message: str) -> None:
+        self.failed = True
+        log.error("%s", message)
+        if self.as_json:
+            _print_record(source, _NOTHING, error=message)
+
+
+def _files(path: str) -> list[str]:
+    if not path:
+        raise CharrecError("an empty path names no image")
+    with naming(path):
+        if not local_path(path).is_dir():
+            return [path]
+        if files := image_files(local_path(path)):
+            return [str(file) for file in files]
+        raise CharrecError("this folder holds no images")
+
+
+def _print_record(source: Source, prediction: Prediction, **more: object) -> None:
+    record = {
+        **({"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": source}),
         "text": prediction.text,
         "confidence": prediction.confidence,
         "candidates": [candidate._asdict() for candidate in prediction.candidates],
-        **({"error": prediction.error} if prediction.error else {}),
+        **more,
     }
-
-
-def _line(path: str, prediction: Prediction) -> str:
-    readings = [f"{text}\t{confidence:.3f}" for text, confidence in prediction.candidates]
-    return "\t".join([path, *(["(rejected)"] if prediction.text is None else []), *readings])
+    print(json.dumps(record, ensure_ascii=False))

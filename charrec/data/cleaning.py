@@ -6,8 +6,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from charrec.data.ink import EDGE, Ink
-from charrec.data.levels import DIAGONALS_TOO, Levels, blur, grow, quantile
+from charrec.data.ink import EDGE, Box, Ink, boxes
+from charrec.data.levels import DIAGONALS_TOO, Levels, Mask, blur, grow, quantile
 from charrec.data.lighting import paper_tone
 from charrec.data.polarity import ink_is_dark
 from charrec.data.specks import glyph_pixels
@@ -21,8 +21,8 @@ def recover_ink(grey: Grey) -> Ink | None:
     """The glyph in a picture `[H, W]` of either polarity, or None if it is blank."""
     if grey.max() == 1:  # a mask of zeros and ones
         grey = grey * np.uint8(255)
-    if _is_bar(grey):
-        return Ink(np.ones(grey.shape, np.uint8), 1, (0, grey.shape[0], 0, grey.shape[1]))
+    if bar := _bar(grey):
+        return bar
     if np.ptp(grey) < _MIN_CONTRAST:
         return None
     side = max(grey.shape)
@@ -39,13 +39,20 @@ def recover_ink(grey: Grey) -> Ink | None:
     return None if is_dust else ink
 
 
-def _is_bar(grey: Grey) -> bool:
-    """Whether the picture is all ink: a crop of 一, - or l so tight that no paper shows."""
+def _bar(grey: Grey) -> Ink | None:
+    """The ink of a picture that is all ink: a crop of 一, - or l so tight that no paper shows."""
     short, long = sorted(grey.shape)
-    if long < (2.5 if short <= 8 else 6) * short:
-        return False
-    is_sliver = len(grey) <= min(4, long / 6)  # an upright one may be an i or a !
-    return bool((grey.max() < 160 and np.ptp(grey) < 48) or (is_sliver and np.ptp(grey) >= _MIN_CONTRAST))
+    if long < 2.2 * short:
+        return None
+    depth, spread = np.ones(grey.shape, np.float32), np.ptp(grey)
+    core = grey[1:-1, 1:-1]
+    if core.size and spread > 3 * int(np.ptp(core)) + _MIN_CONTRAST:  # only its outermost pixels are softer
+        tone = float(core.mean())
+        depth -= np.abs(grey - tone) / max(tone, 255 - tone)
+        return Ink(depth, 1, _box(depth > EDGE))
+    is_solid = grey.max() < 160 and spread < 48 and long >= (2.5 if short <= 12 else 6) * short
+    is_sliver = len(grey) <= min(4, long / 6) and spread >= _MIN_CONTRAST  # an upright one may be an i or a !
+    return Ink(depth, 1, _box(depth > EDGE)) if is_solid or is_sliver else None
 
 
 def _separate(levels: Levels, min_contrast: float) -> Ink | None:
@@ -94,8 +101,7 @@ def _isolate(depth: Levels, noise: float, min_contrast: float) -> Ink | None:
         return None
     full = float(np.clip(depth[glyph].max() - 2 * noise, full / 2, 1.5 * full))
     depth = np.where(grow(glyph), depth.clip(noise, full) - noise, 0)
-    (box,) = ndimage.find_objects(glyph.view(np.uint8))
-    return Ink(depth, full - noise, [end for side in box for end in (side.start, side.stop)])
+    return Ink(depth, full - noise, _box(glyph))
 
 
 def _noise(relief: Levels) -> float:
@@ -113,6 +119,10 @@ def _is_patterned(relief: Levels) -> bool:
     has_runs = any(pair.size and pair.mean() > 0.2 * variance for pair in pairs)
     two_toned = np.abs(centered).mean() ** 2 > 0.7 * variance  # Gaussian noise gives 0.64
     return bool((has_runs or relief.size < 400) and np.ptp(relief) >= (32 if two_toned else 128))
+
+
+def _box(glyph: Mask) -> Box:
+    return boxes(glyph.max(1)[None], glyph.max(0)[None])[0].tolist()
 
 
 def _length(ink: Ink) -> int:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,7 @@ class Page:
 
 
 ImageLike = ImageFile | Page | Image.Image | NDArray[Any] | Tensor
+AnyImage = TypeVar("AnyImage", bound=ImageLike)
 
 
 def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
@@ -72,7 +73,7 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
     return [images] if isinstance(images, str) or not isinstance(images, Iterable) else images
 
 
-def pages(image: ImageLike) -> list[ImageLike]:
+def pages(image: AnyImage) -> list[AnyImage | Page]:
     """Each page of a multi-page TIFF file. Anything else, an unreadable file included, gives itself."""
     if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
         return [image]  # a pipe has no size, and can be read only once
@@ -90,9 +91,14 @@ def pages(image: ImageLike) -> list[ImageLike]:
 def stored_size(file: ImageFile) -> int:
     """The file's length in bytes, or 0 if that is unknown."""
     try:
-        return len(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().stat().st_size
-    except (OSError, RuntimeError, ValueError):
+        return len(file.content) if isinstance(file, EncodedImage) else local_path(file).stat().st_size
+    except (OSError, ValueError):
         return 0
+
+
+def local_path(path: str | os.PathLike[str]) -> Path:
+    """The path with `~` expanded. `Path.expanduser` raises on a name that only begins with one, such as ~$scan.png."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def to_grey(image: ImageLike) -> Grey:
@@ -138,7 +144,7 @@ def _reading(image: ImageFile | Page) -> Iterator[IO[bytes]]:
     file = image.file if isinstance(image, Page) else image
     with naming(image), quiet_decoders():
         try:
-            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else Path(file).expanduser().open("rb")
+            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else local_path(file).open("rb")
             with stream:
                 yield stream
         except Exception as error:  # on damaged data Pillow raises a dozen unrelated kinds

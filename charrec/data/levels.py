@@ -42,7 +42,8 @@ def blur(levels: Levels) -> Levels:
         if len(levels) > 1:
             pairs = levels[1:] + levels[:-1]
             pairs = np.concatenate([pairs[:1], pairs, pairs[-1:]])
-            levels = (pairs[1:] + pairs[:-1]) / np.float32(4)
+            levels = pairs[1:] + pairs[:-1]
+            levels /= 4
         levels = levels.T
     return levels
 

@@ -79,14 +79,16 @@ def _stands_free(calm: Levels, surface: Levels, cliffs: Mask) -> bool:
     marks = np.abs(calm - surface)
     strokes = marks > marks.max() / 2
     width = stroke_width(strokes)
-    if np.count_nonzero(strokes) < 1.5 * width**2 or share(strokes) > 0.3:
+    spans = share(strokes.any(0)), share(strokes.any(1))
+    if share(strokes) > 0.3 or max(spans) > 0.9:
         return False
     tone, slack = quantile(calm[strokes], 0.5), marks.max() / 8
     if not cliffs.any() or not surface.min() - slack < tone < surface.max() + slack:
         return True  # a tight crop has only two tones
-    if ndimage.distance_transform_cdt(~cliffs)[strokes].min() < width:
+    is_hole = np.count_nonzero(strokes) < 6 * width**2  # a square has 4
+    if is_hole or ndimage.distance_transform_cdt(~cliffs)[strokes].min() < width:
         return False
-    if max(share(strokes.any(0)), share(strokes.any(1))) < 1 / 3:
+    if max(spans) < 1 / 3:
         return True
     surround = np.abs(surface - quantile(surface[strokes], 0.5)) > np.ptp(surface) / 2
     return bool(border(surround).any()) and _breadth(surround) > 3 * width
