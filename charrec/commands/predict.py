@@ -34,9 +34,9 @@ def run(options: Namespace) -> int:
     printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
     sources = printer.expand(options.paths)
     if options.grid:
-        sheets = list(sources)
+        (rows, columns), sheets = options.grid, list(sources)
         for sheet in sheets:
-            printer.print_sheet(sheet, *options.grid, titled=len(sheets) > 1)
+            printer.print_sheet(sheet, rows, columns, titled=len(sheets) > 1)
             sys.stdout.flush()
     else:
         while chunk := list(islice(sources, recognizer.chunk_size)):

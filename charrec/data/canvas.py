@@ -30,10 +30,10 @@ def read_canvases(images: Iterable[ImageLike], chunk_size: int = 256) -> Iterato
     remaining = iter(images)
     while True:
         with quiet_decoders():
-            canvases, errors = _read_chunk(islice(remaining, chunk_size), chunk_size)
+            canvases, errors = _read_chunk(islice(remaining, chunk_size))
         if not errors:
             return
-        yield torch.from_numpy(canvases[: len(errors)]), errors
+        yield torch.from_numpy(canvases), errors
 
 
 def to_canvases(greys: Sequence[Grey] | Grey) -> Tensor:
@@ -54,11 +54,11 @@ def center_ink(ink: Tensor) -> Tensor:
     return torch.from_numpy(canvases).to(ink.device)
 
 
-def _read_chunk(images: Iterable[ImageLike], size: int) -> tuple[Grey, list[str | None]]:
+def _read_chunk(images: Iterable[ImageLike]) -> tuple[Grey, list[str | None]]:
     """Small pictures wait to be searched together. A large one is drawn at once, so that few are in memory."""
-    canvases = np.zeros((size, CANVAS, CANVAS), np.uint8)
     errors: list[str | None] = []
     waiting: dict[int, Grey] = {}
+    drawn: dict[int, Grey] = {}
 
     def read(row: int, image: ImageLike) -> None:
         try:
@@ -69,7 +69,7 @@ def _read_chunk(images: Iterable[ImageLike], size: int) -> tuple[Grey, list[str 
         if grey.size < _LARGE:
             waiting[row] = grey
         else:
-            canvases[row] = to_canvases([grey])[0].numpy()
+            drawn[row] = to_canvases([grey])[0].numpy()
 
     threads = min(torch.get_num_threads(), _MOST_THREADS)
     running: deque[Future[None]] = deque()
@@ -85,7 +85,9 @@ def _read_chunk(images: Iterable[ImageLike], size: int) -> tuple[Grey, list[str 
                 read(row, image)
         for job in running:
             job.result()
-    rows = list(waiting)
+    canvases, rows = np.zeros((len(errors), CANVAS, CANVAS), np.uint8), list(waiting)
+    for row, canvas in drawn.items():
+        canvases[row] = canvas
     for place, ink in find_ink(list(waiting.values())):
         _draw(ink, canvases[rows[place]])
     return canvases, errors

@@ -51,7 +51,7 @@ def _bar(grey: Grey) -> Ink | None:
         depth -= np.abs(grey - tone) / max(tone, 255 - tone)
         return Ink(depth, 1, _box(depth > EDGE))
     is_solid = grey.max() < 160 and spread < 48 and long >= (2.5 if short <= 12 else 6) * short
-    is_sliver = len(grey) <= min(4, long / 6) and spread >= _MIN_CONTRAST  # an upright one may be an i or a !
+    is_sliver = len(grey) <= np.clip(long / 6, 2, 4) and spread >= _MIN_CONTRAST  # an upright one may be an i or a !
     return Ink(depth, 1, _box(depth > EDGE)) if is_solid or is_sliver else None
 
 

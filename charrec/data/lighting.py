@@ -80,10 +80,11 @@ def _stands_free(calm: Levels, surface: Levels, cliffs: Mask) -> bool:
     strokes = marks > marks.max() / 2
     width = stroke_width(strokes)
     spans = share(strokes.any(0)), share(strokes.any(1))
-    if share(strokes) > 0.3 or max(spans) > 0.9:
+    if share(strokes) > 0.3 or max(spans) > 0.8:
         return False
     tone, slack = quantile(calm[strokes], 0.5), marks.max() / 8
-    if not cliffs.any() or not surface.min() - slack < tone < surface.max() + slack:
+    elsewhere = calm[marks < marks.max() / 4]
+    if not cliffs.any() or not elsewhere.min() - slack < tone < elsewhere.max() + slack:
         return True  # a tight crop has only two tones
     is_hole = np.count_nonzero(strokes) < 6 * width**2  # a square has 4
     if is_hole or ndimage.distance_transform_cdt(~cliffs)[strokes].min() < width:
