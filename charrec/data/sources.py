@@ -16,6 +16,7 @@ from charrec.data.lists import is_list, read_list
 from charrec.data.npz import read_npz
 from charrec.data.pictures import Picture, collect
 from charrec.data.samples import Part, Samples, concatenate
+from charrec.data.sheetfiles import find_sheets, read_sheets
 from charrec.data.tables import read_table
 from charrec.errors import CharrecError, abridge, naming
 
@@ -85,6 +86,8 @@ def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Sampl
     if writers := [file for file in files if file.suffix in _WRITER_FILES]:
         chosen, _ = descend(writers, options.part, levels=0)
         return _decode((picture for file in chosen for picture in _WRITER_FILES[file.suffix](file)), root, options)
+    if sheets := find_sheets(files, options.part):
+        return _kept(read_sheets(sheets, files, options.encoding), options)
     if not any(map(is_image, files)):
         by_stem = {file.path.stem: file for file in files if len(file.parts) == 1 and not file.member}
         if stem := choose_part(set(by_stem), options.part):
@@ -100,6 +103,8 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
         return _decode(_WRITER_FILES[file.suffix](file), file, options)
     if file.suffix == ".npz":
         return _decode(read_npz(file.path, options.encoding), file, options)
+    if is_image(file):
+        return _kept(read_sheets([file], file.neighbours(), options.encoding), options)
     if is_idx(file):
         return _decode(read_idx(file, file.neighbours()), file, options)
     if not file.may_be_text():

@@ -1,0 +1,40 @@
+import pytest
+
+from tests.data.drawing import encoded, sheet
+from tests.data.formats import read, refusal, write, zipped
+
+
+@pytest.fixture(scope="module")
+def scan():
+    return encoded(sheet(["永 田", "大人十"]), "PNG")
+
+
+def test_a_scan_finds_its_text(tmp_path, scan):
+    path = write(tmp_path / "a.1.png", scan)
+    assert "needs its text in a.1.txt" in refusal(path)
+    write(tmp_path / "a.1.TXT", "永 田\r\n大人十\r\n".encode("gbk"))
+    assert read(path, encoding="gbk").labels == list("永田大人十")
+    assert read(path, encoding="gbk", only=set("田人")).labels == list("田人")
+
+
+def test_a_folder_or_zip_of_pairs(tmp_path, scan):
+    files = {"sheets/1.png": scan, "sheets/1.txt": "a b\ncde", "sheets/2.png": scan, "sheets/2.txt": "f g\nhij"}
+    for name, content in files.items():
+        write(tmp_path / name, content)
+    for source in (tmp_path / "sheets", write(tmp_path / "a.zip", zipped(files))):
+        assert read(source).labels == list("abcdefghij")
+    (tmp_path / "sheets/2.txt").unlink()
+    assert "needs its text in 2.txt" in refusal(tmp_path / "sheets")
+
+
+def test_notes_in_label_folders_do_not_make_sheets(tmp_path, scan):
+    for name in ("a/1.png", "a/1.txt", "b/1.png", "b/1.txt"):
+        write(tmp_path / name, scan)
+    assert read(tmp_path).labels == ["a", "b"]
+
+
+def test_later_pages_are_not_dropped_silently(tmp_path):
+    page = sheet(["永田"])
+    page.save(tmp_path / "a.tif", save_all=True, append_images=[page])
+    write(tmp_path / "a.txt", "永田")
+    assert "has 2 pages" in refusal(tmp_path / "a.tif")
