@@ -1,0 +1,40 @@
+import pytest
+import torch
+
+from charrec.component import Signal
+from charrec.features.whitening import Whitening
+from charrec.stage import FeatureTable
+
+
+def fitted(features, targets, device, **settings):
+    step = Whitening(**settings)
+    step.build(Signal(features.shape[1:]))
+    (stage,) = step.to(device).stages()
+    for batch in stage.start(FeatureTable(features, targets, int(targets.max()) + 1, device, 100)).batches():
+        stage.step(*batch)
+    stage.end_epoch(0)
+    return step.cpu()
+
+
+@pytest.mark.parametrize("rotate", [False, True])
+def test_each_class_becomes_round_and_unit(rotate, device):
+    targets = torch.arange(600) % 3
+    features = (torch.randn(600, 4) + 3 * torch.randn(3, 4)[targets]) @ torch.randn(4, 4)
+    output = fitted(features, targets, device, shrinkage=1e-6, rotate=rotate)(features)
+    within = sum(output[targets == label].T.cov(correction=0) for label in range(3)) / 3
+    torch.testing.assert_close(within, torch.eye(4), rtol=0, atol=0.01)
+
+
+@pytest.mark.parametrize(("rivals", "axis"), [(0, 0), (1, 1)])
+def test_rivals_choose_the_axis_that_parts_twins(rivals, axis, device):
+    # Classes lie far apart on axis 0, in twins that differ a little on axis 1. Axis 2 is a middling rival for a place.
+    means = torch.tensor([[40.0 * (n // 2), 3.0 * (n % 2), 8.0 * (n // 2 % 2)] for n in range(12)])
+    targets = torch.arange(2400) % 12
+    step = fitted(means[targets] + torch.randn(2400, 3), targets, device, dimensions=2, rivals=rivals)
+    assert step.projection[:, 0].abs().argmax() == axis
+
+
+def test_one_sample_a_class_still_keeps_the_classes_apart(device):
+    features = torch.rand(5, 20)
+    output = fitted(features, torch.arange(5), device, dimensions=8, rivals=8)(features)
+    assert torch.pdist(output).min() > 1

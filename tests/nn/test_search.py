@@ -1,0 +1,64 @@
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from charrec.nn import screening
+from charrec.nn.repeats import merge_repeats
+from charrec.nn.search import nearest, squared_distances
+
+
+def exact(samples, units):
+    return (samples.double()[:, None] - units.double()).square().sum(2)
+
+
+@given(st.integers(1, 40), st.integers(2, 30), st.integers(1, 9), st.sampled_from([0, 1e4]), st.integers(0, 99))
+def test_nearest_matches_brute_force_even_far_from_the_origin(device, count, units, width, offset, seed):
+    generator = torch.Generator().manual_seed(seed)
+    samples, units = (torch.randn(rows, width, generator=generator) + offset for rows in (count, units))
+    distances = exact(samples, units)
+    for k in (1, 2):
+        found = nearest(samples, units.to(device), k).cpu()
+        torch.testing.assert_close(distances.gather(1, found), distances.sort().values[:, :k], rtol=0, atol=1e-4)
+
+
+def test_chunks_join_in_order(device):
+    units = torch.arange(2000.0)[:, None] * torch.ones(3) / 100
+    wanted = torch.randint(2000, (1000,))
+    assert torch.equal(nearest(units[wanted], units.to(device))[:, 0].cpu(), wanted)
+
+
+def test_squared_distances(device):
+    samples, units = torch.randn(7, 5), torch.randn(4, 5)
+    found = squared_distances(samples.to(device), units.to(device))
+    torch.testing.assert_close(found.cpu(), exact(samples, units).float())
+
+
+@pytest.mark.parametrize("data", ["normal", "binary", "offset", "outlier", "near twins", "identical units"])
+def test_screening_finds_what_the_plain_search_finds(data):
+    samples, units = torch.randn(300, 64), torch.randn(256, 64)
+    if data == "binary":
+        samples, units = (samples > 0.5).float(), torch.rand(256, 64)
+    elif data == "offset":
+        samples, units = samples + 100, units + 100
+    elif data == "outlier":
+        samples[0] *= 1000
+    elif data == "near twins":
+        units[128:] = units[:128] + 0.01 * torch.randn(128, 64)
+    elif data == "identical units":
+        units[:] = units[0].clone()
+    assert torch.equal(screening.ScreenedSearch(samples)(units), exact(samples, units).argmin(1))
+
+
+def test_repeated_rows_are_merged_and_counted():
+    samples = torch.randint(2, (20_000, 6)).float()
+    distinct, counts = merge_repeats(samples)
+    wanted = dict(zip(*(part.tolist() for part in (samples @ 2.0 ** torch.arange(6)).unique(return_counts=True))))  # noqa: B905
+    found = torch.zeros(64).index_add_(0, (distinct @ 2.0 ** torch.arange(6)).long(), counts)
+    assert dict(enumerate(found.tolist())) == wanted
+    assert len(distinct) < 200
+
+
+def test_rows_that_differ_below_the_keys_precision_are_not_merged():
+    samples = torch.tensor([[1e9, 0.0], [1e9, 1.0]]).repeat(10_000, 1)
+    assert merge_repeats(samples)[1] is None

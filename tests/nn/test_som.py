@@ -1,0 +1,145 @@
+import math
+
+import numpy as np
+import pytest
+import torch
+
+from charrec import CharrecError
+from charrec.nn import SOM, som
+from charrec.nn.som import geometric_decay
+
+KINDS = [
+    {"topology": topology, "toroidal": toroidal, "neighborhood": neighborhood}
+    for topology in ("rectangular", "hexagonal")
+    for toroidal in (False, True)
+    for neighborhood in ("gaussian", "bubble")
+]
+
+
+def influence(first, second, radius, topology, toroidal, neighborhood, rows=6, columns=3):
+    hexagonal = topology == "hexagonal"
+    (y1, x1), (y2, x2) = ((r, c + 0.5 * (r % 2) * hexagonal) for r, c in (divmod(u, columns) for u in (first, second)))
+    laps = (-1, 0, 1) if toroidal else (0,)
+    squared = min(
+        (0.75 if hexagonal else 1) * (y1 - y2 + down * rows) ** 2 + (x1 - x2 + across * columns) ** 2
+        for down in laps
+        for across in laps
+    )
+    return math.exp(-squared / (2 * radius**2)) if neighborhood == "gaussian" else float(squared < radius**2)
+
+
+def started_map(kind, device):
+    samples = torch.randn(30, 5)
+    model = SOM(6, 3, 5, start="random", **kind).to(device)
+    model.initialize(samples)
+    return model, samples, model.weights.cpu().clone()
+
+
+def winner(sample, weights):
+    return min(range(len(weights)), key=lambda unit: float((sample - weights[unit]).norm()))
+
+
+@pytest.mark.parametrize("method", ["online_update", "_update_on_device"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_online_training_is_kohonens_rule(kind, method, device):
+    model, samples, weights = started_map(kind, device)
+    radii, rates = geometric_decay(3, 0.4, 30), geometric_decay(0.5, 0.05, 30)
+    for sample, radius, rate in zip(samples, radii, rates, strict=True):
+        best = winner(sample, weights)
+        for unit in range(18):
+            weights[unit] += rate * influence(best, unit, radius, **kind) * (sample - weights[unit])
+    getattr(model, method)(samples.to(device), radii, rates)
+    torch.testing.assert_close(model.weights.cpu(), weights)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_batch_training_is_the_weighted_mean(kind, device):
+    model, samples, weights = started_map(kind, device)
+    for radius in (1.2, 0.8):
+        winners = [winner(sample, weights) for sample in samples]
+        for unit in range(18):
+            pull = torch.tensor([influence(best, unit, radius, **kind) for best in winners])
+            if pull.sum() > 0:
+                weights[unit] = pull @ samples / pull.sum()
+    torch.testing.assert_close(model.fit(samples, 2, radius=(1.2, 0.8)).weights.cpu(), weights)
+
+
+def test_merging_repeats_leaves_the_map_the_same(monkeypatch):
+    samples = torch.randn(50, 4)[torch.randint(50, (20_000,))]
+    fast = SOM(3, 3, 4).fit(samples, 3)
+    monkeypatch.setattr(som, "merge_repeats", lambda rows: (rows, None))
+    torch.testing.assert_close(fast.weights, SOM(3, 3, 4).fit(samples, 3).weights, rtol=0, atol=1e-3)
+
+
+def test_screening_leaves_the_map_the_same(monkeypatch):
+    samples, maps = torch.randn(300, 16), []
+    for screened in (True, False):
+        monkeypatch.setattr(som, "screening_pays", lambda *_, answer=screened: answer)
+        maps.append(SOM(12, 12, 16, start="sample").fit(samples, 3, radius=(0.8, 0.5)).weights)
+    torch.testing.assert_close(*maps)
+
+
+@pytest.mark.parametrize("start", ["random", "sample", "pca"])
+@pytest.mark.parametrize("online", [False, True])
+def test_a_map_unfolds_over_a_sheet_in_six_dimensions(start, online, device):
+    samples = torch.rand(1500, 2) * torch.tensor([2, 1]) @ torch.linalg.qr(torch.randn(6, 2)).Q.T
+    model = SOM(5, 10, 6, start=start).to(device)
+    model.fit_online(samples, 3000, (4, 0.5)) if online else model.fit(samples, 25, (4, 0.5))
+    assert model.quantization_error(samples) < 0.1
+    assert model.topographic_error(samples) < 0.06
+
+
+def test_the_pca_start_lays_the_main_axis_along_the_longer_side():
+    model = SOM(3, 9, 4)
+    model.initialize(torch.randn(2000, 4) * torch.tensor([0.1, 0.1, 5, 1]))
+    weights = model.weights.view(3, 9, 4)
+    assert (weights[1, -1] - weights[1, 0]).abs().tolist() == pytest.approx([0, 0, 10, 0], abs=0.5)
+    assert (weights[-1, 4] - weights[0, 4]).abs().tolist() == pytest.approx([0, 0, 0, 2], abs=0.2)
+
+
+def test_errors_and_u_matrix_by_hand(device):
+    model = SOM(1, 3, 3).to(device)
+    model.weights[:, 0] = torch.tensor([0.0, 10, 1])
+    samples = [[0.2, 0, 0], [10, 3, 4]]
+    assert model.winner(samples).tolist() == [0, 1]
+    assert model.quantize(samples)[:, 0].tolist() == [0, 10]
+    assert model.quantization_error(samples) == pytest.approx(2.6)
+    assert model.topographic_error(samples) == 0.5
+    assert model.u_matrix().tolist() == [[10, 9.5, 9]]
+
+
+def test_training_goes_on_from_a_saved_map():
+    old, new = torch.rand(300, 3), torch.rand(300, 3) + 0.5
+    first, second = SOM(4, 4, 3).fit(old), SOM(4, 4, 3, start="random", seed=5)
+    second.load_state_dict(first.state_dict())
+    before = first.quantization_error(new)
+    assert torch.equal(first.fit(new).weights, second.fit(new).weights)
+    assert first.quantization_error(new) < before / 2
+
+
+@pytest.mark.parametrize("start", ["random", "sample", "pca"])
+def test_only_its_own_seed_matters(start):
+    samples, state = np.random.default_rng(0).random((40, 3)), torch.get_rng_state()
+    same, again, other = (SOM(3, 4, 3, start=start, seed=seed).fit_online(samples, 50).weights for seed in (1, 1, 2))
+    assert torch.equal(torch.get_rng_state(), state)
+    assert torch.equal(same, again)
+    assert not torch.equal(same, other)
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_values_that_are_not_finite_are_refused(bad):
+    samples = torch.rand(9, 3)
+    samples[4, 1] = bad
+    model = SOM(2, 2, 3)
+    for use in (model.fit, model.winner, model.quantization_error, lambda data: model.fit_online(data, 5)):
+        with pytest.raises(CharrecError, match="row 4"):
+            use(samples)
+
+
+def test_data_of_another_width_is_refused():
+    with pytest.raises(CharrecError, match=r"\[N ≥ 1, 3\], not \[5, 4\]"):
+        SOM(2, 2, 3).fit(torch.rand(5, 4))
+
+
+def test_one_sample_of_one_feature_is_enough():
+    assert SOM(2, 3, 1).fit([[4.0]]).weights.flatten().tolist() == pytest.approx([4] * 6)

@@ -1,0 +1,77 @@
+import math
+from pathlib import Path
+
+import pytest
+import torch
+
+from charrec import CharrecError, Recognizer
+from charrec.component import Model
+from charrec.data.distortion import Distortion
+from charrec.data.samples import Samples
+from charrec.stage import Stage
+from charrec.training.checkpoint import FORMAT_VERSION, Checkpoint, CheckpointFile
+from charrec.training.loop import Trainer
+
+SAMPLES = Samples(torch.arange(5.0)[:, None], list("aaaab"))
+
+
+class Scripted(Stage):
+    name, epochs, batch_size, validated = "scripted", 9, 2, True
+
+    def __init__(self, loss=1.0):
+        self.batches, self.loss = [], loss
+
+    def step(self, features, targets):
+        self.batches.append((features.flatten().tolist(), targets.tolist()))
+
+    def end_epoch(self, epoch):
+        return {"loss": self.loss / (epoch + 1)}
+
+    def converged(self, figures):
+        return figures["loss"] < 0.2
+
+
+def train(stage, **options):
+    class AlwaysA(Model):
+        def build(self, signal, classes):
+            pass
+
+        def forward(self, features):
+            return torch.tensor([1.0, 0.0]).repeat(len(features), 1)
+
+        def stages(self):
+            return [stage]
+
+    return Trainer(Recognizer([], AlwaysA(), "ab", columns=1), **options).fit(SAMPLES, Distortion())
+
+
+def test_a_stage_gets_its_batches_until_its_rule_stops_it():
+    history = train(stage := Scripted())
+    assert stage.batches == [([0, 1], [0, 0]), ([2, 3], [0, 0]), ([4], [1])] * 6
+    assert [(row["epoch"], row["loss"]) for row in history] == [(epoch, 1 / epoch) for epoch in range(1, 7)]
+
+
+def test_patience_stops_a_stage_that_no_longer_improves():
+    assert [row["validation_accuracy"] for row in train(Scripted(), validation=SAMPLES, patience=2)] == [0.8] * 3
+
+
+def test_divergence_is_an_error_and_not_a_saved_model():
+    with pytest.raises(CharrecError, match="stage scripted diverged in epoch 1"):
+        train(Scripted(math.nan))
+
+
+def test_checkpoints_of_other_runs_or_with_damage_are_refused(tmp_path):
+    path = tmp_path / "checkpoint.pt"
+    CheckpointFile(path, "one run", 0).write(Checkpoint(0, 1, False, {}, {}, []))
+    with pytest.raises(CharrecError, match="other settings or data"):
+        CheckpointFile(path, "another", 0).read()
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(CharrecError, match="damaged"):
+        CheckpointFile(path, "one run", 0).read()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_released_checkpoints_still_resume(version):
+    path = Path(__file__).parents[1] / "fixtures" / f"checkpoint-{version}.pt"
+    history = train(stage := Scripted(), checkpoints=CheckpointFile(path, "fixture", math.inf))
+    assert (len(history), len(stage.batches)) == (6, 3 * 4)  # it was saved after two epochs
