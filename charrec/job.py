@@ -26,7 +26,11 @@ def run_job(config: DictConfig) -> float | None:
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     if hydra.mode != RunMode.MULTIRUN:
-        return _train(config, folder)
+        try:
+            return _train(config, folder)
+        except CharrecError as error:
+            log.error("%s", error)
+            raise SystemExit(1) from error  # past Hydra, which would add a preamble of its own
     log.info("job %s: %s", hydra.job.num, " ".join(hydra.overrides.task))
     (folder / ERROR_FILE).unlink(missing_ok=True)
     try:
@@ -86,7 +90,7 @@ def _share_of_cores(launcher: Any) -> int | None:
     if "n_jobs" in launcher:
         from joblib import cpu_count, effective_n_jobs
 
-        return max(1, cpu_count() // effective_n_jobs(launcher.n_jobs))
+        return max(1, cpu_count() // effective_n_jobs(launcher["n_jobs"]))
     if "cpus_per_task" in launcher:
-        return launcher.cpus_per_task or int(os.environ.get("SLURM_CPUS_PER_TASK", "1"))
+        return launcher["cpus_per_task"] or int(os.environ.get("SLURM_CPUS_PER_TASK", "1"))
     return None

@@ -39,11 +39,15 @@ def _launch(arguments: list[str]) -> int:
         # Hydra's parser takes its flags before or after the overrides, but not among them.
         overrides = [each for each in (*arguments, *rank_overrides) if _is_override(each)]
         flags = [each for each in arguments if not _is_override(each)]
+        if flags and not flags[0].startswith("-"):
+            raise CharrecError(f"{flags[0]!r} is not KEY=VALUE; for your own data, write data.train=PATH")
         sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
         try:
             hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
         except (HydraException, OmegaConfBaseException) as error:
             raise CharrecError(str(error).split("Config search path")[0].strip()) from error
+        except OSError as error:  # Hydra makes the run's folder itself
+            raise CharrecError(f"{error.filename}: {error.strerror}") from error
         except SystemExit as stop:
             return int(stop.code or 0)
         finally:
@@ -76,7 +80,8 @@ def _ranks() -> Iterator[list[str]]:
         return
     import torch
 
-    if not torch.distributed.is_initialized():
+    ours = not torch.distributed.is_initialized()  # a script that calls main() may have joined already
+    if ours:
         if torch.cuda.is_available():
             torch.cuda.set_device(int(os.environ.get("LOCAL_RANK", "0")) % torch.cuda.device_count())
         torch.distributed.init_process_group("cpu:gloo,cuda:nccl" if torch.cuda.is_available() else "gloo")
@@ -88,7 +93,8 @@ def _ranks() -> Iterator[list[str]]:
             with TemporaryDirectory() as scratch:
                 yield [f"hydra.run.dir={scratch}", f"hydra.sweep.dir={scratch}"]
     finally:
-        torch.distributed.destroy_process_group()
+        if ours:
+            torch.distributed.destroy_process_group()
 
 
 if __name__ == "__main__":

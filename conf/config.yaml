@@ -6,6 +6,7 @@ defaults:
   - distortion: none
   - trainer: default
   - experiment: chinese_print
+  - study: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -39,6 +40,7 @@ hydra:
         charrec train data.train=MyFont.ttf data.characters=digits
         charrec train experiment=cnn data.train=scans/ data.test=more-scans/
         charrec train -m experiment=bws_paper seed=0,1,2
+        charrec train -m study=art_vigilance
 
       Groups, chosen as GROUP=OPTION:
 

@@ -2,11 +2,14 @@ import os
 
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
+from functools import cache
+
 import pytest
 import torch
 from hypothesis import settings
 
 from charrec.devices import resolve_device
+from tests.support import experiment, quick_overrides
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -24,3 +27,15 @@ def device(request):
 @pytest.fixture(autouse=True)
 def _seed():
     torch.manual_seed(0)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, device):
+    """`trained(name)` gives the run and the folder of a quick experiment, trained once. Do not change either."""
+
+    @cache
+    def train(name):
+        folder = tmp_path_factory.mktemp(name)
+        return experiment(name, *quick_overrides(name), f"device={device}").run(folder), folder
+
+    return train

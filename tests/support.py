@@ -26,3 +26,29 @@ def glyph(text, size=40, page=None, at=None, font=SANS_SC):
     at = at or (page[0] // 2, page[1] // 2)
     ImageDraw.Draw(image).text(at, text, 0, ImageFont.truetype(font, size), anchor="mm")
     return image
+
+
+EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
+TUNED = [name for name in EXPERIMENTS if not name.endswith("_paper")]
+
+_QUICK = {
+    "bws_paper": "model.epochs=3 model.steps_per_epoch=40 model.first_radius=1.5 noise.copies=1",
+    "chinese_print": "model.epochs=3",
+    "korean_print": "model.epochs=3",
+    "kohonen_paper": "model.size=12 model.radius=4 model.steps=150 model.rate=0.5 data.characters=FJLP",  # lopsided
+    "kohonen_tuned": "model.size=4 model.nodes_per_class=0 model.epochs=2 model.lvq_epochs=2",
+    "ga_bp_paper": "model.hidden=16 model.generations=3 model.population=6 model.epochs=3 model.min_steps=90",
+    "ga_bp_tuned": "model.hidden=16 model.generations=3 model.population=6 model.epochs=3 model.min_steps=30",
+    "art_paper": "",
+    "art_tuned": "",
+    "csim_paper": "model.epochs=4",
+    "csim_tuned": "model.epochs=3",
+    "cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
+    "nearest": "",
+}
+
+
+def quick_overrides(name):
+    """Overrides with which an experiment learns four letters in about a second."""
+    data = "data.characters=HOXZ data.variants=3 data.test_variants=3 distortion.max_samples=100"
+    return f"{data} {_QUICK[name]}".split()

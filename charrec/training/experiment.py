@@ -83,7 +83,7 @@ class Experiment:
         splits = load_splits(self.data, self.seed)
         labels = list(dict.fromkeys(splits.train.labels))
         if len(labels) < 2:
-            raise CharrecError(f"{self.data.train}: training needs two classes or more, but found only {labels[0]!r}")
+            raise CharrecError(f"training needs two classes or more, but the data holds only {labels[0]!r}")
         recognizer = self.build(labels, splits.train.columns).to(device)
         if self.noise.levels:
             self.noise.place(recognizer)

@@ -1,3 +1,4 @@
 defaults: [none, _self_]
 
 copies: 200
+max_samples: 170000

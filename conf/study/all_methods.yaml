@@ -1,0 +1,15 @@
+# @package _global_
+# Every method on one data set; give it data.train and data.test.
+
+# For a run with no data, so that the methods still share one task.
+data:
+  characters: digits
+  sizes: [64]
+  variants: 20
+  test_sizes: [32]
+  test_variants: 20
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: bws_paper,chinese_print,kohonen_paper,kohonen_tuned,ga_bp_paper,ga_bp_tuned,art_paper,art_tuned,csim_paper,csim_tuned,nearest,cnn

@@ -1,0 +1,11 @@
+# @package _global_
+# Figure 2's four ways of blocking, fine and coarse. Unequal blocks follow model.cuts, whatever the size.
+defaults:
+  - override /experiment: bws_paper
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model.blocks: rows,columns,equal,unequal
+      model.block_size: 1,6

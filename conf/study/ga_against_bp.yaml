@@ -1,0 +1,11 @@
+# @package _global_
+# Table I: plain back-propagation (no generations) against the GA's start.
+defaults:
+  - override /experiment: ga_bp_paper
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model.generations: 0,100
+      seed: range(5)

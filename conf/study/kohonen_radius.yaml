@@ -1,0 +1,11 @@
+# @package _global_
+# Figure 3b: the first radius D0.
+defaults:
+  - override /experiment: kohonen_paper
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model.radius: range(10,71,10)
+      seed: range(5)

@@ -1,0 +1,96 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import charrec
+from charrec.cli import main
+from tests.support import SANS_SC, glyph
+
+
+@pytest.fixture
+def model(trained):
+    return str(trained("chinese_print")[1] / "model.safetensors")
+
+
+def run(capsys, *arguments):
+    capsys.readouterr()
+    return main([str(each) for each in arguments]), *capsys.readouterr()
+
+
+def test_evaluate_counts_unknown_labels_as_errors(model, tmp_path, capsys):
+    for text in "HOXK":
+        (tmp_path / text).mkdir()
+        glyph(text).save(tmp_path / text / "1.png")
+    status, out, err = run(capsys, "evaluate", model, tmp_path, "--json")
+    assert (status, json.loads(out)["accuracy"], json.loads(out)["samples"]) == (0, 0.75, 4)
+    assert "unknown to the model and count as errors: K" in err
+
+
+def test_info(model, capsys):
+    assert "4: H O X Z" in run(capsys, "info", model)[1]
+    facts = json.loads(run(capsys, "info", model, "--json")[1])
+    assert (facts["classes"], facts["model"]["name"], facts["notes"]["experiment"]) == (4, "bws", "chinese_print")
+
+
+@pytest.mark.parametrize("name", ["chinese_print", "art_tuned"])
+def test_add_teaches_new_characters_and_keeps_the_old(name, trained, tmp_path, capsys):
+    old, new = trained(name)[1] / "model.safetensors", tmp_path / "new.safetensors"
+    before = old.read_bytes()
+    assert run(capsys, "add", old, SANS_SC, "--characters", "田人H", "-o", new)[0] == 0
+    recognizer = charrec.load(new)
+    assert recognizer.labels == list("HOXZ田人")
+    assert [each.text for each in recognizer.predict([glyph(text, 64) for text in "HOXZ田人"])] == recognizer.labels
+    assert old.read_bytes() == before
+
+
+def test_add_refuses_other_models_and_existing_files(trained, model, tmp_path, capsys):
+    status, _, err = run(capsys, "add", trained("nearest")[1], "--characters", "K", "-o", tmp_path / "new")
+    assert (status, "BWS and ART can" in err, list(tmp_path.iterdir())) == (1, True, [])
+    copy = shutil.copy(model, tmp_path)
+    assert "exists already" in run(capsys, "add", copy, "--characters", "K", "-o", copy)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["predict", "gone.safetensors", "a.png"], "gone.safetensors: No such file"),
+        (["predict", __file__, "a.png"], "not a charrec model"),
+        (["predict", "{model}", "a.png", "--device", "cuda:99"], "device cuda:99 is not available"),
+        (["evaluate", "{model}", "gone"], "gone: No such file"),
+        (["train", "model.rowz=3"], "model.rowz"),
+        (["train", "experiment=best"], "chinese_print"),
+        (["train", "device=tpu"], "device must be"),
+        (["train", "data.train=no such folder (1)"], "no such folder (1): No such file"),
+        (["train", "data.characters=一"], "two classes or more"),
+        (["train", "seed=1,2"], "multirun"),
+        (["train", "my scans"], "KEY=VALUE"),
+        (["train", "--resume", "gone"], "gone"),
+        (["train", "hydra.run.dir=/dev/null/run"], "/dev/null/run"),
+    ],
+)
+def test_bad_input_gets_one_clear_error(arguments, cause, model, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = run(capsys, *(each.format(model=model) for each in arguments))
+    assert (status, out) == (1, "")
+    assert err.startswith("error: ")
+    assert cause in err
+
+
+def imported_by(*arguments):
+    script = "import sys, charrec.cli\ntry: charrec.cli.main()\nfinally: print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
+    return set(done.stderr.split())
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["train", "--help"]])
+def test_help_needs_no_torch(arguments):
+    assert "torch" not in imported_by(*arguments)
+
+
+def test_prediction_imports_only_what_it_needs(model, tmp_path):
+    glyph("H").save(tmp_path / "h.png")
+    heavy = {"torchvision", "hydra", "matplotlib", "scipy", "fontTools", "torch._dynamo"}
+    assert imported_by("predict", model, tmp_path / "h.png") & {"torch", *heavy} == {"torch"}
