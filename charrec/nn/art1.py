@@ -1,7 +1,7 @@
 """Carpenter and Grossberg's ART1 with fast learning, and ARTMAP's match tracking for labels."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -49,6 +49,7 @@ class ART1(nn.Module):
     A pattern must share a bit with its category, so one of all zeros has none.
 
     `templates` is bool `[categories, features]` and `labels` is `[categories]`, -1 where none was learned.
+    In the `state_dict` the templates are packed, eight bits to a byte.
     Data is a tensor on any device or anything array-like, and goes to the network's device a chunk at a time.
     """
 
@@ -61,6 +62,8 @@ class ART1(nn.Module):
         self.features, self.vigilance, self.alpha = features, _checked_vigilance(vigilance), alpha
         self.templates: Tensor = nn.Buffer(torch.zeros(0, features, dtype=torch.bool))
         self.labels: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.long))
+        self.register_state_dict_post_hook(_pack_templates)
+        self.register_load_state_dict_pre_hook(_unpack_templates)
         allow_growth(self, "templates", "labels")
 
     @property
@@ -195,6 +198,23 @@ class _Search:
         self.templates[category] = template
         self.denominators[category] = np.float32(np.count_nonzero(template)) + self.alpha
         self.shared[row + 1 :, category] = self.values[row + 1 :] @ template.astype(np.float32)
+
+
+def _pack_templates(net: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    octets = pad(net.templates.byte(), (0, -net.features % 8)).unflatten(1, (-1, 8))
+    state[prefix + "templates"] = (octets * _place_values(octets.device)).sum(2, dtype=torch.uint8)
+
+
+def _unpack_templates(net: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Anything but packed templates of the right width is left for `load_state_dict` to judge."""
+    packed = state.get(prefix + "templates")
+    if packed is not None and packed.dtype == torch.uint8 and packed.shape[1:] == (math.ceil(net.features / 8),):
+        bits = (packed[:, :, None] & _place_values(packed.device)).bool()
+        state[prefix + "templates"] = bits.flatten(1)[:, : net.features]
+
+
+def _place_values(device: torch.device) -> Tensor:
+    return 2 ** torch.arange(8, dtype=torch.uint8, device=device)
 
 
 def _count(bits: Tensor) -> Tensor:

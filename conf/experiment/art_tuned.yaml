@@ -7,7 +7,7 @@ data:
   characters: ksx1001_500
   sizes: [32, 64]
 distortion:
-  copies: 15
+  copies: 10
   max_samples: 60000
   rotation: 2.0
   slant: 3.0

@@ -109,6 +109,17 @@ def test_a_loaded_network_goes_on_learning_as_if_never_stopped(device):
     assert resumed.templates.tolist() == ART1(16, 0.5).fit(patterns, epochs=1).templates.tolist()
 
 
+def test_saved_templates_take_a_bit_each(device):
+    net, loaded = ART1(11, 1.0).to(device), ART1(11).to(device)
+    loaded.load_state_dict(net.state_dict())
+    net.learn([[1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 1]])
+    assert net.state_dict()["templates"].tolist() == [[133, 4]]
+    loaded.load_state_dict(net.state_dict())
+    assert torch.equal(loaded.templates, net.templates)
+    with pytest.raises(RuntimeError, match="size mismatch"):
+        ART1(24).load_state_dict(net.state_dict())
+
+
 def test_no_categories_and_no_patterns(device):
     net, nothing = ART1(3).to(device), torch.zeros(0, 3)
     assert net.classify([[1, 0, 1]]).tolist() == [-1]
