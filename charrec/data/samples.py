@@ -41,9 +41,9 @@ class Samples:
         groups = self.groups and [self.groups[row] for row in rows]
         return replace(self, inputs=self.inputs[list(rows)], labels=[self.labels[row] for row in rows], groups=groups)
 
-    def aligned(self, other: "Samples") -> Self:
-        """A table with the same headings as `other`, but in another order, in the order of `other`."""
-        mine, theirs = self.headings or [], other.headings or []
+    def aligned(self, headings: list[str] | None) -> Self:
+        """A table that has these `headings` in another order, with its columns put in this one."""
+        mine, theirs = self.headings or [], headings or []
         if mine == theirs or sorted(set(mine)) != sorted(theirs) or len(mine) != len(theirs):
             return self
         return replace(self, inputs=self.inputs[:, [mine.index(heading) for heading in theirs]], headings=theirs)
@@ -77,7 +77,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or ["files"] * len(part)]
     return Samples(
-        torch.cat([part.aligned(parts[0]).inputs for part in parts]),
+        torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],
         groups if any(part.groups for part in parts) else None,
         any(part.synthetic for part in parts),

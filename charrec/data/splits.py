@@ -84,7 +84,7 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
             train = _variants(train, settings.variants)
     if settings.per_class is not None:
         train = train.first_per_class(settings.per_class)
-    return Splits(train, test.aligned(train), origin)
+    return Splits(train, test.aligned(train.headings), origin)
 
 
 def without_blanks(samples: Samples) -> Samples:

@@ -106,6 +106,7 @@ class Experiment:
             "training_samples": len(train),
             "synthetic_training_data": train.synthetic,
             "calibrated_on": calibrated_on,
+            "headings": train.headings,
             "font_sizes": self.data.sizes,
             "distortion": asdict(self.distortion),
         }

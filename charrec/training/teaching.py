@@ -18,6 +18,7 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     """Add `samples` in place, distorted as in training, and return the labels that are new. Nothing is retrained."""
     if samples.columns != recognizer.columns:
         raise CharrecError("the new samples are not of the kind that the model was trained on (images or a table)")
+    samples = samples.aligned(recognizer.notes.get("headings"))
     known = set(recognizer.labels)
     new = [label for label in dict.fromkeys(samples.labels) if label not in known]
     labels = recognizer.labels + new
