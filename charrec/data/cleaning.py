@@ -116,9 +116,10 @@ def _is_patterned(relief: Levels) -> bool:
     centered = relief - relief.mean()
     variance = np.square(centered).mean()
     pairs = (centered[1:] * centered[:-1], centered[:, 1:] * centered[:, :-1])
-    has_runs = any(pair.size and pair.mean() > 0.2 * variance for pair in pairs)
+    runs = max((pair.mean() for pair in pairs if pair.size), default=0) / variance
     two_toned = np.abs(centered).mean() ** 2 > 0.7 * variance  # Gaussian noise gives 0.64
-    return bool((has_runs or relief.size < 400) and np.ptp(relief) >= (32 if two_toned else 128))
+    enough = 32 if two_toned else 64 if runs > 0.45 and relief.size < 1600 else 128
+    return bool((runs > 0.2 or relief.size < 400) and np.ptp(relief) >= enough)
 
 
 def _box(glyph: Mask) -> Box:

@@ -124,9 +124,9 @@ def to_grey(image: ImageLike) -> Grey:
 
 
 def _upright_grey(picture: Image.Image) -> Grey:
-    if not 0 < picture.width * picture.height <= MAX_PIXELS:
-        cause = _TOO_LARGE if picture.width and picture.height else "empty"
-        raise CharrecError(f"{picture.width} × {picture.height} is {cause}")
+    width, height = picture.size
+    if not 0 < width * height <= MAX_PIXELS:
+        raise CharrecError(f"{width} × {height} is {_TOO_LARGE if width * height else 'empty'}")
     grey = picture_to_grey(picture)
     if "exif" not in picture.info:  # Pillow turns a TIFF itself
         return grey

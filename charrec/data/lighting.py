@@ -29,16 +29,18 @@ def _smooth_surface(levels: Levels) -> Levels:
     terms = (down[rows, None, :, None] * across[columns, None, :]).reshape(-1, 9)
     trust = np.ones((len(rows), len(columns)))
     trust[1:-1, 1:-1] = 0.02  # the first round goes by the border, since a large glyph fills the middle
-    for _ in range(5):
-        weighted = terms.T * trust.ravel()
-        coefficients = np.linalg.solve(weighted @ terms, weighted @ tones)
+    coefficients = np.zeros(9)
+    for count in (8, 8, 8, 9, 9):  # the border says nothing of the last term, which would sink into the glyph
+        weighted = terms[:, :count].T * trust.ravel()
+        coefficients[:count] = np.linalg.solve(weighted @ terms[:, :count], weighted @ tones)
         misfit = np.abs(tones - terms @ coefficients).reshape(trust.shape)
         error = quantile(misfit, 0.4)
         trust = 1 / (1 + (misfit / (2.5 * error + 0.5)) ** 2) ** 2 + 1e-6
-    on_surface = share(border(misfit < 4 * error + 2))
-    if error > 0.5 * flat_error or error > max(5, 0.04 * misfit.max()) or on_surface < 0.7:
+    fitted = misfit < 4 * error + 2
+    is_needed = error < 0.5 * flat_error and tones[fitted.ravel()].std() > 2 * error + 1
+    if not is_needed or error > max(5, 0.04 * misfit.max()) or share(border(fitted)) < 0.7:
         return flat
-    return (down @ coefficients.reshape(3, 3) @ across.T).astype(np.float32)
+    return (down @ coefficients.reshape(3, 3) @ across.T).clip(levels.min(), levels.max()).astype(np.float32)
 
 
 @lru_cache(maxsize=512)
@@ -57,9 +59,10 @@ def _stepped_surface(levels: Levels, smooth: Levels) -> Levels | None:
     if share(border(unexplained)) < 0.02 and share(unexplained) < 0.3:
         return None
     window = min(levels.shape) // 8 * 2 + 1
-    padded = np.pad(calm - smooth, window, "edge")  # what touches the border goes on beyond it
+    trend = smooth if border(misfit).max() < 0.2 * np.ptp(smooth) else 0  # a fit across a shadow's edge is no help
+    padded = np.pad(calm - trend, window, "edge")  # what touches the border goes on beyond it
     candidates = [
-        smooth + fill(padded, window)[window:-window, window:-window]
+        trend + fill(padded, window)[window:-window, window:-window]
         for fill in (ndimage.grey_closing, ndimage.grey_opening)
     ]
     # The wrong one keeps the glyph's outline, or takes much of the paper for a mark.
@@ -82,11 +85,11 @@ def _stands_free(calm: Levels, surface: Levels, cliffs: Mask) -> bool:
     spans = share(strokes.any(0)), share(strokes.any(1))
     if share(strokes) > 0.3 or max(spans) > 0.8:
         return False
-    tone, slack = quantile(calm[strokes], 0.5), marks.max() / 8
-    elsewhere = calm[marks < marks.max() / 4]
-    if not cliffs.any() or not elsewhere.min() - slack < tone < elsewhere.max() + slack:
-        return True  # a tight crop has only two tones
-    is_hole = np.count_nonzero(strokes) < 6 * width**2  # a square has 4
+    # A tight crop has only two tones, so the marks' own would show elsewhere too.
+    is_third_tone = np.ptp(calm) > np.ptp(calm[marks < marks.max() / 4]) + marks.max() / 8
+    if not cliffs.any() or (is_third_tone and np.ptp(border(surface)) > marks.max() / 8):
+        return True
+    is_hole = np.count_nonzero(strokes) < 6 * width**2 and max(spans) > 0.15  # a square has 4
     if is_hole or ndimage.distance_transform_cdt(~cliffs)[strokes].min() < width:
         return False
     if max(spans) < 1 / 3:

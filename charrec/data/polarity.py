@@ -33,13 +33,11 @@ def _likeness_to_ink(ink: Levels) -> float:
     half_widths = inset[(inset > 0) & (inset >= ndimage.maximum_filter(inset, 3))]
     areas = np.bincount(ndimage.label(strokes, DIAGONALS_TOO)[0].ravel())[1:]
     pieces = max(1, int(np.count_nonzero(areas > ink.size / 2000)))
-    reaches = min(side.max() for side in (ink[0], ink[-1], ink[:, 0], ink[:, -1]))
+    reaches = min(side.max() for side in (ink[:2], ink[-2:], ink[:, :2], ink[:, -2:]))
     return float(
-        7.7 * share(edge < 0.12)  # bare paper shows at the border,
-        + 2.4 * math.log(0.03 + edge.std()) * (edge.mean() - 0.5)  # and is flatter there than ink;
-        + 5.0 * math.sqrt(reaches)  # ink reaches each side of a tight crop,
-        + 3.5 * (border(ink[1:-1, 1:-1]).mean() if min(ink.shape) > 2 else 0)  # or begins just inside it;
-        - 2.1 * math.log(inset.max())  # strokes are thin,
-        - 11.0 * half_widths.std() / half_widths.mean()  # of even width,
-        - 3.0 * math.log(pieces)  # and cut the paper into more pieces than they have themselves
+        4.4 * share(edge < 0.12)  # bare paper shows at the border,
+        + 3.8 * math.log(0.03 + edge.std()) * (edge.mean() - 0.5)  # and is flatter there than ink;
+        + 8.4 * reaches  # ink reaches each side of a tight crop;
+        - 12.1 * half_widths.std() / half_widths.mean()  # strokes are of even width,
+        - 2.2 * math.log(pieces)  # and cut the paper into more pieces than they have themselves
     )

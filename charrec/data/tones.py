@@ -17,14 +17,14 @@ _LUMA_AND_CHANNELS = np.array([[0.299, 0.587, 0.114], [1, 0, 0], [0, 1, 0], [0, 
 
 def picture_to_grey(picture: Image.Image) -> Grey:
     """A PIL image of any mode to grey levels `[H, W]`."""
+    if picture.mode in ("1", "L") and "transparency" not in picture.info:
+        return _levels(picture)
     if picture.mode[0] in "IF":  # Pillow's own conversion would clip these
         values = np.asarray(picture)
         grey, key = _to_bytes(values), picture.info.get("transparency")
         return grey if key is None else _flatten(grey, (values != key) * np.uint8(255))
     if picture.mode == "LAB":
         return _levels(picture.getchannel("L"))
-    if picture.mode in ("1", "L") and "transparency" not in picture.info:
-        return _levels(picture)
     if not picture.has_transparency_data:
         return _colour_to_grey(picture if picture.mode == "RGB" else picture.convert("RGB"))
     if picture.mode != "RGBA":
