@@ -62,6 +62,8 @@ def _separate(levels: Levels, min_contrast: float) -> Ink | None:
     noise = _noise(calm)
     if np.ptp(relief) < min_contrast or not (np.abs(calm).max() > 7 * noise or _is_patterned(relief)):
         return None
+    if _is_shading(calm, paper):
+        return None
     is_grainy = noise < np.ptp(calm) / 15 < _noise(relief)
     if not ink_is_dark(calm if is_grainy else relief):
         relief, paper = -relief, 255 - paper
@@ -109,6 +111,14 @@ def _noise(relief: Levels) -> float:
     size = np.abs(relief)
     rest = size[~grow(size > size.max() / 2)]
     return quantile(rest, 0.7) if len(rest) > size.size / 10 else math.inf
+
+
+def _is_shading(relief: Levels, paper: Levels) -> bool:
+    """Whether all that stands out is what the estimate of the light missed: weak beside it, and too broad to blur."""
+    peak = np.abs(relief).max()
+    if peak > 0.2 * np.ptp(paper):
+        return False
+    return bool(np.abs(ndimage.uniform_filter(relief, max(7, min(relief.shape) // 8))).max() > 0.45 * peak)
 
 
 def _is_patterned(relief: Levels) -> bool:
