@@ -1,0 +1,63 @@
+"""Evening out what differs from writer to writer: the pressure of the pen and the spacing of strokes."""
+
+from typing import Annotated, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import grid_sample, pad
+
+from charrec.component import Signal, Step
+from charrec.features.mesh import shares_before_lines
+from charrec.settings import Between
+
+_STRIPS = 3
+_BANDS = 4
+_LOCALITY = 0.7  # how far a strip follows its own strokes rather than the whole glyph's
+
+
+def tents(length: int, knots: int) -> Tensor:
+    """`[length, knots]`: linear interpolation from evenly spaced knots, the outer two on the edges, to the pixels."""
+    place = (torch.arange(length) + 0.5) / length * (knots - 1)
+    return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
+
+
+class Equalize(Step):
+    """Glyphs `[N, S, S]` to glyphs `[N, S, S]` with darker faint strokes, and crowded strokes moved apart.
+
+    It is a soft elastic mesh. Each of three overlapping strips is cut into bands that hold equally many stroke
+    edges, and the glyph is bent until the bands are equally wide; and so on both axes.
+    """
+
+    name: ClassVar[str] = "equalize"
+
+    gain: Annotated[float, Between(1, 100)] = 2.0  # ink is multiplied by this, up to full
+    strength: Annotated[float, Between(0, 0.95)] = 0.35  # 0 leaves the shape alone
+
+    def build(self, signal: Signal) -> Signal:
+        self.require_glyph(signal)
+        self.axes = nn.ModuleList([_Axis(*signal.shape), _Axis(*reversed(signal.shape))])
+        return Signal(signal.shape)
+
+    def forward(self, glyphs: Tensor) -> Tensor:
+        glyphs = (glyphs * self.gain).clamp_(max=1)
+        across, down = self.axes[0](glyphs, self.strength), self.axes[1](glyphs.mT, self.strength).mT
+        sources = torch.stack([across, down], 1).permute(0, 2, 3, 1)
+        return grid_sample(glyphs[:, None], sources, align_corners=False)[:, 0]
+
+
+class _Axis(nn.Module):
+    """Glyphs `[N, H, W]` to the place along its row, from -1 to 1, that each new pixel reads: `[N, H, W]`."""
+
+    def __init__(self, height: int, width: int) -> None:
+        super().__init__()
+        self.strips: Tensor = nn.Buffer(tents(height, _STRIPS), persistent=False)
+        self.bands: Tensor = nn.Buffer(tents(width, _BANDS + 1), persistent=False)
+
+    def forward(self, glyphs: Tensor, strength: float) -> Tensor:
+        width = glyphs.shape[2]
+        edges = pad(glyphs, (1, 1)).diff(dim=2).abs_()
+        profiles = (_LOCALITY * self.strips.T + (1 - _LOCALITY) / _STRIPS) @ edges
+        profiles = (profiles[:, :, 1:] + profiles[:, :, :-1]).flatten(0, 1)
+        density = strength * profiles / profiles.sum(1, keepdim=True).clamp(min=1e-6) + (1 - strength) / width
+        lines = shares_before_lines(density, _BANDS).sum(2) * (2 / width) - 1
+        return self.strips @ (lines @ self.bands.T).unflatten(0, (-1, _STRIPS))
