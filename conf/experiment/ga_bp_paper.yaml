@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - override /features: elastic_mesh
+  - override /model: ga_bp
+
+data:
+  characters: gb2312_160
+  variants: 35  # in two fonts: the paper's 70 training and 30 test samples a class
+  test_sizes: [64]
+  test_variants: 15

@@ -1,0 +1,77 @@
+import pytest
+import torch
+from torch.nn.functional import cross_entropy
+from torch.nn.utils import vector_to_parameters
+
+from charrec.component import Signal
+from charrec.errors import CharrecError
+from charrec.modelfile import load, save
+from charrec.models import ga_bp
+from charrec.training.evaluation import evaluate
+from tests.models.networks import blocks, small_ga_bp, train
+from tests.support import experiment, glyph
+
+
+def plain_error(loss, scores, target):
+    if loss == "cross_entropy":
+        return cross_entropy(scores, target)
+    outputs = 1 / (1 + 2 * torch.exp(-scores))
+    return sum((output - float(number == target)) ** 2 for number, output in enumerate(outputs))
+
+
+@pytest.mark.parametrize(("loss", "activation"), [("squared", "tanh"), ("cross_entropy", "relu")])
+@pytest.mark.parametrize("chunk", [1, 40, 200, 2**20])
+@torch.no_grad()
+def test_population_errors_equal_a_network_at_a_time(device, monkeypatch, loss, activation, chunk):
+    monkeypatch.setattr(ga_bp, "_CPU_CHUNK", chunk)
+    model = small_ga_bp(loss=loss, activation=activation, mixed_precision=False)
+    model.build(Signal((4,)), 3)
+    model.to(device)
+    population, inputs, targets = (x.to(device) for x in (torch.randn(5, 67), torch.randn(12, 4), torch.arange(12) % 3))
+    expected = []
+    for chromosome in population:
+        vector_to_parameters(chromosome, model.parameters())
+        expected.append(sum(plain_error(loss, *pair) for pair in zip(model(inputs), targets, strict=True)) / 12)
+    torch.testing.assert_close(model.population_errors(population, inputs, targets), torch.stack(expected))
+    model.mixed_precision = True
+    rough = model.population_errors(population, inputs, targets)
+    torch.testing.assert_close(rough, torch.stack(expected), rtol=0.02, atol=0)
+
+
+def test_back_propagation_starts_from_the_best_individual(device):
+    still = {"bound": 1.0, "rate": 1e-9, "epochs": 1, "batch_size": 24, "mixed_precision": False}
+    _, history = train(small_ga_bp(generations=30, elites=1, **still), device)
+    assert [row["stage"] for row in history] == ["scaling"] + 30 * ["evolution"] + ["backprop"]
+    assert history[-1]["error"] == pytest.approx(history[-2]["best_error"], rel=1e-4)
+    assert history[-2]["best_error"] < history[1]["best_error"]
+    _, plain = train(small_ga_bp(generations=0, **still), device)
+    assert [row["stage"] for row in plain] == ["scaling", "backprop"]
+    assert plain[-1]["error"] > history[-1]["error"]
+
+
+def test_inputs_are_centred_and_scaled_and_constant_ones_silenced(device):
+    recognizer, _ = train(small_ga_bp(generations=0, epochs=1), device, blocks(1))
+    assert not recognizer.model.gain.any()
+    recognizer, _ = train(small_ga_bp(generations=0, epochs=1), device)
+    inputs = recognizer.model.scale(recognizer.features(recognizer.admit(blocks().inputs)))
+    assert inputs.mean(0).abs().max() < 1e-3
+    assert (inputs.amax(0) - inputs.amin(0)).tolist() == pytest.approx([2] * 64)
+
+
+def test_learns_and_survives_saving(device, tmp_path):
+    recognizer, _ = train(small_ga_bp(epochs=10, rate=0.03), device)
+    save(recognizer, tmp_path / "model.safetensors")
+    assert evaluate(load(tmp_path, device), blocks(seed=1)).accuracy == 1
+
+
+@pytest.mark.parametrize("name", ["ga_bp_paper", "ga_bp_tuned"])
+def test_presets_learn_a_small_set(device, tmp_path, name):
+    small = ["data.characters=啊阿埃挨哎", "data.variants=4", "data.test_variants=2", "model.generations=2"]
+    run = experiment(name, *small, "model.min_steps=60", f"device={device}").run(tmp_path)
+    assert run.metrics["accuracy"] >= 0.8
+    assert run.recognizer.predict([glyph("阿")])[0].text == "阿"
+
+
+def test_refuses_a_population_of_elites():
+    with pytest.raises(CharrecError, match="elites must be fewer"):
+        small_ga_bp(elites=7)
