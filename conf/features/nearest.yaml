@@ -1,3 +1,3 @@
-normalize: {size: 48, method: moments, deviations: 4.0, margin: 1, stretch: 1.0}
-gradients: {cells: 8, blur: 0.45}
+normalize: {size: 40, method: moments, deviations: 4.2, margin: 1, stretch: 1.0}
+gradients: {cells: 8, blur: 0.5, equalize: 0.35, relative: true, power: 0.4}
 whitening: {dimensions: 128, shrinkage: 0.5, rotate: false}
