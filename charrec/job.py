@@ -5,7 +5,7 @@ import os
 import shlex
 import traceback
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
@@ -15,7 +15,10 @@ from omegaconf import DictConfig, OmegaConf
 from charrec.atomic import write_atomically
 from charrec.console import show_messages
 from charrec.errors import CharrecError
-from charrec.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, MODEL_FILE
+from charrec.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, MODEL_FILE, REPORT_FILE
+
+if TYPE_CHECKING:
+    from charrec.training.experiment import Run
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +28,7 @@ def run_job(config: DictConfig) -> float | None:
     show_messages()  # a launcher's worker is a new process
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
+    (folder / ERROR_FILE).unlink(missing_ok=True)  # also when a sweep's failed job is resumed on its own
     if hydra.mode != RunMode.MULTIRUN:
         try:
             return _train(config, folder)
@@ -32,7 +36,6 @@ def run_job(config: DictConfig) -> float | None:
             log.error("%s", error)
             raise SystemExit(1) from error  # past Hydra, which would add a preamble of its own
     log.info("job %s: %s", hydra.job.num, " ".join(hydra.overrides.task))
-    (folder / ERROR_FILE).unlink(missing_ok=True)
     try:
         return _train(config, folder, _share_of_cores(hydra.launcher))
     except Exception as error:
@@ -71,7 +74,21 @@ def _train(config: DictConfig, folder: Path, threads: int | None = None) -> floa
         raise
     if rank() == 0:
         _print_results(run.metrics, folder)
+        _report(run, folder / REPORT_FILE)
     return run.metrics["accuracy"]
+
+
+def _report(run: "Run", path: Path) -> None:
+    """The model and its metrics are written by now, so a failure to draw is only a warning."""
+    try:
+        from charrec.report import write_report
+
+        path.unlink(missing_ok=True)  # an earlier run's must not pass for this one's
+        write_report(run, path)
+    except Exception as error:
+        log.warning("no report was written: %s", error if isinstance(error, CharrecError) else traceback.format_exc())
+    else:
+        print(f"report   {path}", flush=True)
 
 
 def _print_results(metrics: dict[str, Any], folder: Path) -> None:
