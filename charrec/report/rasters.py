@@ -13,7 +13,7 @@ from torch.nn.functional import adaptive_avg_pool2d, pad
 from charrec.report.layout import Picture, data_uri
 
 _LEVELS = 15  # with one more colour for gaps, a pixel takes four bits; odd, so that zero has its own
-_GAP_COLOR = (205, 211, 219)
+_GAP_COLOR = (233, 214, 160)  # sand, which no value takes
 _SIGNED = LinearSegmentedColormap.from_list("signed", ["#7fb0dc", "white", "#b3261e"])
 
 

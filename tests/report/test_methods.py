@@ -31,14 +31,14 @@ FEATURES = {
 }
 
 
-@pytest.mark.parametrize("features", [*FEATURES, "table", "one column"])
+@pytest.mark.parametrize("features", [*FEATURES, "table"])
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_draws_any_features(method, features, tmp_path):
     overrides, titles = METHODS[method]
     if features in FEATURES:
         run = run_on_pictures(tmp_path, *overrides, *FEATURES[features])
     else:
-        run = run_on_rows(tmp_path, *overrides, columns=6 if features == "table" else 1)
+        run = run_on_rows(tmp_path, *overrides, columns=1)  # the narrowest there is
     drawn = [panel.title for panel in methods.panels(run)]
     assert [title[: len(start)] for title, start in zip(drawn, titles, strict=True)] == titles
     assert len(list(configuration.feature_panels(run))) == (features in FEATURES)

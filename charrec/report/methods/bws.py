@@ -53,7 +53,7 @@ def _tiles(model: BWS, signal: Signal) -> Panel:
     height, width = (side * (cell // side) or cell for side in tiles.shape[1:])
     tiles = adaptive_avg_pool2d(tiles, (height, width)).unflatten(0, weights.shape[:2])
     caption = f"The block that each of the map's {model.rows}×{model.columns} units stands for.{omitted}"
-    return Panel("Codebook", shaded(mosaic(tiles, gap=max(2, cell // 12)), "The codebook"), caption)
+    return Panel("Codebook", shaded(mosaic(tiles, gap=max(2, cell // 6)), "The codebook"), caption)
 
 
 def _net(run: Run, model: BWS) -> Panel:
