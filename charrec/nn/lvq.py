@@ -16,32 +16,36 @@ def list_members(winners: Tensor, targets: Tensor, units: int, classes: int, mos
     """From samples' nearest prototypes `[N]` and classes `[N]`, the classes `[U, most]` of the samples that each won.
 
     A row starts with its commonest class, the prototype's owner, and is padded with -1. Also returns the support
-    `[U]`: how many samples of that class it won. This waits for the device.
+    `[U]`: how many samples of that class it won.
     """
     # Only the pairs that occur are counted: a full table would take gigabytes with thousands of classes.
-    _, pairs, counts = (winners * classes + targets).unique(return_inverse=True, return_counts=True)
-    order = (targets - classes * counts[pairs]).argsort()
+    pairs = winners * classes + targets
+    ordered = pairs.sort().values
+    counts = torch.searchsorted(ordered, pairs, right=True) - torch.searchsorted(ordered, pairs)
+    order = (targets - classes * counts).argsort()
     order = order[winners[order].argsort(stable=True)]
-    winners, targets, counts = winners[order], targets[order], counts[pairs[order]]
+    winners, targets, counts = winners[order], targets[order], counts[order]
     places = torch.arange(len(winners), device=winners.device) - torch.searchsorted(winners, winners)
-    members, kept = targets.new_full((units, most), -1), places < most
-    members[winners[kept], places[kept]] = targets[kept]
-    return members, counts.new_zeros(units).scatter_reduce_(0, winners, counts, "amax")
+    members = targets.new_full((units, most + 1), -1)  # the last column takes the overflow
+    members[winners, places.clamp(max=most)] = targets
+    return members[:, :most], counts.new_zeros(units).scatter_reduce_(0, winners, counts, "amax")
 
 
 def seat_every_class(weights: Tensor, owners: Tensor, support: Tensor, means: Tensor) -> None:
     """Give each class that owns no prototype the least supported spare one, moved to its row of `means` `[C, D]`.
 
-    `weights` `[U, D]` and `owners` change in place; U must be at least C. This waits for the device.
+    `weights` `[U, D]` and `owners` change in place; U must be at least C.
     """
     classes, slots = len(means), owners.long() + 1
     ranks = support.argsort(stable=True).argsort()
     best = ranks.new_full((classes + 1,), -1).scatter_reduce_(0, slots, ranks, "amax")
-    unseated = (best[1:] < 0).nonzero()[:, 0]
+    seated = (best[1:] >= 0).long()
     indispensable = (ranks == best[slots]) & (owners >= 0)
-    spare = (ranks + len(ranks) * indispensable).argsort()[: len(unseated)]
-    weights[spare] = means[unseated]
-    owners[spare] = unseated.to(owners.dtype)
+    # The n-th class that waits for a seat takes the n-th most expendable prototype.
+    turns = (ranks + len(ranks) * indispensable).argsort().argsort()
+    newcomers, taken = seated.argsort(stable=True)[turns.clamp(max=classes - 1)], turns < classes - seated.sum()
+    weights.copy_(means[newcomers].where(taken[:, None], weights))
+    owners.copy_(newcomers.where(taken, owners))
 
 
 def class_distances(distances: Tensor, owners: Tensor, classes: int) -> Tensor:
