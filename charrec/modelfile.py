@@ -18,6 +18,7 @@ from charrec import __version__
 from charrec.atomic import write_atomically
 from charrec.devices import resolve_device
 from charrec.errors import CharrecError, naming
+from charrec.paths import user_path
 from charrec.recognizer import Recognizer
 from charrec.registry import make_model, make_step
 from charrec.runfolder import MODEL_FILE
@@ -44,7 +45,7 @@ def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
     tensors = {key: value.cpu().contiguous() for key, value in recognizer.state_dict().items()}
     description = describe(recognizer)
     metadata = json.dumps({**description, "sha256": checksum(description, tensors)}, separators=(",", ":"))
-    write_atomically(Path(path).expanduser(), safetensors.torch.save(tensors, {_KEY: metadata}))
+    write_atomically(user_path(path), safetensors.torch.save(tensors, {_KEY: metadata}))
 
 
 def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:
@@ -63,7 +64,7 @@ def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Re
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
-    file = Path(path).expanduser()
+    file = user_path(path)
     return file / MODEL_FILE if file.is_dir() else file
 
 

@@ -16,6 +16,7 @@ from charrec.console import run_command
 from charrec.errors import CharrecError, naming
 from charrec.job import run_job
 from charrec.overrides import quote_override
+from charrec.paths import user_path
 from charrec.runfolder import OVERRIDES_FILE
 
 __all__ = ["main"]
@@ -66,7 +67,7 @@ def _with_resumed_overrides(arguments: list[str]) -> list[str]:
     at = arguments.index("--resume")
     if at + 1 == len(arguments):
         raise CharrecError("--resume needs the folder of a run")
-    folder = Path(arguments[at + 1]).expanduser()
+    folder = user_path(arguments[at + 1])
     with naming(folder / OVERRIDES_FILE):
         saved = OmegaConf.to_container(OmegaConf.load(folder / OVERRIDES_FILE))
     return [*map(str, saved or []), f"hydra.run.dir={folder}", *arguments[:at], *arguments[at + 2 :]]

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import charrec
-from tests.support import quick_overrides, experiment
+from tests.support import experiment, quick_overrides
 
 # torchrun's own rendezvous listens on every address, so the ranks meet through a file instead.
 RANK = """

@@ -56,7 +56,9 @@ def test_a_run_stopped_again_and_again_ends_with_the_same_model(name, trained, t
 
 
 def options(group):
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml") if group != "model" or "name:" in path.read_text())
+    return sorted(
+        path.stem for path in (CONF / group).glob("*.yaml") if group != "model" or "name:" in path.read_text()
+    )
 
 
 @pytest.mark.parametrize("model", options("model"))

@@ -13,7 +13,24 @@ from charrec.modelfile import FORMAT_VERSION, checksum, describe
 from tests.support import EXPERIMENTS, glyph
 
 FIXTURES = Path(__file__).parent / "fixtures"
-JUNK = [None, True, -1, 0, 3, 10**6, 10**12, 10**30, 0.5, 1e308, "", "os.system", [], [1], {}, {"_target_": "os.system"}]
+JUNK = [
+    None,
+    True,
+    -1,
+    0,
+    3,
+    10**6,
+    10**12,
+    10**30,
+    0.5,
+    1e308,
+    "",
+    "os.system",
+    [],
+    [1],
+    {},
+    {"_target_": "os.system"},
+]
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """`charrec add`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts import PACKAGED, is_font
@@ -9,11 +8,12 @@ from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError, abridge, naming
 from charrec.modelfile import load, save
+from charrec.paths import user_path
 from charrec.training.teaching import teach
 
 
 def run(options: Namespace) -> int:
-    output = Path(options.output).expanduser()
+    output = user_path(options.output)
     if output.exists():
         raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
     sources = options.paths or list(PACKAGED)

@@ -1,16 +1,16 @@
 """`charrec export`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from charrec.errors import CharrecError, naming
 from charrec.export import export_onnx
 from charrec.modelfile import load, locate
+from charrec.paths import user_path
 
 
 def run(options: Namespace) -> int:
     recognizer, source = load(options.model), locate(options.model)
-    output = Path(options.output).expanduser() if options.output else source.with_suffix(".onnx")
+    output = user_path(options.output) if options.output else source.with_suffix(".onnx")
     if output.exists() and (output.samefile(source) or output.suffix != ".onnx"):
         raise CharrecError(f"{output}: exists and is not an ONNX file; choose another name")
     with naming(source):

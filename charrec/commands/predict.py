@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 from charrec.data.folders import image_files
-from charrec.data.images import ImageLike, Page, local_path, pages
+from charrec.data.images import ImageLike, Page, pages
 from charrec.data.sheets import REJECTED, format_row, read_sheet
 from charrec.errors import CharrecError, naming
 from charrec.modelfile import load
+from charrec.paths import user_path
 from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)
@@ -109,9 +110,9 @@ def _files(path: str) -> list[str]:
     if not path:
         raise CharrecError("an empty path names no image")
     with naming(path):
-        if not local_path(path).is_dir():
+        if not user_path(path).is_dir():
             return [path]
-        if files := image_files(local_path(path)):
+        if files := image_files(user_path(path)):
             return [str(file) for file in files]
         raise CharrecError("this folder holds no images")
 

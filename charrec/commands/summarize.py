@@ -4,11 +4,10 @@ import logging
 import shutil
 import sys
 from argparse import Namespace
-from os.path import expanduser
-from pathlib import Path
 
 from charrec.atomic import write_atomically
 from charrec.errors import CharrecError
+from charrec.paths import user_path
 from charrec.report.jobs import read_jobs
 from charrec.report.summary import summarize
 from charrec.report.summary_plot import summary_png
@@ -18,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def run(options: Namespace) -> int:
-    sweep = Path(expanduser(options.sweep))  # noqa: PTH111 (pathlib's raises for an unknown user)
+    sweep = user_path(options.sweep)
     jobs = read_jobs(sweep)
     summary, lost = summarize(jobs), [job for job in jobs if job.outcome is None]
     if summary.figures:

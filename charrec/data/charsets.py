@@ -8,9 +8,10 @@ from collections.abc import Callable
 from difflib import get_close_matches
 
 from charrec.data.charlists import parse_list
-from charrec.data.files import File, user_path
+from charrec.data.files import File
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
+from charrec.paths import user_path
 
 log = logging.getLogger(__name__)
 

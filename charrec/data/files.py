@@ -91,11 +91,6 @@ class File:
             return decode(content, encoding, str(self))
 
 
-def user_path(text: str) -> Path:
-    """A path as typed, with `~` expanded."""
-    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises for an unknown user)
-
-
 def read_exactly(stream: IO[bytes], size: int, what: str) -> bytes:
     """The next `size` bytes, which hold `what`."""
     try:

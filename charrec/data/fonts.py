@@ -17,10 +17,10 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d, cosine_similarity
 
 from charrec.data.canvas import center_ink
-from charrec.data.files import user_path, walk
 from charrec.data.images import IMAGE_SUFFIXES
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError, abridge, naming
+from charrec.paths import user_path
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 import numpy as np
@@ -18,6 +17,7 @@ from charrec.data.quiet import quiet_decoders
 from charrec.data.tiff import WithHeader, page_headers
 from charrec.data.tones import Grey, array_to_grey, picture_to_grey
 from charrec.errors import CharrecError, naming
+from charrec.paths import user_path
 
 MAX_PIXELS = 120_000_000
 MAX_PAGES = 10_000
@@ -91,14 +91,9 @@ def pages(image: AnyImage) -> list[AnyImage | Page]:
 def stored_size(file: ImageFile) -> int:
     """The file's length in bytes, or 0 if that is unknown."""
     try:
-        return len(file.content) if isinstance(file, EncodedImage) else local_path(file).stat().st_size
+        return len(file.content) if isinstance(file, EncodedImage) else user_path(file).stat().st_size
     except (OSError, ValueError):
         return 0
-
-
-def local_path(path: str | os.PathLike[str]) -> Path:
-    """The path with `~` expanded. `Path.expanduser` raises on a name that only begins with one, such as ~$scan.png."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def to_grey(image: ImageLike) -> Grey:
@@ -144,7 +139,7 @@ def _reading(image: ImageFile | Page) -> Iterator[IO[bytes]]:
     file = image.file if isinstance(image, Page) else image
     with naming(image), quiet_decoders():
         try:
-            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else local_path(file).open("rb")
+            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else user_path(file).open("rb")
             with stream:
                 yield stream
         except Exception as error:  # on damaged data Pillow raises a dozen unrelated kinds

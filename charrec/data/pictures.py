@@ -39,15 +39,8 @@ def collect(pictures: Iterable[Picture], source: object) -> Samples:
 
 
 def on_white(grey: Grey) -> Grey:
-    """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper.
-
-    The sides are rounded up, since pictures of one shape are processed together.
-    """
-    height, width = grey.shape
-    page = np.full(((height + 35) // 32 * 32, (width + 35) // 32 * 32), 255, np.uint8)
-    top, left = (page.shape[0] - height) // 2, (page.shape[1] - width) // 2
-    page[top : top + height, left : left + width] = grey
-    return page
+    """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
+    return np.pad(grey, 8, constant_values=255)
 
 
 def _chunks(pictures: Iterable[Picture]) -> Iterator[list[Picture]]:

@@ -1,11 +1,11 @@
 """Sheets of boxed characters, and the text that stands for one: a line for each row of boxes."""
 
-import unicodedata
 from collections.abc import Sequence
 
 from charrec.data.canvas import to_canvases
 from charrec.data.images import ImageFile, Page, to_grey
 from charrec.data.samples import Samples
+from charrec.data.text import compose
 from charrec.data.tones import Grey
 from charrec.errors import CharrecError, naming
 
@@ -63,7 +63,7 @@ def _cut(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
 
 
 def _parse(text: str) -> list[list[str]]:
-    lines = unicodedata.normalize("NFC", text).strip("\r\n").splitlines()
+    lines = compose(text).strip("\r\n").splitlines()
     return [[label.strip() for label in (line.split("\t") if "\t" in text else line)] for line in lines]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from charrec.data.catalog import PREFIX, catalog_name, read_catalog
-from charrec.data.files import File, open_zip, user_path, walk
+from charrec.data.files import File, open_zip, walk
 from charrec.data.folders import choose_part, descend, is_image, read_folder
 from charrec.data.fonts import is_font, render_font
 from charrec.data.gnt import read_gnt
@@ -19,6 +19,7 @@ from charrec.data.samples import Part, Samples, concatenate
 from charrec.data.sheetfiles import find_sheets, read_sheets
 from charrec.data.tables import read_table
 from charrec.errors import CharrecError, abridge, naming
+from charrec.paths import user_path
 
 log = logging.getLogger(__name__)
 

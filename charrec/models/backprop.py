@@ -13,8 +13,8 @@ from torch.nn.parallel import DistributedDataParallel
 from charrec.component import Model
 from charrec.errors import CharrecError
 from charrec.nn.collective import sum_over_ranks, world_size
+from charrec.nn.hardware import has_fast_bfloat16
 from charrec.nn.muon import Muon
-from charrec.nn.precision import has_fast_bfloat16
 from charrec.settings import Amount, Between, Count, Share
 from charrec.stage import Stage, TrainingSet
 

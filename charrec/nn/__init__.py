@@ -1,5 +1,7 @@
 """General learning algorithms as PyTorch modules. Nothing here knows of characters."""
 
+from charrec.nn.art1 import ART1, complement_code
+from charrec.nn.genetic import GeneticSearch
 from charrec.nn.som import SOM
 
-__all__ = ["SOM"]
+__all__ = ["ART1", "SOM", "GeneticSearch", "complement_code"]

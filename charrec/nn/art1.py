@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 
 from charrec.errors import CharrecError
 from charrec.nn.growth import allow_growth
+from charrec.nn.hardware import has_fast_bytes
 from charrec.nn.search import rows_per_chunk
 
 Data = Tensor | ArrayLike
@@ -28,17 +29,10 @@ def complement_code(bits: Tensor) -> Tensor:
 
 def overlaps(patterns: Tensor, templates: Tensor) -> Tensor:
     """|x ∧ w| as float32 `[N, C]`, for bool patterns `[N, D]` and templates `[C, D]`."""
-    if _has_fast_bytes(patterns.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
+    if has_fast_bytes(patterns.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
         left, right = (bits.contiguous().view(torch.int8) for bits in (patterns, templates))
         return torch._int_mm(left, right.T).float()
     return patterns.float() @ templates.float().T
-
-
-def _has_fast_bytes(device: torch.device) -> bool:
-    """Whether products of bytes, which are as exact, beat floats. Without VNNI they are far slower."""
-    if device.type != "cpu" or torch.compiler.is_compiling() or not torch.backends.mkldnn.enabled:
-        return False
-    return torch.backends.mkldnn.is_available() and getattr(torch.cpu, "_is_vnni_supported", bool)()
 
 
 class ART1(nn.Module):

@@ -60,6 +60,14 @@ class Grid(nn.Module):
         """Whether units touch: eight do on a rectangular grid, corners included, and six on a hexagonal one."""
         return (self.squared_distance(first, second) <= 2) & (first != second)
 
+    def neighbors(self) -> tuple[Tensor, Tensor]:
+        """The units `[U, at most 9]` around each unit, and which of them touch it."""
+        units = torch.arange(len(self), device=self.row.device)[:, None, None]
+        down, across = (torch.arange(min(side, 3), device=units.device) - 1 for side in (self.rows, self.columns))
+        rows, columns = (units // self.columns + down[:, None]) % self.rows, (units + across) % self.columns
+        others = (rows * self.columns + columns).flatten(1)
+        return others, self.adjacent(units[:, 0], others)
+
     def _squared_length(self, down: Tensor, across: Tensor) -> Tensor:
         down, across = down.abs(), across.abs()
         if self.toroidal:

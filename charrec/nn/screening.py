@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from charrec.nn.hardware import has_fast_bytes
 from charrec.nn.search import nearest, rows_per_chunk
 
 # Units within this many standard deviations of rounding error of the best are checked again.
@@ -18,7 +19,7 @@ def screening_pays(samples: Tensor, units: Tensor) -> bool:
     """Whether this CPU multiplies bytes natively, and the problem is wide enough to gain from it."""
     on_cpu = samples.device.type == units.device.type == "cpu" and samples.dtype == units.dtype == torch.float32
     wide = 256 <= units.shape[1] <= 2**15 and len(units) >= 256 and len(samples) >= 1024
-    return on_cpu and wide and torch.backends.mkldnn.is_available() and torch.cpu._is_vnni_supported()
+    return on_cpu and wide and has_fast_bytes(units.device)
 
 
 class ScreenedSearch:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, Self
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
@@ -131,7 +132,8 @@ class SOM(nn.Module):
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
-        for units in self._unit_chunks():
+        every = torch.arange(len(self.weights), device=totals.device)
+        for units in every.split(rows_per_chunk(len(every), every.device)):
             smoothed = self._influence(units, radius) @ totals
             sums, mass = smoothed[:, :-1], smoothed[:, -1:]
             self.weights[units] = torch.where(mass > 0, sums / mass, self.weights[units])
@@ -165,13 +167,9 @@ class SOM(nn.Module):
 
     def u_matrix(self) -> Tensor:
         """Each unit's mean distance, in data space, to the units that it touches: `[rows, columns]`."""
-        every = torch.arange(len(self.weights), device=self.weights.device)
-        means = []
-        for units in self._unit_chunks():
-            touching, others = self.grid.adjacent(units[:, None], every).float().topk(min(8, len(every)))
-            gaps = (self.weights[units, None] - self.weights[others]).norm(dim=2)
-            means.append((gaps * touching).sum(1) / touching.sum(1).clamp(min=1))
-        return torch.cat(means).view(self.grid.rows, self.grid.columns)
+        others, touching = self.grid.neighbors()
+        gaps = torch.stack([(self.weights - self.weights[other]).norm(dim=1) for other in others.T], 1)
+        return ((gaps * touching).sum(1) / touching.sum(1).clamp(min=1)).view(self.grid.rows, self.grid.columns)
 
     def _influence(self, units: Tensor, radius: float) -> Tensor:
         """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
@@ -208,12 +206,9 @@ class SOM(nn.Module):
         self.initialize(samples)
         return radius or (scale * side / 4, last)
 
-    def _unit_chunks(self) -> tuple[Tensor, ...]:
-        units = torch.arange(len(self.weights), device=self.weights.device)
-        return units.split(rows_per_chunk(len(units), units.device))
-
     def _checked(self, data: Data) -> Tensor:
-        samples = torch.as_tensor(data).detach()
+        # torch cannot view an array that is read-only or runs backwards.
+        samples = data.detach() if isinstance(data, Tensor) else torch.from_numpy(np.require(data, None, ["C", "W"]))
         features = self.weights.shape[1]
         if samples.ndim != 2 or samples.shape[1] != features or not len(samples):
             raise CharrecError(f"the map takes data of shape [N ≥ 1, {features}], not {list(samples.shape)}")

@@ -44,3 +44,12 @@ def test_the_table_of_offsets_holds_every_units_distances(topology, toroidal):
 def test_a_hexagonal_torus_with_odd_rows_is_refused():
     with pytest.raises(CharrecError, match="even number of rows"):
         Grid(5, 4, "hexagonal", toroidal=True)
+
+
+@pytest.mark.parametrize(("topology", "toroidal"), SHAPES)
+@pytest.mark.parametrize("shape", [(4, 5), (2, 1), (2, 2)])
+def test_the_list_of_neighbours_holds_each_touching_unit_once(topology, toroidal, shape):
+    grid = Grid(*shape, topology, toroidal)
+    units = torch.arange(len(grid))
+    for unit, others, touching in zip(units, *grid.neighbors(), strict=True):
+        assert sorted(others[touching].tolist()) == units[grid.adjacent(unit, units)].tolist()

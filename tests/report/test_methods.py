@@ -3,13 +3,12 @@ import torch
 
 from charrec.component import Signal
 from charrec.models.bws import BWS
-from charrec.nn.som import SOM
 from charrec.report import configuration, methods
 from charrec.report.distances import own_and_rival_scores
 from charrec.report.methods.art import demands
 from charrec.report.methods.bws import block_shape
 from charrec.report.methods.csim import vote_shares
-from charrec.report.methods.kohonen import commonest_owners, neighbor_gaps
+from charrec.report.methods.kohonen import commonest_owners
 from tests.report.pages import pixels, run_on_pictures, run_on_rows
 
 QUICK_BWS = ("bws_paper", "model.epochs=1", "model.steps_per_epoch=20")
@@ -58,14 +57,6 @@ def test_a_unit_has_its_blocks_shape(shape, mode, size, expected):
     model = BWS(blocks=mode, block_size=size, cuts=[0.5])
     model.build(Signal(shape), 2)
     assert block_shape(model, Signal(shape)) == expected
-
-
-@pytest.mark.parametrize("shown", [[0, 1, 2, 3, 4], [0, 2, 4]])
-def test_the_u_matrix_is_the_maps_own(shown, device):
-    som = SOM(5, 5, 3).to(device)
-    som.weights.normal_()
-    gaps = neighbor_gaps(som.weights.view(5, 5, 3), torch.tensor(shown))
-    torch.testing.assert_close(gaps, som.u_matrix()[shown][:, shown])
 
 
 def test_a_patch_of_the_map_takes_its_commonest_class():

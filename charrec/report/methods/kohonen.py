@@ -22,7 +22,8 @@ _GOLDEN_TURN = 0.381966  # of the colour wheel: classes with near numbers get fa
 def panels(run: Run, model: Kohonen) -> Iterator[Panel]:
     side = model.som.grid.rows
     yield _labelled_map(model.owners.cpu().view(side, side), run.recognizer.labels)
-    gaps = neighbor_gaps(model.som.weights.unflatten(0, (side, side)), spread(side, _NODES))
+    shown = spread(side, _NODES)
+    gaps = model.som.u_matrix()[shown][:, shown]
     least, most = (number(float(gap)) for gap in gaps.aminmax())
     caption = f"Each node's mean distance to its neighbours, from {least} (pale) to {most} (dark)."
     yield Panel("U-matrix", shaded(gaps - gaps.min(), "The U-matrix", colormap="YlGnBu"), caption)
@@ -49,16 +50,3 @@ def commonest_owners(owners: Tensor, cells: int) -> dict[tuple[int, int], int]:
     ):
         votes[row, column][owner] += 1
     return {cell: counts.most_common(1)[0][0] for cell, counts in votes.items()}
-
-
-def neighbor_gaps(weights: Tensor, shown: Tensor) -> Tensor:
-    """The U-matrix of a square map `[side, side, D]` at the rows and columns `shown` `[n]` only: `[n, n]`."""
-    side, shown = len(weights), shown.to(weights.device)
-    around = shown[:, None] + torch.arange(-1, 2, device=weights.device)  # [n, 3]
-    inside = (around >= 0) & (around < side)
-    rows = []
-    for row in shown.tolist():
-        band = weights[max(row - 1, 0) : row + 2]
-        gaps = (band[:, around.clamp(0, side - 1)] - weights[row, shown, None]).norm(dim=3)
-        rows.append((gaps * inside).sum((0, 2)) / (len(band) * inside.sum(1) - 1).clamp(min=1))
-    return torch.stack(rows)

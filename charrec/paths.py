@@ -1,0 +1,9 @@
+"""Paths as people type them."""
+
+import os
+from pathlib import Path
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """The path with `~` expanded. `Path.expanduser` raises on a name that only begins with one, such as ~$scan.png."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
