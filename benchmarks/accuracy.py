@@ -1,0 +1,272 @@
+"""Train every preset and the baselines on the data sets, and write the tables of docs/results.md."""
+
+import argparse
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+import torch
+
+import charrec
+from benchmarks import typefaces
+from benchmarks.machine import describe_machine
+from benchmarks.pages import table, update_page
+from benchmarks.runs import Runs, train
+from charrec.atomic import write_atomically
+from charrec.console import run_command
+from charrec.data.canvas import read_canvases
+from charrec.data.samples import Samples
+from charrec.data.sources import ReadOptions, read_sources
+from charrec.training.evaluation import Evaluation, evaluate
+
+COST = ["Training", "Model"]
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Path
+    fonts: Path
+    output: Path
+    device: str
+
+    def train(self, experiment: str, variant: str, *overrides: str, seeds: int = 1) -> Runs:
+        folder = self.output / f"{experiment}-{variant}"
+        return train(folder, [f"experiment={experiment}", f"device={self.device}", *overrides], seeds)
+
+    def files(self, name: str, suffix: str = ".npz") -> list[str]:
+        return [f"data.{part}={self.data / name / (part + suffix if suffix else '')}" for part in ("train", "test")]
+
+    def on_font(self, runs: Runs, font: str, size: int) -> Evaluation:
+        recognizer = charrec.load(runs.folder / "0", self.device)
+        images = typefaces.draw(typefaces.find_font(self.fonts, font), recognizer.labels, size)
+        canvases = torch.cat([chunk for chunk, _ in read_canvases(images)])
+        return evaluate(recognizer, Samples(canvases, recognizer.labels, synthetic=True))
+
+
+def percent(shares: Iterable[float], digits: int = 2) -> str:
+    """The mean, and the range if there are several."""
+    values = [100 * share for share in shares]
+    spread = f" ({min(values):.{digits}f}–{max(values):.{digits}f})" if len(values) > 1 else ""
+    return f"{mean(values):.{digits}f}%{spread}"
+
+
+def cost(runs: Runs) -> list[str]:
+    size = runs.metrics[0]["model_bytes"]
+    seconds = mean(each["training_seconds"] for each in runs.metrics)
+    return [f"{seconds:.{seconds < 10:d}f} s", f"{size / 1e6:.2f} MB" if size > 1e5 else f"{size / 1e3:.0f} kB"]
+
+
+def comparison(rows: Sequence[tuple[str, str, Runs]]) -> str:
+    lines = [
+        [name, paper, percent(each["accuracy"] for each in runs.metrics), *cost(runs)] for name, paper, runs in rows
+    ]
+    return table(["Experiment", "Paper", "Accuracy", *COST], lines)
+
+
+def presets(bench: Bench, variant: str, overrides: Sequence[str], *names: str) -> list[tuple[str, str, Runs]]:
+    return [(f"`{name}`", "", bench.train(name, variant, *overrides)) for name in names]
+
+
+def calibration(rows: Sequence[tuple[str, dict[str, Any]]]) -> str:
+    thresholds, lines = (0.5, 0.9, 0.99), []
+    for name, metrics in rows:
+        kept = {row["min_confidence"]: f"{row['accuracy']:.2%} of {row['coverage']:.1%}" for row in metrics["coverage"]}
+        cells = [kept.get(threshold, "none kept") for threshold in thresholds]
+        lines.append([name, f"{metrics['accuracy']:.2%}", *cells, f"{metrics['calibration_error']:.3f}"])
+    return table(["", "All", *(f"Confidence ≥ {each}" for each in thresholds), "Calibration error"], lines)
+
+
+def noise(bench: Bench) -> str:
+    lines = [["The paper", "100%", "99.897%", "93.274%", "", ""]]
+    common = f"data.characters={bench.data / 'charsets' / 'common_hanzi_3500.txt'}"
+    templates = ["features=pixels", "model=nearest"]
+    for name, runs in {
+        "`bws_paper`": bench.train("bws_paper", "level1"),
+        "`bws_paper`, the common 3,500": bench.train("bws_paper", "common", common),
+        "`nearest` on the same pixels": bench.train("bws_paper", "templates", *templates),
+    }.items():
+        tests = [runs.metrics[0], *runs.metrics[0]["noise"]]
+        lines.append([name, *(percent([test["accuracy"]], 3) for test in tests), *cost(runs)])
+        if "asymmetric_accuracy" in tests[0]:
+            lines.append(["… matched asymmetrically", *(percent([t["asymmetric_accuracy"]], 3) for t in tests), "", ""])
+    return table(["", "Clean", "10% flipped", "20% flipped", *COST], lines)
+
+
+def whole_command(runs: Runs) -> str:
+    return f"The whole training command takes {runs.seconds:.0f} s and {runs.peak_megabytes / 1e3:.1f} GB at its peak."
+
+
+def chinese(bench: Bench) -> str:
+    runs = bench.train("chinese_print", "fonts")
+    tests = {size: [bench.on_font(runs, font, size) for font in typefaces.CHINESE] for size in (24, 32)}
+    lines = [[f"{size} px", *(percent([each.accuracy]) for each in row), *cost(runs)] for size, row in tests.items()]
+    confidence = calibration([("AR PL UKai, 24 px", tests[24][-1].metrics())])
+    return "\n\n".join([table(["", *typefaces.CHINESE, *COST], lines), whole_command(runs), confidence])
+
+
+def korean(bench: Bench) -> str:
+    runs = bench.train("korean_print", "fonts")
+    tests = [bench.on_font(runs, font, 32) for font in typefaces.KOREAN]
+    scans = read_sources([str(bench.data / "phd08" / "test.npz")], ReadOptions())
+    real = evaluate(charrec.load(runs.folder / "0", bench.device), scans)
+    shares = [*(each.accuracy for each in tests), mean(each.accuracy for each in tests), real.accuracy]
+    line = [*(percent([share]) for share in shares), *cost(runs)]
+    confidence = calibration([("UnBatang", tests[2].metrics()), ("PHD08", real.metrics())])
+    return "\n\n".join(
+        [table([*typefaces.KOREAN, "Mean", "PHD08 scans", *COST], [line]), whole_command(runs), confidence]
+    )
+
+
+def moments(bench: Bench) -> str:
+    files = bench.files("letter_moments", ".txt")
+    runs = bench.train("kohonen_paper", "moments", *files, seeds=10)
+    rows = [("`kohonen_paper`, ten seeds", "82%", runs), *presets(bench, "moments", files, "kohonen_tuned", "nearest")]
+    test = read_sources([str(bench.data / "letter_moments" / "test.txt")], ReadOptions())
+    counts: Counter[tuple[str, str]] = Counter()
+    for seed in range(10):
+        result = evaluate(charrec.load(runs.folder / str(seed)), test)
+        counts.update(zip(test.labels, (result.labels[number] for number in result.predicted.tolist()), strict=True))
+    letters = sorted(set(test.labels))
+    lines = [[f"**{truth}**", *(counts[truth, read] or "" for read in letters)] for truth in letters]
+    return f"{comparison(rows)}\n\n{table(['Letter, read as', *letters], lines)}"
+
+
+def mnist(bench: Bench) -> str:
+    return comparison(
+        presets(bench, "mnist", bench.files("mnist", ""), "kohonen_paper", "kohonen_tuned", "nearest", "cnn")
+    )
+
+
+def hwdb(bench: Bench) -> str:
+    rows = presets(bench, "hwdb", bench.files("hwdb160"), "ga_bp_tuned", "nearest", "cnn")
+    paper = ("`ga_bp_paper`, 70 a class, five seeds", "85.4%, on other data", _genetic_arm(bench, 100))
+    return f"{comparison([paper, *rows])}\n\n{calibration([(name, runs.metrics[0]) for name, _, runs in rows])}"
+
+
+def _genetic_arm(bench: Bench, generations: int) -> Runs:
+    overrides = [*bench.files("hwdb160"), "data.per_class=70", f"model.generations={generations}"]
+    return bench.train("ga_bp_paper", f"hwdb-{generations}", *overrides, seeds=5)
+
+
+def genetic(bench: Bench) -> str:
+    arms = {
+        "GA, then BP": ("143, 85.4%", _genetic_arm(bench, 100)),
+        "Plain BP": ("1,200, 89.6%", _genetic_arm(bench, 0)),
+    }
+    histories = {name: [each["history"] for each in runs.metrics] for name, (_, runs) in arms.items()}
+    goal = max(history[-1]["error"] for arm in histories.values() for history in arm)  # every run reaches this
+    lines = []
+    for name, (paper, runs) in arms.items():
+        steps, seconds = [], []
+        for history in histories[name]:
+            reached = next(n for n, row in enumerate(history) if row["stage"] == "backprop" and row["error"] <= goal)
+            steps.append(history[reached]["steps"])
+            seconds.append(sum(row["seconds"] for row in history[: reached + 1]))
+        accuracy = percent(each["accuracy"] for each in runs.metrics)
+        lines.append(
+            [
+                name,
+                paper,
+                f"{mean(steps):,.0f} ({min(steps):,.0f}–{max(steps):,.0f})",
+                f"{mean(seconds):.1f} s",
+                accuracy,
+            ]
+        )
+    return table(
+        ["Arm", "Paper: iterations, accuracy", f"Steps to an error of {goal:.3f}", "Time to it", "Accuracy"], lines
+    )
+
+
+def art(bench: Bench) -> str:
+    lines = [["The paper, on its own five fonts", "", "", "", "", "99.0 / 96.0", 17, "", ""]]
+    frequent = f"data.characters={bench.data / 'charsets' / 'frequent_hangul_500.txt'}"
+    spaced = ["data.characters=ksx1001_500", "data.sizes=[32,64]", "data.variants=0", "data.test_variants=1"]
+    rows = presets(bench, "spaced", [], "art_paper", "art_tuned")
+    rows += [
+        (f"{name}, the frequent 500", "", runs)
+        for name, _, runs in presets(bench, "frequent", [frequent], "art_paper", "art_tuned")
+    ]
+    rows += presets(bench, "spaced", spaced, "nearest")
+    for name, _, runs in rows:
+        rates = []
+        for font in typefaces.KOREAN:
+            tests = [bench.on_font(runs, font, size).rates() for size in (32, 48)]
+            rates.append(
+                [mean(test[key] for test in tests) for key in ("rough_accuracy", "accuracy") if key in tests[0]]
+            )
+        rates.append([mean(column) for column in zip(*rates, strict=True)])
+        cells = [" / ".join(f"{100 * rate:.1f}" for rate in pair) for pair in rates]
+        lines.append([name, *cells, runs.metrics[0]["method"].get("rough_categories", ""), *cost(runs)])
+    clusters = rows[0][2].metrics[0]["method"]["clusters"]
+    members = [[number, len(cluster), "".join(cluster)] for number, cluster in enumerate(clusters, 1)]
+    return "\n\n".join(
+        [
+            table(["Rough / overall, %", *typefaces.KOREAN, "Mean", "Stage-1 categories", *COST], lines),
+            "<details><summary>The syllables in each stage-1 category of <code>art_paper</code></summary>",
+            table(["Category", "Size", "Syllables"], members),
+            "</details>",
+        ]
+    )
+
+
+def nist(bench: Bench) -> str:
+    files = bench.files("nist_capitals")
+    paper = {
+        "A–D": bench.train("csim_paper", "abcd", *files, "data.only=ABCD"),
+        "A–Z": bench.train("csim_paper", "nist", *files),
+    }
+    rows = [
+        (f"`csim_paper`, {letters} (by plurality: {runs.metrics[0]['plurality_accuracy']:.2%})", "", runs)
+        for letters, runs in paper.items()
+    ]
+    return comparison(rows + presets(bench, "nist", files, "csim_tuned", "nearest", "cnn"))
+
+
+def csim_distortion(bench: Bench) -> str:
+    runs = bench.train("csim_paper", "distortion", "study=csim_distortion", "model.direction=columns")
+    tests = runs.metrics[0]["noise"]
+    return table(
+        ["Distortion", *(f"{test['level']:.0%}" for test in tests)],
+        [
+            ["The paper, of four characters", "4", "4", "4", "4", "3"],
+            ["Six of ten", *(percent([test["accuracy"]], 1) for test in tests)],
+            ["Plurality", *(percent([test["plurality_accuracy"]], 1) for test in tests)],
+        ],
+    )
+
+
+SECTIONS: dict[str, Callable[[Bench], str]] = {
+    each.__name__: each for each in (chinese, korean, noise, moments, mnist, hwdb, genetic, art, nist, csim_distortion)
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks.accuracy", description=__doc__)
+    parser.add_argument("data", type=Path, help="the data folder, laid out as docs/results.md says")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--fonts", type=Path, default=Path("/usr/share/fonts"))
+    parser.add_argument(
+        "--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), metavar="TABLE", help=" ".join(SECTIONS)
+    )
+    parser.add_argument("--output", type=Path, default=Path("outputs/accuracy"), help="finished runs here are reused")
+    parser.add_argument("--update-docs", action="store_true", help="also rewrite the figures in docs/results.md")
+    options = parser.parse_args()
+    bench = Bench(options.data.resolve(), options.fonts, options.output.resolve(), options.device)
+    sections = {"machine": f"Measured on {describe_machine(options.device, os.cpu_count() or 1)}."}
+    for name in options.only:
+        sections[name] = SECTIONS[name](bench)
+        print(f"## {name}\n\n{sections[name]}\n", flush=True)
+        write_atomically(
+            bench.output / "results.md", "".join(f"## {key}\n\n{text}\n\n" for key, text in sections.items())
+        )
+        if options.update_docs:
+            update_page("results.md", sections)
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(run_command(main))

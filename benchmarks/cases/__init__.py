@@ -1,0 +1,1 @@
+"""The speed benchmarks, a file for each kind of work."""

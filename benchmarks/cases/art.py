@@ -1,0 +1,59 @@
+"""ART1 on noisy copies of 1,000 prototypes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from benchmarks.harness import Case, Contender, Setup, Trial
+from charrec.nn import ART1
+
+VIGILANCE = 0.7
+
+
+def patterns() -> tuple[np.ndarray, np.ndarray]:
+    """Complement-coded bits `[10000, 400]`, and the prototype `[10000]` that each came from."""
+    random = np.random.default_rng(0)
+    origins = random.integers(1000, size=10_000)
+    bits = (random.random((1000, 200)) < 0.3)[origins] ^ (random.random((10_000, 200)) < 0.02)
+    return np.hstack([bits, ~bits]).astype(np.int16), origins
+
+
+def charrec_fit(data: np.ndarray, setup: Setup) -> Any:
+    return ART1(400, VIGILANCE).to(setup.device).fit(data, epochs=1)
+
+
+def artlib_fit(data: np.ndarray, setup: Setup) -> Any:
+    from artlib.optimized.backends.cpp.ART1 import ART1 as Peer
+
+    # artlib divides the overlap by all 400 bits, not by the 200 that are set, so half the vigilance is the same test.
+    return Peer(rho=VIGILANCE / 2, L=2.0).fit(data)
+
+
+def trial(fit: Callable[[np.ndarray, Setup], Any], predicting: bool, setup: Setup) -> Trial:
+    data, origins = patterns()
+
+    def quality(categories: Any) -> str:
+        found = torch.as_tensor(categories).cpu().numpy()
+        pure = sum(np.bincount(origins[found == each]).max() for each in np.unique(found))
+        return f"{len(np.unique(found)):,} categories, purity {pure / len(found):.2%}"
+
+    if predicting:
+        model = fit(data, setup)
+        return Trial(lambda: model.predict(data), quality, lambda: model.predict(data[:500]))
+    return Trial(lambda: fit(data, setup), lambda model: quality(model.predict(data)), lambda: fit(data[:500], setup))
+
+
+CASES = [
+    Case(
+        f"art_{verb}",
+        f"ART1 {verb}, 10,000 synthetic patterns of 400 bits",
+        [
+            Contender("charrec", partial(trial, charrec_fit, verb == "predict")),
+            Contender("C++ ART1", partial(trial, artlib_fit, verb == "predict"), "artlib"),
+        ],
+    )
+    for verb in ("fit", "predict")
+]

@@ -1,0 +1,101 @@
+"""Evolving the weights of a 256-128-160 perceptron on 2,000 samples."""
+
+import math
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from benchmarks.harness import Case, Contender, Setup, Trial
+from charrec.component import Signal
+from charrec.models.ga_bp import GABP
+from charrec.nn import GeneticSearch
+
+SIZE, GENERATIONS, BOUND = 50, 100, 0.2
+
+
+class Problem:
+    def __init__(self, device: str, mixed_precision: bool = False) -> None:
+        targets = torch.arange(2000) % 160
+        self.inputs = (0.25 * (torch.randn(160, 256)[targets] + torch.randn(2000, 256))).to(device)
+        self.targets, self.wanted = targets.to(device), torch.eye(160)[targets].to(device)
+        self.model = GABP(hidden=128, loss="squared", mixed_precision=mixed_precision)
+        self.model.build(Signal((256,)), 160)
+        self.genes = sum(parameter.numel() for parameter in self.model.parameters())
+
+    def batched_errors(self, population: Tensor) -> Tensor:
+        return self.model.population_errors(population, self.inputs, self.targets)
+
+    def looped_errors(self, population: Tensor) -> Tensor:
+        """The same errors in float32, an individual at a time and in place: on a CPU, the quickest plain way."""
+        errors = []
+        for first, first_bias, second, second_bias in zip(*self.model.decode(population), strict=True):
+            hidden = torch.addmm(first_bias, self.inputs, first.T).tanh_()
+            outputs = torch.addmm(second_bias - math.log(159), hidden, second.T).sigmoid_()
+            errors.append(outputs.sub_(self.wanted).square_().sum())
+        return torch.stack(errors) / len(self.inputs)
+
+    def quality(self, best: Any) -> str:
+        return f"least error {float(self.looped_errors(torch.as_tensor(best).to(self.inputs)[None])):.4f}"
+
+
+def charrec_search(mixed_precision: bool, setup: Setup) -> Trial:
+    problem = Problem(setup.device, mixed_precision)
+
+    def search(generations: int) -> Tensor:
+        population = GeneticSearch(problem.genes, SIZE, low=-BOUND, high=BOUND).to(setup.device)
+        return population.minimize(problem.batched_errors, generations)
+
+    return Trial(partial(search, GENERATIONS), problem.quality, partial(search, 2))
+
+
+def evaluations_alone(batched: bool, setup: Setup) -> Trial:
+    problem = Problem(setup.device)
+    errors = problem.batched_errors if batched else problem.looped_errors
+    population = BOUND * (2 * torch.rand(SIZE, problem.genes, device=setup.device) - 1)
+
+    def evaluate(generations: int) -> Tensor:
+        return population[[errors(population) for _ in range(generations)][-1].argmin()]
+
+    return Trial(partial(evaluate, GENERATIONS), problem.quality, partial(evaluate, 2))
+
+
+def pygad_search(setup: Setup) -> Trial:
+    import pygad
+
+    problem = Problem(setup.device)
+    population = (BOUND * (2 * torch.rand(SIZE, problem.genes) - 1)).numpy()
+
+    def fitness(search: Any, solutions: Any, places: Any) -> list[float]:
+        return (1 / problem.looped_errors(torch.as_tensor(solutions).to(problem.inputs))).tolist()
+
+    search = pygad.GA(
+        num_generations=3,
+        num_parents_mating=SIZE // 2,
+        fitness_func=fitness,
+        fitness_batch_size=SIZE,
+        initial_population=population,
+        parent_selection_type="rws",
+        mutation_percent_genes=1,  # as many as charrec mutates on average
+        random_mutation_min_val=-BOUND,
+        random_mutation_max_val=BOUND,
+        suppress_warnings=True,
+    )
+    warm_up = partial(fitness, None, population, None)
+    return Trial(search.run, lambda _: problem.quality(search.best_solution()[0]), warm_up, scale=GENERATIONS / 3)
+
+
+CASES = [
+    Case(
+        "genetic",
+        "GA, 50 × 100 generations, 256-128-160 MLP, 2,000 synthetic samples",
+        [
+            Contender("charrec", partial(charrec_search, True)),
+            Contender("charrec, float32 only", partial(charrec_search, False)),
+            Contender("float32 fitness alone, looped", partial(evaluations_alone, False)),
+            Contender("float32 fitness alone, batched", partial(evaluations_alone, True)),
+            Contender("PyGAD", pygad_search, "pygad"),
+        ],
+    )
+]

@@ -1,0 +1,56 @@
+"""How time and memory grow with the data."""
+
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import torch
+
+from benchmarks.harness import Case, Contender, Setup, Trial
+from charrec.nn import SOM
+from charrec.runfolder import read_metrics
+from charrec.train import main
+
+
+def som(rows: int, setup: Setup) -> Trial:
+    data = torch.rand(rows, 48)  # on the host: it streams through the device
+
+    def quality(model: SOM) -> str:
+        return f"quantisation error {model.quantization_error(data):.3f}; the data is {data.nbytes / 1e6:.0f} MB"
+
+    def train(count: int) -> SOM:
+        return SOM(7, 7, 48).to(setup.device).fit(data[:count])
+
+    return Trial(partial(train, rows), quality, partial(train, 5000))
+
+
+def training(characters: str, copies: int, setup: Setup) -> Trial:
+    def train(characters: str) -> dict[str, Any]:
+        overrides = [f"data.characters={characters}", f"distortion.copies={copies}", "distortion.max_samples=9999999"]
+        with TemporaryDirectory() as folder:
+            main([*overrides, f"device={setup.device}", f"hydra.run.dir={folder}"])
+            return read_metrics(Path(folder))
+
+    def quality(metrics: dict[str, Any]) -> str:
+        return f"synthetic accuracy {metrics['accuracy']:.2%}, model {metrics['model_bytes'] / 1e6:.2f} MB"
+
+    return Trial(partial(train, characters), quality, partial(train, "digits"))
+
+
+CASES = [
+    Case(
+        "growth_som",
+        "Growth: batch SOM 7×7 on synthetic rows of 48 numbers",
+        [Contender(f"{rows:,} rows", partial(som, rows)) for rows in (168_000, 1_680_000)],
+    ),
+    Case(
+        "growth_training",
+        "Growth: a whole `chinese_print` run, its test and report included",
+        [
+            Contender("3,755 Hanzi, 22,530 samples", partial(training, "gb2312_level1", 2)),
+            Contender("3,755 Hanzi, 225,300 samples", partial(training, "gb2312_level1", 29)),
+            Contender("20,976 Hanzi, 125,856 samples", partial(training, "hanzi", 2)),
+        ],
+    ),
+]

@@ -1,0 +1,146 @@
+"""Self-organising maps. Every map's quality is judged by the same code, from its weights."""
+
+import gzip
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from benchmarks.harness import Case, Contender, Setup, Trial
+from charrec.data.charsets import resolve_characters
+from charrec.data.fonts import render_font
+from charrec.features.normalize import Normalize
+from charrec.nn import SOM
+
+Load = Callable[[Setup], Tensor]
+EPOCHS, STEPS = 10, 1000
+
+
+def glyph_rows(setup: Setup) -> Tensor:
+    canvases = render_font("noto-sans", resolve_characters("gb2312_3500"), [48]).inputs
+    return torch.cat([Normalize(size=48, threshold=0.5)(chunk / 255) for chunk in canvases.split(256)]).flatten(0, 1)
+
+
+def mnist(setup: Setup) -> Tensor:
+    assert setup.data is not None
+    content = gzip.decompress((setup.data / "mnist" / "train-images-idx3-ubyte.gz").read_bytes())
+    return torch.tensor(np.frombuffer(content, np.uint8, 20_000 * 784, offset=16)).view(-1, 784) / 255
+
+
+def uniform(setup: Setup) -> Tensor:
+    return torch.rand(1000, 8)
+
+
+def quality(side: int, data: Tensor) -> Callable[[Any], str]:
+    def describe(weights: Any) -> str:
+        judge = SOM(side, side, data.shape[1])
+        judge.weights.copy_(torch.as_tensor(weights).reshape(judge.weights.shape))
+        return (
+            f"quantisation error {judge.quantization_error(data):.3f}, topographic {judge.topographic_error(data):.3f}"
+        )
+
+    return describe
+
+
+def charrec_batch(load: Load, side: int, setup: Setup) -> Trial:
+    data = load(setup)
+    return Trial(lambda: SOM(side, side, data.shape[1]).to(setup.device).fit(data, EPOCHS).weights, quality(side, data))
+
+
+def fastersom_batch(load: Load, side: int, setup: Setup) -> Trial:
+    import fastersom
+
+    data = load(setup)
+    model = fastersom.SOM(side, side, EPOCHS, random_state=0, device=setup.device)
+    return Trial(lambda: model.fit(data).weights_, quality(side, data))
+
+
+def minisom_batch(setup: Setup) -> Trial:
+    from minisom import MiniSom
+
+    data = mnist(setup)
+
+    def train(count: int) -> Any:
+        model = MiniSom(32, 32, 784, sigma=3, learning_rate=1, random_seed=0)
+        model.random_weights_init(data.numpy())
+        model.train_batch_offline(data[:count].numpy(), 1)
+        return model.get_weights()
+
+    return Trial(partial(train, 2000), quality(32, data), partial(train, 10), scale=EPOCHS * len(data) / 2000)
+
+
+def torchsom_batch(setup: Setup) -> Trial:
+    import torchsom
+
+    data = mnist(setup)
+
+    def train(count: int) -> Any:
+        model = torchsom.SOM(32, 32, 784, epochs=1, batch_size=16, sigma=3, device=setup.device)
+        model.initialize_weights(data.to(setup.device))
+        model.fit(data[:count].to(setup.device))
+        return model.weights
+
+    return Trial(partial(train, 1000), quality(32, data), partial(train, 32), scale=EPOCHS * len(data) / 1000)
+
+
+def charrec_online(setup: Setup) -> Trial:
+    data = uniform(setup)
+
+    def train() -> Tensor:
+        return SOM(100, 100, 8, start="random").to(setup.device).fit_online(data, STEPS, (30, 3), (0.5, 0.15)).weights
+
+    return Trial(train, quality(100, data))
+
+
+def minisom_online(setup: Setup) -> Trial:
+    from minisom import MiniSom
+
+    data = uniform(setup)
+
+    def train() -> Any:
+        model = MiniSom(100, 100, 8, sigma=30, learning_rate=0.5, random_seed=0)
+        model.train(data.numpy(), STEPS, random_order=True)
+        return model.get_weights()
+
+    return Trial(train, quality(100, data))
+
+
+def numbasom_online(setup: Setup) -> Trial:
+    import numbasom
+
+    data = uniform(setup)
+    return Trial(lambda: numbasom.SOM((100, 100)).train(data.double().numpy(), STEPS), quality(100, data))
+
+
+def _batch_pair(load: Load, side: int) -> list[Contender]:
+    return [
+        Contender("charrec", partial(charrec_batch, load, side)),
+        Contender("fastersom", partial(fastersom_batch, load, side), "fastersom"),
+    ]
+
+
+CASES = [
+    Case("som_rows", "Batch SOM 7×7, 168,000 glyph rows of 48 pixels, 10 epochs", _batch_pair(glyph_rows, 7)),
+    Case(
+        "som_mnist",
+        "Batch SOM 32×32, 20,000 MNIST images, 10 epochs",
+        [
+            *_batch_pair(mnist, 32),
+            Contender("MiniSom", minisom_batch, "minisom"),
+            Contender("torchsom", torchsom_batch, "torchsom"),
+        ],
+        needs_data=True,
+    ),
+    Case(
+        "som_online",
+        "Online SOM 100×100, 8 synthetic features, 1,000 steps",
+        [
+            Contender("charrec", charrec_online),
+            Contender("MiniSom", minisom_online, "minisom"),
+            Contender("numbasom", numbasom_online, "numbasom"),
+        ],
+    ),
+]

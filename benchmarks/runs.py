@@ -1,0 +1,42 @@
+"""Training through the command line, as a user would, and keeping what it cost."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.machine import peak_megabytes
+from charrec.atomic import write_atomically
+from charrec.errors import CharrecError
+from charrec.runfolder import read_metrics
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One experiment over its seeds."""
+
+    folder: Path
+    metrics: list[dict[str, Any]]
+    seconds: float  # of the whole command
+    peak_megabytes: float
+
+
+def train(folder: Path, overrides: list[str], seeds: int = 1) -> Runs:
+    """Run the experiment, unless `folder` holds its finished results."""
+    record = folder / "cost.json"
+    if not record.exists() or json.loads(record.read_text())["overrides"] != overrides:
+        arguments = ["-m", *overrides, f"seed=range({seeds})", f"hydra.sweep.dir={folder}"]
+        started = time.perf_counter()
+        process = subprocess.Popen([sys.executable, "-m", "charrec", "train", *arguments], stdout=sys.stderr)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise CharrecError(f"{folder}: training failed")
+        cost = {"overrides": overrides, "seconds": time.perf_counter() - started, "peak": peak_megabytes(usage)}
+        write_atomically(record, json.dumps(cost))
+    cost = json.loads(record.read_text())
+    return Runs(folder, [read_metrics(folder / str(seed)) for seed in range(seeds)], cost["seconds"], cost["peak"])
