@@ -22,7 +22,7 @@ sys.exit(max([main(arguments) for arguments in runs]))
 """
 # Exact arithmetic, so that only the order of summation differs between one process and two.
 PLAIN = {
-    "kohonen_tuned": [],
+    "kohonen_tuned": ["features.whitening=null"],
     "chinese_print": ["features.whitening=null"],
     "ga_bp_paper": ["model.mixed_precision=false"],
     "nearest": [],

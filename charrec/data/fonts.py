@@ -17,6 +17,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d, cosine_similarity
 
 from charrec.data.canvas import center_ink
+from charrec.data.files import walk
 from charrec.data.images import IMAGE_SUFFIXES
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError, abridge, naming
