@@ -24,6 +24,7 @@ class GABP(Network):
 
     hidden: Annotated[int, Between(1, 8192)] = 256
     activation: Literal["tanh", "relu"] = "tanh"
+    dropout: Annotated[float, Between(0, 0.9)] = 0.0
     bound: Annotated[float, Between(1e-6, 100)] = 0.1
     generations: Annotated[int, Between(0)] = 100
     population: Annotated[int, Between(2, 10_000)] = 50
@@ -31,7 +32,7 @@ class GABP(Network):
     mutation_rate: Share = 0.2
     mutated_share: Share = 0.05
     elites: Annotated[int, Between(0)] = 0
-    fitness_samples: Count = 2000
+    fitness_samples: Count = 1000
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,7 +49,8 @@ class GABP(Network):
             nn.init.uniform_(parameter, -self.bound, self.bound)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.output_layer(self._activate(self.hidden_layer(self.scale(features))))
+        inputs = nn.functional.dropout(self.scale(features), self.dropout, self.training)
+        return self.output_layer(self._activate(self.hidden_layer(inputs)))
 
     def scale(self, features: Tensor) -> Tensor:
         """The network's inputs `[N, D]`: over the training set, each has a mean of 0 and a range of 2."""

@@ -8,8 +8,8 @@ data:
   variants: 10
   test_variants: 5
 distortion:
-  copies: 7
-  max_samples: 250000
+  copies: 6
+  max_samples: 220000
   rotation: 5.0
   slant: 8.0
   rise: 5.0

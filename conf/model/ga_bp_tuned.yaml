@@ -1,12 +1,12 @@
 defaults: [ga_bp, _self_]
 
-hidden: 512
+hidden: 1024
 activation: relu
+dropout: 0.2
 bound: 0.05
 generations: 20
 population: 16
 elites: 1
-fitness_samples: 1000
 
 loss: cross_entropy
 smoothing: 0.1
@@ -15,5 +15,5 @@ rate: 0.015
 schedule: triangle
 weight_decay: 0.1
 batch_size: 1024
-epochs: 4
+epochs: 5
 min_steps: 150

@@ -58,6 +58,13 @@ def test_inputs_are_centred_and_scaled_and_constant_ones_silenced(device):
     assert (inputs.amax(0) - inputs.amin(0)).tolist() == pytest.approx([2] * 64)
 
 
+def test_dropout_acts_only_in_training(device):
+    model, features = small_ga_bp(dropout=0.5), torch.randn(4, 20).to(device)
+    model.build(Signal((20,)), 3)
+    assert not torch.equal(model.to(device).train()(features), model(features))
+    assert torch.equal(model.eval()(features), model(features))
+
+
 def test_learns_and_survives_saving(device, tmp_path):
     recognizer, _ = train(small_ga_bp(epochs=10, rate=0.03), device)
     save(recognizer, tmp_path / "model.safetensors")
@@ -67,7 +74,7 @@ def test_learns_and_survives_saving(device, tmp_path):
 @pytest.mark.parametrize("name", ["ga_bp_paper", "ga_bp_tuned"])
 def test_presets_learn_a_small_set(device, tmp_path, name):
     small = ["data.characters=啊阿埃挨哎", "data.variants=4", "data.test_variants=2", "model.generations=2"]
-    run = experiment(name, *small, "model.min_steps=60", f"device={device}").run(tmp_path)
+    run = experiment(name, *small, "model.min_steps=60", "model.hidden=64", f"device={device}").run(tmp_path)
     assert run.metrics["accuracy"] >= 0.8
     assert run.recognizer.predict([glyph("阿")])[0].text == "阿"
 
