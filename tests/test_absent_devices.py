@@ -40,23 +40,30 @@ def test_the_harness_catches_strays_and_waits(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_training_and_prediction_stay_on_the_device(name, kind):
+def test_training_and_prediction_stay_on_the_device(name, kind, monkeypatch):
     plan = experiment(name, *quick_overrides(name), *FEW_STEPS.get(name, []))
     samples = load_splits(plan.data, 0).train
     recognizer = plan.build(sorted(set(samples.labels)))
+
+    def invent_gradients(loss):
+        for parameter in recognizer.parameters():
+            parameter.grad = torch.zeros_like(parameter)
+
+    if kind == "cuda":  # autograd's engine asks the driver for a stream, so only the meta device runs it
+        monkeypatch.setattr(torch.Tensor, "backward", invent_gradients)
     with absent_device(kind) as (device, waits):
         recognizer._apply(lambda tensor: tensor.to(device))
         history = Trainer(recognizer).fit(samples, plan.distortion)
         assert set(waits) <= ONCE_AN_EPOCH | ONCE_A_CHUNK
-        assert max(waits.values(), default=0) <= 6 * len(history)  # an epoch has 24 samples or more
+        assert max(waits.values(), default=0) <= 6 * len(history)  # an epoch has 12 samples or more
 
         waits.clear()
         with torch.no_grad():
             scores = recognizer(samples.inputs)
             recognizer.rank(scores, samples.inputs, 3)
-        assert (scores.device, scores.shape, waits) == (device, (24, 4), {})
+        assert (scores.device, scores.shape, waits) == (device, (len(samples), 4), {})
 
-        assert len(evaluate(recognizer, samples).predicted) == 24
+        assert len(evaluate(recognizer, samples).predicted) == len(samples)
         assert set(waits) == {"evaluate"}
 
 

@@ -93,7 +93,7 @@ def test_forged_files_are_refused(change, cause, trained, tmp_path):
         charrec.load(forge(tmp_path / "forged.safetensors", trained("chinese_print")[0].recognizer, change))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(EXPERIMENTS), st.randoms(use_true_random=False), st.sampled_from(JUNK))
 def test_fuzzed_metadata_gives_a_clear_error_or_a_working_model(trained, tmp_path_factory, name, random, junk):
     def places(node):

@@ -29,6 +29,8 @@ class Distortion:
     mean_rise: Annotated[float, Between(-45, 45)] = 0.0
     aspect: Amount = 0.08  # logarithm of the change in width to height
     elastic: Amount = 0.02  # displacement, as a share of the side
+    bands: Amount = 0.0  # the same, but alike along a row or column: straight strokes move and stay straight
+    parts: Amount = 0.0  # shrinkage of one side of a gap, as typefaces differ in the size of a radical
     weight: Amount = 0.5  # pixels that each stroke edge moves
     mean_weight: Annotated[float, Between(-3, 3)] = 0.2
     blur: Amount = 0.7  # pixels
@@ -56,8 +58,14 @@ class Distortion:
         across = widen.clamp(min=1) * x + (lean - turn) * y
         down = y / widen.clamp(max=1) + (climb + turn) * x
         knots = torch.stack([across, down], 1) + 2 * self.elastic * torch.randn(count, 2, _KNOTS, _KNOTS)
-        spread = _interpolation(side).to(ink.device)
-        field = spread @ (knots.to(ink.device) @ spread.T)
+        field = _spread(knots.to(ink.device), side)  # [N, 2, S, S]: the x and y that each pixel is taken from
+        if self.bands:
+            shifts = (2 * self.bands * torch.randn(2, count, 6, 3)).to(ink.device)
+            field[:, 0] += _spread(0.6 * shifts[0].mT, side)
+            field[:, 1] += _spread(shifts[1], side)
+        if self.parts:
+            _shrink_part(field[:, 0], field[:, 1], ink.sum(1), self.parts)
+            _shrink_part(field[:, 1], field[:, 0], ink.sum(2), self.parts / 2)
         return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
 
     def _reweigh(self, ink: Tensor) -> Tensor:
@@ -76,7 +84,29 @@ class Distortion:
         return blurred.sub_(level).div_(softness).add_(0.5).clamp_(0, 1)
 
 
-def _interpolation(side: int) -> Tensor:
-    """`[side, knots]`: linear interpolation from the knots to the pixels' centres."""
-    place = (torch.arange(side) + 0.5) / side * (_KNOTS - 1)
-    return (1 - (place[:, None] - torch.arange(_KNOTS)).abs()).clamp(min=0)
+def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) -> None:
+    """Cut each glyph at a gap in its ink `profile` `[N, S]`, and shrink one side in place, parallel to the cut.
+
+    `across` and `along` `[N, S, S]` are the two coordinates of the sampling field.
+    """
+    count, side = profile.shape
+    place = (torch.arange(side, device=profile.device) + 0.5) * (2 / side) - 1
+    profile = profile / profile.mean(1, keepdim=True).clamp(min=1e-6)
+    off_center = (place.abs() > 0.5) | ((profile.cumsum(1) / side - 0.5).abs() > 0.38)
+    line = (profile + 10 * off_center + 0.3 * torch.rand(count, side).to(profile)).argmin(1, keepdim=True)
+    # Mostly the left or upper part, mostly smaller; and hardly at all where the cut would sever strokes.
+    facing = torch.where(torch.rand(count, 1, 1) < 0.8, -8.0, 8.0).to(profile)
+    change, anchor = torch.randn(2, count, 1, 1).to(profile)
+    change = amount * (change + 0.4).clamp(min=-0.7) * torch.exp(-3 * profile.gather(1, line))[:, :, None]
+    inside = torch.addcmul(0.5 - place[line, None] * facing, across, facing).clamp_(0, 1)
+    along.addcmul_(inside.mul_(change), along - 0.4 * (anchor - 0.5))
+
+
+def _spread(knots: Tensor, side: int) -> Tensor:
+    """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
+    place = (torch.arange(side, device=knots.device)[:, None] + 0.5) / side
+    down, across = (
+        (1 - (place * (count - 1) - torch.arange(count, device=knots.device)).abs()).clamp(min=0)
+        for count in knots.shape[-2:]
+    )
+    return down @ (knots @ across.T)

@@ -129,7 +129,7 @@ class ART1(nn.Module):
         shared, least = overlaps(patterns, self.templates), self._least_overlaps()[_count(patterns)]
         state = (patterns, shared, self.templates, self._denominators(), self.labels)
         search = _Search(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
-        winners = list(map(search.present, range(len(patterns)), least.tolist(), wanted.tolist()))
+        winners = list(map(search.present, range(len(patterns)), least.cpu().tolist(), wanted.tolist()))
         self.templates = torch.tensor(search.templates[: search.count], device=patterns.device)
         self.labels = torch.tensor(search.labels[: search.count], device=patterns.device)
         return torch.tensor(winners, dtype=torch.long, device=patterns.device)

@@ -9,6 +9,8 @@ rise: 2.0         # degrees that level strokes climb
 mean_rise: 0.0
 aspect: 0.08      # logarithm of the change in width to height
 elastic: 0.02     # displacement, as a share of the side
+bands: 0.0        # the same, but alike along a row or column
+parts: 0.0        # shrinkage of one side of a gap, such as a radical
 weight: 0.5       # pixels that each stroke edge moves, on a canvas of 64
 mean_weight: 0.2
 blur: 0.7         # pixels

@@ -8,7 +8,6 @@ data:
   characters: gb2312_level1
 # Level strokes climb in Kai type, and in no packaged font.
 distortion:
-  rise: 3.5
   mean_rise: 3.0
 trainer:
   validation: 0.1

@@ -6,12 +6,13 @@ defaults:
 
 data:
   characters: hangul
-# Many syllables differ by one short stroke, which rough distortions would wash out.
+# Typefaces differ in where a vowel's short strokes sit.
 distortion:
   max_samples: 250000
-  rotation: 1.5
-  slant: 2.0
-  rise: 1.5
-  elastic: 0.012
+  mean_rise: 1.0
+  bands: 0.02
+  parts: 0.25
+  weight: 0.5
+  mean_weight: 0.2
 trainer:
   validation: 0.1

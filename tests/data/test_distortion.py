@@ -34,6 +34,14 @@ def test_rise_lifts_the_right_end():
     assert left - right == pytest.approx(40 * 0.1745, abs=0.3)
 
 
+def test_parts_resizes_one_side_of_a_gap_and_leaves_the_other(device):
+    ink = torch.zeros(50, 64, 64, device=device)
+    ink[:, 12:52, 6:22] = ink[:, 12:52, 42:58] = 1
+    heights = Distortion(**STILL, parts=0.3, binarized=1.0)(ink).sum(1)[:, [17, 46]]
+    assert (heights - 40 / 1.2).abs().amin(1).max() < 1
+    assert (heights[:, 0] - heights[:, 1]).abs().median() > 3
+
+
 def test_copies_stay_within_the_budget():
     distortion = Distortion(copies=10, max_samples=1000)
     assert [distortion.copies_for(samples) for samples in (10, 200, 5000)] == [10, 4, 0]
