@@ -12,6 +12,7 @@ from charrec.component import Model, Signal, Step
 from charrec.data.canvas import CANVAS, read_canvases
 from charrec.data.images import ImageLike, as_images
 from charrec.errors import CharrecError
+from charrec.nn.search import highest
 
 
 class Candidate(NamedTuple):
@@ -73,11 +74,9 @@ class Recognizer(nn.Module):
 
         The class is -1 where no more are possible, and so in every place for a blank or rejected input.
         """
-        best, classes = scores.max(1, keepdim=True) if top == 1 else scores.topk(min(top, scores.shape[1]))
-        # A softmax of the leaders only. The floor keeps denormal numbers, which are very slow, out of the sum.
-        total = (scores - best[:, :1]).div_(self.temperature).clamp_(min=-60).exp_().sum(1, keepdim=True)
-        confidences = self.ceiling * ((best - best[:, :1]) / self.temperature).exp() / total
-        possible = best > -math.inf
+        classes = highest(scores, min(top, scores.shape[1]))
+        confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
+        possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
             possible &= (inputs.flatten(1).amax(1, keepdim=True) > 0).to(self.device)
         return classes.where(possible, -1), confidences.where(possible, 0.0)

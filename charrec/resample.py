@@ -17,6 +17,12 @@ def even_edges(center: Tensor, span: Tensor, size: int) -> Tensor:
     return center[:, None] + span[:, None] * (torch.arange(size + 1, device=span.device) / size - 0.5)
 
 
+def tents(length: int, knots: int) -> Tensor:
+    """`[length, knots]`: linear interpolation from evenly spaced knots, the outer two on the edges, to the pixels."""
+    place = (torch.arange(length) + 0.5) / length * (knots - 1)
+    return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
+
+
 def extent(occupied: Tensor) -> tuple[Tensor, Tensor]:
     """The centre `[N]` and length `[N]` of the stretch from the first to the last true of `[N, L]`."""
     length = occupied.shape[1]

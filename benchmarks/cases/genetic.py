@@ -31,7 +31,8 @@ class Problem:
         """The same errors in float32, an individual at a time and in place: on a CPU, the quickest plain way."""
         errors = []
         for first, first_bias, second, second_bias in zip(*self.model.decode(population), strict=True):
-            hidden = torch.addmm(first_bias, self.inputs, first.T).tanh_()
+            # tanh(x) is 2·sigmoid(2x) - 1, and torch's sigmoid is several times quicker than its tanh.
+            hidden = torch.addmm(first_bias, self.inputs, first.T, beta=2, alpha=2).sigmoid_().mul_(2).sub_(1)
             outputs = torch.addmm(second_bias - math.log(159), hidden, second.T).sigmoid_()
             errors.append(outputs.sub_(self.wanted).square_().sum())
         return torch.stack(errors) / len(self.inputs)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
+from charrec.resample import tents
 from charrec.settings import Amount, Between, Count, Share, check_settings
 
 _KNOTS = 5  # a side of the elastic grid
@@ -21,7 +22,7 @@ class Distortion:
     # Distorted copies that training adds for each sample: `copies`, or fewer if that would pass `max_samples`.
     copies: Annotated[int, Between(0)] = 0
     max_samples: Count = 300_000
-    fresh: bool = False  # distort anew on every visit, instead of keeping copies
+    fresh: Share = 0.0  # above 0: keep no copies, and distort anew on this share of the visits
 
     rotation: Amount = 2.0  # degrees
     slant: Amount = 3.0  # degrees that upright strokes lean
@@ -104,9 +105,5 @@ def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) 
 
 def _spread(knots: Tensor, side: int) -> Tensor:
     """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
-    place = (torch.arange(side, device=knots.device)[:, None] + 0.5) / side
-    down, across = (
-        (1 - (place * (count - 1) - torch.arange(count, device=knots.device)).abs()).clamp(min=0)
-        for count in knots.shape[-2:]
-    )
+    down, across = (tents(side, count).to(knots.device) for count in knots.shape[-2:])
     return down @ (knots @ across.T)

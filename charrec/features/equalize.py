@@ -8,17 +8,12 @@ from torch.nn.functional import grid_sample, pad
 
 from charrec.component import Signal, Step
 from charrec.features.mesh import shares_before_lines
+from charrec.resample import tents
 from charrec.settings import Between
 
 _STRIPS = 3
 _BANDS = 4
 _LOCALITY = 0.7  # how far a strip follows its own strokes rather than the whole glyph's
-
-
-def tents(length: int, knots: int) -> Tensor:
-    """`[length, knots]`: linear interpolation from evenly spaced knots, the outer two on the edges, to the pixels."""
-    place = (torch.arange(length) + 0.5) / length * (knots - 1)
-    return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
 
 
 class Equalize(Step):

@@ -59,14 +59,11 @@ class Gradients(Step):
         right, down = across.relu(), downward.relu()
         left, up = right - across, down - downward
         rows, columns = self._windows(down, up, 2), self._windows(right, left, 1).mT
-
-        def pool(plane: Tensor) -> Tensor:
-            return rows @ (plane @ columns)
-
-        # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
         sides = [right, down, left, up]
-        diagonals = torch.stack([pool(sides[turn].minimum(sides[(turn + 1) % 4])) for turn in range(4)], 1)
-        axes = torch.stack([pool(side) for side in sides], 1) - diagonals - diagonals.roll(1, 1)
+        bands = [rows @ side for side in sides] + [rows @ sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)]
+        axes, diagonals = (torch.cat(bands, 1) @ columns).unflatten(1, (2, 4, self.cells)).unbind(1)
+        # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
+        axes = axes - diagonals - diagonals.roll(1, 1)
         planes = torch.stack([axes.relu(), math.sqrt(2) * diagonals], 2).flatten(1, 2)
         if self.relative:
             planes = planes / planes.sum((1, 2, 3), keepdim=True).clamp(min=1e-12)

@@ -13,7 +13,7 @@ from charrec.component import Model, Signal
 from charrec.features.blocks import BlockMode, Blocks
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
-from charrec.nn.search import nearest, squared_distances
+from charrec.nn.search import highest, nearest, squared_distances
 from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
 from charrec.settings import Amount, Between, Count, Share
 from charrec.stage import Stage, TrainingSet
@@ -62,8 +62,8 @@ class BWS(Model):
         self.register_load_state_dict_post_hook(BWS._decode)
 
     def forward(self, features: Tensor) -> Tensor:
-        distances = self.grid_distances if self.matching == "grid" else self.asymmetric_distances
-        return self._by_class(distances(features).neg_())
+        grid = self.matching == "grid"
+        return self._by_class(self.grid_distances(features).neg_() if grid else self.asymmetric_scores(features))
 
     def encode(self, features: Tensor) -> Tensor:
         """The winner sequences `[N, blocks]`."""
@@ -78,9 +78,9 @@ class BWS(Model):
         rows = self.codes.long() + units * torch.arange(self.cut.count, device=winners.device)
         return embedding_bag(rows, reach.T.contiguous(), mode="sum").T
 
-    def asymmetric_distances(self, features: Tensor) -> Tensor:
-        """`[N, entries]`: the summed squared distance from each block itself to the stored winner's weights."""
-        return squared_distances(self.cut(features).flatten(1), self.decoded)
+    def asymmetric_scores(self, features: Tensor) -> Tensor:
+        """`[N, entries]`: minus the summed squared distance from each block itself to the stored winner."""
+        return squared_distances(self.cut(features).flatten(1), self.decoded, scale=-1)
 
     def stages(self) -> list[Stage]:
         return [_Map(self), _Library(self)]
@@ -102,7 +102,7 @@ class BWS(Model):
     def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
         if self.matching == "asymmetric":
             return {}
-        return {"asymmetric_accuracy": self.owners[self.asymmetric_distances(features).argmin(1)] == targets}
+        return {"asymmetric_accuracy": self.owners[highest(self.asymmetric_scores(features))[:, 0]] == targets}
 
     def summary(self, labels: list[str]) -> dict[str, Any]:
         sequences = capacity(len(self.som.grid), self.cut.count)

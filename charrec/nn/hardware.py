@@ -1,4 +1,4 @@
-"""Which narrow number types the hardware multiplies itself. Elsewhere they are emulated, and slower than float32."""
+"""Which fast kernels there are. A narrow number type that the hardware lacks is emulated, and slower than float32."""
 
 import torch
 
@@ -12,6 +12,10 @@ def has_fast_bfloat16(device: torch.device) -> bool:
 def has_fast_bytes(device: torch.device) -> bool:
     """Whether `torch._int_mm` is quick."""
     return _cpu_has(device, "_is_vnni_supported") and not torch.compiler.is_compiling()
+
+
+def has_onednn_linear() -> bool:
+    return _cpu_has(torch.device("cpu"), "_is_avx512_supported") and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def _cpu_has(device: torch.device, probe: str) -> bool:

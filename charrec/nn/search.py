@@ -2,6 +2,9 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import linear
+
+from charrec.nn.hardware import has_onednn_linear
 
 # Distances held at once: what fits a CPU's cache, or enough to keep an accelerator busy.
 _CPU_BLOCK, _ACCELERATOR_BLOCK = 2**18, 2**26
@@ -12,9 +15,14 @@ def rows_per_chunk(columns: int, device: torch.device) -> int:
     return max(256, (_CPU_BLOCK if device.type == "cpu" else _ACCELERATOR_BLOCK) // max(columns, 1))
 
 
-def squared_distances(samples: Tensor, units: Tensor) -> Tensor:
-    """`[N, D]` and `[U, D]` to `[N, U]`. Rounding can leave a zero slightly negative."""
-    return torch.mm(*_with_norms(samples, units))
+def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Tensor:
+    """`[N, D]` and `[U, D]` to `[N, U]`, times `scale`. Rounding can put a zero slightly on the wrong side."""
+    # With two more columns, the product is |x|² - 2x·w + |w|² and no further pass over [N, U] is needed.
+    left, right = (rows.norm(dim=1, keepdim=True).square() for rows in (samples, units))
+    return _products(
+        scale * torch.cat([-2 * samples, left, torch.ones_like(left)], 1),
+        torch.cat([units, torch.ones_like(right), right], 1),
+    )
 
 
 def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
@@ -25,26 +33,29 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     # About the units' mean, |x|² - 2x·w + |w|² keeps its precision for data far from the origin.
     origin = units.mean(0)
     units = units - origin
-    norms, doubled = units.square().sum(1), -2 * units.T
-    found = []
-    for chunk in samples.split(rows_per_chunk(max(units.shape), units.device)):
-        relative = torch.mm(chunk.to(units) - origin, doubled).add_(norms)
-        found.append(_lowest(relative) if k == 1 else relative.topk(k, largest=False).indices)
-    return torch.cat(found)
+    offsets = units.square().sum(1) / -2
+    chunks = samples.split(rows_per_chunk(max(units.shape), units.device))
+    return torch.cat([highest(_products(chunk.to(units) - origin, units, offsets), k) for chunk in chunks])
 
 
-def _with_norms(samples: Tensor, units: Tensor) -> tuple[Tensor, Tensor]:
-    """`[N, D + 2]` and `[D + 2, U]`, whose product is |x|² - 2x·w + |w|² with no further pass over `[N, U]`."""
-    left, right = samples.norm(dim=1, keepdim=True).square(), units.norm(dim=1, keepdim=True).square()
-    return (
-        torch.cat([-2 * samples, left, torch.ones_like(left)], 1),
-        torch.cat([units, torch.ones_like(right), right], 1).T,
-    )
-
-
-def _lowest(values: Tensor) -> Tensor:
-    """The place `[N, 1]` of each row's first minimum."""
-    if values.device.type == "cpu" and not torch.compiler.is_compiling():
+def highest(values: Tensor, k: int = 1) -> Tensor:
+    """The places `[N, k]` of the largest values in each row of `[N, U]`, largest first."""
+    if k > 1:
+        return values.topk(k).indices
+    if _on_host(values):
         # NumPy's search uses vector instructions and torch's does not: it is several times faster.
-        return torch.from_numpy(values.detach().numpy().argmin(1))[:, None]
-    return values.argmin(1, keepdim=True)
+        return torch.from_numpy(values.numpy().argmax(1))[:, None]
+    return values.argmax(1, keepdim=True)
+
+
+def _products(samples: Tensor, units: Tensor, offsets: Tensor | None = None) -> Tensor:
+    """`samples @ units.T + offsets`. On the host it goes through oneDNN, which is twice MKL's speed on AMD."""
+    if _on_host(samples) and _on_host(units) and samples.numel() * len(units) > 2**22 and has_onednn_linear():
+        return torch.ops.mkldnn._linear_pointwise(samples.contiguous(), units.contiguous(), offsets, "none", [], "")
+    return linear(samples, units, offsets)
+
+
+def _on_host(values: Tensor) -> bool:
+    """Whether these are plain numbers in the host's memory, with no gradient or export to be traced."""
+    plain = values.device.type == "cpu" and values.dtype == torch.float32 and not values.requires_grad
+    return plain and not torch.compiler.is_compiling()

@@ -27,17 +27,17 @@ class Pipeline(TrainingSet):
 
 
 def distorted_inputs(recognizer: Recognizer, inputs: Tensor, targets: Tensor, distortion: Distortion) -> TrainingSet:
-    """The samples followed by their distorted copies; with `distortion.fresh`, the samples distorted on each visit."""
+    """The samples followed by their distorted copies; with `distortion.fresh`, the samples, distorted anew."""
     count, pictures = len(inputs), recognizer.columns is None
     copies = distortion.copies_for(count) if pictures and not distortion.fresh else 0
-    first_distorted = 0 if pictures and distortion.fresh else count
+    fresh = distortion.fresh if pictures else 0
 
     def compute(rows: Tensor) -> Tensor:
-        batch, distorted = recognizer.admit(inputs[rows % count]), rows >= first_distorted
-        if not distorted.any():
-            return batch
-        changed = distortion(batch)
-        return changed if distorted.all() else changed.where(distorted.to(batch.device)[:, None, None], batch)
+        batch = recognizer.admit(inputs.index_select(0, rows % count))
+        chosen = (torch.rand(len(rows)) < fresh if fresh else rows >= count).nonzero()[:, 0].to(batch.device)
+        if len(chosen) in (0, len(batch)):
+            return distortion(batch) if len(chosen) else batch
+        return batch.index_copy(0, chosen, distortion(batch.index_select(0, chosen)))
 
     shape = TrainingSet(targets.repeat(1 + copies), len(recognizer.labels), recognizer.device, recognizer.chunk_size)
     return Pipeline(compute, shape)

@@ -66,7 +66,7 @@ class Trainer:
             self.history = resumed.history
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion)
         components: list[Component] = [*recognizer.steps, recognizer.model]
-        number, tabulated = 0, distortion.fresh
+        number, tabulated = 0, distortion.fresh > 0
         for component, signal in zip(components, recognizer.signals, strict=True):
             stages = component.stages()
             # Pictures are the costly part, so their features are kept. Later steps run again on each batch.

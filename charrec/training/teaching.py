@@ -23,7 +23,7 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     new = [label for label in dict.fromkeys(samples.labels) if label not in known]
     labels = recognizer.labels + new
     trained_with = recognizer.notes.get("distortion", {})
-    distortion = from_settings(Distortion, {**trained_with, "max_samples": _MAX_SAMPLES, "fresh": False}, "distortion")
+    distortion = from_settings(Distortion, {**trained_with, "max_samples": _MAX_SAMPLES, "fresh": 0}, "distortion")
     with seeded(0, "teaching"):
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(labels), distortion)
         features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))

@@ -1,6 +1,7 @@
 defaults: [none, _self_]
 
-copies: 8
+copies: 16
+max_samples: 150000
 rotation: 5.0
 slant: 8.0
 rise: 4.0

@@ -1,6 +1,6 @@
 copies: 0            # distorted copies added for each training sample...
 max_samples: 300000  # ...or as many as keep the total under this
-fresh: false         # true: keep no copies, and distort anew on every visit
+fresh: 0.0           # above 0: keep no copies, and distort anew on this share of the visits
 
 # Standard deviations, but for the two means and the share.
 rotation: 2.0     # degrees

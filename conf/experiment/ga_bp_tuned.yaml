@@ -2,6 +2,7 @@
 defaults:
   - override /features: handwriting
   - override /model: ga_bp_tuned
+  - override /distortion: rough_handwriting
 
 data:
   characters: gb2312_160
@@ -10,15 +11,5 @@ data:
 distortion:
   copies: 6
   max_samples: 220000
-  rotation: 5.0
-  slant: 8.0
-  rise: 5.0
-  mean_rise: 0.0
-  aspect: 0.1
-  elastic: 0.035
-  weight: 0.4
-  mean_weight: 0.0
-  blur: 0.2
-  binarized: 0.1
 trainer:
   validation: 0.03

@@ -28,8 +28,9 @@ def test_chunks_join_in_order(device):
     assert torch.equal(nearest(units[wanted], units.to(device))[:, 0].cpu(), wanted)
 
 
-def test_squared_distances(device):
-    samples, units = torch.randn(7, 5), torch.randn(4, 5)
+@pytest.mark.parametrize("count", [7, 1000])  # the larger takes the fast kernel, where there is one
+def test_squared_distances(count, device):
+    samples, units = torch.randn(count, 5), torch.randn(count, 5)
     found = squared_distances(samples.to(device), units.to(device))
     torch.testing.assert_close(found.cpu(), exact(samples, units).float())
 
