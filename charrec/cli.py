@@ -40,12 +40,12 @@ def _parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
-    evaluate.add_argument("--size", type=_positive, default=32, help="pixels to the em, for a font (default: 32)")
+    evaluate.add_argument("--size", type=_font_size, default=32, help="pixels to the em, for a font (default: 32)")
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
 
     add = command("add", "teach a BWS or ART model more characters, without retraining")
     add.add_argument("paths", metavar="PATH", nargs="*", help="fonts or labelled data (default: the packaged fonts)")
-    add.add_argument("--characters", help="to draw from fonts: a named set, a text file, or the characters")
+    add.add_argument("--characters", help="which to learn: a named set, a text file, or the characters")
     add.add_argument("--encoding", help="of text files (default: detected)")
     add.add_argument("-o", "--output", required=True, metavar="NEW_MODEL", help="the file to write")
 
@@ -75,6 +75,12 @@ def _grid(text: str) -> tuple[int, int]:
     if not match or max(map(int, match.groups())) > 100:
         raise argparse.ArgumentTypeError(f"must be rows and columns from 1 to 100, such as 4x10, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _font_size(text: str) -> int:
+    if not 6 <= _positive(text) <= 512:
+        raise argparse.ArgumentTypeError(f"must be from 6 to 512, not {text}")
+    return int(text)
 
 
 def _share(text: str) -> float:

@@ -19,6 +19,7 @@ class Signal(NamedTuple):
 
     shape: tuple[int, ...]
     binary: bool = False
+    mixed_units: bool = False  # as in a table, whose columns need share no scale
 
     @property
     def size(self) -> int:

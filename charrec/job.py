@@ -45,8 +45,15 @@ def run_job(config: DictConfig) -> float | None:
         return None
 
 
-class ListFailures(Callback):
-    """Ends a sweep by naming the jobs that failed, with a non-zero exit if there are any."""
+class SweepNotices(Callback):
+    """Warns of a used folder, and ends a sweep by naming the jobs that failed, with a non-zero exit if any did."""
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if any(Path(config.hydra.sweep.dir).glob(f"*/{METRICS_FILE}")):
+            log.warning(
+                "%s holds an earlier sweep: its jobs are replaced by number, and any others stay",
+                config.hydra.sweep.dir,
+            )
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         sweep = Path(config.hydra.sweep.dir)
@@ -64,10 +71,11 @@ def _train(config: DictConfig, folder: Path, threads: int | None = None) -> floa
     from charrec.training.experiment import Experiment
 
     settings: Any = OmegaConf.to_container(config, resolve=True)
+    _warn_of_unused_characters(settings["data"]["train"])
     if threads and settings["trainer"]["threads"] is None:
         settings["trainer"]["threads"] = threads
     try:
-        run = Experiment.from_config(settings).run(folder)
+        run = Experiment.from_config(settings).run(folder, HydraConfig.get().overrides.task)
     except KeyboardInterrupt:
         start = "from its last checkpoint" if (folder / CHECKPOINT_FILE).exists() else "(it has no checkpoint yet)"
         log.info("\nto go on %s: charrec train --resume %s", start, shlex.quote(str(folder)))
@@ -76,6 +84,14 @@ def _train(config: DictConfig, folder: Path, threads: int | None = None) -> floa
         _print_results(run.metrics, folder)
         _report(run, folder / REPORT_FILE)
     return run.metrics["accuracy"]
+
+
+def _warn_of_unused_characters(train: Any) -> None:
+    from charrec.data.fonts import is_font
+
+    given = any(each.startswith("data.characters=") for each in HydraConfig.get().overrides.task)
+    if given and not any(is_font(str(source)) for source in (train if isinstance(train, list) else [train])):
+        log.warning("data.characters applies to fonts only; to keep some labels of other data, use data.only")
 
 
 def _report(run: "Run", path: Path) -> None:

@@ -41,9 +41,8 @@ class Recognizer(nn.Module):
         self.labels, self.columns = list(labels), columns
         self.notes: dict[str, Any] = {}  # how it was trained; saved with it
         self.steps = [step for step in steps if columns is None or not step.reads_pictures]
-        self.signals = [
-            Signal((CANVAS, CANVAS) if columns is None else (columns,))
-        ]  # each step's input, and the model's
+        given = Signal((CANVAS, CANVAS)) if columns is None else Signal((columns,), mixed_units=True)
+        self.signals = [given]  # each step's input, and the model's
         for step in self.steps:
             self.signals.append(step.build(self.signals[-1]))
         model.build(self.signals[-1], len(self.labels))

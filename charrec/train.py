@@ -1,6 +1,8 @@
 """`python -m charrec.train`: the Hydra entry point."""
 
+import argparse
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,11 +15,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from charrec.console import run_command
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError
 from charrec.job import run_job
 from charrec.overrides import quote_override
 from charrec.paths import user_path
-from charrec.runfolder import OVERRIDES_FILE
+from charrec.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, OVERRIDES_FILE
 
 __all__ = ["main"]
 
@@ -32,8 +34,15 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _launch(arguments: list[str]) -> int:
-    arguments = _with_resumed_overrides(arguments)
+    resumed, arguments = _take_resume(arguments)
+    if resumed and _is_finished(resumed):
+        print(f"{resumed} is finished; there is nothing to resume")
+        return 0
+    if resumed:  # as a single run, even if it was a study's job
+        arguments = [*_saved_overrides(resumed), f"hydra.run.dir={resumed}", "hydra.mode=RUN", *arguments]
     multirun = "-m" in arguments or "--multirun" in arguments
+    if multirun and {"-c", "--cfg", "-i", "--info"} & set(arguments):
+        raise CharrecError("--cfg and --info show one run; leave out -m")
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and the message is ours to word
     original = sys.argv
     with _ranks() as rank_overrides:
@@ -46,7 +55,7 @@ def _launch(arguments: list[str]) -> int:
         try:
             hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
         except (HydraException, OmegaConfBaseException) as error:
-            raise CharrecError(str(error).split("Config search path")[0].strip()) from error
+            raise CharrecError(_reworded(error)) from error
         except OSError as error:  # Hydra makes the run's folder itself
             raise CharrecError(f"{error.filename}: {error.strerror}") from error
         except SystemExit as stop:
@@ -60,17 +69,36 @@ def _is_override(argument: str) -> bool:
     return argument.startswith("~") or ("=" in argument and not argument.startswith("-"))
 
 
-def _with_resumed_overrides(arguments: list[str]) -> list[str]:
-    """Replace `--resume RUN` by the overrides that the run was started with, and its folder."""
-    if "--resume" not in arguments:
-        return arguments
-    at = arguments.index("--resume")
-    if at + 1 == len(arguments):
-        raise CharrecError("--resume needs the folder of a run")
-    folder = user_path(arguments[at + 1])
-    with naming(folder / OVERRIDES_FILE):
-        saved = OmegaConf.to_container(OmegaConf.load(folder / OVERRIDES_FILE))
-    return [*map(str, saved or []), f"hydra.run.dir={folder}", *arguments[:at], *arguments[at + 2 :]]
+def _take_resume(arguments: list[str]) -> tuple[Path | None, list[str]]:
+    """The folder after `--resume`, and the other arguments."""
+    parser = argparse.ArgumentParser("charrec train", add_help=False, allow_abbrev=False)
+    parser.add_argument("--resume", type=user_path, metavar="RUN_FOLDER")
+    options, rest = parser.parse_known_args(arguments)
+    return options.resume, rest
+
+
+def _saved_overrides(folder: Path) -> list[str]:
+    """What a run was started with. Its checkpoint knows best: Hydra's record is rewritten even by a refused command."""
+    if (folder / CHECKPOINT_FILE).exists():
+        from charrec.training.checkpoint import saved_arguments
+
+        if arguments := saved_arguments(folder / CHECKPOINT_FILE):
+            return arguments
+    if not (folder / OVERRIDES_FILE).is_file():
+        raise CharrecError(f"{folder}: not the folder of a run (for a sweep, give one of its numbered folders)")
+    return [str(each) for each in OmegaConf.load(folder / OVERRIDES_FILE)]
+
+
+def _is_finished(folder: Path) -> bool:
+    unfinished = (folder / CHECKPOINT_FILE).exists() or (folder / ERROR_FILE).exists()
+    return (folder / METRICS_FILE).exists() and not unfinished
+
+
+def _reworded(error: Exception) -> str:
+    """Hydra's message, without its search path or its advice to add a key that charrec would then refuse."""
+    if unknown := re.match(r"Could not override '([^']*)'\.\nTo append", str(error)):
+        return f"{unknown[1]} is not a setting of this experiment; `charrec train experiment=NAME --help` lists them"
+    return str(error).split("Config search path")[0].strip()
 
 
 @contextmanager

@@ -29,8 +29,8 @@ hydra:
   sweep:
     dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
   callbacks:
-    failures:
-      _target_: charrec.job.ListFailures
+    notices:
+      _target_: charrec.job.SweepNotices
   help:
     template: |
       usage: charrec train [-m] [experiment=NAME] [KEY=VALUE ...]

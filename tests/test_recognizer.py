@@ -26,7 +26,11 @@ def test_paths_pictures_arrays_and_tensors_agree(recognizer, tmp_path):
     image = glyph("X")
     image.save(tmp_path / "x.png")
     forms = [tmp_path / "x.png", str(tmp_path / "x.png"), image, np.array(image), torch.tensor(np.array(image)) / 255]
-    assert [recognizer.predict(form) for form in forms] == [recognizer.predict([image])] * 5
+    forms.append((tmp_path / "x.png").read_bytes())
+    assert [recognizer.predict(form) for form in forms] == [recognizer.predict([image])] * 6
+    assert [each.text for each in recognizer.predict(forms)] == ["X"] * 6
+    with (tmp_path / "x.png").open("rb") as file:
+        assert recognizer.predict(file) == recognizer.predict(image)
     assert recognizer.predict([]) == []
 
 

@@ -57,6 +57,31 @@ def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch
     assert len(set(map(repr, plans))) == len(plans) > 1
 
 
+def test_resume_finishes_a_studys_job_in_place_and_only_once(tmp_path, capsys):
+    job = tmp_path / "1"
+    assert (
+        main(["-m", "study=kohonen_rate", *QUICK[1:-2], "model.rate=0.1,0.2", "seed=0", f"hydra.sweep.dir={tmp_path}"])
+        == 0
+    )
+    (job / "metrics.json").unlink()
+    assert main([f"--resume={job}"]) == 0
+    assert main(["--resume", str(job), "model.rate=0.9"]) == 0
+    assert "nothing to resume" in capsys.readouterr().out
+    assert metrics_of(job)["settings"]["model"]["rate"] == 0.2
+
+
+def test_a_refused_command_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        assert main([*QUICK, "trainer.checkpoint_seconds=0", f"hydra.run.dir={tmp_path}"]) == 130
+    assert main([*QUICK, "seed=7", f"hydra.run.dir={tmp_path}"]) == 1
+    assert main(["--resume", str(tmp_path)]) == 0
+    assert metrics_of(tmp_path)["settings"]["seed"] == 0
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
     arguments = ["experiment=bws_paper", "data.characters=HOXZ", "model.tolerance=0", "model.epochs=60", "device=cpu"]

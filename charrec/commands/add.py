@@ -1,5 +1,6 @@
 """`charrec add`."""
 
+import os
 from argparse import Namespace
 
 from charrec.data.charsets import resolve_characters
@@ -14,6 +15,8 @@ from charrec.training.teaching import teach
 
 def run(options: Namespace) -> int:
     output = user_path(options.output)
+    if options.output.endswith(("/", os.sep)):
+        raise CharrecError(f"{options.output}: give the name of a file, such as more.safetensors")
     if output.exists():
         raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
     sources = options.paths or list(PACKAGED)
@@ -22,7 +25,9 @@ def run(options: Namespace) -> int:
     recognizer = load(options.model)
     characters = [] if options.characters is None else resolve_characters(options.characters, options.encoding)
     sizes = recognizer.notes.get("font_sizes", [64])
-    samples = without_blanks(read_sources(sources, ReadOptions(characters, sizes, options.encoding)))
+    samples = without_blanks(
+        read_sources(sources, ReadOptions(characters, sizes, options.encoding, only=set(characters) or None))
+    )
     with naming(options.model):
         new = teach(recognizer, samples)
     save(recognizer, output)

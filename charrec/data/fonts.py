@@ -125,7 +125,8 @@ def _render(
         found = {label for part in parts for label in part.labels}
         remaining = [character for character in remaining if character not in found]
     if len(remaining) == len(characters):
-        raise CharrecError(f"{source}: the font has none of the characters ({abridge(remaining)})")
+        hint = "in training, data.characters chooses them, such as data.characters=digits"
+        raise CharrecError(f"{source}: the font has none of the characters ({abridge(remaining, 8)}); {hint}")
     if remaining:
         log.warning("%s lacks %d of %d characters: %s", source, len(remaining), len(characters), abridge(remaining))
     samples = concatenate(parts)

@@ -55,7 +55,7 @@ class Page:
         return f"{self.file}#{self.number}"
 
 
-ImageLike = ImageFile | Page | Image.Image | NDArray[Any] | Tensor
+ImageLike = ImageFile | Page | bytes | io.BufferedIOBase | Image.Image | NDArray[Any] | Tensor
 AnyImage = TypeVar("AnyImage", bound=ImageLike)
 
 
@@ -68,9 +68,7 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
         planar = isinstance(images, Tensor) and images.shape[:1] in ((3,), (4,))
         is_one = images.ndim <= 2 or (images.ndim == 3 and (images.shape[2] <= 4 or planar))
         return [images] if is_one else images
-    if isinstance(images, bytes | bytearray):
-        return [EncodedImage("image bytes", bytes(images))]
-    return [images] if isinstance(images, str) or not isinstance(images, Iterable) else images
+    return [images] if isinstance(images, str | bytes | io.BufferedIOBase) or not isinstance(images, Iterable) else images
 
 
 def pages(image: AnyImage) -> list[AnyImage | Page]:
@@ -98,6 +96,10 @@ def stored_size(file: ImageFile) -> int:
 
 def to_grey(image: ImageLike) -> Grey:
     """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
+    if isinstance(image, io.BufferedIOBase):
+        image = EncodedImage(str(getattr(image, "name", "image stream")), image.read())
+    if isinstance(image, bytes):
+        image = EncodedImage("image bytes", image)
     if isinstance(image, np.ndarray):
         return array_to_grey(image)
     if isinstance(image, Image.Image):

@@ -1,5 +1,6 @@
 """A labelled data set in memory."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,11 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
-from charrec.errors import CharrecError
+from charrec.errors import CharrecError, abridge
+
+log = logging.getLogger(__name__)
+
+_FILES = "files"  # the group of samples that come from no font
 
 Part = Literal["train", "test"]  # of a data set that comes with both
 
@@ -39,12 +44,16 @@ class Samples:
 
     def select(self, rows: Sequence[int]) -> Self:
         groups = self.groups and [self.groups[row] for row in rows]
-        return replace(self, inputs=self.inputs[list(rows)], labels=[self.labels[row] for row in rows], groups=groups)
+        labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {_FILES}
+        return replace(self, inputs=self.inputs[list(rows)], labels=labels, groups=groups, synthetic=synthetic)
 
     def aligned(self, headings: list[str] | None) -> Self:
         """A table that has these `headings` in another order, with its columns put in this one."""
         mine, theirs = self.headings or [], headings or []
-        if mine == theirs or sorted(set(mine)) != sorted(theirs) or len(mine) != len(theirs):
+        if mine == theirs or len(mine) != len(theirs):
+            return self
+        if sorted(set(mine)) != sorted(theirs):
+            log.warning("the headings differ (%s; %s): columns are matched by position", abridge(mine), abridge(theirs))
             return self
         return replace(self, inputs=self.inputs[:, [mine.index(heading) for heading in theirs]], headings=theirs)
 
@@ -75,7 +84,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         return parts[0]
     if len({part.columns for part in parts}) > 1:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
-    groups = [group for part in parts for group in part.groups or ["files"] * len(part)]
+    groups = [group for part in parts for group in part.groups or [_FILES] * len(part)]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],

@@ -18,7 +18,7 @@ class Moments(Step):
 
     def build(self, signal: Signal) -> Signal:
         self.require_glyph(signal)
-        return Signal((len(_ORDERS),))
+        return Signal((len(_ORDERS),), mixed_units=True)
 
     def forward(self, glyphs: Tensor) -> Tensor:
         moments = _centered_powers(glyphs.sum(2)) @ glyphs @ _centered_powers(glyphs.sum(1)).mT

@@ -38,6 +38,7 @@ class Whitening(Step):
     def build(self, signal: Signal) -> Signal:
         if signal.size > _MAX_INPUTS:
             raise CharrecError(f"whitening takes at most {_MAX_INPUTS:,} numbers, but is given {signal}")
+        self.standardize = signal.mixed_units
         outputs = min(self.dimensions, signal.size)
         self.mean = nn.Buffer(torch.zeros(signal.size))
         self.projection = nn.Buffer(torch.zeros(signal.size, outputs))
@@ -82,9 +83,13 @@ class _Scatter(Stage):
         return {}
 
     def _axes(self, within: Tensor, differences: Tensor) -> Tensor:
-        between = differences.T @ differences / len(differences)
+        between, scale = differences.T @ differences / len(differences), torch.ones_like(within[0])
+        if self.whitening.standardize:  # or the column with the largest numbers would set everyone's shrinkage
+            variance = within.diagonal() + self.means.var(0, correction=0)
+            scale = torch.where(variance > 1e-10 * self.means.square().mean(0), variance.rsqrt(), 0)
         # Once a run, on the host: not every device has float64 or a symmetric eigensolver.
-        axes = discriminant_axes(within.cpu().double(), between.cpu().double(), self.whitening.shrinkage)
+        scatters = (torch.stack([within, between]) * scale * scale[:, None]).cpu().double()
+        axes = scale.cpu()[:, None] * discriminant_axes(scatters[0], scatters[1], self.whitening.shrinkage)
         return axes[:, : self.whitening.projection.shape[1]]
 
     def _rival_differences(self, projection: Tensor) -> Tensor:

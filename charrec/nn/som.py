@@ -18,6 +18,7 @@ from charrec.nn.search import nearest, rows_per_chunk
 Neighborhood = Literal["gaussian", "bubble"]
 Start = Literal["random", "sample", "pca"]
 Data = Tensor | ArrayLike
+Schedule = float | tuple[float, float]  # a constant, or the first and last values
 
 _PCA_SAMPLES = 4096
 
@@ -27,6 +28,11 @@ def geometric_decay(first: float, last: float, steps: int) -> list[float]:
     if min(first, last) <= 0 or steps < 1:
         raise CharrecError(f"a schedule needs positive ends and a step or more, not {first} to {last} in {steps}")
     return [last * (first / last) ** (left / max(steps - 1, 1)) for left in reversed(range(steps))]
+
+
+def _ends(schedule: Schedule) -> tuple[float, float]:
+    first, last = np.broadcast_to(schedule, 2).tolist()
+    return first, last
 
 
 class SOM(nn.Module):
@@ -56,7 +62,7 @@ class SOM(nn.Module):
             raise CharrecError(f"start must be random, sample or pca, not {start!r}")
         self.grid = Grid(rows, columns, topology, toroidal)
         self.neighborhood, self.start = neighborhood, start
-        self.generator = torch.Generator().manual_seed(seed)
+        self.generator = torch.Generator().manual_seed(int(seed))
         self.weights = nn.Buffer(torch.zeros(rows * columns, features))
         self.started = nn.Buffer(torch.tensor(False))
 
@@ -66,13 +72,13 @@ class SOM(nn.Module):
 
     def winner(self, data: Data) -> Tensor:
         """The best-matching units' numbers `[N]`. `divmod(number, columns)` is a unit's row and column."""
-        return self(self._checked(data))
+        return self(self._queried(data))
 
     def quantize(self, data: Data) -> Tensor:
         """The best-matching units' weights `[N, features]`."""
         return self.weights[self.winner(data)]
 
-    def fit(self, data: Data, epochs: int = 10, radius: tuple[float, float] | None = None) -> Self:
+    def fit(self, data: Data, epochs: int = 10, radius: Schedule | None = None) -> Self:
         """Batch training. The radius decays from its first value to its second."""
         samples = self._checked(data)
         radii = geometric_decay(*self._begin(samples, radius), epochs)
@@ -87,12 +93,12 @@ class SOM(nn.Module):
         self,
         data: Data,
         steps: int,
-        radius: tuple[float, float] | None = None,
-        learning_rate: tuple[float, float] = (0.5, 0.01),
+        radius: Schedule | None = None,
+        learning_rate: Schedule = (0.5, 0.01),
     ) -> Self:
         """Online training on `steps` samples drawn at random. Both pairs decay from first to second."""
         samples = self._checked(data)
-        rates = geometric_decay(*learning_rate, steps)
+        rates = geometric_decay(*_ends(learning_rate), steps)
         radii = geometric_decay(*self._begin(samples, radius), steps)
         drawn = torch.randint(len(samples), (steps,), generator=self.generator)
         size = rows_per_chunk(samples.shape[1], self.weights.device)
@@ -122,13 +128,14 @@ class SOM(nn.Module):
         Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
-        size = rows_per_chunk(samples.shape[1], sums.device)
+        # Summed about the map's middle, or float32 would lose data that lies far from the origin.
+        origin, size = self.weights.mean(0), rows_per_chunk(samples.shape[1], sums.device)
         for first in range(0, len(samples), size):
             rows = slice(first, first + size)
-            chunk = samples[rows].to(sums)
-            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk * repeats[rows, None].to(sums))
+            chunk = samples[rows].to(sums) - origin
+            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk.mul_(repeats[rows, None].to(sums)))
         counts.index_add_(0, winners, counts.new_ones(len(winners)) if repeats is None else repeats.to(counts))
-        return torch.cat([sums, counts[:, None]], 1)
+        return torch.cat([sums.addr_(counts, origin), counts[:, None]], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
@@ -153,7 +160,7 @@ class SOM(nn.Module):
 
     def quantization_error(self, data: Data) -> float:
         """The mean distance from a sample to its winner."""
-        samples = self._checked(data)
+        samples = self._queried(data)
         chunks = samples.split(rows_per_chunk(samples.shape[1], self.weights.device))
         errors = [(chunk.to(self.weights) - self.weights[self(chunk)]).norm(dim=1) for chunk in chunks]
         return torch.cat(errors).mean().item()
@@ -162,7 +169,7 @@ class SOM(nn.Module):
         """The share of samples whose two best units do not touch on the grid."""
         if len(self.weights) < 2:
             raise CharrecError("topographic error needs a map of two units or more")
-        first, second = nearest(self._checked(data), self.weights, 2).unbind(1)
+        first, second = nearest(self._queried(data), self.weights, 2).unbind(1)
         return (~self.grid.adjacent(first, second)).float().mean().item()
 
     def u_matrix(self) -> Tensor:
@@ -195,16 +202,22 @@ class SOM(nn.Module):
         places = places.flip(1) if self.grid.columns > self.grid.rows else places
         return mean + places[:, : len(axes)] @ axes
 
-    def _begin(self, samples: Tensor, radius: tuple[float, float] | None) -> tuple[float, float]:
+    def _begin(self, samples: Tensor, radius: Schedule | None) -> tuple[float, float]:
         """Start the weights if need be, and settle the radii: a trained map is refined, not reordered."""
         side = max(self.grid.rows, self.grid.columns, 4)
         # A bubble under 1 holds the winner alone, while a Gaussian of that radius still has tails.
         scale = 2 if self.neighborhood == "bubble" else 1
         last = scale * max(side / 40, 0.25)
         if self.started:
-            return radius or (2 * last, last)
+            return (2 * last, last) if radius is None else _ends(radius)
         self.initialize(samples)
-        return radius or (scale * side / 4, last)
+        return (scale * side / 4, last) if radius is None else _ends(radius)
+
+    def _queried(self, data: Data) -> Tensor:
+        samples = self._checked(data)
+        if not self.started and not self.weights.any():
+            raise CharrecError("the map is not trained yet; call fit or fit_online first")
+        return samples
 
     def _checked(self, data: Data) -> Tensor:
         # torch cannot view an array that is read-only or runs backwards.
@@ -212,6 +225,8 @@ class SOM(nn.Module):
         features = self.weights.shape[1]
         if samples.ndim != 2 or samples.shape[1] != features or not len(samples):
             raise CharrecError(f"the map takes data of shape [N ≥ 1, {features}], not {list(samples.shape)}")
+        if samples.dtype in (torch.uint16, torch.uint32, torch.uint64):  # torch has few operations for these
+            samples = samples.float()
         if samples.is_floating_point() and not torch.stack(samples.aminmax()).isfinite().all():
             row = int((~samples.isfinite()).any(1).nonzero()[0])
             raise CharrecError(f"row {row} of the data holds NaN or infinity")

@@ -1,11 +1,12 @@
 """The state of a run between two epochs."""
 
 import io
-import pickle
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import torch
 
@@ -27,10 +28,13 @@ class Checkpoint:
 
 
 class CheckpointFile:
-    """One file, rewritten at most every `seconds`. `fingerprint` names the run that it may resume."""
+    """One file, rewritten at most every `seconds`. `fingerprint` names the run that it may resume.
 
-    def __init__(self, path: Path, fingerprint: str, seconds: float) -> None:
-        self.path, self.fingerprint, self.seconds = path, fingerprint, seconds
+    `arguments`, the command line that started the run, is kept in it for `--resume`.
+    """
+
+    def __init__(self, path: Path, fingerprint: str, seconds: float, arguments: Sequence[str] = ()) -> None:
+        self.path, self.fingerprint, self.seconds, self.arguments = path, fingerprint, seconds, list(arguments)
         self.saved_at = time.monotonic()
 
     def due(self) -> bool:
@@ -38,7 +42,8 @@ class CheckpointFile:
 
     def write(self, checkpoint: Checkpoint) -> None:
         content = io.BytesIO()
-        torch.save({"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, **vars(checkpoint)}, content)
+        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "arguments": self.arguments}
+        torch.save({**header, "state": vars(checkpoint)}, content)
         write_atomically(self.path, content.getvalue())
         self.saved_at = time.monotonic()
 
@@ -48,13 +53,24 @@ class CheckpointFile:
             content = share_from_first_rank(self.path.read_bytes() if rank() == 0 and self.path.exists() else None)
             if content is None:
                 return None
-            try:
-                saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
-                version, fingerprint = saved.pop("format_version"), saved.pop("fingerprint")
-            except (RuntimeError, pickle.UnpicklingError, EOFError, LookupError, ValueError, OSError) as error:
-                raise CharrecError("the checkpoint is damaged; delete it to train from the start") from error
-            if version > FORMAT_VERSION:
-                raise CharrecError("the checkpoint was written by a newer charrec; upgrade to resume it")
-            if fingerprint != self.fingerprint:
+            saved = _parse(content)
+            if saved["fingerprint"] != self.fingerprint:
                 raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
-            return Checkpoint(**saved)
+            return Checkpoint(**saved["state"])
+
+
+def saved_arguments(path: Path) -> list[str]:
+    with naming(path):
+        return _parse(path.read_bytes())["arguments"]
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    try:
+        intact = ZipFile(io.BytesIO(content)).testzip() is None  # torch does not check the archive's sums
+        saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True) if intact else {}
+        newer = saved["format_version"] > FORMAT_VERSION
+    except Exception as error:  # a broken archive can raise nearly anything
+        raise CharrecError("the checkpoint is damaged; delete it to train from the start") from error
+    if newer:
+        raise CharrecError("the checkpoint was written by a newer charrec; upgrade to resume it")
+    return saved

@@ -4,10 +4,10 @@ import hashlib
 import json
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import torch
 
@@ -23,7 +23,7 @@ from charrec.recognizer import Recognizer
 from charrec.registry import make_model, make_step
 from charrec.runfolder import CHECKPOINT_FILE, METRICS_FILE, MODEL_FILE
 from charrec.seeding import seeded
-from charrec.settings import check_settings, from_settings
+from charrec.settings import Between, check_settings, from_settings
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile
 from charrec.training.evaluation import Evaluation, evaluate
@@ -54,7 +54,7 @@ class Experiment:
     trainer: TrainerSettings
     noise: NoiseTest
     name: str = "custom"
-    seed: int = 0
+    seed: Annotated[int, Between(0, 2**32 - 1)] = 0
     device: str = "auto"
 
     def __post_init__(self) -> None:
@@ -74,7 +74,7 @@ class Experiment:
             steps = [make_step(name, values) for name, values in self.features.items() if values is not None]
             return Recognizer(steps, make_model(settings.pop("name", None), settings), labels, columns)
 
-    def run(self, folder: Path) -> Run:
+    def run(self, folder: Path, arguments: Sequence[str] = ()) -> Run:
         """Train, resuming from a checkpoint in `folder`, and write the model and its metrics there."""
         started = time.perf_counter()
         device = resolve_device(self.device)
@@ -91,9 +91,8 @@ class Experiment:
         log.info("%s: %s samples of %s classes, on %s", self.name, f"{len(train):,}", f"{len(labels):,}", device)
         log.info("testing on %s", splits.test_origin)
 
-        checkpoints = CheckpointFile(
-            folder / CHECKPOINT_FILE, self._fingerprint(train), self.trainer.checkpoint_seconds
-        )
+        fingerprint, interval = self._fingerprint(train), self.trainer.checkpoint_seconds
+        checkpoints = CheckpointFile(folder / CHECKPOINT_FILE, fingerprint, interval, arguments)
         trainer = Trainer(
             recognizer, seed=self.seed, validation=held_out, patience=self.trainer.patience, checkpoints=checkpoints
         )
@@ -117,6 +116,8 @@ class Experiment:
         evaluation = evaluate(recognizer, splits.test)
         if unseen := evaluation.unseen_labels():
             log.warning("%d test labels were not in training and count as errors: %s", len(unseen), abridge(unseen))
+        if (evaluation.predicted < 0).all():
+            log.warning("the model rejected every test sample, so it does not suit this data")
         metrics = {
             **evaluation.metrics(),
             "test_data": splits.test_origin,

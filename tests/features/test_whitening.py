@@ -6,9 +6,9 @@ from charrec.features.whitening import Whitening
 from charrec.stage import FeatureTable
 
 
-def fitted(features, targets, device, **settings):
+def fitted(features, targets, device, mixed_units=False, **settings):
     step = Whitening(**settings)
-    step.build(Signal(features.shape[1:]))
+    step.build(Signal(features.shape[1:], mixed_units=mixed_units))
     (stage,) = step.to(device).stages()
     for batch in stage.start(FeatureTable(features, targets, int(targets.max()) + 1, device, 100)).batches():
         stage.step(*batch)
@@ -32,6 +32,14 @@ def test_rivals_choose_the_axis_that_parts_twins(rivals, axis, device):
     targets = torch.arange(2400) % 12
     step = fitted(means[targets] + torch.randn(2400, 3), targets, device, dimensions=2, rivals=rivals)
     assert step.projection[:, 0].abs().argmax() == axis
+
+
+def test_the_units_of_a_tables_columns_do_not_matter(device):
+    targets = torch.arange(90) % 3
+    table = torch.cat([torch.randn(90, 3) + 3 * torch.randn(3, 3)[targets], torch.full((90, 1), 0.7)], 1)
+    rescaled = table * torch.tensor([1, 1000, 0.01, 5])
+    distances = [torch.pdist(fitted(rows, targets, device, mixed_units=True)(rows)) for rows in (table, rescaled)]
+    torch.testing.assert_close(*distances, rtol=1e-3, atol=1e-3)
 
 
 def test_one_sample_a_class_still_keeps_the_classes_apart(device):

@@ -141,5 +141,23 @@ def test_data_of_another_width_is_refused():
         SOM(2, 2, 3).fit(torch.rand(5, 4))
 
 
+def test_data_far_from_the_origin_gives_the_same_map():
+    samples = np.random.default_rng(0).random((100_000, 2))
+    near, far = (SOM(4, 4, 2).fit(samples + offset).quantization_error(samples + offset) for offset in (0, 1e4))
+    assert far == pytest.approx(near, rel=0.02)
+
+
+def test_single_numbers_are_constant_schedules():
+    samples = np.arange(60, dtype=np.uint16).reshape(20, 3)
+    maps = [SOM(2, 3, 3, start="random", seed=np.int64(1)) for _ in range(2)]
+    maps[0].fit_online(samples, 9, 2, 0.5), maps[1].fit_online(samples, 9, (2, 2), (0.5, 0.5))
+    assert torch.equal(maps[0].weights, maps[1].weights)
+
+
+def test_an_untrained_map_does_not_answer():
+    with pytest.raises(CharrecError, match="not trained"):
+        SOM(2, 2, 3).winner(torch.rand(5, 3))
+
+
 def test_one_sample_of_one_feature_is_enough():
     assert SOM(2, 3, 1).fit([[4.0]]).weights.flatten().tolist() == pytest.approx([4] * 6)
