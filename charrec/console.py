@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 
 from charrec.errors import CharrecError
+from charrec.threads import choose_waiting
 
 
 class _Messages(logging.Handler):
@@ -25,8 +26,7 @@ def show_messages() -> None:
 
 def run_command(command: Callable[[], int]) -> int:
     """Run a command, and return its exit status."""
-    # Spinning OpenMP threads can be thirty times slower on a busy machine. Read once, when torch is imported.
-    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    choose_waiting()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Results are UTF-8 whatever the locale, and a file name goes out as the bytes it came in as.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

@@ -58,7 +58,7 @@ class Recognizer(nn.Module):
     @property
     def chunk_size(self) -> int:
         """Pictures to process at once: few enough for a CPU's cache, or enough to keep an accelerator busy."""
-        return 256 if self.device.type == "cpu" else 2048
+        return 128 if self.device.type == "cpu" else 2048
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.model(self.features(self.admit(inputs)))

@@ -1,6 +1,7 @@
 import os
 
-os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+# The tests' tensors are tiny: more threads only add the cost of waking them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from functools import cache
 

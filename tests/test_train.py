@@ -85,7 +85,7 @@ def test_a_refused_command_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
     arguments = ["experiment=bws_paper", "data.characters=HOXZ", "model.tolerance=0", "model.epochs=60", "device=cpu"]
-    arguments += ["model.steps_per_epoch=300", "trainer.checkpoint_seconds=0", "trainer.threads=1"]
+    arguments += ["model.steps_per_epoch=300", "trainer.checkpoint_seconds=0"]
     broken, whole = tmp_path / "스캔 (1)", tmp_path / "whole"
     command = [sys.executable, "-m", "charrec.train", *arguments, f"hydra.run.dir={broken}"]
     # A test runner started in the background hands down an ignored SIGINT.

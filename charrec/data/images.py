@@ -68,7 +68,9 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
         planar = isinstance(images, Tensor) and images.shape[:1] in ((3,), (4,))
         is_one = images.ndim <= 2 or (images.ndim == 3 and (images.shape[2] <= 4 or planar))
         return [images] if is_one else images
-    return [images] if isinstance(images, str | bytes | io.BufferedIOBase) or not isinstance(images, Iterable) else images
+    return (
+        [images] if isinstance(images, str | bytes | io.BufferedIOBase) or not isinstance(images, Iterable) else images
+    )
 
 
 def pages(image: AnyImage) -> list[AnyImage | Page]:

@@ -10,6 +10,7 @@ from charrec.data.samples import Samples
 from charrec.recognizer import Recognizer
 
 _SAMPLES = 4096
+_MOST_COPIES = 16  # distortions of one sample
 _LEADERS = 64  # classes below these add nothing to a softmax that matters
 _FEWEST_HELD_OUT = 50
 # Rougher than any training distortion: a model makes too few errors on those to learn its limits from.
@@ -21,7 +22,7 @@ def calibrate(recognizer: Recognizer, train: Samples, held_out: Samples) -> str:
     """Set the recogniser's temperature and ceiling. Returns, in words, what they were fitted on."""
     enough = len(held_out) >= _FEWEST_HELD_OUT
     samples, distort = (held_out, False) if enough else (train, train.columns is None)
-    rows = torch.randint(len(samples), (_SAMPLES,)) if distort else torch.randperm(len(samples))[:_SAMPLES]
+    rows = torch.randperm(len(samples) * (_MOST_COPIES if distort else 1))[:_SAMPLES] % len(samples)
     targets = samples.targets(recognizer.labels)
     leaders, truths = [], []
     for chunk in rows.split(recognizer.chunk_size):
