@@ -62,14 +62,20 @@ class Case:
 def measure(contender: Contender, setup: Setup) -> dict[str, Any]:
     """A row of results. A fresh process has its own peak memory and no other library's threads."""
     try:
-        name = f"{contender.name} ({contender.package} {version(contender.package)})" if contender.package else None
+        name = contender.name
+        if contender.package == name.lower():
+            name += f" {version(name)}"
+        elif contender.package:
+            name += f" ({contender.package} {version(contender.package)})"
     except PackageNotFoundError:
         return {"name": contender.name, "skipped": f"{contender.package} is not installed"}
+    for variable in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):  # every library waits as it does by default
+        os.environ.pop(variable, None)
     for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = str(setup.threads)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         try:
-            return {"name": name or contender.name, **pool.submit(_time, contender, setup).result()}
+            return {"name": name, **pool.submit(_time, contender, setup).result()}
         except Exception as error:  # one broken peer must not lose the other rows
             return {"name": contender.name, "skipped": f"failed: {error}"}
 

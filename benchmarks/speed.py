@@ -32,7 +32,7 @@ def main() -> int:
     options = parser.parse_args()
     device, folder = str(resolve_device(options.device)), options.output.resolve()
     setup = Setup(device, options.threads, options.repeats, options.patience, options.data, options.fonts, folder)
-    results: dict[str, Any] = {"machine": describe_machine(device, options.threads), "cases": {}}
+    results = _earlier_results(folder / "speed.json", describe_machine(device, options.threads))
     for case in map(CASES.__getitem__, options.only):
         if case.needs_data and setup.data is None:
             print(f"{case.name} is left out: it needs --data")
@@ -45,6 +45,7 @@ def main() -> int:
         write_atomically(folder / "speed.json", json.dumps(results, indent=1, ensure_ascii=False))
     if not results["cases"]:
         return 1
+    results["cases"] = {name: results["cases"][name] for name in CASES if name in results["cases"]}
     sections = {name: _section(**case) for name, case in results["cases"].items()}
     sections["machine"] = f"Measured on {results['machine']}."
     plot = _plot(results)
@@ -56,6 +57,12 @@ def main() -> int:
             write_atomically(DOCS / "pictures" / "speed.png", plot)
     print(f"{sections['machine']}\nWritten to {options.output}")
     return int(any("skipped" in case["rows"][0] for case in results["cases"].values()))
+
+
+def _earlier_results(path: Path, machine: str) -> dict[str, Any]:
+    """A run of some cases keeps the others, if they were measured on this machine."""
+    saved = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    return saved if saved.get("machine") == machine else {"machine": machine, "cases": {}}
 
 
 def _section(title: str, rows: list[dict[str, Any]]) -> str:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 
 from charrec.errors import CharrecError
-from charrec.threads import choose_waiting
+from charrec.runtime import choose_waiting
 
 
 class _Messages(logging.Handler):

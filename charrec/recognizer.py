@@ -13,6 +13,7 @@ from charrec.data.canvas import CANVAS, read_canvases
 from charrec.data.images import ImageLike, as_images
 from charrec.errors import CharrecError
 from charrec.nn.search import highest
+from charrec.runtime import keep_freed_memory
 
 
 class Candidate(NamedTuple):
@@ -38,6 +39,7 @@ class Recognizer(nn.Module):
 
     def __init__(self, steps: Sequence[Step], model: Model, labels: Sequence[str], columns: int | None = None) -> None:
         super().__init__()
+        keep_freed_memory()
         self.labels, self.columns = list(labels), columns
         self.notes: dict[str, Any] = {}  # how it was trained; saved with it
         self.steps = [step for step in steps if columns is None or not step.reads_pictures]
@@ -57,8 +59,8 @@ class Recognizer(nn.Module):
 
     @property
     def chunk_size(self) -> int:
-        """Pictures to process at once: few enough for a CPU's cache, or enough to keep an accelerator busy."""
-        return 128 if self.device.type == "cpu" else 2048
+        """Pictures to process at once: enough to keep every thread, or an accelerator, busy."""
+        return 512 if self.device.type == "cpu" else 2048
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.model(self.features(self.admit(inputs)))

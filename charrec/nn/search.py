@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import linear
+from torch.nn.functional import linear, pad
 
 from charrec.nn.hardware import has_onednn_linear
 
@@ -34,6 +34,9 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     origin = units.mean(0)
     units = units - origin
     offsets = units.square().sum(1) / -2
+    # Units that can never win fill the rows out to whole vector registers, which halves the time for small maps.
+    filling = -len(units) % 64 * _on_host(units)
+    units, offsets = pad(units, (0, 0, 0, filling)), pad(offsets, (0, filling), value=-torch.inf)
     chunks = samples.split(rows_per_chunk(max(units.shape), units.device))
     return torch.cat([highest(_products(chunk.to(units) - origin, units, offsets), k) for chunk in chunks])
 

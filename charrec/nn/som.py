@@ -129,7 +129,7 @@ class SOM(nn.Module):
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
         # Summed about the map's middle, or float32 would lose data that lies far from the origin.
-        origin, size = self.weights.mean(0), rows_per_chunk(samples.shape[1], sums.device)
+        origin, size = self.weights.mean(0), 4 * rows_per_chunk(samples.shape[1], sums.device)
         for first in range(0, len(samples), size):
             rows = slice(first, first + size)
             chunk = samples[rows].to(sums) - origin

@@ -1,7 +1,7 @@
 defaults: [none, _self_]
 
 copies: 200
-max_samples: 170000
+max_samples: 200000
 rotation: 1.5
 slant: 2.0
 rise: 3.0

@@ -1,4 +1,4 @@
-"""How OpenMP's threads wait between operations."""
+"""Settings of the process's thread pool and allocator that decide the speed of small tensor operations."""
 
 import os
 import time
@@ -17,6 +17,16 @@ def choose_waiting() -> None:
         os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
     else:
         os.environ["GOMP_SPINCOUNT"] = "50000"
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse a chunk's buffers, instead of returning them to the system and faulting them in again.
+
+    It raises its own thresholds to the largest block that has been freed, up to 32 MB. This one is never touched.
+    """
+    import numpy as np
+
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _idle() -> bool:
