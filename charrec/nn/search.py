@@ -30,15 +30,26 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
 
     The samples may lie on another device or have another dtype; they are moved a chunk at a time.
     """
-    # About the units' mean, |x|² - 2x·w + |w|² keeps its precision for data far from the origin.
-    origin = units.mean(0)
-    units = units - origin
+    origin = working_origin(units)
+    units = relative_to(origin, units)
     offsets = units.square().sum(1) / -2
     # Units that can never win fill the rows out to whole vector registers, which halves the time for small maps.
     filling = -len(units) % 64 * _on_host(units)
     units, offsets = pad(units, (0, 0, 0, filling)), pad(offsets, (0, filling), value=-torch.inf)
     chunks = samples.split(rows_per_chunk(max(units.shape), units.device))
-    return torch.cat([highest(_products(chunk.to(units) - origin, units, offsets), k) for chunk in chunks])
+    return torch.cat([highest(_products(relative_to(origin, chunk.to(units)), units, offsets), k) for chunk in chunks])
+
+
+def working_origin(units: Tensor) -> Tensor | None:
+    """The point `[D]` about which float32 sums keep their precision; None if that is plainly so about zero."""
+    origin = units.mean(0)
+    # Only on the host is it cheaper to look than to subtract.
+    near = _on_host(units) and origin.square().sum() * len(units) <= 16 * (units - origin).square().sum()
+    return None if near else origin
+
+
+def relative_to(origin: Tensor | None, rows: Tensor) -> Tensor:
+    return rows if origin is None else rows - origin
 
 
 def highest(values: Tensor, k: int = 1) -> Tensor:

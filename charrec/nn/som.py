@@ -13,7 +13,7 @@ from charrec.nn.grid import Grid, Topology
 from charrec.nn.online import TAIL, update_on_host
 from charrec.nn.repeats import merge_repeats
 from charrec.nn.screening import ScreenedSearch, screening_pays
-from charrec.nn.search import nearest, rows_per_chunk
+from charrec.nn.search import nearest, relative_to, rows_per_chunk, working_origin
 
 Neighborhood = Literal["gaussian", "bubble"]
 Start = Literal["random", "sample", "pca"]
@@ -128,14 +128,13 @@ class SOM(nn.Module):
         Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
-        # Summed about the map's middle, or float32 would lose data that lies far from the origin.
-        origin, size = self.weights.mean(0), 4 * rows_per_chunk(samples.shape[1], sums.device)
+        origin, size = working_origin(self.weights), 4 * rows_per_chunk(samples.shape[1], sums.device)
         for first in range(0, len(samples), size):
             rows = slice(first, first + size)
-            chunk = samples[rows].to(sums) - origin
-            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk.mul_(repeats[rows, None].to(sums)))
+            chunk = relative_to(origin, samples[rows].to(sums))
+            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk * repeats[rows, None].to(sums))
         counts.index_add_(0, winners, counts.new_ones(len(winners)) if repeats is None else repeats.to(counts))
-        return torch.cat([sums.addr_(counts, origin), counts[:, None]], 1)
+        return torch.cat([sums if origin is None else sums.addr_(counts, origin), counts[:, None]], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""

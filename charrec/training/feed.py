@@ -32,14 +32,20 @@ def distorted_inputs(recognizer: Recognizer, inputs: Tensor, targets: Tensor, di
     copies = distortion.copies_for(count) if pictures and not distortion.fresh else 0
     fresh = distortion.fresh if pictures else 0
 
-    def compute(rows: Tensor) -> Tensor:
-        batch = recognizer.admit(inputs.index_select(0, rows % count))
-        chosen = (torch.rand(len(rows)) < fresh if fresh else rows >= count).nonzero()[:, 0].to(batch.device)
-        if len(chosen) in (0, len(batch)):
-            return distortion(batch) if len(chosen) else batch
-        return batch.index_copy(0, chosen, distortion(batch.index_select(0, chosen)))
+    once = torch.arange(count)
+    # Copies come in adjacent pairs, which a distortion changes in opposite ways.
+    sources = torch.cat([once, once.repeat_interleave(2).repeat(copies // 2), once.repeat(copies % 2)])
 
-    shape = TrainingSet(targets.repeat(1 + copies), len(recognizer.labels), recognizer.device, recognizer.chunk_size)
+    def compute(rows: Tensor) -> Tensor:
+        batch = recognizer.admit(inputs.index_select(0, sources[rows]))
+        chosen = (torch.rand(len(rows)) < fresh if fresh else rows >= count).nonzero()[:, 0]
+        if not len(chosen):
+            return batch
+        late = int(rows[chosen[0]] - count) % 2  # a chunk that starts in mid-pair needs a filler to stay in step
+        places = torch.cat([chosen[:late], chosen]).to(batch.device)
+        return batch.index_copy_(0, places[late:], distortion(batch.index_select(0, places))[late:])
+
+    shape = TrainingSet(targets[sources], len(recognizer.labels), recognizer.device, recognizer.chunk_size)
     return Pipeline(compute, shape)
 
 

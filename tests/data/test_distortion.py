@@ -42,6 +42,11 @@ def test_parts_resizes_one_side_of_a_gap_and_leaves_the_other(device):
     assert (heights[:, 0] - heights[:, 1]).abs().median() > 3
 
 
+def test_neighbouring_rows_are_distorted_in_opposite_ways():
+    masses = Distortion(**{**STILL, "weight": 0.5}, binarized=1.0)(level_stroke(40)).sum((1, 2))
+    assert masses.view(20, 2).mean(1).std() < masses.std() / 4
+
+
 def test_copies_stay_within_the_budget():
     distortion = Distortion(copies=10, max_samples=1000)
     assert [distortion.copies_for(samples) for samples in (10, 200, 5000)] == [10, 4, 0]

@@ -1,0 +1,19 @@
+import pytest
+import torch
+
+from charrec.data.distortion import Distortion
+from charrec.training.feed import distorted_inputs
+from tests.support import experiment
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_copies_follow_the_clean_samples_in_opposite_pairs(count):
+    canvases = torch.zeros(count, 64, 64, dtype=torch.uint8)
+    canvases[:, 26:38, 2:62] = 255
+    still = dict.fromkeys(["rotation", "slant", "aspect", "elastic", "weight", "blur", "binarized"], 0.0)
+    recognizer = experiment("nearest").build(list("abcde"))
+    data = distorted_inputs(recognizer, canvases, torch.arange(count), Distortion(copies=2, rise=8.0, **still))
+    assert data.targets.tolist() == [*range(count), *sorted([*range(count)] * 2)]
+    assert torch.equal(data.features(torch.arange(count)), canvases / 255)
+    pairs = data.features(torch.arange(count + 1, 3 * count))[1:]  # as a chunk that starts in mid-pair
+    torch.testing.assert_close(pairs[::2], pairs[1::2].flip(1), rtol=0, atol=1e-3)
