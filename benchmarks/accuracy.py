@@ -135,10 +135,15 @@ def moments(bench: Bench) -> str:
     return f"{comparison(rows)}\n\n{table(['Letter, read as', *letters], lines)}"
 
 
+def short_cnn(bench: Bench, variant: str, overrides: Sequence[str]) -> tuple[str, str, Runs]:
+    """Given about as long as the tuned presets take."""
+    return "`cnn`, cut to 600 steps", "", bench.train("cnn", variant, *overrides, "model.max_steps=600")
+
+
 def mnist(bench: Bench) -> str:
-    return comparison(
-        presets(bench, "mnist", bench.files("mnist", ""), "kohonen_paper", "kohonen_tuned", "nearest", "cnn")
-    )
+    files = bench.files("mnist", "")
+    rows = presets(bench, "mnist", files, "kohonen_paper", "kohonen_tuned", "nearest")
+    return comparison([*rows, short_cnn(bench, "mnist", files)])
 
 
 def hwdb(bench: Bench) -> str:
@@ -223,7 +228,8 @@ def nist(bench: Bench) -> str:
         (f"`csim_paper`, {letters} (by plurality: {runs.metrics[0]['plurality_accuracy']:.2%})", "", runs)
         for letters, runs in paper.items()
     ]
-    return comparison(rows + presets(bench, "nist", files, "csim_tuned", "nearest", "cnn"))
+    rows += presets(bench, "nist", files, "csim_tuned", "nearest")
+    return comparison([*rows, short_cnn(bench, "nist", files)])
 
 
 def csim_distortion(bench: Bench) -> str:

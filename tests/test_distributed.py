@@ -25,7 +25,7 @@ PLAIN = {
     "kohonen_tuned": ["features.whitening=null"],
     "chinese_print": ["features.whitening=null"],
     "ga_bp_paper": ["model.mixed_precision=false"],
-    "nearest": [],
+    "nearest": ["features.whitening=null", "model.max_templates=8"],
     "art_paper": [],
 }
 

@@ -40,7 +40,7 @@ def collect(pictures: Iterable[Picture], source: object) -> Samples:
 
 def on_white(grey: Grey) -> Grey:
     """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
-    return np.pad(grey, 8, constant_values=255)
+    return np.pad(grey, 16, constant_values=255)
 
 
 def _chunks(pictures: Iterable[Picture]) -> Iterator[list[Picture]]:
