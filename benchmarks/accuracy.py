@@ -142,7 +142,7 @@ def short_cnn(bench: Bench, variant: str, overrides: Sequence[str]) -> tuple[str
 
 def mnist(bench: Bench) -> str:
     files = bench.files("mnist", "")
-    rows = presets(bench, "mnist", files, "kohonen_paper", "kohonen_tuned", "nearest")
+    rows = presets(bench, "mnist", files, "kohonen_tuned", "nearest")
     return comparison([*rows, short_cnn(bench, "mnist", files)])
 
 

@@ -23,7 +23,7 @@ def main() -> int:
     parser.add_argument("--device", default="cpu", help="cpu, cuda or mps; peers without that device use the CPU")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--patience", type=float, default=15, help="seconds after which a contender is not repeated")
+    parser.add_argument("--patience", type=float, default=8, help="seconds after which a contender is not repeated")
     parser.add_argument("--data", type=Path, help="the folder that holds mnist/ and hwdb160/")
     parser.add_argument("--fonts", type=Path, default=Path("/usr/share/fonts"))
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help=" ".join(CASES))
