@@ -204,7 +204,7 @@ def art(bench: Bench) -> str:
                 [mean(test[key] for test in tests) for key in ("rough_accuracy", "accuracy") if key in tests[0]]
             )
         rates.append([mean(column) for column in zip(*rates, strict=True)])
-        cells = [" / ".join(f"{100 * rate:.1f}" for rate in pair) for pair in rates]
+        cells = [" / ".join(f"{100 * rate:.2f}" for rate in pair) for pair in rates]
         lines.append([name, *cells, runs.metrics[0]["method"].get("rough_categories", ""), *cost(runs)])
     clusters = rows[0][2].metrics[0]["method"]["clusters"]
     members = [[number, len(cluster), "".join(cluster)] for number, cluster in enumerate(clusters, 1)]

@@ -13,7 +13,6 @@ from charrec.data.canvas import CANVAS, read_canvases
 from charrec.data.images import ImageLike, as_images
 from charrec.errors import CharrecError
 from charrec.nn.search import highest
-from charrec.runtime import keep_freed_memory
 
 
 class Candidate(NamedTuple):
@@ -39,7 +38,6 @@ class Recognizer(nn.Module):
 
     def __init__(self, steps: Sequence[Step], model: Model, labels: Sequence[str], columns: int | None = None) -> None:
         super().__init__()
-        keep_freed_memory()
         self.labels, self.columns = list(labels), columns
         self.notes: dict[str, Any] = {}  # how it was trained; saved with it
         self.steps = [step for step in steps if columns is None or not step.reads_pictures]

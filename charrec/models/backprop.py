@@ -57,7 +57,8 @@ class Network(Model):
         wanted = scores.new_full(scores.shape[-2:], floor).scatter_(1, targets[:, None], 1 - self.smoothing + floor)
         # Outputs start at chance. From 1/2, the many wrong classes drive every sigmoid to 0, where it stops learning.
         outputs = (scores - math.log(max(scores.shape[-1] - 1, 1))).sigmoid_()
-        return (outputs - wanted).square().sum(-1)
+        gaps = outputs - wanted if outputs.requires_grad else outputs.sub_(wanted)
+        return (gaps * gaps).sum(-1)
 
     def training_dtype(self, device: torch.device) -> torch.dtype:
         """What training multiplies in. Weights and prediction are always float32."""

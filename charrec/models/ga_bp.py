@@ -17,6 +17,13 @@ from charrec.stage import FeatureTable, Stage, TrainingSet
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**20, 2**26
 
 
+def stacked_linear(inputs: Tensor, weights: Tensor, biases: Tensor) -> Tensor:
+    """A layer for each individual: inputs `[P or 1, N, D]`, weights `[P, H, D]` and biases `[P, H]` to `[P, N, H]`."""
+    if len(weights) == 1:  # the plain kernel adds the bias as it goes, and copies nothing
+        return nn.functional.linear(inputs[0], weights[0], biases[0])[None]
+    return torch.baddbmm(biases[:, None], inputs.expand(len(weights), -1, -1), weights.mT)
+
+
 class GABP(Network):
     """A perceptron with one hidden layer. Its scores are the output units' sums, before any squashing."""
 
@@ -67,15 +74,17 @@ class GABP(Network):
         """Equation 8 over the sample count, `[P]`, for chromosomes `[P, genes]` on scaled `inputs` `[N, D]`."""
         dtype = self.training_dtype(inputs.device)
         inputs = inputs.to(dtype)
-        budget = _CPU_CHUNK if inputs.device.type == "cpu" else _ACCELERATOR_CHUNK
+        on_host = inputs.device.type == "cpu"
+        budget = _CPU_CHUNK if on_host else _ACCELERATOR_CHUNK
         rows = max(1, budget // max(self.hidden, self.output_layer.out_features))
         totals = []
-        for chromosomes in population.split(max(1, rows // len(inputs))):
+        # One individual's activations fill a CPU's cache; an accelerator takes many at once.
+        for chromosomes in population.split(1 if on_host else max(1, rows // len(inputs))):
             hidden_weights, hidden_bias, output_weights, output_bias = self.decode(chromosomes.to(dtype))
             total = population.new_zeros(len(chromosomes))
             for some, wanted in zip(inputs.split(rows), targets.split(rows), strict=True):
-                sums = torch.bmm(some.expand(len(chromosomes), -1, -1), hidden_weights.mT).add_(hidden_bias[:, None])
-                scores = torch.bmm(self._activate(sums), output_weights.mT).add_(output_bias[:, None])
+                hidden = self._activate(stacked_linear(some[None], hidden_weights, hidden_bias))
+                scores = stacked_linear(hidden, output_weights, output_bias)
                 total += self.errors(scores, wanted).sum(1, dtype=total.dtype)
             totals.append(total)
         return torch.cat(totals) / len(inputs)

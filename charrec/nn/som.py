@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
+from torch.nn.functional import embedding_bag
 
 from charrec.errors import CharrecError
 from charrec.nn.grid import Grid, Topology
@@ -33,6 +34,17 @@ def geometric_decay(first: float, last: float, steps: int) -> list[float]:
 def _ends(schedule: Schedule) -> tuple[float, float]:
     first, last = np.broadcast_to(schedule, 2).tolist()
     return first, last
+
+
+def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, weights: Tensor) -> None:
+    """Add `samples` `[N, D]`, times `weights` `[N]`, to their `winners`' rows of `sums` `[U, D]`."""
+    if sums.device.type != "cpu" or len(samples) < 16 * len(sums):
+        sums.index_add_(0, winners, samples * weights[:, None])
+        return
+    # With many samples a unit, a bag lookup is quicker: it weights and sums in one pass, on all threads.
+    order = torch.from_numpy(winners.numpy().astype(np.min_scalar_type(len(sums))).argsort(kind="stable"))
+    sizes = winners.bincount(minlength=len(sums))
+    sums += embedding_bag(order, samples, sizes.cumsum(0) - sizes, mode="sum", per_sample_weights=weights[order])
 
 
 class SOM(nn.Module):
@@ -128,12 +140,11 @@ class SOM(nn.Module):
         Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
-        origin, size = working_origin(self.weights), 4 * rows_per_chunk(samples.shape[1], sums.device)
-        for first in range(0, len(samples), size):
-            rows = slice(first, first + size)
-            chunk = relative_to(origin, samples[rows].to(sums))
-            sums.index_add_(0, winners[rows], chunk if repeats is None else chunk * repeats[rows, None].to(sums))
-        counts.index_add_(0, winners, counts.new_ones(len(winners)) if repeats is None else repeats.to(counts))
+        repeats = counts.new_ones(len(winners)) if repeats is None else repeats.to(counts)
+        origin, size = working_origin(self.weights), 16 * rows_per_chunk(samples.shape[1], sums.device)
+        for chunk, won, weight in zip(samples.split(size), winners.split(size), repeats.split(size), strict=True):
+            _add_by_unit(sums, won, relative_to(origin, chunk.to(sums)), weight)
+        counts.index_add_(0, winners, repeats)
         return torch.cat([sums if origin is None else sums.addr_(counts, origin), counts[:, None]], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:

@@ -82,3 +82,9 @@ def test_presets_learn_a_small_set(device, tmp_path, name):
 def test_refuses_a_population_of_elites():
     with pytest.raises(CharrecError, match="elites must be fewer"):
         small_ga_bp(elites=7)
+
+
+def test_stacked_layers_equal_single_ones(device):
+    inputs, weights, biases = (torch.randn(shape, device=device) for shape in ((1, 5, 3), (4, 2, 3), (4, 2)))
+    singles = [stacked_linear(inputs, weights[n : n + 1], biases[n : n + 1]) for n in range(4)]
+    torch.testing.assert_close(stacked_linear(inputs, weights, biases), torch.cat(singles))

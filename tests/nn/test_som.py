@@ -64,6 +64,16 @@ def test_batch_training_is_the_weighted_mean(kind, device):
     torch.testing.assert_close(model.fit(samples, 2, radius=(1.2, 0.8)).weights.cpu(), weights)
 
 
+@pytest.mark.parametrize("count", [20, 2000])
+def test_totals_of_few_and_of_many_samples(count, device):
+    samples, winners, repeats = torch.randn(count, 3), torch.randint(5, (count,)), torch.rand(count)
+    wanted = torch.zeros(6, 4)
+    for sample, unit, repeat in zip(samples, winners, repeats, strict=True):
+        wanted[unit] += repeat * torch.tensor([*sample, 1])
+    totals = SOM(2, 3, 3).to(device).totals(samples, winners.to(device), repeats)
+    torch.testing.assert_close(totals.cpu(), wanted, rtol=1e-4, atol=1e-4)
+
+
 def test_merging_repeats_leaves_the_map_the_same(monkeypatch):
     samples = torch.randn(50, 4)[torch.randint(50, (20_000,))]
     fast = SOM(3, 3, 4).fit(samples, 3)
