@@ -7,6 +7,7 @@ from charrec.component import Signal
 from charrec.errors import CharrecError
 from charrec.modelfile import load, save
 from charrec.models import ga_bp
+from charrec.models.ga_bp import stacked_linear
 from charrec.training.evaluation import evaluate
 from tests.models.networks import blocks, small_ga_bp, train
 from tests.support import experiment, glyph
