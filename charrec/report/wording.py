@@ -1,8 +1,32 @@
 """Numbers and keys as a reader sees them."""
 
+import re
+
+# Keys, and parts of keys, that a reader could not guess.
+_LABELS = {
+    "asymmetric_accuracy": "accuracy with asymmetric matching",
+    "backprop": "back-propagation",
+    "bytes_per_entry": "bytes per library entry",
+    "capacity_log10": "possible codes (base-10 logarithm)",
+    "detailed": "stage 2",
+    "distinct_codes": "distinct codes in the library",
+    "evolution": "genetic algorithm",
+    "lvq": "LVQ",
+    "map_size": "nodes along a side of the map",
+    "model_bytes": "model size in bytes",
+    "movement": "movement of the templates",
+    "purity": "node purity",
+    "rms": "RMS scaling",
+    "rough": "stage 1",
+    "shared": "shared features",
+    "template_bits": "bits set in the templates",
+    "winner_movement": "movement of the winners",
+}
+_LABELLED = re.compile(rf"(?<![^_])({'|'.join(_LABELS)})(?![^_])")
+
 
 def words(key: str) -> str:
-    return key.replace("_", " ")
+    return _LABELLED.sub(lambda match: _LABELS[match[0]], key).replace("_", " ")
 
 
 def percent(share: float) -> str:

@@ -1,17 +1,17 @@
-copies: 0            # distorted copies added for each training sample...
-max_samples: 300000  # ...or as many as keep the total under this
-fresh: 0.0           # above 0: keep no copies, and distort anew on this share of the visits
+copies: 0            # distorted copies added for each training sample
+max_samples: 300000  # fewer copies are made if the total would exceed this
+fresh: 0.0           # above 0: store no copies, and distort a sample with this probability each time it is used
 
-# Standard deviations, but for the two means and the share.
+# These are standard deviations, except for mean_rise, mean_weight and binarized. See docs/training.md.
 rotation: 2.0     # degrees
-slant: 3.0        # degrees that upright strokes lean
-rise: 2.0         # degrees that level strokes climb
-mean_rise: 0.0
-aspect: 0.08      # logarithm of the change in width to height
-elastic: 0.02     # displacement, as a share of the side
-bands: 0.0        # the same, but alike along a row or column
-parts: 0.0        # shrinkage of one side of a gap, such as a radical
+slant: 3.0        # horizontal shear, in degrees: vertical strokes lean
+rise: 2.0         # vertical shear, in degrees: horizontal strokes tilt
+mean_rise: 0.0    # the mean of that shear; positive tilts them up to the right
+aspect: 0.08      # logarithm of the change in the ratio of width to height
+elastic: 0.02     # smooth local displacement, as a fraction of the canvas's side
+bands: 0.0        # like elastic, but nearly constant along a row or column, so straight strokes stay straight
+parts: 0.0        # the fraction by which the part on one side of a gap, such as a radical, is resized
 weight: 0.5       # pixels that each stroke edge moves, on a canvas of 64
-mean_weight: 0.2
-blur: 0.7         # pixels
+mean_weight: 0.2  # the mean of that movement; positive thickens strokes
+blur: 0.7         # extra Gaussian blur, in pixels
 binarized: 0.3    # the share of copies that are thresholded after the blur

@@ -1,4 +1,4 @@
-# More change of shape and less of the pen, for networks that learn from many visits.
+# Varies the shape more, and stroke weight and blur less, for networks that see each sample many times.
 defaults: [handwriting, _self_]
 
 rise: 5.0

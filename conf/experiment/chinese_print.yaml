@@ -6,7 +6,7 @@ defaults:
 
 data:
   characters: gb2312_level1
-# Level strokes climb in Kai type, and in no packaged font.
+# Horizontal strokes tilt upwards in Kai typefaces, but not in any packaged font.
 distortion:
   mean_rise: 3.0
 trainer:

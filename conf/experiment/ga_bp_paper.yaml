@@ -5,6 +5,6 @@ defaults:
 
 data:
   characters: gb2312_160
-  variants: 35  # in two fonts: the paper's 70 training and 30 test samples a class
+  variants: 35  # with two fonts, this and test_variants give the paper's 70 training and 30 test samples per class
   test_sizes: [64]
   test_variants: 15

@@ -3,7 +3,7 @@ defaults: [backprop, _self_]
 name: cnn
 width: 32     # channels of the first convolution; the later ones have two and four times as many
 hidden: 256
-dropout: 0.2  # of the hidden units
+dropout: 0.2  # the dropout rate of the hidden units
 
 smoothing: 0.1
 optimizer: muon

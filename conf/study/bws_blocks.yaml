@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 2's four ways of blocking, fine and coarse. Unequal blocks follow model.cuts, whatever the size.
+# Figure 2's four block modes, fine and coarse. Unequal blocks follow model.cuts, whatever the size.
 defaults:
   - override /experiment: bws_paper
 

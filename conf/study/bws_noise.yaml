@@ -1,5 +1,5 @@
 # @package _global_
-# Table 1, over more levels and both readings of "noise".
+# Table 1, with more noise levels, and both interpretations of "noise": flipped pixels and salt-and-pepper.
 defaults:
   - override /experiment: bws_paper
 

@@ -1,5 +1,5 @@
 # @package _global_
-# Table I: plain back-propagation (no generations) against the GA's start.
+# Table I: plain back-propagation (no generations) against back-propagation from weights that the GA chose.
 defaults:
   - override /experiment: ga_bp_paper
 

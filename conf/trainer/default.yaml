@@ -1,4 +1,4 @@
-validation: 0.0         # the share of each class kept from training, for calibration and early stopping
-patience: null          # stop a stage after so many epochs without a better validation accuracy
-checkpoint_seconds: 20  # the least time between checkpoints
+validation: 0.0         # the share of each class held out of training, for calibration and early stopping
+patience: null          # stop a stage after this many epochs without a better validation accuracy
+checkpoint_seconds: 20  # the minimum time between checkpoints
 threads: null           # null: PyTorch's choice, shared out among the jobs of a parallel sweep
