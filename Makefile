@@ -7,15 +7,21 @@ run: .venv/.installed
 	$(BIN)/charrec train hydra.run.dir=outputs/first
 	$(BIN)/charrec predict outputs/first/model.safetensors examples
 
-test: .venv/.installed
-	$(BIN)/python -m pytest
+test: .venv/.installed-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-lint: .venv/.installed
+lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --editable ".[test,lint]"
+	$(BIN)/python -m pip install --editable .
 	touch $@
+
+# With the extra of that name.
+.venv/.installed-%: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --editable ".[$*]"
+	touch $@ .venv/.installed

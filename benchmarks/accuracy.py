@@ -16,11 +16,11 @@ from benchmarks import typefaces
 from benchmarks.machine import describe_machine
 from benchmarks.pages import table, update_page
 from benchmarks.runs import Runs, train
-from charrec.atomic import write_atomically
-from charrec.console import run_command
-from charrec.data.canvas import read_canvases
+from charrec.commands.console import run_command
+from charrec.core.atomic import write_atomically
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
+from charrec.imaging.canvas import read_canvases
 from charrec.training.evaluation import Evaluation, evaluate
 
 COST = ["Training", "Model"]

@@ -17,7 +17,7 @@ from typing import Any
 import torch
 
 from benchmarks.machine import peak_megabytes
-from charrec.devices import resolve_device
+from charrec.core.devices import resolve_device
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import torch
 
-from charrec.devices import resolve_device
+from charrec.core.devices import resolve_device
 
 
 def describe_machine(device: str, threads: int) -> str:

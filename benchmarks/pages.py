@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 

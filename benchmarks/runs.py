@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.machine import peak_megabytes
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
-from charrec.runfolder import read_metrics
+from charrec.training.runfolder import read_metrics
 
 
 @dataclass(frozen=True)

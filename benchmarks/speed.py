@@ -11,9 +11,9 @@ from benchmarks.cases import art, genetic, growth, reading, som
 from benchmarks.harness import Setup, measure
 from benchmarks.machine import describe_machine
 from benchmarks.pages import DOCS, table, update_page
-from charrec.atomic import write_atomically
-from charrec.console import run_command
-from charrec.devices import resolve_device
+from charrec.commands.console import run_command
+from charrec.core.atomic import write_atomically
+from charrec.core.devices import resolve_device
 
 CASES = {case.name: case for module in (som, art, genetic, reading, growth) for case in module.CASES}
 
@@ -76,7 +76,8 @@ def _section(title: str, rows: list[dict[str, Any]]) -> str:
         memory += f" + {row['device_megabytes']:,.0f} MB on the GPU" if row["device_megabytes"] else ""
         runs, quality = str(len(row["all_seconds"])), row["quality"]
         if row["scale"] != 1:
-            runs, quality = f"{runs} of 1/{row['scale']:.0f} of the job, scaled up", f"{quality} after that part"
+            runs = f"{runs}, each on 1/{row['scale']:.0f} of the job; the time is scaled up"
+            quality = f"{quality} after that part"
         lines.append([row["name"], _duration(row["seconds"]), ratio, runs, memory, quality])
     return f"**{title}**\n\n" + table(["", "Median", "Ratio", "Runs", "Peak memory", "Quality"], lines)
 

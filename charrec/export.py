@@ -12,11 +12,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
+from charrec.core.seeding import seeded
 from charrec.errors import CharrecError
 from charrec.features.normalize import Normalize
 from charrec.recognizer import Recognizer
-from charrec.seeding import seeded
 
 _TOLERANCE = 1e-3  # of the largest score
 

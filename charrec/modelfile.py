@@ -15,15 +15,15 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
 from charrec import __version__
-from charrec.atomic import write_atomically
-from charrec.devices import resolve_device
+from charrec.core.atomic import write_atomically
+from charrec.core.devices import resolve_device
+from charrec.core.paths import user_path
+from charrec.core.registry import make_model, make_step
 from charrec.errors import CharrecError, naming
-from charrec.paths import user_path
 from charrec.recognizer import Recognizer
-from charrec.registry import make_model, make_step
-from charrec.runfolder import MODEL_FILE
 
 FORMAT_VERSION = 1
+MODEL_FILE = "model.safetensors"  # its name in the folder of a run
 _KEY = "charrec"
 
 

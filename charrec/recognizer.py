@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Model, Signal, Step
-from charrec.data.canvas import CANVAS, read_canvases
-from charrec.data.images import ImageLike, as_images
+from charrec.core.component import Model, Signal, Step
 from charrec.errors import CharrecError
+from charrec.imaging.canvas import CANVAS, read_canvases
+from charrec.imaging.images import ImageLike, as_images
 from charrec.nn.search import highest
 
 

@@ -9,7 +9,7 @@ import pytest
 import torch
 from hypothesis import settings
 
-from charrec.devices import resolve_device
+from charrec.core.devices import resolve_device
 from tests.support import experiment, quick_overrides
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -28,6 +28,14 @@ def device(request):
 @pytest.fixture(autouse=True)
 def _seed():
     torch.manual_seed(0)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _brief_calibration():
+    """At its full size it is most of a tiny run's cost."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("charrec.training.calibration._SAMPLES", 64)
+        yield
 
 
 @pytest.fixture(scope="session")

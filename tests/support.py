@@ -1,19 +1,22 @@
 """Shared by the tests: experiments from their configs, and glyphs drawn without charrec's own renderer."""
 
+from functools import cache
+
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from PIL import Image, ImageDraw, ImageFont
 
+from charrec.commands.overrides import quote_override
+from charrec.commands.train import CONF
 from charrec.data.fonts import PACKAGED
-from charrec.overrides import quote_override
-from charrec.train import CONF
 from charrec.training.experiment import Experiment
 
 SANS_SC, SANS_KR = map(str, PACKAGED["noto-sans"])
 
 
+@cache
 def experiment(name, *overrides):
-    """The experiment that `charrec train experiment=NAME OVERRIDES` would run."""
+    """The experiment that `charrec train experiment=NAME OVERRIDES` would run. It is shared: do not change it."""
     arguments = [f"experiment={name}", f"name={name}", *(quote_override(each, False) for each in overrides)]
     with initialize_config_dir(str(CONF), version_base="1.3"):
         return Experiment.from_config(OmegaConf.to_container(compose("config", arguments), resolve=True))

@@ -2,10 +2,10 @@
 
 import torch
 
-from charrec.data.distortion import Distortion
+from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
+from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
-from charrec.seeding import seeded
 from charrec.training.loop import Trainer
 
 

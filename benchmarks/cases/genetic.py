@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.harness import Case, Contender, Setup, Trial
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.models.ga_bp import GABP
 from charrec.nn import GeneticSearch
 

@@ -8,9 +8,9 @@ from typing import Any
 import torch
 
 from benchmarks.harness import Case, Contender, Setup, Trial
+from charrec.commands.train import main
 from charrec.nn import SOM
-from charrec.runfolder import read_metrics
-from charrec.train import main
+from charrec.training.runfolder import read_metrics
 
 
 def som(rows: int, setup: Setup) -> Trial:

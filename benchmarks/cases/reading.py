@@ -15,7 +15,7 @@ import charrec
 from benchmarks import typefaces
 from benchmarks.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
-from charrec.runfolder import MODEL_FILE
+from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
 Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]

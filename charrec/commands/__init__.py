@@ -1,3 +1,3 @@
-"""The subcommands. Each module is imported only when its command runs, so `--help` needs no torch."""
+"""The command line, and all that knows Hydra. A subcommand is imported when it runs, so `--help` needs no torch."""
 
 __all__: list[str] = []

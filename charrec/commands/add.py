@@ -3,13 +3,13 @@
 import os
 from argparse import Namespace
 
+from charrec.core.paths import user_path
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts import PACKAGED, is_font
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError, abridge, naming
 from charrec.modelfile import load, save
-from charrec.paths import user_path
 from charrec.training.teaching import teach
 
 

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from charrec.core.paths import user_path
 from charrec.errors import CharrecError, naming
 from charrec.export import export_onnx
 from charrec.modelfile import load, locate
-from charrec.paths import user_path
 
 
 def run(options: Namespace) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 from charrec.errors import abridge
 from charrec.modelfile import describe, load, locate
+from charrec.report.wording import words
 
 
 def run(options: Namespace) -> int:
@@ -37,7 +38,7 @@ def run(options: Namespace) -> int:
 def _plain(facts: dict[str, Any]) -> list[tuple[str, str]]:
     """The single values; lists and tables are left to --json."""
     return [
-        (key.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value))
+        (words(key), f"{value:.4g}" if isinstance(value, float) else str(value))
         for key, value in facts.items()
         if isinstance(value, str | int | float)
     ]

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from charrec.data.folders import image_files
-from charrec.data.images import ImageLike, Page, pages
-from charrec.data.sheets import REJECTED, format_row, read_sheet
+from charrec.core.paths import user_path
+from charrec.data.files import image_files
+from charrec.data.formats.sheets import REJECTED, format_row
 from charrec.errors import CharrecError, naming
+from charrec.imaging.images import ImageLike, Page, pages
+from charrec.layout.sheets import read_sheet
 from charrec.modelfile import load
-from charrec.paths import user_path
 from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)

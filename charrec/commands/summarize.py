@@ -5,13 +5,13 @@ import shutil
 import sys
 from argparse import Namespace
 
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
+from charrec.core.paths import user_path
 from charrec.errors import CharrecError
-from charrec.paths import user_path
-from charrec.report.jobs import read_jobs
-from charrec.report.summary import summarize
-from charrec.report.summary_plot import summary_png
-from charrec.report.summary_tables import csv_table, printable, text_table
+from charrec.report.sweep.jobs import read_jobs
+from charrec.report.sweep.plot import summary_png
+from charrec.report.sweep.summary import summarize
+from charrec.report.sweep.tables import csv_table, printable, text_table
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ import string
 from collections.abc import Callable
 from difflib import get_close_matches
 
+from charrec.core.paths import user_path
 from charrec.data.charlists import parse_list
 from charrec.data.files import File
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
-from charrec.paths import user_path
 
 log = logging.getLogger(__name__)
 

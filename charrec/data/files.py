@@ -15,6 +15,9 @@ from charrec.data.limits import check_expansion, check_samples, check_whole
 from charrec.data.text import compose, decode, decode_names
 from charrec.errors import CharrecError, naming
 
+IMAGE_SUFFIXES = frozenset(
+    {".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm"}
+)
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}
 _ENCRYPTED, _UTF8_NAMES = 0x1, 0x800  # a zip member's flags
 _ZIP_FAULTS = (BadZipFile, EOFError, NotImplementedError, OverflowError, ValueError, struct.error, zlib.error)
@@ -100,6 +103,15 @@ def read_exactly(stream: IO[bytes], size: int, what: str) -> bytes:
     if len(content) < size:
         raise CharrecError(f"truncated at byte {stream.tell():,}, in {what}")
     return content
+
+
+def image_files(folder: Path) -> list[Path]:
+    """The images at any depth below `folder`, in order of name."""
+    return [file.path for file in walk(folder) if is_image(file)]
+
+
+def is_image(file: File) -> bool:
+    return file.suffix in IMAGE_SUFFIXES
 
 
 def walk(folder: Path) -> Iterator[File]:

@@ -16,12 +16,11 @@ from PIL import Image, ImageFont
 from torch import Tensor
 from torch.nn.functional import avg_pool2d, cosine_similarity
 
-from charrec.data.canvas import center_ink
-from charrec.data.files import walk
-from charrec.data.images import IMAGE_SUFFIXES
+from charrec.core.paths import user_path
+from charrec.data.files import is_image, walk
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError, abridge, naming
-from charrec.paths import user_path
+from charrec.imaging.canvas import center_ink
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +97,7 @@ def _fonts_in(folder: Path) -> list[Path]:
     """None if images lie in its subfolders, for then it is a folder of labelled images."""
     fonts = []
     for file in walk(folder):
-        if file.suffix in IMAGE_SUFFIXES and len(file.parts) > 1:
+        if is_image(file) and len(file.parts) > 1:
             return []
         if file.suffix in _SUFFIXES:
             fonts.append(file.path)

@@ -1,8 +1,5 @@
 """Limits on what a data file may declare, all well above real use. docs/data.md lists them."""
 
-import os
-
-from charrec.data.canvas import CANVAS
 from charrec.errors import CharrecError
 
 MAX_SAMPLES = 10_000_000  # all of HCL2000 is 3.8 million
@@ -16,12 +13,6 @@ _HARMLESS_BYTES = 2**26  # so little may expand at any ratio
 def check_samples(count: int) -> None:
     if count > MAX_SAMPLES:
         raise CharrecError(f"{count:,} samples are past the limit of {MAX_SAMPLES:,}")
-
-
-def check_memory(canvases: int) -> None:
-    """Refuse pictures that cannot fit, before the system kills the process without a word."""
-    if hasattr(os, "sysconf") and canvases * CANVAS**2 > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
-        raise CharrecError(f"{canvases:,} pictures need more memory than this machine has; data.only keeps fewer")
 
 
 def check_sides(height: int, width: int) -> None:

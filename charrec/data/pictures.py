@@ -1,16 +1,17 @@
 """From a reader's stream of labelled pictures to samples, a chunk at a time."""
 
+import os
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import torch
 
-from charrec.data.canvas import CANVAS, read_canvases
-from charrec.data.images import ImageLike
-from charrec.data.limits import check_memory, check_samples
+from charrec.data.limits import check_samples
 from charrec.data.samples import Samples
-from charrec.data.tones import Grey
 from charrec.errors import CharrecError, naming
+from charrec.imaging.canvas import CANVAS, read_canvases
+from charrec.imaging.images import ImageLike
+from charrec.imaging.tones import Grey
 
 # A label, and its image or the reason that it could not be fetched.
 Picture = tuple[str, ImageLike | CharrecError]
@@ -26,7 +27,7 @@ def collect(pictures: Iterable[Picture], source: object) -> Samples:
     for chunk in _chunks(pictures):
         with naming(source):
             check_samples(len(labels) + len(chunk))
-            check_memory(len(labels) + len(chunk))
+            _check_memory(len(labels) + len(chunk))
         unreadable += [str(image) for _, image in chunk if isinstance(image, CharrecError)]
         fetched = [(label, image) for label, image in chunk if not isinstance(image, CharrecError)]
         waiting = (label for label, _ in fetched)
@@ -41,6 +42,12 @@ def collect(pictures: Iterable[Picture], source: object) -> Samples:
 def on_white(grey: Grey) -> Grey:
     """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
     return np.pad(grey, 16, constant_values=255)
+
+
+def _check_memory(canvases: int) -> None:
+    """Refuse pictures that cannot fit, before the system kills the process without a word."""
+    if hasattr(os, "sysconf") and canvases * CANVAS**2 > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise CharrecError(f"{canvases:,} pictures need more memory than this machine has; data.only keeps fewer")
 
 
 def _chunks(pictures: Iterable[Picture]) -> Iterator[list[Picture]]:

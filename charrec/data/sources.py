@@ -5,21 +5,21 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from charrec.data.catalog import PREFIX, catalog_name, read_catalog
-from charrec.data.files import File, open_zip, walk
-from charrec.data.folders import choose_part, descend, is_image, read_folder
+from charrec.core.paths import user_path
+from charrec.data.files import File, is_image, open_zip, walk
 from charrec.data.fonts import is_font, render_font
-from charrec.data.gnt import read_gnt
-from charrec.data.hcl import read_hcl
-from charrec.data.idx import choose_idx, is_idx, is_idx_images, read_idx
-from charrec.data.lists import is_list, read_list
-from charrec.data.npz import read_npz
+from charrec.data.formats.catalog import PREFIX, catalog_name, read_catalog
+from charrec.data.formats.folders import choose_part, descend, read_folder
+from charrec.data.formats.gnt import read_gnt
+from charrec.data.formats.hcl import read_hcl
+from charrec.data.formats.idx import choose_idx, is_idx, is_idx_images, read_idx
+from charrec.data.formats.lists import is_list, read_list
+from charrec.data.formats.npz import read_npz
+from charrec.data.formats.sheets import find_sheets, read_sheets
+from charrec.data.formats.tables import read_table
 from charrec.data.pictures import Picture, collect
 from charrec.data.samples import Part, Samples, concatenate
-from charrec.data.sheetfiles import find_sheets, read_sheets
-from charrec.data.tables import read_table
 from charrec.errors import CharrecError, abridge, naming
-from charrec.paths import user_path
 
 log = logging.getLogger(__name__)
 

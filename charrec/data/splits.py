@@ -6,15 +6,15 @@ from typing import Annotated
 
 import torch
 
-from charrec.data.canvas import center_ink
+from charrec.core.seeding import seeded
+from charrec.core.settings import Between, Count, check_settings
 from charrec.data.charsets import resolve_characters
-from charrec.data.distortion import Distortion
 from charrec.data.fonts import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, naming
-from charrec.seeding import seeded
-from charrec.settings import Between, Count, check_settings
+from charrec.imaging.canvas import center_ink
+from charrec.imaging.distortion import Distortion
 
 log = logging.getLogger(__name__)
 

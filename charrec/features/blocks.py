@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.errors import CharrecError
 
 BlockMode = Literal["rows", "columns", "equal", "unequal"]

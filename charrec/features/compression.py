@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar
 
 from torch import Tensor
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between
 from charrec.errors import CharrecError
-from charrec.settings import Between
 
 
 class Compression(Step):

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import grid_sample, pad
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between
 from charrec.features.mesh import shares_before_lines
-from charrec.resample import tents
-from charrec.settings import Between
+from charrec.imaging.resample import tents
 
 _STRIPS = 3
 _BANDS = 4

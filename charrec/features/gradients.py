@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from charrec.component import Signal, Step
-from charrec.settings import Between, Share
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between, Share
 
 
 def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:

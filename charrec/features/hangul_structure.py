@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between, Share
 from charrec.errors import CharrecError
 from charrec.features.gradients import gaussian_windows
 from charrec.features.morphology import shift
 from charrec.features.runs import run_lengths
-from charrec.settings import Between, Share
 
 STRUCTURE = (
     "horizontal vowel",

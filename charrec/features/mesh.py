@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal
 import torch
 from torch import Tensor
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between
 from charrec.features.skeleton import neighbors, thin
-from charrec.settings import Between
 
 Needs = Literal["both", "either"]
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
 
 # (p, q): the powers of the row and of the column. The central moment of order zero is m00 itself.
 _ORDERS = ((0, 0), (0, 2), (1, 1), (2, 0), (0, 3), (1, 2), (2, 1), (3, 0))

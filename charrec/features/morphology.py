@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between
 from charrec.features.skeleton import thin
-from charrec.settings import Between
 
 
 def shift(planes: Tensor, down: int, right: int) -> Tensor:

@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal
 import torch
 from torch import Tensor
 
-from charrec.component import Signal, Step
-from charrec.resample import even_edges, extent, resample
-from charrec.settings import Between, Share
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between, Share
+from charrec.imaging.resample import even_edges, extent, resample
 
 
 class Normalize(Step):

@@ -5,8 +5,8 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Signal, Step
-from charrec.stage import Stage, TrainingSet
+from charrec.core.component import Signal, Step
+from charrec.core.stage import Stage, TrainingSet
 
 
 class RmsScaling(Step):

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar
 import torch
 from torch import Tensor
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between
 from charrec.features.morphology import shift
-from charrec.settings import Between
 
 
 def run_lengths(ink: Tensor, dim: int) -> Tensor:

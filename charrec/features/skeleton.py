@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
 
 
 def neighbors(glyphs: Tensor) -> list[Tensor]:

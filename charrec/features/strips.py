@@ -6,7 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 
 Direction = Literal["columns", "rows"]
 

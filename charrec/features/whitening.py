@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Signal, Step
+from charrec.core.component import Signal, Step
+from charrec.core.settings import Between, Count
+from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.search import nearest
-from charrec.settings import Between, Count
-from charrec.stage import Stage, TrainingSet
 
 _MAX_INPUTS = 8192
 _MAX_PAIRS = 50_000

@@ -7,12 +7,12 @@ from typing import Annotated, Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Model, Signal
+from charrec.core.component import Model, Signal
+from charrec.core.settings import Between, Count, Share
+from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.nn.art1 import ART1, complement_code
 from charrec.nn.growth import allow_growth
-from charrec.settings import Between, Count, Share
-from charrec.stage import Stage, TrainingSet
 
 _MAX_BITS = 2**16
 _CODED_DEVIATIONS = 2.0  # the thresholds reach this far to each side of a feature's mean

@@ -10,13 +10,13 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 from torch.nn.parallel import DistributedDataParallel
 
-from charrec.component import Model
+from charrec.core.component import Model
+from charrec.core.settings import Amount, Between, Count, Share
+from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.nn.collective import sum_over_ranks, world_size
 from charrec.nn.hardware import has_fast_bfloat16
 from charrec.nn.muon import Muon
-from charrec.settings import Amount, Between, Count, Share
-from charrec.stage import Stage, TrainingSet
 
 log = logging.getLogger(__name__)
 

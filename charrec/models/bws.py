@@ -9,14 +9,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
-from charrec.component import Model, Signal
+from charrec.core.component import Model, Signal
+from charrec.core.settings import Amount, Between, Count, Share
+from charrec.core.stage import Stage, TrainingSet
 from charrec.features.blocks import BlockMode, Blocks
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest, nearest, squared_distances
 from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
-from charrec.settings import Amount, Between, Count, Share
-from charrec.stage import Stage, TrainingSet
 
 _START_SAMPLES = 2048
 

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.settings import Between
+from charrec.core.stage import Stage
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation, Network
-from charrec.settings import Between
-from charrec.stage import Stage
 
 _SMALLEST_INPUT = 8
 _LARGEST_TRUNK = 20  # larger inputs are first halved by narrow layers

@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Model, Signal
+from charrec.core.component import Model, Signal
+from charrec.core.settings import Amount, Between, Count
+from charrec.core.stage import Stage, TrainingSet
 from charrec.features.strips import Direction, Strips
 from charrec.nn.perceptron import SegmentedPerceptron, binary_codes
-from charrec.settings import Amount, Between, Count
-from charrec.stage import Stage, TrainingSet
 
 _START_SAMPLES = 4096
 _LARGEST_BATCH, _FEWEST_BATCHES = 128, 64

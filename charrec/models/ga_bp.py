@@ -6,15 +6,13 @@ from typing import Annotated, ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.settings import Between, Count, Share
+from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation, Network
 from charrec.nn.genetic import GeneticSearch
-from charrec.settings import Between, Count, Share
-from charrec.stage import FeatureTable, Stage, TrainingSet
-
-# Activations computed at once: few enough for a CPU's cache, or enough to keep an accelerator busy.
-_CPU_CHUNK, _ACCELERATOR_CHUNK = 2**20, 2**26
+from charrec.nn.hardware import rows_per_chunk
 
 
 def stacked_linear(inputs: Tensor, weights: Tensor, biases: Tensor) -> Tensor:
@@ -75,8 +73,7 @@ class GABP(Network):
         dtype = self.training_dtype(inputs.device)
         inputs = inputs.to(dtype)
         on_host = inputs.device.type == "cpu"
-        budget = _CPU_CHUNK if on_host else _ACCELERATOR_CHUNK
-        rows = max(1, budget // max(self.hidden, self.output_layer.out_features))
+        rows = rows_per_chunk(max(self.hidden, self.output_layer.out_features), inputs.device)
         totals = []
         # One individual's activations fill a CPU's cache; an accelerator takes many at once.
         for chromosomes in population.split(1 if on_host else max(1, rows // len(inputs))):

@@ -6,14 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Model, Signal
+from charrec.core.component import Model, Signal
+from charrec.core.settings import Between, Count, Share
+from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.lvq import class_distances, glvq_totals, glvq_update, list_members, seat_every_class
 from charrec.nn.search import squared_distances
 from charrec.nn.som import SOM, Neighborhood, Start
-from charrec.settings import Between, Count, Share
-from charrec.stage import Stage, TrainingSet
 
 _START_SAMPLES = 4096
 _STEPS_PER_EPOCH = 1000  # of online training, so that a long run has checkpoints

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from charrec.component import Model, Signal
+from charrec.core.component import Model, Signal
+from charrec.core.settings import Count
+from charrec.core.stage import Stage, TrainingSet
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import squared_distances
-from charrec.settings import Count
-from charrec.stage import Stage, TrainingSet
 
 
 class Nearest(Model):

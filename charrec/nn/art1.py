@@ -11,8 +11,7 @@ from torch.nn.functional import pad
 
 from charrec.errors import CharrecError
 from charrec.nn.growth import allow_growth
-from charrec.nn.hardware import has_fast_bytes
-from charrec.nn.search import rows_per_chunk
+from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
 
 Data = Tensor | ArrayLike
 

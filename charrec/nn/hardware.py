@@ -1,6 +1,18 @@
-"""Which fast kernels there are. A narrow number type that the hardware lacks is emulated, and slower than float32."""
+"""What suits the hardware: the size of a chunk of work, and which fast kernels there are.
+
+A narrow number type that the hardware lacks is emulated, and slower than float32.
+"""
 
 import torch
+
+# Numbers in one intermediate result: what fits a CPU's cache, or enough to keep an accelerator busy.
+_CPU_CHUNK, _ACCELERATOR_CHUNK = 2**18, 2**26
+_FEWEST_ROWS = 256  # a matrix product of fewer spends its time fetching the other matrix
+
+
+def rows_per_chunk(columns: int, device: torch.device) -> int:
+    """How many rows of a `[rows, columns]` matrix to compute at once."""
+    return max(_FEWEST_ROWS, (_CPU_CHUNK if device.type == "cpu" else _ACCELERATOR_CHUNK) // max(columns, 1))
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.nn.search import rows_per_chunk
+from charrec.nn.hardware import rows_per_chunk
 
 _PROBE = 4096
 _WORTHWHILE = 0.1  # share of repeats among the probed rows

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.nn.hardware import has_fast_bytes
-from charrec.nn.search import nearest, rows_per_chunk
+from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
+from charrec.nn.search import nearest
 
 # Units within this many standard deviations of rounding error of the best are checked again.
 _DEVIATIONS = 5.0

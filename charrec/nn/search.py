@@ -4,15 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import linear, pad
 
-from charrec.nn.hardware import has_onednn_linear
-
-# Distances held at once: what fits a CPU's cache, or enough to keep an accelerator busy.
-_CPU_BLOCK, _ACCELERATOR_BLOCK = 2**18, 2**26
-
-
-def rows_per_chunk(columns: int, device: torch.device) -> int:
-    """How many rows of a `[rows, columns]` matrix to compute at once."""
-    return max(256, (_CPU_BLOCK if device.type == "cpu" else _ACCELERATOR_BLOCK) // max(columns, 1))
+from charrec.nn.hardware import has_onednn_linear, rows_per_chunk
 
 
 def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Tensor:

@@ -11,10 +11,11 @@ from torch.nn.functional import embedding_bag
 
 from charrec.errors import CharrecError
 from charrec.nn.grid import Grid, Topology
+from charrec.nn.hardware import rows_per_chunk
 from charrec.nn.online import TAIL, update_on_host
 from charrec.nn.repeats import merge_repeats
 from charrec.nn.screening import ScreenedSearch, screening_pays
-from charrec.nn.search import nearest, relative_to, rows_per_chunk, working_origin
+from charrec.nn.search import nearest, relative_to, working_origin
 
 Neighborhood = Literal["gaussian", "bubble"]
 Start = Literal["random", "sample", "pca"]

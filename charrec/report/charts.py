@@ -11,7 +11,7 @@ from matplotlib.axis import Axis, XAxis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from charrec.report.layout import Picture, Width, data_uri
+from charrec.report.parts import Picture, Width, data_uri
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9622b", "#b6bdc7"
 COLORS = [

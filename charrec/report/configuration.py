@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from charrec.report.layout import Cell, Label, Panel, Table
+from charrec.report.parts import Cell, Label, Panel, Table
 from charrec.report.rasters import depict
 from charrec.report.sampling import measured_rows, traced
 from charrec.report.wording import shorten, words
@@ -40,7 +40,7 @@ def setting_panels(run: Run) -> Iterator[Panel]:
     features = {step.name: step.settings() for step in run.recognizer.steps}
     model = {"name": run.recognizer.model.name, **run.recognizer.model.settings()}
     groups = {"model": model, "features": features, "data": settings["data"], "distortion": settings["distortion"]}
-    groups["the rest"] = {key: value for key, value in settings.items() if key not in groups}
+    groups["other settings"] = {key: value for key, value in settings.items() if key not in groups}
     for name, group in groups.items():
         if rows := list(_flattened(group)):
             yield Panel(name, Table([], rows, "text"), width="third")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from charrec.report.charts import BLUE, ORANGE, chart, count_along
-from charrec.report.layout import Panel
+from charrec.report.parts import Panel
 from charrec.report.sampling import measured_rows, model_inputs
 from charrec.report.wording import counted
 from charrec.training.experiment import Run
@@ -36,11 +36,11 @@ def distance_panels(run: Run, measure: str, from_score: Callable[[Tensor], Tenso
 
     def draw(axes: Axes) -> None:
         edges = np.linspace(0, max(own.max(), rival.max()) or 1, _BINS + 1)
-        for values, name, color in ((own, "its own class", BLUE), (rival, "the nearest other class", ORANGE)):
+        for values, name, color in ((own, "the correct class", BLUE), (rival, "the nearest other class", ORANGE)):
             counts = np.histogram(values.clip(min=0), edges)[0]
             axes.stairs(counts, edges, fill=True, alpha=0.6, color=color, label=name)
         axes.set(xlabel=measure, ylabel="samples")
         count_along(axes.yaxis)
 
-    caption = f"From each of {counted(len(own), 'test sample')}. The less the two overlap, the better."
+    caption = f"Measured on {counted(len(own), 'test sample')}. The less the two histograms overlap, the better."
     yield Panel("Distances", chart("A histogram of distances", draw, shape=0.85), caption)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from charrec.report.charts import chart, percent_along, plot_curves
 from charrec.report.history import Curves, by_stage, epochs, learning_curves
-from charrec.report.layout import Panel, Table
+from charrec.report.parts import Panel, Table
 from charrec.report.wording import figure, words
 from charrec.training.experiment import Run
 
@@ -18,7 +18,7 @@ def panels(run: Run) -> Iterator[Panel]:
     for stage, curves in stages.items():
         last = [f"{words(key)} {figure(key, values[-1])}" for key, values in curves.items() if key != "seconds"]
         rows.append([words(stage), f"{epochs(curves):,}", f"{sum(curves['seconds']):,.2f} s", ", ".join(last)])
-    yield Panel("Stages", Table(["stage", "epochs", "time", "at the end"], rows, "text"), width="full")
+    yield Panel("Stages", Table(["stage", "epochs", "time", "final values"], rows, "text"), width="full")
     for stage, curves in stages.items():
         # Figures of one kind share a chart: best and mean error, training and validation accuracy.
         kinds: dict[str, Curves] = defaultdict(dict)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from charrec.report.layout import Cell, Gallery, Label, Panel, Table, Tally, Tile, Width
+from charrec.report.parts import Cell, Gallery, Label, Panel, Table, Tally, Tile, Width
 from charrec.report.rasters import depict
 from charrec.report.wording import counted, number, shorten
 from charrec.training.evaluation import Evaluation
@@ -18,7 +18,7 @@ _ERRORS, _ERROR_ROWS, _ROW_VALUES = 48, 16, 8
 def panels(run: Run) -> Iterator[Panel]:
     evaluation = run.evaluation
     if evaluation.correct.all():
-        yield Panel("None", None, "Every test sample was read correctly.", "full")
+        yield Panel("No errors", None, "Every test sample was read correctly.", "full")
         return
     classes = len({*evaluation.labels, *evaluation.samples.labels})
     width: Width = "half" if classes <= _NARROW_CLASSES else "full"

@@ -6,7 +6,7 @@ import torch
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from charrec import __version__
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
 from charrec.report import configuration, learning, methods, mistakes, results
 from charrec.report.webfont import embedded_fonts
 from charrec.report.wording import shorten

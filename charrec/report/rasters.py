@@ -10,7 +10,7 @@ from PIL import Image
 from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d, pad
 
-from charrec.report.layout import Picture, data_uri
+from charrec.report.parts import Picture, data_uri
 
 _LEVELS = 15  # with one more colour for gaps, a pixel takes four bits; odd, so that zero has its own
 _GAP_COLOR = (233, 214, 160)  # sand, which no value takes

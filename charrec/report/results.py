@@ -9,7 +9,7 @@ from torch import Tensor
 
 from charrec.errors import abridge
 from charrec.report.charts import chart, percent_along
-from charrec.report.layout import Panel, Table, Width
+from charrec.report.parts import Panel, Table, Width
 from charrec.report.sampling import spread
 from charrec.report.wording import counted, file_size, percent, shorten, words
 from charrec.training.evaluation import Evaluation
@@ -32,7 +32,7 @@ def headline(run: Run) -> list[tuple[str, str, str]]:
             percent(metrics["accuracy"]),
             f"{counted(errors, 'error')} in {counted(metrics['samples'], kind)}",
         ),
-        *((words(name), percent(metrics[name]), "the method's own check") for name in run.evaluation.checks),
+        *((words(name), percent(metrics[name]), "specific to this method") for name in run.evaluation.checks),
         ("classes", f"{metrics['classes']:,}", trained_on),
         ("training", f"{metrics['training_seconds']:,.1f} s", f"on {metrics['device']}{ranks}"),
         ("model file", file_size(metrics["model_bytes"]), run.recognizer.model.name),
@@ -102,14 +102,14 @@ def _confidence(run: Run, width: Width) -> Iterator[Panel]:
 
     title = "Accuracy against coverage"
     picture = chart(title, draw, width)
-    yield Panel(title, picture, "What is left when the least confident answers are rejected.", width)
+    yield Panel(title, picture, "The accuracy that remains as the least confident answers are rejected.", width)
     rows = [
         [f"{row['min_confidence']:g}", percent(row["coverage"]), percent(row["accuracy"])]
         for row in metrics["coverage"]
     ]
     yield Panel(
         "Choosing --min-confidence",
-        Table(["least confidence", "answered", "accuracy"], rows) if rows else None,
+        Table(["minimum confidence", "answered", "accuracy"], rows) if rows else None,
         f"Confidence was calibrated on {metrics['calibrated_on']}. On the test data it differs from accuracy by "
         f"{100 * metrics['calibration_error']:.1f} points on average.",
         width,

@@ -6,7 +6,7 @@ from fontTools import subset
 from fontTools.ttLib import TTFont
 
 from charrec.data.fonts import PACKAGED
-from charrec.report.layout import data_uri
+from charrec.report.parts import data_uri
 
 _FIRST_UNCOMMON = 0x2460  # ①: every system has fonts for what comes before
 _UNUSED_TABLES = ["BASE", "GDEF", "GPOS", "GSUB", "VORG", "vhea", "vmtx"]

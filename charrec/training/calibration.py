@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from charrec.data.distortion import Distortion
 from charrec.data.samples import Samples
+from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
 
 _SAMPLES = 4096

@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 import torch
 
-from charrec.atomic import write_atomically
+from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.nn.collective import rank, share_from_first_rank
 

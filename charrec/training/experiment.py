@@ -11,24 +11,24 @@ from typing import Annotated, Any, Self
 
 import torch
 
-from charrec.atomic import write_atomically
-from charrec.data.distortion import Distortion
+from charrec.core.atomic import write_atomically
+from charrec.core.devices import resolve_device
+from charrec.core.registry import make_model, make_step
+from charrec.core.seeding import seeded
+from charrec.core.settings import Between, check_settings, from_settings
 from charrec.data.samples import Samples
 from charrec.data.splits import DataSettings, load_splits
-from charrec.devices import resolve_device
 from charrec.errors import CharrecError, abridge
-from charrec.modelfile import save
+from charrec.imaging.distortion import Distortion
+from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
-from charrec.registry import make_model, make_step
-from charrec.runfolder import CHECKPOINT_FILE, METRICS_FILE, MODEL_FILE
-from charrec.seeding import seeded
-from charrec.settings import Between, check_settings, from_settings
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile
 from charrec.training.evaluation import Evaluation, evaluate
 from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
+from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE
 
 log = logging.getLogger(__name__)
 

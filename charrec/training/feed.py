@@ -5,10 +5,10 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from charrec.component import Signal
-from charrec.data.distortion import Distortion
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable, TrainingSet
+from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
-from charrec.stage import FeatureTable, TrainingSet
 from charrec.training.progress import progress_bar
 
 # A table beyond this share of a GPU's free memory stays on the host and streams through the device.

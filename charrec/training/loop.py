@@ -7,15 +7,15 @@ from typing import Any
 
 import torch
 
-from charrec.component import Component, Step
-from charrec.data.distortion import Distortion
+from charrec.core.component import Component, Step
+from charrec.core.seeding import seeded
+from charrec.core.settings import Amount, Count, Share, check_settings
+from charrec.core.stage import Stage, TrainingSet
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.imaging.distortion import Distortion
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
-from charrec.seeding import seeded
-from charrec.settings import Amount, Count, Share, check_settings
-from charrec.stage import Stage, TrainingSet
 from charrec.training.checkpoint import Checkpoint, CheckpointFile
 from charrec.training.evaluation import evaluate
 from charrec.training.feed import distorted_inputs, tabulate, through

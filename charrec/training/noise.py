@@ -6,11 +6,11 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
+from charrec.core.seeding import seeded
+from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.recognizer import Recognizer
-from charrec.seeding import seeded
-from charrec.settings import Count, Share, check_settings
 from charrec.training.evaluation import evaluate
 
 NoiseKind = Literal["flip", "salt_and_pepper"]

@@ -2,12 +2,12 @@
 
 import torch
 
-from charrec.data.distortion import Distortion
+from charrec.core.seeding import seeded
+from charrec.core.settings import from_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
-from charrec.seeding import seeded
-from charrec.settings import from_settings
 from charrec.training.feed import distorted_inputs, through
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work

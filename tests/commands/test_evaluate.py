@@ -1,18 +1,8 @@
 import json
 
-import pytest
-
 from charrec.cli import main
-from tests.data.formats import write
-from tests.support import experiment, glyph
-
-
-@pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("run")
-    quick = ("model.epochs=2", "model.steps_per_epoch=200", "noise.levels=[]", "device=cpu")
-    experiment("bws_paper", "data.characters=啊阿山", *quick).run(folder)
-    return str(folder)
+from tests.data.writers import write
+from tests.support import glyph
 
 
 def test_a_list_in_a_code_page(model, tmp_path, capsys):
@@ -39,4 +29,4 @@ def test_the_test_part_is_read_and_an_unreadable_image_sets_the_status(model, tm
 
 def test_a_font_is_called_synthetic(model, capsys):
     assert main(["evaluate", model, "noto-sans", "--size", "48"]) == 0
-    assert "accuracy 100.00% on 3 synthetic samples" in capsys.readouterr().out
+    assert "accuracy 100.00% on 4 synthetic samples" in capsys.readouterr().out

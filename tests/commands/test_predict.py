@@ -6,16 +6,8 @@ from PIL import Image
 from charrec import Recognizer, load
 from charrec.cli import main
 from charrec.commands import predict as command
-from tests.data.drawing import sheet
-from tests.support import experiment, glyph
-
-
-@pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("run")
-    quick = ("model.epochs=2", "model.steps_per_epoch=200", "noise.levels=[]", "device=cpu")
-    experiment("bws_paper", "data.characters=啊山十", *quick).run(folder)
-    return str(folder)
+from tests.drawing import sheet
+from tests.support import glyph
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from charrec.cli import main
-from charrec.report.jobs import read_jobs
-from charrec.report.summary import summarize
-from charrec.report.summary_plot import swept_key
-from charrec.report.summary_tables import csv_table, text_table
-from charrec.train import CONF
+from charrec.commands.train import CONF
+from charrec.report.sweep.jobs import read_jobs
+from charrec.report.sweep.plot import swept_key
+from charrec.report.sweep.summary import summarize
+from charrec.report.sweep.tables import csv_table, text_table
 
 
 def job(folder, *overrides, epochs=2, **metrics):
@@ -142,7 +142,7 @@ def test_a_real_sweep_from_the_sweepers_params_is_summarised_without_torch(tmp_p
     (tmp_path / "study/segments.yaml").write_text(study)
     settings = ["experiment=csim_paper", "study=segments", f"data.train={table}", f"hydra.sweep.dir={sweep}"]
     assert main(["train", "-m", "--config-dir", str(tmp_path), *settings]) == 1
-    script = "import sys; from charrec.cli import main; sys.exit(main(sys.argv[1:]) or 'torch' in sys.modules)"
+    script = "import sys; from charrec.commands.cli import main; sys.exit(main(sys.argv[1:]) or 'torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", script, "summarize", str(sweep)], cwd=CONF.parent, check=True)
     with (sweep / "summary.csv").open(encoding="utf-8-sig") as file:
         found = [(record["model.segments"], record["accuracy_mean"]) for record in csv.DictReader(file)]

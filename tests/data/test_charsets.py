@@ -2,7 +2,7 @@ import pytest
 
 from charrec.data.charsets import NAMED_SETS, resolve_characters
 from charrec.errors import CharrecError
-from tests.data.formats import write
+from tests.data.writers import write
 
 
 @pytest.mark.parametrize(

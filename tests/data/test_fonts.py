@@ -8,10 +8,10 @@ from fontTools.ttLib.tables.DefaultTable import DefaultTable
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.data.canvas import to_canvases
 from charrec.data.fonts import is_font, render_font
 from charrec.errors import CharrecError
-from tests.data.formats import damaged, marks, png, write
+from charrec.imaging.canvas import to_canvases
+from tests.data.writers import damaged, marks, png, write
 from tests.support import glyph
 
 BOX, TALL, WIDE = (600, 700), (100, 700), (700, 100)

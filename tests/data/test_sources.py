@@ -3,7 +3,7 @@ import os
 import pytest
 
 from charrec.data.sources import ReadOptions, read_sources
-from tests.data.formats import gnt, marks, png, read, refusal, write
+from tests.data.writers import gnt, marks, png, read, refusal, write
 
 
 def test_sources_of_different_formats_are_joined(tmp_path):

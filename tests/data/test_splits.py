@@ -6,7 +6,7 @@ import torch
 
 from charrec.data.splits import DataSettings, load_splits
 from charrec.errors import CharrecError
-from tests.data.formats import marks, write
+from tests.data.writers import marks, write
 
 
 def archive(path, labels, images=None):

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from charrec import CharrecError
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.features.blocks import Blocks
 
 

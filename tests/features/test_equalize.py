@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from scipy.ndimage import map_coordinates
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.features.equalize import Equalize
 
 

@@ -2,7 +2,7 @@ import pytest
 import torch
 from scipy import ndimage
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.data.fonts import render_font
 from charrec.errors import CharrecError
 from charrec.features.hangul_structure import HangulStructure, holes

@@ -4,7 +4,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.features.mesh import ElasticMesh, direction_planes
 from charrec.features.skeleton import thin

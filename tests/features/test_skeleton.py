@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.features.skeleton import Skeleton, thin
 

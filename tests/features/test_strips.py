@@ -3,7 +3,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.features.strips import Strips
 
 

@@ -1,9 +1,9 @@
 import pytest
 import torch
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable
 from charrec.features.whitening import Whitening
-from charrec.stage import FeatureTable
 
 
 def fitted(features, targets, device, mixed_units=False, **settings):

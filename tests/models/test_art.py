@@ -3,11 +3,11 @@ import math
 import pytest
 import torch
 
-from charrec.component import Signal
-from charrec.data.distortion import Distortion
+from charrec.core.component import Signal
 from charrec.data.fonts import render_font
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
+from charrec.imaging.distortion import Distortion
 from charrec.modelfile import load, save
 from charrec.models.art import ART
 from charrec.nn.art1 import ART1

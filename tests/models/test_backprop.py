@@ -6,10 +6,10 @@ import pytest
 import torch
 from torch import distributed, multiprocessing
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation
-from charrec.stage import FeatureTable
 from charrec.training.checkpoint import CheckpointFile
 from tests.models.networks import blocks, small_cnn, small_ga_bp, train
 

@@ -3,9 +3,9 @@ import math
 import pytest
 import torch
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable
 from charrec.models.bws import BWS, capacity
-from charrec.stage import FeatureTable
 from tests.support import experiment
 
 

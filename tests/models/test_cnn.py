@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.modelfile import load
 from tests.models.networks import small_cnn

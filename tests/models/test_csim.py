@@ -1,12 +1,12 @@
 import pytest
 import torch
 
-from charrec.component import Signal
-from charrec.data.distortion import Distortion
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable
 from charrec.data.samples import Samples
+from charrec.imaging.distortion import Distortion
 from charrec.models.csim import CSIM
 from charrec.recognizer import Recognizer
-from charrec.stage import FeatureTable
 from charrec.training.loop import Trainer
 from tests.support import experiment
 from tests.tables import accuracy, clusters, fit

@@ -3,7 +3,7 @@ import torch
 from torch.nn.functional import cross_entropy
 from torch.nn.utils import vector_to_parameters
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.modelfile import load, save
 from charrec.models import ga_bp
@@ -21,10 +21,10 @@ def plain_error(loss, scores, target):
 
 
 @pytest.mark.parametrize(("loss", "activation"), [("squared", "tanh"), ("cross_entropy", "relu")])
-@pytest.mark.parametrize("chunk", [1, 40, 200, 2**20])
+@pytest.mark.parametrize("rows", [1, 5, 25, 2**18])
 @torch.no_grad()
-def test_population_errors_equal_a_network_at_a_time(device, monkeypatch, loss, activation, chunk):
-    monkeypatch.setattr(ga_bp, "_CPU_CHUNK", chunk)
+def test_population_errors_equal_a_network_at_a_time(device, monkeypatch, loss, activation, rows):
+    monkeypatch.setattr(ga_bp, "rows_per_chunk", lambda columns, device: rows)
     model = small_ga_bp(loss=loss, activation=activation, mixed_precision=False)
     model.build(Signal((4,)), 3)
     model.to(device)

@@ -4,10 +4,10 @@ from collections import Counter
 import pytest
 import torch
 
-from charrec.component import Signal
+from charrec.core.component import Signal
+from charrec.core.stage import FeatureTable
 from charrec.errors import CharrecError
 from charrec.models.kohonen import Kohonen
-from charrec.stage import FeatureTable
 from tests.tables import accuracy, clusters, fit
 
 TUNED = {"algorithm": "batch", "start": "pca", "neighborhood": "gaussian", "epochs": 4, "radius": 2.0, "neighbors": 1}

@@ -3,9 +3,9 @@
 import pytest
 import torch
 
+from charrec.core.registry import make_model
 from charrec.features.rms import RmsScaling
 from charrec.modelfile import load, save
-from charrec.registry import make_model
 from charrec.training.checkpoint import CheckpointFile
 from tests.tables import clusters, fit
 

@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from charrec.data.samples import Samples
-from charrec.report.layout import Label
 from charrec.report.mistakes import confusion_table, telling_errors
+from charrec.report.parts import Label
 from charrec.report.rasters import depict, laid_flat
 from charrec.report.results import coverage_curve
 from charrec.report.wording import percent, shorten

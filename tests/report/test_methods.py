@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.models.bws import BWS
 from charrec.report import configuration, methods
 from charrec.report.distances import own_and_rival_scores
@@ -18,7 +18,7 @@ METHODS = {
     "bws": ((*QUICK_BWS, "model.blocks=equal", "model.block_size=3"), ["Codebook", "Distances"]),
     "bws in pairs": (("chinese_print", "model.epochs=1"), ["Codebook", "Distances"]),
     "kohonen": (("kohonen_paper", "model.size=3", "model.steps=20"), ["Labelled map", "U-matrix"]),
-    "csim": (("csim_paper", "model.epochs=1"), ["Votes by", "Ballots"]),
+    "csim": (("csim_paper", "model.epochs=1"), ["Votes by", "Example votes"]),
     "art": (("art_paper", "model.rough_features=20", "model.levels=2"), ["Clusters", "Templates"]),
     "ga_bp": (QUICK_GA, ["GA fitness"]),
     "nearest": (("nearest",), ["Distances"]),

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from charrec.data.distortion import Distortion
+from charrec.imaging.distortion import Distortion
 from charrec.training.feed import distorted_inputs
 from tests.support import experiment
 

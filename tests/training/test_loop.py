@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from charrec import CharrecError, Recognizer
-from charrec.component import Model
-from charrec.data.distortion import Distortion
+from charrec.core.component import Model
+from charrec.core.stage import Stage
 from charrec.data.samples import Samples
-from charrec.stage import Stage
+from charrec.imaging.distortion import Distortion
 from charrec.training.checkpoint import FORMAT_VERSION, Checkpoint, CheckpointFile
 from charrec.training.loop import Trainer
 

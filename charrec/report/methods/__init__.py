@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 
-from charrec.report.layout import Panel, Table
+from charrec.report.parts import Panel, Table
 from charrec.report.wording import number, words
 from charrec.training.experiment import Run
 

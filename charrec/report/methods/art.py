@@ -7,7 +7,7 @@ from torch import Tensor
 from charrec.errors import abridge
 from charrec.features.hangul_structure import STRUCTURE, HangulStructure
 from charrec.models.art import ART
-from charrec.report.layout import Cell, Gallery, Label, Panel, Table, Tile
+from charrec.report.parts import Cell, Gallery, Label, Panel, Table, Tile
 from charrec.report.rasters import depict, shaded
 from charrec.report.sampling import spread
 from charrec.report.wording import shorten
@@ -40,7 +40,7 @@ def panels(run: Run, model: ART) -> Iterator[Panel]:
     caption = "The categories of stage 1, largest first. "
     if len(largest) < len(members):
         caption += f"These are {len(largest)} of {len(members):,}. "
-    headings = ["cluster", "stage-1 template", "stage-2\ntemplates", "classes", "which"]
+    headings = ["cluster", "stage-1 template", "stage-2\ntemplates", "classes", "members"]
     yield Panel("Clusters", Table(headings, rows, "text"), caption + "metrics.json lists every member.", "full")
     yield _templates(run, model, largest, structural)
 

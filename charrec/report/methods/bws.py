@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d
 
-from charrec.component import Signal
+from charrec.core.component import Signal
 from charrec.models.bws import BWS
 from charrec.report.charts import BLUE, chart
 from charrec.report.distances import distance_panels
-from charrec.report.layout import Panel
+from charrec.report.parts import Panel
 from charrec.report.rasters import laid_flat, mosaic, shaded
 from charrec.report.sampling import measured_rows, model_inputs, spread
 from charrec.training.experiment import Run
@@ -72,8 +72,11 @@ def _net(run: Run, model: BWS) -> Panel:
         )
         for lines in (weights, weights.transpose(0, 1)):
             axes.plot(lines[..., 0].numpy(), lines[..., 1].numpy(), color=BLUE, linewidth=0.7)
-        axes.set(xlabel="a block's first number", ylabel="its second")
+        axes.set(xlabel="first value of a block", ylabel="second value of a block")
         axes.grid(False)
 
-    caption = f"The map's {model.rows}×{model.columns} units, each joined to its neighbours, over test blocks.{omitted}"
+    caption = (
+        f"The map's {model.rows}×{model.columns} units, each joined to its neighbours. "
+        f"The grey background shows where the blocks of test samples lie.{omitted}"
+    )
     return Panel("Codebook", chart("The codebook", draw, shape=0.85), caption)

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from charrec.models.csim import CSIM
 from charrec.report.charts import BLUE, GREY, ORANGE, chart, count_along, percent_along
-from charrec.report.layout import Cell, Label, Panel, Table
 from charrec.report.mistakes import telling_errors
+from charrec.report.parts import Cell, Label, Panel, Table
 from charrec.report.rasters import depict
 from charrec.report.sampling import measured_rows, model_inputs, spread, traced
 from charrec.report.wording import counted
@@ -36,14 +36,14 @@ def panels(run: Run, model: CSIM) -> Iterator[Panel]:
         percent_along(axes.yaxis)
 
     title = f"Votes by {segment}"
-    caption = f"What each {segment} says by itself, over {counted(len(rows), 'test sample')}."
+    caption = f"How each {segment} votes by itself, over {counted(len(rows), 'test sample')}."
     if model.vote == "sum":
         caption += " This model adds up their scores instead of counting votes."
     yield Panel(title, chart(title, draw), caption)
     right = rows[run.evaluation.correct[rows]][:_EXAMPLES].tolist()
     examples = torch.tensor([*right, *telling_errors(run.evaluation, _EXAMPLES)])
-    caption = f"Each {segment}'s vote on a few test samples. A dot is no vote."
-    yield Panel("Ballots", _ballots(run, model, examples), caption)
+    caption = f"Each {segment}'s vote on a few test samples. A dot means no vote."
+    yield Panel("Example votes", _ballots(run, model, examples), caption)
 
 
 def vote_shares(run: Run, model: CSIM, rows: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from charrec.features.mesh import ElasticMesh
 from charrec.models.ga_bp import GABP
 from charrec.report.charts import chart, plot_curves
 from charrec.report.history import by_stage
-from charrec.report.layout import Panel, Picture, Table
+from charrec.report.parts import Panel, Picture, Table
 from charrec.report.rasters import png
 from charrec.report.sampling import measured_rows, traced
 from charrec.training.experiment import Run
@@ -27,7 +27,7 @@ def panels(run: Run, model: GABP) -> Iterator[Panel]:
         if isinstance(step, ElasticMesh):
             yield _mesh(step, traced(run, measured_rows(run)[:_SAMPLES])[place])
     if evolution := by_stage(run.metrics["history"]).get("evolution"):
-        names = {"best_error": "the best so far", "mean_error": "at the population's mean error"}
+        names = {"best_error": "the best so far", "mean_error": "1 / the population's mean error"}
         fitness = {name: [1 / max(error, 1e-12) for error in evolution[key]] for key, name in names.items()}
         picture = chart("GA fitness", lambda axes: plot_curves(axes, fitness, "generation"))
         yield Panel(

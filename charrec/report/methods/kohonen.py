@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from charrec.models.kohonen import Kohonen
-from charrec.report.layout import LabelledMap, Panel
+from charrec.report.parts import LabelledMap, Panel
 from charrec.report.rasters import png, shaded
 from charrec.report.sampling import spread
 from charrec.report.wording import number
@@ -37,7 +37,7 @@ def _labelled_map(owners: Tensor, names: list[str]) -> Panel:
     for cell, owner in commonest_owners(owners, cells).items():
         colors[cell], labels[cell] = 1 + owner % _HUES, names[owner]
     each = "" if cells == side else f"{cells}×{cells} patches of "
-    caption = f"The commonest class on each of {each}the {side}×{side} nodes. No training sample lies in the blanks."
+    caption = f"The commonest class on each of {each}the {side}×{side} nodes. Blank areas have no training samples."
     return Panel("Labelled map", LabelledMap(png(colors, palette, "The labelled map"), cells, labels), caption)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from charrec.models.nearest import Nearest
 from charrec.report.distances import distance_panels
-from charrec.report.layout import Panel
+from charrec.report.parts import Panel
 from charrec.training.experiment import Run
 
 

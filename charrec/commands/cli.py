@@ -1,0 +1,90 @@
+"""The `charrec` command line."""
+
+import argparse
+import re
+import sys
+from importlib import import_module
+
+from charrec import __version__
+from charrec.commands.console import run_command
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a subcommand, and return the exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments[:1] == ["train"]:  # Hydra parses the rest
+        return import_module("charrec.commands.train").main(arguments[1:])
+    options = _parser().parse_args(arguments)
+    return run_command(lambda: import_module(f"charrec.commands.{options.command}").run(options))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("charrec", description="Train and use recognisers for isolated characters.")
+    parser.add_argument("--version", action="version", version=f"charrec {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, model: bool = True) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        if model:
+            subparser.add_argument("model", metavar="MODEL", help="a model file, or the folder of a run")
+        return subparser
+
+    command("train", "train a recogniser; see `charrec train --help`", model=False)
+
+    predict = command("predict", "read images")
+    predict.add_argument("paths", metavar="PATH", nargs="+", help="an image, or a folder of them")
+    predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
+    predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
+
+    evaluate = command("evaluate", "measure accuracy on labelled data")
+    evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
+    evaluate.add_argument("--size", type=_font_size, default=32, help="pixels to the em, for a font (default: 32)")
+    evaluate.add_argument("--encoding", help="of text files (default: detected)")
+
+    add = command("add", "teach a BWS or ART model more characters, without retraining")
+    add.add_argument("paths", metavar="PATH", nargs="*", help="fonts or labelled data (default: the packaged fonts)")
+    add.add_argument("--characters", help="which to learn: a named set, a text file, or the characters")
+    add.add_argument("--encoding", help="of text files (default: detected)")
+    add.add_argument("-o", "--output", required=True, metavar="NEW_MODEL", help="the file to write")
+
+    command("info", "describe a model").add_argument("--json", action="store_true", help="print JSON")
+
+    export = command("export", "write a model as ONNX")
+    export.add_argument("-o", "--output", metavar="FILE", help="default: beside the model, ending in .onnx")
+
+    summarize = command("summarize", "tabulate and plot a sweep", model=False)
+    summarize.add_argument("sweep", metavar="SWEEP_DIR", help="the folder that `charrec train -m` wrote")
+
+    for reader in (predict, evaluate):
+        reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")
+        reader.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
+        reader.add_argument("--json", action="store_true", help="print JSON")
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _grid(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([1-9]\d{0,2})[xX×]([1-9]\d{0,2})", text)
+    if not match or max(map(int, match.groups())) > 100:
+        raise argparse.ArgumentTypeError(f"must be rows and columns from 1 to 100, such as 4x10, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _font_size(text: str) -> int:
+    if not 6 <= _positive(text) <= 512:
+        raise argparse.ArgumentTypeError(f"must be from 6 to 512, not {text}")
+    return int(text)
+
+
+def _share(text: str) -> float:
+    try:
+        if 0 <= float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number from 0 to 1, not {text!r}")

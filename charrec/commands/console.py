@@ -1,0 +1,47 @@
+"""What the commands share: messages on stderr, and errors without tracebacks."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable
+
+from charrec.commands.runtime import choose_waiting, keep_freed_memory
+from charrec.errors import CharrecError
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(level + record.getMessage(), file=sys.stderr)
+
+
+def show_messages() -> None:
+    """Send charrec's log to stderr. Under torchrun, only the first rank speaks unless something fails."""
+    logger = logging.getLogger("charrec")
+    if not any(isinstance(handler, _Messages) for handler in logger.handlers):
+        logger.addHandler(_Messages())
+    logger.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
+
+
+def run_command(command: Callable[[], int]) -> int:
+    """Run a command, and return its exit status."""
+    choose_waiting()
+    keep_freed_memory()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Results are UTF-8 whatever the locale, and a file name goes out as the bytes it came in as.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    show_messages()
+    try:
+        status = command()
+        sys.stdout.flush()
+        return status
+    except CharrecError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -1,0 +1,97 @@
+"""What feature steps and models have in common: named, checked settings and a list of training stages."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, NamedTuple, dataclass_transform
+
+from torch import Tensor, nn
+
+from charrec.core.settings import check_settings
+from charrec.core.stage import Stage
+from charrec.errors import CharrecError
+
+
+class Signal(NamedTuple):
+    """One sample as it passes between components: a glyph `(H, W)`, planes `(C, H, W)` or a vector `(D,)`.
+
+    Values are float32; `binary` promises that each is 0 or 1.
+    """
+
+    shape: tuple[int, ...]
+    binary: bool = False
+    mixed_units: bool = False  # as in a table, whose columns need share no scale
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __str__(self) -> str:
+        kind = {1: "vector", 2: "glyph"}.get(len(self.shape), "stack of planes")
+        return f"a {'binary' if self.binary else 'real-valued'} {kind} of {'×'.join(map(str, self.shape))}"
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Component(nn.Module):
+    """A module whose annotated class attributes are its keyword settings, as in a dataclass.
+
+    The settings are checked against their annotations, and are all that a model file needs to remake it.
+    """
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+    def __post_init__(self) -> None:
+        super().__init__()
+        check_settings(self)
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)  # type: ignore[call-overload]
+
+    def stages(self) -> list[Stage]:
+        """How this component learns, in order; empty if it learns nothing."""
+        return []
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{key}={value!r}" for key, value in self.settings().items())
+
+
+class Step(Component):
+    """One step of feature extraction: `[N, *signal.shape]` in, `[N, *build(signal).shape]` out."""
+
+    # Steps that read pictures are left out when the data is a table of ready-made features.
+    reads_pictures: ClassVar[bool] = True
+
+    def build(self, signal: Signal) -> Signal:
+        """Allocate state for this input, or refuse it with the reason. Returns what comes out."""
+        raise NotImplementedError
+
+    def require_glyph(self, signal: Signal, *, binary: bool = False) -> None:
+        if len(signal.shape) != 2 or (binary and not signal.binary):
+            wanted = "a binary glyph (set features.normalize.threshold)" if binary else "a glyph"
+            raise CharrecError(f"the {self.name} step needs {wanted}, but is given {signal}")
+
+
+class Model(Component):
+    """Features `[N, *signal.shape]` to scores `[N, classes]`, higher for likelier classes.
+
+    A score of minus infinity rules a class out; a sample with every class ruled out is rejected.
+    """
+
+    def build(self, signal: Signal, classes: int) -> None:
+        """Allocate state for this input, or refuse it with the reason."""
+        raise NotImplementedError
+
+    def summary(self, labels: list[str]) -> dict[str, Any]:
+        """The method's own facts about the trained model, ready for JSON."""
+        return {}
+
+    def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
+        """The method's own pass marks `[N]` for test samples; evaluation reports each as a rate."""
+        return {}
+
+    def add(self, features: Tensor, targets: Tensor, classes: int) -> None:
+        """Learn `features` `[N, ...]` of `targets` `[N]` on top of what is known, growing to `classes`."""
+        raise CharrecError(f"a {self.name} model cannot learn characters without retraining; BWS and ART can")

@@ -1,0 +1,3 @@
+"""One reader for each format of labelled data."""
+
+__all__: list[str] = []

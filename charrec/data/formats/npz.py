@@ -1,0 +1,93 @@
+"""NumPy archives holding `images` and `labels`. They are streamed, and nothing in them is unpickled."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from charrec.data.files import File, open_zip, read_exactly
+from charrec.data.limits import check_samples, check_sides, check_whole
+from charrec.data.pictures import Picture
+from charrec.data.text import compose, decode_names
+from charrec.errors import CharrecError, abridge, naming
+from charrec.imaging.images import to_grey
+
+_MAX_HEADER_BYTES = 10_000
+
+
+def read_npz(path: Path, encoding: str | None) -> Iterator[Picture]:
+    with open_zip(path, encoding) as files:
+        arrays = {file.name.removesuffix(".npy"): file for file in files}
+        if not {"images", "labels"} <= set(arrays):
+            raise CharrecError(f"{path}: needs the arrays `images` and `labels`, but has: {abridge(list(arrays))}")
+        labels = _read_labels(arrays["labels"], encoding)
+        with arrays["images"].open() as stream:
+            shape, by_columns, dtype = _read_header(stream, arrays["images"].size)
+            _check_images(shape, dtype, len(labels))
+            whole = _read_array(stream, shape, dtype, "the images", by_columns) if by_columns else None
+            for row, label in enumerate(labels):
+                image = _read_array(stream, shape[1:], dtype, f"images[{row}]") if whole is None else whole[row]
+                with naming(f"images[{row}]"):
+                    grey = to_grey(image)
+                yield label, grey
+
+
+def _read_header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the values lie in Fortran's order, and their type."""
+    start = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
+            shape, by_columns, dtype = read(start)
+    except Exception as error:  # the header is a Python literal, and its parser raises many kinds
+        raise CharrecError(f"its header is damaged ({str(error)[:80]})") from error
+    if dtype.hasobject:
+        raise CharrecError("holds pickled objects, which could run code; save arrays of numbers or strings")
+    declared, held = math.prod(shape) * dtype.itemsize, size - start.tell()
+    if declared != held or min(shape, default=0) < 0:
+        raise CharrecError(f"its header declares {dtype} {list(shape)}, or {declared:,} bytes, but {held:,} follow")
+    stream.seek(start.tell())
+    return shape, by_columns, dtype
+
+
+def _read_array(
+    stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any], what: str, by_columns: bool = False
+) -> NDArray[Any]:
+    check_whole(size := math.prod(shape) * dtype.itemsize)
+    return np.frombuffer(read_exactly(stream, size, what), dtype).reshape(shape, order="F" if by_columns else "C")
+
+
+def _check_images(shape: tuple[int, ...], dtype: np.dtype[Any], labels: int) -> None:
+    coloured = len(shape) == 4 and 1 <= min(shape[1], shape[3]) <= 4
+    if dtype.kind not in "buif" or not (len(shape) == 3 or coloured):
+        raise CharrecError(f"must be numbers [N, H, W], [N, H, W, C] or [N, C, H, W], not {dtype} {list(shape)}")
+    if shape[0] != labels:
+        raise CharrecError(f"holds {shape[0]:,} images for {labels:,} labels")
+    check_sides(*(shape[2:] if coloured and shape[3] > 4 else shape[1:3]))
+
+
+def _read_labels(file: File, encoding: str | None) -> list[str]:
+    with file.open() as stream:
+        shape, _, dtype = _read_header(stream, file.size)
+        if dtype.kind not in "buifSU" or not dtype.itemsize or not shape or shape[1:] not in ((), (1,)):
+            raise CharrecError(f"must be strings or whole numbers [N], not {dtype} {list(shape)}")
+        check_samples(shape[0])
+        values = _read_array(stream, shape[:1], dtype, "the labels")
+        if dtype.kind == "U":
+            text = values.astype(dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "replace")
+            length = dtype.itemsize // 4
+            labels = [compose(text[at : at + length].rstrip("\0")) for at in range(0, len(text), length)]
+        elif dtype.kind == "S":
+            labels = decode_names(values.tolist(), encoding, str(file))
+        else:
+            labels = [str(int(value)) if float(value).is_integer() else "" for value in values.tolist()]
+        for row, label in enumerate(labels):
+            if not label or "\ufffd" in label:
+                raise CharrecError(f"labels[{row}] is neither text nor a whole number")
+    return labels

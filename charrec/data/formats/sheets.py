@@ -1,0 +1,90 @@
+"""Sheets as a source of data: each scan has its text in the `.txt` of the same name beside it."""
+
+from collections.abc import Sequence
+
+from charrec.data.files import File, is_image
+from charrec.data.formats.folders import descend, fetch
+from charrec.data.samples import Part, Samples, concatenate
+from charrec.data.text import compose
+from charrec.errors import CharrecError, naming
+from charrec.imaging.canvas import to_canvases
+from charrec.imaging.images import ImageFile, Page, pages, to_grey
+from charrec.imaging.tones import Grey
+from charrec.layout.sheets import cut_sheet
+
+REJECTED = "\N{REPLACEMENT CHARACTER}"
+
+
+def find_sheets(files: Sequence[File], part: Part) -> Sequence[File]:
+    """The images among `files`, if they lie in one folder and some have a text. Otherwise none."""
+    images, _ = descend([file for file in files if is_image(file)], part, levels=0)
+    texts = _texts(files)
+    together = len({image.parts[:-1] for image in images}) == 1
+    return images if together and any(_stem(image) in texts for image in images) else []
+
+
+def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: str | None) -> Samples:
+    parts, texts = [], _texts(neighbours)
+    for sheet in sheets:
+        if _stem(sheet) not in texts:
+            raise CharrecError(f"{sheet}: is read as a sheet of boxes, and needs its text in {sheet.path.stem}.txt")
+        image = fetch(sheet)
+        if (count := len(pages(image))) > 1:
+            raise CharrecError(f"{sheet}: has {count} pages; save each sheet as a file of its own, with its text")
+        parts.append(read_labelled_sheet(image, texts[_stem(sheet)].text(encoding)))
+    return concatenate(parts)
+
+
+def read_labelled_sheet(path: ImageFile | Page, text: str) -> Samples:
+    """The written boxes of a sheet, labelled by `text`, which also tells the size of the grid.
+
+    `text` has a line for each row and a character for each box. An empty box is a space, and may be left off the
+    end of any line but the longest. If there are tabs, they separate the boxes, whose labels may then be longer.
+    """
+    labels = _parse(text)
+    if not any(map(any, labels)):
+        raise CharrecError(f"{path}: the sheet's text is empty")
+    columns = max(map(len, labels))
+    grey = to_grey(path)
+    with naming(path):
+        try:
+            boxes = cut_sheet(grey, len(labels), columns)
+        except CharrecError as error:
+            longest = [len(row) for row in labels].index(columns) + 1
+            raise CharrecError(
+                f"{error}. The text has {len(labels)} rows, and row {longest}, the longest, has {columns} boxes "
+                "(a space counts as an empty box)"
+            ) from error
+        for number, row in enumerate(labels):
+            _check_row(number, row + [""] * (columns - len(row)), boxes[number * columns : (number + 1) * columns])
+    canvases = to_canvases([box for box in boxes if box is not None])
+    return Samples(canvases, [label for row in labels for label in row if label])
+
+
+def format_row(labels: Sequence[str], tabs: bool) -> str:
+    """A row of boxes as `read_labelled_sheet` takes it. An empty box's label is the empty string."""
+    return "\t".join(labels) if tabs else "".join(label or " " for label in labels)
+
+
+def _parse(text: str) -> list[list[str]]:
+    lines = compose(text).strip("\r\n").splitlines()
+    return [[label.strip() for label in (line.split("\t") if "\t" in text else line)] for line in lines]
+
+
+def _check_row(number: int, labels: Sequence[str], boxes: Sequence[Grey | None]) -> None:
+    for column, (label, box) in enumerate(zip(labels, boxes, strict=True), 1):
+        place = f"row {number + 1}, box {column}"
+        if label == REJECTED:
+            raise CharrecError(f"{place}: replace {REJECTED} in the text with the box's character")
+        if label and box is None:
+            raise CharrecError(f"{place} is empty, but the text has {label!r} there")
+        if not label and box is not None:
+            raise CharrecError(f"{place} is written in, but the text has nothing there")
+
+
+def _texts(files: Sequence[File]) -> dict[tuple[str, ...], File]:
+    return {_stem(file): file for file in files if file.suffix == ".txt"}
+
+
+def _stem(file: File) -> tuple[str, ...]:
+    return (*file.parts[:-1], file.name.rpartition(".")[0])

@@ -1,0 +1,129 @@
+"""Random changes of shape, stroke weight and sharpness, each glyph its own, on a whole batch at once."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import torch
+from torch import Tensor
+from torch.nn.functional import grid_sample
+from torch.special import ndtr, ndtri
+
+from charrec.core.settings import Amount, Between, Count, Share, check_settings
+from charrec.imaging.resample import tents
+
+_KNOTS = 5  # a side of the elastic grid
+_ROOM = 1.2  # the frame is widened by this, so that distorted strokes stay inside
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """Called on ink `[N, S, S]` from 0 to 1, it gives distorted ink of that shape. Amounts are standard deviations.
+
+    Rows 0 and 1, 2 and 3 and so on are distorted in opposite ways. Given the same glyph twice, the two changes
+    cancel in the class's mean, which then needs far fewer copies to settle.
+    """
+
+    # Distorted copies that training adds for each sample: `copies`, or fewer if that would pass `max_samples`.
+    copies: Annotated[int, Between(0)] = 0
+    max_samples: Count = 300_000
+    fresh: Share = 0.0  # above 0: keep no copies, and distort anew on this share of the visits
+
+    rotation: Amount = 2.0  # degrees
+    slant: Amount = 3.0  # degrees that upright strokes lean
+    rise: Amount = 2.0  # degrees that level strokes climb
+    mean_rise: Annotated[float, Between(-45, 45)] = 0.0
+    aspect: Amount = 0.08  # logarithm of the change in width to height
+    elastic: Amount = 0.02  # displacement, as a share of the side
+    bands: Amount = 0.0  # the same, but alike along a row or column: straight strokes move and stay straight
+    parts: Amount = 0.0  # shrinkage of one side of a gap, as typefaces differ in the size of a radical
+    weight: Amount = 0.5  # pixels that each stroke edge moves
+    mean_weight: Annotated[float, Between(-3, 3)] = 0.2
+    blur: Amount = 0.7  # pixels
+    binarized: Share = 0.3  # share of copies that are thresholded after the blur, as a scanner would
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+    def copies_for(self, samples: int) -> int:
+        return max(0, min(self.copies, self.max_samples // samples - 1))
+
+    def __call__(self, ink: Tensor) -> Tensor:
+        return self._reweigh(self._warp(ink))
+
+    def _warp(self, ink: Tensor) -> Tensor:
+        count, side = ink.shape[:2]
+        # Drawn on the host, so that a seed means the same distortions on every device.
+        turn, lean, climb, widen = _opposites(count, 4, 1, 1).unbind(1)
+        turn = turn * math.radians(self.rotation)
+        lean = lean * math.radians(self.slant)
+        climb = climb * math.radians(self.rise) + math.radians(self.mean_rise)
+        widen = (widen * self.aspect).exp()
+        x = torch.linspace(-_ROOM, _ROOM, _KNOTS).view(1, 1, -1)
+        y = x.mT
+        across = widen.clamp(min=1) * x + (lean - turn) * y
+        down = y / widen.clamp(max=1) + (climb + turn) * x
+        knots = torch.stack([across, down], 1) + 2 * self.elastic * _opposites(count, 2, _KNOTS, _KNOTS)
+        field = _spread(knots.to(ink.device), side)  # [N, 2, S, S]: the x and y that each pixel is taken from
+        if self.bands:
+            shifts = (2 * self.bands * _opposites(count, 2, 6, 3)).to(ink.device)
+            field[:, 0] += _spread(0.6 * shifts[:, 0].mT, side)
+            field[:, 1] += _spread(shifts[:, 1], side)
+        if self.parts:
+            _shrink_part(field[:, 0], field[:, 1], ink.sum(1), self.parts)
+            _shrink_part(field[:, 1], field[:, 0], ink.sum(2), self.parts / 2)
+        return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
+
+    def _reweigh(self, ink: Tensor) -> Tensor:
+        """Blur, then cut at a level off the middle: edges move out or in, and corners round as in print."""
+        count, side = ink.shape[:2]
+        grow = (self.mean_weight + self.weight * _opposites(count, 1, 1)).to(ink.device)
+        sigma = (
+            (0.8 + self.blur * ndtri(0.5 + ndtr(_opposites(count, 1, 1)).clamp(max=0.999) / 2))
+            .to(ink.device)
+            .maximum(grow.abs() * 0.8)
+        )
+        hard = (ndtr(_opposites(count, 1, 1)) <= self.binarized).to(ink.device)
+        offset = torch.arange(1 - side, side, device=ink.device)
+        taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
+        kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
+        blurred = kernel @ ink @ kernel
+        blurred /= blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
+        level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))
+        softness = torch.where(hard, 0.3 / sigma, 1.0).minimum(2 * level)
+        return blurred.sub_(level).div_(softness).add_(0.5).clamp_(0, 1)
+
+
+def _opposites(count: int, *shape: int) -> Tensor:
+    """Standard normal numbers `[count, *shape]`, each odd row the negative of the one before."""
+    drawn = torch.randn((count + 1) // 2, *shape)
+    return torch.stack([drawn, -drawn], 1).flatten(0, 1)[:count]
+
+
+def _shared(count: int, *shape: int) -> Tensor:
+    """Uniform numbers `[count, *shape]`, each odd row equal to the one before."""
+    return torch.rand((count + 1) // 2, *shape).repeat_interleave(2, 0)[:count]
+
+
+def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) -> None:
+    """Cut each glyph at a gap in its ink `profile` `[N, S]`, and shrink one side in place, parallel to the cut.
+
+    `across` and `along` `[N, S, S]` are the two coordinates of the sampling field.
+    """
+    count, side = profile.shape
+    place = (torch.arange(side, device=profile.device) + 0.5) * (2 / side) - 1
+    profile = profile / profile.mean(1, keepdim=True).clamp(min=1e-6)
+    off_center = (place.abs() > 0.5) | ((profile.cumsum(1) / side - 0.5).abs() > 0.38)
+    line = (profile + 10 * off_center + 0.3 * _shared(count, side).to(profile)).argmin(1, keepdim=True)
+    # Mostly the left or upper part, mostly smaller; and hardly at all where the cut would sever strokes.
+    facing = torch.where(_shared(count, 1, 1) < 0.8, -8.0, 8.0).to(profile)
+    change, anchor = _opposites(count, 2, 1, 1).to(profile).unbind(1)
+    change = amount * (change + 0.4).clamp(min=-0.7) * torch.exp(-3 * profile.gather(1, line))[:, :, None]
+    inside = torch.addcmul(0.5 - place[line, None] * facing, across, facing).clamp_(0, 1)
+    along.addcmul_(inside.mul_(change), along - 0.4 * (anchor - 0.5))
+
+
+def _spread(knots: Tensor, side: int) -> Tensor:
+    """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
+    down, across = (tents(side, count).to(knots.device) for count in knots.shape[-2:])
+    return down @ (knots @ across.T)

@@ -1,0 +1,157 @@
+"""Decoding a file, PIL image, array or tensor to grey levels."""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import IO, Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, UnidentifiedImageError
+from torch import Tensor
+
+from charrec.core.paths import user_path
+from charrec.errors import CharrecError, naming
+from charrec.imaging.quiet import quiet_decoders
+from charrec.imaging.tiff import WithHeader, page_headers
+from charrec.imaging.tones import Grey, array_to_grey, picture_to_grey
+
+MAX_PIXELS = 120_000_000
+MAX_PAGES = 10_000
+# Pillow knows many more, and hands some (EPS) to outside programs.
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
+_TOO_LARGE = f"larger than the limit of {MAX_PIXELS:,} pixels"
+
+
+@dataclass(frozen=True)
+class EncodedImage:
+    """An image file held in memory, such as a member of an archive. Messages call it `name`."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+ImageFile = str | os.PathLike[str] | EncodedImage
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page of a multi-page TIFF, not yet decoded."""
+
+    file: ImageFile
+    number: int  # from 1
+    header: bytes = field(repr=False)  # leads to this page
+
+    def __str__(self) -> str:
+        return f"{self.file}#{self.number}"
+
+
+ImageLike = ImageFile | Page | bytes | io.BufferedIOBase | Image.Image | NDArray[Any] | Tensor
+AnyImage = TypeVar("AnyImage", bound=ImageLike)
+
+
+def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
+    """One image, or any collection or stack of them, as an iterable of images.
+
+    `[3, H, W]` and `[4, H, W]` follow their library's custom: one colour image as a tensor, a stack as an array.
+    """
+    if isinstance(images, np.ndarray | Tensor):
+        planar = isinstance(images, Tensor) and images.shape[:1] in ((3,), (4,))
+        is_one = images.ndim <= 2 or (images.ndim == 3 and (images.shape[2] <= 4 or planar))
+        return [images] if is_one else images
+    return (
+        [images] if isinstance(images, str | bytes | io.BufferedIOBase) or not isinstance(images, Iterable) else images
+    )
+
+
+def pages(image: AnyImage) -> list[AnyImage | Page]:
+    """Each page of a multi-page TIFF file. Anything else, an unreadable file included, gives itself."""
+    if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
+        return [image]  # a pipe has no size, and can be read only once
+    try:
+        with _reading(image) as stream:
+            headers = list(islice(page_headers(stream), MAX_PAGES + 1))
+            stream.seek(0)
+            if not headers or headers == [stream.read(len(headers[0]))]:
+                return [image]
+    except CharrecError:
+        return [image]
+    return [Page(image, number, header) for number, header in enumerate(headers, 1)]
+
+
+def stored_size(file: ImageFile) -> int:
+    """The file's length in bytes, or 0 if that is unknown."""
+    try:
+        return len(file.content) if isinstance(file, EncodedImage) else user_path(file).stat().st_size
+    except (OSError, ValueError):
+        return 0
+
+
+def to_grey(image: ImageLike) -> Grey:
+    """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
+    if isinstance(image, io.BufferedIOBase):
+        image = EncodedImage(str(getattr(image, "name", "image stream")), image.read())
+    if isinstance(image, bytes):
+        image = EncodedImage("image bytes", image)
+    if isinstance(image, np.ndarray):
+        return array_to_grey(image)
+    if isinstance(image, Image.Image):
+        try:
+            return _upright_grey(image)
+        except Exception as error:  # a PIL image may not have read its file yet
+            raise CharrecError(f"{getattr(image, 'filename', '') or 'PIL image'}: {_cause(error)}") from error
+    if isinstance(image, Tensor):
+        tensor = image.detach().cpu()
+        return array_to_grey((tensor.float() if tensor.is_floating_point() else tensor).numpy())
+    if not isinstance(image, str | os.PathLike | EncodedImage | Page):
+        raise CharrecError(f"an image must be a path, PIL image, array or tensor, not {type(image).__name__}")
+    with _reading(image) as stream:
+        if isinstance(image, Page):
+            if image.number > MAX_PAGES:
+                raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
+            stream = cast(IO[bytes], WithHeader(stream, image.header))
+        return _upright_grey(Image.open(stream, formats=_FORMATS))
+
+
+def _upright_grey(picture: Image.Image) -> Grey:
+    width, height = picture.size
+    if not 0 < width * height <= MAX_PIXELS:
+        raise CharrecError(f"{width} × {height} is {_TOO_LARGE if width * height else 'empty'}")
+    grey = picture_to_grey(picture)
+    if "exif" not in picture.info:  # Pillow turns a TIFF itself
+        return grey
+    try:
+        orientation = picture.getexif().get(ExifTags.Base.Orientation)
+    except Exception:  # damaged metadata does not spoil the pixels
+        return grey
+    grey = grey.T if orientation in (5, 6, 7, 8) else grey
+    return grey[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+@contextmanager
+def _reading(image: ImageFile | Page) -> Iterator[IO[bytes]]:
+    """Open the file. Whatever goes wrong inside the block is reported as its fault."""
+    file = image.file if isinstance(image, Page) else image
+    with naming(image), quiet_decoders():
+        try:
+            stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else user_path(file).open("rb")
+            with stream:
+                yield stream
+        except Exception as error:  # on damaged data Pillow raises a dozen unrelated kinds
+            raise CharrecError(_cause(error)) from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, CharrecError):
+        return str(error)
+    if isinstance(error, UnidentifiedImageError):
+        return "not a readable PNG, JPEG, BMP, TIFF, WebP, GIF or PBM/PGM/PPM image"
+    if isinstance(error, Image.DecompressionBombError):
+        return _TOO_LARGE
+    return getattr(error, "strerror", None) or f"cannot be decoded ({str(error) or type(error).__name__})"

@@ -1,0 +1,3 @@
+"""Cutting a picture into its characters."""
+
+__all__: list[str] = []

@@ -1,0 +1,26 @@
+"""Sheets of boxed characters."""
+
+from charrec.errors import naming
+from charrec.imaging.canvas import to_canvases
+from charrec.imaging.images import ImageFile, Page, to_grey
+from charrec.imaging.tones import Grey
+
+
+def read_sheet(image: ImageFile | Page, rows: int, columns: int) -> list[Grey | None]:
+    """A picture of each box, row by row and without the ruling; None for an empty box."""
+    grey = to_grey(image)
+    with naming(image):
+        return cut_sheet(grey, rows, columns)
+
+
+def cut_sheet(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
+    """As `read_sheet`, for a picture `[H, W]` that is already decoded."""
+    from charrec.layout.boxes import cut_boxes  # imports scipy
+
+    boxes = cut_boxes(grey, rows, columns)
+    written = [place for place, box in enumerate(boxes) if box is not None]
+    canvases = to_canvases([box for box in boxes if box is not None])
+    for place, canvas in zip(written, canvases, strict=True):
+        if not canvas.any():  # only dust
+            boxes[place] = None
+    return boxes

@@ -1,0 +1,104 @@
+"""The training command: runs, sweeps, launchers and being killed."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import pytest
+from hydra.plugins.sweeper import Sweeper
+from omegaconf import OmegaConf
+
+from charrec.commands.job import _share_of_cores
+from charrec.commands.train import CONF, main
+from charrec.training.experiment import Experiment
+from tests.support import quick_overrides
+
+QUICK = ["experiment=kohonen_paper", *quick_overrides("kohonen_paper")]
+
+
+def metrics_of(folder):
+    return json.loads((folder / "metrics.json").read_text("utf-8"))
+
+
+def test_a_run_writes_its_files_under_outputs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(QUICK) == 0
+    (folder,) = (tmp_path / "outputs" / "kohonen_paper").iterdir()
+    assert {file.name for file in folder.iterdir()} == {".hydra", "model.safetensors", "metrics.json", "report.html"}
+    assert f"accuracy {metrics_of(folder)['accuracy']:.2%} on 24 synthetic samples" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+def test_a_failed_job_is_listed_and_loses_no_other(launcher, tmp_path, capsys):
+    arguments = [*QUICK, "model.neighbors=0,1", f"hydra/launcher={launcher}", f"hydra.sweep.dir={tmp_path}"]
+    assert main(["-m", *arguments]) == 1
+    assert f"failed: {tmp_path / '0'}: model.neighbors must be" in capsys.readouterr().err
+    assert metrics_of(tmp_path / "1")["settings"]["model"]["neighbors"] == 1
+
+
+def test_parallel_jobs_share_the_cores(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    assert [_share_of_cores({"n_jobs": jobs}) for jobs in (1, 3, 16)] == [8, 2, 1]
+    assert _share_of_cores({"cpus_per_task": 4}) == 4
+
+
+@pytest.mark.parametrize("study", sorted(path.stem for path in (CONF / "study").glob("*.yaml")))
+def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch):
+    plans = []
+
+    def build_only(config, folder, threads):
+        plans.append(Experiment.from_config(OmegaConf.to_container(config, resolve=True)))
+        plans[-1].build(["a", "b"])
+
+    monkeypatch.setattr("charrec.commands.job._train", build_only)
+    monkeypatch.setattr(Sweeper, "validate_batch_is_legal", lambda *_: None)  # it composes every job a second time
+    assert main(["-m", f"study={study}", "seed=0", f"hydra.sweep.dir={tmp_path}"]) == 0
+    assert len(set(map(repr, plans))) == len(plans) > 1
+
+
+def test_resume_finishes_a_studys_job_in_place_and_only_once(tmp_path, capsys):
+    job = tmp_path / "1"
+    assert (
+        main(["-m", "study=kohonen_rate", *QUICK[1:-2], "model.rate=0.1,0.2", "seed=0", f"hydra.sweep.dir={tmp_path}"])
+        == 0
+    )
+    (job / "metrics.json").unlink()
+    assert main([f"--resume={job}"]) == 0
+    assert main(["--resume", str(job), "model.rate=0.9"]) == 0
+    assert "nothing to resume" in capsys.readouterr().out
+    assert metrics_of(job)["settings"]["model"]["rate"] == 0.2
+
+
+def test_a_refused_command_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        assert main([*QUICK, "trainer.checkpoint_seconds=0", f"hydra.run.dir={tmp_path}"]) == 130
+    assert main([*QUICK, "seed=7", f"hydra.run.dir={tmp_path}"]) == 1
+    assert main(["--resume", str(tmp_path)]) == 0
+    assert metrics_of(tmp_path)["settings"]["seed"] == 0
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
+    arguments = ["experiment=bws_paper", "data.characters=HOXZ", "model.tolerance=0", "model.epochs=60", "device=cpu"]
+    arguments += ["model.steps_per_epoch=300", "trainer.checkpoint_seconds=0"]
+    broken, whole = tmp_path / "스캔 (1)", tmp_path / "whole"
+    command = [sys.executable, "-m", "charrec.train", *arguments, f"hydra.run.dir={broken}"]
+    # A test runner started in the background hands down an ignored SIGINT.
+    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8", preexec_fn=listening) as process:
+        while process.poll() is None and not (broken / "checkpoint.pt").exists():
+            time.sleep(0.002)
+        process.send_signal(stop)
+        messages = process.stderr.read()
+    assert "Traceback" not in messages
+    assert ("charrec train --resume" in messages) == (stop == signal.SIGINT)
+    assert not (broken / "model.safetensors").exists()
+    assert main(["--resume", str(broken)]) == main([*arguments, f"hydra.run.dir={whole}"]) == 0
+    assert (broken / "model.safetensors").read_bytes() == (whole / "model.safetensors").read_bytes()

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from charrec import CharrecError
+from charrec.data.formats.sheets import read_labelled_sheet
+from charrec.imaging.canvas import to_canvases
+from tests.data.writers import read, refusal, write, zipped
+from tests.drawing import encoded, in_memory, likeness, sheet
+from tests.support import glyph
+
+
+@pytest.fixture(scope="module")
+def scan():
+    return encoded(sheet(["永 田", "大人十"]), "PNG")
+
+
+def test_a_scan_finds_its_text(tmp_path, scan):
+    path = write(tmp_path / "a.1.png", scan)
+    assert "needs its text in a.1.txt" in refusal(path)
+    write(tmp_path / "a.1.TXT", "永 田\r\n大人十\r\n".encode("gbk"))
+    assert read(path, encoding="gbk").labels == list("永田大人十")
+    assert read(path, encoding="gbk", only=set("田人")).labels == list("田人")
+
+
+def test_a_folder_or_zip_of_pairs(tmp_path, scan):
+    files = {"sheets/1.png": scan, "sheets/1.txt": "a b\ncde", "sheets/2.png": scan, "sheets/2.txt": "f g\nhij"}
+    for name, content in files.items():
+        write(tmp_path / name, content)
+    for source in (tmp_path / "sheets", write(tmp_path / "a.zip", zipped(files))):
+        assert read(source).labels == list("abcdefghij")
+    (tmp_path / "sheets/2.txt").unlink()
+    assert "needs its text in 2.txt" in refusal(tmp_path / "sheets")
+
+
+def test_notes_in_label_folders_do_not_make_sheets(tmp_path, scan):
+    for name in ("a/1.png", "a/1.txt", "b/1.png", "b/1.txt"):
+        write(tmp_path / name, scan)
+    assert read(tmp_path).labels == ["a", "b"]
+
+
+def test_later_pages_are_not_dropped_silently(tmp_path):
+    page = sheet(["永田"])
+    page.save(tmp_path / "a.tif", save_all=True, append_images=[page])
+    write(tmp_path / "a.txt", "永田")
+    assert "has 2 pages" in refusal(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("永 大\n人十\n", "永大人十"),
+        ("\r\n永\u3000大\r\n人十 \r\n\r\n", "永大人十"),
+        ("007\t\tNA\n\u1100\u1161\tten", ["007", "NA", "가", "ten"]),
+    ],
+)
+def test_a_sheet_with_its_text_is_data(text, labels):
+    samples = read_labelled_sheet(in_memory(sheet(["永 大", "人十 "], skew=2)), text)
+    assert samples.labels == list(labels)
+    expected = to_canvases([np.array(glyph(each)) for each in "永大人十"])
+    assert min(map(likeness, samples.inputs, expected)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("永 大\n人十口", "row 2, box 3 is empty, but the text has '口'"),
+        ("永 大\n人", "row 2, box 2 is written in"),
+        ("永 \ufffd\n人十", "row 1, box 3: replace"),
+        ("永 大\n人十口口", "no grid of 2 × 4 boxes .* row 2, the longest"),
+        (" \n", "text is empty"),
+    ],
+)
+def test_a_mismatch_names_the_row(text, cause):
+    with pytest.raises(CharrecError, match=f"^sheet.png: .*{cause}"):
+        read_labelled_sheet(in_memory(sheet(["永 大", "人十 "])), text)

@@ -1,0 +1,110 @@
+"""Writers of the data formats, made from their descriptions, and ways to compare what is read."""
+
+import io
+import struct
+import tracemalloc
+import zipfile
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from PIL import Image
+
+from charrec.data.sources import ReadOptions, read_sources
+from charrec.errors import CharrecError
+from charrec.imaging.canvas import to_canvases
+
+
+def marks(count, side=16):
+    """Dark shapes on white, `[count, side, side]`; no two of the first six are alike, and none is symmetric."""
+    images = np.full((count, side, side), 255, np.uint8)
+    for number, image in enumerate(images):
+        image[3:13, 3:5] = 0
+        image[3 + number % 6 : 5 + number % 6, 3:9] = 0
+    return images
+
+
+def read(path, **options):
+    return read_sources([str(path)], ReadOptions(**options))
+
+
+def refusal(path, **options):
+    with pytest.raises(CharrecError) as caught:
+        read(path, **options)
+    return str(caught.value)
+
+
+def shows(samples, images):
+    expected = to_canvases(list(images))
+    return samples.inputs.shape == expected.shape and (samples.inputs.int() - expected.int()).abs().max() <= 2
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def png(image):
+    buffer = io.BytesIO()
+    Image.fromarray(image).save(buffer, "PNG")
+    return buffer.getvalue()
+
+
+def idx(array):
+    array = np.asarray(array, np.uint8)
+    return bytes([0, 0, 8, array.ndim]) + struct.pack(f">{array.ndim}I", *array.shape) + array.tobytes()
+
+
+def gnt(labels, images):
+    return b"".join(
+        struct.pack("<I2sHH", 10 + image.size, label.encode("gbk"), *image.shape[::-1]) + image.tobytes()
+        for label, image in zip(labels, images, strict=True)
+    )
+
+
+def zipped(files, encoding=None, method=zipfile.ZIP_DEFLATED):
+    """With `encoding`, the names are written in it and not flagged as UTF-8."""
+
+    class Unflagged(zipfile.ZipInfo):
+        def _encodeFilenameFlags(self):
+            return self.filename.encode(encoding), self.flag_bits
+
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr((Unflagged if encoding else zipfile.ZipInfo)(name), content, method)
+    return buffer.getvalue()
+
+
+@st.composite
+def damaged(draw, content, within=None):
+    """`content` with a few bytes among the first `within` overwritten, inserted or dropped, or its end cut off."""
+    changed = bytearray(content)
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, min(within or len(changed), len(changed))))
+        new = draw(st.binary(max_size=4) | st.sampled_from([b"\xff" * 4, b"\x7f\xff\xff\xff", b"\0" * 4, b"9" * 9]))
+        changed[at : at + draw(st.sampled_from([len(new), len(new), 0, 1, len(content)]))] = new
+    return bytes(changed)
+
+
+@contextmanager
+def little_memory(limit=2**25):
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < limit
+    finally:
+        tracemalloc.stop()
+
+
+def read_or_refuse(path):
+    """The samples, or None after a refusal that names the file's folder. Either way, little memory is used."""
+    with little_memory():
+        try:
+            return read(path)
+        except CharrecError as error:
+            message = str(error)
+    assert str(path.parent) in message
+    return None

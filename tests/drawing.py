@@ -1,0 +1,57 @@
+"""Synthetic scans for the tests of images, ink and sheets."""
+
+import io
+
+import numpy as np
+import torch
+from PIL import Image, ImageDraw, ImageFont
+
+from charrec.imaging.images import EncodedImage
+from tests.support import SANS_SC
+
+
+def as_bytes(levels):
+    return np.clip(levels, 0, 255).round().astype(np.uint8)
+
+
+def noisy(levels, sigma):
+    return as_bytes(levels + np.random.default_rng(0).normal(0, sigma, np.shape(levels)))
+
+
+def encoded(picture, kind, **options):
+    buffer = io.BytesIO()
+    picture.save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+def in_memory(picture):
+    return EncodedImage("sheet.png", encoded(picture, "BMP"))
+
+
+def likeness(first, second):
+    """The cosine of two canvases, blurred a little: near 1 for one glyph in one place, and 0 if either is blank."""
+    first, second = (torch.nn.functional.avg_pool2d(each[None].float(), 4).flatten() for each in (first, second))
+    return float(torch.cosine_similarity(first, second, 0))
+
+
+def sheet(lines, box=64, gap=(0, 0), width=2, tone=0, dashed=False, skew=0.0, size=0.62, shift=(0, 0), title=True):
+    """A page with a box for each character of `lines`, under a title and with uneven margins."""
+    left, top = box // 2, 3 * box // 2
+    page = Image.new("L", (len(lines[0]) * (box + gap[1]) + 2 * box, len(lines) * (box + gap[0]) + 2 * box), 255)
+    draw, font = ImageDraw.Draw(page), ImageFont.truetype(SANS_SC, round(size * box))
+    places = [
+        (left + column * (box + gap[1]), top + row * (box + gap[0]), character)
+        for row, line in enumerate(lines)
+        for column, character in enumerate(line)
+    ]
+    for x, y, _ in places:
+        out = width // 2
+        draw.rectangle((x - out, y - out, x + box + width - 1 - out, y + box + width - 1 - out), None, tone, width)
+    if dashed:
+        y, x = np.indices(page.size[::-1])
+        page.paste(255, mask=Image.fromarray((x + y) % 13 < 5))
+    for x, y, character in places:
+        draw.text((x + box / 2 + shift[1], y + 0.47 * box + shift[0]), character, 0, font, anchor="mm")
+    if title:
+        draw.text((left, box // 4), "Name: ____", 0, ImageFont.truetype(SANS_SC, box // 3))
+    return page.rotate(skew, Image.Resampling.BICUBIC, expand=True, fillcolor=255)

@@ -1,0 +1,161 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
+
+from charrec.imaging.canvas import center_ink, to_canvases
+from charrec.imaging.cleaning import recover_ink
+from charrec.imaging.spotless import _clean_ink, _lone_pixels
+from tests.drawing import as_bytes, encoded, likeness, noisy
+from tests.support import SANS_SC, glyph
+
+
+def grey(text, size=40, page=None):
+    return np.array(glyph(text, size, page))
+
+
+def whole(picture):
+    """The canvas with every mark of a black-on-white picture kept."""
+    return center_ink(torch.tensor(1 - picture / 255)[None])[0]
+
+
+def tight(picture):
+    y, x = np.nonzero(picture < 255)
+    return picture[y.min() : y.max() + 1, x.min() : x.max() + 1]
+
+
+def margin(picture, width):
+    return np.pad(picture, width, constant_values=255)
+
+
+def lit(picture, light):
+    x, y = np.meshgrid(np.linspace(-1, 1, picture.shape[1]), np.linspace(-1, 1, len(picture)))
+    return noisy((0.85 * picture + 30) * light(x, y), 3)
+
+
+def specked(picture, size, *places):
+    picture = picture.copy()
+    for y, x in places:
+        picture[y : y + size, x : x + size] = 0
+    return picture
+
+
+PAPERS = {
+    "wide margin": lambda clean: margin(clean, ((5, 300), (200, 9))),
+    "grey": lambda clean: as_bytes(0.4 * clean + 40),
+    "faint": lambda clean: as_bytes(0.1 * clean + 220),
+    "faint and noisy": lambda clean: noisy(0.15 * clean + 180, 3),
+    "noisy": lambda clean: noisy(0.7 * clean + 40, 15),
+    "clipped noise": lambda clean: noisy(clean, 20),
+    "jpeg": lambda clean: np.array(Image.open(io.BytesIO(encoded(Image.fromarray(clean), "JPEG", quality=30)))),
+    "slope": lambda clean: lit(clean, lambda x, y: 0.68 + 0.22 * x + 0.1 * y),
+    "spotlight": lambda clean: lit(margin(clean, 30), lambda x, y: 0.35 + 0.65 * np.exp(-((x - 0.3) ** 2) - y**2)),
+    "shadow": lambda clean: lit(margin(clean, 30), lambda x, y: 0.78 + 0.22 * np.tanh(12 * (x + 0.4 * y - 0.5))),
+    "near specks": lambda clean: specked(clean, 1, (3, 9), (55, 56), (30, 2)),
+    "far specks": lambda clean: specked(margin(clean, 60), 2, (5, 9), (170, 30), (90, 172)),
+    "pepper": lambda clean: np.where(np.random.default_rng(0).random(clean.shape) < 0.004, 0, clean),
+}
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_paper_and_polarity_do_not_matter(paper):
+    for text in "永国心小二ij1":
+        picture = PAPERS[paper](grey(text))
+        for canvas in to_canvases([picture, 255 - picture]):
+            assert likeness(canvas, whole(grey(text))) > 0.85, text
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize("side", [64, 150])
+def test_paper_alone_is_blank(paper, side):
+    picture = PAPERS[paper](np.full((side, side), 255, np.uint8))
+    assert not to_canvases([picture, 255 - picture]).any()
+
+
+def test_static_and_tiny_pictures_are_blank():
+    static = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    assert not to_canvases([static, np.zeros((1, 1), np.uint8), np.full((8, 200), 255, np.uint8)]).any()
+
+
+@pytest.mark.parametrize("size", [24, 48, 120])
+@pytest.mark.parametrize("weight", [0, 0.025])
+def test_a_tight_crop_keeps_its_polarity(size, weight):
+    for text in "口国田回永滤E1":
+        page = Image.new("L", (240, 240), 255)
+        font = ImageFont.truetype(SANS_SC, 160)
+        ImageDraw.Draw(page).text((120, 120), text, 0, font, anchor="mm", stroke_width=round(160 * weight))
+        crop = tight(np.array(page.resize((size * 3 // 2,) * 2, Image.Resampling.BOX)))
+        for canvas in to_canvases([crop, 255 - crop]):
+            assert likeness(canvas, whole(crop)) > 0.9, text
+
+
+@pytest.mark.parametrize("text", "一-l")
+@pytest.mark.parametrize("size", [24, 40, 100])
+def test_a_thin_mark_stays_thin(text, size):
+    crop = tight(grey(text, size))
+    for canvas in to_canvases([grey(text, size), crop, tight(as_bytes(255 * (crop > 160)))]):
+        assert likeness(canvas, whole(crop)) > 0.8
+
+
+@pytest.mark.parametrize("text", "ij:;!?.-ä心小二六")
+@pytest.mark.parametrize("size", [28, 90])
+def test_dots_are_kept(text, size):
+    clean = grey(text, size)
+    for canvas in to_canvases([clean, noisy(0.8 * clean + 20, 4)]):
+        assert likeness(canvas, whole(clean)) > 0.85
+
+
+def test_paper_on_a_desk_and_a_scanners_edge():
+    clean = grey("永")
+    on_desk = noisy(np.pad(0.8 * margin(clean, 20) + 20, 25, constant_values=60), 3)
+    for canvas in to_canvases([on_desk, np.pad(margin(clean, 50), ((0, 0), (4, 0)))]):
+        assert likeness(canvas, whole(clean)) > 0.95
+
+
+def test_a_black_speck_does_not_outshine_faint_ink():
+    picture = specked(as_bytes(0.2 * margin(grey("永"), 10) + 204), 2, (3, 3))
+    assert likeness(to_canvases([picture])[0], whole(grey("永"))) > 0.97
+
+
+@pytest.mark.parametrize("text", "永海国三")
+def test_a_coarse_broken_scan_loses_no_stroke(text):
+    small = glyph(text, 80, (100, 100)).resize((28, 28), Image.Resampling.BOX).filter(ImageFilter.GaussianBlur(0.3))
+    scan = as_bytes(255 * (noisy(np.array(small), 25) > 120))
+    assert likeness(to_canvases([scan])[0], whole(scan)) > 0.98
+
+
+@pytest.mark.parametrize("size", [32, 900])
+def test_a_glyph_in_a_photo_keeps_its_detail(size):
+    clean = np.array(glyph("警", size, (2400, 1800), (1500, 700)))
+    light = np.linspace(0.6, 0.9, 2400, dtype=np.float32)
+    grain = np.tile(np.random.default_rng(0).normal(20, 4, (300, 300)).astype(np.float32), (6, 8))
+    (canvas,) = to_canvases([specked(as_bytes(clean * light + grain), 4, (100, 200), (1600, 2000))])
+    assert (canvas.float() - whole(tight(clean))).abs().mean() < 16
+
+
+@pytest.mark.parametrize("text", "永六三iä")
+def test_the_screen_agrees_with_the_thorough_search(text):
+    (quick,), thorough = _clean_ink([grey(text)]), recover_ink(grey(text))
+    assert list(quick.box) == list(thorough.box)
+    assert np.abs(quick.depth / quick.full - thorough.depth / thorough.full).mean() < 0.002
+
+
+def test_lone_pixels_against_a_loop():
+    strokes = np.random.default_rng(0).random((5, 9, 7)) < 0.15
+    expected = [sum(np.pad(each, 1)[y : y + 3, x : x + 3].sum() == 1 for y, x in np.argwhere(each)) for each in strokes]
+    assert _lone_pixels(strokes).tolist() == expected
+
+
+def test_a_clean_picture_does_not_import_scipy(tmp_path):
+    glyph("永").save(tmp_path / "a.png")
+    script = (
+        "import sys; from charrec.imaging.images import to_grey; from charrec.imaging.canvas import find_ink;"
+        "import charrec.commands.predict;"
+        "print(len(list(find_ink([to_grey(sys.argv[1])]))), 'scipy' in sys.modules)"
+    )
+    result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True, text=True)
+    assert result.stdout == "1 False\n"

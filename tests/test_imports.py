@@ -1,0 +1,58 @@
+"""The direction of imports, and that importing is harmless."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from importlinter.cli import lint_imports
+
+IMPORT_EVERYTHING = """
+import importlib, logging, os, pkgutil
+import matplotlib.figure, numpy, PIL.Image, torch
+
+def state():
+    return (
+        dict(os.environ), dict(matplotlib.rcParams), PIL.Image.MAX_IMAGE_PIXELS, logging.root.handlers[:],
+        numpy.geterr(), torch.get_num_threads(), torch.is_grad_enabled(), torch.get_rng_state().tolist(),
+    )
+
+before = state()
+import charrec
+for module in pkgutil.walk_packages(charrec.__path__, "charrec."):
+    if module.name != "charrec.__main__":
+        importlib.import_module(module.name)
+assert state() == before
+"""
+# glibc gives a large block a mapping of its own, until its threshold is raised. `hblks` counts those mappings.
+MAPS_LARGE_BLOCKS = """
+import ctypes
+
+class Statistics(ctypes.Structure):
+    _fields_ = [("before", ctypes.c_int * 3), ("hblks", ctypes.c_int), ("after", ctypes.c_int * 6)]
+
+statistics = ctypes.CDLL(None).mallinfo
+statistics.restype = Statistics
+count = statistics().hblks
+block = bytes(30 * 2**20)
+print(statistics().hblks > count)
+"""
+
+
+def python(script):
+    # Not this process's environment, in which commands have been run.
+    variables = {key: value for key, value in os.environ.items() if not key.startswith(("OMP_W", "GOMP", "HYDRA"))}
+    return subprocess.run([sys.executable, "-c", script], env=variables, stdout=subprocess.PIPE, check=True).stdout
+
+
+def test_imports_run_one_way_and_never_in_a_circle():
+    assert lint_imports(str(Path(__file__).parents[1] / "pyproject.toml"), no_cache=True) == 0
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks glibc's allocator")
+def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_allocator():
+    assert python(IMPORT_EVERYTHING + MAPS_LARGE_BLOCKS) == b"True\n"
+    command = "from charrec.commands.console import run_command; run_command(int)"
+    assert python(command + MAPS_LARGE_BLOCKS) == b"False\n"

@@ -1,0 +1,84 @@
+"""What every experiment must do."""
+
+import json
+from dataclasses import replace
+
+import pytest
+import torch
+
+import charrec
+from charrec import CharrecError
+from charrec.commands.train import CONF
+from charrec.training.checkpoint import CheckpointFile
+from tests.support import EXPERIMENTS, experiment, glyph, quick_overrides
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_it_learns_and_says_that_its_data_is_synthetic(name, trained):
+    _, folder = trained(name)
+    metrics = json.loads((folder / "metrics.json").read_text("utf-8"))
+    assert metrics["accuracy"] >= (0.4 if name == "csim_paper" else 0.7)  # chance is 0.25
+    assert metrics["synthetic"]
+    assert not (folder / "checkpoint.pt").exists()
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_saved_model_predicts_the_same_on_the_host(name, trained):
+    run, folder = trained(name)
+    images = [glyph(text) for text in "HOXZ "]
+    saved, original = charrec.load(folder).predict(images), run.recognizer.predict(images)
+    assert [each.text for each in saved] == [each.text for each in original]
+    assert [each.confidence for each in saved] == pytest.approx([each.confidence for each in original], abs=1e-3)
+    assert saved[-1] == charrec.Prediction(None, 0.0, [])
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_run_stopped_again_and_again_ends_with_the_same_model(name, trained, tmp_path, monkeypatch, device):
+    if device.type != "cpu":
+        pytest.skip("only the CPU sums in a fixed order")
+    write = CheckpointFile.write
+
+    def write_and_stop(self, checkpoint):
+        write(self, checkpoint)
+        if checkpoint.epochs_done == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(CheckpointFile, "write", write_and_stop)
+    plan, stops = experiment(name, *quick_overrides(name), "device=cpu", "trainer.checkpoint_seconds=0"), 0
+    while not (tmp_path / "metrics.json").exists():
+        try:
+            history = plan.run(tmp_path).metrics["history"]
+        except KeyboardInterrupt:
+            stops += 1
+    unbroken, folder = trained(name)
+    assert stops == sum(row["epoch"] == 1 for row in history) > 0
+    assert len(history) == len(unbroken.metrics["history"])
+    assert (tmp_path / "model.safetensors").read_bytes() == (folder / "model.safetensors").read_bytes()
+
+
+def options(group):
+    return sorted(
+        path.stem for path in (CONF / group).glob("*.yaml") if group != "model" or "name:" in path.read_text()
+    )
+
+
+@pytest.mark.parametrize("model", options("model"))
+def test_every_feature_set_fits_or_is_refused_with_a_reason(model):
+    refusals = []
+    for features in options("features"):
+        try:
+            steps = experiment("nearest", f"features={features}").features
+            recognizer = replace(experiment("nearest", f"model={model}"), features=steps).build(list("ABC"))
+        except CharrecError as error:
+            refusals.append(str(error))
+        else:
+            assert len(recognizer.features(torch.rand(2, 64, 64))[0].flatten()) == recognizer.signals[-1].size
+    assert len(refusals) < len(options("features"))
+    assert all(" of " in reason for reason in refusals)  # each names the shape that it was given
+
+
+def test_training_leaves_the_global_generator_alone_and_the_seed_matters(trained, tmp_path):
+    state = torch.get_rng_state()
+    other = experiment("chinese_print", *quick_overrides("chinese_print"), "seed=1", "device=cpu").run(tmp_path)
+    assert torch.equal(torch.get_rng_state(), state)
+    assert not torch.equal(other.recognizer.model.codes, trained("chinese_print")[0].recognizer.model.codes.cpu())
