@@ -45,6 +45,7 @@ class Recognizer(nn.Module):
         self.signals = [given]  # each step's input, and the model's
         for step in self.steps:
             self.signals.append(step.build(self.signals[-1]))
+        model.name_classes(self.labels)
         model.build(self.signals[-1], len(self.labels))
         self.features = nn.Sequential(*self.steps)
         self.model = model

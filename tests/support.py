@@ -8,10 +8,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from charrec.commands.overrides import quote_override
 from charrec.commands.train import CONF
-from charrec.data.fonts import PACKAGED
+from charrec.data.fonts.packaged import NOTO
 from charrec.training.experiment import Experiment
 
-SANS_SC, SANS_KR = map(str, PACKAGED["noto-sans"])
+SANS_SC, SANS_KR = map(str, NOTO["noto-sans"])
 
 
 @cache

@@ -5,7 +5,8 @@ from argparse import Namespace
 
 from charrec.core.paths import user_path
 from charrec.data.charsets import resolve_characters
-from charrec.data.fonts import PACKAGED, is_font
+from charrec.data.fonts.packaged import PACKAGED
+from charrec.data.fonts.sources import is_font
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError, abridge, naming

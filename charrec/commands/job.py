@@ -89,7 +89,7 @@ def _train(config: DictConfig, folder: Path, threads: int | None = None) -> floa
 
 
 def _warn_of_unused_characters(train: Any) -> None:
-    from charrec.data.fonts import is_font
+    from charrec.data.fonts.sources import is_font
 
     given = any(each.startswith("data.characters=") for each in HydraConfig.get().overrides.task)
     if given and not any(is_font(str(source)) for source in (train if isinstance(train, list) else [train])):

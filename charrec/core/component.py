@@ -80,6 +80,9 @@ class Model(Component):
     A score of minus infinity rules a class out; a sample with every class ruled out is rejected.
     """
 
+    def name_classes(self, labels: list[str]) -> None:
+        """Called before `build`, for a model whose shape depends on the text of the labels."""
+
     def build(self, signal: Signal, classes: int) -> None:
         """Allocate state for this input, or refuse it with the reason."""
         raise NotImplementedError

@@ -11,8 +11,12 @@ from torch import Tensor
 class TrainingSet:
     """Features and class numbers that reach the device a chunk at a time."""
 
-    def __init__(self, targets: Tensor, classes: int, device: torch.device, chunk_size: int) -> None:
+    def __init__(
+        self, targets: Tensor, classes: int, device: torch.device, chunk_size: int, origins: Tensor | None = None
+    ) -> None:
         self.targets = targets  # [N], on the host
+        # [N], on the host: the row of which each is a distorted copy, or its own. The originals come first.
+        self.origins = torch.arange(len(targets)) if origins is None else origins
         self.classes = classes
         self.device = device
         self.chunk_size = chunk_size
@@ -39,20 +43,35 @@ class TrainingSet:
     @cached_property
     def class_means(self) -> "FeatureTable":
         """One row a class: the mean of its features."""
+        return self._means(self.targets, torch.arange(self.classes))
+
+    def origin_means(self) -> "FeatureTable":
+        """One row for each original sample: the mean of its own features and its distorted copies'."""
+        return self._means(self.origins, self.targets[: int(self.origins.max()) + 1])
+
+    def _means(self, groups: Tensor, targets: Tensor) -> "FeatureTable":
         shape = self.features(torch.arange(1)).shape[1:]
-        sums = torch.zeros(self.classes, *shape, device=self.device)
-        for features, targets in self.batches():
-            sums.index_add_(0, targets, features)
-        counts = self.targets.bincount(minlength=self.classes).clamp(min=1).to(self.device)
+        sums = torch.zeros(len(targets), *shape, device=self.device)
+        for rows in torch.arange(len(self)).split(self.chunk_size):
+            sums.index_add_(0, groups[rows].to(self.device), self.features(rows))
+        counts = groups.bincount(minlength=len(targets)).clamp(min=1).to(self.device)
         means = sums / counts.view(-1, *[1] * len(shape))
-        return FeatureTable(means, torch.arange(self.classes), self.classes, self.device, self.chunk_size)
+        return FeatureTable(means, targets, self.classes, self.device, self.chunk_size)
 
 
 class FeatureTable(TrainingSet):
     """A training set whose features `[N, ...]` are already computed, in any dtype and on any device."""
 
-    def __init__(self, table: Tensor, targets: Tensor, classes: int, device: torch.device, chunk_size: int) -> None:
-        super().__init__(targets, classes, device, chunk_size)
+    def __init__(
+        self,
+        table: Tensor,
+        targets: Tensor,
+        classes: int,
+        device: torch.device,
+        chunk_size: int,
+        origins: Tensor | None = None,
+    ) -> None:
+        super().__init__(targets, classes, device, chunk_size, origins)
         self.table = table
 
     def features(self, rows: Tensor) -> Tensor:

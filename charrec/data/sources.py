@@ -7,7 +7,7 @@ from pathlib import Path
 
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
-from charrec.data.fonts import is_font, render_font
+from charrec.data.fonts.sources import is_font, render_font
 from charrec.data.formats.catalog import PREFIX, catalog_name, read_catalog
 from charrec.data.formats.folders import choose_part, descend, read_folder
 from charrec.data.formats.gnt import read_gnt

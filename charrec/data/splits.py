@@ -9,7 +9,8 @@ import torch
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
 from charrec.data.charsets import resolve_characters
-from charrec.data.fonts import is_font
+from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
+from charrec.data.fonts.sources import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, naming
@@ -26,7 +27,7 @@ Variants = Annotated[int, Between(0)]
 class DataSettings:
     """The keys under `data`; conf/data/base.yaml explains each."""
 
-    train: str | list[str] = field(default_factory=lambda: ["noto-sans", "noto-serif"])
+    train: str | list[str] = field(default_factory=lambda: list(PACKAGED))
     test: str | list[str] | None = None
     only: str | None = None
     per_class: Count | None = None
@@ -105,7 +106,9 @@ def _variants(glyphs: Samples, count: int) -> Samples:
     """`count` distorted variants of each rendered glyph, standing in for scans; the glyphs themselves for 0."""
     if not count:
         return glyphs
-    repeated, distort = glyphs.select(list(range(len(glyphs))) * count), Distortion()
+    # The Latin faces are many already, so one variant of each is enough.
+    again = [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
+    repeated, distort = glyphs.select([*range(len(glyphs)), *again * (count - 1)]), Distortion()
     return replace(repeated, inputs=torch.cat([center_ink(distort(c / 255)) for c in repeated.inputs.split(256)]))
 
 

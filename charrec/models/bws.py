@@ -11,8 +11,9 @@ from torch.nn.functional import embedding_bag
 
 from charrec.core.component import Model, Signal
 from charrec.core.settings import Amount, Between, Count, Share
-from charrec.core.stage import Stage, TrainingSet
+from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.features.blocks import BlockMode, Blocks
+from charrec.nn.clustering import class_centres
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest, nearest, squared_distances
@@ -38,6 +39,8 @@ class BWS(Model):
     columns: Annotated[int, Between(1, 64)] = 7
     matching: Literal["grid", "asymmetric"] = "grid"
     library: Literal["means", "samples"] = "means"
+    forms: Annotated[int, Between(1, 64)] = 1
+    form_reach: Amount = 1.0
     algorithm: Literal["online", "batch"] = "online"
     start: Start = "sample"
     neighborhood: Neighborhood = "bubble"
@@ -93,6 +96,14 @@ class BWS(Model):
         self.classes = classes
         self.store(self.encode(features), targets)
 
+    def find_forms(self, features: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean features `[M, ...]` of each form that a class takes among `features` `[N, ...]`, and its class `[M]`."""
+        rows = features.flatten(1)
+        reach = rows.new_full((self.classes,), self.form_reach * rows.shape[1])
+        most = min(self.forms, len(rows) - self.classes + 1)
+        centres, owners = class_centres(rows, targets, self.classes, most, reach)
+        return centres.unflatten(1, features.shape[1:]), owners
+
     def store(self, codes: Tensor, owners: Tensor) -> None:
         """Append sequences `[N, blocks]` of the classes `owners` `[N]` to the library."""
         self.codes = torch.cat([self.codes, codes.to(self.codes)])
@@ -131,7 +142,14 @@ class _LibraryStage(Stage):
         self.model = model
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        return data.class_means if self.model.library == "means" else data
+        model = self.model
+        if model.library == "samples":
+            return data
+        if model.forms == 1:
+            return data.class_means
+        originals = data.origin_means()
+        forms = model.find_forms(originals.table, originals.targets.to(data.device))
+        return FeatureTable(forms[0], forms[1].cpu(), data.classes, data.device, data.chunk_size)
 
 
 class _Map(_LibraryStage):

@@ -49,8 +49,11 @@ class CNN(Network):
             nn.LayerNorm(self.hidden),
             nn.ReLU(),
             nn.Dropout(self.dropout),
-            nn.Linear(self.hidden, classes),
+            self.output_layer(classes),
         )
+
+    def output_layer(self, classes: int) -> nn.Module:
+        return nn.Linear(self.hidden, classes)
 
     def forward(self, features: Tensor) -> Tensor:
         planes = features if features.ndim == 4 else features[:, None]

@@ -5,7 +5,7 @@ import io
 from fontTools import subset
 from fontTools.ttLib import TTFont
 
-from charrec.data.fonts import PACKAGED
+from charrec.data.fonts.packaged import NOTO
 from charrec.report.parts import data_uri
 
 _FIRST_UNCOMMON = 0x2460  # ①: every system has fonts for what comes before
@@ -17,7 +17,7 @@ def embedded_fonts(text: str) -> list[str]:
     """Data URIs of WOFF fonts that hold the CJK characters of `text`; none if it has none."""
     wanted = {code for code in map(ord, set(text)) if code >= _FIRST_UNCOMMON}
     uris = []
-    for path in PACKAGED["noto-sans"]:
+    for path in NOTO["noto-sans"]:
         if not wanted:
             break
         with TTFont(path, lazy=True, recalcBBoxes=False, recalcTimestamp=False) as font:

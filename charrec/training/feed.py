@@ -19,7 +19,7 @@ class Pipeline(TrainingSet):
     """Features computed on demand, by `compute(rows)`."""
 
     def __init__(self, compute: Callable[[Tensor], Tensor], like: TrainingSet) -> None:
-        super().__init__(like.targets, like.classes, like.device, like.chunk_size)
+        super().__init__(like.targets, like.classes, like.device, like.chunk_size, like.origins)
         self.compute = compute
 
     def features(self, rows: Tensor) -> Tensor:
@@ -45,7 +45,7 @@ def distorted_inputs(recognizer: Recognizer, inputs: Tensor, targets: Tensor, di
         places = torch.cat([chosen[:late], chosen]).to(batch.device)
         return batch.index_copy_(0, places[late:], distortion(batch.index_select(0, places))[late:])
 
-    shape = TrainingSet(targets[sources], len(recognizer.labels), recognizer.device, recognizer.chunk_size)
+    shape = TrainingSet(targets[sources], len(recognizer.labels), recognizer.device, recognizer.chunk_size, sources)
     return Pipeline(compute, shape)
 
 
@@ -64,4 +64,4 @@ def tabulate(data: TrainingSet, signal: Signal) -> FeatureTable:
         for rows, (features, _) in zip(table.split(data.chunk_size), data.batches(), strict=True):
             rows.copy_(features)
             bar.update(len(rows))
-    return FeatureTable(table, data.targets, data.classes, data.device, data.chunk_size)
+    return FeatureTable(table, data.targets, data.classes, data.device, data.chunk_size, data.origins)

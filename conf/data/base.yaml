@@ -1,4 +1,4 @@
-train: [noto-sans, noto-serif]  # a source or a list of them; the format is detected
+train: [noto-sans, noto-serif, latin-faces]  # a source or a list of them; the format is detected
 test: null       # null: hold out some of the training data, or draw the training fonts again
 only: null       # keep only samples with these labels, written as for `characters`
 per_class: null  # train on only the first N samples of each class

@@ -4,6 +4,7 @@ defaults:
   - override /model: art
 
 data:
+  train: [noto-sans, noto-serif]
   characters: ksx1001_500
   sizes: [32, 64]
   test_sizes: [24, 48]

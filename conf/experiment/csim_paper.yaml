@@ -4,6 +4,7 @@ defaults:
   - override /model: csim
 
 data:
+  train: [noto-sans, noto-serif]
   characters: ABCD
   variants: 5
   test_variants: 25

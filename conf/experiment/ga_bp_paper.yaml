@@ -4,6 +4,7 @@ defaults:
   - override /model: ga_bp
 
 data:
+  train: [noto-sans, noto-serif]
   characters: gb2312_160
   variants: 35  # with two fonts, this and test_variants give the paper's 70 training and 30 test samples per class
   test_sizes: [64]

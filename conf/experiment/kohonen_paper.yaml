@@ -4,6 +4,7 @@ defaults:
   - override /model: kohonen
 
 data:
+  train: [noto-sans, noto-serif]
   characters: acemnorsxz
   variants: 5
   test_variants: 5

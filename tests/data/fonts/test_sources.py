@@ -8,7 +8,7 @@ from fontTools.ttLib.tables.DefaultTable import DefaultTable
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.data.fonts import is_font, render_font
+from charrec.data.fonts.sources import is_font, render_font
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import to_canvases
 from tests.data.writers import damaged, marks, png, write

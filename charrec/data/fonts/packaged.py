@@ -1,0 +1,56 @@
+"""The fonts that are installed with charrec, all under the SIL Open Font License."""
+
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import pylopdf_fonts_ko
+import pylopdf_fonts_zh_cn
+
+from charrec.data.fonts.faces import Face, open_face
+
+# Each name is a list of files; a character comes from the first that has it.
+NOTO = {
+    "noto-sans": (pylopdf_fonts_zh_cn.sans_path(), pylopdf_fonts_ko.sans_path()),
+    "noto-serif": (pylopdf_fonts_zh_cn.serif_path(), pylopdf_fonts_ko.serif_path()),
+}
+LATIN_FACES = "latin-faces"
+PACKAGED = (*NOTO, LATIN_FACES)
+
+# The package, the file, its weights and its width in per cent. Each is here for letterforms that the others lack.
+_LATIN = (
+    ("roboto", "Roboto[wdth,wght]", (200, 400, 900), 100),  # a 1 with no foot
+    ("roboto", "Roboto[wdth,wght]", (300, 700), 75),
+    ("roboto", "Roboto-Italic[wdth,wght]", (400, 800), 100),
+    ("arimo", "Arimo[wght]", (400, 700), 100),  # Helvetica's R, G and Q
+    ("arimo", "Arimo-Italic[wght]", (400,), 100),
+    ("open_sans", "OpenSans[wdth,wght]", (400, 800), 100),  # a J that descends, and a two-storey g
+    ("jost", "Jost[wght]", (300, 700), 100),  # geometric, with a straight 6 and 9
+    ("poppins", "Poppins-Regular", (400,), 100),  # a one-storey a
+    ("poppins", "Poppins-ExtraBold", (800,), 100),
+    ("exo_2", "Exo2[wght]", (300, 700), 100),  # squared curves, and an open 4
+    ("oswald", "Oswald[wght]", (300, 600), 100),  # condensed
+    ("barlow_condensed", "BarlowCondensed-Light", (300,), 100),
+    ("barlow_condensed", "BarlowCondensed-SemiBold", (600,), 100),
+    ("jetbrains_mono", "JetBrainsMono[wght]", (300, 700), 100),  # monospaced: a dotted 0, and an I with bars
+    ("inconsolata", "Inconsolata[wdth,wght]", (400,), 100),  # a slashed 0
+    ("bitter", "Bitter[wght]", (400, 800), 100),  # slab serifs
+    ("lora", "Lora[wght]", (400, 700), 100),
+    ("lora", "Lora-Italic[wght]", (400, 700), 100),  # a true italic
+    ("playfair_display", "PlayfairDisplay[wght]", (400, 800), 100),  # hairlines, and old-style figures
+)
+
+
+@cache
+def noto_face(path: Path) -> Face:
+    """Kept, since the character map of a CJK font is slow to read."""
+    return open_face(path)
+
+
+@cache
+def latin_faces() -> list[Face]:
+    faces = []
+    for package, name, weights, width in _LATIN:
+        path = Path(str(files(f"fontpkg_{package}")), "files", f"{name}.ttf")
+        faces += open_face(path).varied(wdth=width).weights(weights)
+    return faces

@@ -1,0 +1,114 @@
+"""From the name of a font, of several or of a folder, to samples."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from charrec.core.paths import user_path
+from charrec.data.files import is_image, walk
+from charrec.data.fonts.drawing import draw_glyphs
+from charrec.data.fonts.faces import SUFFIXES, Face, open_face
+from charrec.data.fonts.installed import INSTALLED, installed_faces
+from charrec.data.fonts.packaged import LATIN_FACES, NOTO, PACKAGED, latin_faces, noto_face
+from charrec.data.samples import Samples, concatenate
+from charrec.errors import CharrecError, abridge, naming
+
+log = logging.getLogger(__name__)
+
+
+def is_font(source: str) -> bool:
+    """Whether `source` is a packaged font, the installed ones, a font file or a folder of them."""
+    if source in PACKAGED or _means_installed(source):
+        return True
+    path = _split_face(source)[0]
+    with naming(source):
+        is_folder = path.is_dir()
+    return bool(_fonts_in(path)) if is_folder else path.suffix.lower() in SUFFIXES
+
+
+def render_font(source: str, characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+    """Draw `characters` at each of `sizes` (pixels to the em) in whatever `is_font` accepts, or in `PATH#FACE`.
+
+    Characters that a font lacks, or draws as nothing or as its missing-glyph box, are reported and left out.
+    The Latin faces draw what they have, perhaps nothing, and report none.
+    """
+    if not characters:
+        raise CharrecError(f"{source}: there are no characters to draw; see data.characters and data.only")
+    if source == LATIN_FACES:
+        return _named(source, [draw_glyphs(face, characters, size) for face in latin_faces() for size in sizes])
+    if source in NOTO:
+        return _render(source, source, [noto_face(Path(path)) for path in NOTO[source]], characters, sizes)
+    if _means_installed(source):
+        return _render_each(
+            source, {each.path: each.path.name for each in installed_faces(tuple(characters))}, characters, sizes
+        )
+    path, number = _split_face(source)
+    if path.is_dir():
+        return _render_each(
+            source, {font: font.relative_to(path).as_posix() for font in _fonts_in(path)}, characters, sizes
+        )
+    return _render(source, Path(source).name, [_opened(path, number)], characters, sizes)
+
+
+def _means_installed(source: str) -> bool:
+    return source == INSTALLED and not Path(source).exists()
+
+
+def _split_face(source: str) -> tuple[Path, int]:
+    path, _, face = source.rpartition("#")
+    if path.lower().endswith(SUFFIXES):
+        if not face.isdecimal():
+            raise CharrecError(f"{source}: the face after # must be a number from 0")
+        return user_path(path), int(face)
+    return user_path(source), 0
+
+
+def _fonts_in(folder: Path) -> list[Path]:
+    """None if images lie in its subfolders, for then it is a folder of labelled images."""
+    fonts = []
+    for file in walk(folder):
+        if is_image(file) and len(file.parts) > 1:
+            return []
+        if file.suffix in SUFFIXES:
+            fonts.append(file.path)
+    return fonts
+
+
+def _opened(path: Path, number: int = 0) -> Face:
+    with naming(path):
+        return open_face(path, number)
+
+
+def _render_each(source: str, names: dict[Path, str], characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+    """Among many fonts, one that cannot be used is only listed."""
+    parts, faults = [], []
+    for path, name in names.items():
+        try:
+            parts.append(_render(str(path), name, [_opened(path)], characters, sizes))
+        except CharrecError as error:
+            faults.append(str(error))
+    if not parts:
+        raise CharrecError(f"{source}: no font in it can be used: {abridge(faults, 3, '; ')}")
+    return replace(concatenate(parts), unreadable=faults)
+
+
+def _render(source: str, name: str, faces: list[Face], characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+    """Each character from the first of `faces` that has it."""
+    parts, remaining = [], list(characters)
+    for face in faces:
+        with naming(face.path):
+            parts += [draw_glyphs(weight, remaining, size) for weight in face.weights() for size in sizes]
+        found = {label for part in parts for label in part.labels}
+        remaining = [character for character in remaining if character not in found]
+    if len(remaining) == len(characters):
+        hint = "in training, data.characters chooses them, such as data.characters=digits"
+        raise CharrecError(f"{source}: the font has none of the characters ({abridge(remaining, 8)}); {hint}")
+    if remaining:
+        log.warning("%s lacks %d of %d characters: %s", source, len(remaining), len(characters), abridge(remaining))
+    return _named(name, parts)
+
+
+def _named(name: str, parts: list[Samples]) -> Samples:
+    samples = concatenate(parts)
+    return replace(samples, groups=[name] * len(samples), synthetic=True)
