@@ -20,7 +20,7 @@ from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.imaging.canvas import read_canvases
+from charrec.imaging.pictures import read_canvases
 from charrec.training.evaluation import Evaluation, evaluate
 
 COST = ["Training", "Model"]

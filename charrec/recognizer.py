@@ -3,16 +3,29 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Model, Signal, Step
 from charrec.errors import CharrecError
-from charrec.imaging.canvas import CANVAS, read_canvases
+from charrec.imaging.canvas import CANVAS, looks_like_line
 from charrec.imaging.images import ImageLike, as_images
+from charrec.imaging.ink import Polarity
+from charrec.imaging.pictures import Original, Pictures, read_pictures
+from charrec.models.fit import Fit
 from charrec.nn.search import highest
+
+# In log odds of being a character. docs/images.md tells how they work together.
+_GOOD_FIT = 4.0  # no other reading is looked for
+_FAIR_FIT = -1.0  # nor is one for a spotless glyph with room round it
+_BEST_FIT = 9.0  # a better fit is no reason to prefer a reading: the half of a character may fit better than the whole
+_BLANK_FIT = 3.0  # of the reading that there is nothing but ruling
+_LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
+_SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
+_LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
 
 
 class Candidate(NamedTuple):
@@ -22,12 +35,23 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """One image's result. `text` is None if the image is blank, rejected, or unreadable (then see `error`)."""
+    """One image's result. `text` is None if the image is blank, rejected, or unreadable (then see `error`).
+
+    `hint` may suggest why the confidence is low.
+    """
 
     text: str | None
     confidence: float
     candidates: list[Candidate]
     error: str | None = None
+    hint: str | None = None
+
+
+class Assessment(NamedTuple):
+    plain: Tensor  # [N, ...]: the features before any step that learns
+    features: Tensor  # [N, ...]: as the model reads them
+    scores: Tensor  # [N, classes]
+    fit: Tensor  # [N]: the log odds that the input is a character of the set; infinite if there is no judge
 
 
 class Recognizer(nn.Module):
@@ -49,6 +73,9 @@ class Recognizer(nn.Module):
         model.build(self.signals[-1], len(self.labels))
         self.features = nn.Sequential(*self.steps)
         self.model = model
+        # Fit is judged on the features as they are before any step that learns.
+        self._plain_steps = next((place for place, step in enumerate(self.steps) if step.stages()), len(self.steps))
+        self.fit = Fit(self.signals[self._plain_steps])
         self.temperature = nn.Buffer(torch.tensor(1.0))
         self.ceiling = nn.Buffer(torch.tensor(1.0))
 
@@ -64,18 +91,52 @@ class Recognizer(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         return self.model(self.features(self.admit(inputs)))
 
+    def assess(self, inputs: Tensor) -> Assessment:
+        """As calling the recogniser does, but with the fit and the features too."""
+        values = plain = self.admit(inputs)
+        for done, step in enumerate(self.steps, 1):
+            values = step(values)
+            plain = values if done <= self._plain_steps else plain
+        scores = self.model(values)
+        fit = self.fit(plain, scores) if self.fit.judges else scores.new_full((len(scores),), math.inf)
+        return Assessment(plain, values, scores, fit)
+
+    def choose(self, inputs: Tensor, originals: Sequence[Original | None]) -> tuple[Tensor, Assessment]:
+        """Assess canvases `[N, 64, 64]`, after replacing each that fits poorly by the best reading of its original."""
+        assessment = self.assess(inputs)
+        if not any(originals):
+            return inputs, assessment
+        fits = zip(originals, assessment.fit.tolist(), strict=True)
+        doubtful = {row: each for row, (each, fit) in enumerate(fits) if each and not _is_settled(each, fit)}
+        if not doubtful:
+            return inputs, assessment
+        from charrec.imaging.choice import choose  # spotless pictures do not wait for SciPy's import
+
+        choices = choose(doubtful, inputs, self._merits, _GOOD_FIT if self.fit.judges else math.inf)
+        rows, canvases = (
+            torch.tensor(list(choices)),
+            torch.from_numpy(np.stack([each.canvas for each in choices.values()])),
+        )
+        chosen = self.assess(canvases)
+        chosen.fit.sub_(torch.tensor([each.doubt for each in choices.values()]).to(self.device))
+        places = rows.to(self.device)
+        merged = (whole.index_copy(0, places, part) for whole, part in zip(assessment, chosen, strict=True))
+        return inputs.index_copy(0, rows, canvases), Assessment(*merged)
+
     def admit(self, inputs: Tensor) -> Tensor:
         """Stored samples as float32 on this device; bytes become 0 to 1."""
         inputs = inputs.to(self.device)
         return inputs.float().div_(255) if inputs.dtype == torch.uint8 else inputs.float()
 
-    def rank(self, scores: Tensor, inputs: Tensor, top: int = 1) -> tuple[Tensor, Tensor]:
-        """The best classes `[N, top]` for `inputs` and their confidences `[N, top]`.
+    def rank(self, scores: Tensor, inputs: Tensor, top: int = 1, fit: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """The best classes `[N, top]` for `inputs` and their confidences `[N, top]`, lowered by `fit` `[N]`.
 
         The class is -1 where no more are possible, and so in every place for a blank or rejected input.
         """
         classes = highest(scores, min(top, scores.shape[1]))
         confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
+        if fit is not None:
+            confidences = confidences * fit.sigmoid()[:, None]
         possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
             possible &= (inputs.flatten(1).amax(1, keepdim=True) > 0).to(self.device)
@@ -83,27 +144,51 @@ class Recognizer(nn.Module):
 
     @torch.no_grad()
     def predict(
-        self, images: ImageLike | Iterable[ImageLike], *, top: int = 5, min_confidence: float = 0.0
+        self,
+        images: ImageLike | Iterable[ImageLike],
+        *,
+        top: int = 5,
+        min_confidence: float = 0.0,
+        ink: Polarity = "auto",
     ) -> list[Prediction]:
         """Read paths, PIL images, arrays or tensors: a result for each, in order, with its `top` candidates.
 
+        `ink` may say that it is `dark` or `light`; otherwise the recogniser chooses, for each image.
         An unreadable image gives a result with `error` set, so that it does not lose the others'.
         A recogniser trained on a table of features takes rows `[N, columns]` instead.
         """
         if top < 1 or not 0 <= min_confidence <= 1:
             raise CharrecError(f"top must be 1 or more and min_confidence 0 to 1, not {top} and {min_confidence}")
+        if ink not in get_args(Polarity):
+            raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
         results = []
-        for inputs, errors in self._chunks(images):
-            classes, confidences = self.rank(self(inputs), inputs, top)
-            for numbers, shares, error in zip(classes.tolist(), confidences.tolist(), errors, strict=True):
+        for first, originals, errors in self._chunks(images, ink):
+            inputs, assessment = self.choose(first, originals)
+            classes, confidences = self.rank(assessment.scores, inputs, top, assessment.fit)
+            outcomes = zip(classes.tolist(), confidences.tolist(), (assessment.fit < 0).tolist(), errors, strict=True)
+            for row, (numbers, shares, misfit, error) in enumerate(outcomes):
                 candidates = [Candidate(self.labels[n], p) for n, p in zip(numbers, shares, strict=True) if n >= 0]
                 text = candidates[0].text if candidates and shares[0] >= min_confidence else None
-                results.append(Prediction(text, shares[0], candidates, error))
+                hint = _LINE_HINT if misfit and candidates and looks_like_line(inputs[row].numpy()) else None
+                results.append(Prediction(text, shares[0], candidates, error, hint))
         return results
 
-    def _chunks(self, images: Any) -> Iterator[tuple[Tensor, Sequence[str | None]]]:
+    def _merits(self, canvases: Tensor) -> Tensor:
+        """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""
+        merits = []
+        for chunk in canvases.split(self.chunk_size):
+            _, _, scores, fit = self.assess(chunk)
+            logits, blank = scores / self.temperature, (chunk.flatten(1).amax(1) == 0).to(self.device)
+            if self.fit.judges:
+                lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(0)
+                merits.append((fit.clamp(max=_BEST_FIT) + _LEAD_WORTH * lead).where(~blank, _BLANK_FIT))
+            else:  # a refusal stays finite, so that some reading is kept
+                merits.append((_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6))
+        return torch.cat(merits)
+
+    def _chunks(self, images: Any, ink: Polarity) -> Iterator[Pictures]:
         if self.columns is None:
-            yield from read_canvases(as_images(images), self.chunk_size)
+            yield from read_pictures(as_images(images), self.chunk_size, ink)
             return
         refusal = f"this model was trained on a table: it reads rows of {self.columns} finite numbers, not images"
         try:
@@ -113,4 +198,9 @@ class Recognizer(nn.Module):
         if rows.shape[1:] != (self.columns,) or not rows.isfinite().all():
             raise CharrecError(refusal)
         for chunk in rows.split(self.chunk_size):
-            yield chunk, [None] * len(chunk)
+            yield Pictures(chunk, [], [None] * len(chunk))
+
+
+def _is_settled(original: Original, fit: float) -> bool:
+    """Whether a picture's first canvas fits so well that no other reading is worth its time."""
+    return original.spotless and (fit >= _GOOD_FIT or (fit >= _FAIR_FIT and original.is_roomy))

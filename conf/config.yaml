@@ -21,6 +21,10 @@ noise:
   copies: 5         # noisy copies of each test sample at each level
   after: normalize  # the feature step whose output is corrupted
 
+# After training, learn what is not a character of the set at all, so that confidence falls for it.
+fit:
+  samples: 6000  # of characters, and as many made-up impostors; 0: skip this
+
 hydra:
   job:
     name: train

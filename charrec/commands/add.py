@@ -7,6 +7,7 @@ from charrec.core.paths import user_path
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
+from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError, abridge, naming
@@ -27,10 +28,12 @@ def run(options: Namespace) -> int:
     characters = [] if options.characters is None else resolve_characters(options.characters, options.encoding)
     sizes = recognizer.notes.get("font_sizes", [64])
     samples = without_blanks(
-        read_sources(sources, ReadOptions(characters, sizes, options.encoding, only=set(characters) or None))
+        read_sources(
+            sources, ReadOptions(characters, sizes, options.encoding, only=set(characters) or None, ink=options.ink)
+        )
     )
     with naming(options.model):
-        new = teach(recognizer, samples)
+        new = teach(recognizer, settle(samples))
     save(recognizer, output)
     print(f"learned {len(samples):,} samples; {len(new):,} new classes: {abridge(new) or 'none'}")
     print(f"model {output}")

@@ -59,6 +59,9 @@ def _parser() -> argparse.ArgumentParser:
         reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")
         reader.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
         reader.add_argument("--json", action="store_true", help="print JSON")
+    for reader in (predict, evaluate, add):
+        choices = ("auto", "dark", "light")
+        reader.add_argument("--ink", choices=choices, default="auto", help="the ink's tone (default: found out)")
     return parser
 
 

@@ -14,7 +14,9 @@ log = logging.getLogger(__name__)
 
 def run(options: Namespace) -> int:
     recognizer = load(options.model, options.device)
-    samples = read_sources(options.paths, ReadOptions(recognizer.labels, [options.size], options.encoding, "test"))
+    samples = read_sources(
+        options.paths, ReadOptions(recognizer.labels, [options.size], options.encoding, "test", ink=options.ink)
+    )
     samples = samples.aligned(recognizer.notes.get("headings"))
     with naming(", ".join(options.paths)):
         metrics = evaluate(recognizer, samples, options.min_confidence).metrics()

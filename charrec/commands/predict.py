@@ -13,6 +13,7 @@ from charrec.data.files import image_files
 from charrec.data.formats.sheets import REJECTED, format_row
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import ImageLike, Page, pages
+from charrec.imaging.ink import Polarity
 from charrec.layout.sheets import read_sheet
 from charrec.modelfile import load
 from charrec.recognizer import Prediction, Recognizer
@@ -42,7 +43,7 @@ def run(options: Namespace) -> int:
             sys.stdout.flush()
     else:
         while chunk := list(islice(sources, recognizer.chunk_size)):
-            printer.print_images(chunk)
+            printer.print_images(chunk, options.ink)
             sys.stdout.flush()
     return int(printer.failed)
 
@@ -67,8 +68,10 @@ class _Printer:
             for file in files:
                 yield from pages(file)
 
-    def print_images(self, sources: Sequence[Source]) -> None:
-        for source, prediction in zip(sources, self._predict(sources), strict=True):
+    def print_images(self, sources: Sequence[Source], ink: Polarity) -> None:
+        for source, prediction in zip(sources, self._predict(sources, ink), strict=True):
+            if prediction.hint:
+                log.warning("%s: %s", source, prediction.hint)
             if prediction.error:
                 self._fail(source, prediction.error)
             elif self.as_json:
@@ -83,7 +86,7 @@ class _Printer:
         except CharrecError as error:
             self._fail(sheet, str(error))
             return
-        written = iter(self._predict([box for box in boxes if box is not None]))
+        written = iter(self._predict([box for box in boxes if box is not None], "dark"))  # as boxes are cut
         predictions = [None if box is None else next(written) for box in boxes]
         if self.as_json:
             for place, prediction in enumerate(predictions):
@@ -97,8 +100,8 @@ class _Printer:
         for first in range(0, len(labels), columns):
             print(format_row(labels[first : first + columns], tabs))
 
-    def _predict(self, images: Sequence[ImageLike]) -> list[Prediction]:
-        return self.recognizer.predict(images, top=self.top, min_confidence=self.min_confidence)
+    def _predict(self, images: Sequence[ImageLike], ink: Polarity) -> list[Prediction]:
+        return self.recognizer.predict(images, top=self.top, min_confidence=self.min_confidence, ink=ink)
 
     def _fail(self, source: Source, message: str) -> None:
         self.failed = True

@@ -7,22 +7,26 @@ import numpy as np
 import torch
 
 from charrec.data.limits import check_samples
-from charrec.data.samples import Samples
+from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
-from charrec.imaging.canvas import CANVAS, read_canvases
+from charrec.imaging.canvas import CANVAS
 from charrec.imaging.images import ImageLike
+from charrec.imaging.ink import Polarity
+from charrec.imaging.pictures import Original, read_pictures
 from charrec.imaging.tones import Grey
 
 # A label, and its image or the reason that it could not be fetched.
 Picture = tuple[str, ImageLike | CharrecError]
 
 _CHUNK_PICTURES, _CHUNK_BYTES = 2048, 2**25
+_NOTHING = np.zeros((1, 1), np.uint8)
 
 
-def collect(pictures: Iterable[Picture], source: object) -> Samples:
+def collect(pictures: Iterable[Picture], source: object, part: Part = "train", ink: Polarity = "auto") -> Samples:
     """Decode the pictures of `source`. Those that cannot be read are left out and listed."""
     labels: list[str] = []
     unreadable: list[str] = []
+    originals: list[Original | None] = []
     pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
     for chunk in _chunks(pictures):
         with naming(source):
@@ -31,17 +35,31 @@ def collect(pictures: Iterable[Picture], source: object) -> Samples:
         unreadable += [str(image) for _, image in chunk if isinstance(image, CharrecError)]
         fetched = [(label, image) for label, image in chunk if not isinstance(image, CharrecError)]
         waiting = (label for label, _ in fetched)
-        for canvases, errors in read_canvases(image for _, image in fetched):
-            labels += [label for error, label in zip(errors, waiting, strict=False) if not error]
-            unreadable += filter(None, errors)
-            pixels += canvases.numpy()[[not error for error in errors]].tobytes()
+        for read in read_pictures((image for _, image in fetched), ink=ink):
+            labels += [label for error, label in zip(read.errors, waiting, strict=False) if not error]
+            unreadable += filter(None, read.errors)
+            read = read._replace(originals=[each and _kept(each, part) for each in read.originals])
+            originals += filter(None, read.originals)
+            pixels += read.guessed().numpy()[[not error for error in read.errors]].tobytes()
     inputs = torch.from_numpy(np.frombuffer(pixels, np.uint8).reshape(-1, CANVAS, CANVAS))
-    return Samples(inputs, labels, unreadable=unreadable)
+    return Samples(inputs, labels, unreadable=unreadable, originals=originals)
 
 
 def on_white(grey: Grey) -> Grey:
     """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
     return np.pad(grey, 16, constant_values=255)
+
+
+def _kept(original: Original, part: Part) -> Original:
+    """No more of a picture than may be needed. Of a spotless training picture, that is its polarity."""
+    grey = original.grey
+    if original.spotless and part == "train":
+        return Original(_NOTHING, True, "dark" if grey[0, 0] > grey.min() else "light")
+    if original.spotless:
+        return original._replace(grey=grey.copy())  # it may be a view of a whole archive
+    from charrec.imaging.zooming import working_copy  # spotless data does not wait for SciPy's import
+
+    return original._replace(grey=working_copy(grey, original.ink))
 
 
 def _check_memory(canvases: int) -> None:

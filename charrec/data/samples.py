@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from charrec.errors import CharrecError, abridge
+from charrec.imaging.pictures import Original
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ class Samples:
     synthetic: bool = False
     unreadable: list[str] = field(default_factory=list)  # a message for each file that was left out
     headings: list[str] | None = None  # of a table's features
+    originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -45,7 +47,8 @@ class Samples:
     def select(self, rows: Sequence[int]) -> Self:
         groups = self.groups and [self.groups[row] for row in rows]
         labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {_FILES}
-        return replace(self, inputs=self.inputs[list(rows)], labels=labels, groups=groups, synthetic=synthetic)
+        inputs, originals = self.inputs[list(rows)], self.originals and [self.originals[row] for row in rows]
+        return replace(self, inputs=inputs, labels=labels, groups=groups, synthetic=synthetic, originals=originals)
 
     def aligned(self, headings: list[str] | None) -> Self:
         """A table that has these `headings` in another order, with its columns put in this one."""
@@ -85,6 +88,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
     if len({part.columns for part in parts}) > 1:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or [_FILES] * len(part)]
+    originals = [each for part in parts for each in part.originals or [None] * len(part)]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],
@@ -92,4 +96,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         any(part.synthetic for part in parts),
         [message for part in parts for message in part.unreadable],
         parts[0].headings,
+        originals if any(originals) else None,
     )

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from charrec.core.paths import user_path
@@ -20,6 +20,7 @@ from charrec.data.formats.tables import read_table
 from charrec.data.pictures import Picture, collect
 from charrec.data.samples import Part, Samples, concatenate
 from charrec.errors import CharrecError, abridge, naming
+from charrec.imaging.ink import Polarity
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class ReadOptions:
     encoding: str | None = None  # of text and names that do not show their own; None: detect it
     part: Part = "train"  # to take from a data set that comes with both
     only: Collection[str] | None = None  # the labels to keep; None: all
+    ink: Polarity = "auto"
 
     def keeps(self, label: str) -> bool:
         return self.only is None or label in self.only
@@ -88,7 +90,7 @@ def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Sampl
         chosen, _ = descend(writers, options.part, levels=0)
         return _decode((picture for file in chosen for picture in _WRITER_FILES[file.suffix](file)), root, options)
     if sheets := find_sheets(files, options.part):
-        return _kept(read_sheets(sheets, files, options.encoding), options)
+        return _decode(read_sheets(sheets, files, options.encoding), root, replace(options, ink="dark"))
     if not any(map(is_image, files)):
         by_stem = {file.path.stem: file for file in files if len(file.parts) == 1 and not file.member}
         if stem := choose_part(set(by_stem), options.part):
@@ -105,7 +107,7 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
     if file.suffix == ".npz":
         return _decode(read_npz(file.path, options.encoding), file, options)
     if is_image(file):
-        return _kept(read_sheets([file], file.neighbours(), options.encoding), options)
+        return _decode(read_sheets([file], file.neighbours(), options.encoding), file, replace(options, ink="dark"))
     if is_idx(file):
         return _decode(read_idx(file, file.neighbours()), file, options)
     if not file.may_be_text():
@@ -119,7 +121,7 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
 
 
 def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:
-    return collect((picture for picture in pictures if options.keeps(picture[0])), source)
+    return collect((picture for picture in pictures if options.keeps(picture[0])), source, options.part, options.ink)
 
 
 def _kept(samples: Samples, options: ReadOptions) -> Samples:

@@ -12,10 +12,12 @@ from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.samples import Samples
+from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, naming
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.distortion import Distortion
+from charrec.imaging.ink import Polarity
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ class DataSettings:
     per_class: Count | None = None
     holdout: Annotated[float, Between(0.01, 0.9)] = 0.2
     encoding: str | None = None
+    ink: Polarity = "auto"
     characters: str = "digits"
     sizes: list[FontSize] = field(default_factory=lambda: [64])
     variants: Variants = 0
@@ -59,7 +62,7 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
         characters = resolve_characters(settings.characters, settings.encoding)
     with naming("data.only"):
         only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
-    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only)
+    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only, ink=settings.ink)
     train = without_blanks(read_sources(sources, options))
     if only and (absent := sorted(only - set(train.labels))):
         log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
@@ -85,7 +88,7 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
             train = _variants(train, settings.variants)
     if settings.per_class is not None:
         train = train.first_per_class(settings.per_class)
-    return Splits(train, test.aligned(train.headings), origin)
+    return Splits(settle(train), test.aligned(train.headings), origin)
 
 
 def without_blanks(samples: Samples) -> Samples:

@@ -1,6 +1,7 @@
 """Random changes of shape, stroke weight and sharpness, each glyph its own, on a whole batch at once."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -10,9 +11,12 @@ from torch.nn.functional import grid_sample
 from torch.special import ndtr, ndtri
 
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
-from charrec.imaging.resample import tents
+from charrec.imaging.ink import EDGE
+from charrec.imaging.resample import even_edges, extent, resample, tents
 
 _KNOTS = 5  # a side of the elastic grid
+_MOST_PIXELS = 32  # a side of a pixelated copy
+_MOST_WIDENING = 0.8  # of the way: a stroke that filled the square would be a blot
 _ROOM = 1.2  # the frame is widened by this, so that distorted strokes stay inside
 
 
@@ -41,6 +45,10 @@ class Distortion:
     mean_weight: Annotated[float, Between(-3, 3)] = 0.2
     blur: Amount = 0.7  # pixels
     binarized: Share = 0.3  # share of copies that are thresholded after the blur, as a scanner would
+    widened: Share = 0.0  # share of copies that are first stretched towards a square, as resized crops are
+    pixelated: Share = 0.0  # share of copies that are then seen at a low resolution...
+    pixels: Annotated[int, Between(4, 32)] = 12  # ...of so many pixels a side, up to 32...
+    noise: Amount = 0.1  # ...each with this much noise, as a share of full ink
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -49,7 +57,8 @@ class Distortion:
         return max(0, min(self.copies, self.max_samples // samples - 1))
 
     def __call__(self, ink: Tensor) -> Tensor:
-        return self._reweigh(self._warp(ink))
+        ink = self._reweigh(self._warp(_on_share(self.widened, _widen, ink)))
+        return _on_share(self.pixelated, self._pixelate, ink)
 
     def _warp(self, ink: Tensor) -> Tensor:
         count, side = ink.shape[:2]
@@ -92,6 +101,35 @@ class Distortion:
         level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))
         softness = torch.where(hard, 0.3 / sigma, 1.0).minimum(2 * level)
         return blurred.sub_(level).div_(softness).add_(0.5).clamp_(0, 1)
+
+    def _pixelate(self, ink: Tensor) -> Tensor:
+        """Shrink each axis by its own amount, add noise, perhaps threshold, and enlarge again."""
+        count, side = ink.shape[:2]
+        pixels = (self.pixels * (_MOST_PIXELS / self.pixels) ** torch.rand(2, count)).to(ink.device)
+        middle = (side / 2 + (torch.rand(2, count) - 0.5) * side / _MOST_PIXELS).to(ink.device)
+        rows, columns = (even_edges(middle[axis], side * _MOST_PIXELS / pixels[axis], _MOST_PIXELS) for axis in (0, 1))
+        coarse = resample(ink, rows, columns)
+        coarse /= coarse.amax((1, 2), keepdim=True).clamp(min=1e-6)
+        coarse += (self.noise * torch.randn(coarse.shape)).to(ink.device) * (4 * coarse).clamp(max=1)
+        hard = (torch.rand(count, 1, 1) < self.binarized).to(ink.device)
+        coarse = (coarse > 0.45).float().where(hard, coarse.clamp(0, 1))
+        centre = torch.full_like(pixels[0], _MOST_PIXELS / 2)
+        return resample(coarse, *(even_edges(centre, n, side) for n in pixels))
+
+
+def _on_share(share: float, change: Callable[[Tensor], Tensor], ink: Tensor) -> Tensor:
+    """`ink` `[N, S, S]` with a random `share` of its rows changed."""
+    rows = (torch.rand(len(ink)) < share).nonzero()[:, 0].to(ink.device) if share else None
+    return ink if rows is None or not len(rows) else ink.index_copy(0, rows, change(ink.index_select(0, rows)))
+
+
+def _widen(ink: Tensor) -> Tensor:
+    """Stretch each glyph of `[N, S, S]` sideways, by a random part of the way to the full width."""
+    count, side = ink.shape[:2]
+    middle, width = extent(ink.amax(1) > EDGE)
+    span = side * (width / side) ** (_MOST_WIDENING * torch.rand(count)).to(ink.device)
+    whole = torch.full_like(span, side)
+    return resample(ink, even_edges(whole / 2, whole, side), even_edges(middle, span, side))
 
 
 def _opposites(count: int, *shape: int) -> Tensor:

@@ -1,13 +1,14 @@
 """A glyph's ink, and the box that holds it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 EDGE = 0.25  # the share of full ink from which a pixel counts towards the glyph's box
 
+Polarity = Literal["auto", "dark", "light"]  # of the ink
 Box = Sequence[int]  # top, bottom, left, right; the ends are exclusive
 
 
@@ -25,7 +26,7 @@ def boxes(rows: NDArray[np.bool_], columns: NDArray[np.bool_]) -> NDArray[np.int
     return np.stack([*ends[0], *ends[1]], 1)
 
 
-def reach(share: NDArray[Any]) -> NDArray[Any]:
+def reach(share: Any) -> Any:
     """How far from the rest of a glyph, in its lengths, a piece with this share of the ink may lie.
 
     A speck must almost touch; the dot of an i may be half a length away, and that of a colon several.

@@ -21,8 +21,8 @@ def share(mask: Mask) -> float:
 
 
 def quantile(values: NDArray[Any], below: float) -> float:
-    place = int(below * values.size)
-    return float(np.partition(values, place, axis=None)[place])
+    # Sorting is quicker than `np.partition` when many values are equal, as a paper's are.
+    return float(np.sort(values, axis=None)[int(below * values.size)])
 
 
 def grow(mask: Mask) -> Mask:

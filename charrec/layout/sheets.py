@@ -1,8 +1,8 @@
 """Sheets of boxed characters."""
 
 from charrec.errors import naming
-from charrec.imaging.canvas import to_canvases
 from charrec.imaging.images import ImageFile, Page, to_grey
+from charrec.imaging.pictures import to_canvases
 from charrec.imaging.tones import Grey
 
 

@@ -14,7 +14,7 @@ from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.nn.collective import rank, share_from_first_rank
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # laid out as 1, whose runs began with other presets and another way to find ink
 
 
 @dataclass
@@ -30,31 +30,35 @@ class Checkpoint:
 class CheckpointFile:
     """One file, rewritten at most every `seconds`. `fingerprint` names the run that it may resume.
 
-    `arguments`, the command line that started the run, is kept in it for `--resume`.
+    `arguments`, the command line that started the run, is kept in it for `--resume`. A run keeps the
+    format `version` that it began with.
     """
 
-    def __init__(self, path: Path, fingerprint: str, seconds: float, arguments: Sequence[str] = ()) -> None:
+    def __init__(
+        self, path: Path, fingerprint: str, seconds: float, arguments: Sequence[str] = (), version: int = FORMAT_VERSION
+    ) -> None:
         self.path, self.fingerprint, self.seconds, self.arguments = path, fingerprint, seconds, list(arguments)
-        self.saved_at = time.monotonic()
+        self.version, self.saved_at = version, time.monotonic()
 
     def due(self) -> bool:
         return rank() == 0 and time.monotonic() - self.saved_at >= self.seconds
 
     def write(self, checkpoint: Checkpoint) -> None:
         content = io.BytesIO()
-        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "arguments": self.arguments}
+        header = {"format_version": self.version, "fingerprint": self.fingerprint, "arguments": self.arguments}
         torch.save({**header, "state": vars(checkpoint)}, content)
         write_atomically(self.path, content.getvalue())
         self.saved_at = time.monotonic()
 
     def read(self) -> Checkpoint | None:
         with naming(self.path):
-            # Only the first rank writes, and the other machines may not see its disk.
-            content = share_from_first_rank(self.path.read_bytes() if rank() == 0 and self.path.exists() else None)
+            content = _shared_content(self.path)
             if content is None:
                 return None
             saved = _parse(content)
-            if saved["fingerprint"] != self.fingerprint:
+            # Format 1 found the ink of doubtful pictures in another way, so its command line has to vouch for the data.
+            vouched = saved["format_version"] == 1 and _settings(saved["arguments"]) == _settings(self.arguments) != []
+            if saved["fingerprint"] != self.fingerprint and not vouched:
                 raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
             return Checkpoint(**saved["state"])
 
@@ -62,6 +66,22 @@ class CheckpointFile:
 def saved_arguments(path: Path) -> list[str]:
     with naming(path):
         return _parse(path.read_bytes())["arguments"]
+
+
+def saved_version(path: Path) -> int:
+    """The format of the checkpoint at `path`; the present one if there is none."""
+    with naming(path):
+        content = _shared_content(path)
+        return FORMAT_VERSION if content is None else _parse(content)["format_version"]
+
+
+def _shared_content(path: Path) -> bytes | None:
+    # Only the first rank writes, and the other machines may not see its disk.
+    return share_from_first_rank(path.read_bytes() if rank() == 0 and path.exists() else None)
+
+
+def _settings(arguments: Sequence[str]) -> list[str]:
+    return [each for each in arguments if not each.startswith(("device=", "trainer.threads=", "trainer.checkpoint_"))]
 
 
 def _parse(content: bytes) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Scoring a recogniser on labelled samples."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -18,7 +18,7 @@ _THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)
 class Evaluation:
     """Each sample's outcome, as host tensors `[N]`. A rejection is an error."""
 
-    samples: Samples
+    samples: Samples  # each picture as the recogniser chose to read it
     labels: list[str]
     targets: Tensor  # -1: a label that the model never learned
     predicted: Tensor  # -1: rejected
@@ -87,12 +87,22 @@ def evaluate(
         )
         raise CharrecError(f"the model reads {wanted}, but the data holds {given}")
     targets, size = samples.targets(recognizer.labels), recognizer.chunk_size
-    results, checks = [], defaultdict(list)
-    for inputs, wanted_classes in zip(samples.inputs.split(size), targets.split(size), strict=True):
-        features = (steps or recognizer.features)(recognizer.admit(inputs))
-        results.append(recognizer.rank(recognizer.model(features), inputs))
+    results, chosen, checks = [], [], defaultdict(list)
+    for start in range(0, len(samples), size):
+        inputs, wanted_classes = samples.inputs[start : start + size], targets[start : start + size]
+        if steps:
+            features = steps(recognizer.admit(inputs))
+            scores, fit = recognizer.model(features), None
+        else:
+            inputs, (_, features, scores, fit) = recognizer.choose(
+                inputs, (samples.originals or [])[start : start + size]
+            )
+        results.append(recognizer.rank(scores, inputs, fit=fit))
+        chosen.append(inputs)
         for name, passed in recognizer.model.checks(features, wanted_classes.clamp(min=0).to(features.device)).items():
             checks[name].append(passed)
+    if samples.originals:
+        samples = replace(samples, inputs=torch.cat(chosen), originals=None)
     predicted, confidences = (torch.cat(column)[:, 0].cpu() for column in zip(*results, strict=True))
     marks = {name: torch.cat(parts).cpu() & (targets >= 0) for name, parts in checks.items()}
     predicted = predicted.where(confidences >= min_confidence, -1)

@@ -5,7 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,6 +16,7 @@ from charrec.core.devices import resolve_device
 from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
+from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.samples import Samples
 from charrec.data.splits import DataSettings, load_splits
 from charrec.errors import CharrecError, abridge
@@ -24,8 +25,9 @@ from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
 from charrec.training.calibration import calibrate
-from charrec.training.checkpoint import CheckpointFile
+from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.evaluation import Evaluation, evaluate
+from charrec.training.judging import FitSettings, add_judge
 from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
 from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE
@@ -53,6 +55,7 @@ class Experiment:
     distortion: Distortion
     trainer: TrainerSettings
     noise: NoiseTest
+    fit: FitSettings = field(default_factory=FitSettings)
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
     device: str = "auto"
@@ -63,7 +66,13 @@ class Experiment:
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
         """From nested plain dictionaries. Every key and value is checked before any work starts."""
-        groups = {"data": DataSettings, "distortion": Distortion, "trainer": TrainerSettings, "noise": NoiseTest}
+        groups = {
+            "data": DataSettings,
+            "distortion": Distortion,
+            "trainer": TrainerSettings,
+            "noise": NoiseTest,
+            "fit": FitSettings,
+        }
         parts: dict[str, Any] = {key: from_settings(kind, config.get(key, {}), key) for key, kind in groups.items()}
         return from_settings(cls, {"features": {}, "model": {}, **config, **parts}, "config")
 
@@ -76,6 +85,17 @@ class Experiment:
 
     def run(self, folder: Path, arguments: Sequence[str] = ()) -> Run:
         """Train, resuming from a checkpoint in `folder`, and write the model and its metrics there."""
+        version = saved_version(folder / CHECKPOINT_FILE)
+        return (self._as_in_format_1() if version == 1 else self)._run(folder, arguments, version)
+
+    def _as_in_format_1(self) -> Self:
+        """These settings less what the presets have gained since, to finish a run that began before that."""
+        train = self.data.train
+        train = train if isinstance(train, str) else [source for source in train if source != LATIN_FACES]
+        model = {key: value for key, value in self.model.items() if key not in ("forms", "form_reach")}
+        return replace(self, data=replace(self.data, train=train), model=model)
+
+    def _run(self, folder: Path, arguments: Sequence[str], version: int) -> Run:
         started = time.perf_counter()
         device = resolve_device(self.device)
         if self.trainer.threads:
@@ -92,13 +112,16 @@ class Experiment:
         log.info("testing on %s", splits.test_origin)
 
         fingerprint, interval = self._fingerprint(train), self.trainer.checkpoint_seconds
-        checkpoints = CheckpointFile(folder / CHECKPOINT_FILE, fingerprint, interval, arguments)
+        checkpoints = CheckpointFile(folder / CHECKPOINT_FILE, fingerprint, interval, arguments, version)
         trainer = Trainer(
             recognizer, seed=self.seed, validation=held_out, patience=self.trainer.patience, checkpoints=checkpoints
         )
         history = trainer.fit(train, self.distortion)
         with seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
+        if self.fit.samples and train.columns is None:
+            with seeded(self.seed, "fit", device=device):
+                add_judge(recognizer, train.inputs, self.distortion, self.fit.samples)
         recognizer.notes = {
             "experiment": self.name,
             "seed": self.seed,
@@ -106,6 +129,7 @@ class Experiment:
             "synthetic_training_data": train.synthetic,
             "calibrated_on": calibrated_on,
             "headings": train.headings,
+            "fonts": list(dict.fromkeys(train.groups or [])),
             "font_sizes": self.data.sizes,
             "distortion": asdict(self.distortion),
         }
@@ -121,7 +145,7 @@ class Experiment:
         metrics = {
             **evaluation.metrics(),
             "test_data": splits.test_origin,
-            "noise": self.noise.run(recognizer, splits.test, self.seed),
+            "noise": self.noise.run(recognizer, evaluation.samples, self.seed),
             "classes": len(labels),
             "training_samples": len(train),
             "training_seconds": seconds,
@@ -140,7 +164,11 @@ class Experiment:
 
     def _fingerprint(self, train: Samples) -> str:
         """Changes with whatever would change the trained model."""
-        deciding = [self.features, self.model, asdict(self.distortion), self.seed, self.trainer.patience, train.labels]
+        distortion = asdict(self.distortion)
+        if not self.distortion.pixelated and not self.distortion.widened:
+            # Then these change nothing, and the checkpoints of format 1 knew none of them.
+            del distortion["widened"], distortion["pixelated"], distortion["pixels"], distortion["noise"]
+        deciding = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
         digest = hashlib.sha256(json.dumps(deciding).encode())
         digest.update(train.inputs.contiguous().numpy().data)
         return digest.hexdigest()

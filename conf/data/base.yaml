@@ -4,6 +4,7 @@ only: null       # keep only samples with these labels, written as for `characte
 per_class: null  # train on only the first N samples of each class
 holdout: 0.2     # the share of each class that is held out when there is no test data
 encoding: null   # of text files and of names in zips; null: detect it
+ink: auto        # of pictures: auto, dark or light
 
 # For fonts.
 characters: digits  # a named set, a text file, or the characters themselves

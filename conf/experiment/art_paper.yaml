@@ -9,3 +9,5 @@ data:
   sizes: [32, 64]
   test_sizes: [24, 48]
   test_variants: 0
+fit:
+  samples: 0

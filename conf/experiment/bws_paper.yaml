@@ -11,3 +11,5 @@ data:
   test_variants: 0
 noise:
   levels: [0.1, 0.2]
+fit:
+  samples: 0

@@ -10,3 +10,5 @@ data:
   test_variants: 25
 noise:
   after: compression
+fit:
+  samples: 0

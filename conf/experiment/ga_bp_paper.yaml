@@ -9,3 +9,5 @@ data:
   variants: 35  # with two fonts, this and test_variants give the paper's 70 training and 30 test samples per class
   test_sizes: [64]
   test_variants: 15
+fit:
+  samples: 0

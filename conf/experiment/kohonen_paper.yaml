@@ -8,3 +8,5 @@ data:
   characters: acemnorsxz
   variants: 5
   test_variants: 5
+fit:
+  samples: 0

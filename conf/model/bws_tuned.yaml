@@ -4,6 +4,7 @@ blocks: equal
 block_size: 2
 rows: 16
 columns: 16
+forms: 12
 matching: asymmetric
 algorithm: batch
 start: pca

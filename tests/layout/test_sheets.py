@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from charrec import CharrecError
-from charrec.imaging.canvas import to_canvases
+from charrec.imaging.pictures import to_canvases
 from charrec.layout.sheets import read_sheet
 from tests.drawing import in_memory, likeness, noisy, sheet
 from tests.support import glyph

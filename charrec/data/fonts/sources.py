@@ -16,6 +16,8 @@ from charrec.errors import CharrecError, abridge, naming
 
 log = logging.getLogger(__name__)
 
+_PLAIN_FACES = 5  # the first so many Latin faces, whose l is an upright stroke
+
 
 def is_font(source: str) -> bool:
     """Whether `source` is a packaged font, the installed ones, a font file or a folder of them."""
@@ -36,7 +38,7 @@ def render_font(source: str, characters: Sequence[str], sizes: Sequence[int]) ->
     if not characters:
         raise CharrecError(f"{source}: there are no characters to draw; see data.characters and data.only")
     if source == LATIN_FACES:
-        return _named(source, [draw_glyphs(face, characters, size) for face in latin_faces() for size in sizes])
+        return _render_latin(characters, sizes)
     if source in NOTO:
         return _render(source, source, [noto_face(Path(path)) for path in NOTO[source]], characters, sizes)
     if _means_installed(source):
@@ -78,6 +80,15 @@ def _fonts_in(folder: Path) -> list[Path]:
 def _opened(path: Path, number: int = 0) -> Face:
     with naming(path):
         return open_face(path, number)
+
+
+def _render_latin(characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+    parts = [draw_glyphs(face, characters, size) for face in latin_faces() for size in sizes]
+    # Gill Sans, number plates and most hands make 1 a bare stroke. It is learned unless it could be another character.
+    if "1" in characters and not set("Il|") & set(characters):
+        strokes = [draw_glyphs(face, "l", size) for face in latin_faces()[:_PLAIN_FACES] for size in sizes]
+        parts += [replace(stroke, labels=["1"]) for stroke in strokes]
+    return _named(LATIN_FACES, parts)
 
 
 def _render_each(source: str, names: dict[Path, str], characters: Sequence[str], sizes: Sequence[int]) -> Samples:

@@ -1,13 +1,13 @@
 """Sheets as a source of data: each scan has its text in the `.txt` of the same name beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend, fetch
-from charrec.data.samples import Part, Samples, concatenate
+from charrec.data.pictures import Picture
+from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
-from charrec.imaging.canvas import to_canvases
 from charrec.imaging.images import ImageFile, Page, pages, to_grey
 from charrec.imaging.tones import Grey
 from charrec.layout.sheets import cut_sheet
@@ -23,19 +23,19 @@ def find_sheets(files: Sequence[File], part: Part) -> Sequence[File]:
     return images if together and any(_stem(image) in texts for image in images) else []
 
 
-def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: str | None) -> Samples:
-    parts, texts = [], _texts(neighbours)
+def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: str | None) -> Iterator[Picture]:
+    """The written boxes of each sheet, as dark ink on white."""
+    texts = _texts(neighbours)
     for sheet in sheets:
         if _stem(sheet) not in texts:
             raise CharrecError(f"{sheet}: is read as a sheet of boxes, and needs its text in {sheet.path.stem}.txt")
         image = fetch(sheet)
         if (count := len(pages(image))) > 1:
             raise CharrecError(f"{sheet}: has {count} pages; save each sheet as a file of its own, with its text")
-        parts.append(read_labelled_sheet(image, texts[_stem(sheet)].text(encoding)))
-    return concatenate(parts)
+        yield from read_labelled_sheet(image, texts[_stem(sheet)].text(encoding))
 
 
-def read_labelled_sheet(path: ImageFile | Page, text: str) -> Samples:
+def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
     """The written boxes of a sheet, labelled by `text`, which also tells the size of the grid.
 
     `text` has a line for each row and a character for each box. An empty box is a space, and may be left off the
@@ -57,8 +57,9 @@ def read_labelled_sheet(path: ImageFile | Page, text: str) -> Samples:
             ) from error
         for number, row in enumerate(labels):
             _check_row(number, row + [""] * (columns - len(row)), boxes[number * columns : (number + 1) * columns])
-    canvases = to_canvases([box for box in boxes if box is not None])
-    return Samples(canvases, [label for row in labels for label in row if label])
+    return list(
+        zip((label for row in labels for label in row if label), (box for box in boxes if box is not None), strict=True)
+    )
 
 
 def format_row(labels: Sequence[str], tabs: bool) -> str:

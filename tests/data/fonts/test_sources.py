@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from charrec.data.fonts.sources import is_font, render_font
 from charrec.errors import CharrecError
-from charrec.imaging.canvas import to_canvases
+from charrec.imaging.pictures import to_canvases
 from tests.data.writers import damaged, marks, png, write
 from tests.support import glyph
 

@@ -3,7 +3,7 @@ import pytest
 
 from charrec import CharrecError
 from charrec.data.formats.sheets import read_labelled_sheet
-from charrec.imaging.canvas import to_canvases
+from charrec.imaging.pictures import to_canvases
 from tests.data.writers import read, refusal, write, zipped
 from tests.drawing import encoded, in_memory, likeness, sheet
 from tests.support import glyph

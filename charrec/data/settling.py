@@ -1,0 +1,68 @@
+"""Letting a labelled set settle the ink of its own doubtful pictures, before there is a recogniser to ask."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d, normalize
+
+from charrec.data.samples import Samples
+from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.pictures import Original
+
+_MOST_READINGS = 6  # of a picture, the cheapest
+_PASSES = 3
+_LIKENESS_WORTH = 10.0  # in log odds, of a perfect correlation with the other pictures of the label
+_MOST_LEAN = 3.0  # in log odds: how far the set's usual polarity may tip one picture
+
+
+def settle(samples: Samples) -> Samples:
+    """The samples without their originals, and with the reading of each doubtful one that suits the set best.
+
+    That is a cheap one, of the set's usual polarity, that resembles the other pictures of its label.
+    """
+    originals = samples.originals or []
+    doubtful = {row: each for row, each in enumerate(originals) if each and not each.spotless}
+    found = [(row, *reading) for row, each in doubtful.items() for reading in _readings(each)]
+    if not found:
+        return replace(samples, originals=None)
+    rows, darks, costs = (torch.tensor([each[column] for each in found]) for column in range(3))
+    canvases = torch.from_numpy(np.stack([each[3] for each in found]))
+    targets = samples.targets(list(dict.fromkeys(samples.labels)))
+    thumbnails, offered = _thumbnails(samples.inputs), _thumbnails(canvases)
+    spotless = [each.ink == "dark" for each in originals if each and each.spotless]
+    chosen = _best(-costs, rows)
+    for _ in range(_PASSES):
+        dark = sum(spotless) + int(darks[chosen].sum())
+        lean = np.clip(np.log((dark + 1) / (len(spotless) + len(chosen) - dark + 1)), -_MOST_LEAN, _MOST_LEAN)
+        thumbnails[rows[chosen]] = offered[chosen]
+        sums = thumbnails.new_zeros(int(targets.max()) + 1, thumbnails.shape[1]).index_add_(0, targets, thumbnails)
+        likeness = (offered * normalize(sums[targets[rows]] - thumbnails[rows])).sum(1)
+        chosen = _best(_LIKENESS_WORTH * likeness + float(lean) * darks - costs, rows)
+    return replace(samples, inputs=samples.inputs.index_copy(0, rows[chosen], canvases[chosen]), originals=None)
+
+
+def _readings(original: Original) -> Iterator[tuple[bool, float, np.ndarray]]:
+    """Whether the ink is dark, the cost and the canvas."""
+    from charrec.imaging.proposals import likeliest  # spotless data does not wait for SciPy's import
+
+    for proposal in likeliest(original.grey, original.ink)[:_MOST_READINGS]:
+        if proposal.ink:
+            canvas = np.zeros((CANVAS, CANVAS), np.uint8)
+            draw(proposal.ink, canvas)
+            yield proposal.dark, proposal.cost, canvas
+
+
+def _thumbnails(canvases: Tensor) -> Tensor:
+    """`[N, 64, 64]` to unit vectors `[N, 64]` whose products are correlations."""
+    coarse = torch.cat([avg_pool2d(chunk[:, None].float(), 8).flatten(1) for chunk in canvases.split(1024)])
+    return normalize(coarse - coarse.mean(1, keepdim=True))
+
+
+def _best(merits: Tensor, rows: Tensor) -> Tensor:
+    """The place of the highest of `merits` `[M]` for each different one of the ascending `rows` `[M]`."""
+    order = merits.argsort(descending=True, stable=True)
+    order = order[rows[order].argsort(stable=True)]
+    return order[rows.diff(prepend=rows.new_tensor([-1])) > 0]

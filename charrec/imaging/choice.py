@@ -1,0 +1,71 @@
+"""Letting a recogniser choose among the readings of each picture's ink."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.pictures import Original
+from charrec.imaging.proposals import ROUNDS, Proposal, propose
+from charrec.imaging.tones import Grey
+from charrec.imaging.zooming import working_copy
+
+_BATCH = 64  # pictures whose readings are in memory at once
+_DOUBT = 0.4  # of what a reading costs beyond the picture's plainest
+
+
+@dataclass
+class Choice:
+    """The best reading of one picture so far."""
+
+    canvas: Grey = field(default_factory=lambda: np.zeros((CANVAS, CANVAS), np.uint8))
+    merit: float = -np.inf  # what the recogniser thinks of it, in log odds
+    cost: float = 0.0
+    least_cost: float = np.inf  # of all the picture's readings
+
+    @property
+    def doubt(self) -> float:
+        """What to take off the fit, since among many readings a far-fetched one may fit by chance."""
+        return _DOUBT * max(0.0, self.cost - self.least_cost)
+
+    def offer(self, canvas: Grey, merit: float, cost: float) -> None:
+        self.least_cost = min(self.least_cost, cost)
+        if merit - cost > self.merit - self.cost:
+            self.canvas, self.merit, self.cost = canvas, merit, cost
+
+
+def choose(
+    originals: Mapping[int, Original], canvases: Tensor, merits: Callable[[Tensor], Tensor], enough: float
+) -> dict[int, Choice]:
+    """The best reading of each of `originals`, whose keys are rows of their first `canvases` `[N, 64, 64]`.
+
+    `merits` scores canvases `[M, 64, 64]` as `[M]`. The readings of many pictures are scored together, a round at a
+    time, and a picture leaves as soon as one's merit, less its doubt, is `enough`.
+    """
+    choices, rows = {row: Choice() for row in originals}, list(originals)
+    for start in range(0, len(rows), _BATCH):
+        batch = {row: originals[row] for row in rows[start : start + _BATCH]}
+        rounds = {row: propose(working_copy(each.grey, each.ink), each.ink) for row, each in batch.items()}
+        for number in range(ROUNDS):
+            offers = []
+            for row, more in rounds.items():
+                proposals = next(more, [])
+                if not number and originals[row].spotless:  # its canvas competes too, as the cheapest reading
+                    offers.append((row, canvases[row].numpy(force=True), min((p.cost for p in proposals), default=0.0)))
+                offers += [(row, _drawn(each), each.cost) for each in proposals]
+            if offers:
+                scored = merits(torch.from_numpy(np.stack([canvas for _, canvas, _ in offers]))).tolist()
+                for (row, canvas, cost), merit in zip(offers, scored, strict=True):
+                    choices[row].offer(canvas, merit, cost)
+            rounds = {row: more for row, more in rounds.items() if choices[row].merit - choices[row].doubt < enough}
+    return choices
+
+
+def _drawn(proposal: Proposal) -> Grey:
+    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
+    if proposal.ink:
+        draw(proposal.ink, canvas)
+    return canvas

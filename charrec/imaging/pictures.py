@@ -1,0 +1,129 @@
+"""From images to what a recogniser starts with: the canvases of the spotless ones, and the rest as they are."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from charrec.errors import CharrecError
+from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.images import EncodedImage, ImageLike, stored_size, to_grey
+from charrec.imaging.ink import Polarity
+from charrec.imaging.quiet import quiet_decoders
+from charrec.imaging.spotless import spotless_ink
+from charrec.imaging.tones import Grey
+
+_LARGE = 2**16  # pixels of a picture, or bytes of a file
+_ROOM = 0.08  # of a picture's side
+_MOST_THREADS = 4  # each may hold a whole photo
+
+
+class Original(NamedTuple):
+    """What is kept of a picture, so that its ink can be read in other ways."""
+
+    grey: Grey
+    spotless: bool  # whether it is plainly a glyph on clean paper, and so has a canvas already
+    ink: Polarity  # as the user gave it
+
+    @property
+    def is_roomy(self) -> bool:
+        """Whether bare paper lies all round the ink, so that no neighbour or box's edge can be part of it."""
+        rows, columns = (1 + int(_ROOM * side) for side in self.grey.shape)
+        inner = self.grey[rows:-rows, columns:-columns]
+        return np.count_nonzero(self.grey != self.grey[0, 0]) == np.count_nonzero(inner != self.grey[0, 0])
+
+
+class Pictures(NamedTuple):
+    canvases: Tensor  # uint8 [N, 64, 64]; blank unless the picture is spotless
+    originals: list[Original | None]  # None if it is unreadable...
+    errors: list[str | None]  # ...and then why
+
+    def guessed(self) -> Tensor:
+        """The canvases, with the cheapest reading in the place of each picture that is not spotless."""
+        canvases = self.canvases.numpy().copy()
+        for original, canvas in zip(self.originals, canvases, strict=True):
+            if original and not original.spotless:
+                # Spotless pictures do not wait for SciPy's import.
+                from charrec.imaging.proposals import cheapest
+                from charrec.imaging.zooming import working_copy
+
+                found = cheapest(working_copy(original.grey, original.ink), original.ink)
+                if found and found.ink:
+                    draw(found.ink, canvas)
+        return torch.from_numpy(canvases)
+
+
+def read_pictures(images: Iterable[ImageLike], chunk_size: int = 256, ink: Polarity = "auto") -> Iterator[Pictures]:
+    """Decode `images`, at most `chunk_size` at a time."""
+    remaining = iter(images)
+    while True:
+        with quiet_decoders():
+            chunk = _read_chunk(islice(remaining, chunk_size), ink)
+        if not chunk.errors:
+            return
+        yield chunk
+
+
+def to_canvases(greys: Sequence[Grey] | Grey, ink: Polarity = "auto") -> Tensor:
+    """The best guess, with no recogniser, at the ink of pictures `[H, W]`: uint8 `[N, 64, 64]`, all zero if blank."""
+    return _read_chunk(greys, ink).guessed()
+
+
+def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
+    """Small pictures wait to be screened together. A large one is reduced at once, so that few are in memory."""
+    errors: list[str | None] = []
+    waiting: dict[int, Grey] = {}
+    reduced: dict[int, tuple[Grey, Original]] = {}
+
+    def read(row: int, image: ImageLike) -> None:
+        try:
+            grey = to_grey(image)
+        except CharrecError as error:
+            errors[row] = str(error)
+            return
+        if grey.size < _LARGE:
+            waiting[row] = grey
+        else:
+            reduced[row] = _reduce(grey, ink)
+
+    threads = min(torch.get_num_threads(), _MOST_THREADS)
+    running: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for row, image in enumerate(images):
+            errors.append(None)
+            # Threads pay only for large files: a small one's time goes on Python, which holds the lock.
+            if threads > 1 and isinstance(image, str | PurePath | EncodedImage) and stored_size(image) >= _LARGE:
+                running.append(pool.submit(read, row, image))
+                if len(running) > threads:
+                    running.popleft().result()
+            else:
+                read(row, image)
+        for job in running:
+            job.result()
+    canvases, rows = np.zeros((len(errors), CANVAS, CANVAS), np.uint8), list(waiting)
+    originals: list[Original | None] = [None] * len(errors)
+    for row, (canvas, original) in reduced.items():
+        canvases[row], originals[row] = canvas, original
+    for place, found in spotless_ink(list(waiting.values()), ink):
+        row = rows[place]
+        originals[row] = Original(waiting[row], found is not None, ink)
+        if found:
+            draw(found, canvases[row])
+    return Pictures(torch.from_numpy(canvases), originals, errors)
+
+
+def _reduce(grey: Grey, ink: Polarity) -> tuple[Grey, Original]:
+    from charrec.imaging.zooming import close_up, working_copy
+
+    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
+    ((_, found),) = spotless_ink([grey], ink)
+    if found is None:
+        return canvas, Original(working_copy(grey, ink), False, ink)
+    draw(found, canvas)
+    return canvas, Original(close_up(grey, found.box), True, ink)

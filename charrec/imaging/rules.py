@@ -1,0 +1,85 @@
+"""Erasing thin, straight lines that cross a whole picture: ruled paper, a box's edges, guide lines, an underline."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from charrec.imaging.levels import Levels, quantile
+
+_SEGMENTS = 8  # along a line. A rule shows in each, even if it is dashed; a stroke stops short of the ends.
+_INSET = 0.04  # of the picture at each end, which a rule need not reach
+_MOST_SLOPE = 0.09  # about 5 degrees
+_THICKEST = 0.06  # of the picture's longer side
+_SHORTEST = 24  # pixels: in a smaller picture every stroke is that thin
+_MOST_RULES = 24  # each way
+_DARKER = 1.4  # a pixel so many times as deep as its rule belongs to a stroke that runs along it
+
+
+def without_rules(depth: Levels, faintest: float) -> Levels | None:
+    """The ink `[H, W]`, 0 on paper, with its rules painted out; None if it has none deeper than `faintest`."""
+    if min(depth.shape) < _SHORTEST:
+        return None
+    thickest = max(3, round(_THICKEST * max(depth.shape)))
+    found = [_find(view, faintest, thickest) for view in (depth, depth.T)]
+    if not any(found):
+        return None
+    erased = depth.copy()
+    for view, rules in zip((erased, erased.T), found, strict=True):
+        for top, bottom, slope in rules:
+            _erase(view, top, bottom, slope)
+    return erased
+
+
+def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int, float]]:
+    """The nearly horizontal rules: each one's first row and the row after its last, in mid-picture, and its slope."""
+    height, width = depth.shape
+    means, slopes, places = _sampling(height, width)
+    segments = np.zeros((height + 1, _SEGMENTS), np.float32)  # the extra row stands for all beyond the picture
+    segments[:-1] = depth @ means
+    profiles = segments.ravel()[places].min(0)  # [slopes, rows]
+    if profiles.max() < faintest:
+        return []
+    profiles -= ndimage.grey_opening(profiles, (1, thickest + 2), mode="constant")
+    strengths, best = profiles.max(0), profiles.argmax(0)
+    rules: list[tuple[int, int, float]] = []
+    while len(rules) < _MOST_RULES and strengths[row := int(strengths.argmax())] >= faintest:
+        inside = (profiles[best[row]] > strengths[row] / 4).tolist()
+        top, bottom = row, row + 1
+        while top > 0 and inside[top - 1]:
+            top -= 1
+        while bottom < height and inside[bottom]:
+            bottom += 1
+        slope = float(slopes[best[row]])
+        rules.append((top - bool(slope), bottom + bool(slope), slope))  # a sloping line straddles rows
+        strengths[max(top - 2, 0) : bottom + 2] = 0
+    return rules
+
+
+@lru_cache(maxsize=64)
+def _sampling(height: int, width: int) -> tuple[Levels, NDArray[np.float64], NDArray[np.intp]]:
+    """Weights `[W, segments]` that average each segment; the slopes, gentlest first; and where each slope's line
+    through each row meets each segment, `[segments, slopes, H]`, as places in the flattened averages."""
+    owners = np.floor(((np.arange(width) + 0.5) / width - _INSET) / (1 - 2 * _INSET) * _SEGMENTS)
+    means = (owners[:, None] == np.arange(_SEGMENTS)).astype(np.float32)
+    means /= means.sum(0)
+    steepest = int(_MOST_SLOPE * width)
+    slopes = np.array(sorted(range(-steepest, steepest + 1), key=abs)) / width
+    offsets = (np.arange(width) - (width - 1) / 2) @ means
+    rows = np.rint(offsets[:, None] * slopes).astype(np.intp)[:, :, None] + np.arange(height)
+    rows[(rows < 0) | (rows >= height)] = height
+    return means, slopes, rows * _SEGMENTS + np.arange(_SEGMENTS)[:, None, None]
+
+
+def _erase(depth: Levels, top: int, bottom: int, slope: float) -> None:
+    """Fill the rule from its two sides, in place, so that the strokes that cross it stay whole."""
+    height, width = depth.shape
+    columns = np.arange(width)
+    rows = np.arange(top - 2, bottom + 2)[:, None] + np.rint(slope * (columns - (width - 1) / 2)).astype(np.intp)
+    inside, rows = (rows >= 0) & (rows < height), rows.clip(0, height - 1)
+    band = depth[rows, columns] * inside
+    peaks, end = band[1:-1].max(0), max(2, width // _SEGMENTS)
+    tone = quantile(np.concatenate([peaks[:end], peaks[-end:]]), 0.6)
+    filled = np.where(peaks > _DARKER * tone, band[1:-1] - tone / 2, 0).clip(min=np.minimum(band[0], band[-1]))
+    depth[rows[1:-1], columns] = np.minimum(filled, depth[rows[1:-1], columns])

@@ -1,0 +1,48 @@
+"""Telling paper from ink by tone, once the polarity is given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from charrec.imaging.levels import Levels, border, quantile
+
+_SOFTEST_EDGE = 1 / 5  # of the picture: what changes more slowly is shading
+_HIGHEST_PAPER = 0.85  # of the range of tones
+_GAUSSIAN_QUARTILE = 0.637  # of white noise's diagonal differences, in standard deviations
+
+
+class Separation(NamedTuple):
+    """`depth` `[H, W]` is 0 on bare paper and `full` in the strokes."""
+
+    depth: Levels
+    full: float
+
+
+def separate(tones: Levels, least: float) -> Separation | None:
+    """Find the paper's tone and the ink's in `tones` `[H, W]`, where ink is high.
+
+    None if nothing stands out sharply from the paper, and by `least` grey levels.
+    """
+    ordered = np.sort(tones, axis=None)
+    lowest, highest = float(ordered[0]), float(ordered[-1])
+    if highest - lowest < least:
+        return None
+    # The border is mostly paper, but in a tight crop it may be all ink.
+    divide = min((quantile(border(tones), 0.3) + highest) / 2, lowest + _HIGHEST_PAPER * (highest - lowest))
+    bare = max(1, int(ordered.searchsorted(divide)))
+    paper = float(ordered[bare // 2])
+    full = float(ordered[(bare + 3 * len(ordered)) // 4 - 1]) - paper
+    steepest = max(np.abs(view[1:] - view[:-1]).max(initial=0) for view in (tones, tones.T))
+    if full < least or max(steepest * _SOFTEST_EDGE * max(tones.shape), 3 * steepest) < full:
+        return None
+    return Separation(tones - paper, full)
+
+
+def grain(tones: Levels) -> float:
+    """The standard deviation of the noise in `[H, W]`, from the quietest of the diagonal differences.
+
+    Those are zero along any horizontal or vertical edge, so even a crowded glyph leaves enough of them quiet.
+    """
+    steps = tones[1:] - tones[:-1]
+    diagonal = np.abs(steps[:, 1:] - steps[:, :-1])
+    return quantile(diagonal, 0.25) / _GAUSSIAN_QUARTILE if diagonal.size else 0.0

@@ -1,0 +1,74 @@
+"""Absolute fit: the log odds that a canvas shows a character of this recogniser at all.
+
+A model's scores only compare its classes with each other, so every picture looks like one of them. A judge is a small
+network that has learned to tell the characters from made-up impostors. It reads the model's best score and the features
+before any learned step, since whitening throws away just the directions in which a scribble is odd.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool2d
+
+from charrec.core.component import Signal
+
+_MOST_INPUTS = 1024  # larger planes are pooled first
+_HIDDEN = 64
+_WILDEST_SCORE = 6.0  # standard deviations; minus infinity, a model's refusal, becomes this
+
+
+class Judge(nn.Module):
+    """A view `[N, D]` of the features and the best scores `[N]`, to log odds `[N]`."""
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        self.score_scale: Tensor = nn.Buffer(torch.tensor([0.0, 1.0]))  # the mean and the standard deviation
+        self.features = nn.Linear(inputs, _HIDDEN)
+        self.score = nn.Linear(1, _HIDDEN + 1, bias=False)  # the last output goes straight to the odds
+        self.output = nn.Linear(_HIDDEN, 1)
+
+    def forward(self, view: Tensor, best: Tensor) -> Tensor:
+        best = ((best - self.score_scale[0]) / self.score_scale[1]).clamp(-_WILDEST_SCORE, _WILDEST_SCORE)
+        evidence = self.score(best[:, None])
+        return (self.output((self.features(view) + evidence[:, :-1]).relu()) + evidence[:, -1:])[:, 0]
+
+    def scale_scores(self, best: Tensor) -> None:
+        """Take the scale from the best scores `[N]` of true characters, of which the model may have refused some."""
+        answered = best > -math.inf
+        count = answered.sum().clamp(min=1)
+        mean = best.where(answered, 0).sum() / count
+        deviation = ((best - mean).where(answered, 0).square().sum() / count).sqrt()
+        self.score_scale.copy_(torch.stack([mean, deviation.clamp(min=1e-6)]))
+
+
+class Fit(nn.Module):
+    """Features `[N, *signal.shape]` and scores `[N, classes]` to the highest odds `[N]` that any of the `judges` gives.
+
+    Training makes one judge, and each batch of added characters one more. A recogniser may have none.
+    """
+
+    def __init__(self, signal: Signal) -> None:
+        super().__init__()
+        self.pooling = math.ceil(math.sqrt(signal.size / _MOST_INPUTS)) if len(signal.shape) > 1 else 1
+        self.inputs = self.view(torch.zeros(1, *signal.shape)).shape[1]
+        self.judges = nn.ModuleList()
+        self.anchor: Tensor = nn.Buffer(torch.zeros(0), persistent=False)  # tells new judges their device
+        self.register_load_state_dict_pre_hook(Fit._match_saved_judges)
+
+    def forward(self, features: Tensor, scores: Tensor) -> Tensor:
+        view, best = self.view(features), scores.amax(1)
+        return torch.stack([judge(view, best) for judge in self.judges]).amax(0)
+
+    def view(self, features: Tensor) -> Tensor:
+        """What a judge reads: `[N, inputs]`."""
+        if self.pooling > 1:
+            features = avg_pool2d(features if features.ndim == 4 else features[:, None], self.pooling, ceil_mode=True)
+        return features.flatten(1)
+
+    def _match_saved_judges(self, state: Mapping[str, Tensor], prefix: str, *_: Any) -> None:
+        count = sum(key.startswith(f"{prefix}judges.") and key.endswith(".features.weight") for key in state)
+        with torch.random.fork_rng(devices=[]):
+            self.judges = nn.ModuleList(Judge(self.inputs) for _ in range(count)).to(self.anchor.device)

@@ -1,0 +1,124 @@
+"""Teaching a recogniser what is one of its characters, and what is not."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from charrec.core.settings import Between, check_settings
+from charrec.imaging.distortion import Distortion
+from charrec.models.fit import Judge
+from charrec.nn.search import nearest
+from charrec.recognizer import Recognizer
+from charrec.training.impostors import make_impostors
+
+E = lambda k, d: float(os.environ.get(k, d))
+
+# Rougher than any print, so that type from other fonts and poor pictures still count as characters.
+_ROUGH = Distortion(
+    rotation=4, slant=6, rise=4, aspect=0.15, elastic=0.03, bands=0.015, parts=0.2, weight=0.8, blur=1.0,
+    pixelated=0.3, pixels=16, noise=0.05,
+)  # fmt: skip
+_BATCH, _SAMPLES_PER_STEP = 256, 10
+_RATE, _WEIGHT_DECAY = 0.005, 1.0
+_INPUT_NOISE = E(
+    "IN", 1.0
+)  # as large as the features' own spread, so that no detail of the made-up pictures is relied on
+_TWIN = 0.7  # of what rough distortion does to a character: an impostor nearer than that to one is left out
+_ODDEST, _LIKEST = 0.02, 0.1  # the shares of the characters and of the impostors that count as hard
+_BENEFIT_OF_DOUBT = E(
+    "BEN", 2.5
+)  # in log odds: half of the judge's examples are impostors, but few of a user's pictures are
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The keys under `fit`; conf/config.yaml explains each."""
+
+    samples: Annotated[int, Between(0, 1_000_000)] = 6000
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+class _Evidence(NamedTuple):
+    views: Tensor  # [N, D]
+    bests: Tensor  # [N]
+
+
+@torch.no_grad()
+def add_judge(recognizer: Recognizer, canvases: Tensor, distortion: Distortion, count: int) -> None:
+    """Add a judge that accepts the likes of `canvases` `[N, 64, 64]`, learned from `count` of them and of impostors."""
+    distortions, steps = [None, distortion, distortion, _ROUGH, _ROUGH], max(1, count // _SAMPLES_PER_STEP)
+    own = _drawn(canvases, min(len(canvases), 4 * count))
+    impostors = make_impostors(canvases, set(recognizer.labels), count)
+    plain_own, plain_fake = (_evidence(recognizer, each, [None]) for each in (own, impostors))
+    distinct = _distinct(recognizer, own, plain_own.views, plain_fake.views)
+    impostors, plain_fake = impostors[distinct], _Evidence(*(each[distinct.to(each.device)] for each in plain_fake))
+    real = _evidence(recognizer, _drawn(own, count), distortions)
+    fake = _evidence(recognizer, _drawn(impostors, count), [None, *distortions])
+    # A brief first judge finds the hard cases: among thousands of Hanzi, the few as plain as 一 would pass for ruling.
+    first = _train(real, fake, steps // 3 + 1)
+    oddest = own[first(*plain_own).argsort()[: 1 + int(_ODDEST * len(own))].cpu()]
+    likest = impostors[first(*plain_fake).argsort(descending=True)[: 1 + int(_LIKEST * len(impostors))].cpu()]
+    real = _joined(real, _evidence(recognizer, _drawn(oddest, count // 4 + 1), distortions))
+    fake = _joined(fake, _evidence(recognizer, _drawn(likest, count // 4 + 1), [None, distortion]))
+    recognizer.fit.judges.append(_train(real, fake, steps))
+
+
+def _distinct(recognizer: Recognizer, own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
+    """The rows of the impostors that differ from every character. To learn to refuse + would be to refuse 十."""
+    some = slice(recognizer.chunk_size)
+    usual = (_evidence(recognizer, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
+    gaps = (fake_views - own_views[nearest(fake_views, own_views)[:, 0]]).norm(dim=1)
+    return (gaps >= (_TWIN * usual).minimum(gaps.median())).cpu().nonzero()[:, 0]
+
+
+def _joined(first: _Evidence, second: _Evidence) -> _Evidence:
+    return _Evidence(*map(torch.cat, zip(first, second, strict=True)))
+
+
+def _drawn(canvases: Tensor, count: int) -> Tensor:
+    """`count` random rows, none of them twice before all have been drawn."""
+    return canvases[torch.randperm(len(canvases))[torch.arange(count) % len(canvases)]]
+
+
+def _evidence(recognizer: Recognizer, canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
+    """What a judge sees of `canvases`, in order, an equal part of which goes through each of `distortions`."""
+    views, bests = [], []
+    for part, distort in zip(canvases.tensor_split(len(distortions)), distortions, strict=True):
+        for chunk in part.split(recognizer.chunk_size) if len(part) else ():
+            ink = recognizer.admit(chunk)
+            assessment = recognizer.assess(distort(ink) if distort else ink)
+            views.append(recognizer.fit.view(assessment.plain))
+            bests.append(assessment.scores.amax(1))
+    return _Evidence(torch.cat(views), torch.cat(bests))
+
+
+def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
+    views, bests = _joined(real, fake)
+    truths = (torch.arange(len(views), device=views.device) < len(real.views)).float()
+    judge = Judge(views.shape[1]).to(views.device)
+    judge.scale_scores(real.bests)
+    centre = views.mean(0)
+    spread = (views - centre).square().mean().sqrt().clamp(min=1e-9)
+    views = (views - centre) / spread
+    others = [each for each in judge.parameters() if each is not judge.features.weight]
+    groups: list[dict] = [{"params": [judge.features.weight]}, {"params": others, "weight_decay": 0.0}]
+    optimizer = torch.optim.AdamW(groups, _RATE, weight_decay=_WEIGHT_DECAY)
+    noise = (_INPUT_NOISE * torch.randn(8 * _BATCH, views.shape[1])).to(views.device)  # drawing it is the slow part
+    for step, rows in enumerate(torch.randint(len(views), (steps, _BATCH)).to(views.device)):
+        for group in optimizer.param_groups:
+            group["lr"] = _RATE * (1 - step / steps)
+        with torch.enable_grad():
+            odds = judge(views[rows] + noise[step % 8 * _BATCH :][:_BATCH], bests[rows])
+            binary_cross_entropy_with_logits(odds, truths[rows]).backward()
+        optimizer.step()
+        optimizer.zero_grad()
+    judge.features.bias.sub_(judge.features.weight.div_(spread) @ centre)
+    judge.output.bias.add_(_BENEFIT_OF_DOUBT)
+    return judge
