@@ -9,8 +9,6 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-import torch
-
 import charrec
 from benchmarks import typefaces
 from benchmarks.machine import describe_machine
@@ -18,9 +16,8 @@ from benchmarks.pages import table, update_page
 from benchmarks.runs import Runs, train
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
-from charrec.data.samples import Samples
+from charrec.data.pictures import collect
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.imaging.pictures import read_canvases
 from charrec.training.evaluation import Evaluation, evaluate
 
 COST = ["Training", "Model"]
@@ -43,8 +40,7 @@ class Bench:
     def on_font(self, runs: Runs, font: str, size: int) -> Evaluation:
         recognizer = charrec.load(runs.folder / "0", self.device)
         images = typefaces.draw(typefaces.find_font(self.fonts, font), recognizer.labels, size)
-        canvases = torch.cat([chunk for chunk, _ in read_canvases(images)])
-        return evaluate(recognizer, Samples(canvases, recognizer.labels, synthetic=True))
+        return evaluate(recognizer, collect(zip(recognizer.labels, images, strict=True), font, "test"))
 
 
 def percent(shares: Iterable[float], digits: int = 2) -> str:

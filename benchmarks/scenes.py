@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont, ImageOps
+from PIL import Image, ImageDraw, ImageFilter, ImageFont, ImageOps
 
 _RED, _BLUE = (225, 90, 90), (150, 180, 225)
 _SYMBOLS = "★●■▲✓#@?+%&"

@@ -47,6 +47,8 @@ _QUICK = {
     "csim_paper": "model.epochs=4",
     "csim_tuned": "model.epochs=3",
     "cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
+    "photo": "model.width=8 model.epochs=3 model.min_steps=60 model.max_steps=60 model.batch_size=12",
+    "korean_cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
     "nearest": "",
 }
 
@@ -54,4 +56,5 @@ _QUICK = {
 def quick_overrides(name):
     """Overrides with which an experiment learns four letters in about a second."""
     data = "data.characters=HOXZ data.variants=3 data.test_variants=3 distortion.max_samples=100"
-    return f"{data} {_QUICK[name]}".split()
+    tuned = "data.train=[noto-sans,noto-serif] fit.samples=200" * (name in TUNED)
+    return f"{data} {tuned} {_QUICK[name]}".split()

@@ -45,6 +45,7 @@ class TrainingSet:
         """One row a class: the mean of its features."""
         return self._means(self.targets, torch.arange(self.classes))
 
+    @cached_property
     def origin_means(self) -> "FeatureTable":
         """One row for each original sample: the mean of its own features and its distorted copies'."""
         return self._means(self.origins, self.targets[: int(self.origins.max()) + 1])

@@ -12,7 +12,8 @@ Grey = NDArray[np.uint8]
 
 _FULL_SCALES = (255, 1023, 4095, 16383, 65535)  # scanners and cameras store 10 to 14 bits in 16
 _SURVEY_SIDE = 512  # colours are judged on a copy of about this size
-_LUMA_AND_CHANNELS = np.array([[0.299, 0.587, 0.114], [1, 0, 0], [0, 1, 0], [0, 0, 1]], np.float32)
+_LUMA = np.array([0.299, 0.587, 0.114])
+_EDGE_OVER_MEAN = 2  # smaller steps between pixels are noise and shading
 
 
 def picture_to_grey(picture: Image.Image) -> Grey:
@@ -72,22 +73,23 @@ def _to_bytes(values: NDArray[Any]) -> Grey:
 
 
 def _colour_to_grey(picture: Image.Image) -> Grey:
-    """Luminance, unless one channel shows far stronger edges, as for yellow on white or red on green."""
+    """The mix of the channels in which edges are strongest, so that yellow on white or red on green still shows."""
     factor = max(picture.size) // _SURVEY_SIDE
     survey = picture.reduce(factor) if factor > 1 else picture
     red, green, blue = [survey.tobytes("raw", band) for band in "RGB"]
     if red == green == blue:
-        if survey is picture:
-            return np.ndarray(picture.size[::-1], np.uint8, red)
-    else:
-        planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.float32)
-        steps = [planes[:, 2:] - planes[:, :-2], planes[:, :, 2:] - planes[:, :, :-2]]
-        edges = np.abs(_LUMA_AND_CHANNELS @ np.concatenate([step.reshape(3, -1) for step in steps], 1))
-        edges -= np.minimum(edges, 3 * edges.mean(1, keepdims=True).min() + 2)  # what noise and shading explain
-        luma, *channels = np.einsum("ij,ij->i", edges, edges)
-        if max(channels) > 4 * luma:
-            return _levels(picture.getchannel(int(np.argmax(channels))))
-    return _levels(picture.convert("L"))
+        return np.ndarray(picture.size[::-1], np.uint8, red) if survey is picture else _levels(picture.convert("L"))
+    planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.float32)
+    steps = [planes[:, 2:] - planes[:, :-2], planes[:, :, 2:] - planes[:, :, :-2]]
+    edges = np.concatenate([step.reshape(3, -1) for step in steps], 1)
+    sizes = np.abs(edges).sum(0)
+    edges = edges[:, sizes > _EDGE_OVER_MEAN * sizes.mean()] if sizes.size else edges
+    if not edges.size:
+        return _levels(picture.convert("L"))
+    mix = np.linalg.eigh(edges @ edges.T).eigenvectors[:, -1]
+    mix *= np.copysign(1 / np.abs(mix).sum(), mix @ _LUMA)  # darker stays darker
+    bands = picture if picture.mode == "RGB" else picture.convert("RGB")
+    return _levels(bands.convert("L", (*mix.tolist(), -255 * float(mix.clip(max=0).sum()))))
 
 
 def _flatten(grey: Grey, alpha: Grey) -> Grey:

@@ -20,6 +20,7 @@ from charrec.nn.search import highest, nearest, squared_distances
 from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
 
 _START_SAMPLES = 2048
+_FEWEST_FOR_FORMS = 3  # samples of a class: the mean of two, such as a sans and a serif, reads as well as both
 
 
 def capacity(units: int, blocks: int) -> int:
@@ -40,7 +41,7 @@ class BWS(Model):
     matching: Literal["grid", "asymmetric"] = "grid"
     library: Literal["means", "samples"] = "means"
     forms: Annotated[int, Between(1, 64)] = 1
-    form_reach: Amount = 1.0
+    form_reach: Amount = 0.2
     algorithm: Literal["online", "batch"] = "online"
     start: Start = "sample"
     neighborhood: Neighborhood = "bubble"
@@ -96,13 +97,14 @@ class BWS(Model):
         self.classes = classes
         self.store(self.encode(features), targets)
 
-    def find_forms(self, features: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean features `[M, ...]` of each form that a class takes among `features` `[N, ...]`, and its class `[M]`."""
-        rows = features.flatten(1)
-        reach = rows.new_full((self.classes,), self.form_reach * rows.shape[1])
-        most = min(self.forms, len(rows) - self.classes + 1)
-        centres, owners = class_centres(rows, targets, self.classes, most, reach)
-        return centres.unflatten(1, features.shape[1:]), owners
+    def find_forms(self, originals: FeatureTable) -> FeatureTable:
+        """The mean of each form that a class takes among the `originals`, such as a 1 with a foot and one without."""
+        rows, counts = originals.table.flatten(1), originals.targets.bincount(minlength=self.classes)
+        reach = torch.where(counts >= _FEWEST_FOR_FORMS, self.form_reach * rows.shape[1], math.inf).to(rows.device)
+        most = min(self.forms, int(counts.max())) if counts.max() >= _FEWEST_FOR_FORMS else 1
+        centres, owners = class_centres(rows, originals.targets.to(rows.device), self.classes, most, reach)
+        forms = centres.unflatten(1, originals.table.shape[1:])
+        return FeatureTable(forms, owners.cpu(), self.classes, originals.device, originals.chunk_size)
 
     def store(self, codes: Tensor, owners: Tensor) -> None:
         """Append sequences `[N, blocks]` of the classes `owners` `[N]` to the library."""
@@ -145,11 +147,7 @@ class _LibraryStage(Stage):
         model = self.model
         if model.library == "samples":
             return data
-        if model.forms == 1:
-            return data.class_means
-        originals = data.origin_means()
-        forms = model.find_forms(originals.table, originals.targets.to(data.device))
-        return FeatureTable(forms[0], forms[1].cpu(), data.classes, data.device, data.chunk_size)
+        return data.class_means if model.forms == 1 else model.find_forms(data.origin_means)
 
 
 class _Map(_LibraryStage):

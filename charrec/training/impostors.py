@@ -31,7 +31,7 @@ _SIZE = 48  # pixels to the em
 
 
 def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> Tensor:
-    """Uint8 `[count, 64, 64]`, made of a set's own `canvases` `[N, 64, 64]` and of characters not among its `labels`."""
+    """Uint8 `[count, 64, 64]`, made from a set's `canvases` `[N, 64, 64]` and from characters not in `labels`."""
     random = np.random.default_rng(int(torch.randint(2**31, ())))
     own = canvases.numpy()
 
@@ -39,7 +39,7 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> Ten
         return _cropped(own[random.integers(len(own))])
 
     pools = [pool.select([row for row, text in enumerate(pool.labels) if text not in labels]) for pool in _strangers()]
-    kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools if len(pool)] * 2
+    kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools * 2 if len(pool)]
     kinds += [_word, _scribble, _blots] * 3 + [_inside_out, _boxed] * 2
     kinds += [_scribble, _crowded, _ruling, _fragment]
     patches = [kinds[number % len(kinds)](random, glyph) for number in range(count)]

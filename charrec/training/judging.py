@@ -1,6 +1,5 @@
 """Teaching a recogniser what is one of its characters, and what is not."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -16,8 +15,6 @@ from charrec.nn.search import nearest
 from charrec.recognizer import Recognizer
 from charrec.training.impostors import make_impostors
 
-E = lambda k, d: float(os.environ.get(k, d))
-
 # Rougher than any print, so that type from other fonts and poor pictures still count as characters.
 _ROUGH = Distortion(
     rotation=4, slant=6, rise=4, aspect=0.15, elastic=0.03, bands=0.015, parts=0.2, weight=0.8, blur=1.0,
@@ -25,14 +22,10 @@ _ROUGH = Distortion(
 )  # fmt: skip
 _BATCH, _SAMPLES_PER_STEP = 256, 10
 _RATE, _WEIGHT_DECAY = 0.005, 1.0
-_INPUT_NOISE = E(
-    "IN", 1.0
-)  # as large as the features' own spread, so that no detail of the made-up pictures is relied on
+_INPUT_NOISE = 1.0  # as large as the features' own spread, so that no detail of the made-up pictures is relied on
 _TWIN = 0.7  # of what rough distortion does to a character: an impostor nearer than that to one is left out
 _ODDEST, _LIKEST = 0.02, 0.1  # the shares of the characters and of the impostors that count as hard
-_BENEFIT_OF_DOUBT = E(
-    "BEN", 2.5
-)  # in log odds: half of the judge's examples are impostors, but few of a user's pictures are
+_BENEFIT_OF_DOUBT = 2.5  # in log odds: half of the judge's examples are impostors, but few of a user's pictures are
 
 
 @dataclass(frozen=True)

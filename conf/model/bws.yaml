@@ -7,7 +7,7 @@ columns: 7
 matching: grid          # grid (the paper's equation 5) or asymmetric
 library: means          # means (one code for each class's mean) or samples (one for every sample)
 forms: 1                # with means: the most entries for a class whose samples differ in form...
-form_reach: 0.1         # ...by more than this mean squared difference in a feature
+form_reach: 0.2         # ...by more than this mean squared difference in a feature
 algorithm: online       # online (the paper's equation 2) or batch
 start: sample           # the initial weights: random, sample or pca
 neighborhood: bubble    # bubble or gaussian

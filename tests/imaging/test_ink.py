@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 import torch
+from charrec.imaging.cleaning import recover_ink
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 from charrec.imaging.canvas import center_ink, to_canvases
-from charrec.imaging.cleaning import recover_ink
 from charrec.imaging.spotless import _clean_ink, _lone_pixels
 from tests.drawing import as_bytes, encoded, likeness, noisy
 from tests.support import SANS_SC, glyph

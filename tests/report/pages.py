@@ -66,4 +66,6 @@ def run_on_rows(folder, name, *overrides, columns=6):
 
 def _run(folder, suffix, name, *overrides):
     data = [f"data.{part}={folder / part}.{suffix}" for part in ("train", "test")]
-    return experiment(name, *data, "distortion.copies=0", "noise.levels=[]", "device=cpu", *overrides).run(folder)
+    return experiment(
+        name, *data, "distortion.copies=0", "noise.levels=[]", "fit.samples=0", "device=cpu", *overrides
+    ).run(folder)
