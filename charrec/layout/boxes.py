@@ -1,131 +1,82 @@
-"""Cutting a scanned sheet into its boxes: levelled, straightened and without the ruling."""
+"""Cutting a scan or a photo of a sheet into its boxes."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
-from scipy import ndimage
 
 from charrec.errors import CharrecError
-from charrec.imaging.levels import DIAGONALS_TOO, Levels, Mask, blur, grow, quantile
+from charrec.imaging.levels import Levels
 from charrec.imaging.tones import Grey
-from charrec.layout.ruling import MAX_SKEW, Places, find_ruling, slope
+from charrec.layout.combs import find_combs
+from charrec.layout.contents import clear_of_ruling, on_white, writing
+from charrec.layout.guides import is_written_across, remove_guides
+from charrec.layout.marks import ink_depth, level_marks
+from charrec.layout.ruling import Grid, Lines, find_boxes
+from charrec.layout.spacing import SMALLEST_BOX
+from charrec.layout.straightening import MAX_SKEW, Straightening
 
-_WORKING_SIDE = 2400  # a larger scan is reduced, as long as that leaves each box `_BOX_SIDE` pixels of the page
-_BOX_SIDE = 100
-_MIN_DEPTH = 0.04  # the share of the paper's light that the faintest ruling takes
+# A picture is reduced to the first number of pixels, as long as that leaves the second for each box.
+_CUTTING_SIDES = 2400, 100
+_FINDING_SIDES = 1000, 44
+_SMALLEST_GRID = 0.2  # of the picture's shorter side; anything less may be a glyph such as 田
+_BEYOND = 0.07  # of a box: how far past the ruling a neighbour's stroke is looked for
 
 
 def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
     """Each box of the sheet `[H, W]`, row by row, as dark ink on white; None for an empty one."""
-    factor = math.ceil(max(grey.shape) / max(_WORKING_SIDE, _BOX_SIDE * max(rows, columns)))
-    levels = np.asarray(Image.fromarray(grey).reduce(factor), np.float32)
+    levels = np.asarray(Image.fromarray(grey).reduce(_factor(grey.shape, rows, columns, _CUTTING_SIDES)), np.float32)
+    factor = _factor(levels.shape, rows, columns, _FINDING_SIDES)
     room = int(min(len(levels) / rows, levels.shape[1] / columns))  # the most that a box's shorter side can be
-    if room >= 10:
-        depth, floor = _ink_depth(levels, room)
-        if (depth > floor).any():
-            depth = _straighten(depth, depth > floor)
-            marks = depth > floor
-            if ruling := find_ruling(marks, rows, columns):
-                across, down = ruling
-                return _on_white(
-                    [
-                        _contents(depth, floor, np.stack([row, column]), np.stack([heights, widths]))
-                        for row, heights in zip(*across, strict=True)
-                        for column, widths in zip(*down, strict=True)
-                    ]
-                )
+    if room >= SMALLEST_BOX * factor:
+        depth = Image.fromarray(ink_depth(levels, room))
+        page, grid = _find(np.asarray(depth.reduce(factor)), rows, columns, room // factor)
+        if grid:
+            corners = factor * page.to_picture(_corners(grid.sides))
+            lengths = np.linalg.norm(corners[:, [3, 1]] - corners[:, :1], axis=2)
+            size = np.median(lengths, 0).round().astype(int).clip(min=SMALLEST_BOX).tolist()
+            boxes = _cut(depth, corners, size)
+            wider = corners + 2 * _BEYOND * (corners - corners.mean(1, keepdims=True))
+            inside = clear_of_ruling(boxes)
+            ink = writing(remove_guides(boxes, inside), inside, _cut(depth, wider, size, Image.Resampling.NEAREST))
+            if not any(grid.halved) or _has_guides(ink, grid):
+                return [on_white(box) for box in ink]
     raise CharrecError(
-        f"no grid of {rows} × {columns} boxes (rows × columns) was found; "
-        f"it needs exactly that many evenly spaced, ruled boxes, skewed by less than {MAX_SKEW}°"
+        f"no grid of {rows} × {columns} boxes (rows × columns) was found; it needs exactly that many evenly spaced "
+        f"boxes, ruled or parted by ticks on a line, and skewed by less than {MAX_SKEW}°"
     )
 
 
-def _ink_depth(levels: Levels, room: int) -> tuple[Levels, float]:
-    """The share of the paper's light that ink takes at each pixel, and the least share that is not noise."""
-    window = max(9, room // 2)
-    detail = levels - ndimage.uniform_filter(levels, min(window, 31))
-    if (detail * detail * detail).sum() > 0:  # thin marks are lighter than what surrounds them
-        levels = 255 - levels
-    calm = blur(levels)
-    if quantile(np.abs(levels - calm)[::3, ::3], 0.5) > 3:
-        levels = calm
-    paper = ndimage.grey_closing(calm, window)
-    depth = (paper - levels) / np.maximum(paper, 32)
-    sample = depth[::3, ::3]
-    bare = quantile(sample, 0.4)
-    return depth - bare, max(_MIN_DEPTH, 4 * (bare - quantile(sample, 0.1)))
+def _factor(shape: tuple[int, ...], rows: int, columns: int, sides: tuple[int, int]) -> int:
+    factor = math.ceil(max(shape) / max(sides[0], sides[1] * max(rows, columns)))
+    return max(1, min(factor, int(min(shape[0] / rows, shape[1] / columns) / (0.6 * sides[1]))))
 
 
-def _straighten(depth: Levels, marks: Mask) -> Levels:
-    """Undo the slopes of the level and of the upright lines, each by itself, since a feeder may also shear."""
-    height, width = depth.shape
-    to_sheet = np.array([[1, slope(marks.T)], [slope(marks), 1]])  # acts on (x, y)
-    corners = np.linalg.solve(to_sheet, [[0, width, 0, width], [0, 0, height, height]])
-    origin, size = np.floor(corners.min(1)) - 4, np.ceil(np.ptp(corners, axis=1)).astype(int) + 8
-    affine = np.column_stack([to_sheet, to_sheet @ origin]).ravel().tolist()
-    return np.asarray(
-        Image.fromarray(depth).transform(size.tolist(), Image.Transform.AFFINE, affine, Image.Resampling.BILINEAR)
+def _find(depth: Levels, rows: int, columns: int, room: int) -> tuple[Straightening, Grid | None]:
+    page = Straightening(level_marks(depth, room), level_marks(depth.T, room).T, room)
+    straight, seen = page.apply(depth), page.apply(np.ones_like(depth)) > 0
+    level, upright = Lines(level_marks(straight, room), seen), Lines(level_marks(straight.T, room), seen.T)
+    span = _SMALLEST_GRID * min(depth.shape)
+    return page, find_boxes(level, upright, rows, columns, span) or find_combs(straight, level, rows, columns, span)
+
+
+def _corners(sides: NDArray[np.float64]) -> NDArray[np.float64]:
+    """`[boxes, 4, (x, y)]`, anticlockwise from the top left."""
+    return np.stack([sides[:, 1, [0, 0, 1, 1]], sides[:, 0, [0, 1, 1, 0]]], 2)
+
+
+def _cut(
+    depth: Image.Image, corners: NDArray[np.float64], size: list[int], how: Image.Resampling = Image.Resampling.BICUBIC
+) -> Levels:
+    """`[boxes, H, W]`: what lies between each box's corners, brought to one size."""
+    return np.stack(
+        [depth.transform((size[0], size[1]), Image.Transform.QUAD, each.ravel().tolist(), how) for each in corners]
     )
 
 
-def _contents(depth: Levels, floor: float, lines: Places, widths: Places) -> Levels | None:
-    """What is written between `lines` `[axis, side]` of the given widths, without bits of ruling or of neighbours."""
-    size = int(np.diff(lines).min())
-    margin = int(widths.max()) + size // 8 + 2
-    start = (lines[:, 0] - margin).clip(min=0)
-    around = depth[start[0] : lines[0, 1] + margin, start[1] : lines[1, 1] + margin]
-    marks, lines = around > floor, lines - start[:, None]
-    (above, top), (bottom, below) = _bands(marks[:, slice(*lines[1])], lines[0], widths[0], size)
-    (before, left), (right, after) = _bands(marks[slice(*lines[0])].T, lines[1], widths[1], size)
-    inside = around[top:bottom, left:right]
-    if not inside.size:
-        return None
-    labels, _ = ndimage.label(inside > max(floor, 0.15 * inside.max()), DIAGONALS_TOO)
-    outside = np.pad(marks, 2)  # two pixels beyond each line
-    beyond = [
-        outside[above, left + 2 : right + 2],
-        outside[below + 3, left + 2 : right + 2],
-        outside[top + 2 : bottom + 2, before],
-        outside[top + 2 : bottom + 2, after + 3],
-    ]
-    kept = labels > 0
-    for view, crossing in zip((labels, labels[::-1], labels.T, labels.T[::-1]), beyond, strict=True):
-        remnants = np.setdiff1d(view[:2], view[2 + size // 40 :])
-        intruders = np.setdiff1d(view[0][crossing], view[size // 5 :])
-        kept &= ~np.isin(labels, np.concatenate([remnants, intruders]))
-    pieces = ndimage.find_objects(labels * kept)
-    if not any(side.stop - side.start > max(2, size / 18) for piece in pieces if piece for side in piece):
-        return None
-    return np.where(grow(kept), inside, 0)
-
-
-def _bands(marks: Mask, lines: Places, widths: Places, size: int) -> list[tuple[int, int]]:
-    """The first row of each of a box's two level lines, and the row after its last, as they lie at this box."""
-    ruled: NDArray[np.bool_] = marks.mean(1) > 0.85
-    bands = []
-    for line, width in zip(lines.tolist(), widths.tolist(), strict=True):
-        slack = width // 2 + 1 + size // 12
-        first = max(line - slack, 0)
-        near = first + np.flatnonzero(ruled[first : line + slack + 1])
-        if len(near):  # a solid line can be followed where it bends
-            runs = np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)
-            run = min(runs, key=lambda run: np.abs(run - line).min())
-            start, stop = int(run[0]), int(run[-1]) + 1
-        else:
-            start, stop = line - (width - 1) // 2, line + width // 2 + 1
-        bands.append((max(start - 1, 0), min(stop + 1, len(marks))))
-    return bands
-
-
-def _on_white(contents: list[Levels | None]) -> list[Grey | None]:
-    """A box is empty, too, if its ink is much fainter than the sheet's, as what shows through from the back is."""
-    peaks = np.array([0 if depth is None else depth.max() for depth in contents])
-    faintest = max(2 * _MIN_DEPTH, 0.25 * quantile(peaks[peaks > 0], 0.75)) if peaks.any() else 1
-    return [
-        None
-        if depth is None or peak < faintest
-        else np.pad(255 - (255 / peak * depth.clip(min=0)).round().astype(np.uint8), 8, constant_values=255)
-        for depth, peak in zip(contents, peaks, strict=True)
-    ]
+def _has_guides(ink: Levels, grid: Grid) -> bool:
+    """Lines through the middles of the boxes are guides only if the writing `[N, H, W]` pays them no heed."""
+    if not ink.any():
+        return all(grid.halved)
+    return all(is_written_across(ink, axis) for axis in (0, 1) if grid.halved[axis])

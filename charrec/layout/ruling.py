@@ -1,4 +1,4 @@
-"""Finding a sheet's ruling: its skew, and the lines round a known number of evenly spaced boxes."""
+"""Finding a known number of ruled boxes on a straightened page."""
 
 from itertools import product
 from typing import NamedTuple
@@ -8,126 +8,109 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import Mask
+from charrec.layout.spacing import Places, Spacing, find_peaks, spacings
 
-MAX_SKEW = 10  # degrees
-_SMALLEST_BOX = 10  # pixels
-_SHORTLIST = 40  # ways to place the boxes on one axis that are checked against the other
 _PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
+_WANDER = 0.06  # of a box: how far a line may leave its straight course and still count
+_SNAP = 0.14  # of a box: how far from that course a side is looked for
+_RULED = 0.6  # the share of all the sides that must be marked
+_WORN = 0.45  # of that share: what any one line, row of boxes or part of a side must still have
+_CONTINUED = 0.7  # of that share: what shows that the lines go on, or that there is another
+_CLEAR = 0.7  # of that share: somewhere in the boxes there is less, unlike in text or noise
+_OFF_MIDDLE = 0.08  # of a box: how far from its middle a guide line may lie
 
-Places = NDArray[np.intp]
-
-
-class Ruling(NamedTuple):
-    """The lines of one direction: the middles `[boxes, 2]` of those before and after each box, and their widths."""
-
-    lines: Places
-    widths: Places
-
-    @property
-    def size(self) -> float:
-        return float(np.diff(self.lines).mean())
+Shares = NDArray[np.float64]
 
 
-def slope(marks: Mask) -> float:
-    """Rows per column along the nearly level lines of `[H, W]`: the shear at which the marks pile up most sharply."""
-    y, x = marks.nonzero()
-    random = np.random.default_rng(0)
-    chosen = random.integers(len(y), size=min(len(y), 40_000))
-    heights, x = y[chosen] + random.random(len(chosen)), x[chosen]  # whole rows would favour no skew at all
+class Grid(NamedTuple):
+    """`sides` `[boxes, (y, x), (before, after)]`, row by row; `halved` if a line runs through the boxes' middles."""
 
-    def sharpness(tangent: float, band: float) -> float:
-        sheared = heights - tangent * x
-        return np.square(np.diff(np.bincount(((sheared - sheared.min()) / band).astype(np.intp) + 1), append=0)).sum()
-
-    best, span = 0.0, np.tan(np.radians(MAX_SKEW))
-    for steps, band in ((50, max(2, marks.shape[1] / 300)), (20, 1.5)):
-        best = max(best + np.linspace(-span, span, 2 * steps + 1), key=lambda tangent: sharpness(tangent, band))
-        span *= 2 / steps
-    return float(best)
+    sides: NDArray[np.float64]
+    halved: tuple[bool, bool] = (False, False)
 
 
-def find_ruling(marks: Mask, rows: int, columns: int) -> tuple[Ruling, Ruling] | None:
-    """The level and the upright lines of a straightened sheet `[H, W]`, if it has just so many boxes."""
-    level, upright = _Lines(marks), _Lines(marks.T)
-    pairs = product(level.placements(rows), upright.placements(columns))
-    # The largest first, since a sheet of 口 holds a smaller grid in its boxes.
-    for across, down in sorted(pairs, key=lambda pair: -pair[0].size * pair[1].size):
+class Lines:
+    """The level lines among `marks` `[H, W]`, of which the picture shows the part `seen`."""
+
+    def __init__(self, marks: Mask, seen: Mask) -> None:
+        profile = ndimage.uniform_filter1d(marks.sum(1, dtype=np.float32), 3)
+        self.peaks = find_peaks(profile - ndimage.grey_opening(profile, max(15, len(profile) // 20), mode="constant"))
+        self.marks, self.seen = marks, seen
+        self._near: dict[tuple[int, int], tuple[Places, Places]] = {}
+
+    def coverage(self, lines: Places, stretches: Places, size: float, unseen: bool = False) -> Shares:
+        """`[lines, stretches, parts]`: the marked share, which includes what is beyond the picture if `unseen`."""
+        reach = max(1, round(_WANDER * size))
+        starts, stops = stretches.T[:, :, None]
+        cuts = starts + (stops - starts) * np.arange(_PARTS + 1) // _PARTS
+        columns = cuts.clip(0, self.marks.shape[1])
+        totals = np.array([self._totals(line, reach)[unseen][columns] for line in lines.tolist()])
+        return np.diff(totals.reshape(len(lines), *cuts.shape)) / np.diff(cuts).clip(min=1)
+
+    def _totals(self, line: int, reach: int) -> tuple[Places, Places]:
+        if (line, reach) not in self._near:
+            band = slice(max(0, line - reach), max(0, line + reach + 1))
+            marked = np.append(False, self.marks[band].any(0))
+            self._near[line, reach] = marked.cumsum(), (marked | np.append(False, ~self.seen[band].all(0))).cumsum()
+        return self._near[line, reach]
+
+    def rule(self, own: Spacing, crossing: Spacing) -> bool:
+        """Whether `own` lines run along every box between the `crossing` ones, and the grid has no more boxes."""
+        lines, boxes = np.unique(own.lines), crossing.lines
+        parts = self.coverage(lines, boxes, own.size)
+        usual = parts.mean()
+        if usual < _RULED or min(parts.mean((0, 2)).min(), parts.mean((0, 1)).min()) < _WORN * usual:
+            return False
+        if self.coverage(lines, boxes, own.size, unseen=True).mean((1, 2)).min() < _WORN * usual:
+            return False
+        steps = np.diff(boxes[:, 0]) if len(boxes) > 1 else np.diff(boxes[0])
+        further = [boxes[:1] - steps[0], boxes[-1:] + steps[-1]]
+        if steps.mean() > 1.6 * crossing.size:  # gaps this wide may be boxes too
+            further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
+        for stretches in further:
+            if self.coverage(lines, stretches, own.size).mean((0, 1)).min() > _CONTINUED * usual:
+                return False
+        within = np.linspace(*own.lines.T, 9)[1:-1].round().astype(np.intp)
+        return min(self.coverage(each, boxes, 0).mean() for each in within) < _CLEAR * usual
+
+    def inner(self, own: Spacing, crossing: Spacing) -> Shares:
+        """Where further lines run through the boxes, as shares of a box; none unless that is so in many boxes."""
+        usual = self.coverage(np.unique(own.lines), crossing.lines, own.size).mean((0, 1))
+        places, (starts, stops) = self.peaks.places, own.lines.T[:, :, None]
+        ruled = (self.coverage(places, crossing.lines, 0).mean(1) > _CONTINUED * usual).all(1)
+        clear = self.peaks.widths / 2 + 2
+        inside = ruled & (places > starts + clear) & (places < stops - clear)
+        shares = (places - starts) / (stops - starts)
+        return shares[inside] if inside.any(1).mean() > 0.4 else np.zeros(0)
+
+    def follow(self, lines: Places, stretches: Places, reach: int) -> Shares:
+        """`[lines, stretches]`: the middle of each line along each stretch, within `reach` of its straight course."""
+        offsets = np.arange(-reach, reach + 1)
+        rows = self.marks[(lines[:, None] + offsets).clip(0, len(self.marks) - 1)]
+        totals = np.pad(rows, ((0, 0), (0, 0), (1, 0))).cumsum(2)[:, :, stretches.clip(0, rows.shape[2])]
+        marked = np.diff(totals)[..., 0] / np.diff(stretches)[:, 0] * (1 - 0.3 * (offsets[:, None] / reach) ** 2)
+        weights = (marked - np.maximum(_WORN, 0.8 * marked.max(1, keepdims=True))).clip(min=0)
+        shifts = (weights * offsets[:, None]).sum(1) / (weights.sum(1) + 1e-6)
+        # A stroke beside a faint line may mislead one box, but hardly its neighbours too.
+        return lines[:, None] + ndimage.median_filter(shifts, (1, 3), mode="nearest") + 0.5
+
+
+def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: float) -> Grid | None:
+    """The grid of just so many boxes that is best supported, and at least `span` pixels high or wide."""
+    pairs = product(spacings(level.peaks, rows), spacings(upright.peaks, columns))
+    for across, down in sorted(pairs, key=lambda pair: -pair[0].score * pair[1].score):
+        if max(np.ptp(across.lines), np.ptp(down.lines)) < span or not across.score * down.score:
+            continue
         if level.rule(across, down) and upright.rule(down, across):
-            return across, down
+            inner = level.inner(across, down), upright.inner(down, across)
+            if all((np.abs(each - 0.5) < _OFF_MIDDLE).all() for each in inner):
+                heights, widths = _sides(level, across, down), _sides(upright, down, across).swapaxes(0, 1)
+                return Grid(np.stack([heights, widths], 2).reshape(-1, 2, 2), (inner[0].size > 0, inner[1].size > 0))
     return None
 
 
-class _Lines:
-    """The level lines of `marks` `[H, W]`."""
-
-    def __init__(self, marks: Mask) -> None:
-        profile = ndimage.uniform_filter1d(marks.sum(1, dtype=np.float32), 3)
-        profile -= ndimage.grey_opening(profile, max(15, len(profile) // 20), mode="constant")
-        # A line is a peak's upper half; a thick one has a flat, ragged top, which gives many equal stretches.
-        found: dict[int, tuple[float, int]] = {}
-        taken = np.zeros(len(profile), bool)
-        peaks = np.flatnonzero((profile >= ndimage.maximum_filter1d(profile, 3)) & (profile > 0.1 * profile.max()))
-        for peak in peaks[np.argsort(-profile[peaks], kind="stable")]:
-            low = np.pad(profile < 0.65 * profile[peak], 1, constant_values=True)
-            start, stop = peak - low[peak::-1].argmax(), peak + low[peak + 1 :].argmax()
-            if not taken[start:stop].any():
-                found[(start + stop - 1) // 2] = profile[peak], stop - start
-            taken[start:stop] = True
-        self.places = np.array(sorted(found), np.intp)
-        self.strengths = np.array([found[place][0] for place in self.places])
-        self.widths = np.array([found[place][1] for place in self.places], np.intp)
-        # Running totals along each row, forgiving a line that wanders a little.
-        near = ndimage.maximum_filter1d(marks, 2 * max(1, max(marks.shape) // 600) + 1, axis=0)
-        self.totals = np.pad(near, ((0, 0), (1, 0))).cumsum(1, dtype=np.int32)
-
-    def placements(self, count: int) -> list[Ruling]:
-        """The likeliest ways to choose lines for `count` equal boxes at equal steps, with or without gaps."""
-        strong = np.sort(np.argsort(-self.strengths, kind="stable")[: 6 * count + 30])
-        places, scores = self.places[strong], {}
-        if len(places) <= count:
-            return []
-        nearest = np.abs(np.arange(len(self.totals))[:, None] - places).argmin(1)
-        for index, first in enumerate(places):
-            size, span = (each.ravel() for each in np.meshgrid(places[index:] - first, places[index:] - first))
-            pitch = (span - size) / (count - 1) if count > 1 else span
-            possible = (size >= _SMALLEST_BOX) & (pitch >= 0.85 * size) & (pitch <= (3 if count > 1 else 1) * size)
-            size, span, pitch = size[possible], span[possible], pitch[possible]
-            shared = pitch < 1.04 * size
-            size, pitch = np.where(shared, span / count, size), np.where(shared, span / count, pitch)
-            starts = first + pitch[:, None] * np.arange(count)
-            expected = np.stack([starts, starts + size[:, None]], 2)  # [ways, boxes, 2]
-            chosen = nearest[expected.round().astype(np.intp).clip(max=len(nearest) - 1)]
-            error = np.abs(places[chosen] - expected).max((1, 2))
-            for lines, side in zip(strong[chosen[error <= 0.12 * size]], size[error <= 0.12 * size], strict=True):
-                scores[tuple(lines.ravel())] = self.strengths[lines].mean() * side
-        best = [np.reshape(lines, (-1, 2)) for lines in sorted(scores, key=scores.__getitem__)[-_SHORTLIST:]]
-        return [Ruling(self.places[lines], self.widths[lines]) for lines in best]
-
-    def rule(self, own: Ruling, crossing: Ruling) -> bool:
-        """Whether `own` lines run along every box between the `crossing` ones, and the grid has no more boxes."""
-        lines, (starts, stops) = np.unique(own.lines), crossing.lines.T
-        parts = self._coverage(lines, starts, stops)
-        sides, usual = parts.mean(2), parts.mean()
-        if usual < 0.35 or min(sides.mean(0).min(), sides.mean(1).min()) < 0.45 * usual:
-            return False
-        if parts.mean((0, 1)).min() < 0.45 * usual:
-            return False
-
-        def continues(starts: Places, stops: Places) -> bool:
-            return bool(np.median(self._coverage(lines, starts, stops).mean((1, 2))) > 0.7 * usual)
-
-        pitch = round(np.diff(starts).mean() if len(starts) > 1 else crossing.size)
-        if continues(starts[:1] - pitch, stops[:1] - pitch) or continues(starts[-1:] + pitch, stops[-1:] + pitch):
-            return False
-        if pitch > 1.6 * crossing.size and continues(stops[:-1], starts[1:]):  # the gaps are boxes too
-            return False
-        ruled = self.places[(self._coverage(self.places, starts, stops).mean(1) > 0.75 * parts.mean((0, 1))).all(1)]
-        clear = own.widths.max() / 2 + 2
-        inside = ((ruled > own.lines[:, :1] + clear) & (ruled < own.lines[:, 1:] - clear)).any(1)
-        return bool(inside.mean() <= (0 if len(starts) > 1 else 0.3))  # across a single box, it may be a stroke
-
-    def _coverage(self, lines: Places, starts: Places, stops: Places) -> NDArray[np.float64]:
-        """`[lines, stretches, parts]`: how much of each part of each stretch of each line is marked."""
-        cuts = np.linspace(starts, stops, _PARTS + 1, axis=1).round().astype(np.intp)
-        totals = self.totals[lines[:, None, None], cuts.clip(0, self.totals.shape[1] - 1)]
-        return np.diff(totals) / np.diff(cuts).clip(min=1)
+def _sides(lines: Lines, own: Spacing, crossing: Spacing) -> Shares:
+    """`[own boxes, crossing boxes, 2]`: where the two lines lie at each box."""
+    gaps = own.lines[1:, 0] - own.lines[:-1, 1]
+    reach = max(1, int(min([_SNAP * own.size, *gaps[gaps > 0] / 2])))
+    return np.stack([lines.follow(each, crossing.lines, reach) for each in own.lines.T], 2)

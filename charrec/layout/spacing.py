@@ -1,0 +1,102 @@
+"""Along one axis: where lines lie, and which of them are spaced like a given number of boxes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from charrec.imaging.levels import Levels
+
+SMALLEST_BOX = 10  # pixels
+_WEAKEST_PEAK = 0.08  # of the highest
+_PEAK_TOP = 0.65  # of a peak's height; a thick line has a flat, ragged top, all of which is one line
+_STRAY = 0.17  # of a box: how far a line may lie from where the boxes before it point
+_ADAPTATION = 0.5  # how fast the expected size follows the boxes, which shrink with distance
+_WIDEST_PITCH = 3  # boxes from one box to the next
+_GROWTH = 1.6  # the most that the nearest box may exceed the average one by
+_SHORTLIST = 24  # ways to place the boxes that are worth checking
+
+Places = NDArray[np.intp]
+
+
+class Peaks(NamedTuple):
+    places: Places
+    strengths: Levels
+    widths: Places
+
+
+class Spacing(NamedTuple):
+    """The lines `[boxes, 2]` before and after each box, and how well the profile supports them."""
+
+    lines: Places
+    score: float
+
+    @property
+    def size(self) -> float:
+        return float((self.lines[-1, 1] - self.lines[-1, 0] + self.lines[0, 1] - self.lines[0, 0]) / 2)
+
+
+def find_peaks(profile: Levels) -> Peaks:
+    """The lines in a profile across them, in order."""
+    found: dict[int, tuple[float, int]] = {}
+    taken = np.zeros(len(profile), bool)
+    tops = np.flatnonzero((profile >= ndimage.maximum_filter1d(profile, 3)) & (profile > _WEAKEST_PEAK * profile.max()))
+    for top in tops[np.argsort(-profile[tops], kind="stable")]:
+        low = np.concatenate([[True], profile < _PEAK_TOP * profile[top], [True]])
+        start, stop = top - low[top::-1].argmax(), top + low[top + 1 :].argmax()
+        if not taken[start:stop].any():
+            found[(start + stop - 1) // 2] = profile[top], stop - start
+        taken[start:stop] = True
+    places = sorted(found)
+    strengths, widths = np.reshape([found[place] for place in places], (-1, 2)).T
+    return Peaks(np.array(places, np.intp), strengths.astype(np.float32), widths.astype(np.intp))
+
+
+def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
+    """The likeliest ways to place `count` boxes on the peaks, best first. A line without a peak is put where due."""
+    strong = np.sort(np.argsort(-peaks.strengths, kind="stable")[: 5 * count + 30])
+    if len(strong) < max(2, count // 2):
+        return []
+    places, strengths = peaks.places[strong], peaks.strengths[strong]
+    forwards, scores = _chains(places, strengths, count, gaps)
+    backwards, more = _chains(-places[::-1], strengths[::-1], count, gaps)  # in case the first line is the missing one
+    lines, scores = np.concatenate([forwards, -backwards[:, ::-1, ::-1]]), np.concatenate([scores, more])
+    best: dict[bytes, Spacing] = {}
+    for way in np.argsort(-scores, kind="stable"):
+        best.setdefault(lines[way].tobytes(), Spacing(lines[way], float(scores[way])))
+        if len(best) == _SHORTLIST:
+            break
+    return list(best.values())
+
+
+def _chains(places: Places, strengths: Levels, count: int, gaps: bool) -> tuple[Places, NDArray[np.float64]]:
+    """Lines `[ways, boxes, 2]` and scores, from going on box by box from every possible first box and first gap."""
+    apart = places - places[:, None]
+    longest = _GROWTH * (places[-1] - places[0]) / max(1, count - 1)
+    first, second = np.nonzero((apart >= SMALLEST_BOX) & (apart <= longest))
+    pitches = apart[first] if gaps and count > 1 else apart[first, second][:, None]
+    sizes = apart[first, second][:, None]
+    way, third = np.nonzero((pitches >= sizes) & (pitches <= np.minimum(_WIDEST_PITCH * sizes, longest)))
+    size = sizes[way, 0].astype(float)
+    gap = pitches[way, third] / size - 1
+    midpoints = (places[1:] + places[:-1]) / 2
+
+    def nearest(due: NDArray[np.float64], reach: NDArray[np.float64]) -> tuple[NDArray[np.float64], Levels]:
+        index = np.searchsorted(midpoints, due)
+        stray = np.abs(places[index] - due) / reach
+        return np.where(stray < 1, places[index], due), strengths[index] * (1 - 0.5 * stray**2) * (stray < 1)
+
+    start, support = nearest(places[first[way]].astype(float), size)
+    lines, total = [], np.zeros(len(way))
+    for _ in range(count):
+        stop, stop_support = nearest(start + size, _STRAY * size)
+        lines.append(np.stack([start, stop], 1))
+        total += np.sqrt(support) + np.sqrt(stop_support)  # many fair lines are worth more than a few long ones
+        size += _ADAPTATION * (stop - start - size)
+        start, support = nearest(stop + gap * size, np.minimum(_STRAY, 0.6 * gap) * size + 0.5)
+        support = np.where(gap > 0, support, stop_support)
+    boxes = np.stack(lines, 1).round().astype(np.intp)
+    sides = np.diff(boxes)[..., 0]
+    # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
+    return boxes, (total / (2 * count)) ** 3 * sides.mean(1) * (sides.min(1) >= SMALLEST_BOX)
