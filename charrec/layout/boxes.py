@@ -12,8 +12,9 @@ from charrec.imaging.tones import Grey
 from charrec.layout.combs import find_combs
 from charrec.layout.contents import clear_of_ruling, on_white, writing
 from charrec.layout.guides import is_written_across, remove_guides
-from charrec.layout.marks import ink_depth, level_marks
-from charrec.layout.ruling import Grid, Lines, find_boxes
+from charrec.layout.lines import Lines
+from charrec.layout.marks import ink_depth, level_ridges
+from charrec.layout.ruling import Grid, find_boxes
 from charrec.layout.spacing import SMALLEST_BOX
 from charrec.layout.straightening import MAX_SKEW, Straightening
 
@@ -54,11 +55,11 @@ def _factor(shape: tuple[int, ...], rows: int, columns: int, sides: tuple[int, i
 
 
 def _find(depth: Levels, rows: int, columns: int, room: int) -> tuple[Straightening, Grid | None]:
-    page = Straightening(level_marks(depth, room), level_marks(depth.T, room).T, room)
+    page = Straightening(level_ridges(depth, room), level_ridges(depth.T, room).T, room)
     straight, seen = page.apply(depth), page.apply(np.ones_like(depth)) > 0
-    level, upright = Lines(level_marks(straight, room), seen), Lines(level_marks(straight.T, room), seen.T)
+    level, upright = Lines(straight, seen, room), Lines(straight.T, seen.T, room)
     span = _SMALLEST_GRID * min(depth.shape)
-    return page, find_boxes(level, upright, rows, columns, span) or find_combs(straight, level, rows, columns, span)
+    return page, find_boxes(level, upright, rows, columns, span) or find_combs(level, rows, columns, span)
 
 
 def _corners(sides: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,92 +1,106 @@
 """Finding comb fields on a straightened page: rows of ticks that stand on a base line."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, quantile
-from charrec.layout.ruling import Grid, Lines
-from charrec.layout.spacing import SMALLEST_BOX, Places, find_peaks, spacings
+from charrec.imaging.levels import Levels
+from charrec.layout.lines import Floats, Lines
+from charrec.layout.ruling import AS_SOLID, Grid
+from charrec.layout.spacing import SMALLEST_BOX, STRAY, Places, find_peaks, spacings
 
-_FOOT = 3  # pixels above the base line in which ticks are looked for; writing seldom stands there
-_FAINTEST_TICK = 0.25  # of the base line's depth
-_RULED = 0.85  # the share of a base line or a top line that must be marked
-_STRAY = 0.17  # of a box: how near to where it is due a further tick must stand
+_REACH = 6  # pixels from its straight course within which a base line is followed
+_FOOT = 2  # pixels above the base line in which ticks are looked for; writing seldom stands there
+_FAINTEST_TICK = 0.2  # of the base line's depth
+_RULED = 0.8  # the share of a base line or a top line that must be marked
 _MOST_STRAYS = 0.5  # other marks on the base line for each tick; with more, the ticks are a chance choice
 _TALLEST = 2.2  # widths of a box: how far above the base line the writing may reach
-_LOWEST = 0.6  # widths of a box: a top line, or the top of the writing, is no lower
+_LOWEST = 0.6  # widths of a box: a top line is no lower
 _BLANK = 0.12  # widths of a box: so high a blank band ends the writing
 _WRITTEN = 0.3  # of the field's darkest ink
 
 
-def find_combs(depth: Levels, level: Lines, rows: int, columns: int, span: float) -> Grid | None:
-    """The boxes of `depth` `[H, W]`, if just `rows` base lines of `span` pixels or more have `columns` boxes each."""
+class _Comb(NamedTuple):
+    """The row of a base line, and the ticks `[columns, 2]` before and after each of its boxes."""
+
+    line: int
+    boxes: Places
+
+    @property
+    def width(self) -> float:
+        return float(np.diff(self.boxes).mean())
+
+
+def find_combs(level: Lines, rows: int, columns: int, span: float) -> Grid | None:
+    """The boxes of the fields, if just `rows` lines carry `columns` boxes each, and they span at least `span`."""
     shortest = max(columns * SMALLEST_BOX, span / rows)
-    lines = level.peaks.places[level.peaks.strengths > shortest / 4]
-    found = [(line, boxes) for line in lines.tolist() if (boxes := _ticks(depth, level, line, columns)) is not None]
-    found = [(line, boxes) for line, boxes in found if np.ptp(boxes) >= shortest]
-    if len(found) != rows or max(np.ptp([line for line, _ in found]), np.ptp(found[0][1])) < span:
+    lines = level.peaks.places[np.count_nonzero(level.ridges[level.peaks.places], axis=1) > shortest / 3]
+    combs = [comb for line in lines.tolist() if (comb := _comb_on(level, line, columns, shortest))]
+    if len(combs) != rows or max(combs[-1].line - combs[0].line, int(np.ptp(combs[0].boxes))) < span:
         return None
+    if np.abs(np.diff([comb.boxes for comb in combs], axis=0)).max(initial=0) > combs[0].width / 2:
+        return None  # not one under the other
+    steps = np.diff([comb.line for comb in combs])
+    if rows > 1 and not _LOWEST * combs[0].width < steps.min() > steps.max() / 1.5:
+        return None  # a row between them was missed
     sides = []
-    for line, boxes in found:
-        width = float(np.diff(boxes).mean())
-        bases = level.follow(np.array([line]), boxes, max(1, round(_BLANK * width)))[0]
-        tops = _tops(depth, level, line, boxes, bases)
-        sides.append(np.stack([np.stack([tops, bases], 1), boxes + 0.5], 1))
+    for comb in combs:
+        bases = level.follow(np.array([comb.line]), comb.boxes, _REACH)[0]
+        sides.append(np.stack([np.stack([_tops(level, comb, bases), bases], 1), comb.boxes + 0.5], 1))
     return Grid(np.concatenate(sides))
 
 
-def _ticks(depth: Levels, level: Lines, line: int, columns: int) -> Places | None:
-    """The ticks `[columns, 2]` before and after each box on the base line at row `line`, if there are just so many."""
-    profile = _feet(depth, level, line)
-    ticks = find_peaks(profile)
+def _comb_on(level: Lines, line: int, columns: int, shortest: float) -> _Comb | None:
+    """The comb on a line, if it has just so many boxes."""
+    ticks, lines = find_peaks(_feet(level, line)), np.array([line])
     for spacing in spacings(ticks, columns, gaps=False):
-        boxes, places = spacing.lines, np.unique(spacing.lines)
-        ruled = level.coverage(np.array([line]), boxes, spacing.size)
-        if not spacing.score or ruled.mean() < _RULED or ruled.mean((0, 1)).min() < _RULED / 2:
+        boxes, places, size = spacing.lines, np.unique(spacing.lines), spacing.size
+        between = np.count_nonzero((ticks.places >= places[0]) & (ticks.places <= places[-1]))
+        if np.ptp(places) < shortest or between - len(places) > _MOST_STRAYS * columns:
             continue
-        missing = ~np.isin(places, ticks.places)
-        others = ((ticks.places > places[0]) & (ticks.places < places[-1])).sum() + 2 - len(places)
-        if missing.any() or others > _MOST_STRAYS * columns:
+        strength = level.strength(lines, boxes, size)
+        ruled = level.coverage(lines, boxes, size, strength)
+        if not np.isin(places, ticks.places).all() or ruled.mean() < _RULED or ruled.mean(2).min() < _RULED / 2:
             continue
-        for end, inner in (places[:2], places[:-3:-1]):
-            due = 2 * end - inner
-            joined = level.coverage(np.array([line]), np.sort([[end, due]]), spacing.size).min() > _RULED / 2
-            if joined and np.abs(ticks.places - due).min() < _STRAY * spacing.size:
-                break
-        else:
-            return boxes
+        ends = places[[0, -1]]
+        due = 2 * ends - places[[1, -2]]
+        joined = level.coverage(lines, np.sort(np.stack([ends, due], 1)), size, strength)[0].mean(1) > _RULED
+        if not (joined & (np.abs(ticks.places - due[:, None]).min(1) < STRAY * size)).any():
+            return _Comb(line, boxes)
     return None
 
 
-def _feet(depth: Levels, level: Lines, line: int) -> Levels:
-    """`[W]`: the depth of the thin marks that stand on a line, as a share of the line's own."""
-    reach = SMALLEST_BOX
-    columns = np.arange(depth.shape[1])
-    strip = depth[np.arange(line - 2 * reach, line + reach).clip(0, len(depth) - 1)]
-    along = ndimage.median_filter(strip, (1, 2 * reach + 1))  # the line without its ticks
-    middle = along[3 * reach // 2 : 5 * reach // 2].argmax(0) + 3 * reach // 2
+def _feet(level: Lines, line: int) -> Levels:
+    """`[W]`: the depth of the thin marks that stand on a line."""
+    rows, columns = np.arange(-3 * _REACH, _REACH + 1)[:, None], np.arange(level.depth.shape[1])
+    strip = level.depth[(line + rows[:, 0]).clip(0, len(level.depth) - 1)]
+    bare = ndimage.grey_opening(strip, (1, 2 * _REACH + 1))  # the line without its ticks
+    ridges = level.ridges[max(0, line - _REACH) : line + _REACH + 1].max(0)
+    # At the last tick the line ends, and is taken to go on as it was.
+    along = ndimage.maximum_filter1d(ndimage.uniform_filter1d(bare, _REACH, axis=1), 2 * _REACH + 1, axis=1)
+    middle = along[2 * _REACH :].argmax(0) + 2 * _REACH
     own = along[middle, columns]
-    rows = np.arange(len(strip))[:, None]
-    edge = np.where((along < own / 2) & (rows < middle), rows, 0).max(0)
-    foot = (strip - along)[(edge - np.arange(1, _FOOT + 1)[:, None]).clip(min=0), columns].min(0)
-    marked = ndimage.maximum_filter1d(level.marks[max(0, line - reach // 2) : line + reach // 2].any(0), reach)
-    usual = quantile(own[marked], 0.5) if marked.any() else 1
-    return np.where(marked & (foot > _FAINTEST_TICK * usual), foot, 0).astype(np.float32)
+    index = rows - rows[0]
+    edge = np.where((along < own / 2) & (index < middle), index, 0).max(0)
+    foot = (strip - bare)[(edge - np.arange(_FOOT + 1)[:, None]).clip(min=0), columns].min(0)
+    on_line = ndimage.maximum_filter1d(ridges, _REACH) > _FAINTEST_TICK * ridges.max()
+    return foot * (on_line & (foot > _FAINTEST_TICK * own))
 
 
-def _tops(depth: Levels, level: Lines, line: int, boxes: Places, bases: NDArray[np.float64]) -> NDArray[np.float64]:
+def _tops(level: Lines, comb: _Comb, bases: Floats) -> Floats:
     """`[columns]`: the top line at each box or, if there is none, a height between the writing and what is above."""
-    width = float(np.diff(boxes).mean())
-    lowest, blank = int(_LOWEST * width), max(2, round(_BLANK * width))
+    line, boxes, width = *comb, comb.width
+    blank = max(2, round(_BLANK * width))
+    field = level.depth[max(0, line - int(_TALLEST * width)) : line + 1, boxes.min() : boxes.max()][::-1]
+    clear = ndimage.maximum_filter1d(field.max(1), 2 * blank + 1) < _WRITTEN * field.max()
+    clear[: int(width)] = False
+    height = clear.argmax() if clear.any() else len(clear)
     places = level.peaks.places
-    above = places[(places <= line - lowest) & (places >= line - _TALLEST * width)]
-    ruled = above[level.coverage(above, boxes, width).mean(1).min(1) > _RULED]
-    field = depth[max(0, line - int(_TALLEST * width)) : line - blank, boxes.min() : boxes.max()][::-1]
-    inked = (field > _WRITTEN * field.max(initial=0)).sum(1)
-    clear = ndimage.maximum_filter1d(inked, 2 * blank + 1) == 0
-    clear[: max(lowest, int(width) - blank)] = False
-    height = blank + (clear.argmax() if clear.any() else len(clear))
-    if len(ruled) and line - ruled[-1] < height + width / 2:
-        return level.follow(ruled[-1:], boxes, blank)[0]
-    return bases - max(height, lowest)
+    solid = AS_SOLID * level.solidity(line, boxes, width)
+    for top in places[(places <= line - _LOWEST * width) & (places >= line - height - width / 2)][::-1].tolist():
+        strength = level.strength(np.array([top]), boxes, width)
+        ruled = level.coverage(np.array([top]), boxes, width, strength).mean((0, 1)).min() > _RULED
+        if ruled and level.solidity(top, boxes, width) > solid:
+            return level.follow(np.array([top]), boxes, blank)[0]
+    return bases - max(height, _LOWEST * width)

@@ -8,13 +8,14 @@ from scipy import ndimage
 
 from charrec.imaging.levels import DIAGONALS_TOO, Levels, Mask, blur, grow, quantile
 from charrec.imaging.tones import Grey
+from charrec.layout.marks import rough_quantile
 
 _THICKEST_RULING = 0.16  # of a box, from the middle of a line to its edge
 _RULING_EDGE = 0.3  # of a line's depth: where it ends at the sides
 _FAINTEST_RULING = 0.02
 _FAINTEST_INK = 0.06  # the share of the paper's light that writing takes at least
 _NOISE_MARGIN = 6  # times the grain of the paper
-_SHOW_THROUGH = 0.3  # of the sheet's usual ink: anything fainter is dirt, or is printed on the back
+_SHOW_THROUGH = 0.4  # of the sheet's usual ink: anything fainter is dirt, or is printed on the back
 _PIECE_EDGE = 0.3  # of a box's darkest ink: where a piece ends
 _REMNANT = 0.08  # of a box: a piece that hugs the ruling this closely is part of it
 _INTRUDER = 0.2  # of a box: a stroke from beyond the ruling that ends this soon is a neighbour's
@@ -47,9 +48,9 @@ def _thickness(profiles: Levels) -> Levels:
 
 def writing(boxes: Levels, inside: Mask, beyond: Levels) -> Levels:
     """The boxes `[N, H, W]` with only their writing. `beyond` `[N, H, W]` has at its edges what lies just outside."""
-    paper = np.array([quantile(box[free], 0.35) if free.any() else 0 for box, free in zip(boxes, inside, strict=True)])
+    paper = np.sort(boxes[:, ::2, ::2].reshape(len(boxes), -1))[:, boxes[0, ::2, ::2].size // 4]
     ink = np.where(inside, boxes - paper[:, None, None], 0).astype(np.float32)
-    grain = -quantile(ink[:, ::2, ::2], 0.08)
+    grain = -rough_quantile(ink, 0.03)
     floor = max(_FAINTEST_INK, _NOISE_MARGIN * grain)
     ink = np.stack([_own_ink(*each, floor) for each in zip(ink, inside, beyond, strict=True)])
     peaks = np.array([blur(box).max() for box in ink])
@@ -70,7 +71,7 @@ def _own_ink(ink: Levels, inside: Mask, beyond: Levels, floor: float) -> Levels:
     dropped = _among(labels, count) & ~_among(labels[rim:-rim, rim:-rim], count)
     outside = beyond[0, window[1]], beyond[-1, window[1]], beyond[window[0], 0], beyond[window[0], -1]
     for view, past in zip((labels, labels[::-1], labels.T, labels.T[::-1]), outside, strict=True):
-        dropped |= _among(view[0][past > level], count) & ~_among(view[int(_INTRUDER * size) :], count)
+        dropped |= _among(view[0][grow(past[None] > level)[0]], count) & ~_among(view[int(_INTRUDER * size) :], count)
     dropped[0] = True
     kept = np.zeros(ink.shape, bool)
     kept[window] = ~dropped[labels]

@@ -4,112 +4,88 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
-from charrec.imaging.levels import Mask
-from charrec.layout.spacing import Places, Spacing, find_peaks, spacings
+from charrec.layout.lines import Floats, Lines
+from charrec.layout.spacing import Spacing, spacings
 
-_PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
-_WANDER = 0.06  # of a box: how far a line may leave its straight course and still count
-_SNAP = 0.14  # of a box: how far from that course a side is looked for
-_RULED = 0.6  # the share of all the sides that must be marked
-_WORN = 0.45  # of that share: what any one line, row of boxes or part of a side must still have
+_SNAP = 0.2  # of a box: how far from a line's straight course a side is looked for
+_RULED = 0.7  # the share of all the sides that must be marked
+_WORN = 0.55  # of that share: what any one line, row of boxes or part of a side must still have
 _CONTINUED = 0.7  # of that share: what shows that the lines go on, or that there is another
-_CLEAR = 0.7  # of that share: somewhere in the boxes there is less, unlike in text or noise
+_CLEAR = 0.6  # of that share: somewhere in the boxes there is less, unlike in text or noise
+_FAINTEST = 0.1  # of the median line's depth: a fainter one is a crease, or shows through from the back
+_WIDE_GAP = 1.6  # boxes from one box to the next, from which the gap may be a box too
+_MANY = 0.4  # of the rows of boxes; a line through fewer is a fold or a stroke
 _OFF_MIDDLE = 0.08  # of a box: how far from its middle a guide line may lie
-
-Shares = NDArray[np.float64]
+AS_SOLID = 0.85  # of the base line's solidity: what a top line has, and the tops of glyphs have not
 
 
 class Grid(NamedTuple):
     """`sides` `[boxes, (y, x), (before, after)]`, row by row; `halved` if a line runs through the boxes' middles."""
 
-    sides: NDArray[np.float64]
+    sides: Floats
     halved: tuple[bool, bool] = (False, False)
-
-
-class Lines:
-    """The level lines among `marks` `[H, W]`, of which the picture shows the part `seen`."""
-
-    def __init__(self, marks: Mask, seen: Mask) -> None:
-        profile = ndimage.uniform_filter1d(marks.sum(1, dtype=np.float32), 3)
-        self.peaks = find_peaks(profile - ndimage.grey_opening(profile, max(15, len(profile) // 20), mode="constant"))
-        self.marks, self.seen = marks, seen
-        self._near: dict[tuple[int, int], tuple[Places, Places]] = {}
-
-    def coverage(self, lines: Places, stretches: Places, size: float, unseen: bool = False) -> Shares:
-        """`[lines, stretches, parts]`: the marked share, which includes what is beyond the picture if `unseen`."""
-        reach = max(1, round(_WANDER * size))
-        starts, stops = stretches.T[:, :, None]
-        cuts = starts + (stops - starts) * np.arange(_PARTS + 1) // _PARTS
-        columns = cuts.clip(0, self.marks.shape[1])
-        totals = np.array([self._totals(line, reach)[unseen][columns] for line in lines.tolist()])
-        return np.diff(totals.reshape(len(lines), *cuts.shape)) / np.diff(cuts).clip(min=1)
-
-    def _totals(self, line: int, reach: int) -> tuple[Places, Places]:
-        if (line, reach) not in self._near:
-            band = slice(max(0, line - reach), max(0, line + reach + 1))
-            marked = np.append(False, self.marks[band].any(0))
-            self._near[line, reach] = marked.cumsum(), (marked | np.append(False, ~self.seen[band].all(0))).cumsum()
-        return self._near[line, reach]
-
-    def rule(self, own: Spacing, crossing: Spacing) -> bool:
-        """Whether `own` lines run along every box between the `crossing` ones, and the grid has no more boxes."""
-        lines, boxes = np.unique(own.lines), crossing.lines
-        parts = self.coverage(lines, boxes, own.size)
-        usual = parts.mean()
-        if usual < _RULED or min(parts.mean((0, 2)).min(), parts.mean((0, 1)).min()) < _WORN * usual:
-            return False
-        if self.coverage(lines, boxes, own.size, unseen=True).mean((1, 2)).min() < _WORN * usual:
-            return False
-        steps = np.diff(boxes[:, 0]) if len(boxes) > 1 else np.diff(boxes[0])
-        further = [boxes[:1] - steps[0], boxes[-1:] + steps[-1]]
-        if steps.mean() > 1.6 * crossing.size:  # gaps this wide may be boxes too
-            further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
-        for stretches in further:
-            if self.coverage(lines, stretches, own.size).mean((0, 1)).min() > _CONTINUED * usual:
-                return False
-        within = np.linspace(*own.lines.T, 9)[1:-1].round().astype(np.intp)
-        return min(self.coverage(each, boxes, 0).mean() for each in within) < _CLEAR * usual
-
-    def inner(self, own: Spacing, crossing: Spacing) -> Shares:
-        """Where further lines run through the boxes, as shares of a box; none unless that is so in many boxes."""
-        usual = self.coverage(np.unique(own.lines), crossing.lines, own.size).mean((0, 1))
-        places, (starts, stops) = self.peaks.places, own.lines.T[:, :, None]
-        ruled = (self.coverage(places, crossing.lines, 0).mean(1) > _CONTINUED * usual).all(1)
-        clear = self.peaks.widths / 2 + 2
-        inside = ruled & (places > starts + clear) & (places < stops - clear)
-        shares = (places - starts) / (stops - starts)
-        return shares[inside] if inside.any(1).mean() > 0.4 else np.zeros(0)
-
-    def follow(self, lines: Places, stretches: Places, reach: int) -> Shares:
-        """`[lines, stretches]`: the middle of each line along each stretch, within `reach` of its straight course."""
-        offsets = np.arange(-reach, reach + 1)
-        rows = self.marks[(lines[:, None] + offsets).clip(0, len(self.marks) - 1)]
-        totals = np.pad(rows, ((0, 0), (0, 0), (1, 0))).cumsum(2)[:, :, stretches.clip(0, rows.shape[2])]
-        marked = np.diff(totals)[..., 0] / np.diff(stretches)[:, 0] * (1 - 0.3 * (offsets[:, None] / reach) ** 2)
-        weights = (marked - np.maximum(_WORN, 0.8 * marked.max(1, keepdims=True))).clip(min=0)
-        shifts = (weights * offsets[:, None]).sum(1) / (weights.sum(1) + 1e-6)
-        # A stroke beside a faint line may mislead one box, but hardly its neighbours too.
-        return lines[:, None] + ndimage.median_filter(shifts, (1, 3), mode="nearest") + 0.5
 
 
 def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: float) -> Grid | None:
     """The grid of just so many boxes that is best supported, and at least `span` pixels high or wide."""
     pairs = product(spacings(level.peaks, rows), spacings(upright.peaks, columns))
     for across, down in sorted(pairs, key=lambda pair: -pair[0].score * pair[1].score):
-        if max(np.ptp(across.lines), np.ptp(down.lines)) < span or not across.score * down.score:
+        if max(np.ptp(across.lines), np.ptp(down.lines)) < span:
             continue
-        if level.rule(across, down) and upright.rule(down, across):
-            inner = level.inner(across, down), upright.inner(down, across)
-            if all((np.abs(each - 0.5) < _OFF_MIDDLE).all() for each in inner):
-                heights, widths = _sides(level, across, down), _sides(upright, down, across).swapaxes(0, 1)
-                return Grid(np.stack([heights, widths], 2).reshape(-1, 2, 2), (inner[0].size > 0, inner[1].size > 0))
+        if not (_rules(level, across, down) and _rules(upright, down, across) and _has_top(level, across, down)):
+            continue
+        inner = _inner(level, across, down), _inner(upright, down, across)
+        if all((np.abs(each - 0.5) < _OFF_MIDDLE).all() for each in inner):
+            heights, widths = _sides(level, across, down), _sides(upright, down, across).swapaxes(0, 1)
+            return Grid(np.stack([heights, widths], 2).reshape(-1, 2, 2), (inner[0].size > 0, inner[1].size > 0))
     return None
 
 
-def _sides(lines: Lines, own: Spacing, crossing: Spacing) -> Shares:
+def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
+    """Whether `own` lines run along every box between the `crossing` ones, and the grid has no more boxes."""
+    places, boxes, size = np.unique(own.lines), crossing.lines, own.size
+    # A tight photo loses an outer line; the crossing lines must then show that its boxes are there.
+    first, last = (lines.is_cut_off(place, boxes, size) for place in places[[0, -1]].tolist())
+    places = places[int(first) : len(places) - last] if len(places) > 3 else places
+    strength = lines.strength(places, boxes, size)
+    if strength.min() <= _FAINTEST * np.median(strength):
+        return False
+    parts = lines.coverage(places, boxes, size, strength)
+    usual = parts.mean()
+    if usual < _RULED or min(parts.mean(axes).min() for axes in ((0, 1), (0, 2), (1, 2))) < _WORN * usual:
+        return False
+    steps = np.diff(boxes[:, 0]) if len(boxes) > 1 else np.diff(boxes[0])
+    further = [boxes[:1] - steps[0], boxes[-1:] + steps[-1]]
+    if steps.mean() > _WIDE_GAP * crossing.size:
+        further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
+    if any(lines.coverage(places, each, size, strength).mean((0, 1)).min() > _CONTINUED * usual for each in further):
+        return False
+    within = np.linspace(*own.lines.T, 9)[1:-1].round().astype(np.intp)
+    return bool(min(lines.coverage(each, boxes, 0, np.median(strength)).mean() for each in within) < _CLEAR * usual)
+
+
+def _has_top(level: Lines, across: Spacing, down: Spacing) -> bool:
+    """Without a top line the grid is a comb, and what was taken for one runs along its glyphs."""
+    top, base = across.lines[0].tolist()[0], across.lines[-1].tolist()[1]
+    if len(across.lines) > 2 and level.is_cut_off(top, down.lines, across.size):
+        return True
+    return level.solidity(top, down.lines, across.size) > AS_SOLID * level.solidity(base, down.lines, across.size)
+
+
+def _inner(lines: Lines, own: Spacing, crossing: Spacing) -> Floats:
+    """Where further lines run through the boxes, as shares of a box; none unless that is so in many boxes."""
+    ruling, boxes, places = np.unique(own.lines), crossing.lines, lines.peaks.places
+    strength = float(np.median(lines.strength(ruling, boxes, own.size)))
+    usual = lines.coverage(ruling, boxes, own.size, strength).mean((0, 1))
+    ruled = (lines.coverage(places, boxes, 0, strength / 2).mean(1) > _CONTINUED * usual).all(1)
+    starts, stops = own.lines.T[:, :, None]
+    clear = lines.peaks.widths / 2 + 2
+    inside = ruled & (places > starts + clear) & (places < stops - clear)
+    return ((places - starts) / (stops - starts))[inside] if inside.any(1).mean() > _MANY else np.zeros(0)
+
+
+def _sides(lines: Lines, own: Spacing, crossing: Spacing) -> Floats:
     """`[own boxes, crossing boxes, 2]`: where the two lines lie at each box."""
     gaps = own.lines[1:, 0] - own.lines[:-1, 1]
     reach = max(1, int(min([_SNAP * own.size, *gaps[gaps > 0] / 2])))

@@ -17,10 +17,4 @@ def cut_sheet(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
     """As `read_sheet`, for a picture `[H, W]` that is already decoded."""
     from charrec.layout.boxes import cut_boxes  # imports scipy
 
-    boxes = cut_boxes(grey, rows, columns)
-    written = [place for place, box in enumerate(boxes) if box is not None]
-    canvases = to_canvases([box for box in boxes if box is not None])
-    for place, canvas in zip(written, canvases, strict=True):
-        if not canvas.any():  # only dust
-            boxes[place] = None
-    return boxes
+    return cut_boxes(grey, rows, columns)

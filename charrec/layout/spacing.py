@@ -11,7 +11,7 @@ from charrec.imaging.levels import Levels
 SMALLEST_BOX = 10  # pixels
 _WEAKEST_PEAK = 0.08  # of the highest
 _PEAK_TOP = 0.65  # of a peak's height; a thick line has a flat, ragged top, all of which is one line
-_STRAY = 0.17  # of a box: how far a line may lie from where the boxes before it point
+STRAY = 0.17  # of a box: how far a line may lie from where the boxes before it point
 _ADAPTATION = 0.5  # how fast the expected size follows the boxes, which shrink with distance
 _WIDEST_PITCH = 3  # boxes from one box to the next
 _GROWTH = 1.6  # the most that the nearest box may exceed the average one by
@@ -63,7 +63,7 @@ def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
     backwards, more = _chains(-places[::-1], strengths[::-1], count, gaps)  # in case the first line is the missing one
     lines, scores = np.concatenate([forwards, -backwards[:, ::-1, ::-1]]), np.concatenate([scores, more])
     best: dict[bytes, Spacing] = {}
-    for way in np.argsort(-scores, kind="stable"):
+    for way in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
         best.setdefault(lines[way].tobytes(), Spacing(lines[way], float(scores[way])))
         if len(best) == _SHORTLIST:
             break
@@ -90,13 +90,13 @@ def _chains(places: Places, strengths: Levels, count: int, gaps: bool) -> tuple[
     start, support = nearest(places[first[way]].astype(float), size)
     lines, total = [], np.zeros(len(way))
     for _ in range(count):
-        stop, stop_support = nearest(start + size, _STRAY * size)
+        stop, stop_support = nearest(start + size, STRAY * size)
         lines.append(np.stack([start, stop], 1))
         total += np.sqrt(support) + np.sqrt(stop_support)  # many fair lines are worth more than a few long ones
         size += _ADAPTATION * (stop - start - size)
-        start, support = nearest(stop + gap * size, np.minimum(_STRAY, 0.6 * gap) * size + 0.5)
+        start, support = nearest(stop + gap * size, np.minimum(STRAY, 0.6 * gap) * size + 0.5)
         support = np.where(gap > 0, support, stop_support)
     boxes = np.stack(lines, 1).round().astype(np.intp)
     sides = np.diff(boxes)[..., 0]
     # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
-    return boxes, (total / (2 * count)) ** 3 * sides.mean(1) * (sides.min(1) >= SMALLEST_BOX)
+    return boxes, (total / (2 * count)) ** 3 * np.sqrt(sides.mean(1).clip(min=0)) * (sides.min(1) >= SMALLEST_BOX)

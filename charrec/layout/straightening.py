@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from charrec.imaging.levels import Levels, Mask
+from charrec.imaging.levels import Levels
+from charrec.layout.marks import line_votes
 
 MAX_SKEW = 20  # degrees
 _FAN_STEPS = 14  # each way; enough for a far side half as long as the near one
 _COARSE_BAND = 1 / 70  # of half the picture's side: how far a line may stray in the first, exhaustive search
 _FINEST_BAND = 1.2  # pixels
-_COARSE_POINTS, _FINE_POINTS = 4000, 8000  # of the marks; more only cost time
+_COARSE_POINTS, _FINE_POINTS = 4000, 8000  # of the ridges; more only cost time
 _RELUCTANCE = np.array([0.5, 0.5, 2, 2])  # to use each term, so that a few strokes do not warp a page of short lines
 _TILES = 16  # each way; within one, the warp is as good as bilinear
 
@@ -20,13 +21,13 @@ Floats = NDArray[np.float64]
 
 
 class Straightening:
-    """A map from the straightened page to the picture, fitted to the marks `[H, W]` of its level and upright lines.
+    """A map from the straightened page to the picture, fitted to the ridges `[H, W]` of its level and upright lines.
 
     About the middle, the line at height u runs along y = u + (slope + fan·u)·x + (bow + flare·u)·x², and the upright
     lines likewise. Perspective still leaves the lines unevenly spaced.
     """
 
-    def __init__(self, level: Mask, upright: Mask, room: int) -> None:
+    def __init__(self, level: Levels, upright: Levels, room: int) -> None:
         size = np.array(level.shape[::-1])
         self.middle, self.unit = size / 2, size.max() / 2
         self.level = _fit(level, room, slope=0)
@@ -69,16 +70,16 @@ def _heights(terms: Floats, x: Floats, y: Floats) -> Floats:
     return (y - x * (slope + bow * x)) / np.maximum(1 + x * (fan + flare * x), 0.3)
 
 
-def _fit(marks: Mask, room: int, slope: float) -> Floats:
+def _fit(ridges: Levels, room: int, slope: float) -> Floats:
     """The four terms for the level lines of `[H, W]`, which are expected to have about the given slope."""
-    expected, unit = np.array([slope, 0, 0, 0]), max(marks.shape) / 2
-    places = np.argwhere(marks)
+    expected, unit = np.array([slope, 0, 0, 0]), max(ridges.shape) / 2
+    places, votes = np.argwhere(ridges), line_votes(ridges[ridges > 0]).astype(float)
     if not len(places):
         return expected
     random = np.random.default_rng(0)
     # Without the jitter, whole rows would favour no skew at all.
-    places = places[random.integers(len(places), size=_FINE_POINTS)] + random.random((_FINE_POINTS, 2))
-    y, x = np.ascontiguousarray((places - np.array(marks.shape) / 2).T / unit, np.float32)
+    places = places[random.choice(len(places), _FINE_POINTS, p=votes / votes.sum())] + random.random((_FINE_POINTS, 2))
+    y, x = np.ascontiguousarray((places - np.array(ridges.shape) / 2).T / unit, np.float32)
 
     def sharpest(warps: Floats, band: float, points: int) -> Floats:
         batches = np.array_split(warps, 1 + len(warps) // 16)
