@@ -10,7 +10,8 @@ from charrec.errors import CharrecError
 from charrec.imaging.levels import Levels
 from charrec.imaging.tones import Grey
 from charrec.layout.combs import find_combs
-from charrec.layout.contents import clear_of_ruling, on_white, writing
+from charrec.layout.contents import clear_of_ruling, writing
+from charrec.layout.focus import refocus
 from charrec.layout.guides import is_written_across, remove_guides
 from charrec.layout.lines import Lines
 from charrec.layout.marks import ink_depth, level_ridges
@@ -23,6 +24,7 @@ _CUTTING_SIDES = 2400, 100
 _FINDING_SIDES = 1000, 44
 _SMALLEST_GRID = 0.2  # of the picture's shorter side; anything less may be a glyph such as 田
 _BEYOND = 0.07  # of a box: how far past the ruling a neighbour's stroke is looked for
+_MARGIN = 8  # pixels of white round each box
 
 
 def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
@@ -42,7 +44,7 @@ def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
             inside = clear_of_ruling(boxes)
             ink = writing(remove_guides(boxes, inside), inside, _cut(depth, wider, size, Image.Resampling.NEAREST))
             if not any(grid.halved) or _has_guides(ink, grid):
-                return [on_white(box) for box in ink]
+                return [_on_white(box) if box.any() else None for box in refocus(ink)]
     raise CharrecError(
         f"no grid of {rows} × {columns} boxes (rows × columns) was found; it needs exactly that many evenly spaced "
         f"boxes, ruled or parted by ticks on a line, and skewed by less than {MAX_SKEW}°"
@@ -74,6 +76,10 @@ def _cut(
     return np.stack(
         [depth.transform((size[0], size[1]), Image.Transform.QUAD, each.ravel().tolist(), how) for each in corners]
     )
+
+
+def _on_white(ink: Levels) -> Grey:
+    return np.pad(255 - (255 / ink.max() * ink).round().astype(np.uint8), _MARGIN, constant_values=255)
 
 
 def _has_guides(ink: Levels, grid: Grid) -> bool:

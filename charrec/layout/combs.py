@@ -13,6 +13,7 @@ from charrec.layout.spacing import SMALLEST_BOX, STRAY, Places, find_peaks, spac
 _REACH = 6  # pixels from its straight course within which a base line is followed
 _FOOT = 2  # pixels above the base line in which ticks are looked for; writing seldom stands there
 _FAINTEST_TICK = 0.2  # of the base line's depth
+_CHECKED = 10  # of the likeliest rows of ticks on a line
 _RULED = 0.8  # the share of a base line or a top line that must be marked
 _MOST_STRAYS = 0.5  # other marks on the base line for each tick; with more, the ticks are a chance choice
 _TALLEST = 2.2  # widths of a box: how far above the base line the writing may reach
@@ -54,7 +55,7 @@ def find_combs(level: Lines, rows: int, columns: int, span: float) -> Grid | Non
 def _comb_on(level: Lines, line: int, columns: int, shortest: float) -> _Comb | None:
     """The comb on a line, if it has just so many boxes."""
     ticks, lines = find_peaks(_feet(level, line)), np.array([line])
-    for spacing in spacings(ticks, columns, gaps=False):
+    for spacing in spacings(ticks, columns, gaps=False)[:_CHECKED]:
         boxes, places, size = spacing.lines, np.unique(spacing.lines), spacing.size
         between = np.count_nonzero((ticks.places >= places[0]) & (ticks.places <= places[-1]))
         if np.ptp(places) < shortest or between - len(places) > _MOST_STRAYS * columns:

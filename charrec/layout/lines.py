@@ -11,6 +11,7 @@ from charrec.layout.spacing import Places, find_peaks
 _PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
 _WANDER = 0.07  # of a box: how far a line may leave its straight course and still count
 _FADED = 0.3  # of a line's usual depth: where it is fainter than this, it is not there
+_INKED = 0.6  # a quantile along a line that is ink, even if the line is dashed
 _BROADEST_PEAK = 1 / 20  # of the page; a broader rise in the profile is a block of print
 _SIDE = 0.35  # a quantile along a side, low enough to pass over a stroke that runs beside it
 _NEARNESS = 0.5  # how much less a line counts at the limit of the search than on its course
@@ -28,10 +29,19 @@ class Lines:
     def __init__(self, depth: Levels, seen: Mask, room: int) -> None:
         self.depth, self.seen = depth, seen
         self.ridges = long_only(level_ridges(depth, room), room)
-        profile = ndimage.uniform_filter1d(line_votes(self.ridges).sum(1), 3)
+        self.votes = line_votes(self.ridges)
+        profile = ndimage.uniform_filter1d(self.votes.sum(1), 3)
         broad = ndimage.grey_opening(profile, max(15, int(_BROADEST_PEAK * len(profile))), mode="constant")
         self.peaks = find_peaks(profile - broad)
         self._bands: dict[tuple[int, int], Levels] = {}
+
+    def support(self, lines: Places, stretches: Places) -> Floats:
+        """`[A, B]`, from 0 to 1: a quick look at each set of `lines` `[A, N]` along each of `stretches` `[B, M, 2]`."""
+        rows, which = np.unique(lines, return_inverse=True)
+        near = self.votes[(rows[:, None] + np.arange(-2, 3)).clip(0, len(self.votes) - 1)].max(1)
+        totals = np.pad(np.sqrt(near), ((0, 0), (1, 0))).cumsum(1)[:, stretches.clip(0, near.shape[1])]
+        shares = np.diff(totals).sum((2, 3)) / np.diff(stretches).sum((1, 2))
+        return shares[which.reshape(lines.shape)].mean(1)
 
     def strength(self, lines: Places, stretches: Places, size: float) -> Levels:
         """`[lines]`: the usual depth of each line along the stretches."""
@@ -49,8 +59,9 @@ class Lines:
 
     def solidity(self, line: int, stretches: Places, size: float) -> float:
         """The inked share of a line, with no gap bridged. The tops of a row of glyphs have much less than ruling."""
-        along = self.depth[_band(line, size)].max(0, initial=0)[self._columns(stretches)]
-        return float((along > _FADED * np.quantile(along, 0.6)).mean())
+        band, columns = _band(line, size), self._columns(stretches)
+        along = self.depth[band, columns].max(0, initial=0)[self.seen[band, columns].all(0)]
+        return float((along > _FADED * np.quantile(along, _INKED)).mean()) if len(along) else 0
 
     def is_cut_off(self, line: int, stretches: Places, size: float) -> bool:
         """Whether most of a line lies on the picture's edge, or beyond it."""

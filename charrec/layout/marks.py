@@ -17,6 +17,7 @@ _THICKEST_LINE = 15  # pixels, unless the boxes are large
 _FAINTEST_LINE = 0.008  # the share of the paper's light that a blurred hairline still takes
 _NOISE_MARGIN = 3  # times the usual unevenness of bare paper
 _PLAIN = 0.04  # the depth from which a line is more than grain
+_NEIGHBOURHOOD, _CROWDED = 25, 0.25  # pixels each way, and the share of them that text marks but ruling does not
 _CREST = 0.75  # of a line's depth; marking only its crest keeps a blurred line thin
 _ECHO = 0.1  # JPEG and sharpening put echoes up to this deep beside a line
 
@@ -49,8 +50,10 @@ def level_ridges(depth: Levels, room: int) -> Levels:
 
 
 def line_votes(ridges: Levels) -> Levels:
-    """From 0 to 1: grain counts for little, and a faint line nearly as much as a bold one."""
-    return ridges / (ridges + _PLAIN)
+    """From 0 to 1: grain and running text count for little, and a faint line nearly as much as a bold one."""
+    votes = ridges / (ridges + _PLAIN)
+    crowding = np.square(ndimage.uniform_filter(votes, _NEIGHBOURHOOD) / _CROWDED)
+    return votes / (1 + np.square(crowding))
 
 
 def long_only(ridges: Levels, room: int) -> Levels:

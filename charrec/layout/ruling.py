@@ -1,6 +1,6 @@
 """Finding a known number of ruled boxes on a straightened page."""
 
-from itertools import product
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from charrec.layout.lines import Floats, Lines
 from charrec.layout.spacing import Spacing, spacings
 
+_CHECKED = 150  # of the likeliest grids
 _SNAP = 0.2  # of a box: how far from a line's straight course a side is looked for
 _RULED = 0.7  # the share of all the sides that must be marked
-_WORN = 0.55  # of that share: what any one line, row of boxes or part of a side must still have
+_WORN = 0.65  # of that share: what any one line, row of boxes or part of a side must still have
 _CONTINUED = 0.7  # of that share: what shows that the lines go on, or that there is another
-_CLEAR = 0.6  # of that share: somewhere in the boxes there is less, unlike in text or noise
+_CLEAR = 0.5  # of that share: beside a line there is less, unlike in text or noise
+_BESIDE = 0.22  # of a box
 _FAINTEST = 0.1  # of the median line's depth: a fainter one is a crease, or shows through from the back
 _WIDE_GAP = 1.6  # boxes from one box to the next, from which the gap may be a box too
 _MANY = 0.4  # of the rows of boxes; a line through fewer is a fold or a stroke
@@ -29,8 +31,7 @@ class Grid(NamedTuple):
 
 def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: float) -> Grid | None:
     """The grid of just so many boxes that is best supported, and at least `span` pixels high or wide."""
-    pairs = product(spacings(level.peaks, rows), spacings(upright.peaks, columns))
-    for across, down in sorted(pairs, key=lambda pair: -pair[0].score * pair[1].score):
+    for across, down in _likeliest(level, upright, rows, columns):
         if max(np.ptp(across.lines), np.ptp(down.lines)) < span:
             continue
         if not (_rules(level, across, down) and _rules(upright, down, across) and _has_top(level, across, down)):
@@ -40,6 +41,20 @@ def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: floa
             heights, widths = _sides(level, across, down), _sides(upright, down, across).swapaxes(0, 1)
             return Grid(np.stack([heights, widths], 2).reshape(-1, 2, 2), (inner[0].size > 0, inner[1].size > 0))
     return None
+
+
+def _likeliest(level: Lines, upright: Lines, rows: int, columns: int) -> Iterator[tuple[Spacing, Spacing]]:
+    """The spacings of rows and of columns that bear each other out best."""
+    across, down = spacings(level.peaks, rows), spacings(upright.peaks, columns)
+    if not across or not down:
+        return
+    heights, widths = (np.array([each.lines for each in ways]) for ways in (across, down))
+    support = level.support(heights.reshape(len(across), -1), widths)
+    support = support * upright.support(widths.reshape(len(down), -1), heights).T
+    # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
+    merits = [[each.evenness * np.sqrt(each.size) for each in ways] for ways in (across, down)]
+    for pair in np.argsort(-(support**3 * np.outer(*merits)), axis=None)[:_CHECKED].tolist():
+        yield across[pair // len(down)], down[pair % len(down)]
 
 
 def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
@@ -61,8 +76,9 @@ def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
         further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
     if any(lines.coverage(places, each, size, strength).mean((0, 1)).min() > _CONTINUED * usual for each in further):
         return False
-    within = np.linspace(*own.lines.T, 9)[1:-1].round().astype(np.intp)
-    return bool(min(lines.coverage(each, boxes, 0, np.median(strength)).mean() for each in within) < _CLEAR * usual)
+    beside = (own.lines + round(_BESIDE * size) * np.array([1, -1])).T
+    clutter = [lines.coverage(each, boxes, size, np.median(strength)).mean((0, 1)).min() for each in beside]
+    return bool(max(clutter) < _CLEAR * usual)
 
 
 def _has_top(level: Lines, across: Spacing, down: Spacing) -> bool:

@@ -15,7 +15,8 @@ STRAY = 0.17  # of a box: how far a line may lie from where the boxes before it 
 _ADAPTATION = 0.5  # how fast the expected size follows the boxes, which shrink with distance
 _WIDEST_PITCH = 3  # boxes from one box to the next
 _GROWTH = 1.6  # the most that the nearest box may exceed the average one by
-_SHORTLIST = 24  # ways to place the boxes that are worth checking
+_UNEVEN = 2  # how much a change of size from box to box counts against a spacing
+_SHORTLIST = 300  # ways to place the boxes that are worth checking
 
 Places = NDArray[np.intp]
 
@@ -27,10 +28,10 @@ class Peaks(NamedTuple):
 
 
 class Spacing(NamedTuple):
-    """The lines `[boxes, 2]` before and after each box, and how well the profile supports them."""
+    """The lines `[boxes, 2]` before and after each box, and from 0 to 1 how evenly they are spaced."""
 
     lines: Places
-    score: float
+    evenness: float
 
     @property
     def size(self) -> float:
@@ -59,19 +60,26 @@ def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
     if len(strong) < max(2, count // 2):
         return []
     places, strengths = peaks.places[strong], peaks.strengths[strong]
-    forwards, scores = _chains(places, strengths, count, gaps)
-    backwards, more = _chains(-places[::-1], strengths[::-1], count, gaps)  # in case the first line is the missing one
-    lines, scores = np.concatenate([forwards, -backwards[:, ::-1, ::-1]]), np.concatenate([scores, more])
+    forwards = _chains(places, count, gaps)
+    backwards = -_chains(-places[::-1], count, gaps)[:, ::-1, ::-1]  # in case the first line is the missing one
+    lines = np.concatenate([forwards, backwards])
+    lines = lines[np.diff(lines).min((1, 2)) >= SMALLEST_BOX]
+    index = np.searchsorted(places, lines).clip(max=len(places) - 1)
+    support = (np.sqrt(strengths)[index] * (places[index] == lines)).mean((1, 2))
+    sizes, pitches = np.diff(lines)[..., 0], np.diff(lines[..., 0])
+    changes = np.abs(np.diff(sizes)).sum(1) + np.abs(np.diff(pitches)).sum(1)
+    evenness = np.exp(-_UNEVEN * changes / sizes.sum(1))
+    scores = support**3 * evenness * np.sqrt(sizes.mean(1))
     best: dict[bytes, Spacing] = {}
     for way in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
-        best.setdefault(lines[way].tobytes(), Spacing(lines[way], float(scores[way])))
+        best.setdefault(lines[way].tobytes(), Spacing(lines[way], float(evenness[way])))
         if len(best) == _SHORTLIST:
             break
     return list(best.values())
 
 
-def _chains(places: Places, strengths: Levels, count: int, gaps: bool) -> tuple[Places, NDArray[np.float64]]:
-    """Lines `[ways, boxes, 2]` and scores, from going on box by box from every possible first box and first gap."""
+def _chains(places: Places, count: int, gaps: bool) -> Places:
+    """Lines `[ways, boxes, 2]`, from going on box by box from every possible first box and first gap."""
     apart = places - places[:, None]
     longest = _GROWTH * (places[-1] - places[0]) / max(1, count - 1)
     first, second = np.nonzero((apart >= SMALLEST_BOX) & (apart <= longest))
@@ -82,21 +90,14 @@ def _chains(places: Places, strengths: Levels, count: int, gaps: bool) -> tuple[
     gap = pitches[way, third] / size - 1
     midpoints = (places[1:] + places[:-1]) / 2
 
-    def nearest(due: NDArray[np.float64], reach: NDArray[np.float64]) -> tuple[NDArray[np.float64], Levels]:
-        index = np.searchsorted(midpoints, due)
-        stray = np.abs(places[index] - due) / reach
-        return np.where(stray < 1, places[index], due), strengths[index] * (1 - 0.5 * stray**2) * (stray < 1)
+    def nearest(due: NDArray[np.float64], reach: NDArray[np.float64]) -> NDArray[np.float64]:
+        found = places[np.searchsorted(midpoints, due)]
+        return np.where(np.abs(found - due) < reach, found, due)
 
-    start, support = nearest(places[first[way]].astype(float), size)
-    lines, total = [], np.zeros(len(way))
+    start, lines = places[first[way]].astype(float), []
     for _ in range(count):
-        stop, stop_support = nearest(start + size, STRAY * size)
+        stop = nearest(start + size, STRAY * size)
         lines.append(np.stack([start, stop], 1))
-        total += np.sqrt(support) + np.sqrt(stop_support)  # many fair lines are worth more than a few long ones
         size += _ADAPTATION * (stop - start - size)
-        start, support = nearest(stop + gap * size, np.minimum(STRAY, 0.6 * gap) * size + 0.5)
-        support = np.where(gap > 0, support, stop_support)
-    boxes = np.stack(lines, 1).round().astype(np.intp)
-    sides = np.diff(boxes)[..., 0]
-    # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
-    return boxes, (total / (2 * count)) ** 3 * np.sqrt(sides.mean(1).clip(min=0)) * (sides.min(1) >= SMALLEST_BOX)
+        start = nearest(stop + gap * size, np.minimum(STRAY, gap / 2) * size + (gap > 0))
+    return np.stack(lines, 1).round().astype(np.intp)

@@ -15,6 +15,7 @@ _COARSE_BAND = 1 / 70  # of half the picture's side: how far a line may stray in
 _FINEST_BAND = 1.2  # pixels
 _COARSE_POINTS, _FINE_POINTS = 4000, 8000  # of the ridges; more only cost time
 _RELUCTANCE = np.array([0.5, 0.5, 2, 2])  # to use each term, so that a few strokes do not warp a page of short lines
+_NEAREST_HORIZON = 0.3  # the least share of their usual distance that lines converge to
 _TILES = 16  # each way; within one, the warp is as good as bilinear
 
 Floats = NDArray[np.float64]
@@ -29,12 +30,14 @@ class Straightening:
 
     def __init__(self, level: Levels, upright: Levels, room: int) -> None:
         size = np.array(level.shape[::-1])
-        self.middle, self.unit = size / 2, size.max() / 2
-        self.level = _fit(level, room, slope=0)
-        self.upright = _fit(upright.T, room, slope=-self.level[0])
-        x, y = np.array(list(product((-1, 0, 1), repeat=2))).T * self.middle[:, None] / self.unit
+        across, down = _sample(level), _sample(upright.T)[:, ::-1]
+        self.middle, self.unit = np.concatenate([across, down]).mean(0), size.max() / 2
+        across, down = (across - self.middle) / self.unit, (down - self.middle) / self.unit
+        self.level = _fit(across, self.unit, room, slope=0)
+        self.upright = _fit(down[:, ::-1], self.unit, room, slope=-self.level[0])
+        x, y = (np.array(list(product((0, 0.5, 1), repeat=2))) * size - self.middle).T / self.unit
         outline = self.unit * np.concatenate([_heights(self.upright[None], y, x), _heights(self.level[None], x, y)])
-        outline = outline.clip(-1.5 * self.unit, 1.5 * self.unit)  # towards a horizon there is no end
+        outline = outline.clip(-2 * self.unit, 2 * self.unit)  # towards a horizon there is no end
         self.origin = np.floor(outline.min(1)) - room // 2  # an outer line may lie just beyond the picture
         self.size = np.ceil(outline.max(1) + room // 2 - self.origin).astype(int)
 
@@ -64,26 +67,32 @@ def _course(terms: Floats, height: Floats, along: Floats) -> Floats:
     return height + along * (slope + fan * height + along * (bow + flare * height))
 
 
-def _heights(terms: Floats, x: Floats, y: Floats) -> Floats:
-    """`[warps, points]`: the inverse of `_course`, for each of `terms` `[warps, 4]`."""
+def _heights(terms: Floats, x: Floats, y: Floats, band: float | None = None) -> Floats:
+    """`[warps, points]`: the inverse of `_course`, for each of `terms` `[warps, 4]`; in bands, if one is given."""
     slope, fan, bow, flare = terms.T[:, :, None].astype(x.dtype)
-    return (y - x * (slope + bow * x)) / np.maximum(1 + x * (fan + flare * x), 0.3)
+    spread = np.maximum(1 + x * (fan + flare * x), _NEAREST_HORIZON)
+    heights = (y - x * (slope + bow * x)) / spread
+    # The bands shrink with the page, or merely squeezing it would pile the points up.
+    return heights * (spread.mean(1, keepdims=True) / band) if band else heights
 
 
-def _fit(ridges: Levels, room: int, slope: float) -> Floats:
-    """The four terms for the level lines of `[H, W]`, which are expected to have about the given slope."""
-    expected, unit = np.array([slope, 0, 0, 0]), max(ridges.shape) / 2
-    places, votes = np.argwhere(ridges), line_votes(ridges[ridges > 0]).astype(float)
-    if not len(places):
-        return expected
-    random = np.random.default_rng(0)
-    # Without the jitter, whole rows would favour no skew at all.
-    places = places[random.choice(len(places), _FINE_POINTS, p=votes / votes.sum())] + random.random((_FINE_POINTS, 2))
-    y, x = np.ascontiguousarray((places - np.array(ridges.shape) / 2).T / unit, np.float32)
+def _sample(ridges: Levels) -> Floats:
+    """Points `[N, (x, y)]` on the lines of `[H, W]`, or anywhere if it has none."""
+    votes = (line_votes(ridges) if ridges.any() else np.ones_like(ridges)).ravel()
+    places, random = np.flatnonzero(votes), np.random.default_rng(0)
+    chances = votes[places].astype(float)
+    y, x = np.divmod(random.choice(places, _FINE_POINTS, p=chances / chances.sum()), ridges.shape[1])
+    return np.stack([x, y], 1) + random.random((_FINE_POINTS, 2))  # whole rows would favour no skew at all
+
+
+def _fit(places: Floats, unit: float, room: int, slope: float) -> Floats:
+    """The four terms for level lines through `places` `[N, (x, y)]`, which are expected to have about this slope."""
+    expected = np.array([slope, 0, 0, 0])
+    x, y = np.ascontiguousarray(places.T, np.float32)
 
     def sharpest(warps: Floats, band: float, points: int) -> Floats:
         batches = np.array_split(warps, 1 + len(warps) // 16)
-        sharpness = np.concatenate([_sharpness(_heights(each, x[:points], y[:points]) / band) for each in batches])
+        sharpness = np.concatenate([_sharpness(_heights(each, x[:points], y[:points], band)) for each in batches])
         return warps[(sharpness * (1 - np.abs(warps - expected) @ _RELUCTANCE)).argmax()]
 
     band = max(min(_COARSE_BAND, room / 4 / unit), _FINEST_BAND / unit)
