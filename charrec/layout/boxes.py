@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from charrec.errors import CharrecError
@@ -13,7 +12,7 @@ from charrec.layout.combs import find_combs
 from charrec.layout.contents import clear_of_ruling, writing
 from charrec.layout.focus import refocus
 from charrec.layout.guides import is_written_across, remove_guides
-from charrec.layout.lines import Lines
+from charrec.layout.lines import Floats, Lines
 from charrec.layout.marks import ink_depth, level_ridges
 from charrec.layout.ruling import Grid, find_boxes
 from charrec.layout.spacing import SMALLEST_BOX
@@ -22,6 +21,8 @@ from charrec.layout.straightening import MAX_SKEW, Straightening
 # A picture is reduced to the first number of pixels, as long as that leaves the second for each box.
 _CUTTING_SIDES = 2400, 100
 _FINDING_SIDES = 1000, 44
+_NARROWEST = 0.6  # of that second number: what is left across a long, narrow field
+_SKEW_DRIFT = 2  # rows each way that a short line may climb before the page is straightened
 _SMALLEST_GRID = 0.2  # of the picture's shorter side; anything less may be a glyph such as 田
 _BEYOND = 0.07  # of a box: how far past the ruling a neighbour's stroke is looked for
 _MARGIN = 8  # pixels of white round each box
@@ -30,21 +31,16 @@ _MARGIN = 8  # pixels of white round each box
 def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
     """Each box of the sheet `[H, W]`, row by row, as dark ink on white; None for an empty one."""
     levels = np.asarray(Image.fromarray(grey).reduce(_factor(grey.shape, rows, columns, _CUTTING_SIDES)), np.float32)
-    factor = _factor(levels.shape, rows, columns, _FINDING_SIDES)
     room = int(min(len(levels) / rows, levels.shape[1] / columns))  # the most that a box's shorter side can be
-    if room >= SMALLEST_BOX * factor:
+    if room >= SMALLEST_BOX:
         depth = Image.fromarray(ink_depth(levels, room))
-        page, grid = _find(np.asarray(depth.reduce(factor)), rows, columns, room // factor)
-        if grid:
-            corners = factor * page.to_picture(_corners(grid.sides))
-            lengths = np.linalg.norm(corners[:, [3, 1]] - corners[:, :1], axis=2)
-            size = np.median(lengths, 0).round().astype(int).clip(min=SMALLEST_BOX).tolist()
-            boxes = _cut(depth, corners, size)
-            wider = corners + 2 * _BEYOND * (corners - corners.mean(1, keepdims=True))
-            inside = clear_of_ruling(boxes)
-            ink = writing(remove_guides(boxes, inside), inside, _cut(depth, wider, size, Image.Resampling.NEAREST))
-            if not any(grid.halved) or _has_guides(ink, grid):
-                return [_on_white(box) if box.any() else None for box in refocus(ink)]
+        coarse = _factor(levels.shape, rows, columns, _FINDING_SIDES)
+        for factor in sorted({coarse, math.ceil(coarse / 2)}, reverse=True):  # a small grid needs a closer look
+            page, grid = _find(np.asarray(depth.reduce(factor)), rows, columns, room // factor)
+            if grid:
+                ink = _ink(depth, factor * page.to_picture(_corners(grid.sides)))
+                if _is_undivided(ink, grid):
+                    return [_on_white(box) if box.any() else None for box in refocus(ink)]
     raise CharrecError(
         f"no grid of {rows} × {columns} boxes (rows × columns) was found; it needs exactly that many evenly spaced "
         f"boxes, ruled or parted by ticks on a line, and skewed by less than {MAX_SKEW}°"
@@ -53,37 +49,42 @@ def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
 
 def _factor(shape: tuple[int, ...], rows: int, columns: int, sides: tuple[int, int]) -> int:
     factor = math.ceil(max(shape) / max(sides[0], sides[1] * max(rows, columns)))
-    return max(1, min(factor, int(min(shape[0] / rows, shape[1] / columns) / (0.6 * sides[1]))))
+    return max(1, min(factor, int(min(shape[0] / rows, shape[1] / columns) / (_NARROWEST * sides[1]))))
 
 
 def _find(depth: Levels, rows: int, columns: int, room: int) -> tuple[Straightening, Grid | None]:
-    page = Straightening(level_ridges(depth, room), level_ridges(depth.T, room).T, room)
+    page = Straightening(level_ridges(depth, room, _SKEW_DRIFT), level_ridges(depth.T, room, _SKEW_DRIFT).T, room)
     straight, seen = page.apply(depth), page.apply(np.ones_like(depth)) > 0
     level, upright = Lines(straight, seen, room), Lines(straight.T, seen.T, room)
     span = _SMALLEST_GRID * min(depth.shape)
     return page, find_boxes(level, upright, rows, columns, span) or find_combs(level, rows, columns, span)
 
 
-def _corners(sides: NDArray[np.float64]) -> NDArray[np.float64]:
+def _corners(sides: Floats) -> Floats:
     """`[boxes, 4, (x, y)]`, anticlockwise from the top left."""
     return np.stack([sides[:, 1, [0, 0, 1, 1]], sides[:, 0, [0, 1, 1, 0]]], 2)
 
 
-def _cut(
-    depth: Image.Image, corners: NDArray[np.float64], size: list[int], how: Image.Resampling = Image.Resampling.BICUBIC
-) -> Levels:
-    """`[boxes, H, W]`: what lies between each box's corners, brought to one size."""
-    return np.stack(
-        [depth.transform((size[0], size[1]), Image.Transform.QUAD, each.ravel().tolist(), how) for each in corners]
-    )
+def _ink(depth: Image.Image, corners: Floats) -> Levels:
+    """`[boxes, H, W]`: the writing between each box's corners, brought to the usual box's size."""
+    lengths = np.linalg.norm(corners[:, [3, 1]] - corners[:, :1], axis=2)
+    size = np.median(lengths, 0).round().astype(int).clip(min=SMALLEST_BOX).tolist()
+
+    def cut(quads: Floats, how: Image.Resampling) -> Levels:
+        return np.stack([depth.transform(size, Image.Transform.QUAD, quad.ravel().tolist(), how) for quad in quads])
+
+    boxes = cut(corners, Image.Resampling.BICUBIC)
+    beyond = cut(corners + 2 * _BEYOND * (corners - corners.mean(1, keepdims=True)), Image.Resampling.NEAREST)
+    inside = clear_of_ruling(boxes)
+    return writing(remove_guides(boxes, inside), inside, beyond)
+
+
+def _is_undivided(ink: Levels, grid: Grid) -> bool:
+    """Lines through the middles of the boxes are guides, and not ruling, only if the writing pays them no heed."""
+    if not ink.any():
+        return grid.halved[0] == grid.halved[1]
+    return all(is_written_across(ink, axis) for axis in (0, 1) if grid.halved[axis])
 
 
 def _on_white(ink: Levels) -> Grey:
     return np.pad(255 - (255 / ink.max() * ink).round().astype(np.uint8), _MARGIN, constant_values=255)
-
-
-def _has_guides(ink: Levels, grid: Grid) -> bool:
-    """Lines through the middles of the boxes are guides only if the writing `[N, H, W]` pays them no heed."""
-    if not ink.any():
-        return all(grid.halved)
-    return all(is_written_across(ink, axis) for axis in (0, 1) if grid.halved[axis])

@@ -15,7 +15,9 @@ _FOOT = 2  # pixels above the base line in which ticks are looked for; writing s
 _FAINTEST_TICK = 0.2  # of the base line's depth
 _CHECKED = 10  # of the likeliest rows of ticks on a line
 _RULED = 0.8  # the share of a base line or a top line that must be marked
+_SOLID = 0.95  # the inked share of a base line; a line of text has less
 _MOST_STRAYS = 0.5  # other marks on the base line for each tick; with more, the ticks are a chance choice
+_UNEVEN = 1.5  # the most that one step from row to row may exceed another by
 _TALLEST = 2.2  # widths of a box: how far above the base line the writing may reach
 _LOWEST = 0.6  # widths of a box: a top line is no lower
 _BLANK = 0.12  # widths of a box: so high a blank band ends the writing
@@ -40,16 +42,28 @@ def find_combs(level: Lines, rows: int, columns: int, span: float) -> Grid | Non
     combs = [comb for line in lines.tolist() if (comb := _comb_on(level, line, columns, shortest))]
     if len(combs) != rows or max(combs[-1].line - combs[0].line, int(np.ptp(combs[0].boxes))) < span:
         return None
-    if np.abs(np.diff([comb.boxes for comb in combs], axis=0)).max(initial=0) > combs[0].width / 2:
-        return None  # not one under the other
-    steps = np.diff([comb.line for comb in combs])
-    if rows > 1 and not _LOWEST * combs[0].width < steps.min() > steps.max() / 1.5:
-        return None  # a row between them was missed
+    if rows > 1 and not _is_whole_block(level, combs):
+        return None
     sides = []
     for comb in combs:
         bases = level.follow(np.array([comb.line]), comb.boxes, _REACH)[0]
         sides.append(np.stack([np.stack([_tops(level, comb, bases), bases], 1), comb.boxes + 0.5], 1))
     return Grid(np.concatenate(sides))
+
+
+def _is_whole_block(level: Lines, combs: list[_Comb]) -> bool:
+    """Whether the combs stand one under the other, with none missed between, above or below them."""
+    steps, width = np.diff([comb.line for comb in combs]), combs[0].width
+    if np.abs(np.diff([comb.boxes for comb in combs], axis=0)).max() > width / 2:
+        return False
+    if steps.min() < max(SMALLEST_BOX, steps.max() / _UNEVEN):
+        return False
+    for comb, step in ((combs[0], -steps[0]), (combs[-1], steps[-1])):
+        for line in level.peaks.places[np.abs(level.peaks.places - comb.line - step) < STRAY * abs(step)].tolist():
+            feet = ndimage.maximum_filter1d(_feet(level, line), 2 * round(STRAY * width) + 1)
+            if level.solidity(line, comb.boxes, width) > _RULED and np.mean(feet[comb.boxes] > 0) > _RULED:
+                return False
+    return True
 
 
 def _comb_on(level: Lines, line: int, columns: int, shortest: float) -> _Comb | None:
@@ -63,6 +77,8 @@ def _comb_on(level: Lines, line: int, columns: int, shortest: float) -> _Comb | 
         strength = level.strength(lines, boxes, size)
         ruled = level.coverage(lines, boxes, size, strength)
         if not np.isin(places, ticks.places).all() or ruled.mean() < _RULED or ruled.mean(2).min() < _RULED / 2:
+            continue
+        if level.solidity(line, boxes, size) < _SOLID:
             continue
         ends = places[[0, -1]]
         due = 2 * ends - places[[1, -2]]

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels, Mask
-from charrec.layout.marks import level_ridges, line_votes, long_only
-from charrec.layout.spacing import Places, find_peaks
+from charrec.layout.marks import level_ridges, line_votes
+from charrec.layout.spacing import Peaks, Places, find_peaks
 
 _PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
 _WANDER = 0.07  # of a box: how far a line may leave its straight course and still count
@@ -28,12 +28,16 @@ class Lines:
 
     def __init__(self, depth: Levels, seen: Mask, room: int) -> None:
         self.depth, self.seen = depth, seen
-        self.ridges = long_only(level_ridges(depth, room), room)
+        self.ridges = level_ridges(depth, room)
         self.votes = line_votes(self.ridges)
-        profile = ndimage.uniform_filter1d(self.votes.sum(1), 3)
-        broad = ndimage.grey_opening(profile, max(15, int(_BROADEST_PEAK * len(profile))), mode="constant")
-        self.peaks = find_peaks(profile - broad)
+        self.peaks = self.peaks_between(0, depth.shape[1])
         self._bands: dict[tuple[int, int], Levels] = {}
+
+    def peaks_between(self, start: int, stop: int) -> Peaks:
+        """The rows in which lines run between two columns."""
+        profile = ndimage.uniform_filter1d(self.votes[:, max(0, start) : stop].sum(1), 3)
+        broad = ndimage.grey_opening(profile, max(15, int(_BROADEST_PEAK * len(profile))), mode="constant")
+        return find_peaks(profile - broad)
 
     def support(self, lines: Places, stretches: Places) -> Floats:
         """`[A, B]`, from 0 to 1: a quick look at each set of `lines` `[A, N]` along each of `stretches` `[B, M, 2]`."""

@@ -39,14 +39,19 @@ def ink_depth(levels: Levels, room: int) -> Levels:
     return depth - rough_quantile(depth, _BARE)
 
 
-def level_ridges(depth: Levels, room: int) -> Levels:
-    """The depth of the thin, nearly level lines of `[H, W]` along their crests, and 0 elsewhere."""
+def level_ridges(depth: Levels, room: int, drift: int = 1) -> Levels:
+    """The depth of the thin level lines of `[H, W]` along their crests, and 0 elsewhere.
+
+    Over the shortest line's length, they may `drift` up or down by so many rows.
+    """
     smooth = ndimage.uniform_filter1d(blur(depth), _ALONG, axis=1)
     ridges = smooth - ndimage.grey_opening(smooth, (max(_THICKEST_LINE, room // 5), 1))
     floor = max(_FAINTEST_LINE, _NOISE_MARGIN * rough_quantile(ridges, _BARE))
     crest = ridges > _CREST * ndimage.maximum_filter1d(ridges, 5, axis=0)
     crest &= ridges > np.maximum(floor, _ECHO * ndimage.maximum_filter1d(ridges, _THICKEST_LINE, axis=0))
-    return ridges * crest
+    ridges *= crest
+    band = ndimage.maximum_filter1d(ridges, 2 * drift + 1, axis=0)
+    return np.minimum(ridges, ndimage.grey_opening(band, (1, min(_SHORTEST_LINE, room // 2))))
 
 
 def line_votes(ridges: Levels) -> Levels:
@@ -54,12 +59,6 @@ def line_votes(ridges: Levels) -> Levels:
     votes = ridges / (ridges + _PLAIN)
     crowding = np.square(ndimage.uniform_filter(votes, _NEIGHBOURHOOD) / _CROWDED)
     return votes / (1 + np.square(crowding))
-
-
-def long_only(ridges: Levels, room: int) -> Levels:
-    """Those of the level `ridges` `[H, W]` that keep to one row for a while, as a straightened line does."""
-    band = ndimage.maximum_filter1d(ridges, 3, axis=0)
-    return np.minimum(ridges, ndimage.grey_opening(band, (1, min(_SHORTEST_LINE, room // 2))))
 
 
 def rough_quantile(values: Levels, below: float) -> float:

@@ -8,12 +8,13 @@ import numpy as np
 from charrec.layout.lines import Floats, Lines
 from charrec.layout.spacing import Spacing, spacings
 
-_CHECKED = 150  # of the likeliest grids
+_CHECKED = 80  # of the likeliest grids
+_TRUST = 3  # the power of the marked share in a grid's rank, so that it outweighs size
 _SNAP = 0.2  # of a box: how far from a line's straight course a side is looked for
-_RULED = 0.7  # the share of all the sides that must be marked
+_RULED = 0.8  # the share of all the sides that must be marked
 _WORN = 0.65  # of that share: what any one line, row of boxes or part of a side must still have
 _CONTINUED = 0.7  # of that share: what shows that the lines go on, or that there is another
-_CLEAR = 0.5  # of that share: beside a line there is less, unlike in text or noise
+_CLEAR = 0.75  # of that share: beside a line there is less, unlike in text or noise
 _BESIDE = 0.22  # of a box
 _FAINTEST = 0.1  # of the median line's depth: a fainter one is a crease, or shows through from the back
 _WIDE_GAP = 1.6  # boxes from one box to the next, from which the gap may be a box too
@@ -45,16 +46,24 @@ def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: floa
 
 def _likeliest(level: Lines, upright: Lines, rows: int, columns: int) -> Iterator[tuple[Spacing, Spacing]]:
     """The spacings of rows and of columns that bear each other out best."""
-    across, down = spacings(level.peaks, rows), spacings(upright.peaks, columns)
+    pairs = _ranked(level, upright, spacings(level.peaks, rows), spacings(upright.peaks, columns))
+    yield from pairs
+    if pairs:  # print beside the grid may have hidden a line, so look again without it
+        across, down = (each.lines for each in pairs[0])
+        heights, widths = level.peaks_between(down.min(), down.max()), upright.peaks_between(across.min(), across.max())
+        yield from _ranked(level, upright, spacings(heights, rows), spacings(widths, columns))
+
+
+def _ranked(level: Lines, upright: Lines, across: list[Spacing], down: list[Spacing]) -> list[tuple[Spacing, Spacing]]:
     if not across or not down:
-        return
+        return []
     heights, widths = (np.array([each.lines for each in ways]) for ways in (across, down))
     support = level.support(heights.reshape(len(across), -1), widths)
     support = support * upright.support(widths.reshape(len(down), -1), heights).T
     # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
     merits = [[each.evenness * np.sqrt(each.size) for each in ways] for ways in (across, down)]
-    for pair in np.argsort(-(support**3 * np.outer(*merits)), axis=None)[:_CHECKED].tolist():
-        yield across[pair // len(down)], down[pair % len(down)]
+    best = np.argsort(-(support**_TRUST * np.outer(*merits)), axis=None)[:_CHECKED].tolist()
+    return [(across[pair // len(down)], down[pair % len(down)]) for pair in best]
 
 
 def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
@@ -83,7 +92,7 @@ def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
 
 def _has_top(level: Lines, across: Spacing, down: Spacing) -> bool:
     """Without a top line the grid is a comb, and what was taken for one runs along its glyphs."""
-    top, base = across.lines[0].tolist()[0], across.lines[-1].tolist()[1]
+    top, base = int(across.lines.min()), int(across.lines.max())
     if len(across.lines) > 2 and level.is_cut_off(top, down.lines, across.size):
         return True
     return level.solidity(top, down.lines, across.size) > AS_SOLID * level.solidity(base, down.lines, across.size)

@@ -15,6 +15,7 @@ STRAY = 0.17  # of a box: how far a line may lie from where the boxes before it 
 _ADAPTATION = 0.5  # how fast the expected size follows the boxes, which shrink with distance
 _WIDEST_PITCH = 3  # boxes from one box to the next
 _GROWTH = 1.6  # the most that the nearest box may exceed the average one by
+_PEAKS = 6, 40  # how many of the strongest are used: for each box, and for other print
 _UNEVEN = 2  # how much a change of size from box to box counts against a spacing
 _SHORTLIST = 300  # ways to place the boxes that are worth checking
 
@@ -56,7 +57,7 @@ def find_peaks(profile: Levels) -> Peaks:
 
 def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
     """The likeliest ways to place `count` boxes on the peaks, best first. A line without a peak is put where due."""
-    strong = np.sort(np.argsort(-peaks.strengths, kind="stable")[: 5 * count + 30])
+    strong = np.sort(np.argsort(-peaks.strengths, kind="stable")[: _PEAKS[0] * count + _PEAKS[1]])
     if len(strong) < max(2, count // 2):
         return []
     places, strengths = peaks.places[strong], peaks.strengths[strong]

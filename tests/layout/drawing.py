@@ -1,11 +1,21 @@
-"""Synthetic practice paper, comb fields and phone photos."""
+"""Synthetic practice paper, comb fields and phone photos, and a check of what is cut from them."""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from scipy import ndimage
 
-from tests.drawing import noisy
-from tests.support import SANS_SC
+from charrec.imaging.canvas import to_canvases
+from charrec.layout.sheets import read_sheet
+from tests.drawing import in_memory, likeness, noisy
+from tests.support import SANS_SC, glyph
+
+
+def assert_shows(picture, lines, size=40, least=0.85):
+    boxes = read_sheet(in_memory(picture), len(lines), len(lines[0]))
+    assert [box is None for box in boxes] == [text == " " for text in "".join(lines)]
+    for box, text in zip(boxes, "".join(lines), strict=True):
+        if box is not None:
+            assert likeness(*to_canvases([box, np.array(glyph(text, size))])) > least, text
 
 
 def practice_paper(lines, box=64, diagonals=False, tone=0, dash=4, width=2, guide=1, font=SANS_SC, size=0.7):

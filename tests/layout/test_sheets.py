@@ -3,20 +3,12 @@ import pytest
 from PIL import Image
 
 from charrec import CharrecError
-from charrec.imaging.pictures import to_canvases
 from charrec.layout.sheets import read_sheet
-from tests.drawing import in_memory, likeness, noisy, sheet
+from tests.drawing import in_memory, noisy, sheet
+from tests.layout.drawing import assert_shows
 from tests.support import glyph
 
 LINES = ["口国一 i", "     ", "永 1三田"]
-
-
-def assert_shows(picture, lines, size=40):
-    boxes = read_sheet(in_memory(picture), len(lines), len(lines[0]))
-    assert [box is None for box in boxes] == [text == " " for text in "".join(lines)]
-    for box, text in zip(boxes, "".join(lines), strict=True):
-        if box is not None:
-            assert likeness(*to_canvases([box, np.array(glyph(text, size))])) > 0.85, text
 
 
 @pytest.mark.parametrize(
