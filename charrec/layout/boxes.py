@@ -6,12 +6,13 @@ import numpy as np
 from PIL import Image
 
 from charrec.errors import CharrecError
-from charrec.imaging.levels import Levels
+from charrec.imaging.levels import Levels, Mask
 from charrec.imaging.tones import Grey
+from charrec.layout.agreement import agrees
 from charrec.layout.combs import find_combs
 from charrec.layout.contents import clear_of_ruling, writing
 from charrec.layout.focus import refocus
-from charrec.layout.guides import is_written_across, remove_guides
+from charrec.layout.guides import remove_guides
 from charrec.layout.lines import Floats, Lines
 from charrec.layout.marks import ink_depth, level_ridges
 from charrec.layout.ruling import Grid, find_boxes
@@ -21,7 +22,7 @@ from charrec.layout.straightening import MAX_SKEW, Straightening
 # A picture is reduced to the first number of pixels, as long as that leaves the second for each box.
 _CUTTING_SIDES = 2400, 100
 _FINDING_SIDES = 1000, 44
-_NARROWEST = 0.6  # of that second number: what is left across a long, narrow field
+_NARROWEST = 0.4  # of that second number: what is left, at least, of a box's shorter side
 _SKEW_DRIFT = 2  # rows each way that a short line may climb before the page is straightened
 _SMALLEST_GRID = 0.2  # of the picture's shorter side; anything less may be a glyph such as 田
 _BEYOND = 0.07  # of a box: how far past the ruling a neighbour's stroke is looked for
@@ -38,8 +39,9 @@ def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
         for factor in sorted({coarse, math.ceil(coarse / 2)}, reverse=True):  # a small grid needs a closer look
             page, grid = _find(np.asarray(depth.reduce(factor)), rows, columns, room // factor)
             if grid:
-                ink = _ink(depth, factor * page.to_picture(_corners(grid.sides)))
-                if _is_undivided(ink, grid):
+                ink, inside = _ink(depth, factor * page.to_picture(_corners(grid.sides)))
+                shape = rows, columns, *ink.shape[1:]
+                if agrees(ink.reshape(shape), inside.reshape(shape), grid.halved):
                     return [_on_white(box) if box.any() else None for box in refocus(ink)]
     raise CharrecError(
         f"no grid of {rows} × {columns} boxes (rows × columns) was found; it needs exactly that many evenly spaced "
@@ -65,25 +67,20 @@ def _corners(sides: Floats) -> Floats:
     return np.stack([sides[:, 1, [0, 0, 1, 1]], sides[:, 0, [0, 1, 1, 0]]], 2)
 
 
-def _ink(depth: Image.Image, corners: Floats) -> Levels:
-    """`[boxes, H, W]`: the writing between each box's corners, brought to the usual box's size."""
+def _ink(depth: Image.Image, corners: Floats) -> tuple[Levels, Mask]:
+    """`[boxes, H, W]`, at the usual box's size: the writing between each box's corners, and the room that it has."""
     lengths = np.linalg.norm(corners[:, [3, 1]] - corners[:, :1], axis=2)
-    size = np.median(lengths, 0).round().astype(int).clip(min=SMALLEST_BOX).tolist()
+    width, height = np.median(lengths, 0).round().astype(int).clip(min=SMALLEST_BOX).tolist()
 
     def cut(quads: Floats, how: Image.Resampling) -> Levels:
-        return np.stack([depth.transform(size, Image.Transform.QUAD, quad.ravel().tolist(), how) for quad in quads])
+        mesh = [((0, n * height, width, (n + 1) * height), quad.ravel().tolist()) for n, quad in enumerate(quads)]
+        column = depth.transform((width, len(mesh) * height), Image.Transform.MESH, mesh, how)
+        return np.asarray(column).reshape(-1, height, width)
 
-    boxes = cut(corners, Image.Resampling.BICUBIC)
+    boxes = cut(corners, Image.Resampling.BILINEAR)
     beyond = cut(corners + 2 * _BEYOND * (corners - corners.mean(1, keepdims=True)), Image.Resampling.NEAREST)
     inside = clear_of_ruling(boxes)
-    return writing(remove_guides(boxes, inside), inside, beyond)
-
-
-def _is_undivided(ink: Levels, grid: Grid) -> bool:
-    """Lines through the middles of the boxes are guides, and not ruling, only if the writing pays them no heed."""
-    if not ink.any():
-        return grid.halved[0] == grid.halved[1]
-    return all(is_written_across(ink, axis) for axis in (0, 1) if grid.halved[axis])
+    return writing(remove_guides(boxes, inside), inside, beyond), inside
 
 
 def _on_white(ink: Levels) -> Grey:

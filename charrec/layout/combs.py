@@ -78,7 +78,7 @@ def _comb_on(level: Lines, line: int, columns: int, shortest: float) -> _Comb | 
         ruled = level.coverage(lines, boxes, size, strength)
         if not np.isin(places, ticks.places).all() or ruled.mean() < _RULED or ruled.mean(2).min() < _RULED / 2:
             continue
-        if level.solidity(line, boxes, size) < _SOLID:
+        if strength[0] < level.faintest or level.solidity(line, boxes, size) < _SOLID:
             continue
         ends = places[[0, -1]]
         due = 2 * ends - places[[1, -2]]

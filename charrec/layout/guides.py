@@ -19,8 +19,6 @@ _MOST_BOXES = 0.3  # a quantile over the boxes, low because every box has the gu
 _EDGE = 0.2  # of a guide's depth: where it ends at the sides
 _LONGEST_DASH = 0.2  # of a box
 _DEEPER = 1.2, 0.04  # the factor and the margin by which a stroke must exceed the guide that it lies on
-_BESIDE = 0.05  # of a box: writing this near to a line is written across it
-_CROSSED = 0.35  # of the boxes' mean ink: what lies so near to a guide, but not to a line between two boxes
 
 
 class _Guide(NamedTuple):
@@ -35,30 +33,21 @@ class _Guide(NamedTuple):
 def remove_guides(boxes: Levels, inside: Mask) -> Levels:
     """The boxes `[N, H, W]`, cut from line to line, without guides. `inside` is what their ruling leaves free."""
     printed = boxes * inside
-    erased, bands = printed.copy(), np.zeros(boxes.shape[1:], np.intp)
+    erased, bands = printed.copy(), np.zeros_like(boxes[0], np.intp)
     for transposed, slope in _COURSES:
-        before, free, after, band = (
-            each.swapaxes(-1, -2) if transposed else each for each in (printed, inside, erased, bands)
-        )
-        if guide := _find(before, free, slope):
-            _erase(after, guide)
+        axes, band = ((0, 2, 1), bands.T) if transposed else ((0, 1, 2), bands)
+        if guide := _find(printed.transpose(axes), inside.transpose(axes), slope):
+            _erase(erased.transpose(axes), guide)
             band[guide.rows[guide.near], np.arange(band.shape[1])] += 1
     if (bands > 1).any():  # where guides cross, each looks like a stroke to the others
-        crossing = ndimage.binary_dilation(bands > 1)
+        crossing = ndimage.binary_dilation(bands > 1, iterations=2)
         around = ndimage.binary_dilation(crossing, iterations=2) & ~crossing
         erased[:, crossing] = np.minimum(erased[:, crossing], erased[:, around].max(1, keepdims=True, initial=0))
     return np.where(inside, erased, boxes)
 
 
-def is_written_across(boxes: Levels, axis: int) -> bool:
-    """Whether the writing in `[N, H, W]` crosses the middle of an axis (0 for y), as it would not cross ruling."""
-    profile = boxes.mean((0, 2 - axis))
-    near = np.abs(np.linspace(-0.5, 0.5, len(profile))) < max(_BESIDE, 1 / len(profile))
-    return bool(profile[near].mean() >= _CROSSED * profile.mean())
-
-
 def _find(boxes: Levels, inside: Mask, slope: int) -> _Guide | None:
-    _, height, width = boxes.shape
+    height, width = boxes.shape[1:]
     reach, columns = max(4, round(_REACH * height)), np.arange(width)
     course = (height * (0.5 + slope * ((columns + 0.5) / width - 0.5))).astype(np.intp)
     free = inside[:, course, columns].mean(0) > 0.5
@@ -80,7 +69,9 @@ def _find(boxes: Levels, inside: Mask, slope: int) -> _Guide | None:
 def _views(strip: Levels, width: int) -> list[Levels]:
     """A stroke on a guide shows by being darker or thicker than it, or by being longer than its dashes."""
     mass = ndimage.uniform_filter1d(strip, width + 1, axis=1)
-    return [strip, mass, ndimage.grey_opening(mass, (1, 1, max(3, round(_LONGEST_DASH * strip.shape[2]))))]
+    length = max(3, round(_LONGEST_DASH * strip.shape[2]))
+    # Not grown back in full, or a dash that touches the end of a stroke would lengthen it.
+    return [strip, mass, ndimage.maximum_filter1d(ndimage.minimum_filter1d(mass, length), length // 3)]
 
 
 def _erase(boxes: Levels, guide: _Guide) -> None:

@@ -5,11 +5,13 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels, Mask
-from charrec.layout.marks import level_ridges, line_votes
+from charrec.layout.marks import THICKEST_LINE, grain, level_ridges, line_votes
 from charrec.layout.spacing import Peaks, Places, find_peaks
 
 _PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
+_SAMPLES = 20  # along a side
 _WANDER = 0.07  # of a box: how far a line may leave its straight course and still count
+_ABOVE_GRAIN = 3  # times the paper's grain: the least depth of ruling, or noise would pass for a small grid
 _FADED = 0.3  # of a line's usual depth: where it is fainter than this, it is not there
 _INKED = 0.6  # a quantile along a line that is ink, even if the line is dashed
 _BROADEST_PEAK = 1 / 20  # of the page; a broader rise in the profile is a block of print
@@ -29,6 +31,7 @@ class Lines:
     def __init__(self, depth: Levels, seen: Mask, room: int) -> None:
         self.depth, self.seen = depth, seen
         self.ridges = level_ridges(depth, room)
+        self.faintest = _ABOVE_GRAIN * grain(depth, seen)
         self.votes = line_votes(self.ridges)
         self.peaks = self.peaks_between(0, depth.shape[1])
         self._bands: dict[tuple[int, int], Levels] = {}
@@ -36,15 +39,16 @@ class Lines:
     def peaks_between(self, start: int, stop: int) -> Peaks:
         """The rows in which lines run between two columns."""
         profile = ndimage.uniform_filter1d(self.votes[:, max(0, start) : stop].sum(1), 3)
-        broad = ndimage.grey_opening(profile, max(15, int(_BROADEST_PEAK * len(profile))), mode="constant")
+        broad = ndimage.grey_opening(profile, max(THICKEST_LINE, int(_BROADEST_PEAK * len(profile))), mode="constant")
         return find_peaks(profile - broad)
 
     def support(self, lines: Places, stretches: Places) -> Floats:
         """`[A, B]`, from 0 to 1: a quick look at each set of `lines` `[A, N]` along each of `stretches` `[B, M, 2]`."""
         rows, which = np.unique(lines, return_inverse=True)
         near = self.votes[(rows[:, None] + np.arange(-2, 3)).clip(0, len(self.votes) - 1)].max(1)
-        totals = np.pad(np.sqrt(near), ((0, 0), (1, 0))).cumsum(1)[:, stretches.clip(0, near.shape[1])]
-        shares = np.diff(totals).sum((2, 3)) / np.diff(stretches).sum((1, 2))
+        edges = np.zeros((len(stretches), near.shape[1] + 1), np.float32)
+        np.add.at(edges, (np.arange(len(edges))[:, None, None], stretches.clip(0, near.shape[1])), [1, -1])
+        shares = np.sqrt(near) @ edges.cumsum(1)[:, :-1].T / np.diff(stretches).sum((1, 2))
         return shares[which.reshape(lines.shape)].mean(1)
 
     def strength(self, lines: Places, stretches: Places, size: float) -> Levels:
@@ -76,8 +80,8 @@ class Lines:
         """`[lines, stretches]`: the middle of each line along each stretch, within `reach` of its straight course."""
         offsets = np.arange(-reach, reach + 1)
         rows = (lines[:, None] + offsets).clip(0, len(self.ridges) - 1)
-        columns = np.linspace(*stretches.T, 20, axis=1).astype(np.intp).clip(0, self.ridges.shape[1] - 1)
-        samples = self.ridges[rows[:, :, None, None], columns]  # [lines, offsets, stretches, 20]
+        columns = self._columns(stretches).reshape(len(stretches), -1)
+        samples = self.ridges[rows[:, :, None, None], columns]  # [lines, offsets, stretches, samples]
         steady = np.quantile(ndimage.maximum_filter1d(samples, 3, axis=1), _SIDE, axis=3)
         match = np.minimum(steady, samples.mean(3)) * (1 - _NEARNESS * (offsets[:, None] / reach) ** 2)
         weights = (match - _CREST * match.max(1, keepdims=True)).clip(min=0)
@@ -96,7 +100,7 @@ class Lines:
     def _columns(self, stretches: Places) -> Places:
         """A sample of the columns in the stretches."""
         starts, stops = stretches.T[:, :, None]
-        columns = starts + (stops - starts) * np.arange(1, 40, 2) // 40
+        columns = starts + (stops - starts) * np.arange(1, 2 * _SAMPLES, 2) // (2 * _SAMPLES)
         return columns.ravel().clip(0, self.ridges.shape[1] - 1)
 
 

@@ -14,10 +14,12 @@ _SNAP = 0.2  # of a box: how far from a line's straight course a side is looked 
 _RULED = 0.8  # the share of all the sides that must be marked
 _WORN = 0.65  # of that share: what any one line, row of boxes or part of a side must still have
 _CONTINUED = 0.7  # of that share: what shows that the lines go on, or that there is another
+_NEAR_END = 0.8  # of a further box
+_LOOSER = 1.5  # how much more the lines may wander there, as the page may curl
 _CLEAR = 0.75  # of that share: beside a line there is less, unlike in text or noise
 _BESIDE = 0.22  # of a box
 _FAINTEST = 0.1  # of the median line's depth: a fainter one is a crease, or shows through from the back
-_WIDE_GAP = 1.6  # boxes from one box to the next, from which the gap may be a box too
+_WIDE_GAP = 1.4  # boxes from one box to the next, from which the gap may be a box too
 _MANY = 0.4  # of the rows of boxes; a line through fewer is a fold or a stroke
 _OFF_MIDDLE = 0.08  # of a box: how far from its middle a guide line may lie
 AS_SOLID = 0.85  # of the base line's solidity: what a top line has, and the tops of glyphs have not
@@ -38,7 +40,8 @@ def find_boxes(level: Lines, upright: Lines, rows: int, columns: int, span: floa
         if not (_rules(level, across, down) and _rules(upright, down, across) and _has_top(level, across, down)):
             continue
         inner = _inner(level, across, down), _inner(upright, down, across)
-        if all((np.abs(each - 0.5) < _OFF_MIDDLE).all() for each in inner):
+        single = len(inner[0]) <= rows and len(inner[1]) <= columns  # a pair of lines is a gap between two boxes
+        if single and (np.abs(np.concatenate(inner) - 0.5) < _OFF_MIDDLE).all():
             heights, widths = _sides(level, across, down), _sides(upright, down, across).swapaxes(0, 1)
             return Grid(np.stack([heights, widths], 2).reshape(-1, 2, 2), (inner[0].size > 0, inner[1].size > 0))
     return None
@@ -62,7 +65,7 @@ def _ranked(level: Lines, upright: Lines, across: list[Spacing], down: list[Spac
     support = support * upright.support(widths.reshape(len(down), -1), heights).T
     # Larger is better, since a sheet of 口 holds a smaller grid in its boxes.
     merits = [[each.evenness * np.sqrt(each.size) for each in ways] for ways in (across, down)]
-    best = np.argsort(-(support**_TRUST * np.outer(*merits)), axis=None)[:_CHECKED].tolist()
+    best = np.argsort(-(support**_TRUST * np.outer(merits[0], merits[1])), axis=None)[:_CHECKED].tolist()
     return [(across[pair // len(down)], down[pair % len(down)]) for pair in best]
 
 
@@ -73,20 +76,28 @@ def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
     first, last = (lines.is_cut_off(place, boxes, size) for place in places[[0, -1]].tolist())
     places = places[int(first) : len(places) - last] if len(places) > 3 else places
     strength = lines.strength(places, boxes, size)
-    if strength.min() <= _FAINTEST * np.median(strength):
+    median = float(np.median(strength))
+    if median < lines.faintest or strength.min() <= _FAINTEST * median:
         return False
     parts = lines.coverage(places, boxes, size, strength)
     usual = parts.mean()
     if usual < _RULED or min(parts.mean(axes).min() for axes in ((0, 1), (0, 2), (1, 2))) < _WORN * usual:
         return False
     steps = np.diff(boxes[:, 0]) if len(boxes) > 1 else np.diff(boxes[0])
-    further = [boxes[:1] - steps[0], boxes[-1:] + steps[-1]]
+    # The far end of a further box is left out, since its width is only a guess.
+    further = [
+        boxes[:1] - np.array([_NEAR_END * steps[0], steps[0]], np.intp),
+        boxes[-1:] + np.array([steps[-1], _NEAR_END * steps[-1]], np.intp),
+    ]
     if steps.mean() > _WIDE_GAP * crossing.size:
         further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
-    if any(lines.coverage(places, each, size, strength).mean((0, 1)).min() > _CONTINUED * usual for each in further):
+    if any(
+        lines.coverage(places, each, _LOOSER * size, strength).mean((0, 1)).min() > _CONTINUED * usual
+        for each in further
+    ):
         return False
     beside = (own.lines + round(_BESIDE * size) * np.array([1, -1])).T
-    clutter = [lines.coverage(each, boxes, size, np.median(strength)).mean((0, 1)).min() for each in beside]
+    clutter = [lines.coverage(each, boxes, size, median).mean((0, 1)).min() for each in beside]
     return bool(max(clutter) < _CLEAR * usual)
 
 
@@ -103,7 +114,7 @@ def _inner(lines: Lines, own: Spacing, crossing: Spacing) -> Floats:
     ruling, boxes, places = np.unique(own.lines), crossing.lines, lines.peaks.places
     strength = float(np.median(lines.strength(ruling, boxes, own.size)))
     usual = lines.coverage(ruling, boxes, own.size, strength).mean((0, 1))
-    ruled = (lines.coverage(places, boxes, 0, strength / 2).mean(1) > _CONTINUED * usual).all(1)
+    ruled = (lines.coverage(places, boxes, own.size / 3, strength / 2).mean(1) > _CONTINUED * usual).all(1)
     starts, stops = own.lines.T[:, :, None]
     clear = lines.peaks.widths / 2 + 2
     inside = ruled & (places > starts + clear) & (places < stops - clear)

@@ -13,9 +13,12 @@ MAX_SKEW = 20  # degrees
 _FAN_STEPS = 14  # each way; enough for a far side half as long as the near one
 _COARSE_BAND = 1 / 70  # of half the picture's side: how far a line may stray in the first, exhaustive search
 _FINEST_BAND = 1.2  # pixels
-_COARSE_POINTS, _FINE_POINTS = 4000, 8000  # of the ridges; more only cost time
+_POINTS_PER_PIXEL = 5  # of the picture's side; more only cost time, and the first search needs only half
+_REFINING = 0.65  # by which the steps shrink; slowly, so that the terms can make up for one another
 _RELUCTANCE = np.array([0.5, 0.5, 2, 2])  # to use each term, so that a few strokes do not warp a page of short lines
 _NEAREST_HORIZON = 0.3  # the least share of their usual distance that lines converge to
+_BATCH = 32  # warps that are tried at once, and still fit the cache
+_ROUNDS = 12  # each finds the crossing of a level and an upright line more exactly
 _TILES = 16  # each way; within one, the warp is as good as bilinear
 
 Floats = NDArray[np.float64]
@@ -45,7 +48,7 @@ class Straightening:
         """Where the points `[..., (x, y)]` of the straightened page lie in the picture."""
         v, u = np.moveaxis((points + self.origin) / self.unit, -1, 0)
         x, y = v, u
-        for _ in range(12):  # each round finds the crossing of the two lines more exactly
+        for _ in range(_ROUNDS):
             y = _course(self.level, u, x).clip(-3, 3)
             x = _course(self.upright, v, y).clip(-3, 3)
         return np.stack([x, y], -1) * self.unit + self.middle
@@ -79,10 +82,10 @@ def _heights(terms: Floats, x: Floats, y: Floats, band: float | None = None) -> 
 def _sample(ridges: Levels) -> Floats:
     """Points `[N, (x, y)]` on the lines of `[H, W]`, or anywhere if it has none."""
     votes = (line_votes(ridges) if ridges.any() else np.ones_like(ridges)).ravel()
-    places, random = np.flatnonzero(votes), np.random.default_rng(0)
+    places, random, count = np.flatnonzero(votes), np.random.default_rng(0), _POINTS_PER_PIXEL * max(ridges.shape)
     chances = votes[places].astype(float)
-    y, x = np.divmod(random.choice(places, _FINE_POINTS, p=chances / chances.sum()), ridges.shape[1])
-    return np.stack([x, y], 1) + random.random((_FINE_POINTS, 2))  # whole rows would favour no skew at all
+    y, x = np.divmod(random.choice(places, count, p=chances / chances.sum()), ridges.shape[1])
+    return np.stack([x, y], 1) + random.random((count, 2))  # whole rows would favour no skew at all
 
 
 def _fit(places: Floats, unit: float, room: int, slope: float) -> Floats:
@@ -91,18 +94,18 @@ def _fit(places: Floats, unit: float, room: int, slope: float) -> Floats:
     x, y = np.ascontiguousarray(places.T, np.float32)
 
     def sharpest(warps: Floats, band: float, points: int) -> Floats:
-        batches = np.array_split(warps, 1 + len(warps) // 16)
+        batches = np.array_split(warps, 1 + len(warps) // _BATCH)
         sharpness = np.concatenate([_sharpness(_heights(each, x[:points], y[:points], band)) for each in batches])
         return warps[(sharpness * (1 - np.abs(warps - expected) @ _RELUCTANCE)).argmax()]
 
     band = max(min(_COARSE_BAND, room / 4 / unit), _FINEST_BAND / unit)
     steps = int(np.tan(np.radians(MAX_SKEW)) / (2 * band)) + 1
     coarse = product(range(-steps, steps + 1), range(-_FAN_STEPS, _FAN_STEPS + 1), [0], [0])
-    best = sharpest(np.array(list(coarse)) * 2 * band, band, _COARSE_POINTS)
+    best = sharpest(np.array(list(coarse)) * 2 * band, band, len(x) // 2)
     neighbours, step = np.array(list(product((0, -1, 1), repeat=4))) * [1, 1.5, 1.5, 3], band
     while step * unit > _FINEST_BAND / 3:
-        best = sharpest(best + neighbours * step, max(step, _FINEST_BAND / unit), _FINE_POINTS)
-        step *= 0.7
+        best = sharpest(best + neighbours * step, max(step, _FINEST_BAND / unit), len(x))
+        step *= _REFINING
     return best
 
 
