@@ -89,13 +89,12 @@ def _rules(lines: Lines, own: Spacing, crossing: Spacing) -> bool:
         boxes[:1] - np.array([_NEAR_END * steps[0], steps[0]], np.intp),
         boxes[-1:] + np.array([steps[-1], _NEAR_END * steps[-1]], np.intp),
     ]
-    if steps.mean() > _WIDE_GAP * crossing.size:
-        further.append(np.stack([boxes[:-1, 1], boxes[1:, 0]], 1))
-    if any(
-        lines.coverage(places, each, _LOOSER * size, strength).mean((0, 1)).min() > _CONTINUED * usual
-        for each in further
-    ):
-        return False
+    if steps.mean() > _WIDE_GAP * crossing.size:  # the middle of each gap, where a box that was passed over would lie
+        gaps = np.stack([boxes[:-1, 1], boxes[1:, 0]], 1)
+        further.append(gaps + np.diff(gaps) // 3 * np.array([1, -1]))
+    for stretches in further:
+        if lines.coverage(places, stretches, _LOOSER * size, strength).mean((0, 1)).min() > _CONTINUED * usual:
+            return False
     beside = (own.lines + round(_BESIDE * size) * np.array([1, -1])).T
     clutter = [lines.coverage(each, boxes, size, median).mean((0, 1)).min() for each in beside]
     return bool(max(clutter) < _CLEAR * usual)
