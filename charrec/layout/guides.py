@@ -13,7 +13,8 @@ from charrec.layout.spacing import Places
 
 _COURSES = ((False, 0), (True, 0), (False, 1), (False, -1))  # whether transposed, and the slope through the middle
 _END = 0.13  # of a line: this near to the ruling there is a guide, but seldom a stroke
-_REACH = 0.08  # of a box: how far to each side of its course a guide is looked for
+_REACH = 0.1  # of a box: how far to each side of its course a guide is looked for
+_LEAST_REACH = 6  # pixels, to see past a blurred guide
 _FAINTEST = 0.015  # the depth that a guide has on average, with the gaps between its dashes
 _MOST_BOXES = 0.3  # a quantile over the boxes, low because every box has the guides and only some have a stroke there
 _EDGE = 0.2  # of a guide's depth: where it ends at the sides
@@ -48,7 +49,7 @@ def remove_guides(boxes: Levels, inside: Mask) -> Levels:
 
 def _find(boxes: Levels, inside: Mask, slope: int) -> _Guide | None:
     height, width = boxes.shape[1:]
-    reach, columns = max(4, round(_REACH * height)), np.arange(width)
+    reach, columns = max(_LEAST_REACH, round(_REACH * height)), np.arange(width)
     course = (height * (0.5 + slope * ((columns + 0.5) / width - 0.5))).astype(np.intp)
     free = inside[:, course, columns].mean(0) > 0.5
     ends = free & ~ndimage.binary_erosion(free, iterations=max(2, round(_END * width - free.argmax())))

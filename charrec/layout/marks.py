@@ -24,12 +24,11 @@ _ECHO = 0.1  # JPEG and sharpening put echoes up to this deep beside a line
 
 def ink_depth(levels: Levels, room: int) -> Levels:
     """The share of the paper's light that ink takes at each pixel of `[H, W]`, for boxes of at most `room` pixels."""
+    if _is_negative(levels):
+        levels = 255 - levels
     cell = max(1, room // _PAPER_CELLS)
     coarse = blur(np.asarray(Image.fromarray(levels).reduce(cell)))
     window = max(THICKEST_LINE, room // 2) // cell
-    detail = coarse - ndimage.uniform_filter(coarse, window)
-    if (detail * detail * detail).sum() > 0:  # thin marks are lighter than what surrounds them
-        levels, coarse = 255 - levels, 255 - coarse
     if rough_quantile(np.abs(np.diff(levels[::8])), 0.5) > _NOISY:
         levels = blur(levels)
     closed = Image.fromarray(ndimage.grey_closing(coarse, window))
@@ -38,6 +37,13 @@ def ink_depth(levels: Levels, room: int) -> Levels:
     depth /= np.maximum(paper, _DARKEST_PAPER)
     depth -= rough_quantile(depth, _BARE)
     return depth
+
+
+def _is_negative(levels: Levels) -> bool:
+    """Whether thin marks are lighter than what surrounds them."""
+    half = np.asarray(Image.fromarray(levels).reduce(2))
+    detail = half - ndimage.uniform_filter(half, THICKEST_LINE)
+    return bool((detail * detail * detail).sum() > 0)
 
 
 def level_ridges(depth: Levels, room: int, drift: int = 1) -> Levels:

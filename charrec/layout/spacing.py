@@ -61,8 +61,9 @@ def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
     if len(strong) < max(2, count // 2):
         return []
     places, strengths = peaks.places[strong], peaks.strengths[strong]
-    forwards = _chains(places, count, gaps)
-    backwards = -_chains(-places[::-1], count, gaps)[:, ::-1, ::-1]  # in case the first line is the missing one
+    forwards = _chains(places, strengths, count, gaps)
+    # Backwards too, in case the first line is the missing one.
+    backwards = -_chains(-places[::-1], strengths[::-1], count, gaps)[:, ::-1, ::-1]
     lines = np.concatenate([forwards, backwards])
     lines = lines[np.diff(lines).min((1, 2)) >= SMALLEST_BOX]
     index = np.searchsorted(places, lines).clip(max=len(places) - 1)
@@ -79,7 +80,7 @@ def spacings(peaks: Peaks, count: int, gaps: bool = True) -> list[Spacing]:
     return list(best.values())
 
 
-def _chains(places: Places, count: int, gaps: bool) -> Places:
+def _chains(places: Places, strengths: Levels, count: int, gaps: bool) -> Places:
     """Lines `[ways, boxes, 2]`, from going on box by box from every possible first box and first gap."""
     apart = places - places[:, None]
     longest = _GROWTH * (places[-1] - places[0]) / max(1, count - 1)
@@ -91,14 +92,16 @@ def _chains(places: Places, count: int, gaps: bool) -> Places:
     gap = pitches[way, third] / size - 1
     midpoints = (places[1:] + places[:-1]) / 2
 
-    def nearest(due: NDArray[np.float64], reach: NDArray[np.float64]) -> NDArray[np.float64]:
-        found = places[np.searchsorted(midpoints, due)]
-        return np.where(np.abs(found - due) < reach, found, due)
+    def settle(due: NDArray[np.float64], reach: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A strong line a little way off is likelier than a stroke right there."""
+        near = (np.searchsorted(midpoints, due)[:, None] + np.arange(-2, 3)).clip(0, len(places) - 1)
+        merit = strengths[near] * (1 - np.square((places[near] - due[:, None]) / (reach[:, None] + 1e-9)))
+        return np.where(merit.max(1) > 0, places[near[np.arange(len(due)), merit.argmax(1)]], due)
 
     start, lines = places[first[way]].astype(float), []
     for _ in range(count):
-        stop = nearest(start + size, STRAY * size)
+        stop = settle(start + size, STRAY * size)
         lines.append(np.stack([start, stop], 1))
         size += _ADAPTATION * (stop - start - size)
-        start = nearest(stop + gap * size, np.minimum(STRAY, gap / 2) * size + (gap > 0))
+        start = settle(stop + gap * size, np.minimum(STRAY, gap / 2) * size + (gap > 0))
     return np.stack(lines, 1).round().astype(np.intp)
