@@ -101,6 +101,7 @@ def _unfolded(ink: Levels, beyond: Levels, floor: float) -> Levels:
         return ink
     through = ndimage.maximum_filter1d(ink, wander, axis=0).min(1)
     through = np.minimum(through, ndimage.maximum_filter1d(np.maximum(beyond[:, 0], beyond[:, -1]), 2 * wander))
+    through -= ndimage.grey_opening(through, 4 * wander)  # a broad band is a shadow
     if through[wander:-wander].max(initial=0) < floor:
         return ink
     darker = ink > _DARKER * ndimage.maximum_filter1d(through, wander)[:, None]

@@ -19,6 +19,7 @@ _FAINTEST = 0.015  # the depth that a guide has on average, with the gaps betwee
 _MOST_BOXES = 0.3  # a quantile over the boxes, low because every box has the guides and only some have a stroke there
 _EDGE = 0.2  # of a guide's depth: where it ends at the sides
 _LONGEST_DASH = 0.2  # of a box
+_REGROWTH = 0.35  # of what sifting out the dashes took off a stroke; all would bring back a dash that touches its end
 _DEEPER = 1.2, 0.04  # the factor and the margin by which a stroke must exceed the guide that it lies on
 
 
@@ -51,8 +52,8 @@ def _find(boxes: Levels, inside: Mask, slope: int) -> _Guide | None:
     height, width = boxes.shape[1:]
     reach, columns = max(_LEAST_REACH, round(_REACH * height)), np.arange(width)
     course = (height * (0.5 + slope * ((columns + 0.5) / width - 0.5))).astype(np.intp)
-    free = inside[:, course, columns].mean(0) > 0.5
-    ends = free & ~ndimage.binary_erosion(free, iterations=max(2, round(_END * width - free.argmax())))
+    free = inside[:, course, columns].mean(0) > 1 - _MOST_BOXES / 2
+    ends = free & ~ndimage.binary_erosion(free, iterations=max(3, round(_END * width - free.argmax())))
     if not ends.any():
         return None
     rows = (course + np.arange(-reach, reach + 1)[:, None]).clip(0, height - 1)
@@ -63,22 +64,23 @@ def _find(boxes: Levels, inside: Mask, slope: int) -> _Guide | None:
     if quantile(crests, _MOST_BOXES) < _FAINTEST or not len(lit):
         return None
     near = slice(max(0, lit[0] - 1), lit[-1] + 2)
-    usual = [quantile(view[:, near, ends].max((1, 2)), 0.5) for view in _views(boxes[:, rows, columns], len(lit))]
+    views = _views(boxes[:, rows, columns], len(lit), regrowth=1)
+    usual = [quantile(view[:, near, ends].max((1, 2)), 0.5) for view in views]
     return _Guide(rows, near, len(lit), [_DEEPER[0] * each + _DEEPER[1] for each in usual])
 
 
-def _views(strip: Levels, width: int) -> list[Levels]:
+def _views(strip: Levels, width: int, regrowth: float) -> list[Levels]:
     """A stroke on a guide shows by being darker or thicker than it, or by being longer than its dashes."""
     mass = ndimage.uniform_filter1d(strip, width + 1, axis=1)
     length = max(3, round(_LONGEST_DASH * strip.shape[2]))
-    # Not grown back in full, or a dash that touches the end of a stroke would lengthen it.
-    return [strip, mass, ndimage.maximum_filter1d(ndimage.minimum_filter1d(mass, length), length // 3)]
+    return [strip, mass, ndimage.maximum_filter1d(ndimage.minimum_filter1d(mass, length), round(regrowth * length))]
 
 
 def _erase(boxes: Levels, guide: _Guide) -> None:
     """In place, leaving the strokes that lie on the guide and those that cross it."""
     columns = np.arange(boxes.shape[2])
     strip = boxes[:, guide.rows, columns]
-    on_it = np.any([view > limit for view, limit in zip(_views(strip, guide.width), guide.limits, strict=True)], 0)
+    views = _views(strip, guide.width, _REGROWTH)
+    on_it = np.any([view > limit for view, limit in zip(views, guide.limits, strict=True)], 0)
     crossing = ndimage.grey_opening(strip, (1, guide.width + 2, 1))
     boxes[:, guide.rows[guide.near], columns] = np.where(on_it, strip, crossing)[:, guide.near]

@@ -4,7 +4,7 @@ import pytest
 from charrec import CharrecError
 from charrec.layout.sheets import cut_sheet
 from tests.drawing import sheet
-from tests.layout.drawing import assert_shows, practice_paper
+from tests.layout.drawing import assert_shows, photographed, practice_paper
 
 LINES = ["十 永一", "米田 口"]
 
@@ -14,6 +14,11 @@ LINES = ["十 永一", "米田 口"]
 )
 def test_guides_go_and_the_strokes_on_them_stay(style):
     assert_shows(practice_paper(LINES, **style), LINES)
+
+
+def test_blurred_solid_guides_leave_a_box_empty():
+    photo = photographed(practice_paper(["永 大 "], box=48, dash=0, tone=140, guide=2), turn=4)
+    assert [box is None for box in cut_sheet(np.array(photo), 1, 4)] == [False, True, False, True]
 
 
 @pytest.mark.parametrize("page", [practice_paper, sheet])
