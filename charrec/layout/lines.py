@@ -67,8 +67,9 @@ class Lines:
 
     def solidity(self, line: int, stretches: Places, size: float) -> float:
         """The inked share of a line, with no gap bridged. The tops of a row of glyphs have much less than ruling."""
-        band, columns = _band(line, size), self._columns(stretches)
-        along = self.depth[band, columns].max(0, initial=0)[self.seen[band, columns].all(0)]
+        columns = self._columns(stretches)
+        seen = self.seen[_band(line, 0), columns].any(0)
+        along = self.depth[_band(line, size), columns].max(0, initial=0)[seen]
         return float((along > _FADED * np.quantile(along, _INKED)).mean()) if len(along) else 0
 
     def is_cut_off(self, line: int, stretches: Places, size: float) -> bool:

@@ -17,6 +17,10 @@ def test_a_photo_among_other_print(view):
     assert_shows(photographed(among_print(sheet(LINES, box=52)), **view), LINES, least=0.8)
 
 
+def test_a_picture_cropped_to_the_ruling():
+    assert_shows(sheet(["永 大", "人十 "]).crop((31, 95, 225, 225)), ["永 大", "人十 "])
+
+
 def test_an_outer_line_may_lie_beyond_the_picture():
     page = sheet(LINES, title=False)
     assert_shows(page.crop((0, 100, *page.size)), LINES)
