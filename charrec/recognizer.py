@@ -21,7 +21,7 @@ from charrec.nn.search import highest
 # In log odds of being a character. docs/images.md tells how they work together.
 _GOOD_FIT = 4.0  # no other reading is looked for
 _FAIR_FIT = -1.0  # nor is one for a spotless glyph with room round it
-_BEST_FIT = 9.0  # a better fit is no reason to prefer a reading: the half of a character may fit better than the whole
+_BEST_FIT = 7.0  # a better fit is no reason to prefer a reading: the half of a character may fit better than the whole
 _BLANK_FIT = 3.0  # of the reading that there is nothing but ruling
 _LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
 _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit

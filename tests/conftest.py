@@ -10,7 +10,7 @@ import torch
 from hypothesis import settings
 
 from charrec.core.devices import resolve_device
-from tests.support import experiment, quick_overrides
+from tests.support import DISCERNED, experiment, quick_overrides
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -36,6 +36,15 @@ def _brief_calibration():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("charrec.training.calibration._SAMPLES", 64)
         yield
+
+
+@pytest.fixture(scope="session")
+def discerning(tmp_path_factory, device):
+    """The folder of a default model of digits and a few Hanzi, whose judge of fit is trained in earnest."""
+    folder = tmp_path_factory.mktemp("discerning")
+    sizes = ("distortion.max_samples=8000", "fit.samples=3000", "model.epochs=4")
+    experiment("chinese_print", f"data.characters={DISCERNED}", *sizes, f"device={device}").run(folder)
+    return folder
 
 
 @pytest.fixture(scope="session")

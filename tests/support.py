@@ -31,6 +31,7 @@ def glyph(text, size=40, page=None, at=None, font=SANS_SC):
     return image
 
 
+DISCERNED = "0123456789永国田们门海警林川"
 EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
 TUNED = [name for name in EXPERIMENTS if not name.endswith("_paper")]
 

@@ -1,5 +1,6 @@
 """Letting a labelled set settle the ink of its own doubtful pictures, before there is a recogniser to ask."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,11 +11,13 @@ from torch.nn.functional import avg_pool2d, normalize
 
 from charrec.data.samples import Samples
 from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.levels import stroke_width
 from charrec.imaging.pictures import Original
 
-_MOST_READINGS = 6  # of a picture, the cheapest
+_MOST_READINGS = 3  # of a picture in each polarity, the cheapest
+_BREADTH_COST = 1.5  # of the logarithm of the strokes' width: the paper inside a glyph is broader than its ink
 _PASSES = 3
-_LIKENESS_WORTH = 10.0  # in log odds, of a perfect correlation with the other pictures of the label
+_LIKENESS_WORTH = 6.0  # in log odds, of a perfect correlation with the other pictures of the label
 _MOST_LEAN = 3.0  # in log odds: how far the set's usual polarity may tip one picture
 
 
@@ -34,13 +37,14 @@ def settle(samples: Samples) -> Samples:
     thumbnails, offered = _thumbnails(samples.inputs), _thumbnails(canvases)
     spotless = [each.ink == "dark" for each in originals if each and each.spotless]
     chosen = _best(-costs, rows)
-    for _ in range(_PASSES):
+    for done in range(_PASSES):
         dark = sum(spotless) + int(darks[chosen].sum())
         lean = np.clip(np.log((dark + 1) / (len(spotless) + len(chosen) - dark + 1)), -_MOST_LEAN, _MOST_LEAN)
         thumbnails[rows[chosen]] = offered[chosen]
         sums = thumbnails.new_zeros(int(targets.max()) + 1, thumbnails.shape[1]).index_add_(0, targets, thumbnails)
         likeness = (offered * normalize(sums[targets[rows]] - thumbnails[rows])).sum(1)
-        chosen = _best(_LIKENESS_WORTH * likeness + float(lean) * darks - costs, rows)
+        # Polarity is settled first, or a label whose pictures are all inside out would keep them so.
+        chosen = _best(_LIKENESS_WORTH * bool(done) * likeness + float(lean) * darks - costs, rows)
     return replace(samples, inputs=samples.inputs.index_copy(0, rows[chosen], canvases[chosen]), originals=None)
 
 
@@ -48,11 +52,14 @@ def _readings(original: Original) -> Iterator[tuple[bool, float, np.ndarray]]:
     """Whether the ink is dark, the cost and the canvas."""
     from charrec.imaging.proposals import likeliest  # spotless data does not wait for SciPy's import
 
-    for proposal in likeliest(original.grey, original.ink)[:_MOST_READINGS]:
-        if proposal.ink:
+    for ink in ("dark", "light") if original.ink == "auto" else (original.ink,):
+        for proposal in likeliest(original.grey, ink)[:_MOST_READINGS]:
             canvas = np.zeros((CANVAS, CANVAS), np.uint8)
-            draw(proposal.ink, canvas)
-            yield proposal.dark, proposal.cost, canvas
+            if proposal.ink:
+                draw(proposal.ink, canvas)
+            if canvas.any():
+                breadth = math.log(stroke_width(canvas > canvas.max() // 2))
+                yield proposal.dark, proposal.cost + _BREADTH_COST * breadth, canvas
 
 
 def _thumbnails(canvases: Tensor) -> Tensor:

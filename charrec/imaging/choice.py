@@ -14,6 +14,7 @@ from charrec.imaging.tones import Grey
 from charrec.imaging.zooming import working_copy
 
 _BATCH = 64  # pictures whose readings are in memory at once
+_MOST_READINGS = 10  # of a picture in one round, the cheapest
 _DOUBT = 0.4  # of what a reading costs beyond the picture's plainest
 
 
@@ -52,7 +53,7 @@ def choose(
         for number in range(ROUNDS):
             offers = []
             for row, more in rounds.items():
-                proposals = next(more, [])
+                proposals = sorted(next(more, []), key=lambda proposal: proposal.cost)[:_MOST_READINGS]
                 if not number and originals[row].spotless:  # its canvas competes too, as the cheapest reading
                     offers.append((row, canvases[row].numpy(force=True), min((p.cost for p in proposals), default=0.0)))
                 offers += [(row, _drawn(each), each.cost) for each in proposals]

@@ -9,21 +9,25 @@ _BROADEST_STROKE = 0.3  # of the picture's longer side
 _DIMMEST_PAPER = 32  # grey levels, added so that noise in deep shadow is not magnified
 
 
-def relief(tones: Levels, calm: Levels, dark: bool) -> tuple[Levels, float]:
-    """How far `tones` `[H, W]`, in which ink is high, stand above their own paper; and how much the paper varies.
+def paper_tone(calm: Levels) -> Levels:
+    """A picture `[H, W]` with no grain, in which ink is high, as it would be without its marks.
 
-    `calm` is the same picture without its grain. The paper is all that is broader than a stroke, or that lies along
-    the border: whatever touches the border is taken to go on beyond it. So a tight crop loses its outer strokes.
+    The paper is all that is broader than a stroke, or that lies along the border: whatever touches the border is
+    taken to go on beyond it. So a tight crop loses its outer strokes.
     """
-    reach = max(2, int(_BROADEST_STROKE * max(tones.shape) / 2))
-    rows, columns = (np.arange(-reach, side + reach).clip(0, side - 1) for side in tones.shape)
+    reach = max(2, int(_BROADEST_STROKE * max(calm.shape) / 2))
+    rows, columns = (np.arange(-reach, side + reach).clip(0, side - 1) for side in calm.shape)
     paper = calm[rows][:, columns]
     for axis in (0, 1):
         paper = ndimage.minimum_filter1d(paper, 2 * reach + 1, axis, mode="nearest")
     paper = ndimage.maximum_filter1d(paper, 2 * reach + 1, 0)[reach:-reach]
     paper = ndimage.maximum_filter1d(paper, 2 * reach + 1, 1)[:, reach:-reach]
-    paper = np.minimum(paper, border(paper).max())  # a broad blot in the middle is ink
-    depth, lowest = tones - paper, float(paper.min())
-    if dark:  # ink takes a share of the light, so it stands out less where there is less
-        depth *= (255 + _DIMMEST_PAPER - lowest) / (255 + _DIMMEST_PAPER - paper)
-    return depth, float(paper.max()) - lowest
+    return np.minimum(paper, border(paper).max())  # a broad blot in the middle is ink
+
+
+def evenly_lit(tones: Levels, paper: Levels, dark: bool) -> Levels:
+    """How far `tones` stand above their `paper`, both `[H, W]`, as they would under the brightest light on it."""
+    if not dark:
+        return tones - paper
+    # Dark ink takes a share of the light, so it stands out less where there is less.
+    return (tones - paper) * ((255 + _DIMMEST_PAPER - paper.min()) / (255 + _DIMMEST_PAPER - paper))

@@ -11,6 +11,7 @@ from charrec.imaging.levels import Levels, quantile
 _SEGMENTS = 8  # along a line. A rule shows in each, even if it is dashed; a stroke stops short of the ends.
 _INSET = 0.04  # of the picture at each end, which a rule need not reach
 _MOST_SLOPE = 0.09  # about 5 degrees
+_SLOPING = 0.5  # the weight of three rows taken together, at which they score no more than a level line's own
 _THICKEST = 0.06  # of the picture's longer side
 _SHORTEST = 24  # pixels: in a smaller picture every stroke is that thin
 _MOST_RULES = 24  # each way
@@ -36,12 +37,14 @@ def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int,
     """The nearly horizontal rules: each one's first row and the row after its last, in mid-picture, and its slope."""
     height, width = depth.shape
     means, slopes, places = _sampling(height, width)
-    segments = np.zeros((height + 1, _SEGMENTS), np.float32)  # the extra row stands for all beyond the picture
-    segments[:-1] = depth @ means
+    segments = np.zeros((2, height + 1, _SEGMENTS), np.float32)  # the extra row stands for all beyond the picture
+    segments[0, :-1] = depth @ means
+    segments[1, 1:-2] = segments[0, 1:-2] + (segments[0, :-3] + segments[0, 2:-1]) / 2  # a sloping line straddles rows
+    segments[1] *= _SLOPING
     profiles = segments.ravel()[places].min(0)  # [slopes, rows]
     if profiles.max() < faintest:
         return []
-    profiles -= ndimage.grey_opening(profiles, (1, thickest + 2), mode="constant")
+    profiles -= ndimage.grey_opening(profiles, (1, thickest + 3), mode="constant")
     strengths, best = profiles.max(0), profiles.argmax(0)
     rules: list[tuple[int, int, float]] = []
     while len(rules) < _MOST_RULES and strengths[row := int(strengths.argmax())] >= faintest:
@@ -51,8 +54,7 @@ def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int,
             top -= 1
         while bottom < height and inside[bottom]:
             bottom += 1
-        slope = float(slopes[best[row]])
-        rules.append((top - bool(slope), bottom + bool(slope), slope))  # a sloping line straddles rows
+        rules.append((top, bottom, float(slopes[best[row]])))
         strengths[max(top - 2, 0) : bottom + 2] = 0
     return rules
 
@@ -69,6 +71,7 @@ def _sampling(height: int, width: int) -> tuple[Levels, NDArray[np.float64], NDA
     offsets = (np.arange(width) - (width - 1) / 2) @ means
     rows = np.rint(offsets[:, None] * slopes).astype(np.intp)[:, :, None] + np.arange(height)
     rows[(rows < 0) | (rows >= height)] = height
+    rows[:, 1:] += height + 1
     return means, slopes, rows * _SEGMENTS + np.arange(_SEGMENTS)[:, None, None]
 
 
@@ -81,5 +84,5 @@ def _erase(depth: Levels, top: int, bottom: int, slope: float) -> None:
     band = depth[rows, columns] * inside
     peaks, end = band[1:-1].max(0), max(2, width // _SEGMENTS)
     tone = quantile(np.concatenate([peaks[:end], peaks[-end:]]), 0.6)
-    filled = np.where(peaks > _DARKER * tone, band[1:-1] - tone / 2, 0).clip(min=np.minimum(band[0], band[-1]))
+    filled = np.where(band[1:-1] > _DARKER * tone, band[1:-1], np.minimum(band[0], band[-1]))
     depth[rows[1:-1], columns] = np.minimum(filled, depth[rows[1:-1], columns])

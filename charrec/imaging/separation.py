@@ -7,6 +7,8 @@ import numpy as np
 from charrec.imaging.levels import Levels, border, quantile
 
 _SOFTEST_EDGE = 1 / 5  # of the picture: what changes more slowly is shading
+_NOISE_STEP = 6.5  # standard deviations: the largest step that grain alone makes between two pixels
+_SPECKS = 0.002  # of the pixels
 _HIGHEST_PAPER = 0.85  # of the range of tones
 _GAUSSIAN_QUARTILE = 0.637  # of white noise's diagonal differences, in standard deviations
 
@@ -18,24 +20,32 @@ class Separation(NamedTuple):
     full: float
 
 
-def separate(tones: Levels, least: float) -> Separation | None:
+def separate(tones: Levels, least: float, noise: float) -> Separation | None:
     """Find the paper's tone and the ink's in `tones` `[H, W]`, where ink is high.
 
-    None if nothing stands out sharply from the paper, and by `least` grey levels.
+    None if nothing stands out sharply from the paper, and by `least` grey levels. `noise` is the grain's deviation.
     """
     ordered = np.sort(tones, axis=None)
     lowest, highest = float(ordered[0]), float(ordered[-1])
     if highest - lowest < least:
         return None
+    outside, speckless = quantile(border(tones), 0.3), float(ordered[-1 - int(_SPECKS * len(ordered))])
+    if speckless - outside > 2 * least:  # a black speck must not outshine a faint glyph
+        highest = speckless
     # The border is mostly paper, but in a tight crop it may be all ink.
-    divide = min((quantile(border(tones), 0.3) + highest) / 2, lowest + _HIGHEST_PAPER * (highest - lowest))
+    divide = min((outside + highest) / 2, lowest + _HIGHEST_PAPER * (highest - lowest))
     bare = max(1, int(ordered.searchsorted(divide)))
     paper = float(ordered[bare // 2])
     full = float(ordered[(bare + 3 * len(ordered)) // 4 - 1]) - paper
-    steepest = max(np.abs(view[1:] - view[:-1]).max(initial=0) for view in (tones, tones.T))
+    steepest = steepest_step(tones) - _NOISE_STEP * noise
     if full < least or max(steepest * _SOFTEST_EDGE * max(tones.shape), 3 * steepest) < full:
         return None
     return Separation(tones - paper, full)
+
+
+def steepest_step(tones: Levels) -> float:
+    """The largest difference between two neighbouring pixels of `[H, W]`."""
+    return float(max(np.abs(view[1:] - view[:-1]).max(initial=0) for view in (tones, tones.T)))
 
 
 def grain(tones: Levels) -> float:

@@ -10,6 +10,7 @@ from charrec.imaging.tones import Grey
 WORKING_SIDE = 112  # a glyph that fills half of this still covers a canvas
 _SEARCH_SIDE = 400  # a larger picture is searched for its glyph at this size
 _MARGIN = 0.4  # of the glyph's length, kept round it
+_WORTH_CUTTING, _WORTH_SEARCHING = 1.25, 3  # gains in detail for which a picture is cut down, and searched again
 _FADED_CONTRAST = MIN_CONTRAST / 3  # thin strokes fade in a reduced copy
 _SMALLEST_GLYPH = 1 / 150  # of the picture: anything smaller is dust
 
@@ -29,9 +30,11 @@ def working_copy(grey: Grey, ink: Polarity = "auto") -> Grey:
         if max(bottom - top, right - left) < smallest:
             return np.zeros((1, 1), np.uint8)
         closer = _around(grey, box)
-        if max(closer.shape) > max(grey.shape) * 0.6:
+        gain = max(grey.shape) / max(closer.shape)
+        if gain > _WORTH_CUTTING:
+            grey = closer
+        if gain < _WORTH_SEARCHING:
             break
-        grey = closer
     return _reduced(grey, WORKING_SIDE)
 
 

@@ -2,7 +2,6 @@
 
 from charrec.errors import naming
 from charrec.imaging.images import ImageFile, Page, to_grey
-from charrec.imaging.pictures import to_canvases
 from charrec.imaging.tones import Grey
 
 

@@ -46,6 +46,22 @@ def test_add_teaches_new_characters_and_keeps_the_old(name, trained, tmp_path, c
     assert old.read_bytes() == before
 
 
+def test_added_characters_are_trusted_and_others_still_are_not(discerning, tmp_path, capsys):
+    assert run(capsys, "add", discerning, "--characters", "R&", "-o", tmp_path / "new")[0] == 0
+    pictures = [glyph(text) for text in "R&7永★"]
+    for model, expected in ((discerning, [False, False, True, True, False]), (tmp_path / "new", [True] * 4 + [False])):
+        assert [each.confidence > 0.5 for each in charrec.load(model).predict(pictures)] == expected
+
+
+def test_predict_takes_the_ink_and_hints_at_a_line(discerning, tmp_path, capsys):
+    glyph("20481", 30, (140, 48)).save(tmp_path / "line.png")
+    glyph("7").save(tmp_path / "7.png")
+    status, out, err = run(capsys, "predict", discerning, tmp_path)
+    assert (status, out.split()[1], "line.png: this looks like a line" in err, "7.png" in err) == (0, "7", True, False)
+    out = run(capsys, "predict", discerning, tmp_path / "7.png", "--ink", "light", "--json")[1]
+    assert json.loads(out)["confidence"] < 0.5
+
+
 def test_add_refuses_other_models_and_existing_files(trained, model, tmp_path, capsys):
     status, _, err = run(capsys, "add", trained("nearest")[1], "--characters", "K", "-o", tmp_path / "new")
     assert (status, "BWS and ART can" in err, list(tmp_path.iterdir())) == (1, True, [])

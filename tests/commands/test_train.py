@@ -1,11 +1,13 @@
 """The training command: runs, sweeps, launchers and being killed."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 from hydra.plugins.sweeper import Sweeper
@@ -82,6 +84,20 @@ def test_a_refused_command_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
     assert main([*QUICK, "seed=7", f"hydra.run.dir={tmp_path}"]) == 1
     assert main(["--resume", str(tmp_path)]) == 0
     assert metrics_of(tmp_path)["settings"]["seed"] == 0
+
+
+def test_a_run_that_was_stopped_under_format_1_finishes_with_its_own_presets(tmp_path, monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    shutil.copy(Path(__file__).parents[1] / "fixtures" / "checkpoint-1-digits.pt", tmp_path / "checkpoint.pt")
+    assert main(["--resume", str(tmp_path), "seed=1"]) == 1
+    with monkeypatch.context() as patch:
+        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        assert main(["--resume", str(tmp_path)]) == 130
+    assert main(["--resume", str(tmp_path), "fit.samples=50"]) == 0
+    assert "resuming after epoch 2 of stage map" in capsys.readouterr().err
+    assert [metrics_of(tmp_path)[key] for key in ("training_samples", "accuracy")] == [6, 1]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

@@ -3,7 +3,7 @@ import torch
 from scipy import ndimage
 
 from charrec.core.component import Signal
-from charrec.data.fonts import render_font
+from charrec.data.fonts.sources import render_font
 from charrec.errors import CharrecError
 from charrec.features.hangul_structure import HangulStructure, holes
 from tests.support import experiment

@@ -50,3 +50,16 @@ def test_neighbouring_rows_are_distorted_in_opposite_ways():
 def test_copies_stay_within_the_budget():
     distortion = Distortion(copies=10, max_samples=1000)
     assert [distortion.copies_for(samples) for samples in (10, 200, 5000)] == [10, 4, 0]
+
+
+def test_widening_and_pixelating_change_only_their_share_and_keep_the_glyph():
+    bars = torch.zeros(200, 64, 64)
+    bars[:, 4:60, 28:36] = 1
+    still = dict.fromkeys(("rotation", "slant", "rise", "aspect", "elastic", "weight", "blur", "binarized"), 0)
+    plain = Distortion(**still)(bars)
+    widths = Distortion(**still, widened=0.5)(bars).sum((1, 2)) / plain.sum((1, 2))
+    assert 0.35 < (widths > 1.02).float().mean() < 0.6
+    assert (widths.min() > 0.98, 3 < widths.max() < 6) == (True, True)
+    coarse = Distortion(**still, pixelated=0.5)(bars)
+    assert 0.35 < (coarse != plain).flatten(1).any(1).float().mean() < 0.65
+    assert torch.cosine_similarity(coarse.flatten(1), plain.flatten(1)).min() > 0.75

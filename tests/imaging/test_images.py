@@ -12,8 +12,8 @@ from PIL import ExifTags, Image, ImageOps
 
 from charrec import CharrecError
 from charrec.imaging import images
-from charrec.imaging.canvas import read_canvases, to_canvases
 from charrec.imaging.images import EncodedImage, as_images, pages, to_grey
+from charrec.imaging.pictures import read_pictures, to_canvases
 from tests.drawing import as_bytes, encoded, likeness, noisy
 from tests.support import glyph
 
@@ -158,7 +158,7 @@ def test_exif_orientation_is_applied_once(kind, orientation):
     upright = np.array(ImageOps.exif_transpose(Image.open(io.BytesIO(content))).convert("L"))
     assert upright.shape == ((72, 60) if orientation > 4 else (60, 72))
     for image in (EncodedImage("photo", content), Image.open(io.BytesIO(content))):
-        assert np.array_equal(to_grey(image), upright)
+        assert np.abs(to_grey(image) - upright.astype(int)).max() <= 1  # WebP tints greys a little
 
 
 @pytest.mark.parametrize("options", [{}, {"compression": "group4"}, {"big_tiff": True}])
@@ -174,10 +174,10 @@ def test_each_page_of_a_tiff(tmp_path, options):
 
 def test_lost_pages_and_too_many_are_reported(monkeypatch):
     content = encoded(CLEAN, "TIFF", save_all=True, append_images=[CLEAN] * 3)
-    ((_, errors),) = read_canvases(pages(EncodedImage("cut", content[: len(content) // 2])))
+    ((_, _, errors),) = read_pictures(pages(EncodedImage("cut", content[: len(content) // 2])))
     assert [error and error[:6] for error in errors] == [None, None, "cut#3:"]
     monkeypatch.setattr(images, "MAX_PAGES", 2)
-    ((_, errors),) = read_canvases(pages(EncodedImage("long", content)))
+    ((_, _, errors),) = read_pictures(pages(EncodedImage("long", content)))
     assert errors == [None, None, "long#3: this page and any after it are past the limit of 2 pages"]
 
 
@@ -211,7 +211,7 @@ def test_a_damaged_file_gives_pixels_or_a_quiet_error(name, capfd):
     def check(place, junk, truncated):
         content = whole[:place] + junk + (b"" if truncated else whole[place + len(junk) :])
         with warnings.catch_warnings(action="error"):
-            for _, errors in read_canvases(pages(EncodedImage("bad", content))):
+            for _, _, errors in read_pictures(pages(EncodedImage("bad", content))):
                 assert all(error is None or error.startswith("bad") for error in errors)
 
     check()

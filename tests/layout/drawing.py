@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from scipy import ndimage
 
-from charrec.imaging.canvas import to_canvases
+from charrec.imaging.pictures import to_canvases
 from charrec.layout.sheets import read_sheet
 from tests.drawing import in_memory, likeness, noisy
 from tests.support import SANS_SC, glyph

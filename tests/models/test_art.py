@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from charrec.core.component import Signal
-from charrec.data.fonts import render_font
+from charrec.data.fonts.sources import render_font
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion

@@ -83,3 +83,10 @@ def test_the_paper_preset_withstands_noise_in_every_block_mode(blocks, tmp_path,
     assert metrics["accuracy"] == 1
     assert [(row["level"], row["samples"]) for row in metrics["noise"]] == [(0.1, 50), (0.2, 50)]
     assert min(row[key] for row in metrics["noise"] for key in ("accuracy", "asymmetric_accuracy")) > 0.9
+
+
+def test_a_class_keeps_a_template_for_each_of_its_forms(tmp_path):
+    small = ("data.characters=1a永", "distortion.max_samples=1500", "fit.samples=0", "model.epochs=2", "device=cpu")
+    entries = experiment("chinese_print", *small).run(tmp_path).recognizer.model.owners.bincount().tolist()
+    assert min(entries[:2]) > 2
+    assert entries[2] == 1  # drawn in two fonts only

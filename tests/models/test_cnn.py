@@ -23,7 +23,9 @@ def test_refuses_vectors_and_tiny_planes(shape):
 
 def test_the_preset_learns_a_small_set_and_survives_saving(device, tmp_path):
     small = ["data.characters=ABC47", "data.variants=4", "data.test_variants=2", "model.width=8", "model.min_steps=1"]
-    run = experiment("cnn", *small, "model.batch_size=16", f"device={device}").run(tmp_path)
+    run = experiment(
+        "cnn", *small, "model.batch_size=16", "data.train=[noto-sans,noto-serif]", "fit.samples=0", f"device={device}"
+    ).run(tmp_path)
     assert run.metrics["accuracy"] >= 0.9
     pictures = [glyph(text) for text in "B7"]
     predictions = load(tmp_path, device).predict(pictures)

@@ -75,7 +75,15 @@ def test_learns_and_survives_saving(device, tmp_path):
 @pytest.mark.parametrize("name", ["ga_bp_paper", "ga_bp_tuned"])
 def test_presets_learn_a_small_set(device, tmp_path, name):
     small = ["data.characters=啊阿埃挨哎", "data.variants=4", "data.test_variants=2", "model.generations=2"]
-    run = experiment(name, *small, "model.min_steps=60", "model.hidden=64", f"device={device}").run(tmp_path)
+    run = experiment(
+        name,
+        *small,
+        "model.min_steps=60",
+        "model.hidden=64",
+        "fit.samples=0",
+        "data.train=[noto-sans,noto-serif]",
+        f"device={device}",
+    ).run(tmp_path)
     assert run.metrics["accuracy"] >= 0.8
     assert run.recognizer.predict([glyph("阿")])[0].text == "阿"
 

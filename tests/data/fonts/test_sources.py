@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -8,6 +10,7 @@ from fontTools.ttLib.tables.DefaultTable import DefaultTable
 from hypothesis import given
 from hypothesis import strategies as st
 
+from charrec.data.fonts.packaged import latin_faces
 from charrec.data.fonts.sources import is_font, render_font
 from charrec.errors import CharrecError
 from charrec.imaging.pictures import to_canvases
@@ -99,7 +102,7 @@ def test_a_folder_of_fonts(tmp_path):
     assert not is_font(str(tmp_path))
 
 
-@pytest.mark.parametrize("outlines", [True, False])
+@pytest.mark.parametrize("outlines", ["some", "none", "an empty table"])
 def test_embedded_bitmaps(tmp_path, outlines):
     """A 12 px strike draws `a` upright, though its outline lies flat."""
     bars = font({"a": WIDE})
@@ -112,13 +115,45 @@ def test_embedded_bitmaps(tmp_path, outlines):
     for tag, content in tables.items():
         bars[tag] = DefaultTable(tag)
         bars[tag].data = content
-    if not outlines:
+    if outlines != "some":
         bars.recalcBBoxes = False
         del bars["glyf"], bars["loca"]
-    small, large = render_font(saved(bars, tmp_path / "a.ttf"), "a", [12, 40]).inputs
+    if outlines == "an empty table":
+        for tag, content in {"glyf": b"", "loca": bytes(2)}.items():
+            bars[tag] = DefaultTable(tag)
+            bars[tag].data = content
+    small, large = render_font(saved(bars, tmp_path / "a.otb"), "a", [12, 40]).inputs
     assert is_tall(small)
     assert small.max() == 255
-    assert not is_tall(large) if outlines else torch.equal(small, large)
+    assert not is_tall(large) if outlines == "some" else torch.equal(small, large)
+
+
+def test_a_variable_font_is_drawn_at_several_weights():
+    light, regular, bold = render_font(str(latin_faces()[0].path), "H", [64]).inputs.sum((1, 2))
+    assert 1.1 * light < regular < bold / 1.1
+
+
+def test_the_latin_faces_draw_what_they_cover_and_a_bare_one_where_it_is_no_letter(caplog):
+    faces = len(latin_faces())
+    assert len(render_font("latin-faces", "永", [32])) == 0
+    assert render_font("latin-faces", "1l永", [32]).labels == list("1l") * faces
+    assert len(render_font("latin-faces", "1", [32])) > faces
+    assert not caplog.text
+
+
+def test_installed_fonts_are_those_that_cover_the_set_with_real_letters(tmp_path, monkeypatch, caplog):
+    symbols = saved(font({"H": WIDE, "O": WIDE, "X": WIDE}), tmp_path / "symbols.ttf")
+    partial = saved(font({"H": TALL}), tmp_path / "partial.ttf")
+    files = [Path(symbols), Path(partial), write(tmp_path / "bad.ttf", b"junk"), latin_faces()[-1].path]
+    monkeypatch.setattr("charrec.data.fonts.installed.font_files", lambda: files)
+    with caplog.at_level("INFO", "charrec"):
+        assert set(render_font("installed", "HOX", [32]).groups) == {files[-1].name}
+    assert files[-1].name in caplog.text
+    with pytest.raises(CharrecError, match="no font on this machine"):
+        render_font("installed", "永国", [32])
+    (tmp_path / "installed").mkdir()
+    monkeypatch.chdir(tmp_path)
+    assert not is_font("installed")
 
 
 @pytest.fixture(scope="module")

@@ -54,10 +54,10 @@ def test_later_pages_are_not_dropped_silently(tmp_path):
     ],
 )
 def test_a_sheet_with_its_text_is_data(text, labels):
-    samples = read_labelled_sheet(in_memory(sheet(["永 大", "人十 "], skew=2)), text)
-    assert samples.labels == list(labels)
+    found, boxes = zip(*read_labelled_sheet(in_memory(sheet(["永 大", "人十 "], skew=2)), text), strict=True)
+    assert list(found) == list(labels)
     expected = to_canvases([np.array(glyph(each)) for each in "永大人十"])
-    assert min(map(likeness, samples.inputs, expected)) > 0.9
+    assert min(map(likeness, to_canvases(boxes), expected)) > 0.9
 
 
 @pytest.mark.parametrize(

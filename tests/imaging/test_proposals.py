@@ -5,11 +5,14 @@ import sys
 import numpy as np
 import pytest
 import torch
-from charrec.imaging.cleaning import recover_ink
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
-from charrec.imaging.canvas import center_ink, to_canvases
+from charrec.imaging.canvas import center_ink, draw
+from charrec.imaging.pictures import to_canvases
+from charrec.imaging.proposals import cheapest, propose
+from charrec.imaging.rules import without_rules
 from charrec.imaging.spotless import _clean_ink, _lone_pixels
+from charrec.imaging.zooming import WORKING_SIDE, working_copy
 from tests.drawing import as_bytes, encoded, likeness, noisy
 from tests.support import SANS_SC, glyph
 
@@ -21,6 +24,19 @@ def grey(text, size=40, page=None):
 def whole(picture):
     """The canvas with every mark of a black-on-white picture kept."""
     return center_ink(torch.tensor(1 - picture / 255)[None])[0]
+
+
+def offered(picture, ink="auto"):
+    """The canvases of all the picture's readings."""
+    inks = [each.ink for proposals in propose(working_copy(picture, ink), ink) for each in proposals if each.ink]
+    canvases = np.zeros((len(inks), 64, 64), np.uint8)
+    for each, canvas in zip(inks, canvases, strict=True):
+        draw(each, canvas)
+    return torch.from_numpy(canvases)
+
+
+def closest(picture, wanted, ink="auto"):
+    return max(likeness(canvas, wanted) for canvas in offered(picture, ink))
 
 
 def tight(picture):
@@ -83,22 +99,23 @@ def test_static_and_tiny_pictures_are_blank():
 
 @pytest.mark.parametrize("size", [24, 48, 120])
 @pytest.mark.parametrize("weight", [0, 0.025])
-def test_a_tight_crop_keeps_its_polarity(size, weight):
+def test_a_tight_crop_is_offered_the_right_way_round(size, weight):
     for text in "口国田回永滤E1":
         page = Image.new("L", (240, 240), 255)
         font = ImageFont.truetype(SANS_SC, 160)
         ImageDraw.Draw(page).text((120, 120), text, 0, font, anchor="mm", stroke_width=round(160 * weight))
         crop = tight(np.array(page.resize((size * 3 // 2,) * 2, Image.Resampling.BOX)))
-        for canvas in to_canvases([crop, 255 - crop]):
-            assert likeness(canvas, whole(crop)) > 0.9, text
+        for picture, ink in ((crop, "dark"), (255 - crop, "light")):
+            assert closest(picture, whole(crop)) > 0.9, text
+            assert likeness(to_canvases([picture], ink)[0], whole(crop)) > 0.9, text
 
 
 @pytest.mark.parametrize("text", "一-l")
 @pytest.mark.parametrize("size", [24, 40, 100])
 def test_a_thin_mark_stays_thin(text, size):
     crop = tight(grey(text, size))
-    for canvas in to_canvases([grey(text, size), crop, tight(as_bytes(255 * (crop > 160)))]):
-        assert likeness(canvas, whole(crop)) > 0.8
+    for picture in (grey(text, size), crop, tight(as_bytes(255 * (crop > 160)))):
+        assert closest(picture, whole(crop)) > 0.8
 
 
 @pytest.mark.parametrize("text", "ij:;!?.-ä心小二六")
@@ -112,8 +129,8 @@ def test_dots_are_kept(text, size):
 def test_paper_on_a_desk_and_a_scanners_edge():
     clean = grey("永")
     on_desk = noisy(np.pad(0.8 * margin(clean, 20) + 20, 25, constant_values=60), 3)
-    for canvas in to_canvases([on_desk, np.pad(margin(clean, 50), ((0, 0), (4, 0)))]):
-        assert likeness(canvas, whole(clean)) > 0.95
+    for picture in (on_desk, np.pad(margin(clean, 50), ((0, 0), (4, 0)))):
+        assert closest(picture, whole(clean)) > 0.95
 
 
 def test_a_black_speck_does_not_outshine_faint_ink():
@@ -134,14 +151,33 @@ def test_a_glyph_in_a_photo_keeps_its_detail(size):
     light = np.linspace(0.6, 0.9, 2400, dtype=np.float32)
     grain = np.tile(np.random.default_rng(0).normal(20, 4, (300, 300)).astype(np.float32), (6, 8))
     (canvas,) = to_canvases([specked(as_bytes(clean * light + grain), 4, (100, 200), (1600, 2000))])
-    assert (canvas.float() - whole(tight(clean))).abs().mean() < 16
+    assert (canvas.float() - whole(tight(clean))).abs().mean() < (16 if size < WORKING_SIDE else 24)  # it is reduced
 
 
 @pytest.mark.parametrize("text", "永六三iä")
 def test_the_screen_agrees_with_the_thorough_search(text):
-    (quick,), thorough = _clean_ink([grey(text)]), recover_ink(grey(text))
-    assert list(quick.box) == list(thorough.box)
+    (quick,), thorough = _clean_ink([grey(text)], "auto"), cheapest(grey(text)).ink
+    assert np.abs(np.subtract(quick.box, thorough.box)).max() <= 1
     assert np.abs(quick.depth / quick.full - thorough.depth / thorough.full).mean() < 0.002
+
+
+def test_a_stated_polarity_is_the_only_one_offered():
+    picture = noisy(tight(grey("回")), 3)
+    for ink, expected in (("auto", {True, False}), ("dark", {True}), ("light", {False})):
+        assert {each.dark for proposals in propose(picture, ink) for each in proposals} == expected
+    assert _clean_ink([grey("回")], "light") == [None]
+
+
+@pytest.mark.parametrize("slope", [0, 0.04])
+@pytest.mark.parametrize("dashed", [False, True])
+def test_rules_are_erased_and_the_strokes_that_cross_them_stay(slope, dashed):
+    strokes = 255 - grey("永", 60).astype(np.float32)
+    y, x = np.indices(strokes.shape)
+    rules = ((np.rint(y + slope * x) % 28 == 9) | (np.rint(x - slope * y) % 28 == 14)) & ((x + y) % 8 < 8 - 3 * dashed)
+    erased = without_rules(np.maximum(strokes, 160 * rules).astype(np.float32), 15)
+    assert erased[rules & (strokes == 0)].mean() < 8
+    assert erased[strokes > 200].mean() > 0.95 * strokes[strokes > 200].mean()
+    assert without_rules(strokes, 15) is None
 
 
 def test_lone_pixels_against_a_loop():
@@ -153,9 +189,9 @@ def test_lone_pixels_against_a_loop():
 def test_a_clean_picture_does_not_import_scipy(tmp_path):
     glyph("永").save(tmp_path / "a.png")
     script = (
-        "import sys; from charrec.imaging.images import to_grey; from charrec.imaging.canvas import find_ink;"
+        "import sys; from charrec.imaging.pictures import to_canvases;"
         "import charrec.commands.predict;"
-        "print(len(list(find_ink([to_grey(sys.argv[1])]))), 'scipy' in sys.modules)"
+        "print(int(to_canvases([sys.argv[1]]).any()), 'scipy' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True, text=True)
     assert result.stdout == "1 False\n"

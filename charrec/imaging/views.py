@@ -1,0 +1,127 @@
+"""The ways to see a picture as paper and ink: by polarity, with its light evened out, and without its rules."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from charrec.imaging.levels import Levels, blur, border, share
+from charrec.imaging.lighting import evenly_lit, paper_tone
+from charrec.imaging.rules import without_rules
+from charrec.imaging.separation import Separation, grain, separate, steepest_step
+from charrec.imaging.tones import Grey
+
+CLEAR_OF_NOISE = 2.4  # standard deviations of the grain that a mark must reach
+_GRAINY = 1 / 14  # of the range of tones: with more grain than this, the blurred picture is used
+_BLURRED_GRAIN, _BLURRED_CONTRAST = 0.375, 0.6  # what the blur leaves of white noise, and of a thin stroke
+_UNEVEN = 0.15  # of the range of tones: paper that varies less is taken as flat
+_GENTLE = 0.4  # of the steepest edge: paper that changes more slowly is shaded, and cannot be part of a glyph
+_BOLD_CONTRAST = 128  # grey levels: ink that is all broad or along the border needs so much, or it is a shadow
+_GROUND, _SAME_TONE = 0.9, 0.1  # so much of a picture, within this share of the range of one end, is its paper
+_FAINTEST_RULE = 0.06  # of full ink
+_FAINTEST_REST = 0.25  # of full ink: what is fainter, once the rules are erased, is only their remains
+_STRIP = 2.5  # times as long as it is wide, a picture may be a tight crop of 一, - or l...
+_BAR_SPREAD, _BAR_TONE = 48, 160  # ...and is nothing else if it is so even and dark
+_SPINE_ENDS = 0.15  # of a strip, where a bar may be rounded
+
+
+class View(NamedTuple):
+    side: "Side"
+    separation: Separation | None  # None: there was nothing but ruling
+    liberties: dict[str, float]  # as `proposals` prices them
+
+
+class Picture:
+    """What the two polarities of a small picture `[H, W]` have in common."""
+
+    def __init__(self, grey: Grey, min_contrast: float) -> None:
+        self.tones = grey.astype(np.float32) * (255 if grey.max() == 1 else 1)  # a mask of zeros and ones
+        self.spread = float(np.ptp(self.tones))
+        self.is_strip = max(grey.shape) >= _STRIP * min(grey.shape)
+        self.is_bar = self.is_strip and self.spread < _BAR_SPREAD and grey.max() < _BAR_TONE
+        self.calm, self.grain = blur(self.tones), grain(self.tones)
+        self.least = max(min_contrast, CLEAR_OF_NOISE * self.grain)  # the least contrast that ink may have
+        if self.grain > _GRAINY * self.spread:
+            self.tones, self.grain = self.calm, _BLURRED_GRAIN * self.grain
+
+    def sides(self, polarities: tuple[bool, ...]) -> list["Side"]:
+        """Those polarities that may hold a glyph, the one with the least of the border first."""
+        if self.spread < self.least:
+            return []
+        sides = sorted((Side(self, dark) for dark in polarities), key=lambda side: side.border_share)
+        sides = [side for side in sides if self.is_strip or not side.is_ground]
+        # Under any other polarity, the strokes themselves would be left in the paper as steep edges.
+        may_be_shaded = np.ptp(border(self.calm)) > _UNEVEN * self.spread and not self.is_strip
+        if shaded := next((side for side in sides if may_be_shaded and side.is_shaded), None):
+            shaded.plain, shaded.evened, shaded.border_share = shaded.even_out({}), None, 0.0
+            return [shaded]
+        is_bold = np.ptp(self.calm) >= _BOLD_CONTRAST or self.is_strip
+        return sides if is_bold or any(side.has_marks for side in sides) else []
+
+
+class Side:
+    """The views of a picture in which the ink is `dark`, or in which it is light."""
+
+    def __init__(self, picture: Picture, dark: bool) -> None:
+        self.picture, self.dark = picture, dark
+        self.tones, self.calm = (255 - each if dark else each for each in (picture.tones, picture.calm))
+        self.inked = self.tones > (self.tones.min() + self.tones.max()) / 2
+        self.is_spine = picture.is_strip and self._runs_down_the_middle()  # then ink at the border is to be expected
+        self.border_share = 0.0 if self.is_spine else share(border(self.inked))
+
+    @cached_property
+    def plain(self) -> View | None:
+        return self._view(self.tones, {})
+
+    @cached_property
+    def evened(self) -> View | None:
+        """Without what is broad or along the border, which may be a desk, a hard shadow, or the glyph itself."""
+        variation = float(np.ptp(self._paper)) / self.picture.spread
+        return self.even_out({"variation": variation}) if variation > _UNEVEN else None
+
+    @cached_property
+    def unruled(self) -> View | None:
+        view, noise = self.evened or self.plain, self.picture.grain
+        if view is None or view.separation is None:
+            return None
+        depth, full = view.separation
+        erased = without_rules(depth, max(_FAINTEST_RULE * full, noise))
+        if erased is None:
+            return None
+        rest = separate(erased, max(self.picture.least, _FAINTEST_REST * full), noise)
+        lost = 1 - float(erased.clip(min=0).sum() / depth.clip(min=0).sum())
+        return View(self, rest, {**view.liberties, "ruled": 1, "erased": lost})
+
+    @cached_property
+    def has_marks(self) -> bool:
+        """Whether anything narrow stands clear of the border."""
+        least, noise = _BLURRED_CONTRAST * self.picture.least, _BLURRED_GRAIN * self.picture.grain
+        return separate(self.calm - self._paper, least, noise) is not None
+
+    @property
+    def is_ground(self) -> bool:
+        return share(self.tones >= self.tones.max() - _SAME_TONE * self.picture.spread) > _GROUND
+
+    @property
+    def is_shaded(self) -> bool:
+        is_uneven = np.ptp(self._paper) > _UNEVEN * self.picture.spread
+        return is_uneven and steepest_step(self._paper) < _GENTLE * steepest_step(self.calm)
+
+    def even_out(self, liberties: dict[str, float]) -> View | None:
+        return self._view(evenly_lit(self.tones, self._paper, self.dark), liberties) if self.has_marks else None
+
+    @cached_property
+    def _paper(self) -> Levels:
+        return paper_tone(self.calm)
+
+    def _runs_down_the_middle(self) -> bool:
+        lines = self.inked if len(self.inked) < self.inked.shape[1] else self.inked.T
+        ends = int(_SPINE_ENDS * lines.shape[1])
+        return bool(lines[(len(lines) - 1) // 2 : len(lines) // 2 + 1, ends : lines.shape[1] - ends].all(1).any())
+
+    def _view(self, tones: Levels, liberties: dict[str, float]) -> View | None:
+        separation = separate(tones, self.picture.least, self.picture.grain)
+        if separation is None:
+            return None
+        return View(self, separation, {**liberties, "faint": max(0, math.log(self.picture.spread / separation.full))})

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from charrec.data.pictures import collect
+from charrec.data.settling import settle
+from charrec.imaging.pictures import to_canvases
+from tests.drawing import likeness
+from tests.support import glyph
+
+TEXT = "口国田回永海林川天地玄黄宇宙洪荒月盈E4"
+
+
+def crop(text, size, light):
+    """Cut so tightly that the ink of a boxy glyph has the whole border."""
+    picture = np.array(glyph(text, size))
+    y, x = np.nonzero(picture < 128)
+    picture = picture[y.min() : y.max() + 1, x.min() : x.max() + 1]
+    return 255 - picture if light else picture
+
+
+def right(samples):
+    wanted = to_canvases([np.array(glyph(text)) for text in samples.labels])
+    return np.mean([likeness(*pair) > 0.8 for pair in zip(samples.inputs, wanted, strict=True)])
+
+
+@pytest.mark.parametrize("light", [False, True])
+def test_a_set_of_tight_crops_settles_its_own_polarity(light):
+    samples = collect([(text, crop(text, size, light)) for text in TEXT for size in (30, 40, 56)], "crops")
+    settled = settle(samples)
+    assert right(samples) < 0.9
+    assert (right(settled), settled.originals) == (1, None)
+
+
+def test_in_a_set_of_both_polarities_the_labels_decide():
+    crops = [(text, crop(text, 40, light)) for text in TEXT for light in (False, True)]
+    clean = [(text, glyph(text, size)) for text in TEXT for size in (30, 50)]
+    inverted = [(text, 255 - np.array(picture)) for text, picture in clean]
+    assert right(settle(collect(crops + clean + inverted, "mixed"))) == 1

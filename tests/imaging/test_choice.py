@@ -1,0 +1,79 @@
+"""A real recogniser choosing among the readings of synthetic pictures, in a font that it has not seen."""
+
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+import torch
+
+import charrec
+from benchmarks import scenes
+from charrec.imaging.choice import choose
+from charrec.imaging.pictures import read_pictures
+from tests.drawing import noisy
+from tests.support import DISCERNED, SANS_KR, SANS_SC, glyph
+
+UNSEEN = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
+DIGITS, HANZI = DISCERNED[:10], DISCERNED[10:]
+NON_CHARACTERS = scenes.non_characters("강남빵흙밭쉼", Path(SANS_KR), UNSEEN)
+
+
+@pytest.fixture(scope="module")
+def recognizer(discerning, device):
+    return charrec.load(discerning, device)
+
+
+@pytest.mark.parametrize("kind", scenes.CHARACTERS)
+@pytest.mark.parametrize(("characters", "font"), [(DIGITS, UNSEEN), (HANZI, Path(SANS_SC))], ids=["digits", "hanzi"])
+def test_a_character_is_read_whatever_surrounds_it(kind, characters, font, recognizer):
+    pictures, texts = scenes.draw_all(scenes.CHARACTERS[kind], characters, [font], 20)
+    results = recognizer.predict(pictures)
+    assert sum(each.text == text and each.confidence > 0.5 for each, text in zip(results, texts, strict=True)) >= 18
+
+
+@pytest.mark.parametrize("kind", NON_CHARACTERS)
+def test_what_is_no_character_gets_little_confidence(kind, recognizer):
+    pictures, _ = scenes.draw_all(NON_CHARACTERS[kind], DIGITS, [UNSEEN], 20)
+    assert sum(each.confidence < 0.5 for each in recognizer.predict(pictures)) >= 16
+
+
+def test_a_line_still_gets_its_best_guess_and_a_hint(recognizer):
+    line, digit = recognizer.predict([glyph("20481", 30, (140, 48)), glyph("2")])
+    assert (line.text is not None, "charrec read" in line.hint, digit.hint) == (True, True, None)
+    assert recognizer.predict(glyph("20481", 30, (140, 48)), min_confidence=0.5)[0].text is None
+
+
+def test_the_ink_may_be_stated(recognizer):
+    assert [recognizer.predict(glyph("永"), ink=ink)[0].confidence > 0.5 for ink in ("dark", "light")] == [True, False]
+    with pytest.raises(charrec.CharrecError, match="ink must be"):
+        recognizer.predict(glyph("永"), ink="blue")
+
+
+def test_a_clean_picture_that_fits_gets_no_second_reading(recognizer, monkeypatch):
+    monkeypatch.delattr("charrec.imaging.choice.choose")
+    assert [each.text for each in recognizer.predict([glyph(text) for text in DISCERNED])] == list(DISCERNED)
+
+
+def test_a_reading_does_not_depend_on_its_batch(recognizer):
+    pictures = [scenes.draw_all(drawer, DIGITS, [UNSEEN], 1, 5)[0][0] for drawer in scenes.CHARACTERS.values()]
+    alone, together = [recognizer.predict(each)[0] for each in pictures], recognizer.predict(pictures)
+    assert [each.confidence for each in alone] == pytest.approx([each.confidence for each in together], abs=1e-3)
+
+
+@pytest.mark.parametrize(("merit", "rounds"), [(9.0, 1), (-9.0, 3)])
+def test_rounds_go_on_until_a_reading_is_good_enough(merit, rounds):
+    (read,), calls = read_pictures([noisy(np.array(glyph("田", 60, (56, 56))) * 0.8 + 20, 3)]), []
+
+    def merits(canvases):
+        calls.append(len(canvases))
+        return torch.full((len(canvases),), merit)
+
+    (choice,) = choose({0: read.originals[0]}, read.canvases, merits, 4.0).values()
+    assert (len(calls), choice.cost, choice.canvas.any()) == (rounds, choice.least_cost, True)
+
+
+def test_a_model_with_no_judge_of_fit_still_chooses_the_polarity(device):
+    old = charrec.load(Path(__file__).parents[1] / "fixtures" / "format-1" / "chinese_print.safetensors", device)
+    pictures, texts = scenes.draw_all(scenes.tight, "HOXZ", [Path(SANS_SC)], 16)
+    assert [each.text for each in old.predict(pictures)] == texts
