@@ -3,77 +3,20 @@
 import argparse
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import mean
-from typing import Any
 
 import charrec
-from benchmarks import typefaces
+from benchmarks import real_pictures, synthetic_pictures, typefaces
+from benchmarks.bench import COST, Bench, calibration, comparison, cost, percent, presets
 from benchmarks.machine import describe_machine
 from benchmarks.pages import table, update_page
-from benchmarks.runs import Runs, train
+from benchmarks.runs import Runs
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
-from charrec.data.pictures import collect
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.training.evaluation import Evaluation, evaluate
-
-COST = ["Training", "Model"]
-
-
-@dataclass(frozen=True)
-class Bench:
-    data: Path
-    fonts: Path
-    output: Path
-    device: str
-
-    def train(self, experiment: str, variant: str, *overrides: str, seeds: int = 1) -> Runs:
-        folder = self.output / f"{experiment}-{variant}"
-        return train(folder, [f"experiment={experiment}", f"device={self.device}", *overrides], seeds)
-
-    def files(self, name: str, suffix: str = ".npz") -> list[str]:
-        return [f"data.{part}={self.data / name / (part + suffix if suffix else '')}" for part in ("train", "test")]
-
-    def on_font(self, runs: Runs, font: str, size: int) -> Evaluation:
-        recognizer = charrec.load(runs.folder / "0", self.device)
-        images = typefaces.draw(typefaces.find_font(self.fonts, font), recognizer.labels, size)
-        return evaluate(recognizer, collect(zip(recognizer.labels, images, strict=True), font, "test"))
-
-
-def percent(shares: Iterable[float], digits: int = 2) -> str:
-    """The mean, and the range if there are several."""
-    values = [100 * share for share in shares]
-    spread = f" ({min(values):.{digits}f}–{max(values):.{digits}f})" if len(values) > 1 else ""
-    return f"{mean(values):.{digits}f}%{spread}"
-
-
-def cost(runs: Runs) -> list[str]:
-    size = runs.metrics[0]["model_bytes"]
-    seconds = mean(each["training_seconds"] for each in runs.metrics)
-    return [f"{seconds:.{seconds < 10:d}f} s", f"{size / 1e6:.2f} MB" if size > 1e5 else f"{size / 1e3:.0f} kB"]
-
-
-def comparison(rows: Sequence[tuple[str, str, Runs]]) -> str:
-    lines = [
-        [name, paper, percent(each["accuracy"] for each in runs.metrics), *cost(runs)] for name, paper, runs in rows
-    ]
-    return table(["Experiment", "Paper", "Accuracy", *COST], lines)
-
-
-def presets(bench: Bench, variant: str, overrides: Sequence[str], *names: str) -> list[tuple[str, str, Runs]]:
-    return [(f"`{name}`", "", bench.train(name, variant, *overrides)) for name in names]
-
-
-def calibration(rows: Sequence[tuple[str, dict[str, Any]]]) -> str:
-    thresholds, lines = (0.5, 0.9, 0.99), []
-    for name, metrics in rows:
-        kept = {row["min_confidence"]: f"{row['accuracy']:.2%} of {row['coverage']:.1%}" for row in metrics["coverage"]}
-        cells = [kept.get(threshold, "none kept") for threshold in thresholds]
-        lines.append([name, f"{metrics['accuracy']:.2%}", *cells, f"{metrics['calibration_error']:.3f}"])
-    return table(["", "All", *(f"Confidence ≥ {each}" for each in thresholds), "Calibration error"], lines)
 
 
 def noise(bench: Bench) -> str:
@@ -105,16 +48,42 @@ def chinese(bench: Bench) -> str:
 
 
 def korean(bench: Bench) -> str:
-    runs = bench.train("korean_print", "fonts")
-    tests = [bench.on_font(runs, font, 32) for font in typefaces.KOREAN]
-    scans = read_sources([str(bench.data / "phd08" / "test.npz")], ReadOptions())
-    real = evaluate(charrec.load(runs.folder / "0", bench.device), scans)
-    shares = [*(each.accuracy for each in tests), mean(each.accuracy for each in tests), real.accuracy]
-    line = [*(percent([share]) for share in shares), *cost(runs)]
-    confidence = calibration([("UnBatang", tests[2].metrics()), ("PHD08", real.metrics())])
+    lines, rows, commands = [], [], []
+    for name in ("korean_print", "korean_cnn"):
+        runs = bench.train(name, "fonts")
+        tests, scans = [bench.on_font(runs, font, 32) for font in typefaces.KOREAN], _on_phd08(bench, runs)
+        shares = [*(each.accuracy for each in tests), mean(each.accuracy for each in tests), scans.accuracy]
+        lines.append([f"`{name}`", *(percent([share]) for share in shares), *cost(runs)])
+        rows += [(f"`{name}`, UnBatang", tests[2].metrics()), (f"`{name}`, PHD08", scans.metrics())]
+        commands.append(f"`{name}`: {whole_command(runs)}")
     return "\n\n".join(
-        [table([*typefaces.KOREAN, "Mean", "PHD08 scans", *COST], [line]), whole_command(runs), confidence]
+        [table(["", *typefaces.KOREAN, "Mean", "PHD08 scans", *COST], lines), *commands, calibration(rows)]
     )
+
+
+def _on_phd08(bench: Bench, runs: Runs) -> Evaluation:
+    scans = read_sources([str(bench.data / "phd08" / "test.npz")], ReadOptions(part="test"))
+    return evaluate(bench.load(runs), scans)
+
+
+def more_fonts(bench: Bench) -> str:
+    def train(experiment: str, files: Sequence[str]) -> Runs:
+        fonts = ",".join(str(typefaces.find_font(bench.fonts, file)) for file in files)
+        return bench.train(experiment, "more-fonts", f"data.train=[noto-sans,noto-serif,{fonts}]")
+
+    hanzi, hangul = train("chinese_print", typefaces.MORE_CHINESE), train("korean_print", typefaces.MORE_KOREAN)
+    kai = " and ".join(percent([bench.on_font(hanzi, "AR PL UKai", size).accuracy]) for size in (24, 32))
+    lines = [
+        ["`chinese_print`", len(typefaces.MORE_CHINESE), "AR PL UKai, 24 and 32 px", kai, *cost(hanzi)],
+        [
+            "`korean_print`",
+            len(typefaces.MORE_KOREAN),
+            "PHD08 scans",
+            percent([_on_phd08(bench, hangul).accuracy]),
+            *cost(hangul),
+        ],
+    ]
+    return table(["", "Fonts added", "Test", "Accuracy", *COST], lines)
 
 
 def moments(bench: Bench) -> str:
@@ -183,7 +152,7 @@ def genetic(bench: Bench) -> str:
 
 
 def art(bench: Bench) -> str:
-    lines = [["The paper, on its own five fonts", "", "", "", "", "99.0 / 96.0", 17, "", ""]]
+    lines = [["The paper, on its own five fonts", "", "", "", "", "99.0 / 95.0", 17, "", ""]]
     frequent = f"data.characters={bench.data / 'charsets' / 'frequent_hangul_500.txt'}"
     spaced = ["data.characters=ksx1001_500", "data.sizes=[32,64]", "data.variants=0", "data.test_variants=1"]
     rows = presets(bench, "spaced", [], "art_paper", "art_tuned")
@@ -241,9 +210,11 @@ def csim_distortion(bench: Bench) -> str:
     )
 
 
-SECTIONS: dict[str, Callable[[Bench], str]] = {
-    each.__name__: each for each in (chinese, korean, noise, moments, mnist, hwdb, genetic, art, nist, csim_distortion)
-}
+_TABLES = (
+    *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
+    *(chinese, korean, more_fonts, noise, moments, mnist, hwdb, genetic, art, nist, csim_distortion),
+)
+SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}
 
 
 def main() -> int:

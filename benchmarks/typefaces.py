@@ -12,14 +12,27 @@ CHINESE = {
     "AR PL UKai": "ukai.ttc",
 }
 KOREAN = {name: f"{name}.ttf" for name in ("NanumGothic", "NanumMyeongjo", "UnBatang", "UnDotum")}
-_PACKAGES = "fonts-wqy-zenhei fonts-arphic-uming fonts-arphic-ukai fonts-lxgw-wenkai fonts-nanum fonts-unfonts-core"
+# Text faces that share no design with the packaged ones.
+LATIN = [
+    "NimbusSans-Regular.otf", "NimbusRoman-Regular.otf", "NimbusMonoPS-Regular.otf", "NimbusSansNarrow-Regular.otf",
+    "URWGothic-Book.otf", "URWBookman-Light.otf", "C059-Roman.otf", "P052-Roman.otf", "P052-BoldItalic.otf",
+    "DejaVuSans.ttf", "DejaVuSerif.ttf", "Cantarell-Regular.otf", "Lato-Regular.ttf", "Carlito-Regular.ttf",
+    "Caladea-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf",
+]  # fmt: skip
+# To add to the packaged fonts. None is by UKai's makers.
+MORE_CHINESE = ["LXGWWenKai-Regular.ttf", "TW-Kai-98_1.ttf", "wqy-zenhei.ttc"]
+MORE_KOREAN = [
+    "NanumGothic.ttf", "NanumMyeongjo.ttf", "NanumSquareR.ttf", "UnBatang.ttf", "UnDotum.ttf", "UnGraphic.ttf",
+    "UnGungseo.ttf", "UnDinaru.ttf", "UnPilgi.ttf",
+]  # fmt: skip
 
 
 def find_font(folder: Path, name: str) -> Path:
-    file = (CHINESE | KOREAN)[name]
+    """By its name among the test fonts, or by that of its file."""
+    file = (CHINESE | KOREAN).get(name, name)
     found = next(folder.rglob(file), None)
     if found is None:
-        raise SystemExit(f"{file} is not under {folder}; give --fonts, or on Debian: apt-get install {_PACKAGES}")
+        raise SystemExit(f"{file} is not under {folder}; give --fonts, or install the fonts that docs/results.md lists")
     return found
 
 

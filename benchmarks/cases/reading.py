@@ -1,10 +1,8 @@
 """From decoded images to labels, beside general OCR engines; and the cold start of the command."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -12,13 +10,13 @@ import numpy as np
 from PIL import Image, ImageOps
 
 import charrec
-from benchmarks import typefaces
+from benchmarks import scenes, typefaces
+from benchmarks.engines import Reader, paddle_reader, tesseract_reader
 from benchmarks.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
 from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
-Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
 
 _EXAMPLE = next((Path(__file__).parents[2] / "examples").glob("*.png"))
 
@@ -36,6 +34,17 @@ def printed(setup: Setup) -> Pictures:
     return [image for font in fonts for image in typefaces.draw(font, characters, 32)], characters * len(fonts)
 
 
+def cluttered(setup: Setup) -> Pictures:
+    characters = resolve_characters("gb2312_level1")
+    fonts = [typefaces.find_font(setup.fonts, name) for name in typefaces.CHINESE]
+    drawn = [
+        scenes.draw_all(drawer, characters, fonts, 40) for kind, drawer in scenes.CHARACTERS.items() if kind != "clean"
+    ]
+    return [image.convert("L") for images, _ in drawn for image in images], [
+        text for _, texts in drawn for text in texts
+    ]
+
+
 def handwritten(setup: Setup) -> Pictures:
     with np.load(f"{setup.data}/hwdb160/test.npz") as archive:
         images, labels = archive["images"], archive["labels"]
@@ -49,53 +58,12 @@ def charrec_reader(experiment: str, setup: Setup) -> Reader:
     return lambda images: [each.text for each in recognizer.predict(images, top=1)]
 
 
-def tesseract_reader(setup: Setup) -> Reader:
-    """An engine for each thread, kept loaded: several times quicker than starting the program for each image."""
-    os.environ["OMP_THREAD_LIMIT"] = "1"
-    from tesserocr import PSM, PyTessBaseAPI
-
-    tessdata = os.environ.get("TESSDATA_PREFIX", "/usr/share/tesseract-ocr/5/tessdata")
-    engines = [PyTessBaseAPI(tessdata, "chi_sim", PSM.SINGLE_CHAR) for _ in range(setup.threads)]
-
-    def read_share(engine: PyTessBaseAPI, images: Sequence[Image.Image]) -> list[str]:
-        texts = []
-        for image in images:
-            engine.SetImageBytes(image.tobytes(), image.width, image.height, 1, image.width)
-            texts.append(engine.GetUTF8Text().strip())
-        return texts
-
-    def read(images: Sequence[Image.Image]) -> list[str]:
-        size = -(-len(images) // len(engines))
-        with ThreadPoolExecutor(len(engines)) as pool:
-            shares = pool.map(read_share, engines, [images[at : at + size] for at in range(0, len(images), size)])
-            return [text for share in shares for text in share]
-
-    return read
+def _tesseract(setup: Setup) -> Reader:
+    return tesseract_reader(setup.threads)
 
 
-def paddle_reader(width: int, batch: int, setup: Setup) -> Reader:
-    """PP-OCRv6's recogniser alone, with no detection. It pads every image to `width`, which is 320 as shipped."""
-    import rapidocr
-    from rapidocr.ch_ppocr_rec import TextRecInput
-
-    engine = rapidocr.RapidOCR(
-        params={
-            "Global.use_det": False,
-            "Global.use_cls": False,
-            "Global.log_level": "error",
-            "Rec.model_path": str(Path(rapidocr.__file__).parent / "models" / "PP-OCRv6_rec_small.onnx"),
-            "Rec.rec_img_shape": [3, 48, width],
-            "Rec.rec_batch_num": batch,
-            "EngineConfig.onnxruntime.intra_op_num_threads": setup.threads,
-        }
-    )
-    engine(np.full((48, 48, 3), 255, np.uint8))  # loads the model
-
-    def read(images: Sequence[Image.Image]) -> list[str]:
-        arrays = [np.asarray(image.convert("RGB")) for image in images]
-        return [text.strip() for text in engine.text_rec(TextRecInput(arrays)).txts]
-
-    return read
+def _paddle(width: int, batch: int, setup: Setup) -> Reader:
+    return paddle_reader(width, batch, setup.threads)
 
 
 def reading(load: Callable[[Setup], Pictures], make_reader: Callable[[Setup], Reader], setup: Setup) -> Trial:
@@ -117,9 +85,9 @@ def cold_start(predicting: bool, setup: Setup) -> Trial:
 def _readers(load: Callable[[Setup], Pictures], experiment: str) -> list[Contender]:
     return [
         Contender(f"charrec {experiment}", partial(reading, load, partial(charrec_reader, experiment))),
-        Contender("Tesseract 5, psm 10", partial(reading, load, tesseract_reader), "tesserocr"),
-        Contender("PP-OCRv6", partial(reading, load, partial(paddle_reader, 320, 6)), "rapidocr"),
-        Contender("PP-OCRv6, input cut to 48×48", partial(reading, load, partial(paddle_reader, 48, 16)), "rapidocr"),
+        Contender("Tesseract 5, psm 10", partial(reading, load, _tesseract), "tesserocr"),
+        Contender("PP-OCRv6", partial(reading, load, partial(_paddle, 320, 6)), "rapidocr"),
+        Contender("PP-OCRv6, input cut to 48×48", partial(reading, load, partial(_paddle, 48, 16)), "rapidocr"),
     ]
 
 
@@ -128,6 +96,12 @@ CASES = [
         "read_print",
         "Reading 2,000 synthetic Hanzi: 500 in each of four unseen fonts, 32 px",
         _readers(printed, "chinese_print"),
+        before=partial(train_once, "chinese_print"),
+    ),
+    Case(
+        "read_clutter",
+        "Reading 360 synthetic Hanzi that are tightly cropped, boxed, underlined, shadowed or between neighbours",
+        _readers(cluttered, "chinese_print"),
         before=partial(train_once, "chinese_print"),
     ),
     Case(

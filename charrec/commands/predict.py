@@ -12,7 +12,7 @@ from charrec.core.paths import user_path
 from charrec.data.files import image_files
 from charrec.data.formats.sheets import REJECTED, format_row
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import ImageLike, Page, pages
+from charrec.imaging.images import Page, pages
 from charrec.imaging.ink import Polarity
 from charrec.layout.sheets import read_sheet
 from charrec.modelfile import load
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 Source = str | Page
 
 _NOTHING = Prediction(None, 0.0, [])
+_FAINT, _LIKELY = 90, 0.5  # a mark lighter than this grey is a smudge, unless it is read with this confidence
 
 
 def run(options: Namespace) -> int:
@@ -48,6 +49,20 @@ def run(options: Namespace) -> int:
     return int(printer.failed)
 
 
+def predict_sheet(
+    recognizer: Recognizer, sheet: Source, rows: int, columns: int, top: int = 1, min_confidence: float = 0.0
+) -> list[Prediction | None]:
+    """A result for each box, row by row; None for an empty one, or one with only a smudge."""
+    boxes = {place: box for place, box in enumerate(read_sheet(sheet, rows, columns)) if box is not None}
+    results = recognizer.predict(boxes.values(), top=top, min_confidence=min_confidence, ink="dark")
+    written = {
+        place: result
+        for (place, box), result in zip(boxes.items(), results, strict=True)
+        if box.min() < _FAINT or result.confidence >= _LIKELY
+    }
+    return [written.get(place) for place in range(rows * columns)]
+
+
 @dataclass
 class _Printer:
     """Reads and prints, and carries on past whatever cannot be read."""
@@ -69,7 +84,8 @@ class _Printer:
                 yield from pages(file)
 
     def print_images(self, sources: Sequence[Source], ink: Polarity) -> None:
-        for source, prediction in zip(sources, self._predict(sources, ink), strict=True):
+        predictions = self.recognizer.predict(sources, top=self.top, min_confidence=self.min_confidence, ink=ink)
+        for source, prediction in zip(sources, predictions, strict=True):
             if prediction.hint:
                 log.warning("%s: %s", source, prediction.hint)
             if prediction.error:
@@ -82,12 +98,10 @@ class _Printer:
 
     def print_sheet(self, sheet: Source, rows: int, columns: int, titled: bool) -> None:
         try:
-            boxes = read_sheet(sheet, rows, columns)
+            predictions = predict_sheet(self.recognizer, sheet, rows, columns, self.top, self.min_confidence)
         except CharrecError as error:
             self._fail(sheet, str(error))
             return
-        written = iter(self._predict([box for box in boxes if box is not None], "dark"))  # as boxes are cut
-        predictions = [None if box is None else next(written) for box in boxes]
         if self.as_json:
             for place, prediction in enumerate(predictions):
                 row, column = divmod(place, columns)
@@ -99,9 +113,6 @@ class _Printer:
         labels = ["" if prediction is None else prediction.text or REJECTED for prediction in predictions]
         for first in range(0, len(labels), columns):
             print(format_row(labels[first : first + columns], tabs))
-
-    def _predict(self, images: Sequence[ImageLike], ink: Polarity) -> list[Prediction]:
-        return self.recognizer.predict(images, top=self.top, min_confidence=self.min_confidence, ink=ink)
 
     def _fail(self, source: Source, message: str) -> None:
         self.failed = True

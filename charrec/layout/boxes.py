@@ -42,7 +42,7 @@ def cut_boxes(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
                 ink, inside = _ink(depth, factor * page.to_picture(_corners(grid.sides)))
                 shape = rows, columns, *ink.shape[1:]
                 if agrees(ink.reshape(shape), inside.reshape(shape), grid.halved):
-                    return [_on_white(box) if box.any() else None for box in refocus(ink)]
+                    return _on_white(refocus(ink))
     raise CharrecError(
         f"no grid of {rows} × {columns} boxes (rows × columns) was found; it needs exactly that many evenly spaced "
         f"boxes, ruled or parted by ticks on a line, and skewed by less than {MAX_SKEW}°"
@@ -83,5 +83,13 @@ def _ink(depth: Image.Image, corners: Floats) -> tuple[Levels, Mask]:
     return writing(remove_guides(boxes, inside), inside, beyond), inside
 
 
-def _on_white(ink: Levels) -> Grey:
-    return np.pad(255 - (255 / ink.max() * ink).round().astype(np.uint8), _MARGIN, constant_values=255)
+def _on_white(boxes: Levels) -> list[Grey | None]:
+    """The sheet's usual ink becomes black, and what is fainter stays so."""
+    peaks = boxes.max((1, 2))
+    usual = np.median(peaks[peaks > 0]) if peaks.any() else 1
+    greys = (
+        255 - (255 / max(peak, usual) * box).round().astype(np.uint8) for box, peak in zip(boxes, peaks, strict=True)
+    )
+    return [
+        np.pad(grey, _MARGIN, constant_values=255) if peak else None for grey, peak in zip(greys, peaks, strict=True)
+    ]

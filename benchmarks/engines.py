@@ -1,0 +1,62 @@
+"""General OCR engines, as readers of single characters."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
+
+
+def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "") -> Reader:
+    """An engine for each thread, kept loaded: several times quicker than starting the program for each image."""
+    os.environ["OMP_THREAD_LIMIT"] = "1"
+    from tesserocr import PSM, PyTessBaseAPI
+
+    tessdata = os.environ.get("TESSDATA_PREFIX", "/usr/share/tesseract-ocr/5/tessdata")
+    engines = [PyTessBaseAPI(tessdata, language, PSM.SINGLE_CHAR) for _ in range(threads)]
+    for engine in engines:
+        engine.SetVariable("tessedit_char_whitelist", only)
+
+    def read_share(engine: PyTessBaseAPI, images: Sequence[Image.Image]) -> list[str]:
+        texts = []
+        for image in images:
+            engine.SetImageBytes(image.tobytes(), image.width, image.height, 1, image.width)
+            texts.append(engine.GetUTF8Text().strip())
+        return texts
+
+    def read(images: Sequence[Image.Image]) -> list[str]:
+        size = -(-len(images) // len(engines))
+        with ThreadPoolExecutor(len(engines)) as pool:
+            shares = pool.map(read_share, engines, [images[at : at + size] for at in range(0, len(images), size)])
+            return [text for share in shares for text in share]
+
+    return read
+
+
+def paddle_reader(width: int, batch: int, threads: int) -> Reader:
+    """PP-OCRv6's recogniser alone, with no detection. It pads every image to `width`, which is 320 as shipped."""
+    import rapidocr
+    from rapidocr.ch_ppocr_rec import TextRecInput
+
+    engine = rapidocr.RapidOCR(
+        params={
+            "Global.use_det": False,
+            "Global.use_cls": False,
+            "Global.log_level": "error",
+            "Rec.model_path": str(Path(rapidocr.__file__).parent / "models" / "PP-OCRv6_rec_small.onnx"),
+            "Rec.rec_img_shape": [3, 48, width],
+            "Rec.rec_batch_num": batch,
+            "EngineConfig.onnxruntime.intra_op_num_threads": threads,
+        }
+    )
+    engine(np.full((48, 48, 3), 255, np.uint8))  # loads the model
+
+    def read(images: Sequence[Image.Image]) -> list[str]:
+        arrays = [np.asarray(image.convert("RGB")) for image in images]
+        return [text.strip() for text in engine.text_rec(TextRecInput(arrays)).txts]
+
+    return read
