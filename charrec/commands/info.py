@@ -27,7 +27,8 @@ def run(options: Namespace) -> int:
         *(("step", f"{step.name}: {step.extra_repr()}") for step in recognizer.steps),
         ("model", f"{recognizer.model.name}: {recognizer.model.extra_repr()}"),
         *_plain(facts["method"]),
-        *_plain(recognizer.notes),
+        *_plain({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
+        ("judges of fit", str(len(recognizer.fit.judges))),
     ]
     width = max(len(name) for name, _ in rows)
     for name, value in rows:

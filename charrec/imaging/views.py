@@ -106,7 +106,7 @@ class Side:
     @property
     def is_shaded(self) -> bool:
         is_uneven = np.ptp(self._paper) > _UNEVEN * self.picture.spread
-        return is_uneven and steepest_step(self._paper) < _GENTLE * steepest_step(self.calm)
+        return bool(is_uneven) and steepest_step(self._paper) < _GENTLE * steepest_step(self.calm)
 
     def even_out(self, liberties: dict[str, float]) -> View | None:
         return self._view(evenly_lit(self.tones, self._paper, self.dark), liberties) if self.has_marks else None
