@@ -22,9 +22,10 @@ from charrec.nn.search import highest
 _GOOD_FIT = 4.0  # no other reading is looked for
 _FAIR_FIT = -1.0  # nor is one for a spotless glyph with room round it
 _BEST_FIT = 7.0  # a better fit is no reason to prefer a reading: the half of a character may fit better than the whole
-_BLANK_FIT = 3.0  # of the reading that there is nothing but ruling
+_BLANK_FIT = 5.0  # of the reading that there is nothing but ruling
 _LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
 _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
+_SHARPNESS = 1.5  # of the fit, in the confidence: a judge that learns through so much noise is too modest
 _LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
 
 
@@ -136,7 +137,7 @@ class Recognizer(nn.Module):
         classes = highest(scores, min(top, scores.shape[1]))
         confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
         if fit is not None:
-            confidences = confidences * fit.sigmoid()[:, None]
+            confidences = confidences * (_SHARPNESS * fit).sigmoid()[:, None]
         possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
             possible &= (inputs.flatten(1).amax(1, keepdim=True) > 0).to(self.device)

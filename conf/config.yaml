@@ -23,7 +23,8 @@ noise:
 
 # After training, learn what is not a character of the set at all, so that confidence falls for it.
 fit:
-  samples: 6000  # of characters, and as many made-up impostors; 0: skip this
+  samples: 8000  # of characters, and as many made-up impostors; 0: skip this
+  lenience: 2.5  # added to the log odds of being a character, since most pictures that people give are one
 
 hydra:
   job:

@@ -121,7 +121,7 @@ class Experiment:
             calibrated_on = calibrate(recognizer, train, held_out)
         if self.fit.samples and train.columns is None:
             with seeded(self.seed, "fit", device=device):
-                add_judge(recognizer, train.inputs, self.distortion, self.fit.samples)
+                add_judge(recognizer, train.inputs, self.distortion, self.fit)
         recognizer.notes = {
             "experiment": self.name,
             "seed": self.seed,

@@ -30,8 +30,11 @@ _STRIDES = {"gb2312": 23, "hangul": 97}  # to take a few hundred of each
 _SIZE = 48  # pixels to the em
 
 
-def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> Tensor:
-    """Uint8 `[count, 64, 64]`, made from a set's `canvases` `[N, 64, 64]` and from characters not in `labels`."""
+def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> tuple[Tensor, Tensor]:
+    """Uint8 `[count, 64, 64]`, made from a set's `canvases` `[N, 64, 64]` and from characters not in `labels`.
+
+    Also gives which of them `[count]` must be refused however like a character they are, as a line is like 一.
+    """
     random = np.random.default_rng(int(torch.randint(2**31, ())))
     own = canvases.numpy()
 
@@ -42,11 +45,12 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> Ten
     kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools * 2 if len(pool)]
     kinds += [_word, _scribble, _blots] * 3 + [_inside_out, _boxed] * 2
     kinds += [_scribble, _crowded, _ruling, _fragment]
-    patches = [kinds[number % len(kinds)](random, glyph) for number in range(count)]
+    drawn = [kinds[number % len(kinds)] for number in range(count)]
+    patches = [kind(random, glyph) for kind in drawn]
     impostors = np.zeros((count, CANVAS, CANVAS), np.uint8)
     for patch, canvas in zip(patches, impostors, strict=True):
         draw(Ink(patch, max(1, int(patch.max())), _box(patch)), canvas)
-    return torch.from_numpy(impostors)
+    return torch.from_numpy(impostors), torch.tensor([kind in (_word, _ruling) for kind in drawn])
 
 
 @cache
@@ -67,7 +71,9 @@ def _stranger(pool: Samples, random: Generator, glyph: Glyphs) -> Patch:
 def _word(random: Generator, glyph: Glyphs) -> Patch:
     """Several characters in a row, or sometimes in a column."""
     upright, gap = random.random() < 0.15, int(random.integers(14))
-    glyphs = [glyph().T if upright else glyph() for _ in range(random.choice([2, 2, 2, 2, 2, 3, 3, 4, 6, 9, 14, 24]))]
+    glyphs = [
+        glyph().T if upright else glyph() for _ in range(random.choice([2, 2, 2, 2, 2, 3, 3, 4, 6, 9, 14, 24, 36]))
+    ]
     return _side_by_side(glyphs, gap).T if upright else _side_by_side(glyphs, gap)
 
 

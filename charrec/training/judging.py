@@ -23,16 +23,18 @@ _ROUGH = Distortion(
 _BATCH, _SAMPLES_PER_STEP = 256, 10
 _RATE, _WEIGHT_DECAY = 0.005, 1.0
 _INPUT_NOISE = 1.0  # as large as the features' own spread, so that no detail of the made-up pictures is relied on
-_TWIN = 0.7  # of what rough distortion does to a character: an impostor nearer than that to one is left out
+# Gaps between an impostor and the nearest character. To learn to refuse + would be to refuse 十, so a twin is left out;
+# and to insist on refusing kin, such as a rare Hanzi, would be to refuse the common ones in an unfamiliar typeface.
+_TWIN, _KIN = 0.85, 1.1
 _ODDEST, _LIKEST = 0.02, 0.1  # the shares of the characters and of the impostors that count as hard
-_BENEFIT_OF_DOUBT = 2.5  # in log odds: half of the judge's examples are impostors, but few of a user's pictures are
 
 
 @dataclass(frozen=True)
 class FitSettings:
     """The keys under `fit`; conf/config.yaml explains each."""
 
-    samples: Annotated[int, Between(0, 1_000_000)] = 6000
+    samples: Annotated[int, Between(0, 1_000_000)] = 8000
+    lenience: Annotated[float, Between(-20, 20)] = 2.5
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -44,31 +46,35 @@ class _Evidence(NamedTuple):
 
 
 @torch.no_grad()
-def add_judge(recognizer: Recognizer, canvases: Tensor, distortion: Distortion, count: int) -> None:
-    """Add a judge that accepts the likes of `canvases` `[N, 64, 64]`, learned from `count` of them and of impostors."""
+def add_judge(recognizer: Recognizer, canvases: Tensor, distortion: Distortion, settings: FitSettings) -> None:
+    """Add a judge that accepts the likes of `canvases` `[N, 64, 64]`, as they are and under `distortion`."""
+    count = settings.samples
     distortions, steps = [None, distortion, distortion, _ROUGH, _ROUGH], max(1, count // _SAMPLES_PER_STEP)
     own = _drawn(canvases, min(len(canvases), 4 * count))
-    impostors = make_impostors(canvases, set(recognizer.labels), count)
+    impostors, essential = make_impostors(canvases, set(recognizer.labels), count)
     plain_own, plain_fake = (_evidence(recognizer, each, [None]) for each in (own, impostors))
-    distinct = _distinct(recognizer, own, plain_own.views, plain_fake.views)
-    impostors, plain_fake = impostors[distinct], _Evidence(*(each[distinct.to(each.device)] for each in plain_fake))
+    gaps = _gaps(recognizer, own, plain_own.views, plain_fake.views)
+    gaps = gaps.clamp(min=_TWIN).where(essential, gaps)
     real = _evidence(recognizer, _drawn(own, count), distortions)
-    fake = _evidence(recognizer, _drawn(impostors, count), [None, *distortions])
+    fake = _evidence(recognizer, _drawn(impostors[gaps >= gaps.median().clamp(max=_TWIN)], count), [None, *distortions])
     # A brief first judge finds the hard cases: among thousands of Hanzi, the few as plain as 一 would pass for ruling.
     first = _train(real, fake, steps // 3 + 1)
     oddest = own[first(*plain_own).argsort()[: 1 + int(_ODDEST * len(own))].cpu()]
-    likest = impostors[first(*plain_fake).argsort(descending=True)[: 1 + int(_LIKEST * len(impostors))].cpu()]
+    odds = first(*plain_fake).cpu().where(gaps >= _KIN, -torch.inf)
+    likest = impostors[odds.argsort(descending=True)[: 1 + int(_LIKEST * len(impostors))]]
     real = _joined(real, _evidence(recognizer, _drawn(oddest, count // 4 + 1), distortions))
     fake = _joined(fake, _evidence(recognizer, _drawn(likest, count // 4 + 1), [None, distortion]))
-    recognizer.fit.judges.append(_train(real, fake, steps))
+    judge = _train(real, fake, steps)
+    judge.output.bias.add_(settings.lenience)
+    recognizer.fit.judges.append(judge)
 
 
-def _distinct(recognizer: Recognizer, own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
-    """The rows of the impostors that differ from every character. To learn to refuse + would be to refuse 十."""
+def _gaps(recognizer: Recognizer, own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
+    """How far `[N]` each impostor lies from the nearest character, where rough distortion moves a character by 1."""
     some = slice(recognizer.chunk_size)
     usual = (_evidence(recognizer, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
     gaps = (fake_views - own_views[nearest(fake_views, own_views)[:, 0]]).norm(dim=1)
-    return (gaps >= (_TWIN * usual).minimum(gaps.median())).cpu().nonzero()[:, 0]
+    return (gaps / usual.clamp(min=1e-9)).cpu()
 
 
 def _joined(first: _Evidence, second: _Evidence) -> _Evidence:
@@ -113,5 +119,4 @@ def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
         optimizer.step()
         optimizer.zero_grad()
     judge.features.bias.sub_(judge.features.weight.div_(spread) @ centre)
-    judge.output.bias.add_(_BENEFIT_OF_DOUBT)
     return judge

@@ -9,10 +9,10 @@ from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
 from charrec.training.feed import distorted_inputs, through
-from charrec.training.judging import add_judge
+from charrec.training.judging import FitSettings, add_judge
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
-_JUDGED_SAMPLES = 3000
+_FIT = FitSettings(samples=3000)
 
 
 @torch.no_grad()
@@ -33,6 +33,6 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     recognizer.labels = labels
     if recognizer.fit.judges:  # they would take the new samples for impostors
         with seeded(0, "fit"):
-            add_judge(recognizer, samples.inputs, distortion, _JUDGED_SAMPLES)
+            add_judge(recognizer, samples.inputs, distortion, _FIT)
     recognizer.notes["added_samples"] = recognizer.notes.get("added_samples", 0) + len(samples)
     return new

@@ -12,3 +12,5 @@ model:
   max_steps: 900
 distortion:
   fresh: 0.95
+fit:
+  lenience: 3.2
