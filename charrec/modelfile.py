@@ -63,6 +63,12 @@ def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Re
     return recognizer.to(target)
 
 
+def stored_version(path: str | os.PathLike[str]) -> int:
+    """The format of a file that `load` has accepted."""
+    with safe_open(locate(path), "pt") as content:
+        return json.loads(content.metadata()[_KEY])["format_version"]
+
+
 def locate(path: str | os.PathLike[str]) -> Path:
     file = user_path(path)
     return file / MODEL_FILE if file.is_dir() else file

@@ -24,6 +24,7 @@ _FAIR_FIT = -1.0  # nor is one for a spotless glyph with room round it
 _BEST_FIT = 7.0  # a better fit is no reason to prefer a reading: the half of a character may fit better than the whole
 _BLANK_FIT = 5.0  # of the reading that there is nothing but ruling
 _LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
+_REFUSED = -40.0  # stands for that logarithm when the model rules out every class
 _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
 _SHARPNESS = 1.5  # of the fit, in the confidence: a judge that learns through so much noise is too modest
 _LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
@@ -170,7 +171,8 @@ class Recognizer(nn.Module):
             for row, (numbers, shares, misfit, error) in enumerate(outcomes):
                 candidates = [Candidate(self.labels[n], p) for n, p in zip(numbers, shares, strict=True) if n >= 0]
                 text = candidates[0].text if candidates and shares[0] >= min_confidence else None
-                hint = _LINE_HINT if misfit and candidates and looks_like_line(inputs[row].numpy()) else None
+                is_line = misfit and candidates and _is_line(inputs[row], originals[row])
+                hint = _LINE_HINT if is_line else None
                 results.append(Prediction(text, shares[0], candidates, error, hint))
         return results
 
@@ -181,7 +183,7 @@ class Recognizer(nn.Module):
             _, _, scores, fit = self.assess(chunk)
             logits, blank = scores / self.temperature, (chunk.flatten(1).amax(1) == 0).to(self.device)
             if self.fit.judges:
-                lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(0)
+                lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(_REFUSED)
                 merits.append((fit.clamp(max=_BEST_FIT) + _LEAD_WORTH * lead).where(~blank, _BLANK_FIT))
             else:  # a refusal stays finite, so that some reading is kept
                 merits.append((_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6))
@@ -205,3 +207,9 @@ class Recognizer(nn.Module):
 def _is_settled(original: Original, fit: float) -> bool:
     """Whether a picture's first canvas fits so well that no other reading is worth its time."""
     return original.spotless and (fit >= _GOOD_FIT or (fit >= _FAIR_FIT and original.is_roomy))
+
+
+def _is_line(canvas: Tensor, original: Original | None) -> bool:
+    """Whether the reading that was chosen, or else the picture's plainest, is a row of marks."""
+    plainest = Pictures(torch.zeros_like(canvas)[None], [original and original._replace(spotless=False)], [None])
+    return looks_like_line(canvas.numpy()) or looks_like_line(plainest.guessed()[0].numpy())

@@ -7,6 +7,7 @@ import torch
 from PIL import Image, ImageDraw, ImageFont
 
 from charrec.imaging.images import EncodedImage
+from charrec.imaging.pictures import read_pictures
 from tests.support import SANS_SC
 
 
@@ -26,6 +27,11 @@ def encoded(picture, kind, **options):
 
 def in_memory(picture):
     return EncodedImage("sheet.png", encoded(picture, "BMP"))
+
+
+def to_canvases(images, ink="auto"):
+    """The best guess at each picture's ink, with no recogniser to choose."""
+    return torch.cat([chunk.guessed() for chunk in read_pictures(images, ink=ink)])
 
 
 def likeness(first, second):

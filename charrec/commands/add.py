@@ -29,7 +29,15 @@ def run(options: Namespace) -> int:
     sizes = recognizer.notes.get("font_sizes", [64])
     samples = without_blanks(
         read_sources(
-            sources, ReadOptions(characters, sizes, options.encoding, only=set(characters) or None, ink=options.ink)
+            sources,
+            ReadOptions(
+                characters,
+                sizes,
+                options.encoding,
+                only=set(characters) or None,
+                ink=options.ink,
+                known=recognizer.labels,
+            ),
         )
     )
     with naming(options.model):

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from charrec.errors import abridge
-from charrec.modelfile import describe, load, locate
+from charrec.modelfile import describe, load, locate, stored_version
 from charrec.report.wording import words
 
 
@@ -13,6 +13,7 @@ def run(options: Namespace) -> int:
     recognizer = load(options.model)
     facts = {
         **describe(recognizer),
+        "format_version": stored_version(options.model),
         "classes": len(recognizer.labels),
         "bytes": locate(options.model).stat().st_size,
         "method": recognizer.model.summary(recognizer.labels),

@@ -138,6 +138,7 @@ def _print_record(source: Source, prediction: Prediction, **more: object) -> Non
         "text": prediction.text,
         "confidence": prediction.confidence,
         "candidates": [candidate._asdict() for candidate in prediction.candidates],
+        **({"hint": prediction.hint} if prediction.hint else {}),
         **more,
     }
     print(json.dumps(record, ensure_ascii=False))

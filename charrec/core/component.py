@@ -95,6 +95,9 @@ class Model(Component):
         """The method's own pass marks `[N]` for test samples; evaluation reports each as a rate."""
         return {}
 
-    def add(self, features: Tensor, targets: Tensor, classes: int) -> None:
-        """Learn `features` `[N, ...]` of `targets` `[N]` on top of what is known, growing to `classes`."""
+    def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
+        """Learn `features` `[N, ...]` of `targets` `[N]` on top of what is known, growing to `classes`.
+
+        `origins` `[N]` are as a `TrainingSet` has them.
+        """
         raise CharrecError(f"a {self.name} model cannot learn characters without retraining; BWS and ART can")

@@ -19,6 +19,7 @@ from charrec.imaging.tones import Grey
 Picture = tuple[str, ImageLike | CharrecError]
 
 _CHUNK_PICTURES, _CHUNK_BYTES = 2048, 2**25
+_SETTLING = 8 * CANVAS**2  # bytes that a doubtful picture's readings take while the set is settled
 _NOTHING = np.zeros((1, 1), np.uint8)
 
 
@@ -27,11 +28,12 @@ def collect(pictures: Iterable[Picture], source: object, part: Part = "train", i
     labels: list[str] = []
     unreadable: list[str] = []
     originals: list[Original | None] = []
+    kept = 0  # bytes, beyond a canvas for each picture
     pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
     for chunk in _chunks(pictures):
         with naming(source):
             check_samples(len(labels) + len(chunk))
-            _check_memory(len(labels) + len(chunk))
+            _check_memory(len(labels) + len(chunk), kept)
         unreadable += [str(image) for _, image in chunk if isinstance(image, CharrecError)]
         fetched = [(label, image) for label, image in chunk if not isinstance(image, CharrecError)]
         waiting = (label for label, _ in fetched)
@@ -40,6 +42,7 @@ def collect(pictures: Iterable[Picture], source: object, part: Part = "train", i
             unreadable += filter(None, read.errors)
             read = read._replace(originals=[each and _kept(each, part) for each in read.originals])
             originals += filter(None, read.originals)
+            kept += sum(each.grey.size + _SETTLING * (not each.spotless) for each in read.originals if each)
             pixels += read.guessed().numpy()[[not error for error in read.errors]].tobytes()
     inputs = torch.from_numpy(np.frombuffer(pixels, np.uint8).reshape(-1, CANVAS, CANVAS))
     return Samples(inputs, labels, unreadable=unreadable, originals=originals)
@@ -62,9 +65,11 @@ def _kept(original: Original, part: Part) -> Original:
     return original._replace(grey=working_copy(grey, original.ink))
 
 
-def _check_memory(canvases: int) -> None:
+def _check_memory(canvases: int, more: int) -> None:
     """Refuse pictures that cannot fit, before the system kills the process without a word."""
-    if hasattr(os, "sysconf") and canvases * CANVAS**2 > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+    if hasattr(os, "sysconf") and canvases * CANVAS**2 + more > os.sysconf("SC_PAGE_SIZE") * os.sysconf(
+        "SC_PHYS_PAGES"
+    ):
         raise CharrecError(f"{canvases:,} pictures need more memory than this machine has; data.only keeps fewer")
 
 

@@ -14,7 +14,7 @@ from charrec.imaging.pictures import Original
 
 log = logging.getLogger(__name__)
 
-_FILES = "files"  # the group of samples that come from no font
+FILES = "files"  # the group of samples that come from no font
 
 Part = Literal["train", "test"]  # of a data set that comes with both
 
@@ -46,7 +46,7 @@ class Samples:
 
     def select(self, rows: Sequence[int]) -> Self:
         groups = self.groups and [self.groups[row] for row in rows]
-        labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {_FILES}
+        labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {FILES}
         inputs, originals = self.inputs[list(rows)], self.originals and [self.originals[row] for row in rows]
         return replace(self, inputs=inputs, labels=labels, groups=groups, synthetic=synthetic, originals=originals)
 
@@ -87,7 +87,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         return parts[0]
     if len({part.columns for part in parts}) > 1:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
-    groups = [group for part in parts for group in part.groups or [_FILES] * len(part)]
+    groups = [group for part in parts for group in part.groups or [FILES] * len(part)]
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),

@@ -42,6 +42,7 @@ class ReadOptions:
     part: Part = "train"  # to take from a data set that comes with both
     only: Collection[str] | None = None  # the labels to keep; None: all
     ink: Polarity = "auto"
+    known: Collection[str] = ()  # the labels of a model that is being added to
 
     def keeps(self, label: str) -> bool:
         return self.only is None or label in self.only
@@ -66,7 +67,7 @@ def _read_source(source: str, options: ReadOptions) -> Samples:
     if source.startswith(PREFIX):
         return _decode(read_catalog(source, options.part), source, options)
     if is_font(source):
-        return render_font(source, list(filter(options.keeps, options.characters)), options.sizes)
+        return render_font(source, list(filter(options.keeps, options.characters)), options.sizes, options.known)
     path = user_path(source)
     with naming(path):
         if not path.exists() and (name := catalog_name(source)):

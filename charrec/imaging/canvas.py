@@ -14,6 +14,7 @@ from charrec.imaging.tones import Grey
 CANVAS = 64
 _GLYPH = 60  # the ink's longer side; the rest keeps its soft edges
 _TWO_WIDE, _LONG = 1.2, 3.0  # times its thickness, a row of ink may be two characters, or must be several
+_GAP, _RIPPLE = 0.3, 0.8  # of the mean ink of a column: between two characters, and where many have run together
 
 
 def center_ink(ink: Tensor) -> Tensor:
@@ -44,7 +45,7 @@ def looks_like_line(canvas: Grey) -> bool:
     ink = canvas[top:bottom, left:right]
     ink, least = (ink, _TWO_WIDE) if ink.shape[1] > len(ink) else (ink.T, _LONG)
     along = ink.sum(0, dtype=np.int32)[2:-2]
-    is_uneven = len(along) > 0 and along.min() < (0.8 if ink.shape[1] > _LONG * len(ink) else 0.3) * along.mean()
+    is_uneven = len(along) > 0 and along.min() < (_RIPPLE if ink.shape[1] > _LONG * len(ink) else _GAP) * along.mean()
     return bool(ink.shape[1] > least * len(ink) and is_uneven)
 
 

@@ -15,6 +15,7 @@ from charrec.imaging.zooming import working_copy
 
 _BATCH = 64  # pictures whose readings are in memory at once
 _MOST_READINGS = 10  # of a picture in one round, the cheapest
+_WORD_DOUBT = 20.0  # in log odds: one character of a word fits perfectly, but is not what the picture shows
 _DOUBT = 0.4  # of what a reading costs beyond the picture's plainest
 
 
@@ -25,17 +26,18 @@ class Choice:
     canvas: Grey = field(default_factory=lambda: np.zeros((CANVAS, CANVAS), np.uint8))
     merit: float = -np.inf  # what the recogniser thinks of it, in log odds
     cost: float = 0.0
+    in_word: bool = False
     least_cost: float = np.inf  # of all the picture's readings
 
     @property
     def doubt(self) -> float:
         """What to take off the fit, since among many readings a far-fetched one may fit by chance."""
-        return _DOUBT * max(0.0, self.cost - self.least_cost)
+        return _DOUBT * max(0.0, self.cost - self.least_cost) + _WORD_DOUBT * self.in_word
 
-    def offer(self, canvas: Grey, merit: float, cost: float) -> None:
+    def offer(self, canvas: Grey, merit: float, cost: float, in_word: bool) -> None:
         self.least_cost = min(self.least_cost, cost)
         if merit - cost > self.merit - self.cost:
-            self.canvas, self.merit, self.cost = canvas, merit, cost
+            self.canvas, self.merit, self.cost, self.in_word = canvas, merit, cost, in_word
 
 
 def choose(
@@ -55,12 +57,14 @@ def choose(
             for row, more in rounds.items():
                 proposals = sorted(next(more, []), key=lambda proposal: proposal.cost)[:_MOST_READINGS]
                 if not number and originals[row].spotless:  # its canvas competes too, as the cheapest reading
-                    offers.append((row, canvases[row].numpy(force=True), min((p.cost for p in proposals), default=0.0)))
-                offers += [(row, _drawn(each), each.cost) for each in proposals]
+                    offers.append(
+                        (row, canvases[row].numpy(force=True), min((p.cost for p in proposals), default=0.0), False)
+                    )
+                offers += [(row, _drawn(each), each.cost, bool(each.liberties.get("in_word"))) for each in proposals]
             if offers:
-                scored = merits(torch.from_numpy(np.stack([canvas for _, canvas, _ in offers]))).tolist()
-                for (row, canvas, cost), merit in zip(offers, scored, strict=True):
-                    choices[row].offer(canvas, merit, cost)
+                scored = merits(torch.from_numpy(np.stack([offer[1] for offer in offers]))).tolist()
+                for (row, canvas, cost, in_word), merit in zip(offers, scored, strict=True):
+                    choices[row].offer(canvas, merit, cost, in_word)
             rounds = {row: more for row, more in rounds.items() if choices[row].merit - choices[row].doubt < enough}
     return choices
 

@@ -1,7 +1,7 @@
 """From images to what a recogniser starts with: the canvases of the spotless ones, and the rest as they are."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from pathlib import PurePath
@@ -68,11 +68,6 @@ def read_pictures(images: Iterable[ImageLike], chunk_size: int = 256, ink: Polar
         if not chunk.errors:
             return
         yield chunk
-
-
-def to_canvases(greys: Sequence[Grey] | Grey, ink: Polarity = "auto") -> Tensor:
-    """The best guess, with no recogniser, at the ink of pictures `[H, W]`: uint8 `[N, 64, 64]`, all zero if blank."""
-    return _read_chunk(greys, ink).guessed()
 
 
 def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:

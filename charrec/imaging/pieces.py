@@ -17,6 +17,9 @@ _DOT = 0.5  # of the pen's tip: a true dot is no smaller...
 _DOT_REACH = 0.35  # ...and may lie this many glyph lengths away
 _CRUMB = 0.02  # of the ink: a lighter piece may join the glyph but not widen it, or a trail of dust would lead anywhere
 _CORE = 0.45  # of the picture: a piece that comes this far in from an edge is not a neighbour's
+_ALIKE = 0.75  # of a glyph's height and width, which the next character of a word reaches...
+_NARROWEST, _LIGHTEST = 0.47, 0.35  # ...as it does this share of that height in width, and this share of its ink
+_DOT_LENGTH, _TINY = 4, 16  # pen widths; and pixels of a picture so small that a speck may be all there is
 _OVERHANG = 1.1  # a frame or an underline is so many times as long as what it goes with
 _FRAME_WIDTH = 0.06  # of its own length, at most
 
@@ -35,6 +38,7 @@ class Selection(NamedTuple):
     pixels: Mask  # [H, W]
     box: Box
     share: float  # of all the ink
+    in_word: bool  # what is left out beside it seems to be a whole character, and no sliver
 
 
 def selections(strokes: Mask, ink: Levels) -> Iterator[Selection]:
@@ -53,8 +57,8 @@ def selections(strokes: Mask, ink: Levels) -> Iterator[Selection]:
             rows, columns = places[number - 1]
             pieces.append(Piece(number, float(masses[number]), (rows.start, rows.stop, columns.start, columns.stop)))
     pen = stroke_width(strokes)
-    is_dot = pieces[0].length <= max(4 * pen, _DUST)
-    if (is_dot and pieces[0].mass < _CROWD * total) or (pieces[0].length <= _DUST and min(strokes.shape) > 8 * _DUST):
+    is_dot = pieces[0].length <= max(_DOT_LENGTH * pen, _DUST)
+    if (is_dot and pieces[0].mass < _CROWD * total) or (pieces[0].length <= _DUST and min(strokes.shape) > _TINY):
         return
     seen = set()
     for subset in dict.fromkeys(map(tuple, _subsets(pieces, strokes.shape))):
@@ -65,7 +69,12 @@ def selections(strokes: Mask, ink: Levels) -> Iterator[Selection]:
             chosen = np.zeros(count + 1, bool)
             chosen[list(numbers)] = True
             pixels = strokes if len(numbers) == count else chosen[labels]
-            yield Selection(pixels, _union(glyph), sum(piece.mass for piece in glyph) / total)
+            yield Selection(
+                pixels,
+                _union(glyph),
+                sum(piece.mass for piece in glyph) / total,
+                _in_word(glyph, pieces, strokes.shape[1]),
+            )
 
 
 def _subsets(pieces: list[Piece], shape: tuple[int, ...]) -> Iterator[list[Piece]]:
@@ -88,6 +97,24 @@ def _frames(piece: Piece, box: Box) -> bool:
     outline = 2 * (bottom - top + right - left)
     spans = (top < box[0] and bottom > box[1]) or (left < box[2] and right > box[3])
     return spans and piece.length > _OVERHANG * _length(box) and piece.mass < _FRAME_WIDTH * piece.length * outline
+
+
+def _in_word(glyph: list[Piece], pieces: list[Piece], width: int) -> bool:
+    """Whether the `pieces` to one side of the glyph are as large as a character, or share a tight crop with it."""
+    top, bottom, left, right = _union(glyph)
+    rest = [piece for piece in pieces if piece not in glyph]
+    before, after = (
+        [p for p in rest if p.box[3] <= (left + right) / 2],
+        [p for p in rest if p.box[2] >= (left + right) / 2],
+    )
+    for side, is_tight in ((before, right >= width - 1), (after, left <= 1)):
+        if side:
+            above, below, start, stop = _union(side)
+            is_wide = stop - start >= max(_NARROWEST * (bottom - top), _ALIKE * (right - left))
+            is_heavy = sum(piece.mass for piece in side) >= _LIGHTEST * sum(piece.mass for piece in glyph)
+            if _ALIKE < (below - above) / (bottom - top) < 1 / _ALIKE and is_heavy and (is_wide or is_tight):
+                return True
+    return False
 
 
 def _intruders(pieces: list[Piece], shape: tuple[int, ...], side: int) -> set[int]:

@@ -46,6 +46,7 @@ _COSTS = {
     "high": 2.0,
     "partial": 1.5,  # pieces are left out...
     "dropped": 3.5,  # ...which held this share of the ink
+    "in_word": 0.0,  # ...and may be a whole character, which does not make this one less likely the one meant
     "small": 1.0,  # the logarithm of the picture's size over the glyph's
     "off_centre": 6.0,  # in halves of the picture, summed over both axes
 }
@@ -68,8 +69,8 @@ def propose(grey: Grey, ink: Polarity = "auto", min_contrast: float = MIN_CONTRA
     A round's work is done only when it is asked for, so a caller saves time by stopping at a reading that fits.
     """
     picture = Picture(grey, min_contrast)
-    if picture.is_bar:
-        yield [Proposal(Ink(np.ones(grey.shape, np.float32), 1, (0, len(grey), 0, grey.shape[1])), True, {})]
+    if picture.is_bar(dark=ink != "light"):
+        yield [Proposal(Ink(np.ones(grey.shape, np.float32), 1, (0, len(grey), 0, grey.shape[1])), ink != "light", {})]
         return
     sides = picture.sides({"auto": (True, False), "dark": (True,), "light": (False,)}[ink])
     likely = [side for side in sides if side.border_share < sides[0].border_share + _CLEARLY_PAPER]
@@ -115,11 +116,12 @@ def _readings(view: View, level: _Level, areas: list[int]) -> Iterator[Proposal]
     common = {**view.liberties, "light": not side.dark, "low": level is _LOW, "high": level is _HIGH}
     common["border"] = 0 if side.is_spine else share(border(strokes))
     height, width = depth.shape
-    for pixels, box, kept in selections(strokes, ink):
+    for pixels, box, kept, in_word in selections(strokes, ink):
         top, bottom, left, right = box
         own = {
             "partial": min(1, (1 - kept) / _SOME),
             "dropped": 1 - kept,
+            "in_word": in_word,
             "small": -math.log(max((bottom - top) / height, (right - left) / width)),
             "off_centre": (abs(left + right - width) + abs(top + bottom - height)) / max(height, width),
         }

@@ -15,6 +15,8 @@ _SLOPING = 0.5  # the weight of three rows taken together, at which they score n
 _THICKEST = 0.06  # of the picture's longer side
 _SHORTEST = 24  # pixels: in a smaller picture every stroke is that thin
 _MOST_RULES = 24  # each way
+_EDGE = 0.25  # of a rule's strength, where it ends at its sides
+_DASH = 0.6  # a quantile of a rule's two ends that is its tone, even if it is dashed
 _DARKER = 1.4  # a pixel so many times as deep as its rule belongs to a stroke that runs along it
 
 
@@ -48,7 +50,7 @@ def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int,
     strengths, best = profiles.max(0), profiles.argmax(0)
     rules: list[tuple[int, int, float]] = []
     while len(rules) < _MOST_RULES and strengths[row := int(strengths.argmax())] >= faintest:
-        inside = (profiles[best[row]] > strengths[row] / 4).tolist()
+        inside = (profiles[best[row]] > _EDGE * strengths[row]).tolist()
         top, bottom = row, row + 1
         while top > 0 and inside[top - 1]:
             top -= 1
@@ -83,6 +85,6 @@ def _erase(depth: Levels, top: int, bottom: int, slope: float) -> None:
     inside, rows = (rows >= 0) & (rows < height), rows.clip(0, height - 1)
     band = depth[rows, columns] * inside
     peaks, end = band[1:-1].max(0), max(2, width // _SEGMENTS)
-    tone = quantile(np.concatenate([peaks[:end], peaks[-end:]]), 0.6)
+    tone = quantile(np.concatenate([peaks[:end], peaks[-end:]]), _DASH)
     filled = np.where(band[1:-1] > _DARKER * tone, band[1:-1], np.minimum(band[0], band[-1]))
     depth[rows[1:-1], columns] = np.minimum(filled, depth[rows[1:-1], columns])

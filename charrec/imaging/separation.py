@@ -7,6 +7,9 @@ import numpy as np
 from charrec.imaging.levels import Levels, border, quantile
 
 _SOFTEST_EDGE = 1 / 5  # of the picture: what changes more slowly is shading
+_SOFTEST_PIXELS = 3  # an edge this wide is sharp in any picture
+_BARE_BORDER = 0.3  # at least so much of the border is taken to be paper
+_CLEARLY = 2  # times the least contrast
 _NOISE_STEP = 6.5  # standard deviations: the largest step that grain alone makes between two pixels
 _SPECKS = 0.002  # of the pixels
 _HIGHEST_PAPER = 0.85  # of the range of tones
@@ -29,8 +32,8 @@ def separate(tones: Levels, least: float, noise: float) -> Separation | None:
     lowest, highest = float(ordered[0]), float(ordered[-1])
     if highest - lowest < least:
         return None
-    outside, speckless = quantile(border(tones), 0.3), float(ordered[-1 - int(_SPECKS * len(ordered))])
-    if speckless - outside > 2 * least:  # a black speck must not outshine a faint glyph
+    outside, speckless = quantile(border(tones), _BARE_BORDER), float(ordered[-1 - int(_SPECKS * len(ordered))])
+    if speckless - outside > _CLEARLY * least:  # a black speck must not outshine a faint glyph
         highest = speckless
     # The border is mostly paper, but in a tight crop it may be all ink.
     divide = min((outside + highest) / 2, lowest + _HIGHEST_PAPER * (highest - lowest))
@@ -38,7 +41,7 @@ def separate(tones: Levels, least: float, noise: float) -> Separation | None:
     paper = float(ordered[bare // 2])
     full = float(ordered[(bare + 3 * len(ordered)) // 4 - 1]) - paper
     steepest = steepest_step(tones) - _NOISE_STEP * noise
-    if full < least or max(steepest * _SOFTEST_EDGE * max(tones.shape), 3 * steepest) < full:
+    if full < least or max(steepest * _SOFTEST_EDGE * max(tones.shape), _SOFTEST_PIXELS * steepest) < full:
         return None
     return Separation(tones - paper, full)
 

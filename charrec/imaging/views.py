@@ -22,7 +22,8 @@ _GROUND, _SAME_TONE = 0.9, 0.1  # so much of a picture, within this share of the
 _FAINTEST_RULE = 0.06  # of full ink
 _FAINTEST_REST = 0.25  # of full ink: what is fainter, once the rules are erased, is only their remains
 _STRIP = 2.5  # times as long as it is wide, a picture may be a tight crop of 一, - or l...
-_BAR_SPREAD, _BAR_TONE = 48, 160  # ...and is nothing else if it is so even and dark
+_BAR_SPREAD, _BAR_TONE = 48, 160  # ...and is nothing else if it is so even and dark...
+_BAR_WIDTH, _LONG_BAR = 12, 6  # ...and so few pixels wide, or so many times as long
 _SPINE_ENDS = 0.15  # of a strip, where a bar may be rounded
 
 
@@ -39,11 +40,17 @@ class Picture:
         self.tones = grey.astype(np.float32) * (255 if grey.max() == 1 else 1)  # a mask of zeros and ones
         self.spread = float(np.ptp(self.tones))
         self.is_strip = max(grey.shape) >= _STRIP * min(grey.shape)
-        self.is_bar = self.is_strip and self.spread < _BAR_SPREAD and grey.max() < _BAR_TONE
         self.calm, self.grain = blur(self.tones), grain(self.tones)
         self.least = max(min_contrast, CLEAR_OF_NOISE * self.grain)  # the least contrast that ink may have
         if self.grain > _GRAINY * self.spread:
             self.tones, self.grain = self.calm, _BLURRED_GRAIN * self.grain
+
+    def is_bar(self, dark: bool) -> bool:
+        """Whether it is all ink: a stroke, cropped so tightly that no paper shows."""
+        short, long = sorted(self.tones.shape)
+        palest = self.tones.max() if dark else 255 - self.tones.min()
+        is_thin = self.is_strip and (short <= _BAR_WIDTH or long >= _LONG_BAR * short)
+        return bool(is_thin and self.spread < _BAR_SPREAD and palest < _BAR_TONE)
 
     def sides(self, polarities: tuple[bool, ...]) -> list["Side"]:
         """Those polarities that may hold a glyph, the one with the least of the border first."""

@@ -93,7 +93,7 @@ class ART(Model):
         for net, shared, inside in zip(self.details, self.shared, self.search(rough, 1).T, strict=True):
             net.learn(detailed[inside] & ~shared, targets[inside])
 
-    def add(self, features: Tensor, targets: Tensor, classes: int) -> None:
+    def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         # Stage 1 stays as it is: changing it could send known characters to clusters that never learned them.
         self.classes = classes
         for _ in range(self.epochs):

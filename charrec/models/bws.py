@@ -89,22 +89,27 @@ class BWS(Model):
     def stages(self) -> list[Stage]:
         return [_Map(self), _Library(self)]
 
-    def add(self, features: Tensor, targets: Tensor, classes: int) -> None:
-        if self.library == "means":
-            targets, members, counts = targets.unique(return_inverse=True, return_counts=True)
-            sums = features.new_zeros(len(targets), *features.shape[1:]).index_add_(0, members, features)
-            features = sums / counts.view(-1, *[1] * (sums.ndim - 1))
+    def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         self.classes = classes
+        if self.library == "means":
+            learned, numbers = targets.unique(return_inverse=True)
+            means = self.standards(
+                FeatureTable(features, numbers.cpu(), len(learned), features.device, len(features), origins)
+            )
+            features, targets = means.table, learned[means.targets.to(learned.device)]
         self.store(self.encode(features), targets)
 
-    def find_forms(self, originals: FeatureTable) -> FeatureTable:
-        """The mean of each form that a class takes among the `originals`, such as a 1 with a foot and one without."""
-        rows, counts = originals.table.flatten(1), originals.targets.bincount(minlength=self.classes)
+    def standards(self, data: TrainingSet) -> FeatureTable:
+        """The mean of each class, or of each form that it takes, such as a 1 with a foot and one without."""
+        if self.forms == 1:
+            return data.class_means
+        originals = data.origin_means
+        rows, counts = originals.table.flatten(1), originals.targets.bincount(minlength=data.classes)
         reach = torch.where(counts >= _FEWEST_FOR_FORMS, self.form_reach * rows.shape[1], math.inf).to(rows.device)
         most = min(self.forms, int(counts.max())) if counts.max() >= _FEWEST_FOR_FORMS else 1
-        centres, owners = class_centres(rows, originals.targets.to(rows.device), self.classes, most, reach)
+        centres, owners = class_centres(rows, originals.targets.to(rows.device), data.classes, most, reach)
         forms = centres.unflatten(1, originals.table.shape[1:])
-        return FeatureTable(forms, owners.cpu(), self.classes, originals.device, originals.chunk_size)
+        return FeatureTable(forms, owners.cpu(), data.classes, originals.device, originals.chunk_size)
 
     def store(self, codes: Tensor, owners: Tensor) -> None:
         """Append sequences `[N, blocks]` of the classes `owners` `[N]` to the library."""
@@ -144,10 +149,7 @@ class _LibraryStage(Stage):
         self.model = model
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        model = self.model
-        if model.library == "samples":
-            return data
-        return data.class_means if model.forms == 1 else model.find_forms(data.origin_means)
+        return self.model.standards(data) if self.model.library == "means" else data
 
 
 class _Map(_LibraryStage):

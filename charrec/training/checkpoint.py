@@ -1,6 +1,7 @@
 """The state of a run between two epochs."""
 
 import io
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ import torch
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.nn.collective import rank, share_from_first_rank
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2  # laid out as 1, whose runs began with other presets and another way to find ink
 
@@ -50,16 +53,20 @@ class CheckpointFile:
         write_atomically(self.path, content.getvalue())
         self.saved_at = time.monotonic()
 
-    def read(self) -> Checkpoint | None:
+    def read(self, from_pictures: bool = False) -> Checkpoint | None:
         with naming(self.path):
             content = _shared_content(self.path)
             if content is None:
                 return None
             saved = _parse(content)
-            # Format 1 found the ink of doubtful pictures in another way, so its command line has to vouch for the data.
-            vouched = saved["format_version"] == 1 and _settings(saved["arguments"]) == _settings(self.arguments) != []
-            if saved["fingerprint"] != self.fingerprint and not vouched:
-                raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
+            if saved["fingerprint"] != self.fingerprint:
+                # Format 1 found the ink of pictures in another way, so only its command line can vouch for them.
+                same_command = _settings(saved["arguments"]) == _settings(self.arguments) != []
+                if not (saved["format_version"] == 1 and from_pictures and same_command):
+                    raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
+                log.warning(
+                    "%s is from an earlier charrec, so it cannot be checked that the pictures are the same", self.path
+                )
             return Checkpoint(**saved["state"])
 
 

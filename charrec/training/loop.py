@@ -11,7 +11,7 @@ from charrec.core.component import Component, Step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Amount, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
-from charrec.data.samples import Samples
+from charrec.data.samples import FILES, Samples
 from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
 from charrec.nn.collective import rank, world_size
@@ -59,10 +59,16 @@ class Trainer:
     def fit(self, samples: Samples, distortion: Distortion) -> History:
         """Train, from the checkpoint if there is one. Returns a row an epoch: its stage, number, time and figures."""
         recognizer = self.recognizer.eval()
-        resumed = self.checkpoints and self.checkpoints.read()
+        from_fonts = samples.synthetic and FILES not in (samples.groups or ())
+        resumed = self.checkpoints and self.checkpoints.read(samples.columns is None and not from_fonts)
         if resumed:
             log.info("resuming after epoch %d of stage %s", resumed.epochs_done, resumed.history[-1]["stage"])
-            recognizer.load_state_dict(resumed.recognizer_state)
+            try:
+                recognizer.load_state_dict(resumed.recognizer_state)
+            except RuntimeError as error:
+                raise CharrecError(
+                    "the checkpoint is of other classes or settings; delete it to start again"
+                ) from error
             self.history = resumed.history
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion)
         components: list[Component] = [*recognizer.steps, recognizer.model]

@@ -29,7 +29,7 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     with seeded(0, "teaching"):
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(labels), distortion)
         features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))
-        recognizer.model.add(features, targets, len(labels))
+        recognizer.model.add(features, targets, len(labels), data.origins)
     recognizer.labels = labels
     if recognizer.fit.judges:  # they would take the new samples for impostors
         with seeded(0, "fit"):

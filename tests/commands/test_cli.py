@@ -48,6 +48,7 @@ def test_add_teaches_new_characters_and_keeps_the_old(name, trained, tmp_path, c
 
 def test_added_characters_are_trusted_and_others_still_are_not(discerning, tmp_path, capsys):
     assert run(capsys, "add", discerning, "--characters", "R&", "-o", tmp_path / "new")[0] == 0
+    assert charrec.load(tmp_path / "new").model.owners.bincount()[-1] > 1  # & has several forms
     pictures = [glyph(text) for text in "R&7永★"]
     for model, expected in ((discerning, [False, False, True, True, False]), (tmp_path / "new", [True] * 4 + [False])):
         assert [each.confidence > 0.5 for each in charrec.load(model).predict(pictures)] == expected

@@ -3,8 +3,7 @@ import pytest
 
 from charrec.data.pictures import collect
 from charrec.data.settling import settle
-from charrec.imaging.pictures import to_canvases
-from tests.drawing import likeness
+from tests.drawing import likeness, to_canvases
 from tests.support import glyph
 
 TEXT = "口国田回永海林川天地玄黄宇宙洪荒月盈E4"

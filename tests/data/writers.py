@@ -13,7 +13,7 @@ from PIL import Image
 
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError
-from charrec.imaging.pictures import to_canvases
+from tests.drawing import to_canvases
 
 
 def marks(count, side=16):

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 import torch
+from PIL import ImageOps
 
 import charrec
 from benchmarks import scenes
@@ -42,6 +43,21 @@ def test_a_line_still_gets_its_best_guess_and_a_hint(recognizer):
     line, digit = recognizer.predict([glyph("20481", 30, (140, 48)), glyph("2")])
     assert (line.text is not None, "charrec read" in line.hint, digit.hint) == (True, True, None)
     assert recognizer.predict(glyph("20481", 30, (140, 48)), min_confidence=0.5)[0].text is None
+
+
+def test_a_tightly_cropped_word_is_not_taken_for_one_of_its_characters(recognizer):
+    words = ["13", "28", "406", "71", "永国", "海警林"]
+    pictures = [ImageOps.invert(glyph(word, 40, (160, 60))) for word in words]
+    results = recognizer.predict([picture.crop(picture.getbbox()) for picture in pictures])
+    assert [word for word, each in zip(words, results, strict=True) if each.confidence > 0.5] == []
+    assert all(each.hint for each in results[2::2])
+
+
+@pytest.mark.parametrize(
+    ("shape", "tone", "ink"), [((60, 20), 100, "auto"), ((40, 4), 0, "light"), ((40, 4), 255, "auto")]
+)
+def test_an_oblong_of_bare_paper_is_blank(shape, tone, ink, recognizer):
+    assert recognizer.predict(np.full(shape, tone, np.uint8), ink=ink)[0].text is None
 
 
 def test_the_ink_may_be_stated(recognizer):

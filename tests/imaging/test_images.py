@@ -13,8 +13,8 @@ from PIL import ExifTags, Image, ImageOps
 from charrec import CharrecError
 from charrec.imaging import images
 from charrec.imaging.images import EncodedImage, as_images, pages, to_grey
-from charrec.imaging.pictures import read_pictures, to_canvases
-from tests.drawing import as_bytes, encoded, likeness, noisy
+from charrec.imaging.pictures import read_pictures
+from tests.drawing import as_bytes, encoded, likeness, noisy, to_canvases
 from tests.support import glyph
 
 CLEAN = glyph("永", page=(72, 60))

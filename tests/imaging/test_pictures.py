@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.pictures import read_pictures, to_canvases
-from tests.drawing import noisy
+from charrec.imaging.pictures import read_pictures
+from tests.drawing import noisy, to_canvases
 from tests.support import glyph
 
 

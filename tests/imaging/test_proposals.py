@@ -8,12 +8,11 @@ import torch
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 from charrec.imaging.canvas import center_ink, draw
-from charrec.imaging.pictures import to_canvases
 from charrec.imaging.proposals import cheapest, propose
 from charrec.imaging.rules import without_rules
 from charrec.imaging.spotless import _clean_ink, _lone_pixels
 from charrec.imaging.zooming import WORKING_SIDE, working_copy
-from tests.drawing import as_bytes, encoded, likeness, noisy
+from tests.drawing import as_bytes, encoded, likeness, noisy, to_canvases
 from tests.support import SANS_SC, glyph
 
 
@@ -189,9 +188,9 @@ def test_lone_pixels_against_a_loop():
 def test_a_clean_picture_does_not_import_scipy(tmp_path):
     glyph("永").save(tmp_path / "a.png")
     script = (
-        "import sys; from charrec.imaging.pictures import to_canvases;"
+        "import sys; from charrec.imaging.pictures import read_pictures;"
         "import charrec.commands.predict;"
-        "print(int(to_canvases([sys.argv[1]]).any()), 'scipy' in sys.modules)"
+        "print(int(next(read_pictures([sys.argv[1]])).guessed().any()), 'scipy' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True, text=True)
     assert result.stdout == "1 False\n"

@@ -4,9 +4,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from scipy import ndimage
 
-from charrec.imaging.pictures import to_canvases
 from charrec.layout.sheets import read_sheet
-from tests.drawing import in_memory, likeness, noisy
+from tests.drawing import in_memory, likeness, noisy, to_canvases
 from tests.support import SANS_SC, glyph
 
 

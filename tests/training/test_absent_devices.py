@@ -15,7 +15,7 @@ KINDS = ["cuda", "meta"]
 # The meta device adds only the backward pass to what fake CUDA tensors check.
 CASES = [*product(EXPERIMENTS, ["cuda"]), *product(["ga_bp_paper", "ga_bp_tuned", "cnn"], ["meta"])]
 # docs/devices.md says why each is needed.
-ONCE_AN_EPOCH = {"Trainer._epoch", "_Scatter._axes", "_size", "_Shared.end_epoch", "class_centres", "BWS.find_forms"}
+ONCE_AN_EPOCH = {"Trainer._epoch", "_Scatter._axes", "_size", "_Shared.end_epoch", "class_centres", "BWS.standards"}
 ONCE_A_CHUNK = {"ART1._learn_chunk", "ART.learn_details", "_checked_labels"}
 FEW_STEPS = {
     "bws_paper": ["model.steps_per_epoch=3"],

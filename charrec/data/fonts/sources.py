@@ -1,7 +1,7 @@
 """From the name of a font, of several or of a folder, to samples."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from charrec.errors import CharrecError, abridge, naming
 
 log = logging.getLogger(__name__)
 
+_STROKES = set("Il|ı丨ㅣΙІⅠ")
 _PLAIN_FACES = 5  # the first so many Latin faces, whose l is an upright stroke
 
 
@@ -29,16 +30,16 @@ def is_font(source: str) -> bool:
     return bool(_fonts_in(path)) if is_folder else path.suffix.lower() in SUFFIXES
 
 
-def render_font(source: str, characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:
     """Draw `characters` at each of `sizes` (pixels to the em) in whatever `is_font` accepts, or in `PATH#FACE`.
 
     Characters that a font lacks, or draws as nothing or as its missing-glyph box, are reported and left out.
-    The Latin faces draw what they have, perhaps nothing, and report none.
+    The Latin faces draw what they have, perhaps nothing, and report none. `known` are the model's other characters.
     """
     if not characters:
         raise CharrecError(f"{source}: there are no characters to draw; see data.characters and data.only")
     if source == LATIN_FACES:
-        return _render_latin(characters, sizes)
+        return _render_latin(characters, sizes, known)
     if source in NOTO:
         return _render(source, source, [noto_face(Path(path)) for path in NOTO[source]], characters, sizes)
     if _means_installed(source):
@@ -82,10 +83,10 @@ def _opened(path: Path, number: int = 0) -> Face:
         return open_face(path, number)
 
 
-def _render_latin(characters: Sequence[str], sizes: Sequence[int]) -> Samples:
+def _render_latin(characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:
     parts = [draw_glyphs(face, characters, size) for face in latin_faces() for size in sizes]
     # Gill Sans, number plates and most hands make 1 a bare stroke. It is learned unless it could be another character.
-    if "1" in characters and not set("Il|") & set(characters):
+    if "1" in characters and not _STROKES & {*characters, *known}:
         strokes = [draw_glyphs(face, "l", size) for face in latin_faces()[:_PLAIN_FACES] for size in sizes]
         parts += [replace(stroke, labels=["1"]) for stroke in strokes]
     return _named(LATIN_FACES, parts)

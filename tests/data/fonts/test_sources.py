@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from charrec.data.fonts.packaged import latin_faces
 from charrec.data.fonts.sources import is_font, render_font
 from charrec.errors import CharrecError
-from charrec.imaging.pictures import to_canvases
 from tests.data.writers import damaged, marks, png, write
+from tests.drawing import to_canvases
 from tests.support import glyph
 
 BOX, TALL, WIDE = (600, 700), (100, 700), (700, 100)

@@ -3,9 +3,8 @@ import pytest
 
 from charrec import CharrecError
 from charrec.data.formats.sheets import read_labelled_sheet
-from charrec.imaging.pictures import to_canvases
 from tests.data.writers import read, refusal, write, zipped
-from tests.drawing import encoded, in_memory, likeness, sheet
+from tests.drawing import encoded, in_memory, likeness, sheet, to_canvases
 from tests.support import glyph
 
 
