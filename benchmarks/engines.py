@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from PIL import Image
@@ -13,8 +14,9 @@ Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
 
 def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "") -> Reader:
     """An engine for each thread, kept loaded: several times quicker than starting the program for each image."""
-    os.environ["OMP_THREAD_LIMIT"] = "1"
-    from tesserocr import PSM, PyTessBaseAPI
+    # Only while it loads: PyTorch's convolutions hang in a child process that inherits this limit.
+    with patch.dict(os.environ, OMP_THREAD_LIMIT="1"):
+        from tesserocr import PSM, PyTessBaseAPI
 
     tessdata = os.environ.get("TESSDATA_PREFIX", "/usr/share/tesseract-ocr/5/tessdata")
     engines = [PyTessBaseAPI(tessdata, language, PSM.SINGLE_CHAR) for _ in range(threads)]
