@@ -12,11 +12,13 @@ from torch import Tensor, nn
 from charrec.core.component import Model, Signal, Step
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, looks_like_line
-from charrec.imaging.images import ImageLike, as_images
+from charrec.imaging.images import ImageLike, as_images, pages
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
 from charrec.models.fit import Fit
+from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest
+from charrec.reading.results import Page
 
 # In log odds of being a character. docs/images.md tells how they work together.
 _GOOD_FIT = 4.0  # no other reading is looked for
@@ -78,6 +80,10 @@ class Recognizer(nn.Module):
         # Fit is judged on the features as they are before any step that learns.
         self._plain_steps = next((place for place, step in enumerate(self.steps) if step.stages()), len(self.steps))
         self.fit = Fit(self.signals[self._plain_steps])
+        # Where each class lies on a line of type, `[classes or 0, 8]`; see `data.placements`.
+        self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
+        allow_growth(self, "placements")
+        self.register_load_state_dict_pre_hook(_without_placements)
         self.temperature = nn.Buffer(torch.tensor(1.0))
         self.ceiling = nn.Buffer(torch.tensor(1.0))
 
@@ -176,6 +182,36 @@ class Recognizer(nn.Module):
                 results.append(Prediction(text, shares[0], candidates, error, hint))
         return results
 
+    @torch.no_grad()
+    def read(
+        self,
+        images: ImageLike | Iterable[ImageLike],
+        *,
+        line: bool = False,
+        characters: Iterable[str] | None = None,
+        ink: Polarity = "auto",
+    ) -> list[Page]:
+        """Read the printed text of pages: a result for each page, in order, and so several for a TIFF or PDF of several.
+
+        `line` says that each picture is one line, and `characters` are the only ones to look for.
+        An unreadable page gives a result with `error` set, so that it does not lose the others'.
+        """
+        from charrec.reading.reader import Reader  # `predict` does not wait for its imports
+
+        each_page = (page for image in as_images(images) for page in pages(image))
+        return list(Reader(self, line, None if characters is None else set(characters), ink).read(each_page))
+
+    def strangeness(self, best: Tensor) -> Tensor:
+        """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
+        if not self.fit.judges:
+            return (-_SCORE_WORTH / 20 * best / self.temperature).clamp(max=1e4)
+        mean, deviation = self.fit.judges[0].score_scale
+        return ((mean - best) / deviation).clamp(max=1e4)
+
+    @staticmethod
+    def chance_of_character(fit: np.ndarray) -> np.ndarray:
+        return torch.from_numpy(_SHARPNESS * fit).sigmoid().numpy()
+
     def _merits(self, canvases: Tensor) -> Tensor:
         """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""
         merits = []
@@ -213,3 +249,8 @@ def _is_line(canvas: Tensor, original: Original | None) -> bool:
     """Whether the reading that was chosen, or else the picture's plainest, is a row of marks."""
     plainest = Pictures(torch.zeros_like(canvas)[None], [original and original._replace(spotless=False)], [None])
     return looks_like_line(canvas.numpy()) or looks_like_line(plainest.guessed()[0].numpy())
+
+
+def _without_placements(module: Recognizer, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Files of format 1 have none."""
+    state.setdefault(f"{prefix}placements", module.placements[:0])

@@ -13,6 +13,7 @@ defaults:
 name: ${hydra:runtime.choices.experiment}
 seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
+placements: false  # keep each character's size and place on the line in the model, for `charrec read`
 
 # After the plain test, test again with pixels corrupted.
 noise:

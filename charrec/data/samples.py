@@ -30,6 +30,7 @@ class Samples:
     unreadable: list[str] = field(default_factory=list)  # a message for each file that was left out
     headings: list[str] | None = None  # of a table's features
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
+    placements: Tensor | None = None  # [N, 5], as `data.placements` has them; NaN unless the sample is from a font
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -44,11 +45,12 @@ class Samples:
         numbers = {label: number for number, label in enumerate(classes)}
         return torch.tensor([numbers.get(label, -1) for label in self.labels], dtype=torch.long)
 
-    def select(self, rows: Sequence[int]) -> Self:
+    def select(self, rows: Sequence[int]) -> "Samples":
         groups = self.groups and [self.groups[row] for row in rows]
         labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {FILES}
         inputs, originals = self.inputs[list(rows)], self.originals and [self.originals[row] for row in rows]
-        return replace(self, inputs=inputs, labels=labels, groups=groups, synthetic=synthetic, originals=originals)
+        placements = None if self.placements is None else self.placements[list(rows)]
+        return Samples(inputs, labels, groups, synthetic, self.unreadable, self.headings, originals, placements)
 
     def aligned(self, headings: list[str] | None) -> Self:
         """A table that has these `headings` in another order, with its columns put in this one."""
@@ -60,7 +62,7 @@ class Samples:
             return self
         return replace(self, inputs=self.inputs[:, [mine.index(heading) for heading in theirs]], headings=theirs)
 
-    def first_per_class(self, count: int) -> Self:
+    def first_per_class(self, count: int) -> "Samples":
         seen: Counter[str] = Counter()
         rows = []
         for row, label in enumerate(self.labels):
@@ -69,7 +71,7 @@ class Samples:
                 rows.append(row)
         return self.select(rows)
 
-    def split(self, share: float, seed: int, at_least: int = 0) -> tuple[Self, Self]:
+    def split(self, share: float, seed: int, at_least: int = 0) -> tuple["Samples", "Samples"]:
         """The rest, and a random `share` of each class (but `at_least` so many). No class gives up its last."""
         quota = {
             label: min(max(round(share * count), at_least), count - 1) for label, count in Counter(self.labels).items()
@@ -89,6 +91,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or [FILES] * len(part)]
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
+    placements = [torch.full((len(part), 5), torch.nan) if part.placements is None else part.placements for part in parts]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],
@@ -97,4 +100,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         [message for part in parts for message in part.unreadable],
         parts[0].headings,
         originals if any(originals) else None,
+        torch.cat(placements) if any(part.placements is not None for part in parts) else None,
     )

@@ -17,6 +17,7 @@ from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
 from charrec.data.fonts.packaged import LATIN_FACES
+from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
 from charrec.data.splits import DataSettings, load_splits
 from charrec.errors import CharrecError, abridge
@@ -56,6 +57,7 @@ class Experiment:
     trainer: TrainerSettings
     noise: NoiseTest
     fit: FitSettings = field(default_factory=FitSettings)
+    placements: bool = False
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
     device: str = "auto"
@@ -122,6 +124,8 @@ class Experiment:
         if self.fit.samples and train.columns is None:
             with seeded(self.seed, "fit", device=device):
                 add_judge(recognizer, train.inputs, self.distortion, self.fit)
+        if self.placements:
+            recognizer.placements = placement_table(splits.train, labels).to(recognizer.placements)
         recognizer.notes = {
             "experiment": self.name,
             "seed": self.seed,

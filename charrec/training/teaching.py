@@ -4,6 +4,7 @@ import torch
 
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
+from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
@@ -31,6 +32,8 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
         features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))
         recognizer.model.add(features, targets, len(labels), data.origins)
     recognizer.labels = labels
+    if len(recognizer.placements):
+        recognizer.placements = torch.cat([recognizer.placements, placement_table(samples, new).to(recognizer.placements)])
     if recognizer.fit.judges:  # they would take the new samples for impostors
         with seeded(0, "fit"):
             add_judge(recognizer, samples.inputs, distortion, _FIT)

@@ -1,7 +1,6 @@
 """Drawing a face's glyphs on canvases."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,6 +13,7 @@ from charrec.data.fonts.faces import Face
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, center_ink
+from charrec.imaging.ink import EDGE, boxes
 
 _UNMAPPED = "\U0010ffff"  # never a character, so it draws the missing-glyph box
 _REAL_BOXES = "□▯☐⬜\ufffd"  # a font may rightly draw these as it draws a missing glyph
@@ -43,7 +43,8 @@ def resemblance(canvases: Tensor, others: Tensor) -> Tensor:
 
 
 def _draw(face: Face, font: ImageFont.FreeTypeFont, characters: list[str]) -> Samples:
-    canvases = _centred(_bitmaps(font, [*characters, _UNMAPPED]))
+    bitmaps, corners = _bitmaps(font, [*characters, _UNMAPPED])
+    canvases = _centred(bitmaps)
     inked = (canvases.flatten(1).amax(1) > 0).tolist()
     suspect = (resemblance(canvases, canvases[-1:]) > _RESEMBLANCE).tolist()
     rows = [
@@ -51,7 +52,15 @@ def _draw(face: Face, font: ImageFont.FreeTypeFont, characters: list[str]) -> Sa
         for row, character in enumerate(characters)
         if inked[row] and not (suspect[row] and _is_missing_glyph(face, character))
     ]
-    return Samples(canvases[:-1], characters).select(rows)
+    placements = _placements(bitmaps[:-1], corners[:-1], np.array([font.getlength(each) for each in characters]))
+    return Samples(canvases[:-1], characters, placements=placements / font.size).select(rows)
+
+
+def _placements(bitmaps: NDArray[np.uint8], corners: NDArray[np.intp], advances: NDArray[np.float64]) -> Tensor:
+    """`[N, 5]` in pixels, as `data.placements` has them."""
+    strokes = bitmaps > EDGE * bitmaps.max((1, 2), keepdims=True)
+    top, bottom, left, right = (boxes(strokes.any(2), strokes.any(1)) + corners[:, [1, 1, 0, 0]]).T
+    return torch.from_numpy(np.stack([-top, -bottom, right - left, left, advances - right], 1)).float()
 
 
 def _centred(bitmaps: NDArray[np.uint8]) -> Tensor:
@@ -61,7 +70,7 @@ def _centred(bitmaps: NDArray[np.uint8]) -> Tensor:
 
 def _is_missing_glyph(face: Face, character: str) -> bool:
     """Look again, so large that hinting hardly matters and 口 differs from the box."""
-    bitmaps = _bitmaps(face.at(_DETAILED_SIZE), [character, _UNMAPPED]) > 127
+    bitmaps = _bitmaps(face.at(_DETAILED_SIZE), [character, _UNMAPPED])[0] > 127
     sides = np.stack([bitmaps.max(1).sum(1), bitmaps.max(2).sum(1)])
     if character in _REAL_BOXES or np.ptp(sides, axis=1).max() > 2:
         return False
@@ -69,13 +78,13 @@ def _is_missing_glyph(face: Face, character: str) -> bool:
     return bool((glyph - box).abs().sum() < 0.2 * box.sum())
 
 
-def _bitmaps(font: ImageFont.FreeTypeFont, characters: Sequence[str]) -> NDArray[np.uint8]:
-    """`[N, H, W]`, each glyph at the top left."""
-    masks: list[Any] = [font.getmask(character, "L") for character in characters]
+def _bitmaps(font: ImageFont.FreeTypeFont, characters: Sequence[str]) -> tuple[NDArray[np.uint8], NDArray[np.intp]]:
+    """`[N, H, W]`, each glyph at the top left; and the x and y `[N, 2]` of that corner from the start of the baseline."""
+    masks, corners = zip(*(font.getmask2(character, "L", anchor="ls") for character in characters), strict=True)
     width, height = (max(1, *(mask.size[axis] for mask in masks)) for axis in (0, 1))
     if max(width, height) > _MAX_EMS * font.size:
         raise CharrecError(f"a damaged font: a glyph of {width}×{height} pixels at {font.size} px")
     page = Image.new("L", (width, height * len(masks)))
     for row, mask in enumerate(masks):
         page.im.paste(mask, (0, row * height, mask.size[0], row * height + mask.size[1]))
-    return np.array(page).reshape(len(masks), height, width)
+    return np.array(page).reshape(len(masks), height, width), np.array(corners)

@@ -54,6 +54,18 @@ def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], kn
     return _render(source, Path(source).name, [_opened(path, number)], characters, sizes)
 
 
+def render_packaged(characters: Sequence[str], size: int) -> Samples:
+    """Whichever of `characters` the packaged fonts have, perhaps none, without a word about the rest."""
+    parts = [_render_latin(characters, [size])]
+    for paths in NOTO.values():
+        remaining = list(characters)
+        for path in paths:
+            parts += [draw_glyphs(noto_face(Path(path)), remaining, size)] if remaining else []
+            drawn = set(parts[-1].labels)
+            remaining = [character for character in remaining if character not in drawn]
+    return concatenate(parts)
+
+
 def _means_installed(source: str) -> bool:
     return source == INSTALLED and not Path(source).exists()
 

@@ -1,0 +1,141 @@
+"""Bringing a picture of one line of text to a standard form: level, of one height, and with only its ink."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from scipy import ndimage
+
+from charrec.imaging.levels import Levels, Mask, quantile
+from charrec.imaging.separation import grain
+from charrec.imaging.tones import Grey
+
+TEXT_HEIGHT = 32  # pixels from the top of a line's ink to its bottom
+STRIP_HEIGHT = 44
+_TALLEST = 256  # a taller picture is reduced first
+_MIN_CONTRAST, _CLEAR_OF_NOISE = 12, 6  # grey levels, and standard deviations of the grain
+_MARKED = 0.35  # of the strongest ink
+_MOST_SLOPE, _SKEWED_FROM = 0.11, 4  # about 6 degrees; a line of fewer heights than that shows no skew
+_SKEW_SAMPLE = 4000  # inked pixels
+_SKEW_GAIN = 1.02  # in the sharpness of the rows' profile, below which a line is taken as level
+_SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the next line's
+_SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
+_SMALLEST_TEXT = 5  # pixels
+_RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
+_FAINTEST = 0.45  # of the strongest ink: how far a paler character, such as a coloured one, is darkened
+_FULL_INK = 0.75  # a quantile over the inked columns
+
+Affine = NDArray[np.float64]  # [2, 3], from (x, y, 1) to (x, y)
+
+
+class Strip(NamedTuple):
+    """A line that runs left to right. A vertical one is mirrored about its diagonal, its glyphs too."""
+
+    ink: Levels  # [STRIP_HEIGHT, W], from 0 to 1
+    to_picture: Affine
+    vertical: bool
+    pixel: float  # the size of one of the picture's own pixels
+
+
+def likely_polarities(grey: Grey) -> list[bool]:
+    """Whether the ink of a line `[H, W]` is dark: one answer if thin marks plainly stand out that way, or else both."""
+    sample = grey[:, :: 1 + grey.size // 20_000].astype(np.float32)
+    ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
+    darker, lighter = (np.square((sign * (ground - sample)).clip(min=0)).sum() for sign in (1, -1))
+    return [True] if darker > 4 * lighter else [False] if lighter > 4 * darker else [True, False]
+
+
+def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
+    """The strip of a picture `[H, W]` of one line, or None if it is blank."""
+    grey = grey.T if vertical else grey
+    shrink = math.ceil(len(grey) / _TALLEST)
+    tones = np.asarray(Image.fromarray(grey).reduce(shrink), np.float32)
+    tones = 255 - tones if dark else tones
+    ground = ndimage.grey_opening(tones.min(0), 2 * len(tones) + 1, mode="nearest")
+    rough = tones - ground
+    rough -= quantile(rough[:, ::4], 0.3)
+    least = max(_MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :512]))
+    if rough.max() < least:
+        return None
+    slope = _slope(rough > _MARKED * rough.max())
+    level, lift = _sheared(rough, slope)
+    top, bottom = _band(level > _MARKED * level.max())
+    if level.shape[1] > (rule := int(_RULE * (bottom - top)) | 1):
+        level = level - ndimage.grey_opening(level, (1, rule), mode="constant").clip(min=0)
+        level -= quantile(level[:, ::4], 0.3)
+        if level.max() < least:
+            return None
+        top, bottom = _band(level > _MARKED * level.max())
+    if bottom - top < _SMALLEST_TEXT:
+        return None
+    level[: max(0, top - 1 - (bottom - top) // 8)] = level[bottom + 1 + (bottom - top) // 8 :] = 0
+    step = (bottom - top) / TEXT_HEIGHT
+    first = (top + bottom - step * STRIP_HEIGHT) / 2
+    ink, across = _scaled(level, first, step)
+    affine = shrink * np.array([[across, 0, 0], [slope * across, step, first - lift]])
+    return Strip(_evened(ink, least), affine[::-1] if vertical else affine, vertical, 1 / (step * shrink))
+
+
+def _slope(marks: Mask) -> float:
+    """Rows per column: the shear under which the marks `[H, W]` pile up in the fewest rows."""
+    height, width = marks.shape
+    y, x = marks.nonzero()
+    length = int(np.ptp(x)) + 1
+    drift = int(min(_MOST_SLOPE * length, height / 1.5 if length < 2 * _SKEWED_FROM * height else height))
+    y, x = y[:: 1 + len(y) // _SKEW_SAMPLE], x[:: 1 + len(x) // _SKEW_SAMPLE]
+    if drift < 2 or length < _SKEWED_FROM * np.ptp(y) / 2:
+        return 0.0
+
+    def sharpest(slopes: NDArray[np.float64]) -> tuple[float, float]:
+        rows = np.rint(y - slopes[:, None] * x + _MOST_SLOPE * 2 * width).astype(np.intp)
+        rows += np.arange(len(slopes))[:, None] * (size := int(rows.max()) + 1)
+        sharpness = np.square(np.bincount(rows.ravel(), minlength=size * len(slopes))).reshape(-1, size).sum(1)
+        return float(slopes[sharpness.argmax()]), float(sharpness.max())
+
+    reach, steps = drift / length, min(drift, 6)
+    coarse, _ = sharpest(np.linspace(-reach, reach, 2 * steps + 1))
+    if not coarse and steps == drift:
+        return 0.0
+    best, sharpness = sharpest(coarse + np.linspace(-reach, reach, 9) / steps)
+    return best if sharpness > _SKEW_GAIN * sharpest(np.zeros(1))[1] else 0.0
+
+
+def _sheared(depth: Levels, slope: float) -> tuple[Levels, float]:
+    """The picture with its line made level, and how many rows its left edge has moved down."""
+    if not slope:
+        return depth, 0.0
+    height, width = depth.shape
+    lift, size = max(0.0, slope * width), (width, height + math.ceil(abs(slope) * width))
+    terms = (1, 0, 0, slope, 1, -lift)
+    return np.array(Image.fromarray(depth).transform(size, Image.Transform.AFFINE, terms, Image.Resampling.BICUBIC)), lift
+
+
+def _band(marks: Mask) -> tuple[int, int]:
+    """The first row of the line in `[H, W]`, and the row after its last."""
+    counts = np.count_nonzero(marks, 1)
+    rows = np.flatnonzero(counts > _SPARSE_ROW * counts.max())
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    tallest = max(map(len, runs))
+    if marks.shape[1] > _SKEWED_FROM * tallest > len(marks):  # otherwise the bands may be the strokes of a lone 三
+        runs = [run for run in runs if len(run) >= _SLIVER * tallest or (run[0] > 0 and run[-1] < len(marks) - 1)]
+    return int(runs[0][0]), int(runs[-1][-1]) + 1
+
+
+def _scaled(depth: Levels, first: float, step: float) -> tuple[Levels, float]:
+    """`STRIP_HEIGHT` rows of `step` pixels each, from the row `first`; and the pixels in each new column."""
+    height, width = depth.shape
+    before, after = math.ceil(max(0, -first)), math.ceil(max(0, first + step * STRIP_HEIGHT - height))
+    padded = np.zeros((before + height + after + 1, width), np.float32)
+    padded[before : before + height] = depth
+    size, box = (max(1, round(width / step)), STRIP_HEIGHT), (0, first + before, width, first + before + step * STRIP_HEIGHT)
+    return np.asarray(Image.fromarray(padded).resize(size, Image.Resampling.BICUBIC, box)), width / size[0]
+
+
+def _evened(depth: Levels, least: float) -> Levels:
+    """From 0 to 1, with each character's own ink as 1."""
+    peaks = depth.max(0)
+    strongest = quantile(peaks[peaks >= _MARKED * peaks.max()], _FULL_INK)
+    full = ndimage.maximum_filter1d(peaks, TEXT_HEIGHT // 2).clip(min=max(_FAINTEST * strongest, least))
+    return (depth / full).clip(0, 1)

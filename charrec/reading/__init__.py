@@ -1,0 +1,3 @@
+"""Reading lines and pages with a recogniser of single characters."""
+
+__all__: list[str] = []

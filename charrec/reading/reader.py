@@ -1,0 +1,115 @@
+"""From pictures of lines or pages to their text."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from charrec.errors import CharrecError, naming
+from charrec.imaging.images import ImageLike, to_grey
+from charrec.imaging.ink import Polarity
+from charrec.imaging.tones import Grey
+from charrec.layout.lattice import Lattice
+from charrec.layout.strips import Affine, likely_polarities, make_strip
+from charrec.reading.alphabet import Alphabet
+from charrec.reading.decoding import Reading, decode
+from charrec.reading.results import Character, Line, Page
+from charrec.reading.scoring import Scorer
+from charrec.reading.scripts import spell
+
+if TYPE_CHECKING:
+    from charrec.recognizer import Recognizer
+
+MAX_PIECES = 200_000  # on one page; a broadsheet of small Hanzi has about 60,000
+_BATCH_PIECES = 4000  # lines are read together until they have so many
+_UPRIGHT = 1.5  # times as tall as it is wide, a picture of one line is a column
+_LEAST_FIT = 0.4  # the share of a found line's length that must be characters, or it is part of a picture
+_SAME = np.eye(2, 3)
+
+
+@dataclass
+class _Job:
+    """One picture: for each of its lines, the ways to see it, each with the map from its strip to the picture."""
+
+    size: tuple[int, int] = (0, 0)
+    lines: list[list[tuple[Lattice, Affine]]] = field(default_factory=list)
+    error: str | None = None
+
+    @property
+    def pieces(self) -> int:
+        return sum(lattice.count for ways in self.lines for lattice, _ in ways)
+
+
+class Reader:
+    def __init__(self, recognizer: "Recognizer", line: bool, only: Collection[str] | None, ink: Polarity) -> None:
+        self.recognizer, self.is_line, self.ink = recognizer, line, ink
+        self.alphabet = Alphabet(recognizer.labels, recognizer.placements, only)
+        self.score = Scorer(recognizer, self.alphabet)
+
+    def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
+        """A page for each image, in order, as soon as it is ready. Small pictures are read several at a time."""
+        jobs, pieces = [], 0
+        for image in images:
+            jobs.append(self._prepare(image))
+            pieces += jobs[-1].pieces + 1
+            if pieces >= _BATCH_PIECES or not self.is_line:
+                yield from self._finish(jobs)
+                jobs, pieces = [], 0
+        yield from self._finish(jobs)
+
+    def _prepare(self, image: ImageLike) -> _Job:
+        try:
+            grey = to_grey(image)
+        except CharrecError as error:
+            return _Job(error=str(error))
+        job = _Job((grey.shape[1], len(grey)))
+        for picture, polarities, vertical, to_page in self._lines(grey):
+            strips = filter(None, (make_strip(picture, dark, vertical) for dark in polarities))
+            lattices = [lattice for lattice in map(Lattice, strips) if lattice.count]
+            job.lines.append([(each, to_page @ np.vstack([each.strip.to_picture, [0, 0, 1]])) for each in lattices])
+        return job
+
+    def _lines(self, grey: Grey) -> Iterator[tuple[Grey, list[bool], bool, Affine]]:
+        if self.is_line:
+            vertical = len(grey) > _UPRIGHT * grey.shape[1]
+            stated = {"dark": [True], "light": [False]}.get(self.ink)
+            yield grey, stated or likely_polarities(grey.T if vertical else grey), vertical, _SAME
+            return
+        from charrec.layout.pages import find_lines
+
+        for line in find_lines(grey):
+            if self.ink == "auto" or line.dark == (self.ink == "dark"):
+                yield line.picture, [line.dark], line.vertical, line.to_page
+
+    def _finish(self, jobs: list[_Job]) -> Iterator[Page]:
+        readings = self._decode(lattice for job in jobs for ways in job.lines for lattice, _ in ways)
+        for job in jobs:
+            lines = []
+            for ways in filter(None, job.lines):
+                reading, to_page = min(((next(readings), to_page) for _, to_page in ways), key=lambda way: way[0].cost)
+                if len(reading.classes) and (self.is_line or self._is_text(reading)):
+                    lines.append(self._line(reading, to_page, job.size))
+            yield Page(lines, job.size, job.error)
+
+    def _decode(self, lattices: Iterable[Lattice]) -> Iterator[Reading]:
+        batch, pieces = [], 0
+        for lattice in lattices:
+            batch.append(lattice)
+            if (pieces := pieces + lattice.count) >= _BATCH_PIECES:
+                yield from decode(batch, self.score, self.alphabet)
+                batch, pieces = [], 0
+        yield from decode(batch, self.score, self.alphabet) if batch else ()
+
+    def _is_text(self, reading: Reading) -> bool:
+        widths = reading.boxes[:, 2] - reading.boxes[:, 0]
+        return bool(np.average(self.recognizer.chance_of_character(reading.fits), weights=widths) >= _LEAST_FIT)
+
+    def _line(self, reading: Reading, to_page: Affine, size: tuple[int, int]) -> Line:
+        labels, text = spell([self.alphabet.labels[each] for each in reading.classes], reading.spaced, reading.apart)
+        corners = reading.boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ to_page[:, :2].T + to_page[:, 2]
+        low, high = np.rint(corners.min(1)).clip(0, np.subtract(size, 1)), np.rint(corners.max(1))
+        boxes = np.concatenate([low, high.clip(low + 1, size)], 1).astype(int)
+        confidences = reading.confidences * self.recognizer.chance_of_character(reading.fits)
+        characters = list(map(Character, labels, map(tuple, boxes.tolist()), confidences.tolist()))
+        return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)

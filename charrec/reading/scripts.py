@@ -1,0 +1,78 @@
+"""What kind of character a label is, and how the kinds are written together."""
+
+import unicodedata
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+
+class Kind(IntEnum):
+    HAN = 0
+    HANGUL = 1
+    DIGIT = 2
+    LOWER = 3
+    UPPER = 4
+    MARK = 5  # punctuation, symbols, and whatever else
+
+
+_WIDE = dict(zip(",;:!?()", "，；：！？（）", strict=True))
+_NARROW = {wide: narrow for narrow, wide in _WIDE.items()}
+
+
+def _changes() -> np.ndarray:
+    """`[kinds, kinds]`: the cost, in log odds, of one kind following another within a word. It tells l from I and 1."""
+    costs = np.full((len(Kind), len(Kind)), 3.0)
+    np.fill_diagonal(costs, 0)
+    costs[Kind.UPPER, Kind.LOWER], costs[Kind.UPPER, Kind.UPPER] = 0, 0.5
+    costs[Kind.MARK] = costs[:, Kind.MARK] = 1.0
+    return costs
+
+
+CHANGES = _changes()
+
+
+def kind_of(label: str) -> Kind:
+    first = label[:1] or " "
+    if "가" <= first <= "힣":
+        return Kind.HANGUL
+    category = unicodedata.category(first)
+    if category == "Lo" and unicodedata.east_asian_width(first) == "W":  # with kana, which is set as Hanzi is
+        return Kind.HAN
+    return {"Nd": Kind.DIGIT, "Ll": Kind.LOWER, "Lo": Kind.LOWER, "Lu": Kind.UPPER}.get(category, Kind.MARK)
+
+
+def is_rare(label: str, kind: Kind) -> bool:
+    """Whether it is a Hanzi outside GB2312's level 1, or a Hangul syllable outside KS X 1001."""
+    if kind == Kind.HAN and "\u3400" <= label[0]:
+        return not b"\xb0" <= label.encode("gb2312", "ignore") < b"\xd8"
+    return kind == Kind.HANGUL and len(label.encode("euc_kr", "ignore")) != 2
+
+
+def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) -> tuple[list[str], str]:
+    """Each character as its neighbours would have it written, and the line's text.
+
+    `spaced` tells which gaps `[N - 1]` are as wide as a space, and `apart` which are wider than a whole character.
+    Chinese has full-width punctuation and no spaces.
+    """
+    kinds = [kind_of(label) for label in labels]
+    has_chinese = Kind.HAN in kinds and kinds.count(Kind.HAN) >= kinds.count(Kind.HANGUL)
+    written = [_punctuated(labels, kinds, place, has_chinese) for place in range(len(labels))]
+    wide = [has_chinese and not (each.isascii() or kind != Kind.MARK and kind != Kind.HAN) for each, kind in zip(written, kinds, strict=True)]
+    text = written[:1]
+    for place, label in enumerate(written[1:]):
+        # Figures are set on a wide body, and so is a Chinese typesetter's decimal point.
+        in_number = has_chinese and kinds[place + 1] == Kind.DIGIT and kinds[place] in (Kind.DIGIT, Kind.MARK)
+        is_word_gap = spaced[place] and not (wide[place] or wide[place + 1] or in_number)
+        text += [" " * (is_word_gap or apart[place]), label]
+    return written, "".join(text)
+
+
+def _punctuated(labels: Sequence[str], kinds: Sequence[Kind], place: int, has_chinese: bool) -> str:
+    narrow = _NARROW.get(labels[place], labels[place])
+    if narrow not in _WIDE:
+        return labels[place]
+    before = next((kinds[each] for each in range(place - 1, max(place - 4, -1), -1) if kinds[each] != Kind.MARK), None)
+    after = next((kind for kind in kinds[place + 1 : place + 4] if kind != Kind.MARK), None)
+    is_western = Kind.HAN not in (before, after) and (narrow not in "()" or Kind.LOWER in (before, after))
+    return _WIDE[narrow] if has_chinese and not is_western else narrow

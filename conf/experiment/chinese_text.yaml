@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - override /features: fine_gradients
+  - override /model: bws_tuned
+  - override /distortion: text
+
+data:
+  characters: gb2312+digits+latin+punctuation+chinese_punctuation
+placements: true

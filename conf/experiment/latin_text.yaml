@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /features: fine_gradients
+  - override /model: bws_tuned
+  - override /distortion: text
+
+data:
+  characters: digits+latin+punctuation
+placements: true
+distortion:
+  max_samples: 100000
+  pixelated: 0.3
+  binarized: 0.4
+  weight: 0.9
+  mean_weight: 0.5
+  parts: 0.0
+  blur: 0.8
