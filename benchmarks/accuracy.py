@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import mean
 
 import charrec
-from benchmarks import real_pictures, synthetic_pictures, typefaces
+from benchmarks import real_pictures, synthetic_pictures, text, typefaces
 from benchmarks.bench import COST, Bench, calibration, comparison, cost, percent, presets
 from benchmarks.machine import describe_machine
 from benchmarks.pages import table, update_page
@@ -212,6 +212,7 @@ def csim_distortion(bench: Bench) -> str:
 
 _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
+    *(text.lines, text.pages, text.screenshots, text.corrected),
     *(chinese, korean, more_fonts, noise, moments, mnist, hwdb, genetic, art, nist, csim_distortion),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}
@@ -234,7 +235,7 @@ def main() -> int:
         sections[name] = SECTIONS[name](bench)
         print(f"## {name}\n\n{sections[name]}\n", flush=True)
         write_atomically(
-            bench.output / "results.md", "".join(f"## {key}\n\n{text}\n\n" for key, text in sections.items())
+            bench.output / "results.md", "".join(f"## {key}\n\n{body}\n\n" for key, body in sections.items())
         )
         if options.update_docs:
             update_page("results.md", sections)

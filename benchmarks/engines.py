@@ -1,4 +1,4 @@
-"""General OCR engines, as readers of single characters."""
+"""General OCR engines, as readers of single characters or lines."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -12,14 +12,14 @@ from PIL import Image
 Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
 
 
-def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "") -> Reader:
+def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "", lines: bool = False) -> Reader:
     """An engine for each thread, kept loaded: several times quicker than starting the program for each image."""
     # Only while it loads: PyTorch's convolutions hang in a child process that inherits this limit.
     with patch.dict(os.environ, OMP_THREAD_LIMIT="1"):
         from tesserocr import PSM, PyTessBaseAPI
 
     tessdata = os.environ.get("TESSDATA_PREFIX", "/usr/share/tesseract-ocr/5/tessdata")
-    engines = [PyTessBaseAPI(tessdata, language, PSM.SINGLE_CHAR) for _ in range(threads)]
+    engines = [PyTessBaseAPI(tessdata, language, PSM.SINGLE_LINE if lines else PSM.SINGLE_CHAR) for _ in range(threads)]
     for engine in engines:
         engine.SetVariable("tessedit_char_whitelist", only)
 

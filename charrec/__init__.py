@@ -7,13 +7,14 @@ from charrec.errors import CharrecError
 
 if TYPE_CHECKING:
     from charrec.modelfile import load, save
+    from charrec.reading.results import Page
     from charrec.recognizer import Prediction, Recognizer
 
 __version__ = "0.1.0"
-__all__ = ["CharrecError", "Prediction", "Recognizer", "load", "save"]
+__all__ = ["CharrecError", "Page", "Prediction", "Recognizer", "load", "save"]
 
 # Imported on first use, so that `charrec --help` does not wait for torch.
-_HOMES = {"load": "modelfile", "save": "modelfile", "Prediction": "recognizer", "Recognizer": "recognizer"}
+_HOMES = {"load": "modelfile", "save": "modelfile", "Prediction": "recognizer", "Recognizer": "recognizer", "Page": "reading.results"}
 
 
 def __getattr__(name: str) -> Any:

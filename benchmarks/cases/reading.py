@@ -13,7 +13,9 @@ import charrec
 from benchmarks import scenes, typefaces
 from benchmarks.engines import Reader, paddle_reader, tesseract_reader
 from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.text import text_accuracy, truth_of
 from charrec.data.charsets import resolve_characters
+from charrec.data.files import image_files
 from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
@@ -75,6 +77,14 @@ def reading(load: Callable[[Setup], Pictures], make_reader: Callable[[Setup], Re
     return Trial(lambda: read(images), quality, lambda: read(images[:300]))
 
 
+def reading_lines(ours: bool, setup: Setup) -> Trial:
+    files = sorted(image_files(Path(f"{setup.data}/lines/chinese")))
+    images, truths = [Image.open(file).convert("L") for file in files], [truth_of(file) for file in files]
+    recognizer = charrec.load(setup.models / "chinese_text", setup.device)
+    read = (lambda some: [page.text for page in recognizer.read(some, line=True)]) if ours else tesseract_reader(setup.threads, lines=True)
+    return Trial(lambda: read(images), lambda texts: f"accuracy {text_accuracy(texts, truths):.1%}", lambda: read(images[:10]))
+
+
 def cold_start(predicting: bool, setup: Setup) -> Trial:
     predict = ["-m", "charrec", "predict", setup.models / "chinese_print", _EXAMPLE, "--device", setup.device]
     command = [sys.executable, *(predict if predicting else ["-c", "import torch"])]
@@ -110,6 +120,16 @@ CASES = [
         _readers(handwritten, "ga_bp_tuned"),
         needs_data=True,
         before=partial(train_once, "ga_bp_tuned"),
+    ),
+    Case(
+        "read_lines",
+        "Reading 192 real lines of Chinese",
+        [
+            Contender("charrec chinese_text", partial(reading_lines, True)),
+            Contender("Tesseract 5, psm 7", partial(reading_lines, False), "tesserocr"),
+        ],
+        needs_data=True,
+        before=partial(train_once, "chinese_text"),
     ),
     Case(
         "cold_start",

@@ -31,10 +31,20 @@ def _parser() -> argparse.ArgumentParser:
 
     command("train", "train a recogniser; see `charrec train --help`", model=False)
 
-    predict = command("predict", "read images")
+    predict = command("predict", "read images of one character each, or sheets of boxes")
     predict.add_argument("paths", metavar="PATH", nargs="+", help="an image, or a folder of them")
     predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
     predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
+
+    read = command("read", "read printed lines and pages")
+    read.add_argument("paths", metavar="PATH", nargs="+", help="an image, a PDF, or a folder of them")
+    read.add_argument("--line", action="store_true", help="each picture is one line")
+    read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
+    read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
+    read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
+    forms = read.add_mutually_exclusive_group()
+    forms.add_argument("--json", action="store_true", help="print JSON, with boxes and confidences")
+    forms.add_argument("--hocr", action="store_true", help="print hOCR")
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
@@ -59,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")
         reader.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
         reader.add_argument("--json", action="store_true", help="print JSON")
-    for reader in (predict, evaluate, add):
+    for reader in (predict, read, evaluate, add):
         choices = ("auto", "dark", "light")
         reader.add_argument("--ink", choices=choices, default="auto", help="the ink's tone (default: found out)")
     return parser

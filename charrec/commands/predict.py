@@ -4,23 +4,19 @@ import json
 import logging
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from charrec.core.paths import user_path
-from charrec.data.files import image_files
+from charrec.commands.inputs import Source, expand, load_for_pictures, origin
 from charrec.data.formats.sheets import REJECTED, format_row
-from charrec.errors import CharrecError, naming
-from charrec.imaging.images import Page, pages
+from charrec.errors import CharrecError
 from charrec.imaging.ink import Polarity
 from charrec.layout.sheets import read_sheet
-from charrec.modelfile import load
 from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)
 
-Source = str | Page
 
 _NOTHING = Prediction(None, 0.0, [])
 _FAINT, _LIKELY = 90, 0.5  # a mark lighter than this grey is a smudge, unless it is read with this confidence
@@ -29,14 +25,9 @@ _FAINT, _LIKELY = 90, 0.5  # a mark lighter than this grey is a smudge, unless i
 def run(options: Namespace) -> int:
     if options.grid and options.top and not options.json:
         raise CharrecError("a sheet's text has no room for candidates: use --top with --json")
-    recognizer = load(options.model, options.device)
-    if recognizer.columns is not None:
-        raise CharrecError(
-            f"{options.model}: this model was trained on a table of {recognizer.columns} features, so it cannot "
-            "read images; `charrec evaluate` takes such a table"
-        )
+    recognizer = load_for_pictures(options.model, options.device)
     printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
-    sources = printer.expand(options.paths)
+    sources = expand(options.paths, printer.fail)
     if options.grid:
         (rows, columns), sheets = options.grid, list(sources)
         for sheet in sheets:
@@ -73,23 +64,13 @@ class _Printer:
     as_json: bool
     failed: bool = False
 
-    def expand(self, paths: Sequence[str]) -> Iterator[Source]:
-        for path in paths:
-            try:
-                files = _files(path)
-            except CharrecError as error:
-                self._fail(path, str(error))
-                continue
-            for file in files:
-                yield from pages(file)
-
     def print_images(self, sources: Sequence[Source], ink: Polarity) -> None:
         predictions = self.recognizer.predict(sources, top=self.top, min_confidence=self.min_confidence, ink=ink)
         for source, prediction in zip(sources, predictions, strict=True):
             if prediction.hint:
                 log.warning("%s: %s", source, prediction.hint)
             if prediction.error:
-                self._fail(source, prediction.error)
+                self.fail(source, prediction.error)
             elif self.as_json:
                 _print_record(source, prediction)
             else:
@@ -100,7 +81,7 @@ class _Printer:
         try:
             predictions = predict_sheet(self.recognizer, sheet, rows, columns, self.top, self.min_confidence)
         except CharrecError as error:
-            self._fail(sheet, str(error))
+            self.fail(sheet, str(error))
             return
         if self.as_json:
             for place, prediction in enumerate(predictions):
@@ -114,27 +95,16 @@ class _Printer:
         for first in range(0, len(labels), columns):
             print(format_row(labels[first : first + columns], tabs))
 
-    def _fail(self, source: Source, message: str) -> None:
+    def fail(self, source: Source, message: str) -> None:
         self.failed = True
         log.error("%s", message)
         if self.as_json:
             _print_record(source, _NOTHING, error=message)
 
 
-def _files(path: str) -> list[str]:
-    if not path:
-        raise CharrecError("an empty path names no image")
-    with naming(path):
-        if not user_path(path).is_dir():
-            return [path]
-        if files := image_files(user_path(path)):
-            return [str(file) for file in files]
-        raise CharrecError("this folder holds no images")
-
-
 def _print_record(source: Source, prediction: Prediction, **more: object) -> None:
     record = {
-        **({"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": source}),
+        **origin(source),
         "text": prediction.text,
         "confidence": prediction.confidence,
         "candidates": [candidate._asdict() for candidate in prediction.candidates],

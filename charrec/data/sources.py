@@ -13,6 +13,7 @@ from charrec.data.formats.folders import choose_part, descend, read_folder
 from charrec.data.formats.gnt import read_gnt
 from charrec.data.formats.hcl import read_hcl
 from charrec.data.formats.idx import choose_idx, is_idx, is_idx_images, read_idx
+from charrec.data.formats.lines import find_lines, read_lines
 from charrec.data.formats.lists import is_list, read_list
 from charrec.data.formats.npz import read_npz
 from charrec.data.formats.sheets import find_sheets, read_sheets
@@ -90,6 +91,8 @@ def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Sampl
     if writers := [file for file in files if file.suffix in _WRITER_FILES]:
         chosen, _ = descend(writers, options.part, levels=0)
         return _decode((picture for file in chosen for picture in _WRITER_FILES[file.suffix](file)), root, options)
+    if (lines := _lines(files, files, options)) is not None:
+        return lines
     if sheets := find_sheets(files, options.part):
         return _decode(read_sheets(sheets, files, options.encoding), root, replace(options, ink="dark"))
     if not any(map(is_image, files)):
@@ -107,6 +110,8 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
         return _decode(_WRITER_FILES[file.suffix](file), file, options)
     if file.suffix == ".npz":
         return _decode(read_npz(file.path, options.encoding), file, options)
+    if is_image(file) and (line := _lines([file], file.neighbours(), options)) is not None:
+        return line
     if is_image(file):
         return _decode(read_sheets([file], file.neighbours(), options.encoding), file, replace(options, ink="dark"))
     if is_idx(file):
@@ -119,6 +124,12 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
     with naming(file):
         table = read_table(text, str(file))
     return _kept(table, options)
+
+
+def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOptions) -> Samples | None:
+    """None unless some of the images are lines with their text."""
+    pairs = find_lines(images, neighbours, options.part)
+    return _kept(read_lines(pairs, options.encoding, options.ink), options) if pairs else None
 
 
 def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:

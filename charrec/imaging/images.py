@@ -15,6 +15,7 @@ from torch import Tensor
 
 from charrec.core.paths import user_path
 from charrec.errors import CharrecError, naming
+from charrec.imaging import pdf
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.tiff import WithHeader, page_headers
 from charrec.imaging.tones import Grey, array_to_grey, picture_to_grey
@@ -42,7 +43,7 @@ ImageFile = str | os.PathLike[str] | EncodedImage
 
 @dataclass(frozen=True)
 class Page:
-    """One page of a multi-page TIFF, not yet decoded."""
+    """One page of a multi-page TIFF or of a PDF, not yet decoded."""
 
     file: ImageFile
     number: int  # from 1
@@ -71,11 +72,15 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
 
 
 def pages(image: AnyImage) -> list[AnyImage | Page]:
-    """Each page of a multi-page TIFF file. Anything else, an unreadable file included, gives itself."""
+    """Each page of a multi-page TIFF or of a PDF file. Anything else, an unreadable file included, gives itself."""
     if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
         return [image]  # a pipe has no size, and can be read only once
     try:
         with _reading(image) as stream:
+            if stream.read(len(pdf.SIGNATURE)) == pdf.SIGNATURE:
+                count = min(pdf.count_pages(stream), MAX_PAGES + 1)
+                return [Page(image, number + 1, pdf.SIGNATURE) for number in range(count)] or [image]
+            stream.seek(0)
             headers = list(islice(page_headers(stream), MAX_PAGES + 1))
             stream.seek(0)
             if not headers or headers == [stream.read(len(headers[0]))]:
@@ -115,7 +120,11 @@ def to_grey(image: ImageLike) -> Grey:
         if isinstance(image, Page):
             if image.number > MAX_PAGES:
                 raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
+            if image.header == pdf.SIGNATURE:
+                return picture_to_grey(pdf.draw_page(stream, image.number))
             stream = cast(IO[bytes], WithHeader(stream, image.header))
+        elif isinstance(stream, io.BufferedReader) and stream.peek().startswith(pdf.SIGNATURE):
+            return picture_to_grey(pdf.draw_page(stream, 1))
         return _upright_grey(Image.open(stream, formats=_FORMATS))
 
 

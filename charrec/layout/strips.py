@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
+from charrec.imaging.ink import Polarity
 from charrec.imaging.levels import Levels, Mask, quantile
 from charrec.imaging.separation import grain
 from charrec.imaging.tones import Grey
 
 TEXT_HEIGHT = 32  # pixels from the top of a line's ink to its bottom
 STRIP_HEIGHT = 44
+_UPRIGHT = 1.8  # times as tall as it is wide, a picture of one line is a column
 _TALLEST = 256  # a taller picture is reduced first
 _MIN_CONTRAST, _CLEAR_OF_NOISE = 12, 6  # grey levels, and standard deviations of the grain
 _MARKED = 0.35  # of the strongest ink
@@ -39,7 +41,14 @@ class Strip(NamedTuple):
     pixel: float  # the size of one of the picture's own pixels
 
 
-def likely_polarities(grey: Grey) -> list[bool]:
+def strips_of_line(grey: Grey, ink: Polarity = "auto") -> list[Strip]:
+    """The ways to see a picture `[H, W]` of one line: none if it is blank, and two if its polarity is in doubt."""
+    vertical = len(grey) > _UPRIGHT * grey.shape[1]
+    polarities = _likely_polarities(grey.T if vertical else grey) if ink == "auto" else [ink == "dark"]
+    return [strip for dark in polarities if (strip := make_strip(grey, dark, vertical))]
+
+
+def _likely_polarities(grey: Grey) -> list[bool]:
     """Whether the ink of a line `[H, W]` is dark: one answer if thin marks plainly stand out that way, or else both."""
     sample = grey[:, :: 1 + grey.size // 20_000].astype(np.float32)
     ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))

@@ -2,16 +2,19 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from os import PathLike
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError
 from charrec.imaging.images import ImageLike, to_grey
+from charrec.imaging.images import Page as FilePage
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
 from charrec.layout.lattice import Lattice
-from charrec.layout.strips import Affine, likely_polarities, make_strip
+from charrec.layout.pages import find_lines
+from charrec.layout.strips import Affine, Strip, make_strip, strips_of_line
 from charrec.reading.alphabet import Alphabet
 from charrec.reading.decoding import Reading, decode
 from charrec.reading.results import Character, Line, Page
@@ -23,7 +26,6 @@ if TYPE_CHECKING:
 
 MAX_PIECES = 200_000  # on one page; a broadsheet of small Hanzi has about 60,000
 _BATCH_PIECES = 4000  # lines are read together until they have so many
-_UPRIGHT = 1.5  # times as tall as it is wide, a picture of one line is a column
 _LEAST_FIT = 0.4  # the share of a found line's length that must be characters, or it is part of a picture
 _SAME = np.eye(2, 3)
 
@@ -43,6 +45,10 @@ class _Job:
 
 class Reader:
     def __init__(self, recognizer: "Recognizer", line: bool, only: Collection[str] | None, ink: Polarity) -> None:
+        if recognizer.columns is not None:
+            raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
+        if ink not in get_args(Polarity):
+            raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
         self.recognizer, self.is_line, self.ink = recognizer, line, ink
         self.alphabet = Alphabet(recognizer.labels, recognizer.placements, only)
         self.score = Scorer(recognizer, self.alphabet)
@@ -64,23 +70,23 @@ class Reader:
         except CharrecError as error:
             return _Job(error=str(error))
         job = _Job((grey.shape[1], len(grey)))
-        for picture, polarities, vertical, to_page in self._lines(grey):
-            strips = filter(None, (make_strip(picture, dark, vertical) for dark in polarities))
+        pieces = 0
+        for strips, to_page in self._lines(grey):
             lattices = [lattice for lattice in map(Lattice, strips) if lattice.count]
             job.lines.append([(each, to_page @ np.vstack([each.strip.to_picture, [0, 0, 1]])) for each in lattices])
+            if (pieces := pieces + sum(lattice.count for lattice in lattices)) > MAX_PIECES:
+                name = image if isinstance(image, str | PathLike | FilePage) else "a picture"
+                return _Job(job.size, error=f"{name}: its lines fall into more than the limit of {MAX_PIECES:,} pieces")
         return job
 
-    def _lines(self, grey: Grey) -> Iterator[tuple[Grey, list[bool], bool, Affine]]:
+    def _lines(self, grey: Grey) -> Iterator[tuple[list[Strip], Affine]]:
         if self.is_line:
-            vertical = len(grey) > _UPRIGHT * grey.shape[1]
-            stated = {"dark": [True], "light": [False]}.get(self.ink)
-            yield grey, stated or likely_polarities(grey.T if vertical else grey), vertical, _SAME
+            yield strips_of_line(grey, self.ink), _SAME
             return
-        from charrec.layout.pages import find_lines
-
         for line in find_lines(grey):
-            if self.ink == "auto" or line.dark == (self.ink == "dark"):
-                yield line.picture, [line.dark], line.vertical, line.to_page
+            is_wanted = self.ink == "auto" or line.dark == (self.ink == "dark")
+            if is_wanted and (strip := make_strip(line.picture, line.dark, line.vertical)):
+                yield [strip], line.to_page
 
     def _finish(self, jobs: list[_Job]) -> Iterator[Page]:
         readings = self._decode(lattice for job in jobs for ways in job.lines for lattice, _ in ways)

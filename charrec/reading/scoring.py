@@ -63,6 +63,7 @@ class Scorer:
         if waiting:
             yield torch.from_numpy(np.concatenate(waiting))
 
+    @torch.no_grad()
     def _assess(self, windows: Tensor) -> tuple[Tensor, ...]:
         recognizer = self.recognizer
         # A first step that finds the glyph takes a window of any shape; any other needs it on a canvas.

@@ -44,7 +44,7 @@ def kind_of(label: str) -> Kind:
 
 def is_rare(label: str, kind: Kind) -> bool:
     """Whether it is a Hanzi outside GB2312's level 1, or a Hangul syllable outside KS X 1001."""
-    if kind == Kind.HAN and "\u3400" <= label[0]:
+    if kind == Kind.HAN and label[0] >= "\u3400":
         return not b"\xb0" <= label.encode("gb2312", "ignore") < b"\xd8"
     return kind == Kind.HANGUL and len(label.encode("euc_kr", "ignore")) != 2
 
@@ -58,7 +58,7 @@ def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) 
     kinds = [kind_of(label) for label in labels]
     has_chinese = Kind.HAN in kinds and kinds.count(Kind.HAN) >= kinds.count(Kind.HANGUL)
     written = [_punctuated(labels, kinds, place, has_chinese) for place in range(len(labels))]
-    wide = [has_chinese and not (each.isascii() or kind != Kind.MARK and kind != Kind.HAN) for each, kind in zip(written, kinds, strict=True)]
+    wide = [has_chinese and not (each.isascii() or (kind != Kind.MARK and kind != Kind.HAN)) for each, kind in zip(written, kinds, strict=True)]
     text = written[:1]
     for place, label in enumerate(written[1:]):
         # Figures are set on a wide body, and so is a Chinese typesetter's decimal point.

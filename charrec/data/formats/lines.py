@@ -1,0 +1,66 @@
+"""Corrected lines as a source of data: `NAME.png`, with its text in `NAME.gt.txt`."""
+
+import logging
+from collections.abc import Sequence
+
+import torch
+
+from charrec.data.files import File, is_image
+from charrec.data.formats.folders import descend, fetch
+from charrec.data.samples import Part, Samples
+from charrec.data.text import compose
+from charrec.errors import CharrecError, naming
+from charrec.imaging.canvas import CANVAS
+from charrec.imaging.images import to_grey
+from charrec.imaging.ink import Polarity
+
+log = logging.getLogger(__name__)
+
+_ENDING = ".gt.txt"
+_STAGES = (".bin", ".nrm")  # which Tesseract's and kraken's tools put before an image's suffix
+
+
+def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -> list[tuple[File, File | None]]:
+    """Each of the `images` with its text among the `neighbours`, if any has one. Otherwise none."""
+    texts = {(*file.parts[:-1], file.name[: -len(_ENDING)]): file for file in neighbours if file.name.lower().endswith(_ENDING)}
+    if not texts:
+        return []
+    pairs = []
+    for image in descend([file for file in images if is_image(file)], part, levels=0)[0]:
+        stem = image.name.rpartition(".")[0]
+        names = [stem, *(stem.removesuffix(stage) for stage in _STAGES)]
+        pairs.append((image, next(filter(None, (texts.get((*image.parts[:-1], name)) for name in names)), None)))
+    return pairs if any(text for _, text in pairs) else []
+
+
+def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, ink: Polarity) -> Samples:
+    """The characters of each line. One that cannot be read or aligned with its text is listed and left out."""
+    from charrec.data.alignment import Aligner  # other sources do not wait for SciPy's import
+
+    texts, faults = {}, []
+    for image, text in pairs:
+        try:
+            texts[image] = _characters(image, text, encoding)
+        except CharrecError as error:
+            faults.append(str(error))
+    aligner = Aligner(sorted({character for text in texts.values() for character in text}))
+    canvases, labels = [torch.zeros(0, CANVAS, CANVAS, dtype=torch.uint8)], []
+    for image, characters in texts.items():
+        try:
+            grey = to_grey(fetch(image))
+            with naming(image):
+                canvases.append(aligner.cut(grey, characters, ink))
+            labels += characters
+        except CharrecError as error:
+            faults.append(str(error))
+    log.info("aligned %d of %d lines with their text", len(canvases) - 1, len(pairs))
+    return Samples(torch.cat(canvases), labels, unreadable=faults)
+
+
+def _characters(image: File, text: File | None, encoding: str | None) -> list[str]:
+    if text is None:
+        raise CharrecError(f"{image}: has no {_ENDING} beside it")
+    lines = [line for line in compose(text.text(encoding)).splitlines() if line.strip()]
+    if len(lines) != 1:
+        raise CharrecError(f"{text}: has {len(lines)} lines of text, but must have one")
+    return [character for character in lines[0] if character.isprintable() and not character.isspace()]
