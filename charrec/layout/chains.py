@@ -1,0 +1,110 @@
+"""Chaining the boxes `[4, N]` of pieces into level lines. Columns are chained with x and y exchanged.
+
+Every distance is in heights of the boxes at hand, so that each size of type sets its own scale.
+"""
+
+import numpy as np
+
+from charrec.imaging.levels import Mask
+from charrec.layout.glyphs import WIRY, Indices, Numbers, Pieces
+from charrec.layout.neighbours import EXCHANGE, best_of_each, gutters, join, side_by_side
+
+_ALIKE = 1.75  # greatest ratio of heights in a line: "l" to "o", but not two touching lines to one
+_ALIGNED = 0.6  # of the lower box's height, shared with its neighbour
+_CLOSE = 0.6  # a gap that cannot be a gutter
+_TIGHT = 0.4  # characters lie closer than this along a line, and lines further apart
+_FAR = 2.6  # the widest gap in a line: spaced headings, or a full stop and then a quote
+_MARK_REACH = 1.1  # from a character to its punctuation
+_MARK_WIDTH = 2.2  # a dash or an ellipsis is two characters long
+_MARK_RISE = 0.3  # how far a dot or a comma may lie clear above or below its line
+_LONG = 3  # a box this much wider than high is several characters
+_OVERSIZE = 2.2  # a whole line, with ascenders and descenders, is not this much higher than its "o"
+_FINER = 0.6  # of its host's stroke; a character's own parts are heavier
+_STROKE_GAP = 0.65  # of their length, between the strokes of 二
+_ROUNDS = 2  # once its marks have joined it, a box is higher and reaches further
+
+
+def chain(boxes: Numbers, pieces: Pieces, size: float) -> tuple[Numbers, Indices]:
+    """The boxes `[4, L]` of the lines, and each piece's line `[N]`. `size` is the height of the commonest type."""
+    lines, line = np.empty((4, 0)), np.empty(boxes.shape[1], np.intp)
+    for dark in np.unique(pieces.dark):
+        own = pieces.dark == dark
+        found, group = _chain(boxes[:, own], pieces.area[own], pieces.stroke[own], size)
+        line[own] = group + lines.shape[1]
+        lines = np.hstack([lines, found])
+    return lines, line
+
+
+def mean_stroke(line: Indices, area: Numbers, stroke: Numbers) -> Numbers:
+    """The width `[L]` of each line's strokes, from its pieces' `[N]`."""
+    return np.bincount(line, area) / np.bincount(line, area / stroke)
+
+
+def _chain(boxes: Numbers, area: Numbers, stroke: Numbers, size: float) -> tuple[Numbers, Indices]:
+    line = np.arange(boxes.shape[1])
+    for links in (_close,) * _ROUNDS + (_stacked,) + (_across_gaps,) * _ROUNDS:
+        boxes, group = join(boxes, *links(boxes, size))
+        line = group[line]
+        boxes, group = join(boxes, *_marks(boxes, mean_stroke(line, area, stroke), size))
+        line = group[line]
+    return boxes, line
+
+
+def share_in_rows(boxes: Numbers, size: float) -> float:
+    """The share of the pieces that lie in long, tight rows: much of it along the writing, and little across."""
+    rows, row = join(boxes, *_close(boxes, size, _TIGHT))
+    width, height = rows[2:] - rows[:2]
+    return float(np.mean(((width > _LONG * height) & (height * _ALIKE > size))[row]))
+
+
+def _alike(boxes: Numbers, tall: Indices, low: Indices, shared: Numbers, ratio: float = _ALIKE) -> Mask:
+    height = boxes[3] - boxes[1]
+    return (height[tall] <= ratio * height[low]) & (shared >= _ALIGNED * height[low])
+
+
+def _close(boxes: Numbers, size: float, reach: float = _CLOSE) -> tuple[Indices, Indices]:
+    first, second, gap, shared, tall, low = side_by_side(boxes, size)
+    linked = _alike(boxes, tall, low, shared) & (gap <= reach * (boxes[3] - boxes[1])[tall])
+    return first[linked], second[linked]
+
+
+def _marks(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indices]:
+    """Dots, punctuation and loose strokes go to one host each, so that they never tie two lines together."""
+    _, _, gap, shared, host, mark = side_by_side(boxes, size)
+    width, height = boxes[2:] - boxes[:2]
+    scale = height[host]
+    within = -gap >= width[mark] / 2
+    small = scale > _ALIKE * height[mark]
+    beside = small & (width[mark] <= _MARK_WIDTH * scale) & (gap <= _MARK_REACH * scale)
+    print_sized = height[mark] * _ALIKE > size
+    beside &= shared >= np.where(print_sized, _ALIGNED * height[mark], -_MARK_RISE * scale * (gap < _CLOSE * scale))
+    inside = within & (shared >= _ALIGNED * height[mark])
+    # Print beside a picture, an initial or a headline is told from their own parts by its finer strokes.
+    finer = (stroke[mark] < _FINER * stroke[host]) | (stroke[mark] * WIRY < scale)
+    foreign = print_sized & finer & (scale > _OVERSIZE * height[mark])
+    cost = gap.clip(0) + _LONG * (height[mark] - shared) + _TIGHT * scale
+    chosen = best_of_each(mark, cost, (beside | inside) & ~foreign)
+    return host[chosen], mark[chosen]
+
+
+def _stacked(boxes: Numbers, size: float) -> tuple[Indices, Indices]:
+    """The strokes of a lone 二 or 三, which no taller neighbour has gathered."""
+    turned = boxes[EXCHANGE]
+    upper, lower, gap, shared, long, short = side_by_side(turned, size)
+    width, height = boxes[2:] - boxes[:2]
+    flat = (width > _LONG * height) & (height * _LONG < size) & (width < _ALIKE * size)
+    linked = flat[upper] & flat[lower] & (shared >= _ALIGNED * width[short]) & (gap <= _STROKE_GAP * width[long])
+    return upper[linked], lower[linked]
+
+
+def _across_gaps(boxes: Numbers, size: float) -> tuple[Indices, Indices]:
+    pairs = first, second, gap, shared, tall, low = side_by_side(boxes, size)
+    width, height = boxes[2:] - boxes[:2]
+    lower_case = _alike(boxes, tall, low, shared, _OVERSIZE) & (shared >= height[low]) & (gap <= height[low])
+    near = lower_case | (_alike(boxes, tall, low, shared) & (gap <= _FAR * height[tall]))
+    asked = np.intersect1d(best_of_each(first, gap, near), best_of_each(second, gap, near))
+    # The numbers of a list and widely spaced characters align too, but are no column.
+    short = width < _LONG * height
+    label = short[first[asked]] & (short[second[asked]] | ~np.isin(first[asked], second[asked]))
+    linked = np.concatenate([asked[label], asked[~label][~gutters(boxes, pairs, asked[~label], size)]])
+    return first[linked], second[linked]
