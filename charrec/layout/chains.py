@@ -3,6 +3,9 @@
 Every distance is in heights of the boxes at hand, so that each size of type sets its own scale.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from charrec.imaging.levels import Mask
@@ -16,12 +19,17 @@ _TIGHT = 0.4  # characters lie closer than this along a line, and lines further 
 _FAR = 2.6  # the widest gap in a line: spaced headings, or a full stop and then a quote
 _MARK_REACH = 1.1  # from a character to its punctuation
 _MARK_WIDTH = 2.2  # a dash or an ellipsis is two characters long
+_MARK_ALIGNED = 0.3  # of a mark's height, shared with its host: a comma hangs below
 _MARK_RISE = 0.3  # how far a dot or a comma may lie clear above or below its line
 _LONG = 3  # a box this much wider than high is several characters
 _OVERSIZE = 2.2  # a whole line, with ascenders and descenders, is not this much higher than its "o"
 _FINER = 0.6  # of its host's stroke; a character's own parts are heavier
+_SERIFED = 3.5  # stroke widths in the height of one level stroke with its serif; a word has more
+_SPECK = 0.7  # of its host's stroke; a full stop is larger
+_UPRIGHT = 1.25  # height over width of one character; two in a stack have more
 _STROKE_GAP = 0.65  # of their length, between the strokes of 二
-_ROUNDS = 2  # once its marks have joined it, a box is higher and reaches further
+
+Step = Callable[[Numbers, Numbers, float], tuple[Indices, Indices]]  # boxes, strokes and type size to linked pairs
 
 
 def chain(boxes: Numbers, pieces: Pieces, size: float) -> tuple[Numbers, Indices]:
@@ -42,17 +50,18 @@ def mean_stroke(line: Indices, area: Numbers, stroke: Numbers) -> Numbers:
 
 def _chain(boxes: Numbers, area: Numbers, stroke: Numbers, size: float) -> tuple[Numbers, Indices]:
     line = np.arange(boxes.shape[1])
-    for links in (_close,) * _ROUNDS + (_stacked,) + (_across_gaps,) * _ROUNDS:
-        boxes, group = join(boxes, *links(boxes, size))
-        line = group[line]
-        boxes, group = join(boxes, *_marks(boxes, mean_stroke(line, area, stroke), size))
+    # From the surest links to the boldest. Once its marks have joined it, a box is higher and reaches further.
+    steps: list[Step] = [_close, _marks, _close, _marks, _across_gaps, _marks, _stacked, _across_gaps]
+    steps += [partial(_across_gaps, labels=True), partial(_marks, rise=_MARK_RISE), _marks]
+    for links in steps:
+        boxes, group = join(boxes, *links(boxes, mean_stroke(line, area, stroke), size))
         line = group[line]
     return boxes, line
 
 
 def share_in_rows(boxes: Numbers, size: float) -> float:
     """The share of the pieces that lie in long, tight rows: much of it along the writing, and little across."""
-    rows, row = join(boxes, *_close(boxes, size, _TIGHT))
+    rows, row = join(boxes, *_close(boxes, None, size, _TIGHT))
     width, height = rows[2:] - rows[:2]
     return float(np.mean(((width > _LONG * height) & (height * _ALIKE > size))[row]))
 
@@ -62,13 +71,13 @@ def _alike(boxes: Numbers, tall: Indices, low: Indices, shared: Numbers, ratio: 
     return (height[tall] <= ratio * height[low]) & (shared >= _ALIGNED * height[low])
 
 
-def _close(boxes: Numbers, size: float, reach: float = _CLOSE) -> tuple[Indices, Indices]:
+def _close(boxes: Numbers, _: Numbers | None, size: float, reach: float = _CLOSE) -> tuple[Indices, Indices]:
     first, second, gap, shared, tall, low = side_by_side(boxes, size)
     linked = _alike(boxes, tall, low, shared) & (gap <= reach * (boxes[3] - boxes[1])[tall])
     return first[linked], second[linked]
 
 
-def _marks(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indices]:
+def _marks(boxes: Numbers, stroke: Numbers, size: float, rise: float = 0) -> tuple[Indices, Indices]:
     """Dots, punctuation and loose strokes go to one host each, so that they never tie two lines together."""
     _, _, gap, shared, host, mark = side_by_side(boxes, size)
     width, height = boxes[2:] - boxes[:2]
@@ -76,8 +85,10 @@ def _marks(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indic
     within = -gap >= width[mark] / 2
     small = scale > _ALIKE * height[mark]
     beside = small & (width[mark] <= _MARK_WIDTH * scale) & (gap <= _MARK_REACH * scale)
+    beside &= np.maximum(width, height)[mark] >= _SPECK * stroke[host]
     print_sized = height[mark] * _ALIKE > size
-    beside &= shared >= np.where(print_sized, _ALIGNED * height[mark], -_MARK_RISE * scale * (gap < _CLOSE * scale))
+    level = shared >= np.where(print_sized, _ALIGNED, _MARK_ALIGNED) * height[mark]
+    beside &= level | ((rise > 0) & ~print_sized & (gap < _CLOSE * scale) & (shared >= -rise * scale))
     inside = within & (shared >= _ALIGNED * height[mark])
     # Print beside a picture, an initial or a headline is told from their own parts by its finer strokes.
     finer = (stroke[mark] < _FINER * stroke[host]) | (stroke[mark] * WIRY < scale)
@@ -87,24 +98,25 @@ def _marks(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indic
     return host[chosen], mark[chosen]
 
 
-def _stacked(boxes: Numbers, size: float) -> tuple[Indices, Indices]:
-    """The strokes of a lone 二 or 三, which no taller neighbour has gathered."""
+def _stacked(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indices]:
+    """The parts of a lone 三 or 吕, which no taller neighbour has gathered."""
     turned = boxes[EXCHANGE]
     upper, lower, gap, shared, long, short = side_by_side(turned, size)
     width, height = boxes[2:] - boxes[:2]
-    flat = (width > _LONG * height) & (height * _LONG < size) & (width < _ALIKE * size)
-    linked = flat[upper] & flat[lower] & (shared >= _ALIGNED * width[short]) & (gap <= _STROKE_GAP * width[long])
+    flat = (width > _LONG * height) & (height < _SERIFED * stroke) & (width < WIRY * stroke)
+    strokes = flat[upper] & flat[lower] & (gap <= _STROKE_GAP * width[long])
+    halves = (height[upper] + gap + height[lower] <= _UPRIGHT * width[long]) & (width[long] < _ALIKE * size)
+    linked = (strokes | (halves & (gap < _TIGHT * width[long]))) & (shared >= _ALIGNED * width[short])
     return upper[linked], lower[linked]
 
 
-def _across_gaps(boxes: Numbers, size: float) -> tuple[Indices, Indices]:
+def _across_gaps(boxes: Numbers, _: Numbers, size: float, labels: bool = False) -> tuple[Indices, Indices]:
+    """Nearest neighbours, unless a gutter parts them. With `labels`, what is too short for a column crosses one."""
     pairs = first, second, gap, shared, tall, low = side_by_side(boxes, size)
     width, height = boxes[2:] - boxes[:2]
     lower_case = _alike(boxes, tall, low, shared, _OVERSIZE) & (shared >= height[low]) & (gap <= height[low])
     near = lower_case | (_alike(boxes, tall, low, shared) & (gap <= _FAR * height[tall]))
     asked = np.intersect1d(best_of_each(first, gap, near), best_of_each(second, gap, near))
-    # The numbers of a list and widely spaced characters align too, but are no column.
-    short = width < _LONG * height
-    label = short[first[asked]] & (short[second[asked]] | ~np.isin(first[asked], second[asked]))
+    label = labels & (width < _LONG * height)[first[asked]]  # the numbers of a list, or widely spaced characters
     linked = np.concatenate([asked[label], asked[~label][~gutters(boxes, pairs, asked[~label], size)]])
     return first[linked], second[linked]

@@ -11,7 +11,7 @@ PAD = 3 * CELL  # enough paper round the page to make a flat ring
 _LEAST_STEP = 24  # grey levels; less is shading, show-through or JPEG ringing
 _MOST_STEP = 72  # where no cell is quiet, the busiest are text and not noise
 _QUIET_SHARE = 0.15  # at least this share of the cells is bare paper
-_STEP_OVER_NOISE = 2.2  # nine cells span more of the noise than one quiet cell does
+_STEP_OVER_NOISE = 2.6  # nine cells span more of the noise than one quiet cell does
 _INK_LEVEL = 0.4  # of the way from paper to ink; under a half, so that hairlines hold
 _CLEAR_MAJORITY = 0.8  # of a flat area's rim, to settle which side it is on
 

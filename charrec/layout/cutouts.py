@@ -1,15 +1,24 @@
 """Cutting a line out of its page."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from charrec.imaging.levels import grow, quantile
+from charrec.imaging.levels import grow
 from charrec.imaging.tones import Grey
 from charrec.layout.glyphs import Indices, Numbers, Runs
 
 _MARGIN = 3  # pixels round the ink, for its soft edge
+_CORE = 0.1  # this share of the ink, at least, has its full tone
 _TAPS = 2  # pixels that bicubic sampling reads beyond a point
+
+
+class Cutout(NamedTuple):
+    picture: Grey  # [H, W]
+    to_page: Numbers  # [2, 3]
+    clutter: float  # the spread of the ground's tones, over their distance from the ink's
 
 
 def owners_of_pixels(shape: tuple[int, ...], runs: Runs, owner: Indices) -> NDArray[np.int32]:
@@ -21,8 +30,8 @@ def owners_of_pixels(shape: tuple[int, ...], runs: Runs, owner: Indices) -> NDAr
     return owners
 
 
-def cut_out(page: Grey, owners: NDArray[np.int32], owner: int, box: Numbers, turn: Numbers) -> tuple[Grey, Numbers]:
-    """The level `box [4]` without the ink of other owners, and the affine map `[2, 3]` from it to `page`."""
+def cut_out(page: Grey, owners: NDArray[np.int32], owner: int, box: Numbers, turn: Numbers) -> Cutout:
+    """The level `box [4]` of `page [H, W]`, without the ink of other owners."""
     corner = np.floor(box[:2]) - _MARGIN
     width, height = (np.ceil(box[2:]) + _MARGIN - corner).astype(int).tolist()
     to_page = np.column_stack([turn.T, turn.T @ corner])
@@ -33,9 +42,10 @@ def cut_out(page: Grey, owners: NDArray[np.int32], owner: int, box: Numbers, tur
     patch, whose = page[top:bottom, left:right].copy(), owners[top:bottom, left:right]
     own = whose == owner
     near = grow(own)
-    round_ink = patch[grow(grow(near)) & ~near]
-    paper = int(quantile(round_ink if round_ink.size else patch, 0.5))
     foreign = (whose > 0) & ~own
+    ground = patch[grow(grow(near)) & ~near & ~foreign]
+    low, paper, high = _levels_at(ground if ground.size else patch, (0.25, 0.5, 0.75))
+    contrast = max(1, *(abs(ink - paper) for ink in _levels_at(patch[own], (_CORE, 1 - _CORE))))
     if foreign.any():
         patch[foreign | (grow(foreign) & ~near)] = paper
     if slack:
@@ -46,4 +56,8 @@ def cut_out(page: Grey, owners: NDArray[np.int32], owner: int, box: Numbers, tur
             (width, height), Image.Transform.AFFINE, affine, Image.Resampling.BICUBIC, fillcolor=paper
         )
         patch = np.array(level)
-    return patch, to_page
+    return Cutout(patch, to_page, (high - low) / contrast)
+
+
+def _levels_at(tones: Grey, shares: tuple[float, ...]) -> list[int]:
+    return np.searchsorted(np.bincount(tones.ravel()).cumsum(), np.multiply(shares, tones.size)).tolist()

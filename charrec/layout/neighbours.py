@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -14,9 +15,11 @@ _BANDS_A_SIZE = 3  # rows are searched in bands of a third of the type size
 _FOLLOWERS = 3  # a neighbour may come after this many specks and dots
 _HALO = 0.3  # of a box's height; dots and accents lie this far above or below
 
-_LEAST_GUTTER = 0.95  # line heights; the blank half of a full-width comma is less
-_CHANNEL = 0.75  # line heights of a gutter's width that must be clear all along
-_GUTTER_REACH = 25  # line heights that a gutter is followed, up and down
+_LEAST_GUTTER = 0.9  # line heights; the blank half of a full-width comma is less
+_CHANNEL = (0.7, 0.25)  # line heights before a line's start, between which a gutter is clear all along
+_GUTTER_REACH = 50  # line heights that a gutter is followed, up and down
+_LOWER_CASE = 0.8  # type sizes; lower boxes are words without ascenders, and not smaller type
+_SAME_TYPE = 0.7  # line heights; a gutter in smaller type does not part a heading above it
 _FLUSH = 0.6  # line heights; a line that ends this near the gutter borders on it
 _BORDERING = 3.3  # line heights of print along a gutter: more than three lines do not align by chance
 
@@ -76,27 +79,26 @@ def gutters(boxes: Numbers, pairs: Pairs, asked: Indices, size: float) -> Mask:
     """Whether the gap of each pair in `asked` is part of a clear channel on which other lines border too."""
     cell = max(1.0, size / 8)  # much finer than any width below
     cells = np.rint((boxes - np.tile(boxes[:2].min(1), 2)[:, None]) / cell).astype(np.intp)
-    taken = np.zeros((cells[3].max() + 1, cells[2].max() + 1), bool)
+    taken = np.zeros((cells[3].max() + 1, cells[2].max() + 1), np.int32)  # the height of what is there
     for left, top, right, bottom in cells.T.tolist():
-        taken[top:bottom, left:right] = True
+        taken[top:bottom, left:right] = bottom - top
     found = np.zeros(len(asked), bool)
-    heights = (boxes[3] - boxes[1])[pairs.tall[asked]]
+    heights = (boxes[3] - boxes[1])[pairs.low[asked]].clip(size * _LOWER_CASE)
     for at in np.flatnonzero(pairs.gap[asked] >= _LEAST_GUTTER * heights):
         pair, height = asked[at], heights[at] / cell
         middle = int(cells[1::2, pairs.tall[pair]].sum()) // 2
         reach = round(_GUTTER_REACH * height)
         rows, middle = taken[max(0, middle - reach) : middle + reach + 1], min(middle, reach)
         start, end = cells[0, pairs.second[pair]], cells[2, pairs.first[pair]]
-        found[at] = _bordered(rows, middle, start, height) or _bordered(
-            rows[:, ::-1], middle, rows.shape[1] - end, height
-        )
+        sides = (rows, start), (rows[:, ::-1], rows.shape[1] - end)
+        found[at] = any(_bordered(side, middle, edge, height) for side, edge in sides)
     return found
 
 
-def _bordered(taken: Mask, middle: int, edge: int, height: float) -> bool:
+def _bordered(taken: NDArray[np.int32], middle: int, edge: int, height: float) -> bool:
     """Whether several lines start at column `edge` of `[H, W]`, along a clear channel through row `middle`."""
-    ragged = max(1, round(height * (_LEAST_GUTTER - _CHANNEL)))
-    blocked = np.flatnonzero(taken[:, max(0, edge - round(_LEAST_GUTTER * height)) : max(0, edge - ragged)].any(1))
+    start, stop = (max(0, edge - round(share * height)) for share in _CHANNEL)
+    blocked = np.flatnonzero(taken[:, start:stop].any(1))
     top, bottom = blocked[blocked < middle].max(initial=-1) + 1, blocked[blocked > middle].min(initial=len(taken))
-    bordering = taken[top:bottom, edge : edge + round(_FLUSH * height)].any(1)
+    bordering = (taken[top:bottom, edge : edge + round(_FLUSH * height)] >= _SAME_TYPE * height).any(1)
     return bool(np.count_nonzero(bordering) >= _BORDERING * height)

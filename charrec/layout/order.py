@@ -48,7 +48,9 @@ def _columns(boxes: Numbers, lines: Indices) -> list[Indices]:
         return parts
     gaps = [boxes[0, after].min() - boxes[2, before].max() for before, after in pairwise(parts)]
     widest = int(np.argmax(gaps)) + 1
-    return [np.concatenate(parts[:widest]), np.concatenate(parts[widest:])]
+    left, right = np.concatenate(parts[:widest]), np.concatenate(parts[widest:])
+    wholly_above = boxes[3, right].max() < boxes[1, left].min()  # a centred heading over a short line
+    return [right, left] if wholly_above else [left, right]
 
 
 def _storeys(boxes: Numbers, lines: Indices) -> list[Indices]:

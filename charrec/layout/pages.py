@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.imaging.levels import Mask
 from charrec.imaging.tones import Grey
 from charrec.layout.chains import chain, share_in_rows
 from charrec.layout.contrast import PAD, padded
@@ -20,6 +19,7 @@ __all__ = ["MAX_PIECES", "TextLine", "find_lines"]
 
 _VERTICAL_LEAD = 1.5  # columns must hold this much more of the print than rows do, as they are rarer
 _CROPPED = 0.5  # a line that fills more of the picture's height than this is the only one
+_MOST_CLUTTER = 0.4  # print stands out from its ground by much more than that varies; parts of a photo do not
 _STACK_GAP = 0.45  # of their width, between the characters of a heading that runs across the page's writing
 _STACK_LENGTH = 2.5  # widths; such a heading has three characters or more
 
@@ -63,13 +63,15 @@ def find_lines(grey: Grey) -> list[TextLine]:
     owner = np.full(len(printed), lines.shape[1] + 1)
     owner[printed] = np.where(np.isin(line, kept), line + 1, 0)
     owners = owners_of_pixels(page.shape, pieces.runs, owner)
-    left, top, right, bottom = lines[:, kept]
-    found = []
-    for at in kept[reading_order(np.stack([left, -bottom, right, -top]) if vertical else lines[:, kept])]:
-        picture, to_page = cut_out(page, owners, at + 1, lines[axes, at], turn)
-        to_page[:, 2] -= PAD
-        found.append(TextLine(picture, bool(dark[at]), vertical != bool(crosswise[at]), to_page))
-    return found
+    found = {}
+    for at in kept:
+        picture, to_page, clutter = cut_out(page, owners, at + 1, lines[axes, at], turn)
+        if clutter <= _MOST_CLUTTER or len(parts):
+            to_page[:, 2] -= PAD
+            found[at] = TextLine(picture, bool(dark[at]), vertical != bool(crosswise[at]), to_page)
+    left, top, right, bottom = lines = lines[:, list(found)]
+    unordered = list(found.values())
+    return [unordered[at] for at in reading_order(np.stack([left, -bottom, right, -top]) if vertical else lines)]
 
 
 def _parts_of_only_line(lines: Numbers, page_height: int) -> Indices:
@@ -86,9 +88,10 @@ def _parts_of_only_line(lines: Numbers, page_height: int) -> Indices:
 def _join_stacks(lines: Numbers, size: float) -> tuple[Numbers, Indices]:
     """Join lone characters that stand in a close stack: the new boxes `[4, G]`, and each old line's new one `[L]`."""
     width, height = lines[2:] - lines[:2]
-    upper, lower, gap, shared, wide, _ = side_by_side(lines[EXCHANGE], size)
-    square: Mask = (width < SQUARE * height) & (height < SQUARE * width) & (height * SQUARE > size)
-    linked = square[upper] & square[lower] & (shared * SQUARE > width[wide]) & (gap < _STACK_GAP * width[wide])
+    upper, lower, gap, shared, wide, narrow = side_by_side(lines[EXCHANGE], size)
+    lone = (width < SQUARE * np.maximum(height, size)) & (height < LARGE * np.maximum(width, size))
+    linked = lone[upper] & lone[lower] & (shared * SQUARE > width[narrow]) & (gap < _STACK_GAP * width[wide])
+    linked &= (width[wide] * SQUARE > size) & (width[wide] < LARGE * width[narrow])
     stacks, group = join(lines, upper[linked], lower[linked])
     linked &= (stacks[3] - stacks[1] > _STACK_LENGTH * (stacks[2] - stacks[0]))[group[upper]]
     return join(lines, upper[linked], lower[linked])

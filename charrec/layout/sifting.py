@@ -4,7 +4,7 @@ import numpy as np
 
 from charrec.imaging.levels import Mask
 from charrec.layout.chains import mean_stroke
-from charrec.layout.glyphs import LEAST_HEIGHT, SLENDER, WIRY, Indices, Numbers, Pieces
+from charrec.layout.glyphs import LEAST_HEIGHT, SLENDER, WIRY, Indices, Numbers, Pieces, extremes
 
 LARGE = 3  # type sizes; what is longer than this must show that it is print
 SQUARE = 1.35  # greatest aspect of a lone CJK character
@@ -13,6 +13,7 @@ _RULE_ASPECT = 18  # 一 and a dash are stouter
 _SOLID = 0.3  # its stroke over its shorter side: blots and bars are heavier than the heaviest type
 _BAR_ASPECT = 4  # but "I" and 一 are solid too
 _FEW_PIECES = 6  # "11" or "1." has no slender piece, but a longer line without one is a pattern
+_LEAST_STROKE = 0.7  # line heights; some piece of a line is this long, or it is a drift of specks
 _LEAST_LONE = 0.6  # type sizes; a line with no slender piece that is lower than this is a speck
 
 
@@ -39,7 +40,9 @@ def is_text(lines: Numbers, line: Indices, pieces: Pieces, size: float) -> Mask:
     shaped = np.bincount(line, _is_slender(pieces)) > 0
     plain = (np.bincount(line) <= _FEW_PIECES) & (height >= _LEAST_LONE * size)
     wiry = (np.minimum(width, height) > WIRY * mean_stroke(line, pieces.area, pieces.stroke)) & (height > LARGE * size)
-    return (height >= LEAST_HEIGHT) & (shaped | plain) & ~wiry
+    longest = extremes(np.maximum, line, pieces.area / pieces.stroke, len(width))
+    dust = longest < _LEAST_STROKE * np.minimum(width, height)
+    return (height >= LEAST_HEIGHT) & (shaped | plain) & ~wiry & ~dust
 
 
 def _is_slender(pieces: Pieces) -> Mask:
