@@ -51,8 +51,8 @@ def mean_stroke(line: Indices, area: Numbers, stroke: Numbers) -> Numbers:
 def _chain(boxes: Numbers, area: Numbers, stroke: Numbers, size: float) -> tuple[Numbers, Indices]:
     line = np.arange(boxes.shape[1])
     # From the surest links to the boldest. Once its marks have joined it, a box is higher and reaches further.
-    steps: list[Step] = [_close, _marks, _close, _marks, _across_gaps, _marks, _stacked, _across_gaps]
-    steps += [partial(_across_gaps, labels=True), partial(_marks, rise=_MARK_RISE), _marks]
+    steps: list[Step] = [_close, _marks, _close, _marks, _stacked, _across_gaps, _marks, _across_gaps, _marks]
+    steps += [partial(_marks, rise=_MARK_RISE), partial(_across_gaps, labels=True), _marks]
     for links in steps:
         boxes, group = join(boxes, *links(boxes, mean_stroke(line, area, stroke), size))
         line = group[line]
@@ -66,9 +66,9 @@ def share_in_rows(boxes: Numbers, size: float) -> float:
     return float(np.mean(((width > _LONG * height) & (height * _ALIKE > size))[row]))
 
 
-def _alike(boxes: Numbers, tall: Indices, low: Indices, shared: Numbers, ratio: float = _ALIKE) -> Mask:
+def _alike(boxes: Numbers, tall: Indices, low: Indices, shared: Numbers) -> Mask:
     height = boxes[3] - boxes[1]
-    return (height[tall] <= ratio * height[low]) & (shared >= _ALIGNED * height[low])
+    return (height[tall] <= _ALIKE * height[low]) & (shared >= _ALIGNED * height[low])
 
 
 def _close(boxes: Numbers, _: Numbers | None, size: float, reach: float = _CLOSE) -> tuple[Indices, Indices]:
@@ -79,22 +79,26 @@ def _close(boxes: Numbers, _: Numbers | None, size: float, reach: float = _CLOSE
 
 def _marks(boxes: Numbers, stroke: Numbers, size: float, rise: float = 0) -> tuple[Indices, Indices]:
     """Dots, punctuation and loose strokes go to one host each, so that they never tie two lines together."""
-    _, _, gap, shared, host, mark = side_by_side(boxes, size)
+    pairs = _, _, gap, shared, host, mark = side_by_side(boxes, size)
     width, height = boxes[2:] - boxes[:2]
     scale = height[host]
     within = -gap >= width[mark] / 2
     small = scale > _ALIKE * height[mark]
-    beside = small & (width[mark] <= _MARK_WIDTH * scale) & (gap <= _MARK_REACH * scale)
+    long, finer = width[host] > _LONG * scale, stroke[mark] < _FINER * stroke[host]
+    # A run of flat characters, like 一二 or 수주, or of lower case, comes as long low rows at the end of a line.
+    goes_on = long & ~finer & (gap <= _CLOSE * scale)
+    beside = small & (goes_on | (width[mark] <= _MARK_WIDTH * scale)) & (gap <= _MARK_REACH * scale)
     beside &= np.maximum(width, height)[mark] >= _SPECK * stroke[host]
     print_sized = height[mark] * _ALIKE > size
     level = shared >= np.where(print_sized, _ALIGNED, _MARK_ALIGNED) * height[mark]
     beside &= level | ((rise > 0) & ~print_sized & (gap < _CLOSE * scale) & (shared >= -rise * scale))
     inside = within & (shared >= _ALIGNED * height[mark])
     # Print beside a picture, an initial or a headline is told from their own parts by its finer strokes.
-    finer = (stroke[mark] < _FINER * stroke[host]) | (stroke[mark] * WIRY < scale)
-    foreign = print_sized & finer & (scale > _OVERSIZE * height[mark])
+    foreign = print_sized & (finer | (stroke[mark] * WIRY < scale)) & (scale > _OVERSIZE * height[mark])
+    hairline = inside & long & (width[mark] < _UPRIGHT * scale) & (stroke[host] * WIRY > scale)
     cost = gap.clip(0) + _LONG * (height[mark] - shared) + _TIGHT * scale
-    chosen = best_of_each(mark, cost, (beside | inside) & ~foreign)
+    chosen = best_of_each(mark, cost, (beside | inside) & (hairline | ~foreign))
+    chosen = chosen[~gutters(boxes, pairs, chosen, size)]
     return host[chosen], mark[chosen]
 
 
@@ -114,8 +118,9 @@ def _across_gaps(boxes: Numbers, _: Numbers, size: float, labels: bool = False) 
     """Nearest neighbours, unless a gutter parts them. With `labels`, what is too short for a column crosses one."""
     pairs = first, second, gap, shared, tall, low = side_by_side(boxes, size)
     width, height = boxes[2:] - boxes[:2]
-    lower_case = _alike(boxes, tall, low, shared, _OVERSIZE) & (shared >= height[low]) & (gap <= height[low])
-    near = lower_case | (_alike(boxes, tall, low, shared) & (gap <= _FAR * height[tall]))
+    near = _alike(boxes, tall, low, shared) & (gap <= _FAR * height[tall])
+    lower_case = (height[tall] <= _OVERSIZE * height[low]) & (shared >= height[low] - 1) & (gap <= height[tall])
+    near |= lower_case & (width > _UPRIGHT * height)[tall]
     asked = np.intersect1d(best_of_each(first, gap, near), best_of_each(second, gap, near))
     label = labels & (width < _LONG * height)[first[asked]]  # the numbers of a list, or widely spaced characters
     linked = np.concatenate([asked[label], asked[~label][~gutters(boxes, pairs, asked[~label], size)]])

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import DIAGONALS_TOO, Mask
+from charrec.imaging.levels import DIAGONALS_TOO, Mask, grow
 from charrec.imaging.tones import Grey
 from charrec.layout.contrast import darker_and_lighter
 
 Indices = NDArray[np.intp]
 Numbers = NDArray[np.float64]
 
-MAX_PIECES = 60_000  # a broadsheet of small Chinese has about 40,000; beyond it only the largest are read
+MAX_PIECES = 150_000  # some 50,000 Chinese characters, more than a broadsheet; beyond it the smallest are ignored
 LEAST_HEIGHT = 6  # pixels; nothing lower is legible
 SLENDER = 10  # length over width of a glyph's strokes; dots and counters have less
 WIRY = 36  # height over stroke: frames, plots and drawings are thinner than the thinnest type
@@ -23,7 +23,8 @@ _FRAMED_ASPECT = 2.5  # what encloses a ground this long is a frame, not a chara
 _FRAMED_GLYPHS = 8  # and so is what encloses this many glyphs
 _FRINGE = 3  # pixels between a piece and its ground may be of neither side
 _TILE = 32  # pixels a side, over which pieces are counted
-_CROWD = 64  # more pieces in a tile than the smallest type has: a halftone or noise
+_CROWD = 24  # pieces in a tile, of which print has some slender ones, and a halftone or noise next to none
+_DOTS_A_GLYPH = 20  # print has fewer dots and crumbs than this to a slender piece
 
 
 class Runs(NamedTuple):
@@ -57,7 +58,7 @@ def find_pieces(page: Grey) -> Pieces:
     dark = np.arange(count) < counts[0]
     piece, y, start, stop, covered = (np.concatenate(pair) for pair in zip(*sides, strict=True))
     piece[len(sides[0][0]) :] += counts[0]
-    area = np.bincount(piece, stop - start, count)
+    area = np.bincount(piece, stop - start, count).astype(np.float64)
     half_outline = np.bincount(piece, stop - start - covered + 1, count)
     first = extremes(np.minimum, piece, np.arange(len(piece)), count)
     height = extremes(np.maximum, piece, y, count) + 1 - y[first]
@@ -72,7 +73,8 @@ def find_pieces(page: Grey) -> Pieces:
 
     stroke = area / half_outline
     legible = height >= LEAST_HEIGHT
-    glyphs = np.bincount(parent, legible & (half_outline >= SLENDER * stroke), count + 1)[:-1]
+    slender = half_outline >= SLENDER * stroke
+    glyphs = np.bincount(parent, legible & slender, count + 1)[:-1]
     held_area, held_outline = (np.bincount(parent, legible * of, count + 1)[:-1] for of in (area, half_outline))
     needed = np.where(glyphs > 1, _GROUND_WIDTH, _LONE_GROUND_WIDTH)
     ground = (y[first] == 0) | ((held_area > 0) & (stroke * held_outline > needed * held_area))
@@ -80,8 +82,8 @@ def find_pieces(page: Grey) -> Pieces:
     frame[parent[ground & ((glyphs >= _FRAMED_GLYPHS) | (width > _FRAMED_ASPECT * height))]] = True
 
     kept = np.append(ground, False)[parent] & ~ground
-    tile = y[first] // _TILE * page.shape[1] // _TILE + start[first] // _TILE
-    kept &= np.bincount(tile)[tile] <= _CROWD
+    if kept.any():
+        kept[kept] = ~_is_screen(y[first][kept], start[first][kept], (slender & legible)[kept])
     if np.count_nonzero(kept) > MAX_PIECES:
         kept[np.argsort(area * kept, kind="stable")[:-MAX_PIECES]] = False
     return Pieces(Runs(piece, y, start, stop), dark, area, stroke, frame[:-1]).only(kept)
@@ -93,6 +95,15 @@ def extremes(extreme: np.ufunc, groups: Indices, values: NDArray, count: int) ->
     found[groups] = values
     extreme.at(found, groups, values)
     return found
+
+
+def _is_screen(y: Indices, x: Indices, slender: Mask) -> Mask:
+    """Which pieces `[N]` are dots in or next to a crowd of dots. Print on a tinted ground is spared."""
+    tile = y // _TILE, x // _TILE
+    dots, glyphs = np.zeros((2, tile[0].max() + 1, tile[1].max() + 1))
+    np.add.at(dots, tile, ~slender * 1.0)
+    np.add.at(glyphs, tile, slender * 1.0)
+    return grow(dots > _CROWD + _DOTS_A_GLYPH * glyphs)[tile] & ~slender
 
 
 def _label(mask: Mask) -> tuple[NDArray[np.int32], tuple[Indices, ...], int]:

@@ -15,13 +15,15 @@ _BANDS_A_SIZE = 3  # rows are searched in bands of a third of the type size
 _FOLLOWERS = 3  # a neighbour may come after this many specks and dots
 _HALO = 0.3  # of a box's height; dots and accents lie this far above or below
 
-_LEAST_GUTTER = 0.9  # line heights; the blank half of a full-width comma is less
-_CHANNEL = (0.7, 0.25)  # line heights before a line's start, between which a gutter is clear all along
+_LEAST_GUTTER = 0.7  # line heights; one character, less the blur of a scan
+_PLAIN_GUTTER = 0.95  # line heights; the blank half of a full-width comma is less
+_CHANNEL = (0.65, 0.25)  # line heights before a line's start, between which a gutter is clear all along
 _GUTTER_REACH = 50  # line heights that a gutter is followed, up and down
 _LOWER_CASE = 0.8  # type sizes; lower boxes are words without ascenders, and not smaller type
 _SAME_TYPE = 0.7  # line heights; a gutter in smaller type does not part a heading above it
 _FLUSH = 0.6  # line heights; a line that ends this near the gutter borders on it
 _BORDERING = 3.3  # line heights of print along a gutter: more than three lines do not align by chance
+_BORDERING_NARROW = 8  # the same for a gap that may be a comma's, since those of a short poem align too
 
 
 class Pairs(NamedTuple):
@@ -77,28 +79,33 @@ def best_of_each(owners: Indices, costs: Numbers, allowed: Mask) -> Indices:
 
 def gutters(boxes: Numbers, pairs: Pairs, asked: Indices, size: float) -> Mask:
     """Whether the gap of each pair in `asked` is part of a clear channel on which other lines border too."""
+    found = np.zeros(len(asked), bool)
+    heights = (boxes[3] - boxes[1])[pairs.low[asked]].clip(size * _LOWER_CASE)
+    wide = np.flatnonzero(pairs.gap[asked] >= _LEAST_GUTTER * heights)
+    if not len(wide):
+        return found
     cell = max(1.0, size / 8)  # much finer than any width below
     cells = np.rint((boxes - np.tile(boxes[:2].min(1), 2)[:, None]) / cell).astype(np.intp)
     taken = np.zeros((cells[3].max() + 1, cells[2].max() + 1), np.int32)  # the height of what is there
     for left, top, right, bottom in cells.T.tolist():
         taken[top:bottom, left:right] = bottom - top
-    found = np.zeros(len(asked), bool)
-    heights = (boxes[3] - boxes[1])[pairs.low[asked]].clip(size * _LOWER_CASE)
-    for at in np.flatnonzero(pairs.gap[asked] >= _LEAST_GUTTER * heights):
+    for at in wide:
         pair, height = asked[at], heights[at] / cell
         middle = int(cells[1::2, pairs.tall[pair]].sum()) // 2
         reach = round(_GUTTER_REACH * height)
         rows, middle = taken[max(0, middle - reach) : middle + reach + 1], min(middle, reach)
         start, end = cells[0, pairs.second[pair]], cells[2, pairs.first[pair]]
         sides = (rows, start), (rows[:, ::-1], rows.shape[1] - end)
-        found[at] = any(_bordered(side, middle, edge, height) for side, edge in sides)
+        less, more = sorted(_bordering(side, middle, edge, height) for side, edge in sides)
+        plain = pairs.gap[pair] >= _PLAIN_GUTTER * heights[at]
+        found[at] = more >= _BORDERING if plain else more >= _BORDERING_NARROW and less >= _BORDERING
     return found
 
 
-def _bordered(taken: NDArray[np.int32], middle: int, edge: int, height: float) -> bool:
-    """Whether several lines start at column `edge` of `[H, W]`, along a clear channel through row `middle`."""
+def _bordering(taken: NDArray[np.int32], middle: int, edge: int, height: float) -> float:
+    """How many line heights of print start at column `edge` of `[H, W]`, along a clear channel through row `middle`."""
     start, stop = (max(0, edge - round(share * height)) for share in _CHANNEL)
     blocked = np.flatnonzero(taken[:, start:stop].any(1))
     top, bottom = blocked[blocked < middle].max(initial=-1) + 1, blocked[blocked > middle].min(initial=len(taken))
     bordering = (taken[top:bottom, edge : edge + round(_FLUSH * height)] >= _SAME_TYPE * height).any(1)
-    return bool(np.count_nonzero(bordering) >= _BORDERING * height)
+    return np.count_nonzero(bordering) / height

@@ -20,6 +20,7 @@ __all__ = ["MAX_PIECES", "TextLine", "find_lines"]
 _VERTICAL_LEAD = 1.5  # columns must hold this much more of the print than rows do, as they are rarer
 _CROPPED = 0.5  # a line that fills more of the picture's height than this is the only one
 _MOST_CLUTTER = 0.4  # print stands out from its ground by much more than that varies; parts of a photo do not
+_LONGEST_STROKE = 10  # type sizes; a shorter rule may be the 一 of a headline
 _STACK_GAP = 0.45  # of their width, between the characters of a heading that runs across the page's writing
 _STACK_LENGTH = 2.5  # widths; such a heading has three characters or more
 
@@ -46,6 +47,7 @@ def find_lines(grey: Grey) -> list[TextLine]:
     printed = ~is_drawing(pieces, boxes, size)
     if not printed.any():
         return []
+    long = (boxes[2:] - boxes[:2]).max(0) > _LONGEST_STROKE * size
     boxes, glyphs = boxes[:, printed], pieces.only(printed)
 
     # From here on x runs along the writing.
@@ -59,8 +61,8 @@ def find_lines(grey: Grey) -> list[TextLine]:
     crosswise = (np.bincount(group) > 1) & (len(parts) == 0)
     dark = np.bincount(line, np.where(glyphs.dark, glyphs.area, -glyphs.area)) >= 0
 
-    # Drawings are painted over like other lines; specks are left, since they may be strokes.
-    owner = np.full(len(printed), lines.shape[1] + 1)
+    # Long drawings are painted over like other lines; the rest that no line owns is left, since it may be strokes.
+    owner = long * (lines.shape[1] + 1)
     owner[printed] = np.where(np.isin(line, kept), line + 1, 0)
     owners = owners_of_pixels(page.shape, pieces.runs, owner)
     found = {}
