@@ -22,6 +22,8 @@ def type_size(pieces: Pieces, boxes: Numbers) -> float:
     short, long = np.sort(boxes[2:] - boxes[:2], axis=0)
     sizes = np.minimum(long, SQUARE * short)  # touching characters count as one
     glyph_like = _is_slender(pieces) & (short >= LEAST_HEIGHT / 2) & ~pieces.frame
+    if 0 < np.count_nonzero(glyph_like) <= _FEW_PIECES:  # they may all be parts of one character, like 高
+        return max(LEAST_HEIGHT, float(np.minimum(long, LARGE * short)[glyph_like].max()))
     sizes = sizes[glyph_like] if glyph_like.any() else sizes
     return max(LEAST_HEIGHT, float(np.quantile(sizes, _WHOLE_SHARE)))
 

@@ -133,7 +133,7 @@ def test_a_neighbours_ink_is_painted_over():
     assert np.abs(line.picture - clean).max() < 80
 
 
-@pytest.mark.parametrize("text", ["一行，很紧的“文字”", "left　　　　　　right", "한국어 문장", "8", "国"])
+@pytest.mark.parametrize("text", ["一行，很紧的“文字”", "left　　　　　　right", "한국어 문장", "8", "国", "。高"])
 @pytest.mark.parametrize("dark", [True, False])
 def test_a_tightly_cropped_line_is_one_line(text, dark):
     page = Page(500, 80)
