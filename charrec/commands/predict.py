@@ -12,7 +12,7 @@ from charrec.commands.inputs import Source, expand, load_for_pictures, origin
 from charrec.data.formats.sheets import REJECTED, format_row
 from charrec.errors import CharrecError
 from charrec.imaging.ink import Polarity
-from charrec.layout.sheets import read_sheet
+from charrec.layout.sheets.cutting import read_sheet
 from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)

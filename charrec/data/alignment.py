@@ -19,9 +19,9 @@ from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
-from charrec.layout.lattice import Lattice
-from charrec.layout.paths import forced_path
-from charrec.layout.strips import TEXT_HEIGHT, strips_of_line
+from charrec.layout.lines.lattice import Lattice
+from charrec.layout.lines.paths import forced_path
+from charrec.layout.lines.strips import TEXT_HEIGHT, strips_of_line
 
 E = lambda k, d: float(os.environ.get(k, d))
 MOST_CHARACTERS = 1000  # in a line: the search grows with the square of its length

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.data.placements import BOTTOM, LEFT, RIGHT, TOP, WIDTH
-from charrec.layout.lattice import Indices, Lattice
-from charrec.layout.paths import Costs, best_path
-from charrec.layout.strips import TEXT_HEIGHT
+from charrec.layout.lines.lattice import Indices, Lattice
+from charrec.layout.lines.paths import Costs, best_path
+from charrec.layout.lines.strips import TEXT_HEIGHT
 from charrec.reading.alphabet import Alphabet
 from charrec.reading.scoring import Evidence, Scorer
 from charrec.reading.scripts import CHANGES, Kind

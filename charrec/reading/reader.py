@@ -12,9 +12,9 @@ from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.images import Page as FilePage
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
-from charrec.layout.lattice import Lattice
-from charrec.layout.pages import find_lines
-from charrec.layout.strips import Affine, Strip, make_strip, strips_of_line
+from charrec.layout.lines.lattice import Lattice
+from charrec.layout.lines.strips import Affine, Strip, make_strip, strips_of_line
+from charrec.layout.pages.finding import find_lines
 from charrec.reading.alphabet import Alphabet
 from charrec.reading.decoding import Reading, decode
 from charrec.reading.results import Character, Line, Page

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
-from charrec.layout.lattice import WINDOW, Indices, Lattice
+from charrec.layout.lines.lattice import WINDOW, Indices, Lattice
 from charrec.nn.search import highest
 from charrec.reading.alphabet import Alphabet
 

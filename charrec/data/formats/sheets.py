@@ -10,7 +10,7 @@ from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import ImageFile, Page, pages, to_grey
 from charrec.imaging.tones import Grey
-from charrec.layout.sheets import cut_sheet
+from charrec.layout.sheets.cutting import cut_sheet
 
 REJECTED = "\N{REPLACEMENT CHARACTER}"
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import DIAGONALS_TOO, Levels, Mask, blur, grow, quantile
-from charrec.layout.marks import rough_quantile
+from charrec.layout.sheets.marks import rough_quantile
 
 _THICKEST_RULING = 0.16  # of a box, from the middle of a line to its edge
 _RULING_EDGE = 0.3  # of a line's depth: where it ends at the sides

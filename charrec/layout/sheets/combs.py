@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels
-from charrec.layout.lines import Floats, Lines
-from charrec.layout.ruling import AS_SOLID, Grid
-from charrec.layout.spacing import SMALLEST_BOX, STRAY, Places, find_peaks, spacings
+from charrec.layout.sheets.lines import Floats, Lines
+from charrec.layout.sheets.ruling import AS_SOLID, Grid
+from charrec.layout.sheets.spacing import SMALLEST_BOX, STRAY, Places, find_peaks, spacings
 
 _REACH = 6  # pixels from its straight course within which a base line is followed
 _FOOT = 2  # pixels above the base line in which ticks are looked for; writing seldom stands there

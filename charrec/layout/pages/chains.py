@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from charrec.imaging.levels import Mask
-from charrec.layout.glyphs import WIRY, Indices, Numbers, Pieces
-from charrec.layout.neighbours import EXCHANGE, best_of_each, gutters, join, side_by_side
+from charrec.layout.pages.glyphs import WIRY, Indices, Numbers, Pieces
+from charrec.layout.pages.neighbours import EXCHANGE, best_of_each, gutters, join, side_by_side
 
 _ALIKE = 1.75  # greatest ratio of heights in a line: "l" to "o", but not two touching lines to one
 _ALIGNED = 0.6  # of the lower box's height, shared with its neighbour

@@ -4,8 +4,8 @@ from PIL import Image
 from scipy import ndimage
 
 from charrec.layout import glyphs
-from charrec.layout.pages import find_lines
-from tests.layout.typesetting import Page
+from charrec.layout.pages.finding import find_lines
+from tests.layout.pages.typesetting import Page
 
 MARGIN = 3
 

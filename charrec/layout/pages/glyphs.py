@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from charrec.imaging.levels import DIAGONALS_TOO, Mask, grow
 from charrec.imaging.tones import Grey
-from charrec.layout.contrast import darker_and_lighter
+from charrec.layout.pages.contrast import darker_and_lighter
 
 Indices = NDArray[np.intp]
 Numbers = NDArray[np.float64]

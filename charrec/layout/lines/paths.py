@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.layout.lattice import Indices, Lattice
+from charrec.layout.lines.lattice import Indices, Lattice
 
 Costs = NDArray[np.floating]
 

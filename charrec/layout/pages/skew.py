@@ -3,7 +3,7 @@
 import numpy as np
 
 from charrec.imaging.levels import Mask
-from charrec.layout.glyphs import Numbers, Pieces, extremes
+from charrec.layout.pages.glyphs import Numbers, Pieces, extremes
 
 _MOST_DEGREES = 8.0  # more than a scanner or a careful photo leaves
 _COARSE_DEGREES = 0.5  # small enough not to step over the peak

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from charrec.layout.glyphs import Indices, Numbers
+from charrec.layout.pages.glyphs import Indices, Numbers
 
 _DEEPEST = 24  # cuts within cuts; no real page needs more, and the limit keeps the time in step with the lines
 _CELL_LENGTH = 7  # line heights; a column of prose is wider than this, a table's cell seldom

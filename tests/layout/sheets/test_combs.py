@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from charrec import CharrecError
-from charrec.layout.sheets import cut_sheet
-from tests.layout.drawing import assert_shows, comb, photographed
+from charrec.layout.sheets.cutting import cut_sheet
+from tests.layout.sheets.drawing import assert_shows, comb, photographed
 
 
 @pytest.mark.parametrize(

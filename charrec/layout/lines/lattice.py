@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import DIAGONALS_TOO, Levels
-from charrec.layout.strips import TEXT_HEIGHT, Strip
+from charrec.layout.lines.strips import TEXT_HEIGHT, Strip
 
 WINDOW = 52  # columns: m, on a line of nothing but small letters, is nearly so wide
 _STROKE = 0.4  # of full ink

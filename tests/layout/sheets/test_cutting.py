@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 from charrec import CharrecError
-from charrec.layout.sheets import read_sheet
+from charrec.layout.sheets.cutting import read_sheet
 from tests.drawing import in_memory, noisy, sheet
-from tests.layout.drawing import assert_shows
+from tests.layout.sheets.drawing import assert_shows
 from tests.support import glyph
 
 LINES = ["口国一 i", "     ", "永 1三田"]

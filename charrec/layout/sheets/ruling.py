@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.layout.lines import Floats, Lines
-from charrec.layout.spacing import Spacing, spacings
+from charrec.layout.sheets.lines import Floats, Lines
+from charrec.layout.sheets.spacing import Spacing, spacings
 
 _CHECKED = 80  # of the likeliest grids
 _TRUST = 3  # the power of the marked share in a grid's rank, so that it outweighs size

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels, Mask
-from charrec.layout.marks import THICKEST_LINE, grain, level_ridges, line_votes
-from charrec.layout.spacing import Peaks, Places, find_peaks
+from charrec.layout.sheets.marks import THICKEST_LINE, grain, level_ridges, line_votes
+from charrec.layout.sheets.spacing import Peaks, Places, find_peaks
 
 _PARTS = 6  # of a box's side, checked separately since a glyph's strokes stop short of the corners
 _SAMPLES = 20  # along a side

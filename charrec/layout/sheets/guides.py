@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels, Mask, quantile
-from charrec.layout.spacing import Places
+from charrec.layout.sheets.spacing import Places
 
 _COURSES = ((False, 0), (True, 0), (False, 1), (False, -1))  # whether transposed, and the slope through the middle
 _END = 0.13  # of a line: this near to the ruling there is a guide, but seldom a stroke

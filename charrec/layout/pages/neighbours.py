@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from charrec.imaging.levels import Mask
-from charrec.layout.glyphs import Indices, Numbers, extremes
+from charrec.layout.pages.glyphs import Indices, Numbers, extremes
 
 EXCHANGE = [1, 0, 3, 2]  # y for x in boxes, which makes rows of columns
 _BANDS_A_SIZE = 3  # rows are searched in bands of a third of the type size

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from scipy import ndimage
 
-from charrec.layout.sheets import read_sheet
+from charrec.layout.sheets.cutting import read_sheet
 from tests.drawing import in_memory, likeness, noisy, to_canvases
 from tests.support import SANS_SC, glyph
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from charrec import CharrecError
-from charrec.layout.sheets import cut_sheet
+from charrec.layout.sheets.cutting import cut_sheet
 from tests.drawing import sheet
-from tests.layout.drawing import assert_shows, photographed, practice_paper
+from tests.layout.sheets.drawing import assert_shows, photographed, practice_paper
 
 LINES = ["十 永一", "米田 口"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from charrec.imaging.levels import Mask
-from charrec.layout.chains import mean_stroke
-from charrec.layout.glyphs import LEAST_HEIGHT, SLENDER, WIRY, Indices, Numbers, Pieces, extremes
+from charrec.layout.pages.chains import mean_stroke
+from charrec.layout.pages.glyphs import LEAST_HEIGHT, SLENDER, WIRY, Indices, Numbers, Pieces, extremes
 
 LARGE = 3  # type sizes; what is longer than this must show that it is print
 SQUARE = 1.35  # greatest aspect of a lone CJK character

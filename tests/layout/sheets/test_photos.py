@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 from charrec import CharrecError
-from charrec.layout.sheets import cut_sheet
+from charrec.layout.sheets.cutting import cut_sheet
 from tests.drawing import noisy, sheet
-from tests.layout.drawing import among_print, assert_shows, photographed
+from tests.layout.sheets.drawing import among_print, assert_shows, photographed
 
 LINES = ["永 大口", " 人 十", "田山  "]
 

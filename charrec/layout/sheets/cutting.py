@@ -14,6 +14,6 @@ def read_sheet(image: ImageFile | Page, rows: int, columns: int) -> list[Grey | 
 
 def cut_sheet(grey: Grey, rows: int, columns: int) -> list[Grey | None]:
     """As `read_sheet`, for a picture `[H, W]` that is already decoded."""
-    from charrec.layout.boxes import cut_boxes  # imports scipy
+    from charrec.layout.sheets.boxes import cut_boxes  # imports scipy
 
     return cut_boxes(grey, rows, columns)

@@ -6,16 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from charrec.imaging.tones import Grey
-from charrec.layout.chains import chain, share_in_rows
-from charrec.layout.contrast import PAD, padded
-from charrec.layout.cutouts import cut_out, owners_of_pixels
-from charrec.layout.glyphs import LEAST_HEIGHT, MAX_PIECES, Indices, Numbers, find_pieces
-from charrec.layout.neighbours import EXCHANGE, join, side_by_side
-from charrec.layout.order import reading_order
-from charrec.layout.sifting import LARGE, SQUARE, is_drawing, is_text, type_size
-from charrec.layout.skew import find_turn, level_boxes
-
-__all__ = ["MAX_PIECES", "TextLine", "find_lines"]
+from charrec.layout.pages.chains import chain, share_in_rows
+from charrec.layout.pages.contrast import PAD, padded
+from charrec.layout.pages.cutouts import cut_out, owners_of_pixels
+from charrec.layout.pages.glyphs import LEAST_HEIGHT, Indices, Numbers, find_pieces
+from charrec.layout.pages.neighbours import EXCHANGE, join, side_by_side
+from charrec.layout.pages.order import reading_order
+from charrec.layout.pages.sifting import LARGE, SQUARE, is_drawing, is_text, type_size
+from charrec.layout.pages.skew import find_turn, level_boxes
 
 _VERTICAL_LEAD = 1.5  # columns must hold this much more of the print than rows do, as they are rarer
 _CROPPED = 0.5  # a line that fills more of the picture's height than this is the only one
@@ -33,7 +31,7 @@ class TextLine(NamedTuple):
 
 
 def find_lines(grey: Grey) -> list[TextLine]:
-    """The lines of a page `[H, W]`, in reading order. Beyond `MAX_PIECES` pieces of ink, the smallest are ignored."""
+    """The lines of a page `[H, W]`, in reading order. Beyond `glyphs.MAX_PIECES` pieces of ink, the smallest are ignored."""
     if min(grey.shape) < LEAST_HEIGHT:
         return []
     page = padded(grey)

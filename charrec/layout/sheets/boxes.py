@@ -8,16 +8,16 @@ from PIL import Image
 from charrec.errors import CharrecError
 from charrec.imaging.levels import Levels, Mask
 from charrec.imaging.tones import Grey
-from charrec.layout.agreement import agrees
-from charrec.layout.combs import find_combs
-from charrec.layout.contents import clear_of_ruling, writing
-from charrec.layout.focus import refocus
-from charrec.layout.guides import remove_guides
-from charrec.layout.lines import Floats, Lines
-from charrec.layout.marks import ink_depth, level_ridges
-from charrec.layout.ruling import Grid, find_boxes
-from charrec.layout.spacing import SMALLEST_BOX
-from charrec.layout.straightening import MAX_SKEW, Straightening
+from charrec.layout.sheets.agreement import agrees
+from charrec.layout.sheets.combs import find_combs
+from charrec.layout.sheets.contents import clear_of_ruling, writing
+from charrec.layout.sheets.focus import refocus
+from charrec.layout.sheets.guides import remove_guides
+from charrec.layout.sheets.lines import Floats, Lines
+from charrec.layout.sheets.marks import ink_depth, level_ridges
+from charrec.layout.sheets.ruling import Grid, find_boxes
+from charrec.layout.sheets.spacing import SMALLEST_BOX
+from charrec.layout.sheets.straightening import MAX_SKEW, Straightening
 
 # A picture is reduced to the first number of pixels, as long as that leaves the second for each box.
 _CUTTING_SIDES = 2400, 100

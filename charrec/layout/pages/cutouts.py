@@ -8,7 +8,7 @@ from PIL import Image
 
 from charrec.imaging.levels import grow
 from charrec.imaging.tones import Grey
-from charrec.layout.glyphs import Indices, Numbers, Runs
+from charrec.layout.pages.glyphs import Indices, Numbers, Runs
 
 _MARGIN = 3  # pixels round the ink, for its soft edge
 _CORE = 0.1  # this share of the ink, at least, has its full tone

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from charrec.imaging.levels import Levels
-from charrec.layout.marks import line_votes
+from charrec.layout.sheets.marks import line_votes
 
 MAX_SKEW = 20  # degrees
 _FAN_STEPS = 14  # each way; enough for a far side half as long as the near one

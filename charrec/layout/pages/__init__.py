@@ -1,0 +1,3 @@
+"""Finding the lines of a page, and their reading order."""
+
+__all__: list[str] = []
