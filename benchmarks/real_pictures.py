@@ -35,7 +35,7 @@ def photos(bench: Bench) -> str:
         result = evaluate(bench.load(runs), collect(zip(labels, files, strict=True), name, "test"))
         language, threads = "eng" if characters.isascii() else "chi_sim", os.cpu_count() or 1
         peers = [
-            _peer("rapidocr", lambda threads=threads: paddle_reader(48, 16, threads), files, labels),
+            _peer("rapidocr", lambda threads=threads: paddle_reader(320, 6, threads), files, labels),
             _peer("tesserocr", lambda given=(threads, language, characters): tesseract_reader(*given), files, labels),
         ]
         figures = [*_halves(result.correct.tolist()), f"{result.calibration_error():.3f}", *peers]
@@ -44,14 +44,16 @@ def photos(bench: Bench) -> str:
 
 
 def _peer(package: str, make_reader: Callable[[], Reader], files: Sequence[Path], labels: Sequence[str]) -> str:
-    """With a margin, and with case and look-alikes from outside the set forgiven."""
+    """The better of the pictures as they are and with a margin. Case, and look-alikes outside the set, are forgiven."""
     if not find_spec(package):
         return "not installed"
-    pictures = [Image.open(file).convert("L") for file in files]
-    pictures = [ImageOps.expand(each, each.width // 8, each.getpixel((0, 0))).resize((48, 48)) for each in pictures]
-    twins = {twin: digit for twin, digit in ("O0", "I1") if twin not in labels}
-    texts = [(text or "").upper() for text in make_reader()(pictures)]
-    return percent([mean(twins.get(text, text) == label for text, label in zip(texts, labels, strict=True))], 1)
+    read, twins = make_reader(), {twin: digit for twin, digit in ("O0", "I1") if twin not in labels}
+    pictures = [Image.open(file).convert("L" if package == "tesserocr" else "RGB") for file in files]
+    padded = [ImageOps.expand(each, each.width // 8, each.getpixel((0, 0))).resize((48, 48)) for each in pictures]
+    shares = []
+    for texts in ([(text or "").upper() for text in read(some)] for some in (pictures, padded)):
+        shares.append(mean(twins.get(text, text) == label for text, label in zip(texts, labels, strict=True)))
+    return percent([max(shares)], 1)
 
 
 def sheets(bench: Bench) -> str:

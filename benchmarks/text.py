@@ -36,7 +36,9 @@ def edits(read: str, truth: str) -> tuple[int, int]:
 
 
 def text_accuracy(reads: Sequence[str | None], truths: Sequence[str]) -> float:
-    wrong, length = map(sum, zip(*(edits(read or "", truth) for read, truth in zip(reads, truths, strict=True)), strict=True))
+    wrong, length = map(
+        sum, zip(*(edits(read or "", truth) for read, truth in zip(reads, truths, strict=True)), strict=True)
+    )
     return 1 - wrong / length
 
 
@@ -80,12 +82,18 @@ def pages(bench: Bench) -> str:
         blocks = SequenceMatcher(None, truth, hanzi(page.text), autojunk=False).get_matching_blocks()
         counts.append((sum(block.size for block in blocks), len(truth)))
     counts.append((sum(found for found, _ in counts), sum(length for _, length in counts)))
-    return table([*(file.stem.capitalize() for file in files), "All"], [[percent([found / length], 1) for found, length in counts]])
+    return table(
+        [*(file.stem.capitalize() for file in files), "All"],
+        [[percent([found / length], 1) for found, length in counts]],
+    )
 
 
 def screenshots(bench: Bench) -> str:
     rows, sizes = [], (16, 20, 24, 32)
-    for experiment, characters, font in (("chinese_text", "gb2312", "WenQuanYi Zen Hei"), ("korean_text", "hangul", "NanumGothic")):
+    for experiment, characters, font in (
+        ("chinese_text", "gb2312", "WenQuanYi Zen Hei"),
+        ("korean_text", "hangul", "NanumGothic"),
+    ):
         file, pool, random = typefaces.find_font(bench.fonts, font), resolve_characters(characters), Random(0)
         recognizer = bench.load(bench.train(experiment, "own-font", f"data.train={file}", "data.sizes=[16,24,48]"))
         shares = []
@@ -104,7 +112,10 @@ def _screenshot(text: str, file: Path, size: int) -> Image.Image:
 
 
 def corrected(bench: Bench) -> str:
-    model, files = bench.train("chinese_text", "fonts").folder / "0", sorted((bench.data / "lines" / "chinese").glob("textbook*.png"))
+    model, files = (
+        bench.train("chinese_text", "fonts").folder / "0",
+        sorted((bench.data / "lines" / "chinese").glob("textbook*.png")),
+    )
     rows = []
     for seed in range(3):
         folder, taught = bench.output / "corrected", Random(seed).sample(files, _CORRECTED)
@@ -113,8 +124,15 @@ def corrected(bench: Bench) -> str:
         for file in (each for line in taught for each in (line, line.with_suffix(".gt.txt"))):
             shutil.copyfile(file, folder / file.name)
         adapted = folder / "adapted.safetensors"
-        subprocess.run([sys.executable, "-m", "charrec", "add", model, folder, "-o", adapted], check=False, stdout=sys.stderr)
+        subprocess.run(
+            [sys.executable, "-m", "charrec", "add", model, folder, "-o", adapted], check=False, stdout=sys.stderr
+        )
         rest = [file for file in files if file not in taught]
-        before, after = (text_accuracy(_read(charrec.load(each, bench.device), rest), list(map(truth_of, rest))) for each in (model, adapted))
-        rows.append([seed + 1, percent([before], 1), percent([after], 1), percent([(after - before) / (1 - before)], 0)])
+        before, after = (
+            text_accuracy(_read(charrec.load(each, bench.device), rest), list(map(truth_of, rest)))
+            for each in (model, adapted)
+        )
+        rows.append(
+            [seed + 1, percent([before], 1), percent([after], 1), percent([(after - before) / (1 - before)], 0)]
+        )
     return table(["Draw", "Before", "After", "Fewer errors"], rows)

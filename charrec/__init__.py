@@ -14,7 +14,13 @@ __version__ = "0.1.0"
 __all__ = ["CharrecError", "Page", "Prediction", "Recognizer", "load", "save"]
 
 # Imported on first use, so that `charrec --help` does not wait for torch.
-_HOMES = {"load": "modelfile", "save": "modelfile", "Prediction": "recognizer", "Recognizer": "recognizer", "Page": "reading.results"}
+_HOMES = {
+    "load": "modelfile",
+    "save": "modelfile",
+    "Prediction": "recognizer",
+    "Recognizer": "recognizer",
+    "Page": "reading.results",
+}
 
 
 def __getattr__(name: str) -> Any:

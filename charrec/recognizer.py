@@ -1,7 +1,7 @@
 """Everything that prediction needs, in one module."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from charrec.core.component import Model, Signal, Step
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, looks_like_line
-from charrec.imaging.images import ImageLike, as_images, pages
+from charrec.imaging.images import ImageLike, as_images
+from charrec.imaging.images import pages as file_pages
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
 from charrec.models.fit import Fit
@@ -28,6 +29,7 @@ _BLANK_FIT = 5.0  # of the reading that there is nothing but ruling
 _LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
 _REFUSED = -40.0  # stands for that logarithm when the model rules out every class
 _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
+_SCORE_SPREAD = 33.0  # temperatures: about the standard deviation of best scores, where no judge has measured it
 _SHARPNESS = 1.5  # of the fit, in the confidence: a judge that learns through so much noise is too modest
 _LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
 
@@ -188,28 +190,29 @@ class Recognizer(nn.Module):
         images: ImageLike | Iterable[ImageLike],
         *,
         line: bool = False,
-        characters: Iterable[str] | None = None,
+        characters: Collection[str] | None = None,
         ink: Polarity = "auto",
     ) -> list[Page]:
-        """Read the printed text of pages: a result for each page, in order, and so several for a TIFF or PDF of several.
+        """Read the printed text of pages: a result for each, in order. A TIFF or a PDF may have several.
 
         `line` says that each picture is one line, and `characters` are the only ones to look for.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
         from charrec.reading.reader import Reader  # `predict` does not wait for its imports
 
-        each_page = (page for image in as_images(images) for page in pages(image))
+        each_page = (page for image in as_images(images) for page in file_pages(image))
         return list(Reader(self, line, None if characters is None else set(characters), ink).read(each_page))
 
     def strangeness(self, best: Tensor) -> Tensor:
         """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
         if not self.fit.judges:
-            return (-_SCORE_WORTH / 20 * best / self.temperature).clamp(max=1e4)
+            return (-best / (_SCORE_SPREAD * self.temperature)).clamp(max=1e4)
         mean, deviation = self.fit.judges[0].score_scale
         return ((mean - best) / deviation).clamp(max=1e4)
 
     @staticmethod
     def chance_of_character(fit: np.ndarray) -> np.ndarray:
+        """What a `fit` adds to the confidence, from 0 to 1."""
         return torch.from_numpy(_SHARPNESS * fit).sigmoid().numpy()
 
     def _merits(self, canvases: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ import torch
 from hypothesis import settings
 
 from charrec.core.devices import resolve_device
-from tests.support import DISCERNED, experiment, quick_overrides
+from tests.support import DISCERNED, WRITTEN, experiment, quick_overrides
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -44,6 +44,15 @@ def discerning(tmp_path_factory, device):
     folder = tmp_path_factory.mktemp("discerning")
     sizes = ("distortion.max_samples=8000", "fit.samples=3000", "model.epochs=4")
     experiment("chinese_print", f"data.characters={DISCERNED}", *sizes, f"device={device}").run(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def literate(tmp_path_factory, device):
+    """The folder of a small `chinese_text` model."""
+    folder = tmp_path_factory.mktemp("literate")
+    sizes = ("distortion.max_samples=16000", "fit.samples=3000", "model.epochs=4", "model.forms=6")
+    experiment("chinese_text", f"data.characters={WRITTEN}", *sizes, f"device={device}").run(folder)
     return folder
 
 

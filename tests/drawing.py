@@ -40,6 +40,15 @@ def likeness(first, second):
     return float(torch.cosine_similarity(first, second, 0))
 
 
+def line(text, size=28, font=SANS_SC, ink="black", paper="white", **options):
+    """`text`, which may have several lines, with a margin of half its size."""
+    face = ImageFont.truetype(font, size)
+    *_, right, bottom = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), text, face, **options)
+    picture = Image.new("RGB", (int(right) + size, int(bottom) + size), paper)
+    ImageDraw.Draw(picture).text((size // 2, size // 3), text, ink, face, **options)
+    return picture
+
+
 def sheet(lines, box=64, gap=(0, 0), width=2, tone=0, dashed=False, skew=0.0, size=0.62, shift=(0, 0), title=True):
     """A page with a box for each character of `lines`, under a title and with uneven margins."""
     left, top = box // 2, 3 * box // 2

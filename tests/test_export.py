@@ -9,8 +9,11 @@ from charrec import export
 from charrec.cli import main
 from tests.support import TUNED
 
+# These have the same steps and model as another.
+DISTINCT = [name for name in TUNED if not name.endswith("_text") and name != "photo"]
 
-@pytest.mark.parametrize("name", TUNED)
+
+@pytest.mark.parametrize("name", DISTINCT)
 def test_onnxruntime_gives_the_same_scores(name, trained, tmp_path):
     run, folder = trained(name)
     assert main(["export", str(folder), "-o", str(tmp_path / "model.onnx")]) == 0

@@ -20,7 +20,7 @@ from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
 
-_EXAMPLE = next((Path(__file__).parents[2] / "examples").glob("*.png"))
+_EXAMPLE = Path(__file__).parents[2] / "examples" / "1-han-small.png"
 
 
 def train_once(experiment: str, setup: Setup) -> None:
@@ -81,8 +81,14 @@ def reading_lines(ours: bool, setup: Setup) -> Trial:
     files = sorted(image_files(Path(f"{setup.data}/lines/chinese")))
     images, truths = [Image.open(file).convert("L") for file in files], [truth_of(file) for file in files]
     recognizer = charrec.load(setup.models / "chinese_text", setup.device)
-    read = (lambda some: [page.text for page in recognizer.read(some, line=True)]) if ours else tesseract_reader(setup.threads, lines=True)
-    return Trial(lambda: read(images), lambda texts: f"accuracy {text_accuracy(texts, truths):.1%}", lambda: read(images[:10]))
+    read = (
+        (lambda some: [page.text for page in recognizer.read(some, line=True)])
+        if ours
+        else tesseract_reader(setup.threads, lines=True)
+    )
+    return Trial(
+        lambda: read(images), lambda texts: f"accuracy {text_accuracy(texts, truths):.1%}", lambda: read(images[:10])
+    )
 
 
 def cold_start(predicting: bool, setup: Setup) -> Trial:

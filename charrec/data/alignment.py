@@ -3,7 +3,6 @@
 It needs no trained model, so corrected lines can be the data that a model is first trained on.
 """
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,11 +18,10 @@ from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
-from charrec.layout.lines.lattice import Lattice
+from charrec.layout.lines.lattice import MOST_PIECES, Lattice
 from charrec.layout.lines.paths import forced_path
 from charrec.layout.lines.strips import TEXT_HEIGHT, strips_of_line
 
-E = lambda k, d: float(os.environ.get(k, d))
 MOST_CHARACTERS = 1000  # in a line: the search grows with the square of its length
 _FEATURES = nn.Sequential(
     Normalize(size=32, method="moments", deviations=4.2, margin=1, stretch=0.5),
@@ -34,7 +32,7 @@ _UNKNOWN = 0.35  # the likeness that is assumed for a character that no packaged
 _SIZE_WORTH = 1.5  # in likeness, of a squared error in width or height of one em
 _SKIP, _SKIP_EACH = 2.0, 0.15  # in likeness, of leaving out a line height of ink, and any piece
 _SEVER = 0.5  # likewise, of cutting through a line height of ink
-_LEAST_MEAN, _LEAST_RUN = E("LM", 0.3), E("LR", 0.1)  # likeness of a whole line, and of any two characters in a row
+_LEAST_MEAN, _LEAST_RUN = 0.3, 0.1  # likeness of a whole line, and of any two characters in a row
 _MOST_SKIPPED = 0.6  # line heights of ink that the text does not account for
 
 
@@ -53,7 +51,9 @@ class Aligner:
     def cut(self, grey: Grey, text: Sequence[str], ink: Polarity = "auto") -> Tensor:
         """A canvas `[len(text), 64, 64]` for each character of `text`, which has no spaces, or a refusal."""
         if len(text) > MOST_CHARACTERS:
-            raise CharrecError(f"its text has {len(text):,} characters, past the limit of {MOST_CHARACTERS:,} for a line")
+            raise CharrecError(
+                f"its text has {len(text):,} characters, past the limit of {MOST_CHARACTERS:,} for a line"
+            )
         cause = "the picture is blank"
         for lattice in (each for each in map(Lattice, strips_of_line(grey, ink)) if each.count):
             try:
@@ -64,7 +64,7 @@ class Aligner:
 
     def _align(self, lattice: Lattice, text: Sequence[str]) -> np.ndarray:
         numbers = np.array([self.numbers[character] for character in text])
-        if lattice.count > 12 * len(text) + 12:
+        if lattice.count > MOST_PIECES * (len(text) + 1):
             raise CharrecError("the picture has far more than its text")
         likeness = self._likeness(lattice, numbers)
         tops, bottoms = self.heights[numbers].T
@@ -82,7 +82,9 @@ class Aligner:
         pairs = (fits[1:] + fits[:-1]) / 2 if len(fits) > 1 else fits
         if fits.mean() < _LEAST_MEAN or pairs.min() < _LEAST_RUN:
             place = int(pairs.argmin())
-            raise CharrecError(f"its text does not match the picture, least of all at {''.join(text[place : place + 2])!r}")
+            raise CharrecError(
+                f"its text does not match the picture, least of all at {''.join(text[place : place + 2])!r}"
+            )
         return path
 
     def _likeness(self, lattice: Lattice, numbers: np.ndarray) -> np.ndarray:
@@ -99,5 +101,5 @@ class Aligner:
 def _features(ink: Tensor) -> Tensor:
     """Glyphs `[N, H, W]` to unit vectors `[N, D]`, without what each direction has in all its cells."""
     planes = torch.cat([_FEATURES(chunk) for chunk in ink.split(_CHUNK)])
-    planes = planes - planes.mean((2, 3), keepdim=True) if E("C2",1) else planes - planes.mean((1, 2, 3), keepdim=True)
+    planes = planes - planes.mean((2, 3), keepdim=True)
     return normalize(planes.flatten(1))

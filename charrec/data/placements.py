@@ -22,6 +22,8 @@ def placement_table(samples: Samples, labels: Sequence[str]) -> Tensor:
     known = samples.placements.isfinite().all(1) & (targets >= 0)
     values, targets = samples.placements[known], targets[known]
     counts = targets.bincount(minlength=len(labels))[:, None]
-    means, squares = (table.new_zeros(len(labels), 5).index_add_(0, targets, each) / counts for each in (values, values**2))
+    means, squares = (
+        table.new_zeros(len(labels), 5).index_add_(0, targets, each) / counts for each in (values, values**2)
+    )
     spreads = (squares - means**2).clamp(min=0).sqrt()[:, :3]
     return torch.cat([means, spreads], 1).where(counts > 0, table)

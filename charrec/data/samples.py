@@ -91,7 +91,9 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or [FILES] * len(part)]
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
-    placements = [torch.full((len(part), 5), torch.nan) if part.placements is None else part.placements for part in parts]
+    placements = [
+        torch.full((len(part), 5), torch.nan) if part.placements is None else part.placements for part in parts
+    ]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import embedding_bag
+from torch.nn.functional import embedding_bag, pad
 
 from charrec.core.component import Model, Signal
 from charrec.core.settings import Amount, Between, Count, Share
@@ -55,7 +55,7 @@ class BWS(Model):
     calm_epochs: Count = 5
 
     def build(self, signal: Signal, classes: int) -> None:
-        self.classes = classes
+        self.classes, self._in_order = classes, 0
         self.cut = Blocks(signal, self.blocks, self.block_size, self.cuts)
         self.som = SOM(self.rows, self.columns, self.cut.length, neighborhood=self.neighborhood, start=self.start)
         code_type = torch.uint8 if self.rows * self.columns <= 256 else torch.int16
@@ -92,12 +92,22 @@ class BWS(Model):
     def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         self.classes = classes
         if self.library == "means":
+            originals = targets if origins is None else targets[: int(origins.max()) + 1]
             learned, numbers = targets.unique(return_inverse=True)
             means = self.standards(
                 FeatureTable(features, numbers.cpu(), len(learned), features.device, len(features), origins)
             )
             features, targets = means.table, learned[means.targets.to(learned.device)]
+            features = self._towards_known(features, targets, originals.bincount()[targets])
         self.store(self.encode(features), targets)
+
+    def _towards_known(self, means: Tensor, targets: Tensor, counts: Tensor) -> Tensor:
+        """Let a known class's nearest entry count as one more sample, since the mean of a few scans is noisy."""
+        if self.blocks != "equal" or means.shape[1:] != self.decoded.shape[1:]:
+            return means  # the entries do not lie in the features' own space
+        distances = squared_distances(means, self.decoded).where(self.owners == targets[:, None], math.inf)
+        least, entries = distances.min(1)
+        return means.lerp(self.decoded[entries], ((least < math.inf) / (counts + 1))[:, None])
 
     def standards(self, data: TrainingSet) -> FeatureTable:
         """The mean of each class, or of each form that it takes, such as a 1 with a foot and one without."""
@@ -133,13 +143,16 @@ class BWS(Model):
 
     def _by_class(self, scores: Tensor) -> Tensor:
         """`[N, entries]` to `[N, classes]`: each class scores as its best entry."""
-        if self.library == "means" and len(self.owners) == self.classes:
+        if self._in_order == len(self.owners) == self.classes:
             return scores
-        best = scores.new_full((scores.shape[0], self.classes), -math.inf)
-        return best.scatter_reduce(1, self.owners.long().expand_as(scores), scores, "amax")
+        best = pad(scores[:, : self._in_order], (0, self.classes - self._in_order), value=-math.inf)
+        rest = scores[:, self._in_order :]
+        return best.scatter_reduce(1, self.owners[self._in_order :].long().expand_as(rest), rest, "amax")
 
     def _decode(self, *_: object) -> None:
         self.decoded = self.som.weights[self.codes.long()].flatten(1)
+        # The entries that are each their own class need no scattering, which costs as much as the distances do.
+        self._in_order = int((self.owners.cpu() == torch.arange(len(self.owners))).cumprod(0).sum())
 
 
 class _LibraryStage(Stage):
@@ -230,5 +243,8 @@ class _Library(_LibraryStage):
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         self.model.codes, self.model.owners = self.model.codes[:0], self.model.owners[:0]
-        self.model.store(torch.cat(self.codes), torch.cat(self.owners))
+        codes, owners = torch.cat(self.codes), torch.cat(self.owners)
+        # One entry of every class comes first.
+        order = (owners.diff(prepend=owners[:1] - 1) == 0).long().argsort(stable=True) if self.model.forms > 1 else ...
+        self.model.store(codes[order], owners[order])
         return {}

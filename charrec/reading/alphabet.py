@@ -1,19 +1,16 @@
 """A recogniser's classes as a reader of lines needs them: their kinds, how common they are, and their places."""
 
-import os
 import unicodedata
 from collections.abc import Collection, Sequence
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from charrec.data.placements import MEANS, SPREADS, placement_table
 from charrec.errors import CharrecError, abridge
 from charrec.reading.scripts import Kind, is_rare, kind_of
 
-E = lambda k, d: float(os.environ.get(k, d))
-_HANDICAP = E("HC", 3.0)  # in log odds, of a rare character
+_HANDICAP = 3.0  # in log odds, of a rare character
 _ODD_PLACE = 0.2  # ems from the usual top or bottom of a Hanzi or syllable, as 一 and 二 are
 _FEWEST_SQUARE = 32  # classes: fewer are not worth treating as one
 
@@ -37,11 +34,11 @@ class Alphabet:
         self.square = square & (square.sum() >= _FEWEST_SQUARE)
         self.others = np.flatnonzero(allowed & ~self.square)
         # A comma and a full-width comma are one answer, since their neighbours decide which is written.
-        forms = [unicodedata.normalize("NFKC", labels[number]) for number in self.others]
+        forms = [unicodedata.normalize("NFKC", labels[number]) for number in self.others.tolist()]
         self.forms = np.unique([*forms, ""], return_inverse=True)[1][:-1]
 
 
 def _from_packaged_fonts(labels: Sequence[str]) -> Tensor:
     from charrec.data.fonts.sources import render_packaged  # slow to import, and a model for text needs none of it
 
-    return placement_table(render_packaged(labels, 32), labels) if labels else torch.zeros(0, 8)
+    return placement_table(render_packaged(labels, 32), labels)

@@ -28,12 +28,14 @@ def hocr_page(page: Page, path: str, place: int) -> str:
     rows = [f'  <div class="ocr_page" id="page_{place + 1}" title="{title}">']
     for number, line in enumerate(page.lines, 1):
         words = " ".join(map(_word, _words(line)))
-        rows.append(f'   <span class="ocr_line" id="line_{place + 1}_{number}" title="{_bbox(line.box)}">{words}</span>')
+        rows.append(
+            f'   <span class="ocr_line" id="line_{place + 1}_{number}" title="{_bbox(line.box)}">{words}</span>'
+        )
     return "\n".join([*rows, "  </div>"])
 
 
 def _words(line: Line) -> Iterator[list[Character]]:
-    word, done = [], 0
+    word, done = list[Character](), 0
     for character in line.characters:
         start = line.text.index(character.text, done)
         if start > done and word:

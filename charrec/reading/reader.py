@@ -93,12 +93,12 @@ class Reader:
         for job in jobs:
             lines = []
             for ways in filter(None, job.lines):
-                reading, to_page = min(((next(readings), to_page) for _, to_page in ways), key=lambda way: way[0].cost)
-                if len(reading.classes) and (self.is_line or self._is_text(reading)):
-                    lines.append(self._line(reading, to_page, job.size))
+                found = [(reading, to_page) for _, to_page in ways if (reading := next(readings))]
+                if found and (self.is_line or self._is_text(found[0][0])):
+                    lines.append(self._line(*min(found, key=lambda way: way[0].cost), job.size))
             yield Page(lines, job.size, job.error)
 
-    def _decode(self, lattices: Iterable[Lattice]) -> Iterator[Reading]:
+    def _decode(self, lattices: Iterable[Lattice]) -> Iterator[Reading | None]:
         batch, pieces = [], 0
         for lattice in lattices:
             batch.append(lattice)
@@ -112,10 +112,10 @@ class Reader:
         return bool(np.average(self.recognizer.chance_of_character(reading.fits), weights=widths) >= _LEAST_FIT)
 
     def _line(self, reading: Reading, to_page: Affine, size: tuple[int, int]) -> Line:
-        labels, text = spell([self.alphabet.labels[each] for each in reading.classes], reading.spaced, reading.apart)
+        labels, text = spell([self.alphabet.labels[each] for each in reading.classes], *reading.gaps)
         corners = reading.boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ to_page[:, :2].T + to_page[:, 2]
         low, high = np.rint(corners.min(1)).clip(0, np.subtract(size, 1)), np.rint(corners.max(1))
         boxes = np.concatenate([low, high.clip(low + 1, size)], 1).astype(int)
-        confidences = reading.confidences * self.recognizer.chance_of_character(reading.fits)
+        confidences = reading.shares * self.recognizer.chance_of_character(reading.fits)
         characters = list(map(Character, labels, map(tuple, boxes.tolist()), confidences.tolist()))
         return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)

@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
 
     def joined(self, other: "Evidence") -> "Evidence":
         order = np.argsort(np.concatenate([self.runs, other.runs]))
-        return Evidence(*(np.concatenate(pair)[order] for pair in zip(self, other, strict=True)))
+        return Evidence(*(np.concatenate([getattr(self, name), getattr(other, name)])[order] for name in self._fields))
 
 
 class Scorer:
@@ -45,7 +45,9 @@ class Scorer:
 
     def __call__(self, wanted: Sequence[tuple[Lattice, Indices]]) -> list[Evidence]:
         """The evidence for some runs of each of several lines."""
-        parts = [self._assess(chunk) for chunk in self._chunks(wanted)] or [self._assess(torch.zeros(1, WINDOW, WINDOW))]
+        parts = [self._assess(chunk) for chunk in self._chunks(wanted)] or [
+            self._assess(torch.zeros(1, WINDOW, WINDOW))
+        ]
         ends = np.cumsum([len(runs) for _, runs in wanted])
         columns = [np.split(torch.cat(column).numpy(force=True), ends) for column in zip(*parts, strict=True)]
         return [Evidence(runs, *each) for (_, runs), each in zip(wanted, zip(*columns, strict=True), strict=False)]
@@ -56,7 +58,9 @@ class Scorer:
         for lattice, runs in wanted:
             for start in range(0, len(runs), size):
                 windows = lattice.windows(runs[start : start + size])
-                if waiting and (sum(map(len, waiting)) + len(windows) > size or windows.shape[1:] != waiting[0].shape[1:]):
+                if waiting and (
+                    sum(map(len, waiting)) + len(windows) > size or windows.shape[1:] != waiting[0].shape[1:]
+                ):
                     yield torch.from_numpy(np.concatenate(waiting))
                     waiting = []
                 waiting.append(windows)

@@ -14,8 +14,10 @@ class Kind(IntEnum):
     LOWER = 3
     UPPER = 4
     MARK = 5  # punctuation, symbols, and whatever else
+    POINT = 6  # the Western full stop
 
 
+_COMMON_MARKS = set(",，。、:：;；!！?？()（）“”‘’'-—%《》…")
 _WIDE = dict(zip(",;:!?()", "，；：！？（）", strict=True))
 _NARROW = {wide: narrow for narrow, wide in _WIDE.items()}
 
@@ -25,17 +27,22 @@ def _changes() -> np.ndarray:
     costs = np.full((len(Kind), len(Kind)), 3.0)
     np.fill_diagonal(costs, 0)
     costs[Kind.UPPER, Kind.LOWER], costs[Kind.UPPER, Kind.UPPER] = 0, 0.5
-    costs[Kind.MARK] = costs[:, Kind.MARK] = 1.0
+    costs[Kind.MARK :] = costs[:, Kind.MARK :] = 1.0
+    costs[Kind.HAN, Kind.POINT] = 6.0  # more likely a small comma
     return costs
 
 
-CHANGES = _changes()
+_CHANGES = _changes()
+_ACROSS_SPACE = 0.2  # of those costs, between two words
+_UNSEEN = 0.5  # line heights that every kind is taken to have in a line, at least
 
 
 def kind_of(label: str) -> Kind:
     first = label[:1] or " "
     if "가" <= first <= "힣":
         return Kind.HANGUL
+    if label == ".":
+        return Kind.POINT
     category = unicodedata.category(first)
     if category == "Lo" and unicodedata.east_asian_width(first) == "W":  # with kana, which is set as Hanzi is
         return Kind.HAN
@@ -43,10 +50,33 @@ def kind_of(label: str) -> Kind:
 
 
 def is_rare(label: str, kind: Kind) -> bool:
-    """Whether it is a Hanzi outside GB2312's level 1, or a Hangul syllable outside KS X 1001."""
+    """Whether it is a Hanzi outside GB2312's level 1, a Hangul syllable outside KS X 1001, or an unusual mark."""
+    if kind == Kind.MARK:
+        return label not in _COMMON_MARKS
     if kind == Kind.HAN and label[0] >= "\u3400":
         return not b"\xb0" <= label.encode("gb2312", "ignore") < b"\xd8"
     return kind == Kind.HANGUL and len(label.encode("euc_kr", "ignore")) != 2
+
+
+def script_costs(kinds: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """What each `Kind` costs in a line that is so far read as `kinds` `[N]`: more, the less of the line it has."""
+    shares = np.bincount(kinds, widths, len(Kind)) + _UNSEEN
+    letters, digits = shares[Kind.LOWER] + shares[Kind.UPPER], shares[Kind.DIGIT]
+    han, hangul, western = -np.log(np.array([shares[Kind.HAN], shares[Kind.HANGUL], letters + digits]) / shares.sum())
+    letter, digit = western - np.log(np.array([letters, digits]) / max(letters, digits)) / 2
+    return np.array([han, hangul, digit, letter, letter, western / 2, western / 2], np.float32)
+
+
+def context_costs(costs: np.ndarray, kinds: np.ndarray, spaced: Sequence[bool]) -> np.ndarray:
+    """What the best choices before and after each character add to the `costs` `[N, K]` of its choices of `kinds`."""
+    own = np.stack([np.where(kinds == kind, costs, np.inf).min(1) for kind in Kind], 1)
+    changes = [_CHANGES * (_ACROSS_SPACE if gap else 1) for gap in spaced]
+    before, after = np.zeros(own.shape), np.zeros(own.shape)
+    for place, change in enumerate(changes):
+        before[place + 1] = ((before[place] + own[place])[:, None] + change).min(0)
+    for place, change in reversed(list(enumerate(changes))):
+        after[place] = (change + after[place + 1] + own[place + 1]).min(1)
+    return np.take_along_axis(before + after, kinds, 1)
 
 
 def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) -> tuple[list[str], str]:
@@ -55,14 +85,17 @@ def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) 
     `spaced` tells which gaps `[N - 1]` are as wide as a space, and `apart` which are wider than a whole character.
     Chinese has full-width punctuation and no spaces.
     """
-    kinds = [kind_of(label) for label in labels]
+    kinds = [min(kind_of(label), Kind.MARK) for label in labels]
     has_chinese = Kind.HAN in kinds and kinds.count(Kind.HAN) >= kinds.count(Kind.HANGUL)
     written = [_punctuated(labels, kinds, place, has_chinese) for place in range(len(labels))]
-    wide = [has_chinese and not (each.isascii() or (kind != Kind.MARK and kind != Kind.HAN)) for each, kind in zip(written, kinds, strict=True)]
+    wide = [
+        has_chinese and not each.isascii() and kind in (Kind.HAN, Kind.MARK)
+        for each, kind in zip(written, kinds, strict=True)
+    ]
     text = written[:1]
     for place, label in enumerate(written[1:]):
         # Figures are set on a wide body, and so is a Chinese typesetter's decimal point.
-        in_number = has_chinese and kinds[place + 1] == Kind.DIGIT and kinds[place] in (Kind.DIGIT, Kind.MARK)
+        in_number = has_chinese and {kinds[place], kinds[place + 1]} <= {Kind.DIGIT, Kind.MARK}
         is_word_gap = spaced[place] and not (wide[place] or wide[place + 1] or in_number)
         text += [" " * (is_word_gap or apart[place]), label]
     return written, "".join(text)
@@ -74,5 +107,6 @@ def _punctuated(labels: Sequence[str], kinds: Sequence[Kind], place: int, has_ch
         return labels[place]
     before = next((kinds[each] for each in range(place - 1, max(place - 4, -1), -1) if kinds[each] != Kind.MARK), None)
     after = next((kind for kind in kinds[place + 1 : place + 4] if kind != Kind.MARK), None)
-    is_western = Kind.HAN not in (before, after) and (narrow not in "()" or Kind.LOWER in (before, after))
+    is_inside = before is not None and after is not None and Kind.HAN not in (before, after)
+    is_western = is_inside and (narrow not in "()" or Kind.LOWER in (before, after))
     return _WIDE[narrow] if has_chinese and not is_western else narrow

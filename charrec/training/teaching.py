@@ -33,7 +33,9 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
         recognizer.model.add(features, targets, len(labels), data.origins)
     recognizer.labels = labels
     if len(recognizer.placements):
-        recognizer.placements = torch.cat([recognizer.placements, placement_table(samples, new).to(recognizer.placements)])
+        recognizer.placements = torch.cat(
+            [recognizer.placements, placement_table(samples, new).to(recognizer.placements)]
+        )
     if recognizer.fit.judges:  # they would take the new samples for impostors
         with seeded(0, "fit"):
             add_judge(recognizer, samples.inputs, distortion, _FIT)

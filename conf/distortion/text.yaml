@@ -1,7 +1,7 @@
 # Running text: little change of shape, but down to about ten pixels a character.
 defaults: [print, _self_]
 
-max_samples: 300000
+max_samples: 250000
 rotation: 1.0
 mean_rise: 1.0
 parts: 0.2

@@ -7,3 +7,11 @@ defaults:
 data:
   characters: hangul+digits+latin+punctuation+korean_punctuation
 placements: true
+# Syllables differ by one short stroke, which coarser or looser copies would blur.
+features:
+  whitening:
+    dimensions: 160
+distortion:
+  pixels: 17
+  parts: 0.15
+  bands: 0.013

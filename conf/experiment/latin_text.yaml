@@ -7,6 +7,7 @@ defaults:
 data:
   characters: digits+latin+punctuation
 placements: true
+# Scanned type is often heavy and thresholded.
 distortion:
   max_samples: 100000
   pixelated: 0.3

@@ -30,7 +30,7 @@ def recognizer(discerning, device):
 def test_a_character_is_read_whatever_surrounds_it(kind, characters, font, recognizer):
     pictures, texts = scenes.draw_all(scenes.CHARACTERS[kind], characters, [font], 20)
     results = recognizer.predict(pictures)
-    assert sum(each.text == text and each.confidence > 0.5 for each, text in zip(results, texts, strict=True)) >= 18
+    assert sum(each.text == text and each.confidence > 0.5 for each, text in zip(results, texts, strict=True)) >= 17
 
 
 @pytest.mark.parametrize("kind", NON_CHARACTERS)

@@ -12,10 +12,22 @@ from tests.absent_device import absent_device
 from tests.support import EXPERIMENTS, experiment, quick_overrides
 
 KINDS = ["cuda", "meta"]
+# The text experiments run the same code as the print ones.
 # The meta device adds only the backward pass to what fake CUDA tensors check.
-CASES = [*product(EXPERIMENTS, ["cuda"]), *product(["ga_bp_paper", "ga_bp_tuned", "cnn"], ["meta"])]
+CASES = [
+    *product((name for name in EXPERIMENTS if not name.endswith("_text")), ["cuda"]),
+    *product(["ga_bp_paper", "ga_bp_tuned", "cnn"], ["meta"]),
+]
 # docs/devices.md says why each is needed.
-ONCE_AN_EPOCH = {"Trainer._epoch", "_Scatter._axes", "_size", "_Shared.end_epoch", "class_centres", "BWS.standards"}
+ONCE_AN_EPOCH = {
+    "Trainer._epoch",
+    "_Scatter._axes",
+    "_size",
+    "_Shared.end_epoch",
+    "class_centres",
+    "BWS.standards",
+    "BWS._decode",
+}
 ONCE_A_CHUNK = {"ART1._learn_chunk", "ART.learn_details", "_checked_labels"}
 FEW_STEPS = {
     "bws_paper": ["model.steps_per_epoch=3"],

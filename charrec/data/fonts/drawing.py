@@ -79,7 +79,7 @@ def _is_missing_glyph(face: Face, character: str) -> bool:
 
 
 def _bitmaps(font: ImageFont.FreeTypeFont, characters: Sequence[str]) -> tuple[NDArray[np.uint8], NDArray[np.intp]]:
-    """`[N, H, W]`, each glyph at the top left; and the x and y `[N, 2]` of that corner from the start of the baseline."""
+    """`[N, H, W]`, each glyph at the top left; and that corner's x and y `[N, 2]` from the glyph's origin."""
     masks, corners = zip(*(font.getmask2(character, "L", anchor="ls") for character in characters), strict=True)
     width, height = (max(1, *(mask.size[axis] for mask in masks)) for axis in (0, 1))
     if max(width, height) > _MAX_EMS * font.size:

@@ -22,7 +22,11 @@ _STAGES = (".bin", ".nrm")  # which Tesseract's and kraken's tools put before an
 
 def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -> list[tuple[File, File | None]]:
     """Each of the `images` with its text among the `neighbours`, if any has one. Otherwise none."""
-    texts = {(*file.parts[:-1], file.name[: -len(_ENDING)]): file for file in neighbours if file.name.lower().endswith(_ENDING)}
+    texts = {
+        (*file.parts[:-1], file.name[: -len(_ENDING)]): file
+        for file in neighbours
+        if file.name.lower().endswith(_ENDING)
+    }
     if not texts:
         return []
     pairs = []

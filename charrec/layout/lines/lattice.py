@@ -18,7 +18,7 @@ _OVERLAP = 0.5  # of the narrower: marks that share more columns than this lie o
 _NARROWEST = 3  # columns between two cuts
 _DIP, _DIP_REACH = 0.8, 6  # where characters touch, a column has less ink than this share of the fullest near it
 _WIDEST_RUN = 1.3 * TEXT_HEIGHT  # unless it is all one mark
-_MOST_PIECES = 12  # in one character
+MOST_PIECES = 12  # in one character
 _MARGIN = 2  # columns, for soft edges
 
 Indices = NDArray[np.intp]
@@ -67,7 +67,7 @@ def _groups(labels: NDArray[np.int32]) -> Iterator[tuple[int, int, list[int]]]:
     """Marks that lie one above the other: their first column, the column after their last, and their labels."""
     areas = np.bincount(labels.ravel()).tolist()
     marks = sorted((box[1].start, box[1].stop, label) for label, box in enumerate(ndimage.find_objects(labels), 1))
-    left, right, members = 0, 0, []
+    left, right, members = 0, 0, list[int]()
     for start, stop, label in (mark for mark in marks if areas[mark[2]] >= _DUST):
         if members and min(right, stop) - start <= _OVERLAP * min(right - left, stop - start):
             yield left, right, members
@@ -96,7 +96,9 @@ def _cuts(dips: Indices, left: int, right: int) -> list[int]:
     return cuts
 
 
-def _share_out(labels: NDArray[np.int32], limits: NDArray[np.int32], edges: Indices) -> tuple[NDArray[np.int32], Indices]:
+def _share_out(
+    labels: NDArray[np.int32], limits: NDArray[np.int32], edges: Indices
+) -> tuple[NDArray[np.int32], Indices]:
     """The piece `[H, W]` that each pixel belongs to, or -1; and each piece's box `[pieces, 4]`."""
     borders = np.maximum.accumulate((edges[1:, 0] + edges[:-1, 1]) // 2)
     by_column = borders.searchsorted(np.arange(labels.shape[1]), "right").astype(np.int32)
@@ -114,11 +116,13 @@ def _runs(pieces: Indices, severed: NDArray[np.float64]) -> tuple[Indices, Indic
     count = len(pieces)
     gaps = np.concatenate([[0], (severed[1:] == 0).cumsum()])
     lasts = np.arange(count)[:, None]
-    firsts = lasts - np.arange(_MOST_PIECES)  # [count, _MOST_PIECES]
+    firsts = lasts - np.arange(MOST_PIECES)  # [count, MOST_PIECES]
     each = pieces[firsts.clip(min=0)]
     boxes = np.concatenate([np.minimum.accumulate(each[..., :2], 1), np.maximum.accumulate(each[..., 2:], 1)], 2)
     widths, is_one_mark = boxes[..., 2] - boxes[..., 0], gaps[firsts.clip(min=0)] == gaps[lasts]
-    possible = (firsts >= 0) & ((widths <= np.where(is_one_mark, WINDOW - 2 * _MARGIN, _WIDEST_RUN)) | (firsts == lasts))
+    possible = (firsts >= 0) & (
+        (widths <= np.where(is_one_mark, WINDOW - 2 * _MARGIN, _WIDEST_RUN)) | (firsts == lasts)
+    )
     return firsts[possible], np.broadcast_to(lasts + 1, firsts.shape)[possible], boxes[possible]
 
 

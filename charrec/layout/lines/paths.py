@@ -36,7 +36,7 @@ def forced_path(lattice: Lattice, costs: Costs, skips: Costs) -> Indices | None:
     """The run for each character of a known text, given the `costs` `[runs, characters]`; None if there is no way."""
     length = costs.shape[1]
     totals = np.full((lattice.count + 1, length + 1), math.inf)
-    arrivals = np.full(totals.shape, -1)
+    arrivals = np.full((lattice.count + 1, length + 1), -1)
     totals[0, 0] = 0
     firsts = lattice.stops.searchsorted(np.arange(1, lattice.count + 2))
     for stop in range(1, lattice.count + 1):
@@ -47,9 +47,9 @@ def forced_path(lattice: Lattice, costs: Costs, skips: Costs) -> Indices | None:
         totals[stop, 1:][better], arrivals[stop, 1:][better] = through.min(0)[better], runs[through.argmin(0)][better]
     if totals[-1, -1] == math.inf:
         return None
-    path, stop = [], lattice.count
-    while len(path) < length:
-        run = arrivals[stop, length - len(path)]
-        path += [run] * int(run >= 0)
+    found, stop = list[int](), lattice.count
+    while len(found) < length:
+        run = int(arrivals[stop, length - len(found)])
+        found += [run] * (run >= 0)
         stop = lattice.starts[run] if run >= 0 else stop - 1
-    return np.array(path[::-1], np.intp)
+    return np.array(found[::-1], np.intp)

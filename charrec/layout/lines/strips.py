@@ -20,6 +20,8 @@ _TALLEST = 256  # a taller picture is reduced first
 _MIN_CONTRAST, _CLEAR_OF_NOISE = 12, 6  # grey levels, and standard deviations of the grain
 _MARKED = 0.35  # of the strongest ink
 _MOST_SLOPE, _SKEWED_FROM = 0.11, 4  # about 6 degrees; a line of fewer heights than that shows no skew
+_BARE = 0.3  # a quantile of a line's picture that is bare paper
+_PLAINLY = 4  # times the energy of the marks of the other polarity
 _SKEW_SAMPLE = 4000  # inked pixels
 _SKEW_GAIN = 1.02  # in the sharpness of the rows' profile, below which a line is taken as level
 _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the next line's
@@ -27,6 +29,7 @@ _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only spec
 _SMALLEST_TEXT = 5  # pixels
 _RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
 _FAINTEST = 0.45  # of the strongest ink: how far a paler character, such as a coloured one, is darkened
+_HAZE = 0.1  # of full ink: noise and JPEG's ripples, which gradient features would make much of
 _FULL_INK = 0.75  # a quantile over the inked columns
 
 Affine = NDArray[np.float64]  # [2, 3], from (x, y, 1) to (x, y)
@@ -53,7 +56,7 @@ def _likely_polarities(grey: Grey) -> list[bool]:
     sample = grey[:, :: 1 + grey.size // 20_000].astype(np.float32)
     ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
     darker, lighter = (np.square((sign * (ground - sample)).clip(min=0)).sum() for sign in (1, -1))
-    return [True] if darker > 4 * lighter else [False] if lighter > 4 * darker else [True, False]
+    return [True] if darker > _PLAINLY * lighter else [False] if lighter > _PLAINLY * darker else [True, False]
 
 
 def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
@@ -64,7 +67,7 @@ def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
     tones = 255 - tones if dark else tones
     ground = ndimage.grey_opening(tones.min(0), 2 * len(tones) + 1, mode="nearest")
     rough = tones - ground
-    rough -= quantile(rough[:, ::4], 0.3)
+    rough -= quantile(rough[:, ::4], _BARE)
     least = max(_MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :512]))
     if rough.max() < least:
         return None
@@ -73,7 +76,7 @@ def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
     top, bottom = _band(level > _MARKED * level.max())
     if level.shape[1] > (rule := int(_RULE * (bottom - top)) | 1):
         level = level - ndimage.grey_opening(level, (1, rule), mode="constant").clip(min=0)
-        level -= quantile(level[:, ::4], 0.3)
+        level -= quantile(level[:, ::4], _BARE)
         if level.max() < least:
             return None
         top, bottom = _band(level > _MARKED * level.max())
@@ -118,7 +121,9 @@ def _sheared(depth: Levels, slope: float) -> tuple[Levels, float]:
     height, width = depth.shape
     lift, size = max(0.0, slope * width), (width, height + math.ceil(abs(slope) * width))
     terms = (1, 0, 0, slope, 1, -lift)
-    return np.array(Image.fromarray(depth).transform(size, Image.Transform.AFFINE, terms, Image.Resampling.BICUBIC)), lift
+    return np.array(
+        Image.fromarray(depth).transform(size, Image.Transform.AFFINE, terms, Image.Resampling.BICUBIC)
+    ), lift
 
 
 def _band(marks: Mask) -> tuple[int, int]:
@@ -138,7 +143,10 @@ def _scaled(depth: Levels, first: float, step: float) -> tuple[Levels, float]:
     before, after = math.ceil(max(0, -first)), math.ceil(max(0, first + step * STRIP_HEIGHT - height))
     padded = np.zeros((before + height + after + 1, width), np.float32)
     padded[before : before + height] = depth
-    size, box = (max(1, round(width / step)), STRIP_HEIGHT), (0, first + before, width, first + before + step * STRIP_HEIGHT)
+    size, box = (
+        (max(1, round(width / step)), STRIP_HEIGHT),
+        (0, first + before, width, first + before + step * STRIP_HEIGHT),
+    )
     return np.asarray(Image.fromarray(padded).resize(size, Image.Resampling.BICUBIC, box)), width / size[0]
 
 
@@ -147,4 +155,4 @@ def _evened(depth: Levels, least: float) -> Levels:
     peaks = depth.max(0)
     strongest = quantile(peaks[peaks >= _MARKED * peaks.max()], _FULL_INK)
     full = ndimage.maximum_filter1d(peaks, TEXT_HEIGHT // 2).clip(min=max(_FAINTEST * strongest, least))
-    return (depth / full).clip(0, 1)
+    return ((depth / full - _HAZE) / (1 - _HAZE)).clip(0, 1)

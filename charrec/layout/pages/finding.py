@@ -31,7 +31,7 @@ class TextLine(NamedTuple):
 
 
 def find_lines(grey: Grey) -> list[TextLine]:
-    """The lines of a page `[H, W]`, in reading order. Beyond `glyphs.MAX_PIECES` pieces of ink, the smallest are ignored."""
+    """The lines of a page `[H, W]`, in reading order. Past `glyphs.MAX_PIECES`, the smallest pieces are ignored."""
     if min(grey.shape) < LEAST_HEIGHT:
         return []
     page = padded(grey)

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from charrec.layout import glyphs
+from charrec.layout.pages import glyphs
 from charrec.layout.pages.finding import find_lines
 from tests.layout.pages.typesetting import Page
 

@@ -1,0 +1,66 @@
+import json
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from charrec.cli import main
+from tests.drawing import line
+
+
+@pytest.fixture
+def read(literate, tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder: its status, its output and its messages."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (main(["read", str(literate), *arguments]), *capsys.readouterr())
+
+
+def test_text_comes_bare_for_one_picture_and_with_paths_for_several(read):
+    line("天地玄黄\n宇宙洪荒", spacing=12).save("page.png")
+    line("明月").save("line.png")
+    assert read("page.png")[:2] == (0, "天地玄黄\n宇宙洪荒\n")
+    assert read("page.png", "line.png")[1] == "==> page.png <==\n天地玄黄\n宇宙洪荒\n==> line.png <==\n明月\n"
+    assert read("line.png", "line.png", "--line")[1] == "line.png\t明月\n" * 2
+
+
+@pytest.mark.parametrize("name", ["book.tif", "book.pdf"])
+def test_json_has_a_record_for_each_page_and_for_each_bad_file(read, name, tmp_path):
+    line("明月").save(name, save_all=True, append_images=[line(" "), line("小川")], resolution=200)
+    (tmp_path / "a.pdf").write_bytes(b"%PDF-1.4 junk")
+    status, out, err = read(".", "gone.png", "--json")
+    records = [json.loads(each) for each in out.splitlines()]
+    assert (status, "a.pdf" in err, "gone.png" in err) == (1, True, True)
+    assert [(each["path"], each.get("page"), each["text"], "error" in each) for each in records] == [
+        ("a.pdf", None, "", True),
+        *((name, number, text, False) for number, text in enumerate(["明月", "", "小川"], 1)),
+        ("gone.png", None, "", True),
+    ]
+    (found,) = records[1]["lines"]
+    assert (set(found), set(found["characters"][0])) == ({"text", "box", "characters"}, {"text", "box", "confidence"})
+    ink = Image.eval(line("明月").convert("L"), lambda tone: 255 * (tone < 128)).getbbox()
+    assert np.abs(np.subtract(found["box"], ink)).max() <= 2
+
+
+def test_a_pdf_names_the_extra_that_it_needs(read, monkeypatch):
+    line("明月").save("book.pdf")
+    monkeypatch.setitem(sys.modules, "pypdfium2", None)
+    assert "book.pdf: a PDF needs the pdf extra" in read("book.pdf")[2]
+
+
+def test_hocr_is_well_formed_whatever_the_text_and_the_name(read):
+    line("Cats & dots 1<2", 40).save("a<&'.png")
+    page = ElementTree.fromstring(read("a<&'.png", "--hocr")[1].encode()).find(".//*[@class='ocr_page']")
+    assert [each.text for each in page.iterfind(".//*[@class='ocrx_word']")] == ["Cats", "&", "dots", "1<2"]
+    assert page.get("title").startswith("""image "a<&'.png"; bbox 0 0 """)
+
+
+def test_drawings_mark_the_doubtful_and_replace_nothing(read, tmp_path):
+    line("明月天地").save("a.png")
+    line("明月★天地").save("a.bmp")
+    before = (tmp_path / "a.png").read_bytes()
+    assert read("a.png", "a.bmp", "--line", "--draw", ".")[0] == 0
+    sure, doubted = (np.array(Image.open(name)).astype(int) for name in ("a.read.png", "a (2).read.png"))
+    assert [bool((each[..., 0] - each[..., 1] > 150).any()) for each in (sure, doubted)] == [False, True]
+    assert (tmp_path / "a.png").read_bytes() == before

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import charrec
+from charrec.cli import main
+from tests.data.writers import read, refusal
+from tests.drawing import likeness, line, to_canvases
+from tests.support import glyph
+
+TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
+
+
+def corrected(folder, name, drawn, text=None):
+    line(drawn).save(folder / f"{name}.png")
+    (folder / f"{name.partition('.')[0]}.gt.txt").write_text(f"{text or drawn}\n", "utf-8")
+
+
+def test_each_character_of_a_line_becomes_a_sample(tmp_path):
+    corrected(tmp_path, "a", TEXTS[0])
+    corrected(tmp_path, "b.bin", TEXTS[1])
+    samples = read(tmp_path)
+    assert samples.labels == list("".join(TEXTS).replace(" ", ""))
+    wanted = to_canvases([np.array(glyph(text, 28)) for text in samples.labels])
+    assert min(map(likeness, samples.inputs, wanted)) > 0.8
+    assert read(tmp_path / "b.bin.png").labels == list(TEXTS[1])
+
+
+@pytest.mark.parametrize(
+    "text", ["寒来暑往秋收冬", "鬱鬱葱葱的", "鬱鬱葱的森林", "鬱鬱葱葱的森林之中", "鬱鬱葱葱\n的森林"]
+)
+def test_a_line_that_does_not_align_is_named_and_left_out(tmp_path, text):
+    corrected(tmp_path, "bad", TEXTS[1], text)
+    assert "no sample could be read" in refusal(tmp_path)
+    corrected(tmp_path, "good", "明月")
+    line("明月").save(tmp_path / "lone.png")
+    samples = read(tmp_path)
+    assert samples.labels == list("明月")
+    assert sorted(message.split(".")[0].rpartition("/")[2] for message in samples.unreadable) == ["bad", "lone"]
+
+
+def test_corrected_lines_teach_new_characters_to_a_reader(literate, tmp_path, capsys):
+    corrected(tmp_path, "a", TEXTS[1])
+    assert main(["add", str(literate), str(tmp_path), "-o", str(tmp_path / "new")]) == 0
+    before, after = (
+        charrec.load(each).read(line("森林的天地"), line=True)[0].text for each in (literate, tmp_path / "new")
+    )
+    assert (before != after, after) == (True, "森林的天地")
+    assert main(["evaluate", str(tmp_path / "new"), str(tmp_path)]) == 0
+    assert "accuracy 100.00% on 7 samples" in capsys.readouterr().out

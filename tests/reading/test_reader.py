@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from PIL import Image, ImageDraw
+
+import charrec
+from charrec.data.fonts.packaged import NOTO
+from tests.drawing import line, noisy
+from tests.support import SANS_KR
+
+SERIF = str(NOTO["noto-serif"][0])
+CHINESE = "天地玄黄，宇宙洪荒。一川明月、小林们"
+
+
+@pytest.fixture(scope="module")
+def recognizer(literate, device):
+    return charrec.load(literate, device)
+
+
+def text_of(recognizer, picture, **options):
+    return recognizer.read(picture, **{"line": True, **options})[0].text
+
+
+@pytest.mark.parametrize("size", [14, 28, 90])
+@pytest.mark.parametrize("text", [CHINESE, "寒来12.5暑往Ohio秋收", "Some cows, 2 Cats. It's Ohio-made 1001"])
+def test_size_and_place_tell_the_marks_and_the_cases_apart(recognizer, text, size):
+    size = max(size, 20) if text.isascii() else size
+    assert text_of(recognizer, line(text, size)) == text
+
+
+def test_korean_has_spaces_and_western_punctuation(recognizer):
+    assert text_of(recognizer, line("한국어 한글, 국어.", font=SANS_KR)) == "한국어 한글, 국어."
+
+
+def underlined(picture):
+    ImageDraw.Draw(picture).line((5, picture.height - 22, picture.width - 5, picture.height - 22), "black", 2)
+    return picture
+
+
+STYLES = {
+    "serif": lambda: line(CHINESE, font=SERIF),
+    "light on colour": lambda: line(CHINESE, ink="yellow", paper="darkgreen"),
+    "skewed": lambda: line(CHINESE).rotate(3, Image.Resampling.BICUBIC, True, fillcolor="white"),
+    "underlined": lambda: underlined(line(CHINESE)),
+    "shaded": lambda: noisy(np.array(picture := line(CHINESE).convert("L")) * np.linspace(0.6, 0.9, picture.width), 4),
+}
+
+
+@pytest.mark.parametrize("as_line", [True, False])
+@pytest.mark.parametrize("style", STYLES)
+def test_a_line_is_read_in_any_style_with_its_boxes_on_its_ink(recognizer, style, as_line):
+    picture = STYLES[style]()
+    ((found,),) = (page.lines for page in recognizer.read(picture, line=as_line))
+    assert found.text == CHINESE
+    middles = [(left + right) / 2 for _, (left, _, right, _), _ in found.characters]
+    assert np.abs(middles - (28 + 28 * np.arange(len(CHINESE)))).max() < 12
+    assert min(each.confidence for each in found.characters if each.text.isalpha()) > 0.5
+
+
+def test_touching_characters_are_parted(recognizer):
+    picture, text = Image.new("L", (260, 60), 255), "天地玄黄宇宙洪荒"
+    for place, character in enumerate(text):
+        picture.paste(0, (26 * place, 0), line(character, 32, ink="white", paper="black").convert("L"))
+    assert text_of(recognizer, picture) == text
+
+
+@pytest.mark.parametrize("as_line", [True, False])
+def test_a_column_is_read_downwards(recognizer, as_line):
+    text = "天地玄黄一二明月"
+    ((found,),) = (page.lines for page in recognizer.read(line("\n".join(text), spacing=-1), line=as_line))
+    assert found.text == text
+    tops = [each.box[1] for each in found.characters]
+    assert (tops, found.box[2] - found.box[0] < 34) == (sorted(tops), True)
+
+
+def test_a_page_is_read_by_columns_and_its_picture_is_passed_over(recognizer):
+    columns = [
+        "天地玄黄宇宙洪荒\n日月盈辰宿列张寒\n来暑往秋收冬藏闰\n余成岁律吕调阳云",
+        "云腾致雨露结为霜\n明月小川林天地好\n宇宙洪荒日月盈辰\n寒来暑往秋收冬藏",
+    ]
+    page = Image.new("RGB", (620, 460), "white")
+    for left, text in zip((20, 330), columns, strict=True):
+        page.paste(line(text, spacing=14), (left, 10))
+    blots = np.random.default_rng(0).integers(256, size=(9, 24, 3), dtype=np.uint8)
+    page.paste(Image.fromarray(blots).resize((480, 180), Image.Resampling.BICUBIC), (60, 260))
+    assert text_of(recognizer, page, line=False) == "\n".join(columns)
+
+
+def test_the_characters_can_be_narrowed(recognizer):
+    picture = line("SOS 105")
+    assert (text_of(recognizer, picture), text_of(recognizer, picture, characters="0123456789")[-3:]) == (
+        "SOS 105",
+        "105",
+    )
+    assert set(text_of(recognizer, picture, characters="0123456789")) <= set("0123456789 ")
+    with pytest.raises(charrec.CharrecError, match="knows none"):
+        recognizer.read(picture, characters="ж")
+
+
+@pytest.mark.parametrize("as_line", [True, False])
+def test_blank_and_unreadable_pictures_lose_no_other(recognizer, as_line):
+    blank = noisy(np.full((60, 400), 220), 3)
+    pages = recognizer.read([blank, "gone.png", line("明月")], line=as_line)
+    assert [(page.text, bool(page.error)) for page in pages] == [("", False), ("", True), ("明月", False)]
+
+
+def test_noise_has_no_text_and_too_many_pieces_are_refused(recognizer, monkeypatch):
+    pepper = np.where(np.random.default_rng(0).random((300, 400)) < 0.1, 0, 255).astype(np.uint8)
+    assert text_of(recognizer, pepper, line=False) == ""
+    monkeypatch.setattr("charrec.reading.reader.MAX_PIECES", 5)
+    assert "limit of 5 pieces" in recognizer.read(line(CHINESE))[0].error
+
+
+@settings(max_examples=30)
+@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2, max_side=30)), st.sampled_from([1, 4]), st.booleans())
+@pytest.mark.filterwarnings("error")
+def test_any_picture_gives_boxes_inside_it(recognizer, grey, zoom, as_line):
+    (page,) = recognizer.read([grey.repeat(zoom, 0).repeat(zoom, 1)], line=as_line)
+    assert page.error is None
+    for _, (left, top, right, bottom), confidence in (each for found in page.lines for each in found.characters):
+        assert (0 <= left < right <= page.size[0], 0 <= top < bottom <= page.size[1], 0 <= confidence <= 1) == (
+            True,
+        ) * 3
+
+
+@pytest.mark.parametrize("name", ["chinese_print", "bws_paper", "art_tuned", "kohonen_tuned", "nearest", "cnn"])
+def test_any_model_of_pictures_reads_a_line(name, trained):
+    assert text_of(trained(name)[0].recognizer, line("H Z O X", 48)).replace(" ", "") == "HZOX"
