@@ -207,7 +207,7 @@ class Recognizer(nn.Module):
         """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
         if not self.fit.judges:
             return (-best / (_SCORE_SPREAD * self.temperature)).clamp(max=1e4)
-        mean, deviation = self.fit.judges[0].score_scale
+        mean, deviation = self.fit.judges[0].get_buffer("score_scale")
         return ((mean - best) / deviation).clamp(max=1e4)
 
     @staticmethod

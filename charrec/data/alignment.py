@@ -28,11 +28,11 @@ _FEATURES = nn.Sequential(
     Gradients(cells=6, blur=0.55, relative=True),
 )
 _CHUNK = 512
-_UNKNOWN = 0.35  # the likeness that is assumed for a character that no packaged font has
+_UNKNOWN = 0.9  # the likeness that is assumed for a character that no packaged font has
 _SIZE_WORTH = 1.5  # in likeness, of a squared error in width or height of one em
 _SKIP, _SKIP_EACH = 2.0, 0.15  # in likeness, of leaving out a line height of ink, and any piece
 _SEVER = 0.5  # likewise, of cutting through a line height of ink
-_LEAST_MEAN, _LEAST_RUN = 0.3, 0.1  # likeness of a whole line, and of any two characters in a row
+_LEAST_MEAN, _MOST_SHORTFALL = 0.65, 0.35  # in likeness: of a whole line, and of any character below the line's
 _MOST_SKIPPED = 0.6  # line heights of ink that the text does not account for
 
 
@@ -79,11 +79,10 @@ class Aligner:
         if lattice.lengths[-1] - used > _MOST_SKIPPED:
             raise CharrecError("the picture has more characters than its text")
         fits = (likeness - misfit)[path, np.arange(len(text))]
-        pairs = (fits[1:] + fits[:-1]) / 2 if len(fits) > 1 else fits
-        if fits.mean() < _LEAST_MEAN or pairs.min() < _LEAST_RUN:
-            place = int(pairs.argmin())
+        if fits.mean() < _LEAST_MEAN or fits.min() < fits.mean() - _MOST_SHORTFALL:
+            worst = int(fits.argmin())
             raise CharrecError(
-                f"its text does not match the picture, least of all at {''.join(text[place : place + 2])!r}"
+                f"its text does not match the picture, least of all at {text[worst]!r}, character {worst + 1}"
             )
         return path
 
