@@ -22,7 +22,7 @@ from charrec.core.registry import make_model, make_step
 from charrec.errors import CharrecError, naming
 from charrec.recognizer import Recognizer
 
-FORMAT_VERSION = 2  # 1 is the same, but never has judges of fit
+FORMAT_VERSION = 2  # 1 is the same, but never has judges of fit or placements
 MODEL_FILE = "model.safetensors"  # its name in the folder of a run
 _KEY = "charrec"
 
