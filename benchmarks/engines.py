@@ -7,7 +7,9 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
+
+_MARGIN = 10  # pixels, without which Tesseract misreads a tightly cropped line
 
 Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
 
@@ -26,6 +28,7 @@ def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "", li
     def read_share(engine: PyTessBaseAPI, images: Sequence[Image.Image]) -> list[str]:
         texts = []
         for image in images:
+            image = ImageOps.expand(image, _MARGIN, image.getextrema()[1]) if lines else image
             engine.SetImageBytes(image.tobytes(), image.width, image.height, 1, image.width)
             texts.append(engine.GetUTF8Text().strip())
         return texts

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from charrec.core.component import Model, Signal, Step
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, looks_like_line
-from charrec.imaging.images import ImageLike, as_images
+from charrec.imaging.images import ImageLike, as_images, named
 from charrec.imaging.images import pages as file_pages
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
@@ -195,13 +195,14 @@ class Recognizer(nn.Module):
     ) -> list[Page]:
         """Read the printed text of pages: a result for each, in order. A TIFF or a PDF may have several.
 
-        `line` says that each picture is one line, and `characters` are the only ones to look for.
+        `line` says that each picture is one line, and `characters` are the only ones to look for: a collection, or a
+        string as for `data.characters`.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
         from charrec.reading.reader import Reader  # `predict` does not wait for its imports
 
-        each_page = (page for image in as_images(images) for page in file_pages(image))
-        return list(Reader(self, line, None if characters is None else set(characters), ink).read(each_page))
+        each_page = (page for image in as_images(images) for page in file_pages(named(image)))
+        return list(Reader(self, line, characters, ink).read(each_page))
 
     def strangeness(self, best: Tensor) -> Tensor:
         """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from charrec.core.paths import user_path
 from charrec.data.files import is_image, walk
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import Page, pages
+from charrec.imaging.images import EncodedImage, Page, pages
 from charrec.modelfile import load
 from charrec.recognizer import Recognizer
 
-Source = str | Page
+Source = str | Page | EncodedImage
 
 
 def load_for_pictures(model: str, device: str) -> Recognizer:
@@ -36,13 +36,15 @@ def expand(paths: Sequence[str], fail: Callable[[str, str], None], with_pdfs: bo
 
 def origin(source: Source) -> dict[str, str | int]:
     """The start of a source's JSON record."""
-    return {"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": source}
+    return {"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": str(source)}
 
 
-def _files(path: str, with_pdfs: bool) -> list[str]:
+def _files(path: str, with_pdfs: bool) -> Sequence[str | EncodedImage]:
     if not path:
         raise CharrecError("an empty path names no image")
     with naming(path):
+        if user_path(path).is_fifo():  # it can be read only once
+            return [EncodedImage(path, user_path(path).read_bytes())]
         if not user_path(path).is_dir():
             return [path]
         found = walk(user_path(path))

@@ -10,7 +10,6 @@ from pathlib import Path
 from charrec.commands.inputs import Source, expand, load_for_pictures, origin
 from charrec.core.atomic import write_atomically
 from charrec.core.paths import user_path
-from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import to_grey
 from charrec.reading import hocr
@@ -25,8 +24,7 @@ log = logging.getLogger(__name__)
 def run(options: Namespace) -> int:
     recognizer = load_for_pictures(options.model, options.device)
     with naming("--characters"):
-        only = None if options.characters is None else set(resolve_characters(options.characters))
-        reader = Reader(recognizer, options.line, only, options.ink)
+        reader = Reader(recognizer, options.line, options.characters, options.ink)
     printer = _Printer(options)
     sources = list(expand(options.paths, lambda path, cause: printer.show(path, Page(error=cause)), with_pdfs=True))
     printer.titled = len(sources) > 1

@@ -18,9 +18,10 @@ from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
+from charrec.layout.lines.finding import strips_of_line
 from charrec.layout.lines.lattice import MOST_PIECES, Lattice
 from charrec.layout.lines.paths import forced_path
-from charrec.layout.lines.strips import TEXT_HEIGHT, strips_of_line
+from charrec.layout.lines.strips import TEXT_HEIGHT
 
 MOST_CHARACTERS = 1000  # in a line: the search grows with the square of its length
 _FEATURES = nn.Sequential(

@@ -47,7 +47,7 @@ class Page:
 
     file: ImageFile
     number: int  # from 1
-    header: bytes = field(repr=False)  # leads to this page
+    header: bytes | pdf.Document = field(repr=False)  # leads to this page
 
     def __str__(self) -> str:
         return f"{self.file}#{self.number}"
@@ -78,8 +78,8 @@ def pages(image: AnyImage) -> list[AnyImage | Page]:
     try:
         with _reading(image) as stream:
             if stream.read(len(pdf.SIGNATURE)) == pdf.SIGNATURE:
-                count = min(pdf.count_pages(stream), MAX_PAGES + 1)
-                return [Page(image, number + 1, pdf.SIGNATURE) for number in range(count)] or [image]
+                document = pdf.Document(image.content if isinstance(image, EncodedImage) else user_path(image))
+                return [Page(image, n + 1, document) for n in range(min(document.length, MAX_PAGES + 1))] or [image]
             stream.seek(0)
             headers = list(islice(page_headers(stream), MAX_PAGES + 1))
             stream.seek(0)
@@ -98,12 +98,16 @@ def stored_size(file: ImageFile) -> int:
         return 0
 
 
+def named(image: ImageLike) -> ImageLike:
+    """Bytes, or what is left of an open file, as an `EncodedImage`. Anything else is given back."""
+    if isinstance(image, io.BufferedIOBase):
+        return EncodedImage(str(getattr(image, "name", "image stream")), image.read())
+    return EncodedImage("image bytes", image) if isinstance(image, bytes) else image
+
+
 def to_grey(image: ImageLike) -> Grey:
     """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
-    if isinstance(image, io.BufferedIOBase):
-        image = EncodedImage(str(getattr(image, "name", "image stream")), image.read())
-    if isinstance(image, bytes):
-        image = EncodedImage("image bytes", image)
+    image = named(image)
     if isinstance(image, np.ndarray):
         return array_to_grey(image)
     if isinstance(image, Image.Image):
@@ -120,12 +124,17 @@ def to_grey(image: ImageLike) -> Grey:
         if isinstance(image, Page):
             if image.number > MAX_PAGES:
                 raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
-            if image.header == pdf.SIGNATURE:
-                return picture_to_grey(pdf.draw_page(stream, image.number))
+            if isinstance(image.header, pdf.Document):
+                return picture_to_grey(image.header.draw(image.number))
             stream = cast(IO[bytes], WithHeader(stream, image.header))
-        elif isinstance(stream, io.BufferedReader) and stream.peek().startswith(pdf.SIGNATURE):
-            return picture_to_grey(pdf.draw_page(stream, 1))
+        elif _starts_with(stream, pdf.SIGNATURE):
+            return picture_to_grey(pdf.Document(stream.read()).draw(1))
         return _upright_grey(Image.open(stream, formats=_FORMATS))
+
+
+def _starts_with(stream: IO[bytes], start: bytes) -> bool:
+    """Without moving on in it, since a pipe cannot go back."""
+    return (stream.getvalue() if isinstance(stream, io.BytesIO) else cast(Any, stream).peek()).startswith(start)
 
 
 def _upright_grey(picture: Image.Image) -> Grey:

@@ -11,6 +11,7 @@ from charrec.errors import CharrecError, abridge
 from charrec.reading.scripts import Kind, is_rare, kind_of
 
 _HANDICAP = 3.0  # in log odds, of a rare character
+_NEVER, _DASHES = 30.0, set("-–—_~～")
 _ODD_PLACE = 0.2  # ems from the usual top or bottom of a Hanzi or syllable, as 一 and 二 are
 _FEWEST_SQUARE = 32  # classes: fewer are not worth treating as one
 
@@ -33,6 +34,10 @@ class Alphabet:
             square &= (np.abs(self.means[:, :2] - np.median(self.means[square, :2], 0)) < _ODD_PLACE).all(1)
         self.square = square & (square.sum() >= _FEWEST_SQUARE)
         self.others = np.flatnonzero(allowed & ~self.square)
+        self.has_columns = bool((allowed & (self.kinds <= Kind.HANGUL)).any())
+        # What each of the other classes costs in a column, where a level stroke is 一; and as a word, which l is not.
+        self.in_column = np.array([_NEVER * (labels[number] in _DASHES) for number in self.others.tolist()], np.float32)
+        self.as_word = np.array([_HANDICAP * (labels[number] == "l") for number in self.others.tolist()], np.float32)
         # A comma and a full-width comma are one answer, since their neighbours decide which is written.
         forms = [unicodedata.normalize("NFKC", labels[number]) for number in self.others.tolist()]
         self.forms = np.unique([*forms, ""], return_inverse=True)[1][:-1]

@@ -16,6 +16,10 @@ from charrec.reading.scripts import context_costs, script_costs
 
 _NARROWEST_SQUARE, _WIDEST_SQUARE = 0.75, 1.15  # line heights: the runs that are tried first
 _SURE_FIT, _SURE_ODDS = 3.0, -4.0  # such a run needs no rivals if it fits so well, and no other class is far better
+_LOW, _BEYOND_A_COMMA = (
+    0.6,
+    0.35,
+)  # of a run's height, where a full stop starts; and line heights of other ink beside it
 # Costs, in log odds. Those of a run are for each line height of its length, so that every path weighs the same ink.
 _STRANGE, _STRANGEST = 7.0, 4.0  # for each standard deviation of strangeness, up to so many
 _FAIR_FIT = 2.0  # each unit of fit under this costs one
@@ -64,6 +68,7 @@ def _further_runs(lattice: Lattice, evidence: Evidence) -> Indices:
     path, _ = best_path(lattice, evidence.runs, _run_costs(lattice, evidence) - evidence.odds[:, 0], _skips(lattice))
     fit = evidence.fit[path]
     sure = evidence.runs[path[(fit >= _SURE_FIT) & (fit < np.inf) & (evidence.odds[path, 0] > _SURE_ODDS)]]
+    sure = sure[~_is_suspect(lattice, sure)]
     begins, ends = (np.bincount(each[sure], minlength=lattice.count + 1) for each in (lattice.starts, lattice.stops))
     covered = (begins - ends).cumsum() > 0
     closed = covered & (begins == 0) & (lattice.severed > 0)
@@ -73,6 +78,15 @@ def _further_runs(lattice: Lattice, evidence: Evidence) -> Indices:
     )
     wanted[evidence.runs] = False
     return np.flatnonzero(wanted)
+
+
+def _is_suspect(lattice: Lattice, sure: Indices) -> NDArray[np.bool_]:
+    """Which of the `sure` runs `[N]` may have swallowed a full stop, or may be two letters of a Western word."""
+    starts, stops = lattice.starts[sure], lattice.stops[sure]
+    last, whole = lattice.pieces[stops - 1], lattice.boxes[sure]
+    ends_low = last[:, 1] - whole[:, 1] > _LOW * (whole[:, 3] - whole[:, 1])
+    between = lattice.lengths[np.append(starts, lattice.count)] - lattice.lengths[np.append(0, stops)]
+    return ends_low | (np.maximum(between[:-1], between[1:]) > _BEYOND_A_COMMA)
 
 
 def _run_costs(lattice: Lattice, evidence: Evidence) -> Costs:
@@ -92,7 +106,7 @@ def _read(lattice: Lattice, evidence: Evidence, alphabet: Alphabet) -> Reading |
     detail = ((boxes[:, 2:] - boxes[:, :2]).max(1) / lattice.strip.pixel / _FULL_DETAIL).clip(max=1)
     costs = shapes = -evidence.odds * detail[:, None].astype(np.float32)
     shapes[:, 0] = np.where(alphabet.square.any(), shapes[:, 0], np.inf)
-    shapes[:, 1:] += alphabet.handicaps[alphabet.others]
+    shapes[:, 1:] += alphabet.handicaps[alphabet.others] + lattice.strip.vertical * alphabet.in_column
     for done in range(_REVISIONS + 1):
         path, total = best_path(lattice, evidence.runs, run_costs + costs.min(1), skips)
         if not len(path):
@@ -104,7 +118,9 @@ def _read(lattice: Lattice, evidence: Evidence, alphabet: Alphabet) -> Reading |
             scripts = script_costs(alphabet.kinds[classes], (boxes[path, 2] - boxes[path, 0]) / TEXT_HEIGHT)
             costs = shapes + places + scripts[alphabet.kinds[shortlists]]
     boxes, costs, shortlists = boxes[path], costs[path], shortlists[path]
-    costs = costs + context_costs(costs, alphabet.kinds[shortlists], frame.gaps(boxes, classes).spaced)
+    spaced = frame.gaps(boxes, classes).spaced
+    costs[np.logical_and([True, *spaced], [*spaced, True]), 1:] += alphabet.as_word
+    costs = costs + context_costs(costs, alphabet.kinds[shortlists], spaced)
     chosen = costs.argmin(1)
     classes = shortlists[np.arange(len(path)), chosen]
     chances, forms = np.exp(costs.min(1, keepdims=True) - costs), np.append(-1, alphabet.forms)

@@ -17,6 +17,7 @@ _NEIGHBOURS = 9  # characters over which the baseline is smoothed, so that it ca
 _SLACK = 0.04  # ems by which any font may differ from those learned, beyond half a pixel of the picture
 _WORTH, _FREEDOM = 6.0, 6.0  # in log odds, of a miss; and the squared miss past which more of it costs little
 _SPACE, _APART = 0.13, 1.2  # ems beyond the line's usual gap: a space, and more than a whole character
+_MOST_TRACKING = 0.01  # ems: if the usual gap is wider, it may itself be a space
 _USUAL_GAP, _FEWEST_GAPS = 0.4, 4  # a quantile of a line's gaps, and how many it takes to know that
 
 
@@ -63,5 +64,6 @@ class Frame:
         gaps = (boxes[1:, 0] - boxes[:-1, 2]) / self.em
         if not self.vertical:
             gaps -= means[:-1, RIGHT] + means[1:, LEFT]
-        gaps -= self.blur + (np.quantile(gaps, _USUAL_GAP) if len(gaps) >= _FEWEST_GAPS else 0)
-        return Gaps((gaps > _SPACE).tolist(), (gaps > _APART).tolist())
+        usual = float(np.quantile(gaps, _USUAL_GAP)) if len(gaps) >= _FEWEST_GAPS else 0.0
+        gaps -= self.blur
+        return Gaps((gaps > min(usual, _MOST_TRACKING) + _SPACE).tolist(), (gaps > usual + _APART).tolist())

@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
+from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
 from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.images import Page as FilePage
 from charrec.imaging.ink import Polarity
 from charrec.imaging.tones import Grey
+from charrec.layout.lines.finding import strips_of_line
 from charrec.layout.lines.lattice import Lattice
-from charrec.layout.lines.strips import Affine, Strip, make_strip, strips_of_line
+from charrec.layout.lines.strips import Affine, Strip, make_strip
 from charrec.layout.pages.finding import find_lines
 from charrec.reading.alphabet import Alphabet
 from charrec.reading.decoding import Reading, decode
 from charrec.reading.results import Character, Line, Page
 from charrec.reading.scoring import Scorer
-from charrec.reading.scripts import spell
+from charrec.reading.scripts import Kind, spell
 
 if TYPE_CHECKING:
     from charrec.recognizer import Recognizer
@@ -50,7 +52,8 @@ class Reader:
         if ink not in get_args(Polarity):
             raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
         self.recognizer, self.is_line, self.ink = recognizer, line, ink
-        self.alphabet = Alphabet(recognizer.labels, recognizer.placements, only)
+        only = resolve_characters(only) if isinstance(only, str) else only
+        self.alphabet = Alphabet(recognizer.labels, recognizer.placements, None if only is None else set(only))
         self.score = Scorer(recognizer, self.alphabet)
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
@@ -81,7 +84,7 @@ class Reader:
 
     def _lines(self, grey: Grey) -> Iterator[tuple[list[Strip], Affine]]:
         if self.is_line:
-            yield strips_of_line(grey, self.ink), _SAME
+            yield strips_of_line(grey, self.ink, self.alphabet.has_columns), _SAME
             return
         for line in find_lines(grey):
             is_wanted = self.ink == "auto" or line.dark == (self.ink == "dark")
@@ -108,6 +111,8 @@ class Reader:
         yield from decode(batch, self.score, self.alphabet) if batch else ()
 
     def _is_text(self, reading: Reading) -> bool:
+        if (self.alphabet.kinds[reading.classes] >= Kind.MARK).all():  # any speck is a full stop
+            return False
         widths = reading.boxes[:, 2] - reading.boxes[:, 0]
         return bool(np.average(self.recognizer.chance_of_character(reading.fits), weights=widths) >= _LEAST_FIT)
 

@@ -94,8 +94,8 @@ def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) 
     ]
     text = written[:1]
     for place, label in enumerate(written[1:]):
-        # Figures are set on a wide body, and so is a Chinese typesetter's decimal point.
-        in_number = has_chinese and {kinds[place], kinds[place + 1]} <= {Kind.DIGIT, Kind.MARK}
+        # A Chinese typesetter leaves room round a decimal point and a per cent sign.
+        in_number = has_chinese and bool({written[place], label} & set(".%"))
         is_word_gap = spaced[place] and not (wide[place] or wide[place + 1] or in_number)
         text += [" " * (is_word_gap or apart[place]), label]
     return written, "".join(text)

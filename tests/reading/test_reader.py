@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 import charrec
 from charrec.data.fonts.packaged import NOTO
-from tests.drawing import line, noisy
+from tests.drawing import encoded, line, noisy
 from tests.support import SANS_KR
 
 SERIF = str(NOTO["noto-serif"][0])
@@ -59,6 +59,25 @@ def test_a_line_is_read_in_any_style_with_its_boxes_on_its_ink(recognizer, style
     assert min(each.confidence for each in found.characters if each.text.isalpha()) > 0.5
 
 
+@pytest.mark.parametrize("text", ["天地 100 200 300", "1 2 3 4 5", "I can", "一", "7"])
+def test_short_and_sparse_lines(recognizer, text):
+    assert text_of(recognizer, line(text)) == text.replace("地 ", "地")
+
+
+@pytest.mark.parametrize(("width", "colour"), [(2, "black"), (400, "white")])
+def test_a_line_is_found_in_a_frame_or_a_wide_margin(recognizer, width, colour):
+    picture = ImageOps.expand(line(CHINESE, 20), width, colour)
+    picture.paste("black", (width + 30, 0, width + 33, 2))
+    ((found,),) = (page.lines for page in recognizer.read(picture, line=True))
+    assert (found.text, found.box[0]) == (CHINESE, pytest.approx(width + 11, abs=2))
+
+
+def test_a_file_in_memory_gives_all_its_pages(recognizer):
+    for kind in ("TIFF", "PDF"):
+        content = encoded(line("明月"), kind, save_all=True, append_images=[line("小川")], resolution=200)
+        assert [page.text for page in recognizer.read(content)] == ["明月", "小川"]
+
+
 def test_touching_characters_are_parted(recognizer):
     picture, text = Image.new("L", (260, 60), 255), "天地玄黄宇宙洪荒"
     for place, character in enumerate(text):
@@ -94,7 +113,7 @@ def test_the_characters_can_be_narrowed(recognizer):
         "SOS 105",
         "105",
     )
-    assert set(text_of(recognizer, picture, characters="0123456789")) <= set("0123456789 ")
+    assert set(text_of(recognizer, picture, characters="digits")) <= set("0123456789 ")
     with pytest.raises(charrec.CharrecError, match="knows none"):
         recognizer.read(picture, characters="ж")
 

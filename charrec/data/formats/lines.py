@@ -64,7 +64,11 @@ def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, 
 def _characters(image: File, text: File | None, encoding: str | None) -> list[str]:
     if text is None:
         raise CharrecError(f"{image}: has no {_ENDING} beside it")
-    lines = [line for line in compose(text.text(encoding)).splitlines() if line.strip()]
+    lines = [
+        [each for each in line if each.isprintable() and not each.isspace()]
+        for line in compose(text.text(encoding)).splitlines()
+    ]
+    lines = [line for line in lines if line]
     if len(lines) != 1:
         raise CharrecError(f"{text}: has {len(lines)} lines of text, but must have one")
-    return [character for character in lines[0] if character.isprintable() and not character.isspace()]
+    return lines[0]

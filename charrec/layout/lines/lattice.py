@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from charrec.imaging.levels import DIAGONALS_TOO, Levels
-from charrec.layout.lines.strips import TEXT_HEIGHT, Strip
+from charrec.layout.lines.strips import STRIP_HEIGHT, TEXT_HEIGHT, Strip
 
 WINDOW = 52  # columns: m, on a line of nothing but small letters, is nearly so wide
 _STROKE = 0.4  # of full ink
 _DUST = 4  # pixels
 _OVERLAP = 0.5  # of the narrower: marks that share more columns than this lie one above the other, as in i and 字
+_FOOT, _STOP_WIDTH = 0.65 * STRIP_HEIGHT, 8  # but a mark so low and narrow may be a full stop tucked under 다 or r
 _NARROWEST = 3  # columns between two cuts
 _DIP, _DIP_REACH = 0.8, 6  # where characters touch, a column has less ink than this share of the fullest near it
 _WIDEST_RUN = 1.3 * TEXT_HEIGHT  # unless it is all one mark
@@ -28,7 +29,8 @@ class Lattice:
     """A strip cut into `count` pieces, left to right. Run n is the pieces from `starts[n]` up to `stops[n]`.
 
     Cuts lie at the gaps between marks, and at the thin places within a mark, where characters may touch. Runs are in
-    order of their stops; `boxes` `[runs, 4]` has their left, top, right and bottom in the strip.
+    order of their stops; `boxes` `[runs, 4]` has their left, top, right and bottom in the strip, and
+    `pieces` `[count, 4]` has the same for each piece.
     """
 
     def __init__(self, strip: Strip) -> None:
@@ -48,17 +50,16 @@ class Lattice:
         self.count = len(spans)
         self.severed = np.array([*severed, 0.0])  # [count + 1]: the ink that each cut goes through, in line heights
         edges = np.array(spans, np.intp).reshape(-1, 2)
-        self._owners, pieces = _share_out(labels, limits, edges)
+        self._owners, self.pieces = _share_out(labels, limits, edges)
         self.lengths = np.concatenate([[0], np.diff(edges)[:, 0].cumsum()]) / TEXT_HEIGHT  # of the pieces so far
-        self.starts, self.stops, self.boxes = _runs(pieces, self.severed)
+        self.starts, self.stops, self.boxes = _runs(self.pieces, self.severed)
 
     def windows(self, runs: Indices) -> Levels:
         """`[runs, rows, WINDOW]`: the ink of each run alone, or its transpose for a vertical line."""
         lefts = (self.boxes[runs, 0] + self.boxes[runs, 2] + WINDOW) // 2
-        ink, owners = (
-            sliding_window_view(_padded(each), WINDOW, 1).transpose(1, 0, 2)[lefts]
-            for each in (self.strip.ink, self._owners)
-        )
+        first = max(0, int(lefts.min()) - WINDOW)  # only these columns are copied, however long the line
+        parts = (_padded(each[:, first : lefts.max() + 1]) for each in (self.strip.ink, self._owners))
+        ink, owners = (sliding_window_view(part, WINDOW, 1).transpose(1, 0, 2)[lefts - first] for part in parts)
         ink *= (owners >= self.starts[runs, None, None]) & (owners < self.stops[runs, None, None])
         return ink.transpose(0, 2, 1) if self.strip.vertical else ink
 
@@ -66,10 +67,12 @@ class Lattice:
 def _groups(labels: NDArray[np.int32]) -> Iterator[tuple[int, int, list[int]]]:
     """Marks that lie one above the other: their first column, the column after their last, and their labels."""
     areas = np.bincount(labels.ravel()).tolist()
-    marks = sorted((box[1].start, box[1].stop, label) for label, box in enumerate(ndimage.find_objects(labels), 1))
+    boxes = ndimage.find_objects(labels)
+    marks = sorted((box[1].start, box[1].stop, label) for label, box in enumerate(boxes, 1))
     left, right, members = 0, 0, list[int]()
     for start, stop, label in (mark for mark in marks if areas[mark[2]] >= _DUST):
-        if members and min(right, stop) - start <= _OVERLAP * min(right - left, stop - start):
+        is_stop = boxes[label - 1][0].start > _FOOT and stop - start < _STOP_WIDTH and stop >= right
+        if members and (is_stop or min(right, stop) - start <= _OVERLAP * min(right - left, stop - start)):
             yield left, right, members
             members = []
         left, right = (left, max(right, stop)) if members else (start, stop)

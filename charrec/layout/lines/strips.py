@@ -8,26 +8,24 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.ink import Polarity
 from charrec.imaging.levels import Levels, Mask, quantile
 from charrec.imaging.separation import grain
 from charrec.imaging.tones import Grey
 
 TEXT_HEIGHT = 32  # pixels from the top of a line's ink to its bottom
 STRIP_HEIGHT = 44
-_UPRIGHT = 1.8  # times as tall as it is wide, a picture of one line is a column
 _TALLEST = 256  # a taller picture is reduced first
 _MIN_CONTRAST, _CLEAR_OF_NOISE = 12, 6  # grey levels, and standard deviations of the grain
 _MARKED = 0.35  # of the strongest ink
 _MOST_SLOPE, _SKEWED_FROM = 0.11, 4  # about 6 degrees; a line of fewer heights than that shows no skew
 _BARE = 0.3  # a quantile of a line's picture that is bare paper
-_PLAINLY = 4  # times the energy of the marks of the other polarity
 _SKEW_SAMPLE = 4000  # inked pixels
 _SKEW_GAIN = 1.02  # in the sharpness of the rows' profile, below which a line is taken as level
 _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the next line's
 _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
 _SMALLEST_TEXT = 5  # pixels
 _RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
+_FLAT, _LOW = 4, 0.2  # times as long as it is thick, and of the picture's height: ink that is only a stroke
 _FAINTEST = 0.45  # of the strongest ink: how far a paler character, such as a coloured one, is darkened
 _HAZE = 0.1  # of full ink: noise and JPEG's ripples, which gradient features would make much of
 _FULL_INK = 0.75  # a quantile over the inked columns
@@ -42,21 +40,6 @@ class Strip(NamedTuple):
     to_picture: Affine
     vertical: bool
     pixel: float  # the size of one of the picture's own pixels
-
-
-def strips_of_line(grey: Grey, ink: Polarity = "auto") -> list[Strip]:
-    """The ways to see a picture `[H, W]` of one line: none if it is blank, and two if its polarity is in doubt."""
-    vertical = len(grey) > _UPRIGHT * grey.shape[1]
-    polarities = _likely_polarities(grey.T if vertical else grey) if ink == "auto" else [ink == "dark"]
-    return [strip for dark in polarities if (strip := make_strip(grey, dark, vertical))]
-
-
-def _likely_polarities(grey: Grey) -> list[bool]:
-    """Whether the ink of a line `[H, W]` is dark: one answer if thin marks plainly stand out that way, or else both."""
-    sample = grey[:, :: 1 + grey.size // 20_000].astype(np.float32)
-    ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
-    darker, lighter = (np.square((sign * (ground - sample)).clip(min=0)).sum() for sign in (1, -1))
-    return [True] if darker > _PLAINLY * lighter else [False] if lighter > _PLAINLY * darker else [True, False]
 
 
 def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
@@ -74,7 +57,11 @@ def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
     slope = _slope(rough > _MARKED * rough.max())
     level, lift = _sheared(rough, slope)
     top, bottom = _band(level > _MARKED * level.max())
-    if level.shape[1] > (rule := int(_RULE * (bottom - top)) | 1):
+    length = int(np.ptp(np.flatnonzero(level.max(0) > _MARKED * level.max()))) + 1
+    if _FLAT * (bottom - top) < length < _RULE * len(level):  # a lone 一, or dots: their thickness is no type size
+        middle, half = (top + bottom) // 2, min(length, len(level)) // 2
+        top, bottom = (middle - half, middle + half) if bottom - top < _LOW * len(level) else (top, bottom)
+    if length > (rule := int(_RULE * (bottom - top)) | 1):
         level = level - ndimage.grey_opening(level, (1, rule), mode="constant").clip(min=0)
         level -= quantile(level[:, ::4], _BARE)
         if level.max() < least:

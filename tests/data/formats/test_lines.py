@@ -26,7 +26,7 @@ def test_each_character_of_a_line_becomes_a_sample(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["寒来暑往秋收冬", "鬱鬱葱葱的", "鬱鬱葱的森林", "鬱鬱葱葱的森林之中", "鬱鬱葱葱\n的森林"]
+    "text", ["寒来暑往秋收冬", "鬱鬱葱葱的", "\u200b", "鬱鬱葱的森林", "鬱鬱葱葱的森林之中", "鬱鬱葱葱\n的森林"]
 )
 def test_a_line_that_does_not_align_is_named_and_left_out(tmp_path, text):
     corrected(tmp_path, "bad", TEXTS[1], text)

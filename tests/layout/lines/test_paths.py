@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from charrec.layout.lines.finding import strips_of_line
 from charrec.layout.lines.lattice import Lattice
 from charrec.layout.lines.paths import best_path, forced_path
-from charrec.layout.lines.strips import strips_of_line
 from tests.drawing import line
 
 

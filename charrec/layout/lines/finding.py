@@ -1,0 +1,73 @@
+"""Finding the line in a picture that is said to hold just one."""
+
+from itertools import product
+
+import numpy as np
+
+from charrec.imaging.ink import Polarity
+from charrec.imaging.tones import Grey
+from charrec.layout.lines.strips import Strip, make_strip
+from charrec.layout.pages.finding import find_lines
+
+_UPRIGHT, _COLUMN = 1.8, 4.0  # times as tall as it is wide, a picture may be a column, and must be one
+_MARKED = 0.35  # of the strongest contrast
+_LOOSE = 0.4  # a line that fills less of its picture's breadth is first looked for, as on a page
+_FRAME = 0.85  # of the ink's first column and first row, which the sides of a frame fill
+_PLAINLY = 4  # times the energy of the marks of the other polarity
+_SAMPLE = 20_000  # pixels
+
+
+def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> list[Strip]:
+    """The ways to see a picture `[H, W]` of one line: none if blank, several if polarity or direction is in doubt.
+
+    `columns` allows that it may be vertical.
+    """
+    top = left = 0
+    if _is_loose_or_framed(grey):
+        top, bottom, left, right = _line_box(grey)
+        grey = grey[top:bottom, left:right]
+    tallness = len(grey) / grey.shape[1] if columns else 0
+    directions = [False] * (tallness < _COLUMN) + [True] * (tallness > _UPRIGHT)
+    polarities = _likely_polarities(grey.T if directions[0] else grey) if ink == "auto" else [ink == "dark"]
+    strips = filter(None, (make_strip(grey, *way) for way in product(polarities, directions)))
+    return [strip._replace(to_picture=strip.to_picture + np.array([[0, 0, left], [0, 0, top]])) for strip in strips]
+
+
+def _is_loose_or_framed(grey: Grey) -> bool:
+    grey = grey.T if len(grey) > grey.shape[1] else grey
+    ground = np.int16(np.median(grey[:, :: 1 + grey.size // _SAMPLE]))
+    contrast = np.abs(grey - ground)
+    marks = contrast > _MARKED * contrast.max()
+    rows, columns = np.flatnonzero(marks.any(1)), np.flatnonzero(marks.any(0))
+    if not len(rows):
+        return False
+    thickest = max(map(len, np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)))
+    inked = marks[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    return thickest < _LOOSE * len(grey) or min(inked[0].mean(), inked[:, 0].mean()) > _FRAME
+
+
+def _line_box(grey: Grey) -> tuple[int, int, int, int]:
+    """The top, bottom, left and right of the largest line and of those in line with it; the whole picture if none."""
+    lines = find_lines(grey)
+    if not lines:
+        return 0, len(grey), 0, grey.shape[1]
+    corners = np.array(
+        [
+            line.to_page @ np.array([*product((0, line.picture.shape[1]), (0, len(line.picture)), [1])]).T
+            for line in lines
+        ]
+    )
+    low, high = corners.min(2), corners.max(2)  # [lines, (x, y)]
+    main = int((high - low).prod(1).argmax())
+    across = 0 if lines[main].vertical else 1
+    beside = (low[:, across] < high[main, across]) & (high[:, across] > low[main, across])
+    (left, top), (right, bottom) = low[beside].min(0).clip(min=0).astype(int), high[beside].max(0).astype(int)
+    return top, bottom, left, right
+
+
+def _likely_polarities(grey: Grey) -> list[bool]:
+    """Whether the ink of a line `[H, W]` is dark: one answer if thin marks plainly stand out that way, or else both."""
+    sample = grey[:, :: 1 + grey.size // _SAMPLE].astype(np.float32)
+    ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
+    darker, lighter = (np.square((sign * (ground - sample)).clip(min=0)).sum() for sign in (1, -1))
+    return [True] if darker > _PLAINLY * lighter else [False] if lighter > _PLAINLY * darker else [True, False]
