@@ -15,5 +15,5 @@ rate: 0.015
 schedule: triangle
 weight_decay: 0.1
 batch_size: 1024
-epochs: 5
+epochs: 8
 min_steps: 150
