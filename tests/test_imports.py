@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,9 @@ def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_
     assert python(IMPORT_EVERYTHING + MAPS_LARGE_BLOCKS) == b"True\n"
     command = "from charrec.commands.console import run_command; run_command(int)"
     assert python(command + MAPS_LARGE_BLOCKS) == b"False\n"
+
+
+@pytest.mark.parametrize("name", ["accuracy", "speed"])
+def test_the_benchmarks_find_what_they_import(name):
+    pytest.importorskip("resource")
+    assert callable(import_module(f"benchmarks.{name}").main)

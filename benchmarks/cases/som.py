@@ -11,7 +11,7 @@ from torch import Tensor
 
 from benchmarks.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
-from charrec.data.fonts import render_font
+from charrec.data.fonts.sources import render_font
 from charrec.features.normalize import Normalize
 from charrec.nn import SOM
 

@@ -15,11 +15,9 @@ from charrec.reading.scoring import Evidence, Scorer
 from charrec.reading.scripts import context_costs, script_costs
 
 _NARROWEST_SQUARE, _WIDEST_SQUARE = 0.75, 1.15  # line heights: the runs that are tried first
-_SURE_FIT, _SURE_ODDS = 3.0, -4.0  # such a run needs no rivals if it fits so well, and no other class is far better
-_LOW, _BEYOND_A_COMMA = (
-    0.6,
-    0.35,
-)  # of a run's height, where a full stop starts; and line heights of other ink beside it
+_SURE_FIT, _SURE_ODDS = 2.0, -4.0  # such a run needs no rivals if it fits so well, and no other class is far better
+_LOW = 0.6  # of a run's height, where a full stop starts
+_BEYOND_A_COMMA = 0.6  # line heights of other ink beside a run
 # Costs, in log odds. Those of a run are for each line height of its length, so that every path weighs the same ink.
 _STRANGE, _STRANGEST = 7.0, 4.0  # for each standard deviation of strangeness, up to so many
 _FAIR_FIT = 2.0  # each unit of fit under this costs one
@@ -86,7 +84,9 @@ def _is_suspect(lattice: Lattice, sure: Indices) -> NDArray[np.bool_]:
     last, whole = lattice.pieces[stops - 1], lattice.boxes[sure]
     ends_low = last[:, 1] - whole[:, 1] > _LOW * (whole[:, 3] - whole[:, 1])
     between = lattice.lengths[np.append(starts, lattice.count)] - lattice.lengths[np.append(0, stops)]
-    return ends_low | (np.maximum(between[:-1], between[1:]) > _BEYOND_A_COMMA)
+    return (ends_low & (lattice.severed[stops - 1] == 0) & (last[:, 2] >= whole[:, 2])) | (
+        np.maximum(between[:-1], between[1:]) > _BEYOND_A_COMMA
+    )
 
 
 def _run_costs(lattice: Lattice, evidence: Evidence) -> Costs:
