@@ -19,6 +19,8 @@ MODULES = (
     "charrec.report",
     "charrec.train",
 )
+# Other folders of the package call these, but users are promised nothing about them.
+INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "choose", "strangeness", "chance_of_character")}
 
 
 def surface():
@@ -35,7 +37,7 @@ def _describe(name, thing):
     yield name
     if inspect.isclass(thing):
         for key in vars(thing):
-            if key == "__init__" or not key.startswith("_"):
+            if key == "__init__" or not (key.startswith("_") or f"{name}.{key}" in INTERNAL):
                 yield from _describe(f"{name}.{key}", getattr(thing, key))
     elif inspect.isfunction(thing):
         for place, each in enumerate(inspect.signature(thing).parameters.values()):

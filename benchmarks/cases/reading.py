@@ -116,7 +116,7 @@ CASES = [
     ),
     Case(
         "read_clutter",
-        "Reading 360 synthetic Hanzi that are tightly cropped, boxed, underlined, shadowed or between neighbours",
+        "Reading 360 synthetic Hanzi: tight crops, boxes, shadows, neighbours",
         _readers(cluttered, "chinese_print"),
         before=partial(train_once, "chinese_print"),
     ),

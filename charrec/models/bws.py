@@ -152,7 +152,8 @@ class BWS(Model):
     def _decode(self, *_: object) -> None:
         self.decoded = self.som.weights[self.codes.long()].flatten(1)
         # The entries that are each their own class need no scattering, which costs as much as the distances do.
-        self._in_order = int((self.owners.cpu() == torch.arange(len(self.owners))).cumprod(0).sum())
+        first = self.owners[: self.classes].cpu()
+        self._in_order = int((first == torch.arange(len(first))).cumprod(0).sum())
 
 
 class _LibraryStage(Stage):

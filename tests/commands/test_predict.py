@@ -5,7 +5,6 @@ from PIL import Image
 
 from charrec import Recognizer, load
 from charrec.cli import main
-from charrec.commands import predict as command
 from tests.drawing import sheet
 from tests.support import glyph
 
@@ -75,7 +74,7 @@ def test_results_are_printed_before_the_next_chunk_is_read(predict, monkeypatch,
 def test_a_model_of_a_table_is_refused(predict, model, monkeypatch):
     recognizer = load(model)
     recognizer.columns = 8
-    monkeypatch.setattr(command, "load", lambda *_: recognizer)
+    monkeypatch.setattr("charrec.commands.inputs.load", lambda *_: recognizer)
     status, lines, messages = predict("a.png")
     assert (status, lines) == (1, [])
     assert "trained on a table of 8 features" in messages
