@@ -15,6 +15,7 @@ from charrec.nn.search import nearest
 
 _MAX_INPUTS = 8192
 _MAX_PAIRS = 50_000
+_ADAPTING_RIDGE = 4.0  # in samples: so many must agree to move a feature half the way
 
 
 class Whitening(Step):
@@ -49,6 +50,19 @@ class Whitening(Step):
 
     def stages(self) -> list[Stage]:
         return [_Scatter(self)]
+
+    def adapt(self, features: Tensor, wanted: Tensor) -> None:
+        """Change the map so that `features` `[N, ...]`, and all that are like them, come out nearer to `wanted`."""
+        rows, misses = features.flatten(1), self(features) - wanted
+        centre, shift = rows.mean(0), misses.sum(0) / (len(rows) + _ADAPTING_RIDGE)
+        # Ridge regression of the misses on the features. On the host, since not every device has a solver.
+        rows, misses = (rows - centre).cpu().double(), (misses - shift).cpu().double()
+        ridge = _ADAPTING_RIDGE * rows.square().sum(1).mean().clamp(min=1e-12) * torch.eye(rows.shape[1])
+        projection = self.projection.cpu() - torch.linalg.solve(rows.T @ rows + ridge, rows.T @ misses)
+        target = (self(centre[None])[0] - shift).cpu().double()
+        offset = (centre - self.mean).cpu().double() @ projection - target
+        self.mean.add_((offset @ torch.linalg.pinv(projection)).to(self.mean))
+        self.projection.copy_(projection)
 
 
 class _Scatter(Stage):

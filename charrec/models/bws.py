@@ -16,7 +16,7 @@ from charrec.features.blocks import BlockMode, Blocks
 from charrec.nn.clustering import class_centres
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
-from charrec.nn.search import highest, nearest, squared_distances
+from charrec.nn.search import highest, lift, lifted_distances, nearest
 from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
 
 _START_SAMPLES = 2048
@@ -61,9 +61,14 @@ class BWS(Model):
         code_type = torch.uint8 if self.rows * self.columns <= 256 else torch.int16
         self.codes: Tensor = nn.Buffer(torch.zeros(0, self.cut.count, dtype=code_type))
         self.owners: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.int32))
-        self.decoded: Tensor = nn.Buffer(torch.zeros(0, self.cut.count * self.cut.length), persistent=False)
+        self.lifted: Tensor = nn.Buffer(torch.zeros(0, self.cut.count * self.cut.length + 2), persistent=False)
         allow_growth(self, "codes", "owners")
         self.register_load_state_dict_post_hook(BWS._decode)
+
+    @property
+    def decoded(self) -> Tensor:
+        """`[entries, blocks × block length]`: the weights of each entry's winners."""
+        return self.lifted[:, :-2]
 
     def forward(self, features: Tensor) -> Tensor:
         grid = self.matching == "grid"
@@ -84,7 +89,7 @@ class BWS(Model):
 
     def asymmetric_scores(self, features: Tensor) -> Tensor:
         """`[N, entries]`: minus the summed squared distance from each block itself to the stored winner."""
-        return squared_distances(self.cut(features).flatten(1), self.decoded, scale=-1)
+        return lifted_distances(self.cut(features).flatten(1), self.lifted, scale=-1)
 
     def stages(self) -> list[Stage]:
         return [_Map(self), _Library(self)]
@@ -98,16 +103,18 @@ class BWS(Model):
                 FeatureTable(features, numbers.cpu(), len(learned), features.device, len(features), origins)
             )
             features, targets = means.table, learned[means.targets.to(learned.device)]
-            features = self._towards_known(features, targets, originals.bincount()[targets])
+            # A known class's nearest entry counts as one more sample, since the mean of a few scans is noisy.
+            shares = 1 / (originals.bincount()[targets] + 1)
+            features = features.lerp(self.own_templates(features, targets), shares.view(-1, *[1] * (features.ndim - 1)))
         self.store(self.encode(features), targets)
 
-    def _towards_known(self, means: Tensor, targets: Tensor, counts: Tensor) -> Tensor:
-        """Let a known class's nearest entry count as one more sample, since the mean of a few scans is noisy."""
-        if self.blocks != "equal" or means.shape[1:] != self.decoded.shape[1:]:
-            return means  # the entries do not lie in the features' own space
-        distances = squared_distances(means, self.decoded).where(self.owners == targets[:, None], math.inf)
+    def own_templates(self, features: Tensor, targets: Tensor) -> Tensor:
+        """The nearest entry of each sample's own class, as features `[N, ...]`; the sample itself if there is none."""
+        if self.blocks != "equal" or features.shape[1:] != self.decoded.shape[1:]:
+            return features  # the entries do not lie in the features' own space
+        distances = lifted_distances(features, self.lifted).where(self.owners == targets[:, None], math.inf)
         least, entries = distances.min(1)
-        return means.lerp(self.decoded[entries], ((least < math.inf) / (counts + 1))[:, None])
+        return self.decoded[entries].where(least[:, None] < math.inf, features)
 
     def standards(self, data: TrainingSet) -> FeatureTable:
         """The mean of each class, or of each form that it takes, such as a 1 with a foot and one without."""
@@ -145,12 +152,13 @@ class BWS(Model):
         """`[N, entries]` to `[N, classes]`: each class scores as its best entry."""
         if self._in_order == len(self.owners) == self.classes:
             return scores
-        best = pad(scores[:, : self._in_order], (0, self.classes - self._in_order), value=-math.inf)
-        rest = scores[:, self._in_order :]
-        return best.scatter_reduce(1, self.owners[self._in_order :].long().expand_as(rest), rest, "amax")
+        best, rest = scores[:, : self._in_order], scores[:, self._in_order :].clone()
+        if self._in_order < self.classes:
+            best = pad(best, (0, self.classes - self._in_order), value=-math.inf)
+        return best.scatter_reduce_(1, self.owners[self._in_order :].long().expand_as(rest), rest, "amax")
 
     def _decode(self, *_: object) -> None:
-        self.decoded = self.som.weights[self.codes.long()].flatten(1)
+        self.lifted = lift(self.som.weights[self.codes.long()].flatten(1))
         # The entries that are each their own class need no scattering, which costs as much as the distances do.
         first = self.owners[: self.classes].cpu()
         self._in_order = int((first == torch.arange(len(first))).cumprod(0).sum())

@@ -9,12 +9,19 @@ from charrec.nn.hardware import has_onednn_linear, rows_per_chunk
 
 def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Tensor:
     """`[N, D]` and `[U, D]` to `[N, U]`, times `scale`. Rounding can put a zero slightly on the wrong side."""
-    # With two more columns, the product is |x|² - 2x·w + |w|² and no further pass over [N, U] is needed.
-    left, right = (rows.norm(dim=1, keepdim=True).square() for rows in (samples, units))
-    return _products(
-        scale * torch.cat([-2 * samples, left, torch.ones_like(left)], 1),
-        torch.cat([units, torch.ones_like(right), right], 1),
-    )
+    return lifted_distances(samples, lift(units), scale)
+
+
+def lift(units: Tensor) -> Tensor:
+    """`[U, D]` to `[U, D + 2]`: with two more columns, one product gives |x|² - 2x·w + |w|²."""
+    squares = units.norm(dim=1, keepdim=True).square()
+    return torch.cat([units, torch.ones_like(squares), squares], 1)
+
+
+def lifted_distances(samples: Tensor, lifted: Tensor, scale: float = 1.0) -> Tensor:
+    """As `squared_distances`, for units that are searched often enough to keep them lifted."""
+    squares = samples.norm(dim=1, keepdim=True).square()
+    return products(scale * torch.cat([-2 * samples, squares, torch.ones_like(squares)], 1), lifted)
 
 
 def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
@@ -29,7 +36,7 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     filling = -len(units) % 64 * _on_host(units)
     units, offsets = pad(units, (0, 0, 0, filling)), pad(offsets, (0, filling), value=-torch.inf)
     chunks = samples.split(rows_per_chunk(max(units.shape), units.device))
-    return torch.cat([highest(_products(relative_to(origin, chunk.to(units)), units, offsets), k) for chunk in chunks])
+    return torch.cat([highest(products(relative_to(origin, chunk.to(units)), units, offsets), k) for chunk in chunks])
 
 
 def working_origin(units: Tensor) -> Tensor | None:
@@ -54,9 +61,9 @@ def highest(values: Tensor, k: int = 1) -> Tensor:
     return values.argmax(1, keepdim=True)
 
 
-def _products(samples: Tensor, units: Tensor, offsets: Tensor | None = None) -> Tensor:
+def products(samples: Tensor, units: Tensor, offsets: Tensor | None = None) -> Tensor:
     """`samples @ units.T + offsets`. On the host it goes through oneDNN, which is twice MKL's speed on AMD."""
-    if _on_host(samples) and _on_host(units) and samples.numel() * len(units) > 2**22 and has_onednn_linear():
+    if _on_host(samples) and _on_host(units) and samples.numel() * len(units) > 2**21 and has_onednn_linear():
         return torch.ops.mkldnn._linear_pointwise(samples.contiguous(), units.contiguous(), offsets, "none", [], "")
     return linear(samples, units, offsets)
 

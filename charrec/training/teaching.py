@@ -7,13 +7,18 @@ from charrec.core.settings import from_settings
 from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
+from charrec.models.bws import BWS
 from charrec.recognizer import Recognizer
 from charrec.training.feed import distorted_inputs, through
 from charrec.training.judging import FitSettings, add_judge
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
 _FIT = FitSettings(samples=3000)
+_FEWEST_ADAPTED, _MOST_ADAPTED = 50, 4000  # samples: fewer show no style, and more add nothing
+_MISCUT = 3.0  # times the median squared miss: such a sample was cut or labelled wrongly
+_DOUBTED = 0.05  # of the samples: fewer are not worth a judge, which makes pieces of characters fit better too
 
 
 @torch.no_grad()
@@ -28,6 +33,8 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     trained_with = recognizer.notes.get("distortion", {})
     distortion = from_settings(Distortion, {**trained_with, "max_samples": _MAX_SAMPLES, "fresh": 0}, "distortion")
     with seeded(0, "teaching"):
+        if len(recognizer.placements) and not samples.synthetic:
+            _adapt_to_print(recognizer, samples)
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(labels), distortion)
         features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))
         recognizer.model.add(features, targets, len(labels), data.origins)
@@ -36,8 +43,32 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
         recognizer.placements = torch.cat(
             [recognizer.placements, placement_table(samples, new).to(recognizer.placements)]
         )
-    if recognizer.fit.judges:  # they would take the new samples for impostors
-        with seeded(0, "fit"):
+    with seeded(0, "fit"):
+        if recognizer.fit.judges and (new or _are_doubted(recognizer, samples)):
             add_judge(recognizer, samples.inputs, distortion, _FIT)
     recognizer.notes["added_samples"] = recognizer.notes.get("added_samples", 0) + len(samples)
     return new
+
+
+def _adapt_to_print(recognizer: Recognizer, samples: Samples) -> None:
+    """Learn how a book's print differs from the fonts, which also helps the characters that it has not yet shown."""
+    whitening = recognizer.steps[-1] if recognizer.steps else None
+    if not isinstance(whitening, Whitening) or not isinstance(recognizer.model, BWS):
+        return
+    targets = samples.targets(recognizer.labels)
+    rows = (targets >= 0).nonzero()[:, 0]
+    rows = rows[torch.randperm(len(rows))[:_MOST_ADAPTED]]
+    if len(rows) < _FEWEST_ADAPTED:
+        return
+    chunks = rows.split(recognizer.chunk_size)
+    plain = torch.cat([recognizer.features[:-1](recognizer.admit(samples.inputs[each])) for each in chunks])
+    wanted = recognizer.model.own_templates(whitening(plain), targets[rows].to(plain.device))
+    misses = (whitening(plain) - wanted).square().sum(1)
+    sound = misses <= _MISCUT * misses.median()
+    whitening.adapt(plain[sound], wanted[sound])
+
+
+def _are_doubted(recognizer: Recognizer, samples: Samples) -> bool:
+    """Whether the judges take many of the samples for impostors."""
+    fits = torch.cat([recognizer.assess(chunk).fit for chunk in samples.inputs.split(recognizer.chunk_size)])
+    return bool((fits < 0).float().mean() > _DOUBTED)

@@ -46,3 +46,15 @@ def test_one_sample_a_class_still_keeps_the_classes_apart(device):
     features = torch.rand(5, 20)
     output = fitted(features, torch.arange(5), device, dimensions=8, rivals=8)(features)
     assert torch.pdist(output).min() > 1
+
+
+def test_adapting_is_a_ridge_regression_of_the_misses(device):
+    targets = torch.arange(300) % 3
+    step = fitted(torch.randn(300, 6) + 3 * torch.randn(3, 6)[targets], targets, device, dimensions=3)
+    taught, other, wanted = torch.randn(400, 6) + 2, torch.randn(5, 6), torch.randn(400, 3)
+    rows, misses = taught - taught.mean(0), step(taught) - wanted
+    shift, ridge = misses.sum(0) / 404, (4 * rows.square().sum(1).mean()).sqrt() * torch.eye(6)
+    slopes = torch.linalg.lstsq(torch.cat([rows, ridge]), torch.cat([misses - shift, torch.zeros(6, 3)])).solution
+    expected = step(other) - shift - (other - taught.mean(0)) @ slopes
+    step.to(device).adapt(taught.to(device), wanted.to(device))
+    torch.testing.assert_close(step.cpu()(other), expected, rtol=1e-3, atol=1e-3)

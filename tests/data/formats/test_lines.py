@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from PIL import Image, ImageFilter
 
 import charrec
 from charrec.cli import main
 from tests.data.writers import read, refusal
 from tests.drawing import likeness, line, to_canvases
-from tests.support import glyph
+from tests.support import HANZI, glyph
 
 TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
 
@@ -47,3 +48,19 @@ def test_corrected_lines_teach_new_characters_to_a_reader(literate, tmp_path, ca
     assert (before != after, after) == (True, "森林的天地")
     assert main(["evaluate", str(tmp_path / "new"), str(tmp_path)]) == 0
     assert "accuracy 100.00% on 7 samples" in capsys.readouterr().out
+
+
+def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate, tmp_path):
+    def printed(text):
+        picture = line(text, 40).convert("L").filter(ImageFilter.MinFilter(3))
+        return picture.transform(picture.size, Image.Transform.AFFINE, (1, 0.12, -4, 0, 1, 0), fillcolor=255).reduce(3)
+
+    for name, text in enumerate([HANZI[8:22], HANZI[22:36]] * 2):
+        printed(" " * name + text).save(tmp_path / f"{name}.png")
+        (tmp_path / f"{name}.gt.txt").write_text(text, "utf-8")
+    assert main(["add", str(literate), str(tmp_path), "-o", str(tmp_path / "new")]) == 0
+    unshown = to_canvases([np.array(printed(text)) for text in HANZI[36:]])
+    before, after = (charrec.load(each) for each in (literate, tmp_path / "new"))
+    own = range(len(unshown)), [before.labels.index(text) for text in HANZI[36:]]
+    assert -after(unshown)[own].mean() < 0.9 * -before(unshown)[own].mean()
+    assert after.read(line(HANZI[36:]), line=True)[0].text == HANZI[36:]
