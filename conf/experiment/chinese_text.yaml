@@ -7,3 +7,7 @@ defaults:
 data:
   characters: gb2312+digits+latin+punctuation+chinese_punctuation
 placements: true
+# Scanned books are often set smaller than a screen's type.
+distortion:
+  pixelated: 0.7
+  pixels: 10
