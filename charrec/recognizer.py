@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,7 +14,7 @@ from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, looks_like_line
 from charrec.imaging.images import ImageLike, as_images, named
 from charrec.imaging.images import pages as file_pages
-from charrec.imaging.ink import Polarity
+from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
 from charrec.models.fit import Fit
 from charrec.nn.growth import allow_growth
@@ -169,8 +169,7 @@ class Recognizer(nn.Module):
         """
         if top < 1 or not 0 <= min_confidence <= 1:
             raise CharrecError(f"top must be 1 or more and min_confidence 0 to 1, not {top} and {min_confidence}")
-        if ink not in get_args(Polarity):
-            raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
+        check_polarity(ink)
         results = []
         for first, originals, errors in self._chunks(images, ink):
             inputs, assessment = self.choose(first, originals)

@@ -58,7 +58,7 @@ class Aligner:
         cause = "the picture is blank"
         for lattice in (each for each in map(Lattice, strips_of_line(grey, ink)) if each.count):
             try:
-                return center_ink(torch.from_numpy(lattice.windows(self._align(lattice, text)).copy()))
+                return center_ink(torch.from_numpy(lattice.windows(self._align(lattice, text))) / 255)
             except CharrecError as error:
                 cause = str(error)
         raise CharrecError(cause)
@@ -90,7 +90,7 @@ class Aligner:
     def _likeness(self, lattice: Lattice, numbers: np.ndarray) -> np.ndarray:
         """`[runs, characters]`: the correlation of each run with the most like of each character's glyphs."""
         runs = np.array_split(np.arange(len(lattice.starts)), 1 + len(lattice.starts) // _CHUNK)
-        seen = torch.cat([_features(torch.from_numpy(lattice.windows(some))) for some in runs])
+        seen = torch.cat([_features(torch.from_numpy(lattice.windows(some)) / 255) for some in runs])
         present = torch.isin(self.owners, torch.from_numpy(numbers))
         products = seen @ self.templates[present].T
         best = products.new_full((len(seen), len(self.numbers)), _UNKNOWN)

@@ -1,6 +1,7 @@
 """Gradient direction features."""
 
 import math
+from itertools import chain
 from typing import Annotated, ClassVar
 
 import torch
@@ -9,6 +10,7 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
+from charrec.nn.search import products
 
 
 def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
@@ -58,10 +60,11 @@ class Gradients(Step):
         across, downward = sobel(glyphs)
         right, down = across.relu(), downward.relu()
         left, up = right - across, down - downward
-        rows, columns = self._windows(down, up, 2), self._windows(right, left, 1).mT
+        rows, columns = self._windows(down, up, 2), self._windows(right, left, 1)
         sides = [right, down, left, up]
-        bands = [rows @ side for side in sides] + [rows @ sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)]
-        axes, diagonals = (torch.cat(bands, 1) @ columns).unflatten(1, (2, 4, self.cells)).unbind(1)
+        parts = chain(sides, (sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)))
+        bands = [part @ columns.mT if self.equalize else products(part, columns) for part in parts]
+        axes, diagonals = (rows @ torch.cat(bands, 2)).unflatten(2, (2, 4, self.cells)).permute(2, 0, 3, 1, 4)
         # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
         axes = axes - diagonals - diagonals.roll(1, 1)
         planes = torch.stack([axes.relu(), math.sqrt(2) * diagonals], 2).flatten(1, 2)

@@ -1,10 +1,12 @@
 """A glyph's ink, and the box that holds it."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+
+from charrec.errors import CharrecError
 
 EDGE = 0.25  # the share of full ink from which a pixel counts towards the glyph's box
 
@@ -18,6 +20,11 @@ class Ink(NamedTuple):
     depth: NDArray[Any]
     full: float
     box: Box
+
+
+def check_polarity(ink: str) -> None:
+    if ink not in get_args(Polarity):
+        raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
 
 
 def boxes(rows: NDArray[np.bool_], columns: NDArray[np.bool_]) -> NDArray[np.intp]:

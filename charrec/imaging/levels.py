@@ -25,6 +25,11 @@ def quantile(values: NDArray[Any], below: float) -> float:
     return float(np.sort(values, axis=None)[int(below * values.size)])
 
 
+def median(values: NDArray[Any]) -> float:
+    ordered = np.sort(values, axis=None)
+    return (float(ordered[ordered.size // 2]) + float(ordered[(ordered.size - 1) // 2])) / 2
+
+
 def grow(mask: Mask) -> Mask:
     """Add the eight neighbours of each pixel."""
     tall = mask.copy()

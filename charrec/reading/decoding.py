@@ -12,7 +12,7 @@ from charrec.layout.lines.strips import TEXT_HEIGHT
 from charrec.reading.alphabet import Alphabet
 from charrec.reading.placing import Frame, Gaps
 from charrec.reading.scoring import Evidence, Scorer
-from charrec.reading.scripts import context_costs, script_costs
+from charrec.reading.scripts import Kind, context_costs, script_costs
 
 _NARROWEST_SQUARE, _WIDEST_SQUARE = 0.75, 1.15  # line heights: the runs that are tried first
 _SURE_FIT, _SURE_ODDS = 2.0, -4.0  # such a run needs no rivals if it fits so well, and no other class is far better
@@ -65,8 +65,10 @@ def _further_runs(lattice: Lattice, evidence: Evidence) -> Indices:
     """The runs that have a piece which no sure character explains, and that cut through no sure character's mark."""
     path, _ = best_path(lattice, evidence.runs, _run_costs(lattice, evidence) - evidence.odds[:, 0], _skips(lattice))
     fit = evidence.fit[path]
-    sure = evidence.runs[path[(fit >= _SURE_FIT) & (fit < np.inf) & (evidence.odds[path, 0] > _SURE_ODDS)]]
-    sure = sure[~_is_suspect(lattice, sure)]
+    path = path[(fit >= _SURE_FIT) & (fit < np.inf) & (evidence.odds[path, 0] > _SURE_ODDS)]
+    sure = evidence.runs[path]
+    # One that scores better than a usual character does has swallowed nothing.
+    sure = sure[(evidence.strangeness[path] <= 0) | ~_is_suspect(lattice, sure)]
     begins, ends = (np.bincount(each[sure], minlength=lattice.count + 1) for each in (lattice.starts, lattice.stops))
     covered = (begins - ends).cumsum() > 0
     closed = covered & (begins == 0) & (lattice.severed > 0)
@@ -103,24 +105,28 @@ def _skips(lattice: Lattice) -> Costs:
 def _read(lattice: Lattice, evidence: Evidence, alphabet: Alphabet) -> Reading | None:
     boxes, run_costs, skips = lattice.boxes[evidence.runs], _run_costs(lattice, evidence), _skips(lattice)
     shortlists = np.concatenate([evidence.classes, np.tile(alphabet.others, (len(boxes), 1))], 1)
+    kinds = alphabet.kinds[shortlists]
     detail = ((boxes[:, 2:] - boxes[:, :2]).max(1) / lattice.strip.pixel / _FULL_DETAIL).clip(max=1)
     costs = shapes = -evidence.odds * detail[:, None].astype(np.float32)
     shapes[:, 0] = np.where(alphabet.square.any(), shapes[:, 0], np.inf)
     shapes[:, 1:] += alphabet.handicaps[alphabet.others] + lattice.strip.vertical * alphabet.in_column
+    letters = None
     for done in range(_REVISIONS + 1):
         path, total = best_path(lattice, evidence.runs, run_costs + costs.min(1), skips)
         if not len(path):
             return None
         classes = shortlists[path, costs[path].argmin(1)]
-        if done < _REVISIONS:
-            frame = Frame(lattice.strip, alphabet, boxes[path], classes)
-            places = np.hstack([frame.costs(boxes, evidence.classes), frame.costs(boxes, alphabet.others[None])])
-            scripts = script_costs(alphabet.kinds[classes], (boxes[path, 2] - boxes[path, 0]) / TEXT_HEIGHT)
-            costs = shapes + places + scripts[alphabet.kinds[shortlists]]
+        before, letters = letters, classes[alphabet.kinds[classes] < Kind.MARK].tolist()
+        if done == _REVISIONS or (letters and letters == before):  # marks hardly move the frame
+            break
+        frame = Frame(lattice.strip, alphabet, boxes[path], classes)
+        places = np.hstack([frame.costs(boxes, evidence.classes), frame.costs(boxes, alphabet.others[None])])
+        scripts = script_costs(alphabet.kinds[classes], (boxes[path, 2] - boxes[path, 0]) / TEXT_HEIGHT)
+        costs = shapes + places + scripts[kinds]
     boxes, costs, shortlists = boxes[path], costs[path], shortlists[path]
     spaced = frame.gaps(boxes, classes).spaced
     costs[np.logical_and([True, *spaced], [*spaced, True]), 1:] += alphabet.as_word
-    costs = costs + context_costs(costs, alphabet.kinds[shortlists], spaced)
+    costs = costs + context_costs(costs, kinds[path], spaced)
     chosen = costs.argmin(1)
     classes = shortlists[np.arange(len(path)), chosen]
     chances, forms = np.exp(costs.min(1, keepdims=True) - costs), np.append(-1, alphabet.forms)

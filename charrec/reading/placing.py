@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from charrec.data.placements import BOTTOM, LEFT, RIGHT, TOP, WIDTH
+from charrec.imaging.levels import median, quantile
 from charrec.layout.lines.lattice import Indices
 from charrec.layout.lines.paths import Costs
 from charrec.layout.lines.strips import TEXT_HEIGHT, Strip
@@ -37,7 +38,7 @@ class Frame:
         tall = heights >= min(_TALL, heights.max())
         (left, top, right, bottom), means = boxes[tall].T, alphabet.means[classes[tall]]
         across = means[:, WIDTH] if strip.vertical else heights[tall]
-        self.em = float(np.clip(np.median((bottom - top) / across.clip(min=_SLACK)), _LEAST_EM, _MOST_EM))
+        self.em = min(max(median((bottom - top) / across.clip(min=_SLACK)), _LEAST_EM), _MOST_EM)
         self.blur = strip.pixel / 2 / self.em
         baselines = ((top + bottom) / self.em + means[:, TOP] + means[:, BOTTOM]) / 2
         self.columns = (left + right) / 2
@@ -64,6 +65,6 @@ class Frame:
         gaps = (boxes[1:, 0] - boxes[:-1, 2]) / self.em
         if not self.vertical:
             gaps -= means[:-1, RIGHT] + means[1:, LEFT]
-        usual = float(np.quantile(gaps, _USUAL_GAP)) if len(gaps) >= _FEWEST_GAPS else 0.0
+        usual = quantile(gaps, _USUAL_GAP) if len(gaps) >= _FEWEST_GAPS else 0.0
         gaps -= self.blur
         return Gaps((gaps > min(usual, _MOST_TRACKING) + _SPACE).tolist(), (gaps > usual + _APART).tolist())

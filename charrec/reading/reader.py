@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
 from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.images import Page as FilePage
-from charrec.imaging.ink import Polarity
+from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.tones import Grey
 from charrec.layout.lines.finding import strips_of_line
 from charrec.layout.lines.lattice import Lattice
@@ -39,18 +39,14 @@ class _Job:
     size: tuple[int, int] = (0, 0)
     lines: list[list[tuple[Lattice, Affine]]] = field(default_factory=list)
     error: str | None = None
-
-    @property
-    def pieces(self) -> int:
-        return sum(lattice.count for ways in self.lines for lattice, _ in ways)
+    pieces: int = 0
 
 
 class Reader:
     def __init__(self, recognizer: "Recognizer", line: bool, only: Collection[str] | None, ink: Polarity) -> None:
         if recognizer.columns is not None:
             raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
-        if ink not in get_args(Polarity):
-            raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
+        check_polarity(ink)
         self.recognizer, self.is_line, self.ink = recognizer, line, ink
         only = resolve_characters(only) if isinstance(only, str) else only
         self.alphabet = Alphabet(recognizer.labels, recognizer.placements, None if only is None else set(only))
@@ -73,11 +69,11 @@ class Reader:
         except CharrecError as error:
             return _Job(error=str(error))
         job = _Job((grey.shape[1], len(grey)))
-        pieces = 0
         for strips, to_page in self._lines(grey):
             lattices = [lattice for lattice in map(Lattice, strips) if lattice.count]
             job.lines.append([(each, to_page @ np.vstack([each.strip.to_picture, [0, 0, 1]])) for each in lattices])
-            if (pieces := pieces + sum(lattice.count for lattice in lattices)) > MAX_PIECES:
+            job.pieces += sum(lattice.count for lattice in lattices)
+            if job.pieces > MAX_PIECES:
                 name = image if isinstance(image, str | PathLike | FilePage) else "a picture"
                 return _Job(job.size, error=f"{name}: its lines fall into more than the limit of {MAX_PIECES:,} pieces")
         return job

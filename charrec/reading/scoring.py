@@ -46,15 +46,16 @@ class Scorer:
     def __call__(self, wanted: Sequence[tuple[Lattice, Indices]]) -> list[Evidence]:
         """The evidence for some runs of each of several lines."""
         parts = [self._assess(chunk) for chunk in self._chunks(wanted)] or [
-            self._assess(torch.zeros(1, WINDOW, WINDOW))
+            self._assess(torch.zeros(1, WINDOW, WINDOW, dtype=torch.uint8))
         ]
         ends = np.cumsum([len(runs) for _, runs in wanted])
         columns = [np.split(torch.cat(column).numpy(force=True), ends) for column in zip(*parts, strict=True)]
         return [Evidence(runs, *each) for (_, runs), each in zip(wanted, zip(*columns, strict=True), strict=False)]
 
     def _chunks(self, wanted: Sequence[tuple[Lattice, Indices]]) -> Iterator[Tensor]:
-        """Windows `[about chunk_size, H, W]`, in order."""
-        size, waiting = self.recognizer.chunk_size, list[np.ndarray]()
+        """Windows `[some hundreds, H, W]`, in order."""
+        # Halved, so that a chunk's scores for thousands of classes stay in the cache.
+        size, waiting = self.recognizer.chunk_size // 2, list[np.ndarray]()
         for lattice, runs in wanted:
             for start in range(0, len(runs), size):
                 windows = lattice.windows(runs[start : start + size])
@@ -72,9 +73,9 @@ class Scorer:
         recognizer = self.recognizer
         # A first step that finds the glyph takes a window of any shape; any other needs it on a canvas.
         finds_glyph = bool(recognizer.steps) and isinstance(recognizer.steps[0], Normalize)
-        _, _, scores, fit = recognizer.assess(windows if finds_glyph else center_ink(windows))
+        _, _, scores, fit = recognizer.assess(windows if finds_glyph else center_ink(windows / 255))
         best, others = scores.amax(1, keepdim=True), scores.index_select(1, self.others)
-        scores = scores + self.offsets
+        scores += self.offsets
         first = highest(scores)
         lead = scores.gather(1, first)
         second = scores.scatter_(1, first, -math.inf).amax(1, keepdim=True)

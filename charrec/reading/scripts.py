@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
@@ -37,6 +38,7 @@ _ACROSS_SPACE = 0.2  # of those costs, between two words
 _UNSEEN = 0.5  # line heights that every kind is taken to have in a line, at least
 
 
+@cache
 def kind_of(label: str) -> Kind:
     first = label[:1] or " "
     if "가" <= first <= "힣":
@@ -49,6 +51,7 @@ def kind_of(label: str) -> Kind:
     return {"Nd": Kind.DIGIT, "Ll": Kind.LOWER, "Lo": Kind.LOWER, "Lu": Kind.UPPER}.get(category, Kind.MARK)
 
 
+@cache
 def is_rare(label: str, kind: Kind) -> bool:
     """Whether it is a Hanzi outside GB2312's level 1, a Hangul syllable outside KS X 1001, or an unusual mark."""
     if kind == Kind.MARK:
@@ -69,14 +72,16 @@ def script_costs(kinds: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 def context_costs(costs: np.ndarray, kinds: np.ndarray, spaced: Sequence[bool]) -> np.ndarray:
     """What the best choices before and after each character add to the `costs` `[N, K]` of its choices of `kinds`."""
-    own = np.stack([np.where(kinds == kind, costs, np.inf).min(1) for kind in Kind], 1)
-    changes = [_CHANGES * (_ACROSS_SPACE if gap else 1) for gap in spaced]
-    before, after = np.zeros(own.shape), np.zeros(own.shape)
-    for place, change in enumerate(changes):
-        before[place + 1] = ((before[place] + own[place])[:, None] + change).min(0)
-    for place, change in reversed(list(enumerate(changes))):
-        after[place] = (change + after[place + 1] + own[place + 1]).min(1)
-    return np.take_along_axis(before + after, kinds, 1)
+    own = np.full((len(costs), len(Kind)), np.inf, costs.dtype)
+    places = kinds + len(Kind) * np.arange(len(kinds))[:, None]
+    np.minimum.at(own.ravel(), places.ravel(), costs.ravel())
+    changes = _CHANGES * np.where(spaced, _ACROSS_SPACE, 1)[:, None, None]
+    # Both directions at once: `[gaps, 2, from, to]`.
+    steps = np.stack([changes + own[:-1, :, None], (changes.swapaxes(1, 2) + own[1:, :, None])[::-1]], 1)
+    totals = np.zeros((len(own), 2, len(Kind)))
+    for place, step in enumerate(steps):
+        totals[place + 1] = (totals[place, :, :, None] + step).min(1)
+    return (totals[:, 0] + totals[::-1, 1]).ravel()[places]
 
 
 def spell(labels: Sequence[str], spaced: Sequence[bool], apart: Sequence[bool]) -> tuple[list[str], str]:

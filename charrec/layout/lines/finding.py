@@ -5,16 +5,16 @@ from itertools import product
 import numpy as np
 
 from charrec.imaging.ink import Polarity
+from charrec.imaging.levels import median
 from charrec.imaging.tones import Grey
-from charrec.layout.lines.strips import Strip, make_strip
+from charrec.layout.lines.strips import MARKED, Strip, make_strip
 from charrec.layout.pages.finding import find_lines
 
 _UPRIGHT, _COLUMN = 1.8, 4.0  # times as tall as it is wide, a picture may be a column, and must be one
-_MARKED = 0.35  # of the strongest contrast
 _LOOSE = 0.4  # a line that fills less of its picture's breadth is first looked for, as on a page
 _FRAME = 0.85  # of the ink's first column and first row, which the sides of a frame fill
 _PLAINLY = 4  # times the energy of the marks of the other polarity
-_SAMPLE = 20_000  # pixels
+_SAMPLE = 5000  # pixels
 
 
 def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> list[Strip]:
@@ -35,9 +35,9 @@ def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> 
 
 def _is_loose_or_framed(grey: Grey) -> bool:
     grey = grey.T if len(grey) > grey.shape[1] else grey
-    ground = np.int16(np.median(grey[:, :: 1 + grey.size // _SAMPLE]))
+    ground = np.int16(median(grey[:, :: 1 + grey.size // _SAMPLE].astype(np.float32)))
     contrast = np.abs(grey - ground)
-    marks = contrast > _MARKED * contrast.max()
+    marks = contrast > MARKED * contrast.max()
     rows, columns = np.flatnonzero(marks.any(1)), np.flatnonzero(marks.any(0))
     if not len(rows):
         return False
@@ -68,6 +68,6 @@ def _line_box(grey: Grey) -> tuple[int, int, int, int]:
 def _likely_polarities(grey: Grey) -> list[bool]:
     """Whether the ink of a line `[H, W]` is dark: one answer if thin marks plainly stand out that way, or else both."""
     sample = grey[:, :: 1 + grey.size // _SAMPLE].astype(np.float32)
-    ground = np.median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
+    ground = median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
     darker, lighter = (np.square((sign * (ground - sample)).clip(min=0)).sum() for sign in (1, -1))
     return [True] if darker > _PLAINLY * lighter else [False] if lighter > _PLAINLY * darker else [True, False]

@@ -1,7 +1,9 @@
 """The places where a line may be cut, and the runs between them that may be characters."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +25,15 @@ MOST_PIECES = 12  # in one character
 _MARGIN = 2  # columns, for soft edges
 
 Indices = NDArray[np.intp]
+Bytes = NDArray[np.uint8]
+
+
+class _Pixels(NamedTuple):
+    """Those of the strokes, `[N]`."""
+
+    rows: Indices
+    columns: Indices
+    marks: Indices  # from 1
 
 
 class Lattice:
@@ -35,43 +46,47 @@ class Lattice:
 
     def __init__(self, strip: Strip) -> None:
         self.strip = strip
-        labels, marks = ndimage.label(strip.ink > _STROKE, DIAGONALS_TOO)
+        strokes = strip.ink > _STROKE
+        labels, marks = ndimage.label(strokes, DIAGONALS_TOO)
+        places = np.flatnonzero(strokes)
+        inked = _Pixels(*np.divmod(places, strokes.shape[1]), labels.ravel()[places].astype(np.intp))
         profile = ndimage.correlate1d(strip.ink.sum(0), [0.25, 0.5, 0.25])
         dips = _dips(profile)
         # The first and last piece that each mark's pixels may go to; dust goes to none.
-        limits = np.full((2, marks + 1), -1, np.int32)
+        limits = [(-1, -1)] * (marks + 1)
         spans: list[tuple[int, int]] = []
         severed: list[float] = []
-        for left, right, members in _groups(labels):
+        for left, right, members in _groups(inked, marks):
             cuts = _cuts(dips, left, right)
-            limits[0, members], limits[1, members] = len(spans), len(spans) + len(cuts)
+            for member in members:
+                limits[member] = len(spans), len(spans) + len(cuts)
             spans += pairwise([left, *cuts, right])
             severed += [0.0, *(max(float(profile[cut]) / TEXT_HEIGHT, 1e-3) for cut in cuts)]
         self.count = len(spans)
         self.severed = np.array([*severed, 0.0])  # [count + 1]: the ink that each cut goes through, in line heights
         edges = np.array(spans, np.intp).reshape(-1, 2)
-        self._owners, self.pieces = _share_out(labels, limits, edges)
+        self._layers, self.pieces = _share_out(strip.ink, inked, np.array(limits).T, edges)
         self.lengths = np.concatenate([[0], np.diff(edges)[:, 0].cumsum()]) / TEXT_HEIGHT  # of the pieces so far
         self.starts, self.stops, self.boxes = _runs(self.pieces, self.severed)
 
-    def windows(self, runs: Indices) -> Levels:
-        """`[runs, rows, WINDOW]`: the ink of each run alone, or its transpose for a vertical line."""
+    def windows(self, runs: Indices) -> Bytes:
+        """`[runs, rows, WINDOW]`: the ink of each run alone, up to 255, or its transpose for a vertical line."""
         lefts = (self.boxes[runs, 0] + self.boxes[runs, 2] + WINDOW) // 2
-        first = max(0, int(lefts.min()) - WINDOW)  # only these columns are copied, however long the line
-        parts = (_padded(each[:, first : lefts.max() + 1]) for each in (self.strip.ink, self._owners))
-        ink, owners = (sliding_window_view(part, WINDOW, 1).transpose(1, 0, 2)[lefts - first] for part in parts)
-        ink *= (owners >= self.starts[runs, None, None]) & (owners < self.stops[runs, None, None])
+        ink, owners = (layer[lefts] for layer in self._layers)
+        # Bytes wrap round, and no window holds anything like 256 pieces.
+        owners -= self.starts[runs, None, None].astype(np.uint8)
+        ink *= owners < (self.stops - self.starts)[runs, None, None].astype(np.uint8)
         return ink.transpose(0, 2, 1) if self.strip.vertical else ink
 
 
-def _groups(labels: NDArray[np.int32]) -> Iterator[tuple[int, int, list[int]]]:
+def _groups(inked: _Pixels, count: int) -> Iterator[tuple[int, int, list[int]]]:
     """Marks that lie one above the other: their first column, the column after their last, and their labels."""
-    areas = np.bincount(labels.ravel()).tolist()
-    boxes = ndimage.find_objects(labels)
-    marks = sorted((box[1].start, box[1].stop, label) for label, box in enumerate(boxes, 1))
+    marks = np.flatnonzero(np.bincount(inked.marks) >= _DUST)
+    starts, stops = _extents(inked.columns, inked.marks, count + 1)[:, marks].tolist()
+    tops = _extents(inked.rows, inked.marks, count + 1)[0, marks].tolist()
     left, right, members = 0, 0, list[int]()
-    for start, stop, label in (mark for mark in marks if areas[mark[2]] >= _DUST):
-        is_stop = boxes[label - 1][0].start > _FOOT and stop - start < _STOP_WIDTH and stop >= right
+    for start, stop, label, top in sorted(zip(starts, stops, marks.tolist(), tops, strict=True)):
+        is_stop = top > _FOOT and stop - start < _STOP_WIDTH and stop >= right
         if members and (is_stop or min(right, stop) - start <= _OVERLAP * min(right - left, stop - start)):
             yield left, right, members
             members = []
@@ -81,17 +96,25 @@ def _groups(labels: NDArray[np.int32]) -> Iterator[tuple[int, int, list[int]]]:
         yield left, right, members
 
 
-def _dips(profile: Levels) -> Indices:
+def _extents(places: Indices, groups: Indices, count: int) -> Indices:
+    """`[2, count]`: the least of each group's `places`, and one past the greatest."""
+    extents = np.stack([np.full(count, np.iinfo(np.intp).max), np.zeros(count, np.intp)])
+    np.minimum.at(extents[0], groups, places)
+    np.maximum.at(extents[1], groups, places + 1)
+    return extents
+
+
+def _dips(profile: Levels) -> list[int]:
     """The columns that have less ink than those near them on both sides."""
     lowest = profile <= ndimage.minimum_filter1d(profile, 2 * _NARROWEST - 1)
     before, after = (ndimage.maximum_filter1d(profile, 2 * _DIP_REACH + 1, origin=s * _DIP_REACH) for s in (1, -1))
-    return np.flatnonzero(lowest & (profile < _DIP * np.minimum(before, after)))
+    return np.flatnonzero(lowest & (profile < _DIP * np.minimum(before, after))).tolist()
 
 
-def _cuts(dips: Indices, left: int, right: int) -> list[int]:
+def _cuts(dips: list[int], left: int, right: int) -> list[int]:
     """Where to cut the columns from `left` to `right`: at their dips, and wherever a piece would not fit a window."""
     cuts, last = [], left
-    for column in [*dips[slice(*dips.searchsorted([left + _NARROWEST, right - _NARROWEST + 1]))].tolist(), right]:
+    for column in [*dips[bisect_left(dips, left + _NARROWEST) : bisect_left(dips, right - _NARROWEST + 1)], right]:
         while column - last > WINDOW - 2 * _MARGIN:
             cuts.append(last := last + TEXT_HEIGHT)
         if column < right and column - last >= _NARROWEST:
@@ -99,19 +122,22 @@ def _cuts(dips: Indices, left: int, right: int) -> list[int]:
     return cuts
 
 
-def _share_out(
-    labels: NDArray[np.int32], limits: NDArray[np.int32], edges: Indices
-) -> tuple[NDArray[np.int32], Indices]:
-    """The piece `[H, W]` that each pixel belongs to, or -1; and each piece's box `[pieces, 4]`."""
+def _share_out(ink: Levels, inked: _Pixels, limits: Indices, edges: Indices) -> tuple[Bytes, Indices]:
+    """The ink and the piece of each pixel, in the window that ends before each column: `[2, any, H, WINDOW]`.
+
+    Also each piece's box `[pieces, 4]`.
+    """
     borders = np.maximum.accumulate((edges[1:, 0] + edges[:-1, 1]) // 2)
-    by_column = borders.searchsorted(np.arange(labels.shape[1]), "right").astype(np.int32)
-    owners = np.repeat(by_column[None], len(labels), 0)  # faint ink goes by its column
-    y, x = labels.nonzero()
-    owners[y, x] = pieces = by_column[x].clip(*limits[:, labels[y, x]])
-    boxes = np.stack([edges[:, 0], np.full(len(edges), len(labels)), edges[:, 1], np.zeros(len(edges), np.intp)], 1)
-    np.minimum.at(boxes[:, 1], pieces[pieces >= 0], y[pieces >= 0])
-    np.maximum.at(boxes[:, 3], pieces[pieces >= 0], y[pieces >= 0] + 1)
-    return owners, boxes
+    by_column = borders.searchsorted(np.arange(ink.shape[1]), "right")
+    pieces = np.minimum(np.maximum(by_column[inked.columns], limits[0][inked.marks]), limits[1][inked.marks])
+    padded, kept = np.zeros((2, len(ink), ink.shape[1] + 2 * WINDOW), np.uint8), pieces >= 0
+    depths, owners = padded[:, :, WINDOW:-WINDOW]
+    depths[:], owners[:] = 255 * ink + 0.5, by_column.astype(np.uint8)  # faint ink goes by its column
+    depths[inked.rows[~kept], inked.columns[~kept]] = 0
+    owners[inked.rows, inked.columns] = pieces.astype(np.uint8)
+    tops, bottoms = _extents(inked.rows[kept], pieces[kept], len(edges))
+    boxes = np.stack([edges[:, 0], tops.clip(max=len(ink)), edges[:, 1], bottoms], 1)
+    return sliding_window_view(padded, WINDOW, 2).transpose(0, 2, 1, 3), boxes
 
 
 def _runs(pieces: Indices, severed: NDArray[np.float64]) -> tuple[Indices, Indices, Indices]:
@@ -127,9 +153,3 @@ def _runs(pieces: Indices, severed: NDArray[np.float64]) -> tuple[Indices, Indic
         (widths <= np.where(is_one_mark, WINDOW - 2 * _MARGIN, _WIDEST_RUN)) | (firsts == lasts)
     )
     return firsts[possible], np.broadcast_to(lasts + 1, firsts.shape)[possible], boxes[possible]
-
-
-def _padded(columns: NDArray) -> NDArray:
-    padded = np.zeros((len(columns), columns.shape[1] + 2 * WINDOW), columns.dtype)
-    padded[:, WINDOW:-WINDOW] = columns
-    return padded

@@ -9,17 +9,18 @@ from PIL import Image
 from scipy import ndimage
 
 from charrec.imaging.levels import Levels, Mask, quantile
+from charrec.imaging.proposals import MIN_CONTRAST
 from charrec.imaging.separation import grain
 from charrec.imaging.tones import Grey
 
 TEXT_HEIGHT = 32  # pixels from the top of a line's ink to its bottom
 STRIP_HEIGHT = 44
 _TALLEST = 256  # a taller picture is reduced first
-_MIN_CONTRAST, _CLEAR_OF_NOISE = 12, 6  # grey levels, and standard deviations of the grain
-_MARKED = 0.35  # of the strongest ink
+_CLEAR_OF_NOISE = 6  # standard deviations of the grain
+MARKED = 0.35  # of the strongest ink
 _MOST_SLOPE, _SKEWED_FROM = 0.11, 4  # about 6 degrees; a line of fewer heights than that shows no skew
 _BARE = 0.3  # a quantile of a line's picture that is bare paper
-_SKEW_SAMPLE = 4000  # inked pixels
+_SAMPLE = 2000  # pixels that suffice for the skew or the paper's tone
 _SKEW_GAIN = 1.02  # in the sharpness of the rows' profile, below which a line is taken as level
 _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the next line's
 _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
@@ -46,27 +47,27 @@ def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
     """The strip of a picture `[H, W]` of one line, or None if it is blank."""
     grey = grey.T if vertical else grey
     shrink = math.ceil(len(grey) / _TALLEST)
-    tones = np.asarray(Image.fromarray(grey).reduce(shrink), np.float32)
+    tones = np.asarray(Image.fromarray(grey).reduce(shrink) if shrink > 1 else grey, np.float32)
     tones = 255 - tones if dark else tones
-    ground = ndimage.grey_opening(tones.min(0), 2 * len(tones) + 1, mode="nearest")
+    ground = _opened(tones.min(0), 2 * len(tones) + 1, "nearest")
     rough = tones - ground
-    rough -= quantile(rough[:, ::4], _BARE)
-    least = max(_MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :512]))
+    rough -= _paper(rough)
+    least = max(MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :256]))
     if rough.max() < least:
         return None
-    slope = _slope(rough > _MARKED * rough.max())
+    slope = _slope(rough > MARKED * rough.max())
     level, lift = _sheared(rough, slope)
-    top, bottom = _band(level > _MARKED * level.max())
-    length = int(np.ptp(np.flatnonzero(level.max(0) > _MARKED * level.max()))) + 1
+    top, bottom = _band(level > MARKED * level.max())
+    length = int(np.ptp(np.flatnonzero(level.max(0) > MARKED * level.max()))) + 1
     if _FLAT * (bottom - top) < length < _RULE * len(level):  # a lone 一, or dots: their thickness is no type size
         middle, half = (top + bottom) // 2, min(length, len(level)) // 2
         top, bottom = (middle - half, middle + half) if bottom - top < _LOW * len(level) else (top, bottom)
     if length > (rule := int(_RULE * (bottom - top)) | 1):
-        level = level - ndimage.grey_opening(level, (1, rule), mode="constant").clip(min=0)
-        level -= quantile(level[:, ::4], _BARE)
+        level = level - _opened(level, rule, "constant").clip(min=0)
+        level -= _paper(level)
         if level.max() < least:
             return None
-        top, bottom = _band(level > _MARKED * level.max())
+        top, bottom = _band(level > MARKED * level.max())
     if bottom - top < _SMALLEST_TEXT:
         return None
     level[: max(0, top - 1 - (bottom - top) // 8)] = level[bottom + 1 + (bottom - top) // 8 :] = 0
@@ -77,13 +78,22 @@ def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
     return Strip(_evened(ink, least), affine[::-1] if vertical else affine, vertical, 1 / (step * shrink))
 
 
+def _paper(levels: Levels) -> float:
+    return quantile(levels[:, :: max(4, levels.size // _SAMPLE)], _BARE)
+
+
+def _opened(levels: Levels, length: int, mode: str) -> Levels:
+    """What is left of `[..., W]` without the marks that are shorter than `length`, which is odd."""
+    return ndimage.maximum_filter1d(ndimage.minimum_filter1d(levels, length, mode=mode), length, mode=mode)
+
+
 def _slope(marks: Mask) -> float:
     """Rows per column: the shear under which the marks `[H, W]` pile up in the fewest rows."""
     height, width = marks.shape
-    y, x = marks.nonzero()
+    y, x = np.divmod(np.flatnonzero(marks).astype(np.int32), width)
     length = int(np.ptp(x)) + 1
     drift = int(min(_MOST_SLOPE * length, height / 1.5 if length < 2 * _SKEWED_FROM * height else height))
-    y, x = y[:: 1 + len(y) // _SKEW_SAMPLE], x[:: 1 + len(x) // _SKEW_SAMPLE]
+    y, x = y[:: 1 + len(y) // _SAMPLE], x[:: 1 + len(x) // _SAMPLE]
     if drift < 2 or length < _SKEWED_FROM * np.ptp(y) / 2:
         return 0.0
 
@@ -140,6 +150,6 @@ def _scaled(depth: Levels, first: float, step: float) -> tuple[Levels, float]:
 def _evened(depth: Levels, least: float) -> Levels:
     """From 0 to 1, with each character's own ink as 1."""
     peaks = depth.max(0)
-    strongest = quantile(peaks[peaks >= _MARKED * peaks.max()], _FULL_INK)
+    strongest = quantile(peaks[peaks >= MARKED * peaks.max()], _FULL_INK)
     full = ndimage.maximum_filter1d(peaks, TEXT_HEIGHT // 2).clip(min=max(_FAINTEST * strongest, least))
     return ((depth / full - _HAZE) / (1 - _HAZE)).clip(0, 1)

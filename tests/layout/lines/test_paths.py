@@ -35,9 +35,11 @@ def test_both_searches_find_what_trying_every_path_does(lattice, seed):
     assert forced_path(lattice, np.zeros((len(costs), lattice.count + 1)), skips) is None
 
 
-def test_a_runs_window_is_the_sum_of_its_pieces(lattice):
+@pytest.mark.parametrize("repeats", [1, 60])  # more pieces than a byte can number
+def test_a_runs_window_is_the_sum_of_its_pieces(repeats):
+    lattice = Lattice(strips_of_line(np.array(line("川 i,小" * repeats).convert("L")))[0])
     ink = lattice.windows(np.arange(len(lattice.starts))).sum((1, 2))
     single = ink[lattice.stops - lattice.starts == 1]
-    assert single.sum() == pytest.approx(lattice.strip.ink.sum(), rel=0.01)
+    assert single.sum() == pytest.approx(255 * lattice.strip.ink.sum(), rel=0.01)
     for total, start, stop in zip(ink, lattice.starts, lattice.stops, strict=True):
         assert total == pytest.approx(single[start:stop].sum(), rel=0.01)
