@@ -40,7 +40,7 @@ def find_lines(grey: Grey) -> list[TextLine]:
         return []
     boxes = level_boxes(pieces, np.eye(2))
     size = type_size(pieces, boxes)
-    turn = find_turn(pieces, (boxes[2:] - boxes[:2]).max(0) < LARGE * size, size)
+    turn = find_turn(pieces, boxes[3] - boxes[1] < LARGE * size, size)  # of any width, as underlined words are
     boxes = level_boxes(pieces, turn)
     printed = ~is_drawing(pieces, boxes, size)
     if not printed.any():

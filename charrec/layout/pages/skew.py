@@ -12,7 +12,6 @@ _SAMPLES = 20_000  # runs of ink; more do not move the angle
 _LEAST_GAIN = 1.03  # a level page is not resampled for less sharpness than this
 _STRIP = 20  # type sizes: about a narrow column
 _LEAST_SPAN = 8  # type sizes; over fewer, the shapes of the characters decide and not their row
-_FEWEST_PIECES = 10  # an underline joins most of a line into one piece, and leaves a few marks that lie in no row
 
 
 def find_turn(pieces: Pieces, print_like: Mask, size: float) -> Numbers:
@@ -21,7 +20,7 @@ def find_turn(pieces: Pieces, print_like: Mask, size: float) -> Numbers:
     chosen = np.flatnonzero(print_like[runs.piece])
     rng = np.random.default_rng(0)
     chosen = rng.choice(chosen, _SAMPLES) if len(chosen) > _SAMPLES else chosen
-    if print_like.sum() < _FEWEST_PIECES:
+    if not len(chosen):
         return np.eye(2)
     # Scattering within the pixel keeps the grid itself from favouring a level page.
     points = np.stack([runs.start[chosen], runs.y[chosen]]) + rng.random((2, len(chosen)))
