@@ -1,5 +1,8 @@
 """Teaching a trained recogniser more characters."""
 
+from dataclasses import replace
+from typing import Any
+
 import torch
 
 from charrec.core.seeding import seeded
@@ -16,6 +19,8 @@ from charrec.training.judging import FitSettings, add_judge
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
 _FIT = FitSettings(samples=3000)
+# A book's characters are as blurred and as coarse as they will be, and their parts keep their sizes.
+_OF_REAL_PRINT: dict[str, Any] = {"pixelated": 0.0, "binarized": 0.0, "parts": 0.0, "blur": 0.2, "weight": 0.2}
 _FEWEST_ADAPTED, _MOST_ADAPTED = 50, 4000  # samples: fewer show no style, and more add nothing
 _MISCUT = 3.0  # times the median squared miss: such a sample was cut or labelled wrongly
 _DOUBTED = 0.05  # of the samples: fewer are not worth a judge, which makes pieces of characters fit better too
@@ -35,6 +40,7 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     with seeded(0, "teaching"):
         if len(recognizer.placements) and not samples.synthetic:
             _adapt_to_print(recognizer, samples)
+            distortion = replace(distortion, **_OF_REAL_PRINT)
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(labels), distortion)
         features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))
         recognizer.model.add(features, targets, len(labels), data.origins)
