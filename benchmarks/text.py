@@ -21,7 +21,7 @@ from charrec.data.charsets import resolve_characters
 from charrec.data.files import image_files
 
 _PLAIN = str.maketrans("“”‘’‐‑‒–—―−", "\"\"''-------")
-_CORRECTED = 20  # lines
+_CORRECTED, _DRAWS = 20, 8  # lines, and how often they are drawn: single draws differ widely
 
 
 def edits(read: str, truth: str) -> tuple[int, int]:
@@ -116,8 +116,8 @@ def corrected(bench: Bench) -> str:
         bench.train("chinese_text", "fonts").folder / "0",
         sorted((bench.data / "lines" / "chinese").glob("textbook*.png")),
     )
-    rows = []
-    for seed in range(3):
+    draws = []
+    for seed in range(_DRAWS):
         folder, taught = bench.output / "corrected", Random(seed).sample(files, _CORRECTED)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
@@ -132,7 +132,5 @@ def corrected(bench: Bench) -> str:
             text_accuracy(_read(charrec.load(each, bench.device), rest), list(map(truth_of, rest)))
             for each in (model, adapted)
         )
-        rows.append(
-            [seed + 1, percent([before], 1), percent([after], 1), percent([(after - before) / (1 - before)], 0)]
-        )
-    return table(["Draw", "Before", "After", "Fewer errors"], rows)
+        draws.append((before, after, (after - before) / (1 - before)))
+    return table(["Before", "After", "Fewer errors"], [[percent(each, 1) for each in zip(*draws, strict=True)]])
