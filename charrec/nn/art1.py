@@ -12,17 +12,20 @@ from torch.nn.functional import pad
 from charrec.errors import CharrecError
 from charrec.nn.growth import allow_growth
 from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
+from charrec.nn.naming import NO_LABEL, Label, Naming
 
 Data = Tensor | ArrayLike
 
-NO_CATEGORY = NO_LABEL = -1
+NO_CATEGORY = -1
 # Patterns scored by one matrix product. Each change to a template costs a pass over the rest of them.
 _LEARNING_CHUNK = 256
 
 
-def complement_code(bits: Tensor) -> Tensor:
+def complement_code(bits: Data) -> Tensor:
     """`[N, D]` to bool `[N, 2D]`: each bit and its opposite, so that an absent feature is evidence too."""
-    present = bits.bool()
+    present = _as_tensor(bits, "bits").bool()
+    if present.ndim < 2:
+        raise CharrecError(f"bits must have shape [N, D], not {list(present.shape)}")
     return torch.cat([present, ~present], 1)
 
 
@@ -44,9 +47,14 @@ class ART1(nn.Module):
     `templates` is bool `[categories, features]` and `labels` is `[categories]`, -1 where none was learned.
     In the `state_dict` the templates are packed, eight bits to a byte.
     Data is a tensor on any device or anything array-like, and goes to the network's device a chunk at a time.
+
+    `no_label` marks a pattern without a label, and is the answer for no match. Set it to None to use -1 as a label.
+    Then, as for text, `labels` holds places in `classes`.
     """
 
-    def __init__(self, features: int, vigilance: float = 0.8, *, alpha: float = 1.0) -> None:
+    def __init__(
+        self, features: int, vigilance: float = 0.8, *, alpha: float = 1.0, no_label: Label | None = NO_LABEL
+    ) -> None:
         super().__init__()
         if features < 1:
             raise CharrecError(f"features must be 1 or more, not {features}")
@@ -55,6 +63,7 @@ class ART1(nn.Module):
         self.features, self.vigilance, self.alpha = features, _checked_vigilance(vigilance), alpha
         self.templates: Tensor = nn.Buffer(torch.zeros(0, features, dtype=torch.bool))
         self.labels: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.long))
+        self.naming = Naming(no_label)
         self.register_state_dict_post_hook(_pack_templates)
         self.register_load_state_dict_pre_hook(_unpack_templates)
         allow_growth(self, "templates", "labels")
@@ -62,6 +71,11 @@ class ART1(nn.Module):
     @property
     def categories(self) -> int:
         return self.templates.shape[0]
+
+    @property
+    def classes(self) -> list[Label]:
+        """The labels that have been met, unless they are stored as they are."""
+        return list(self.naming.numbers)
 
     def forward(self, patterns: Tensor, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1: `predict` in one piece, and without the checks that wait."""
@@ -73,9 +87,9 @@ class ART1(nn.Module):
         chunks = self._checked(data).split(rows_per_chunk(self.categories, device))
         return torch.cat([self._choose(chunk.to(device), denominators, least) for chunk in chunks])
 
-    def classify(self, data: Data, vigilance: float | None = None) -> Tensor:
-        """The label `[N]` of each pattern's category, or -1."""
-        return pad(self.labels, (0, 1), value=NO_LABEL)[self.predict(data, vigilance)]
+    def classify(self, data: Data, vigilance: float | None = None) -> Any:
+        """The label of each pattern's category: a tensor `[N]` with -1 for none, or a list if there are `classes`."""
+        return self.naming.decode(pad(self.labels, (0, 1), value=NO_LABEL)[self.predict(data, vigilance)])
 
     def choice(self, patterns: Tensor) -> Tensor:
         """Every category's choice value: `[N, categories]`."""
@@ -84,11 +98,11 @@ class ART1(nn.Module):
     def learn(self, data: Data, labels: Data | None = None) -> Tensor:
         """Present each pattern once, in order, on top of what is known. Returns the categories `[N]` they joined.
 
-        With `labels` `[N]` (whole numbers; -1 for none), a category takes the first label it meets. When the
+        With `labels` `[N]` (whole numbers or text), a category takes the first label it meets. When the
         winner has another label, the search goes on among the categories that match at least as well.
         """
         patterns = self._checked(data)
-        wanted = _checked_labels(labels, len(patterns))
+        wanted = self.naming.encode(labels, len(patterns), self.labels)
         chunks = zip(patterns.split(_LEARNING_CHUNK), wanted.split(_LEARNING_CHUNK), strict=True)
         return torch.cat([self._learn_chunk(chunk.to(self.templates.device), part) for chunk, part in chunks])
 
@@ -219,17 +233,6 @@ def _checked_vigilance(vigilance: float) -> float:
     if not 0 <= vigilance <= 1:
         raise CharrecError(f"vigilance must be from 0 to 1, not {vigilance}")
     return vigilance
-
-
-def _checked_labels(labels: Data | None, count: int) -> Tensor:
-    if labels is None:
-        return torch.full((count,), NO_LABEL)
-    numbers = _as_tensor(labels, "labels").cpu()
-    if numbers.shape != (count,):
-        raise CharrecError(f"labels must have shape [{count}], one for each pattern, not {list(numbers.shape)}")
-    if count and (numbers.is_floating_point() or numbers.long().min() < NO_LABEL):
-        raise CharrecError("labels must be whole numbers from 0, or -1 for none")
-    return numbers.long()
 
 
 def _as_tensor(data: Data, name: str) -> Tensor:

@@ -1,36 +1,59 @@
 """Kohonen's online rule on the CPU. A step is a few small operations, and NumPy starts one far sooner than torch."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
 from charrec.nn.grid import Grid
+from charrec.nn.metrics import TINY, Distance
 
 # A Gaussian neighbourhood ends at this exponent: denormal numbers would slow the products a hundredfold.
 TAIL = -60.0
 
 
+class Rule(NamedTuple):
+    gaussian: bool
+    distance: Distance
+    missing: bool
+
+
 def update_on_host(
-    weights: Tensor, grid: Grid, gaussian: bool, samples: Tensor, radii: Sequence[float], rates: Sequence[float]
+    weights: Tensor, grid: Grid, rule: Rule, samples: Tensor, radii: Sequence[float], rates: Sequence[float]
 ) -> None:
     """Update `weights` `[U, D]` in place for each of `samples` `[N, D]` in turn."""
     # Units run along the last axis, so that every operation is on long, contiguous rows.
     units = np.ascontiguousarray(weights.numpy().T)
     difference = np.empty_like(units)
-    offsets = grid.squared_offsets().numpy()
+    offsets = grid.squared_offsets().numpy(force=True)
     rows, columns = grid.rows, grid.columns
     for sample, radius, rate in zip(samples.detach().numpy()[:, :, None], radii, rates, strict=True):
         np.subtract(sample, units, out=difference)
-        row, column = divmod(int(np.einsum("du,du->u", difference, difference).argmin()), columns)
-        reach = radius * (-2 * TAIL) ** 0.5 if gaussian else radius
+        if rule.missing:
+            difference[np.isnan(sample[:, 0])] = 0
+        row, column = divmod(int(_costs(sample[:, 0], units, difference, rule).argmin()), columns)
+        reach = radius * (-2 * TAIL) ** 0.5 if rule.gaussian else radius
         # Only the band of rows that the neighbourhood reaches can move; rows are at least √¾ apart.
         span = rows if grid.toroidal else int(reach / 0.75**0.5)
         top, bottom = max(row - span, 0), min(row + span + 1, rows)
         squared = offsets[row % 2, rows - 1 - row :, columns - 1 - column :][top:bottom, :columns].ravel()
         pull = (squared < reach**2) * units.dtype.type(rate)
-        if gaussian:
+        if rule.gaussian:
             pull *= np.exp(np.maximum(squared * (-0.5 / radius**2), TAIL))
         band = difference[:, top * columns : bottom * columns]
-        units[:, top * columns : bottom * columns] += np.multiply(band, pull, out=band)
+        moved = units[:, top * columns : bottom * columns]
+        moved += np.multiply(band, pull, out=band)
+        if rule.distance == "cosine":
+            moved /= np.sqrt(np.einsum("du,du->u", moved, moved)).clip(min=TINY)
     weights.numpy()[:] = units.T
+
+
+def _costs(sample: np.ndarray, units: np.ndarray, difference: np.ndarray, rule: Rule) -> np.ndarray:
+    """`[U]`, in the order of the distances from `sample` `[D]` to `units` `[D, U]`."""
+    if rule.distance == "manhattan":
+        return np.abs(difference).sum(0)
+    if rule.distance == "cosine":
+        known = ~np.isnan(sample)
+        return -(sample[known] @ units[known]) / np.linalg.norm(units[known], axis=0).clip(min=TINY)
+    return np.einsum("du,du->u", difference, difference)

@@ -1,7 +1,7 @@
 """Kohonen's self-organising map."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 import torch
@@ -12,10 +12,11 @@ from torch.nn.functional import embedding_bag
 from charrec.errors import CharrecError
 from charrec.nn.grid import Grid, Topology
 from charrec.nn.hardware import rows_per_chunk
-from charrec.nn.online import TAIL, update_on_host
+from charrec.nn.metrics import Distance, distances, filled, paired_distances, unit_length
+from charrec.nn.online import TAIL, Rule, update_on_host
 from charrec.nn.repeats import merge_repeats
 from charrec.nn.screening import ScreenedSearch, screening_pays
-from charrec.nn.search import nearest, relative_to, working_origin
+from charrec.nn.search import highest, nearest, relative_to, working_origin
 
 Neighborhood = Literal["gaussian", "bubble"]
 Start = Literal["random", "sample", "pca"]
@@ -54,6 +55,8 @@ class SOM(nn.Module):
     Data is `[N, features]`: a tensor on any device or anything array-like. It goes to the map's device a chunk
     at a time. The first `fit` or `fit_online` starts the weights as `start` says; later calls continue from
     them. Randomness comes from `seed` alone, never from torch's global generator.
+
+    With `missing`, NaN marks a value that is not known: it counts neither in a distance nor in an update.
     """
 
     def __init__(
@@ -67,8 +70,13 @@ class SOM(nn.Module):
         neighborhood: Neighborhood = "gaussian",
         start: Start = "pca",
         seed: int = 0,
+        distance: Distance = "euclidean",
+        missing: bool = False,
     ) -> None:
         super().__init__()
+        if distance not in get_args(Distance):
+            raise CharrecError(f"distance must be euclidean, cosine or manhattan, not {distance!r}")
+        self.distance, self.missing = distance, missing
         if neighborhood not in ("gaussian", "bubble"):
             raise CharrecError(f"neighborhood must be gaussian or bubble, not {neighborhood!r}")
         if start not in ("random", "sample", "pca"):
@@ -81,7 +89,7 @@ class SOM(nn.Module):
 
     def forward(self, samples: Tensor) -> Tensor:
         """The best-matching units' numbers `[N]`: `winner` without the checks, which wait for the device."""
-        return nearest(samples, self.weights)[:, 0]
+        return self._nearest(samples, 1)[:, 0]
 
     def winner(self, data: Data) -> Tensor:
         """The best-matching units' numbers `[N]`. `divmod(number, columns)` is a unit's row and column."""
@@ -95,8 +103,8 @@ class SOM(nn.Module):
         """Batch training. The radius decays from its first value to its second."""
         samples = self._checked(data)
         radii = geometric_decay(*self._begin(samples, radius), epochs)
-        samples, repeats = merge_repeats(samples)
-        screened = ScreenedSearch(samples) if screening_pays(samples, self.weights) else None
+        samples, repeats = (samples, None) if self.missing else merge_repeats(samples)
+        screened = ScreenedSearch(samples) if self._is_plain and screening_pays(samples, self.weights) else None
         for epoch_radius in radii:
             winners = screened(self.weights) if screened else self(samples)
             self.batch_update(self.totals(samples, winners, repeats), epoch_radius)
@@ -123,6 +131,9 @@ class SOM(nn.Module):
     def initialize(self, samples: Tensor) -> None:
         """Start the weights afresh: uniform over the range of `samples`, drawn from them, or on their main plane."""
         units = len(self.weights)
+        if not self._is_plain:
+            drawn = torch.randperm(len(samples), generator=self.generator)[: max(units, _PCA_SAMPLES)]
+            samples = filled(self._comparable(samples[drawn].to(self.weights)))
         if self.start == "random":
             low, high = samples.amin(0).to(self.weights), samples.amax(0).to(self.weights)
             weights = low + (high - low) * torch.rand(self.weights.shape, generator=self.generator).to(low)
@@ -132,62 +143,84 @@ class SOM(nn.Module):
                 weights = samples[shuffled[torch.arange(units) % len(samples)]]
             else:
                 weights = self._principal_plane(samples[shuffled[:_PCA_SAMPLES]].to(self.weights))
-        self.weights.copy_(weights)
+        self.weights.copy_(self._comparable(weights))
         self.started.fill_(True)
 
     def totals(self, samples: Tensor, winners: Tensor, repeats: Tensor | None = None) -> Tensor:
         """Each unit's sum of the samples it won, then their count: `[units, features + 1]`.
 
+        With `missing`, each feature has a count of its own: `[units, 2 × features]`.
         Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
         repeats = counts.new_ones(len(winners)) if repeats is None else repeats.to(counts)
         origin, size = working_origin(self.weights), 16 * rows_per_chunk(samples.shape[1], sums.device)
+        counts = torch.zeros_like(sums) if self.missing else counts.index_add_(0, winners, repeats)[:, None]
         for chunk, won, weight in zip(samples.split(size), winners.split(size), repeats.split(size), strict=True):
-            _add_by_unit(sums, won, relative_to(origin, chunk.to(sums)), weight)
-        counts.index_add_(0, winners, repeats)
-        return torch.cat([sums if origin is None else sums.addr_(counts, origin), counts[:, None]], 1)
+            values = relative_to(origin, self._comparable(chunk.to(sums)))
+            if self.missing:
+                _add_by_unit(counts, won, (~values.isnan()).to(sums), weight)
+            _add_by_unit(sums, won, values.nan_to_num() if self.missing else values, weight)
+        return torch.cat([sums if origin is None else sums.addcmul_(counts, origin), counts], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
         every = torch.arange(len(self.weights), device=totals.device)
         for units in every.split(rows_per_chunk(len(every), every.device)):
             smoothed = self._influence(units, radius) @ totals
-            sums, mass = smoothed[:, :-1], smoothed[:, -1:]
-            self.weights[units] = torch.where(mass > 0, sums / mass, self.weights[units])
+            sums, mass = smoothed.tensor_split([self.weights.shape[1]], 1)
+            self.weights[units] = self._comparable(torch.where(mass > 0, sums / mass, self.weights[units]))
 
     def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
         """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate."""
-        if self.weights.device.type == "cpu":
-            update_on_host(self.weights, self.grid, self.neighborhood == "gaussian", samples, radii, rates)
-        else:
-            self._update_on_device(samples, radii, rates)
-
-    def _update_on_device(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
-        for sample, radius, rate in zip(samples, radii, rates, strict=True):
-            difference = sample - self.weights
-            winner = difference.square().sum(1).argmin(0, keepdim=True)
-            self.weights.addcmul_(self._influence(winner, radius).T, difference, value=rate)
+        weights, rule = self.weights.cpu(), Rule(self.neighborhood == "gaussian", self.distance, self.missing)
+        update_on_host(weights, self.grid, rule, self._comparable(samples.cpu()), radii, rates)
+        self.weights.copy_(weights)
 
     def quantization_error(self, data: Data) -> float:
         """The mean distance from a sample to its winner."""
         samples = self._queried(data)
         chunks = samples.split(rows_per_chunk(samples.shape[1], self.weights.device))
-        errors = [(chunk.to(self.weights) - self.weights[self(chunk)]).norm(dim=1) for chunk in chunks]
-        return torch.cat(errors).mean().item()
+        errors = (
+            paired_distances(chunk.to(self.weights), self.weights[self(chunk)], self.distance) for chunk in chunks
+        )
+        return float(sum(each.sum() for each in errors)) / len(samples)
+
+    def distances(self, data: Data) -> Tensor:
+        """From each sample to each unit: `[N, units]`."""
+        return distances(self._queried(data).to(self.weights), self.weights, self.distance)
 
     def topographic_error(self, data: Data) -> float:
         """The share of samples whose two best units do not touch on the grid."""
         if len(self.weights) < 2:
             raise CharrecError("topographic error needs a map of two units or more")
-        first, second = nearest(self._queried(data), self.weights, 2).unbind(1)
+        first, second = self._nearest(self._queried(data), 2).unbind(1)
         return (~self.grid.adjacent(first, second)).float().mean().item()
 
     def u_matrix(self) -> Tensor:
         """Each unit's mean distance, in data space, to the units that it touches: `[rows, columns]`."""
         others, touching = self.grid.neighbors()
-        gaps = torch.stack([(self.weights - self.weights[other]).norm(dim=1) for other in others.T], 1)
+        gaps = torch.stack(
+            [paired_distances(self.weights, self.weights[other], self.distance) for other in others.T], 1
+        )
         return ((gaps * touching).sum(1) / touching.sum(1).clamp(min=1)).view(self.grid.rows, self.grid.columns)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.distance == "euclidean" and not self.missing
+
+    def _comparable(self, rows: Tensor) -> Tensor:
+        """Under the cosine only directions count, so a long sample must pull no harder than a short one."""
+        return unit_length(rows) if self.distance == "cosine" else rows
+
+    def _nearest(self, samples: Tensor, count: int) -> Tensor:
+        if self._is_plain:
+            return nearest(samples, self.weights, count)
+        size = rows_per_chunk(max(self.weights.shape), self.weights.device)
+        found = self.weights.new_empty(len(samples), count, dtype=torch.long)
+        for chunk, rows in zip(samples.split(size), found.split(size), strict=True):
+            rows.copy_(highest(distances(chunk.to(self.weights), self.weights, self.distance).neg_(), count))
+        return found
 
     def _influence(self, units: Tensor, radius: float) -> Tensor:
         """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
@@ -239,6 +272,9 @@ class SOM(nn.Module):
         if samples.dtype in (torch.uint16, torch.uint32, torch.uint64):  # torch has few operations for these
             samples = samples.float()
         if samples.is_floating_point() and not torch.stack(samples.aminmax()).isfinite().all():
-            row = int((~samples.isfinite()).any(1).nonzero()[0])
-            raise CharrecError(f"row {row} of the data holds NaN or infinity")
+            if not self.missing:
+                row = int((~samples.isfinite()).any(1).nonzero()[0])
+                raise CharrecError(f"row {row} of the data holds NaN or infinity; for unknown values, set missing=True")
+            if len(rows := (samples.isinf().any(1) | samples.isnan().all(1)).nonzero()):
+                raise CharrecError(f"row {int(rows[0])} of the data holds infinity, or no known value")
         return samples

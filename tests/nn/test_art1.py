@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import safetensors.torch
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -149,9 +150,35 @@ def test_overlaps_are_exact(device, shape):
         (lambda: ART1(2).learn([[1, 0], [1]]), "array of numbers"),
         (lambda: ART1(2).learn([[1, 0]], [0, 1]), "one for each"),
         (lambda: ART1(2).learn([[1, 0]], [0.5]), "whole numbers"),
-        (lambda: ART1(2).learn([[1, 0]], ["a"]), "array of numbers"),
+        (lambda: ART1(2).learn([[1, 0]], [-2]), "no_label=None"),
+        (lambda: ART1(2).fit([[1, 0]], [3]).learn([[1, 0]], ["a"]), "cannot learn text too"),
     ],
 )
 def test_refuses_bad_input(attempt, message):
     with pytest.raises(CharrecError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("labels", "no_label", "expected"),
+    [
+        (["가", "나", None], -1, ["가", "나", None, None]),
+        (np.array(["a", "-1", "a"]), -1, ["a", "-1", "a", None]),
+        (torch.tensor([-1, 1, -1]), None, [-1, 1, -1, None]),
+        ([-1, 1, 0], 0, [-1, 1, 0, 0]),
+    ],
+)
+def test_any_labels_come_back_as_given_and_are_saved(labels, no_label, expected, device):
+    net, restored = ART1(4, no_label=no_label).to(device).fit(torch.eye(4)[:3], labels), ART1(4)
+    restored.load_state_dict(safetensors.torch.load(safetensors.torch.save(net.state_dict())))
+    assert net.classify(torch.eye(4)) == restored.classify(torch.eye(4)) == expected
+
+
+def test_minus_one_still_marks_no_label_but_not_silently_beside_one():
+    with pytest.warns(UserWarning, match="no_label=None"):
+        net = ART1(2).fit(torch.eye(2), [-1, 1])
+    assert net.classify(torch.eye(2)).tolist() == [-1, 1]
+
+
+def test_complement_coding_takes_arrays():
+    assert complement_code(np.array([[1, 0]])[:, ::-1]).tolist() == [[False, True, True, False]]

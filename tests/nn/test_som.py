@@ -39,16 +39,15 @@ def winner(sample, weights):
     return min(range(len(weights)), key=lambda unit: float((sample - weights[unit]).norm()))
 
 
-@pytest.mark.parametrize("method", ["online_update", "_update_on_device"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_online_training_is_kohonens_rule(kind, method, device):
+def test_online_training_is_kohonens_rule(kind, device):
     model, samples, weights = started_map(kind, device)
     radii, rates = geometric_decay(3, 0.4, 30), geometric_decay(0.5, 0.05, 30)
     for sample, radius, rate in zip(samples, radii, rates, strict=True):
         best = winner(sample, weights)
         for unit in range(18):
             weights[unit] += rate * influence(best, unit, radius, **kind) * (sample - weights[unit])
-    getattr(model, method)(samples.to(device), radii, rates)
+    model.online_update(samples.to(device), radii, rates)
     torch.testing.assert_close(model.weights.cpu(), weights)
 
 
@@ -62,6 +61,52 @@ def test_batch_training_is_the_weighted_mean(kind, device):
             if pull.sum() > 0:
                 weights[unit] = pull @ samples / pull.sum()
     torch.testing.assert_close(model.fit(samples, 2, radius=(1.2, 0.8)).weights.cpu(), weights)
+
+
+def gap(sample, weight, distance):
+    known = ~sample.isnan()
+    sample, weight = sample[known], weight[known]
+    if distance == "cosine":
+        return float(1 - sample @ weight / sample.norm() / weight.norm())
+    return float((sample - weight).norm(1 if distance == "manhattan" else 2))
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("distance", ["euclidean", "cosine", "manhattan"])
+def test_each_distance_and_missing_values_against_plain_loops(distance, missing, device):
+    samples = torch.randn(30, 5) + 1
+    samples[:, 2:][torch.rand(30, 3) < 0.3 * missing] = math.nan
+    model = SOM(6, 3, 5, start="random", distance=distance, missing=missing).to(device)
+    model.initialize(samples)
+    weights = model.weights.cpu().clone()
+
+    def scaled(row):
+        return row / row.nan_to_num().norm() if distance == "cosine" else row
+
+    def gaps():
+        return torch.tensor([[gap(sample, weight, distance) for weight in weights] for sample in samples])
+
+    winners, known = gaps().argmin(1).tolist(), (~samples.isnan()).float()
+    for unit in range(18):
+        pull = torch.tensor([influence(best, unit, 1.0, **KINDS[0]) for best in winners])
+        weights[unit] = scaled(pull @ torch.stack(list(map(scaled, samples))).nan_to_num() / (pull @ known))
+    torch.testing.assert_close(model.fit(samples, 1, radius=1.0).weights.cpu(), weights)
+    for row, sample in enumerate(samples[:8]):
+        best = int(gaps()[row].argmin())
+        for unit in range(18):
+            step = 0.3 * influence(best, unit, 1.0, **KINDS[0]) * (scaled(sample) - weights[unit]).nan_to_num()
+            weights[unit] = scaled(weights[unit] + step)
+    model.online_update(samples[:8].to(device), [1.0] * 8, [0.3] * 8)
+    torch.testing.assert_close(model.weights.cpu(), weights)
+    torch.testing.assert_close(model.distances(samples).cpu(), gaps(), rtol=1e-3, atol=1e-3)
+    assert model.winner(samples).tolist() == gaps().argmin(1).tolist()
+    assert model.quantization_error(samples) == pytest.approx(float(gaps().amin(1).mean()), abs=1e-4)
+
+
+@pytest.mark.parametrize("row", [[math.nan, math.nan], [math.inf, 1]])
+def test_missing_values_do_not_excuse_an_empty_or_infinite_row(row):
+    with pytest.raises(CharrecError, match="row 1"):
+        SOM(2, 2, 2, missing=True).fit([[math.nan, 1.0], row])
 
 
 @pytest.mark.parametrize("count", [20, 2000])
