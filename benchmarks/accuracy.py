@@ -16,7 +16,7 @@ from benchmarks.runs import Runs
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.training.evaluation import Evaluation, evaluate
+from charrec.evaluation import Evaluation, evaluate
 
 
 def noise(bench: Bench) -> str:

@@ -11,7 +11,7 @@ from benchmarks import typefaces
 from benchmarks.pages import table
 from benchmarks.runs import Runs, train
 from charrec.data.pictures import collect
-from charrec.training.evaluation import Evaluation, evaluate
+from charrec.evaluation import Evaluation, evaluate
 
 COST = ["Training", "Model"]
 

@@ -15,7 +15,7 @@ from benchmarks.pages import table
 from charrec.commands.predict import predict_sheet
 from charrec.data.files import image_files
 from charrec.data.pictures import collect
-from charrec.training.evaluation import evaluate
+from charrec.evaluation import evaluate
 
 _SETS = {"plate_hanzi": "Number plates, Hanzi", "plate_latin": "Number plates, Latin", "street": "Street signs"}
 

@@ -6,15 +6,37 @@ from typing import TYPE_CHECKING, Any
 from charrec.errors import CharrecError
 
 if TYPE_CHECKING:
+    from charrec.commands.fitting import fit
+    from charrec.core.component import Model, Signal, Step
+    from charrec.core.registry import register
+    from charrec.core.stage import Stage, TrainingSet
     from charrec.modelfile import load, save
     from charrec.reading.results import Page
     from charrec.recognizer import Prediction, Recognizer
 
 __version__ = "0.1.0"
-__all__ = ["CharrecError", "Page", "Prediction", "Recognizer", "load", "save"]
+__all__ = [
+    "CharrecError",
+    "Model",
+    "Page",
+    "Prediction",
+    "Recognizer",
+    "Signal",
+    "Stage",
+    "Step",
+    "TrainingSet",
+    "fit",
+    "load",
+    "register",
+    "save",
+]
 
 # Imported on first use, so that `charrec --help` does not wait for torch.
 _HOMES = {
+    "fit": "commands.fitting",
+    "register": "core.registry",
+    **dict.fromkeys(("Model", "Signal", "Step"), "core.component"),
+    **dict.fromkeys(("Stage", "TrainingSet"), "core.stage"),
     "load": "modelfile",
     "save": "modelfile",
     "Prediction": "recognizer",

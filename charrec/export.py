@@ -1,4 +1,4 @@
-"""Export to ONNX: from normalised glyphs to scores, with the labels inside."""
+"""Export to ONNX: from glyphs to scores, with the labels inside."""
 
 import json
 import logging
@@ -21,15 +21,18 @@ from charrec.recognizer import Recognizer
 _TOLERANCE = 1e-3  # of the largest score
 
 
-def export_onnx(recognizer: Recognizer, path: Path) -> None:
-    """Write the graph, but only after onnxruntime has reproduced the recogniser's scores with it."""
+def export_onnx(recognizer: Recognizer, path: Path, normalizing: bool = False) -> None:
+    """Write the graph, but only after onnxruntime has reproduced the recogniser's scores with it.
+
+    If it is `normalizing`, it takes canvases of ink, and not normalised glyphs.
+    """
     if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
         raise CharrecError("export needs the onnx extra: pip install onnx onnxscript onnxruntime")
-    normalize = next((step for step in recognizer.steps[:1] if isinstance(step, Normalize)), None)
+    normalize = next((step for step in recognizer.steps[:1] if isinstance(step, Normalize) and not normalizing), None)
     skipped = int(normalize is not None)
     graph = nn.Sequential(*recognizer.steps[skipped:], recognizer.model).eval()
     probes = _probes(recognizer, skipped)
-    name = "glyphs" if recognizer.columns is None else "features"
+    name = "features" if recognizer.columns is not None else "ink" if normalizing else "glyphs"
     try:
         with _quiet(), torch.no_grad():
             program = torch.onnx.export(

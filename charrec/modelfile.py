@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -16,14 +17,16 @@ from torch.overrides import TorchFunctionMode
 
 from charrec import __version__
 from charrec.core.atomic import write_atomically
+from charrec.core.component import Component
 from charrec.core.devices import resolve_device
-from charrec.core.paths import user_path
-from charrec.core.registry import make_model, make_step
+from charrec.core.paths import MODEL_FILE, user_path
+from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.errors import CharrecError, naming
 from charrec.recognizer import Recognizer
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 2  # 1 is the same, but never has judges of fit or placements
-MODEL_FILE = "model.safetensors"  # its name in the folder of a run
 _KEY = "charrec"
 
 
@@ -34,16 +37,25 @@ def describe(recognizer: Recognizer) -> dict[str, Any]:
         "charrec_version": __version__,
         "labels": recognizer.labels,
         "columns": recognizer.columns,
-        "features": [{"name": step.name, "settings": step.settings()} for step in recognizer.steps],
-        "model": {"name": recognizer.model.name, "settings": recognizer.model.settings()},
+        "features": [_described(step) for step in recognizer.steps],
+        "model": _described(recognizer.model),
         "notes": recognizer.notes,
     }
 
 
+def _described(component: Component) -> dict[str, Any]:
+    if not hasattr(component, "name"):
+        raise CharrecError(f"{type(component).__name__} needs a name, and charrec.register, before it can be saved")
+    plugin = provider(component)
+    return {"name": component.name, "settings": component.settings(), **({"plugin": plugin} if plugin else {})}
+
+
 def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
     """Write a model file, atomically."""
-    tensors = {key: value.cpu().contiguous() for key, value in recognizer.state_dict().items()}
+    tensors = {key: value.cpu().contiguous().clone() for key, value in recognizer.state_dict().items()}
     description = describe(recognizer)
+    for component in (each for each in (*recognizer.steps, recognizer.model) if not is_known(each)):
+        log.warning("%s: loading it will need charrec.register(%s) first", path, type(component).__name__)
     metadata = json.dumps({**description, "sha256": checksum(description, tensors)}, separators=(",", ":"))
     write_atomically(user_path(path), safetensors.torch.save(tensors, {_KEY: metadata}))
 
@@ -105,8 +117,9 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Recogni
         raise CharrecError("damaged: its labels are not a list of text")
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise CharrecError("damaged: it holds NaN or infinite weights")
-    steps = [make_step(step["name"], step["settings"]) for step in description["features"]]
-    model = make_model(description["model"]["name"], description["model"]["settings"])
+    steps = [make_step(step["name"], step["settings"], step.get("plugin")) for step in description["features"]]
+    saved = description["model"]
+    model = make_model(saved["name"], saved["settings"], saved.get("plugin"))
     budget = _AllocationBudget(2**25 + 4 * sum(tensor.numel() for tensor in tensors.values()))
     # Layers draw their first weights from the global generator, which loading must leave alone.
     with torch.random.fork_rng(devices=[]), budget:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
@@ -20,6 +20,9 @@ from charrec.models.fit import Fit
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest
 from charrec.reading.results import Page
+
+if TYPE_CHECKING:
+    from charrec.evaluation import Evaluation
 
 # In log odds of being a character. docs/images.md tells how they work together.
 _GOOD_FIT = 4.0  # no other reading is looked for
@@ -63,6 +66,7 @@ class Assessment(NamedTuple):
 class Recognizer(nn.Module):
     """Feature steps, a model and the labels. Called on ink canvases `[N, 64, 64]`, it gives scores `[N, classes]`.
 
+    The canvases may have a channel, `[N, 1, H, W]`, and any size if the first step normalises them.
     With `columns`, it takes rows `[N, columns]` of ready-made features instead, and has no picture steps.
     """
 
@@ -135,7 +139,7 @@ class Recognizer(nn.Module):
 
     def admit(self, inputs: Tensor) -> Tensor:
         """Stored samples as float32 on this device; bytes become 0 to 1."""
-        inputs = inputs.to(self.device)
+        inputs = (inputs.squeeze(1) if inputs.ndim == 4 else inputs).to(self.device)
         return inputs.float().div_(255) if inputs.dtype == torch.uint8 else inputs.float()
 
     def rank(self, scores: Tensor, inputs: Tensor, top: int = 1, fit: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -203,6 +207,33 @@ class Recognizer(nn.Module):
         each_page = (page for image in as_images(images) for page in file_pages(named(image)))
         return list(Reader(self, line, characters, ink).read(each_page))
 
+    def evaluate(
+        self, data: Any, labels: Any = None, *, min_confidence: float = 0.0, ink: Polarity = "auto", size: int = 32
+    ) -> "Evaluation":
+        """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels."""
+        from charrec.data.arrays import labelled
+        from charrec.data.sources import ReadOptions
+        from charrec.evaluation import evaluate
+
+        options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=self.notes.get("headings"))
+        return evaluate(self, labelled(data, labels, options), min_confidence)
+
+    def add(
+        self,
+        data: Any = None,
+        labels: Any = None,
+        *,
+        characters: Collection[str] | None = None,
+        ink: Polarity = "auto",
+    ) -> list[str]:
+        """Learn more samples in place, without retraining, and return the labels that are new.
+
+        `characters` are those to draw from fonts, by default the packaged ones, or to keep of other data.
+        """
+        from charrec.teaching.adding import samples_to_add, teach
+
+        return teach(self, samples_to_add(self, data, labels, characters, ink=ink))
+
     def strangeness(self, best: Tensor) -> Tensor:
         """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
         if not self.fit.judges:
@@ -233,8 +264,13 @@ class Recognizer(nn.Module):
             yield from read_pictures(as_images(images), self.chunk_size, ink)
             return
         refusal = f"this model was trained on a table: it reads rows of {self.columns} finite numbers, not images"
+        headings = self.notes.get("headings") or ()
+        if headings and set(headings) <= set(getattr(images, "columns", ())):  # a data frame
+            images = images[headings]
         try:
-            rows = torch.atleast_2d(torch.as_tensor(images)).float()
+            rows = torch.atleast_2d(
+                images if isinstance(images, Tensor) else torch.from_numpy(np.array(images, np.float32))
+            ).float()
         except (TypeError, ValueError, RuntimeError) as error:
             raise CharrecError(refusal) from error
         if rows.shape[1:] != (self.columns,) or not rows.isfinite().all():

@@ -30,17 +30,18 @@ fit:
 hydra:
   job:
     name: train
+  output_subdir: null  # charrec writes .hydra itself, once it knows that this loses no other run's
   run:
-    dir: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
+    dir: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
-    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
+    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S_%f}
   callbacks:
     notices:
       _target_: charrec.job.SweepNotices
   help:
     template: |
       usage: charrec train [-m] [experiment=NAME] [KEY=VALUE ...]
-             charrec train --resume RUN_FOLDER
+             charrec train --resume RUN_OR_SWEEP_FOLDER
 
         charrec train experiment=korean_print
         charrec train data.train=MyFont.ttf data.characters=digits

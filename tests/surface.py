@@ -17,6 +17,7 @@ MODULES = (
     "charrec.job",
     "charrec.nn",
     "charrec.report",
+    "charrec.sklearn",
     "charrec.train",
 )
 # Other folders of the package call these, but users are promised nothing about them.

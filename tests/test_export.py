@@ -1,4 +1,7 @@
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import onnxruntime
 import pytest
@@ -7,7 +10,7 @@ import torch
 import charrec
 from charrec import export
 from charrec.cli import main
-from tests.support import TUNED
+from tests.support import DISCERNED, TUNED, glyph
 
 # These have the same steps and model as another.
 DISTINCT = [name for name in TUNED if not name.endswith("_text") and name != "photo"]
@@ -40,3 +43,16 @@ def test_the_missing_extra_is_named(trained, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "find_spec", lambda name: None)
     with pytest.raises(charrec.CharrecError, match="onnx extra"):
         export.export_onnx(trained("nearest")[0].recognizer, tmp_path / "model.onnx")
+
+
+def test_the_example_reads_clean_scans_as_charrec_does_without_it(discerning, tmp_path):
+    assert main(["export", str(discerning), "--normalize", "-o", str(tmp_path / "model.onnx")]) == 0
+    scans = [tmp_path / f"{place}.png" for place in range(len(DISCERNED))]
+    for place, (scan, text) in enumerate(zip(scans, DISCERNED, strict=True)):
+        glyph(text, 16 + 9 * place, page=(260, 240), at=(120, 125)).point(lambda tone: 40 + tone * 0.7).save(scan)
+    alone = "import runpy, sys; sys.modules.update(torch=None, charrec=None)"
+    alone += "; runpy.run_path(sys.argv.pop(1), {}, '__main__')"
+    example = Path(__file__).parents[1] / "examples" / "onnx_predict.py"
+    printed = subprocess.check_output([sys.executable, "-Xutf8", "-c", alone, example, tmp_path / "model.onnx", *scans])
+    expected = [each.text for each in charrec.load(discerning).predict(scans)]
+    assert [line[-1] for line in printed.decode().splitlines()] == expected == list(DISCERNED)

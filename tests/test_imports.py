@@ -8,11 +8,10 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from importlinter.cli import lint_imports
 
 IMPORT_EVERYTHING = """
 import importlib, logging, os, pkgutil
-import matplotlib.figure, numpy, PIL.Image, torch
+import matplotlib.figure, numpy, PIL.Image, sklearn, torch
 
 def state():
     return (
@@ -49,7 +48,11 @@ def python(script):
 
 
 def test_imports_run_one_way_and_never_in_a_circle():
-    assert lint_imports(str(Path(__file__).parents[1] / "pyproject.toml"), no_cache=True) == 0
+    # In another process, since the linter switches off every logger that it finds.
+    contracts = str(Path(__file__).parents[1] / "pyproject.toml")
+    assert b" 0 broken" in python(
+        f"from importlinter.cli import lint_imports; lint_imports({contracts!r}, no_cache=True)"
+    )
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks glibc's allocator")

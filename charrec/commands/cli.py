@@ -32,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     command("train", "train a recogniser; see `charrec train --help`", model=False)
 
     predict = command("predict", "read images of one character each, or sheets of boxes")
-    predict.add_argument("paths", metavar="PATH", nargs="+", help="an image, or a folder of them")
+    predict.add_argument("paths", metavar="PATH", nargs="+", help="an image; a folder, zip or list of them; or a table")
     predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
     predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
 
@@ -51,6 +51,8 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--size", type=_font_size, default=32, help="pixels to the em, for a font (default: 32)")
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
 
+    evaluate.add_argument("--list", action="store_true", help="also list each sample, with its file and its answer")
+
     add = command("add", "teach a BWS or ART model more characters, without retraining")
     add.add_argument("paths", metavar="PATH", nargs="*", help="fonts or labelled data (default: the packaged fonts)")
     add.add_argument("--characters", help="which to learn: a named set, a text file, or the characters")
@@ -61,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
 
     export = command("export", "write a model as ONNX")
     export.add_argument("-o", "--output", metavar="FILE", help="default: beside the model, ending in .onnx")
+    export.add_argument("--normalize", action="store_true", help="put the normalisation of glyphs in the graph")
 
     summarize = command("summarize", "tabulate and plot a sweep", model=False)
     summarize.add_argument("sweep", metavar="SWEEP_DIR", help="the folder that `charrec train -m` wrote")
@@ -72,6 +75,9 @@ def _parser() -> argparse.ArgumentParser:
     for reader in (predict, read, evaluate, add):
         choices = ("auto", "dark", "light")
         reader.add_argument("--ink", choices=choices, default="auto", help="the ink's tone (default: found out)")
+    for reader in (predict, evaluate, add):
+        explained = "a column of a table to leave out, by heading or by number from 1; it may be repeated"
+        reader.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help=explained)
     return parser
 
 

@@ -6,25 +6,37 @@ from argparse import Namespace
 
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import abridge, naming
+from charrec.evaluation import evaluate
 from charrec.modelfile import load
-from charrec.training.evaluation import evaluate
 
 log = logging.getLogger(__name__)
 
 
 def run(options: Namespace) -> int:
     recognizer = load(options.model, options.device)
-    samples = read_sources(
-        options.paths, ReadOptions(recognizer.labels, [options.size], options.encoding, "test", ink=options.ink)
+    reading = ReadOptions(
+        recognizer.labels,
+        [options.size],
+        options.encoding,
+        "test",
+        ink=options.ink,
+        ignore=options.ignore,
+        headings=recognizer.notes.get("headings"),
     )
-    samples = samples.aligned(recognizer.notes.get("headings"))
+    samples = read_sources(options.paths, reading).aligned(recognizer.notes.get("headings"))
     with naming(", ".join(options.paths)):
-        metrics = evaluate(recognizer, samples, options.min_confidence).metrics()
+        evaluation = evaluate(recognizer, samples, options.min_confidence)
+    metrics, answers = evaluation.metrics(), evaluation.answers() if options.list else []
     if unseen := metrics["unseen_labels"]:
         log.warning("%d labels are unknown to the model and count as errors: %s", len(unseen), abridge(unseen))
     if options.json:
-        print(json.dumps(metrics, ensure_ascii=False))
+        listed = {"answers": [answer._asdict() for answer in answers]} if options.list else {}
+        print(json.dumps(metrics | listed, ensure_ascii=False))
     else:
+        for path, label, text, confidence in answers:
+            print(
+                path, label, text or "(rejected)", f"{confidence:.3f}", "right" if text == label else "wrong", sep="\t"
+            )
         kind = "synthetic " if samples.synthetic else ""
         print(f"accuracy {metrics['accuracy']:.2%} on {len(samples):,} {kind}samples, {metrics['rejected']:,} rejected")
         for font, rates in metrics["by_font"].items():

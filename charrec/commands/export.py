@@ -14,6 +14,6 @@ def run(options: Namespace) -> int:
     if output.exists() and (output.samefile(source) or output.suffix != ".onnx"):
         raise CharrecError(f"{output}: exists and is not an ONNX file; choose another name")
     with naming(source):
-        export_onnx(recognizer, output)
+        export_onnx(recognizer, output, options.normalize)
     print(output)
     return 0

@@ -1,37 +1,30 @@
 """From the paths on a command line to the pictures that they name, for `predict` and `read`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 
 from charrec.core.paths import user_path
-from charrec.data.files import is_image, walk
+from charrec.data.files import File, is_image, open_zip, walk
+from charrec.data.formats.lists import listed_images
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import EncodedImage, Page, pages
-from charrec.modelfile import load
-from charrec.recognizer import Recognizer
 
 Source = str | Page | EncodedImage
 
-
-def load_for_pictures(model: str, device: str) -> Recognizer:
-    recognizer = load(model, device)
-    if recognizer.columns is not None:
-        raise CharrecError(
-            f"{model}: this model was trained on a table of {recognizer.columns} features, so it cannot "
-            "read images; `charrec evaluate` takes such a table"
-        )
-    return recognizer
+_LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".lst", ".list")
 
 
 def expand(paths: Sequence[str], fail: Callable[[str, str], None], with_pdfs: bool = False) -> Iterator[Source]:
-    """Each page of each file, and of the images in each folder. `fail` gets a path that names none, and the cause."""
+    """Each page of each file, and of the images in each folder, zip or list. `fail` gets a path, and its fault."""
     for path in paths:
         try:
-            files = _files(path, with_pdfs)
+            for file in _files(path, with_pdfs):
+                if isinstance(file, CharrecError):
+                    fail(path, str(file))
+                else:
+                    yield from pages(file)
         except CharrecError as error:
             fail(path, str(error))
-            continue
-        for file in files:
-            yield from pages(file)
 
 
 def origin(source: Source) -> dict[str, str | int]:
@@ -39,15 +32,36 @@ def origin(source: Source) -> dict[str, str | int]:
     return {"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": str(source)}
 
 
-def _files(path: str, with_pdfs: bool) -> Sequence[str | EncodedImage]:
+def _files(path: str, with_pdfs: bool) -> Iterable[str | EncodedImage | CharrecError]:
     if not path:
         raise CharrecError("an empty path names no image")
+    place = user_path(path)
     with naming(path):
-        if user_path(path).is_fifo():  # it can be read only once
-            return [EncodedImage(path, user_path(path).read_bytes())]
-        if not user_path(path).is_dir():
-            return [path]
-        found = walk(user_path(path))
-        if files := [str(file) for file in found if is_image(file) or (with_pdfs and file.suffix == ".pdf")]:
-            return files
-        raise CharrecError("this folder holds no images")
+        if place.is_fifo():  # it can be read only once
+            return [EncodedImage(path, place.read_bytes())]
+        if place.is_dir():
+            return map(str, _images(walk(place), with_pdfs, "folder"))
+    if place.suffix.lower() == ".zip":
+        return _members(place, with_pdfs)
+    if place.suffix.lower() not in _LIST_SUFFIXES:
+        return [path]
+    if not (listed := list(listed_images(File.at(place).text(None), place))):
+        raise CharrecError(f"{path}: neither an image nor a list of images; only a model of tables reads a table")
+    return [each if isinstance(each, CharrecError) else str(each) for each in listed]
+
+
+def _members(archive: Path, with_pdfs: bool) -> Iterator[EncodedImage | CharrecError]:
+    with open_zip(archive, None) as files:
+        with naming(archive):
+            images = _images(files, with_pdfs, "archive")
+        for file in images:
+            try:
+                yield EncodedImage(str(file), file.read())
+            except CharrecError as error:
+                yield error
+
+
+def _images(files: Iterable[File], with_pdfs: bool, holder: str) -> list[File]:
+    if images := [file for file in files if is_image(file) or (with_pdfs and file.suffix == ".pdf")]:
+        return images
+    raise CharrecError(f"this {holder} holds no images")

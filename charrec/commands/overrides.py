@@ -1,9 +1,14 @@
-"""Letting people type paths and characters plainly, though Hydra's override grammar rejects most of them."""
+"""Between people and Hydra's overrides: paths and characters can be typed plainly, and mistakes are explained."""
 
 import os
 import re
+from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
+
+# Installed, conf/ lies inside the package; in a checkout it lies beside it.
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 # Their values are always text: `data.characters=007` is not the number 7.
 _SOURCE_KEYS = {"data.train", "data.test"}
@@ -17,6 +22,25 @@ _LIST = rf"\[(?:{_QUOTED}|[^\]])*\]"
 _REFERENCE = re.compile(
     r"\$\{(seed|name|device|(now|hydra|oc\.\w+):[^{}]*|(data|model|features|trainer|distortion)\.[\w.]+)\}"
 )
+
+
+def is_override(argument: str) -> bool:
+    return argument.startswith("~") or ("=" in argument and not argument.startswith("-"))
+
+
+def reworded(error: Exception) -> str:
+    """Hydra's message, without its search path or its advice to do what charrec would then refuse."""
+    if unknown := re.match(r"Could not override '([^']*)'\.\nTo append", str(error)):
+        return f"{unknown[1]} is not a setting of this experiment; `charrec train experiment=NAME --help` lists them"
+    if added := re.match(r"Multiple values for (\w+)|(\w+) appears more than once", str(error)):
+        group = added[1] or added[2]
+        return f"{group} is chosen without a plus sign: write {group}=NAME, not +{group}=NAME"
+    return str(error).split("Config search path")[0].strip()
+
+
+def quoted(text: str) -> str:
+    """A value that Hydra takes for exactly this text."""
+    return QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", text), Quote.single).with_quotes()
 
 
 def quote_override(argument: str, multirun: bool) -> str:

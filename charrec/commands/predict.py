@@ -8,11 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from charrec.commands.inputs import Source, expand, load_for_pictures, origin
+from charrec.commands.inputs import Source, expand, origin
+from charrec.core.paths import user_path
+from charrec.data.files import File, is_image
 from charrec.data.formats.sheets import REJECTED, format_row
-from charrec.errors import CharrecError
+from charrec.data.formats.tables import read_rows
+from charrec.errors import CharrecError, naming
 from charrec.imaging.ink import Polarity
 from charrec.layout.sheets.cutting import read_sheet
+from charrec.modelfile import load
 from charrec.recognizer import Prediction, Recognizer
 
 log = logging.getLogger(__name__)
@@ -25,10 +29,15 @@ _FAINT, _LIKELY = 90, 0.5  # a mark lighter than this grey is a smudge, unless i
 def run(options: Namespace) -> int:
     if options.grid and options.top and not options.json:
         raise CharrecError("a sheet's text has no room for candidates: use --top with --json")
-    recognizer = load_for_pictures(options.model, options.device)
+    recognizer = load(options.model, options.device)
     printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
     sources = expand(options.paths, printer.fail)
-    if options.grid:
+    if recognizer.columns is not None:
+        if options.grid:
+            raise CharrecError(f"{options.model}: this model was trained on a table, so it cannot read sheets")
+        for path in options.paths:
+            printer.print_table(path, recognizer.columns, options.ignore)
+    elif options.grid:
         (rows, columns), sheets = options.grid, list(sources)
         for sheet in sheets:
             printer.print_sheet(sheet, rows, columns, titled=len(sheets) > 1)
@@ -65,7 +74,24 @@ class _Printer:
     failed: bool = False
 
     def print_images(self, sources: Sequence[Source], ink: Polarity) -> None:
-        predictions = self.recognizer.predict(sources, top=self.top, min_confidence=self.min_confidence, ink=ink)
+        self._print(
+            sources, self.recognizer.predict(sources, top=self.top, min_confidence=self.min_confidence, ink=ink)
+        )
+
+    def print_table(self, path: str, width: int, ignore: Sequence[str]) -> None:
+        file = File.at(user_path(path))
+        try:
+            if is_image(file) or file.path.is_dir() or not file.may_be_text():
+                raise CharrecError(f"{path}: this model was trained on a table, so it cannot read images")
+            text = file.text(None)
+            with naming(path):
+                rows, names = read_rows(text, path, width, ignore, self.recognizer.notes.get("headings"))
+        except CharrecError as error:
+            self.fail(path, str(error))
+            return
+        self._print(names, self.recognizer.predict(rows, top=self.top, min_confidence=self.min_confidence))
+
+    def _print(self, sources: Sequence[Source], predictions: Sequence[Prediction]) -> None:
         for source, prediction in zip(sources, predictions, strict=True):
             if prediction.hint:
                 log.warning("%s: %s", source, prediction.hint)

@@ -7,22 +7,23 @@ from argparse import Namespace
 from itertools import count
 from pathlib import Path
 
-from charrec.commands.inputs import Source, expand, load_for_pictures, origin
+from charrec.commands.inputs import Source, expand, origin
 from charrec.core.atomic import write_atomically
 from charrec.core.paths import user_path
+from charrec.core.progress import progress_bar
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import to_grey
+from charrec.modelfile import load
 from charrec.reading import hocr
 from charrec.reading.drawing import marked_png
 from charrec.reading.reader import Reader
 from charrec.reading.results import Page
-from charrec.training.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
 
 def run(options: Namespace) -> int:
-    recognizer = load_for_pictures(options.model, options.device)
+    recognizer = load(options.model, options.device)
     with naming("--characters"):
         reader = Reader(recognizer, options.line, options.characters, options.ink)
     printer = _Printer(options)

@@ -2,28 +2,25 @@
 
 import argparse
 import os
-import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import hydra
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+import charrec
 from charrec.commands.console import run_command
 from charrec.commands.job import run_job
-from charrec.commands.overrides import quote_override
+from charrec.commands.overrides import CONF, is_override, quote_override, reworded
+from charrec.commands.resuming import resumed_arguments
+from charrec.commands.sweep import Sweep
 from charrec.core.paths import user_path
 from charrec.errors import CharrecError
-from charrec.training.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, OVERRIDES_FILE
-
-# Installed, conf/ lies inside the package; in a checkout it lies beside it.
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -33,27 +30,27 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _launch(arguments: list[str]) -> int:
     resumed, arguments = _take_resume(arguments)
-    if resumed and _is_finished(resumed):
-        print(f"{resumed} is finished; there is nothing to resume")
-        return 0
-    if resumed:  # as a single run, even if it was a study's job
-        arguments = [*_saved_overrides(resumed), f"hydra.run.dir={resumed}", "hydra.mode=RUN", *arguments]
+    if resumed:
+        if (going_on := resumed_arguments(resumed, arguments)) is None:
+            print(f"{resumed} is finished; there is nothing to resume")
+            return 0
+        arguments = going_on
     multirun = "-m" in arguments or "--multirun" in arguments
     if multirun and {"-c", "--cfg", "-i", "--info"} & set(arguments):
         raise CharrecError("--cfg and --info show one run; leave out -m")
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and the message is ours to word
     original = sys.argv
-    with _ranks() as rank_overrides:
+    with _ranks() as rank_overrides, Sweep(bool(resumed)):
         # Hydra's parser takes its flags before or after the overrides, but not among them.
-        overrides = [each for each in (*arguments, *rank_overrides) if _is_override(each)]
-        flags = [each for each in arguments if not _is_override(each)]
+        overrides = [each for each in (*arguments, *rank_overrides) if is_override(each)]
+        flags = [each for each in arguments if not is_override(each)]
         if flags and not flags[0].startswith("-"):
             raise CharrecError(f"{flags[0]!r} is not KEY=VALUE; for your own data, write data.train=PATH")
         sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+            hydra.main(str(CONF), "config", version_base="1.3")(_task(bool(resumed)))()
         except (HydraException, OmegaConfBaseException) as error:
-            raise CharrecError(_reworded(error)) from error
+            raise CharrecError(reworded(error)) from error
         except OSError as error:  # Hydra makes the run's folder itself
             raise CharrecError(f"{error.filename}: {error.strerror}") from error
         except SystemExit as stop:
@@ -63,40 +60,25 @@ def _launch(arguments: list[str]) -> int:
     return 0
 
 
-def _is_override(argument: str) -> bool:
-    return argument.startswith("~") or ("=" in argument and not argument.startswith("-"))
-
-
 def _take_resume(arguments: list[str]) -> tuple[Path | None, list[str]]:
     """The folder after `--resume`, and the other arguments."""
     parser = argparse.ArgumentParser("charrec train", add_help=False, allow_abbrev=False)
-    parser.add_argument("--resume", type=user_path, metavar="RUN_FOLDER")
+    parser.add_argument("--resume", type=user_path, metavar="FOLDER")
     options, rest = parser.parse_known_args(arguments)
     return options.resume, rest
 
 
-def _saved_overrides(folder: Path) -> list[str]:
-    """What a run was started with. Its checkpoint knows best: Hydra's record is rewritten even by a refused command."""
-    if (folder / CHECKPOINT_FILE).exists():
-        from charrec.training.checkpoint import saved_arguments
+def _task(resumed: bool) -> Callable[[DictConfig], float | None]:
+    """A launcher's workers get it pickled, and with it the components that the calling script has registered."""
+    registry = sys.modules.get("charrec.core.registry")  # if it is not imported, nothing is registered
+    components = registry.registered() if registry else []
 
-        if arguments := saved_arguments(folder / CHECKPOINT_FILE):
-            return arguments
-    if not (folder / OVERRIDES_FILE).is_file():
-        raise CharrecError(f"{folder}: not the folder of a run (for a sweep, give one of its numbered folders)")
-    return [str(each) for each in OmegaConf.load(folder / OVERRIDES_FILE)]
+    def task(config: DictConfig) -> float | None:
+        for component in components:
+            charrec.register(component)
+        return run_job(config, resumed)
 
-
-def _is_finished(folder: Path) -> bool:
-    unfinished = (folder / CHECKPOINT_FILE).exists() or (folder / ERROR_FILE).exists()
-    return (folder / METRICS_FILE).exists() and not unfinished
-
-
-def _reworded(error: Exception) -> str:
-    """Hydra's message, without its search path or its advice to add a key that charrec would then refuse."""
-    if unknown := re.match(r"Could not override '([^']*)'\.\nTo append", str(error)):
-        return f"{unknown[1]} is not a setting of this experiment; `charrec train experiment=NAME --help` lists them"
-    return str(error).split("Config search path")[0].strip()
+    return task
 
 
 @contextmanager

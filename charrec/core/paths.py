@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+MODEL_FILE = "model.safetensors"  # its name in the folder of a run
+
 
 def user_path(path: str | os.PathLike[str]) -> Path:
     """The path with `~` expanded. `Path.expanduser` raises on a name that only begins with one, such as ~$scan.png."""

@@ -1,40 +1,114 @@
-"""The fixed table of component names. Configs and model files choose from it and can name nothing else."""
+"""The table of component names. Configs and model files choose from it, and can neither add to it nor import."""
 
+import logging
 import pkgutil
 from functools import cache
 from importlib import import_module
+from importlib.metadata import entry_points
+from types import ModuleType
 from typing import Any, TypeVar
 
 from charrec.core.component import Component, Model, Step
 from charrec.core.settings import from_settings
 from charrec.errors import CharrecError
 
+log = logging.getLogger(__name__)
+
 C = TypeVar("C", bound=Component)
 
+ENTRY_POINTS = "charrec.plugins"
 
-def make_step(name: Any, settings: Any) -> Step:
-    return from_settings(_look_up("features", Step, name), settings, f"features.{name}")
-
-
-def make_model(name: Any, settings: Any) -> Model:
-    return from_settings(_look_up("models", Model, name), settings, "model")
+_registered: dict[tuple[str, str], type[Component]] = {}  # by package and name
+_providers: dict[type[Component], str] = {}  # the distribution that each installed plug-in came from
 
 
-def _look_up(package: str, base: type[C], name: Any) -> type[C]:
+def register(cls: type[C]) -> type[C]:
+    """Make a `Model` or a `Step` of your own known, by its `name`, to configs and model files. It can decorate."""
+    if not isinstance(cls, type) or not issubclass(cls, Model | Step):
+        raise CharrecError(f"only a subclass of charrec.Model or charrec.Step can be registered, not {cls!r}")
+    name, package = vars(cls).get("name"), _package(cls)
+    if not isinstance(name, str) or not name.replace("-", "_").isidentifier():
+        raise CharrecError(f'{cls.__name__} needs a name of its own, one word: name: ClassVar[str] = "mine"')
+    if _own(package).get(name, cls) is not cls:
+        raise CharrecError(f"{cls.__name__}: {name!r} is the name of one of charrec's own {package}; choose another")
+    # A notebook's cell may be run again, which makes another class of the same name.
+    if (taken := _registered.get((package, name), cls)).__qualname__ != cls.__qualname__:
+        raise CharrecError(f"{cls.__name__}: {name!r} is taken by {taken.__module__}.{taken.__qualname__}")
+    _registered[package, name] = cls
+    return cls
+
+
+def registered() -> list[type[Component]]:
+    return list(_registered.values())
+
+
+def is_known(component: Component) -> bool:
+    """Whether its name leads back to its class."""
+    kind = _table(_package(type(component))).get(getattr(component, "name", ""))
+    return kind is not None and kind.__qualname__ == type(component).__qualname__
+
+
+def provider(component: Component) -> str | None:
+    """What must be installed or imported to have this component; None for charrec's own."""
+    kind = type(component)
+    is_own = _own(_package(kind)).get(component.name) is kind
+    return None if is_own else _providers.get(kind, f"{kind.__module__}.{kind.__qualname__}")
+
+
+def make_step(name: Any, settings: Any, plugin: Any = None) -> Step:
+    return from_settings(_look_up(Step, name, plugin), settings, f"features.{name}")
+
+
+def make_model(name: Any, settings: Any, plugin: Any = None) -> Model:
+    return from_settings(_look_up(Model, name, plugin), settings, "model")
+
+
+def _look_up(base: type[C], name: Any, plugin: Any) -> type[C]:
+    """`plugin` is a file's word on where the component comes from. It is only ever quoted."""
+    package = _package(base)
     table = {key: kind for key, kind in _table(package).items() if issubclass(kind, base)}
-    if not isinstance(name, str) or name not in table:
-        raise CharrecError(f"{name!r} is not among the {package}: {', '.join(sorted(table))}")
-    return table[name]
+    if isinstance(name, str) and name in table:
+        return table[name]
+    if plugin is not None:
+        raise CharrecError(
+            f"needs the plug-in {plugin!r:.200} for {name!r:.80}: install it, or import it and call charrec.register"
+        )
+    raise CharrecError(f"{name!r} is not among the {package}: {', '.join(sorted(table))}; is a plug-in missing?")
+
+
+def _package(kind: type[Component]) -> str:
+    return "models" if issubclass(kind, Model) else "features"
+
+
+def _table(package: str) -> dict[str, type[Component]]:
+    _register_installed()
+    return {name: kind for (where, name), kind in _registered.items() if where == package} | _own(package)
 
 
 @cache
-def _table(package: str) -> dict[str, type[Component]]:
+def _own(package: str) -> dict[str, type[Component]]:
     """The named components in charrec's own `package`, so that a new method is one new file."""
     parent = import_module(f"charrec.{package}")
     modules = [import_module(f"{parent.__name__}.{found.name}") for found in pkgutil.iter_modules(parent.__path__)]
-    return {
-        member.name: member
-        for module in modules
+    return {kind.name: kind for module in modules for kind in _defined_in(module)}
+
+
+@cache
+def _register_installed() -> None:
+    """All of them, whatever is being looked for, so that no file decides what is imported."""
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            target = entry.load()
+            for kind in _defined_in(target) if isinstance(target, ModuleType) else [target]:
+                _providers[register(kind)] = entry.dist.name if entry.dist else entry.value
+        except Exception as error:  # a broken plug-in must not stop those who do not use it
+            log.warning("the plug-in %s could not be loaded: %s", entry.value, error)
+
+
+def _defined_in(module: ModuleType) -> list[type[Component]]:
+    return [
+        member
         for member in vars(module).values()
         if isinstance(member, type) and issubclass(member, Component) and "name" in vars(member)
-    }
+        if f"{member.__module__}.".startswith(f"{module.__name__}.")
+    ]

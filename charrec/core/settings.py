@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from charrec.errors import CharrecError
 
@@ -29,9 +29,11 @@ _TYPE_NAMES = {int: "a whole number", float: "a number", bool: "true or false", 
 def check_settings(instance: Any) -> None:
     """Refuse the first field of a dataclass whose value its annotation does not admit."""
     for field in fields(instance):
-        value = getattr(instance, field.name)
-        if not _admits(field.type, value):
-            raise CharrecError(f"{field.name} must be {_describe(field.type)}, not {value!r}")
+        value, annotation = getattr(instance, field.name), field.type
+        if isinstance(annotation, str):  # under `from __future__ import annotations`
+            annotation = get_type_hints(type(instance), include_extras=True)[field.name]
+        if not _admits(annotation, value):
+            raise CharrecError(f"{field.name} must be {_describe(annotation)}, not {value!r}")
 
 
 def from_settings(kind: type[T], settings: Any, where: str) -> T:
@@ -42,6 +44,9 @@ def from_settings(kind: type[T], settings: Any, where: str) -> T:
     for key in settings:
         if key not in known:
             raise CharrecError(f"{where}.{key} is not a setting; {where} has: {', '.join(known) or 'none'}")
+    for field in fields(kind):  # type: ignore[arg-type]
+        if field.name not in settings and field.default is field.default_factory is MISSING:
+            raise CharrecError(f"{where}.{field.name} must be set")
     try:
         return kind(**settings)
     except CharrecError as error:
@@ -62,7 +67,7 @@ def _admits(annotation: Any, value: Any) -> bool:
         return type(value) is int or (isinstance(value, float) and math.isfinite(value))
     if annotation is int:
         return type(value) is int
-    return isinstance(value, annotation)
+    return annotation is Any or isinstance(value, origin or annotation)
 
 
 def _describe(annotation: Any) -> str:

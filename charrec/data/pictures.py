@@ -10,7 +10,7 @@ from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.images import ImageLike
+from charrec.imaging.images import EncodedImage, ImageLike, Page
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, read_pictures
 from charrec.imaging.tones import Grey
@@ -26,6 +26,7 @@ _NOTHING = np.zeros((1, 1), np.uint8)
 def collect(pictures: Iterable[Picture], source: object, part: Part = "train", ink: Polarity = "auto") -> Samples:
     """Decode the pictures of `source`. Those that cannot be read are left out and listed."""
     labels: list[str] = []
+    names: list[str] = []
     unreadable: list[str] = []
     originals: list[Original | None] = []
     kept = 0  # bytes, beyond a canvas for each picture
@@ -33,19 +34,25 @@ def collect(pictures: Iterable[Picture], source: object, part: Part = "train", i
     for chunk in _chunks(pictures):
         with naming(source):
             check_samples(len(labels) + len(chunk))
-            _check_memory(len(labels) + len(chunk), kept)
+            check_memory(len(labels) + len(chunk), kept)
         unreadable += [str(image) for _, image in chunk if isinstance(image, CharrecError)]
         fetched = [(label, image) for label, image in chunk if not isinstance(image, CharrecError)]
-        waiting = (label for label, _ in fetched)
+        waiting = iter(fetched)
         for read in read_pictures((image for _, image in fetched), ink=ink):
-            labels += [label for error, label in zip(read.errors, waiting, strict=False) if not error]
-            unreadable += filter(None, read.errors)
+            for error, (label, image) in zip(read.errors, waiting, strict=False):
+                is_file = isinstance(image, str | os.PathLike | EncodedImage | Page)
+                name = str(image) if is_file else f"{source}[{len(labels) + len(unreadable)}]"
+                if error:
+                    unreadable.append(error if is_file else f"{name}: {error}")
+                else:
+                    labels.append(label)
+                    names.append(name)
             read = read._replace(originals=[each and _kept(each, part) for each in read.originals])
             originals += filter(None, read.originals)
             kept += sum(each.grey.size + _SETTLING * (not each.spotless) for each in read.originals if each)
             pixels += read.guessed().numpy()[[not error for error in read.errors]].tobytes()
     inputs = torch.from_numpy(np.frombuffer(pixels, np.uint8).reshape(-1, CANVAS, CANVAS))
-    return Samples(inputs, labels, unreadable=unreadable, originals=originals)
+    return Samples(inputs, labels, unreadable=unreadable, originals=originals, names=names)
 
 
 def on_white(grey: Grey) -> Grey:
@@ -65,12 +72,12 @@ def _kept(original: Original, part: Part) -> Original:
     return original._replace(grey=working_copy(grey, original.ink))
 
 
-def _check_memory(canvases: int, more: int) -> None:
+def check_memory(canvases: int, more: int = 0) -> None:
     """Refuse pictures that cannot fit, before the system kills the process without a word."""
     if hasattr(os, "sysconf") and canvases * CANVAS**2 + more > os.sysconf("SC_PAGE_SIZE") * os.sysconf(
         "SC_PHYS_PAGES"
     ):
-        raise CharrecError(f"{canvases:,} pictures need more memory than this machine has; data.only keeps fewer")
+        raise CharrecError(f"{canvases:,} pictures need more memory than this machine has")
 
 
 def _chunks(pictures: Iterable[Picture]) -> Iterator[list[Picture]]:

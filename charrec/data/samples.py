@@ -31,6 +31,7 @@ class Samples:
     headings: list[str] | None = None  # of a table's features
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
     placements: Tensor | None = None  # [N, 5], as `data.placements` has them; NaN unless the sample is from a font
+    names: list[str] | None = None  # each sample's file, or its place in one
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -50,7 +51,12 @@ class Samples:
         labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {FILES}
         inputs, originals = self.inputs[list(rows)], self.originals and [self.originals[row] for row in rows]
         placements = None if self.placements is None else self.placements[list(rows)]
-        return Samples(inputs, labels, groups, synthetic, self.unreadable, self.headings, originals, placements)
+        names = self.names and [self.names[row] for row in rows]
+        return Samples(inputs, labels, groups, synthetic, self.unreadable, self.headings, originals, placements, names)
+
+    def name(self, row: int) -> str:
+        """Where a sample came from: its file, or else its font."""
+        return self.names[row] if self.names else self.groups[row] if self.groups else ""
 
     def aligned(self, headings: list[str] | None) -> Self:
         """A table that has these `headings` in another order, with its columns put in this one."""
@@ -103,4 +109,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         parts[0].headings,
         originals if any(originals) else None,
         torch.cat(placements) if any(part.placements is not None for part in parts) else None,
+        [part.name(row) for part in parts for row in range(len(part))] if any(part.names for part in parts) else None,
     )

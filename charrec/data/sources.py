@@ -44,6 +44,8 @@ class ReadOptions:
     only: Collection[str] | None = None  # the labels to keep; None: all
     ink: Polarity = "auto"
     known: Collection[str] = ()  # the labels of a model that is being added to
+    ignore: Sequence[str | int] = ()  # columns of a table, by heading or by number from 1
+    headings: Sequence[str] | None = None  # a model's: of a table that has them all, no other features are read
 
     def keeps(self, label: str) -> bool:
         return self.only is None or label in self.only
@@ -54,12 +56,18 @@ def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
     parts = [_read_source(source, options) for source in sources]
     with naming(", ".join(sources)):
         samples = concatenate(parts)
+    return checked(samples, ", ".join(sources), options.only)
+
+
+def checked(samples: Samples, source: str, only: Collection[str] | None = None) -> Samples:
+    """Warn of what could not be read, and refuse an empty set."""
+    with naming(source):
         for message in samples.unreadable[:_MAX_WARNINGS]:
             log.warning("left out %s", message)
         if len(samples.unreadable) > _MAX_WARNINGS:
             log.warning("left out %d more unreadable files", len(samples.unreadable) - _MAX_WARNINGS)
         if not len(samples):
-            wanted = "" if options.only is None else f" with a label of data.only ({abridge(sorted(options.only))})"
+            wanted = "" if only is None else f" with a label of data.only ({abridge(sorted(only))})"
             raise CharrecError(f"no sample{wanted} could be read")
     return samples
 
@@ -122,19 +130,19 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
     if is_list(text):
         return _decode(read_list(text, file.path), file, options)
     with naming(file):
-        table = read_table(text, str(file))
-    return _kept(table, options)
+        table = read_table(text, str(file), options.ignore, options.headings)
+    return kept(table, options)
 
 
 def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOptions) -> Samples | None:
     """None unless some of the images are lines with their text."""
     pairs = find_lines(images, neighbours, options.part)
-    return _kept(read_lines(pairs, options.encoding, options.ink), options) if pairs else None
+    return kept(read_lines(pairs, options.encoding, options.ink), options) if pairs else None
 
 
 def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:
     return collect((picture for picture in pictures if options.keeps(picture[0])), source, options.part, options.ink)
 
 
-def _kept(samples: Samples, options: ReadOptions) -> Samples:
+def kept(samples: Samples, options: ReadOptions) -> Samples:
     return samples.select([row for row, label in enumerate(samples.labels) if options.keeps(label)])

@@ -8,9 +8,12 @@ import torch
 
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
+from charrec.data.arrays import IN_MEMORY, only_kept
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
 from charrec.data.fonts.sources import is_font
+from charrec.data.limits import MAX_SAMPLES, check_samples
+from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
 from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, read_sources
@@ -21,8 +24,10 @@ from charrec.imaging.ink import Polarity
 
 log = logging.getLogger(__name__)
 
+_COPIES_HELD = 3  # of the variants at once, while they are made
+
 FontSize = Annotated[int, Between(6, 512)]
-Variants = Annotated[int, Between(0)]
+Variants = Annotated[int, Between(0, MAX_SAMPLES)]
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class DataSettings:
     holdout: Annotated[float, Between(0.01, 0.9)] = 0.2
     encoding: str | None = None
     ink: Polarity = "auto"
+    ignore: list[str | int] = field(default_factory=list)
     characters: str = "digits"
     sizes: list[FontSize] = field(default_factory=lambda: [64])
     variants: Variants = 0
@@ -56,23 +62,16 @@ class Splits:
     test_origin: str  # in words, for the user
 
 
-def load_splits(settings: DataSettings, seed: int) -> Splits:
-    sources = _listed(settings.train)
-    with naming("data.characters"):
-        characters = resolve_characters(settings.characters, settings.encoding)
-    with naming("data.only"):
-        only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
-    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only, ink=settings.ink)
-    train = without_blanks(read_sources(sources, options))
-    if only and (absent := sorted(only - set(train.labels))):
-        log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
+def load_splits(settings: DataSettings, seed: int, given: Samples | None = None) -> Splits:
+    """`given` stands in for `settings.train`."""
+    train, options = _read(settings, given)
     options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
-    only_fonts = all(map(is_font, sources))
+    options = replace(options, headings=train.headings)
     if settings.test is not None:
         test, origin = read_sources(_listed(settings.test), options), ", ".join(_listed(settings.test))
-    elif only_fonts:
-        with seeded(seed, "test variants"):
-            test = _variants(read_sources(sources, options), settings.test_variants)
+    elif _only_fonts(settings):
+        with seeded(seed, "test variants"), naming("data.test_variants"):
+            test = _variants(read_sources(_listed(settings.train), options), settings.test_variants)
         origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
         origin += ", distorted" if settings.test_variants else ""
     else:
@@ -83,12 +82,46 @@ def load_splits(settings: DataSettings, seed: int) -> Splits:
             test, origin = train, "the training samples themselves"
     if test.columns != train.columns:
         raise CharrecError(f"{origin}: the test data is not of the training data's kind and width")
-    if only_fonts:
-        with seeded(seed, "training variants"):
+    return Splits(_prepared(train, settings, seed), test.aligned(train.headings), origin)
+
+
+def load_training_data(settings: DataSettings, seed: int, given: Samples | None = None) -> Samples:
+    """As `load_splits` gives it, but with nothing held out for a test."""
+    return _prepared(_read(settings, given)[0], settings, seed)
+
+
+def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadOptions]:
+    with naming("data.characters"):
+        characters = resolve_characters(settings.characters, settings.encoding)
+    with naming("data.only"):
+        only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
+    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only, ink=settings.ink)
+    options = replace(options, ignore=settings.ignore)
+    if given is not None:
+        train = only_kept(given, options)
+    elif _listed(settings.train) == [IN_MEMORY]:
+        raise CharrecError("this run's data was given in Python; to go on, call charrec.fit again with the same output")
+    else:
+        train = read_sources(_listed(settings.train), options)
+    train = without_blanks(train)
+    if only and (absent := sorted(only - set(train.labels))):
+        log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
+    if len(set(train.labels)) < 2:
+        raise CharrecError(
+            f"training needs two classes or more, but the data holds only one class, {train.labels[0]!r}"
+        )
+    return train, options
+
+
+def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
+    if _only_fonts(settings):
+        with seeded(seed, "training variants"), naming("data.variants"):
             train = _variants(train, settings.variants)
-    if settings.per_class is not None:
-        train = train.first_per_class(settings.per_class)
-    return Splits(settle(train), test.aligned(train.headings), origin)
+    return settle(train if settings.per_class is None else train.first_per_class(settings.per_class))
+
+
+def _only_fonts(settings: DataSettings) -> bool:
+    return all(map(is_font, _listed(settings.train)))
 
 
 def without_blanks(samples: Samples) -> Samples:
@@ -111,6 +144,8 @@ def _variants(glyphs: Samples, count: int) -> Samples:
         return glyphs
     # The Latin faces are many already, so one variant of each is enough.
     again = [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
+    check_samples(total := len(glyphs) + len(again) * (count - 1))
+    check_memory(_COPIES_HELD * total)
     repeated, distort = glyphs.select([*range(len(glyphs)), *again * (count - 1)]), Distortion()
     return replace(repeated, inputs=torch.cat([center_ink(distort(c / 255)) for c in repeated.inputs.split(256)]))
 

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import PurePath
 
+from charrec.evaluation import Evaluation
 from charrec.report.parts import Cell, Gallery, Label, Panel, Table, Tally, Tile, Width
 from charrec.report.rasters import depict
 from charrec.report.wording import counted, number, shorten
-from charrec.training.evaluation import Evaluation
 from charrec.training.experiment import Run
 
 _PAIRS = 12
@@ -31,7 +32,7 @@ def panels(run: Run) -> Iterator[Panel]:
 
 def confusion_table(evaluation: Evaluation) -> Table:
     truths = evaluation.samples.labels
-    counts, totals = Counter(zip(truths, _readings(evaluation), strict=True)), Counter(truths)
+    counts, totals = Counter(zip(truths, evaluation.readings(), strict=True)), Counter(truths)
     columns = [*evaluation.labels, *([None] if (evaluation.predicted < 0).any() else [])]
     rows: list[list[Cell]] = [
         [Label(truth), *(Tally(counts[truth, to], counts[truth, to] / totals[truth], to == truth) for to in columns)]
@@ -43,7 +44,7 @@ def confusion_table(evaluation: Evaluation) -> Table:
 
 def telling_errors(evaluation: Evaluation, count: int) -> list[int]:
     """Rows of wrong samples, the most confident first, with one of every kind of error before a second of any."""
-    readings, wrong = _readings(evaluation), (~evaluation.correct).nonzero()[:, 0]
+    readings, wrong = evaluation.readings(), (~evaluation.correct).nonzero()[:, 0]
     seen: Counter[tuple[str, str | None]] = Counter()
     turns = {}
     for row in wrong[evaluation.confidences[wrong].argsort(descending=True, stable=True)].tolist():
@@ -52,10 +53,6 @@ def telling_errors(evaluation: Evaluation, count: int) -> list[int]:
         turns[row] = seen[kind]
     chosen = set(sorted(turns, key=turns.__getitem__)[:count])
     return [row for row in turns if row in chosen]
-
-
-def _readings(evaluation: Evaluation) -> list[str | None]:
-    return [evaluation.labels[place] if place >= 0 else None for place in evaluation.predicted.tolist()]
 
 
 def _misread(label: str, reading: str | None) -> list[Cell]:
@@ -75,21 +72,33 @@ def _pairs(run: Run, width: Width) -> Panel:
 
 
 def _gallery(evaluation: Evaluation) -> Panel:
-    samples, readings = evaluation.samples, _readings(evaluation)
+    samples, readings = evaluation.samples, evaluation.readings()
     rows = telling_errors(evaluation, _ERRORS if samples.columns is None else _ERROR_ROWS)
     sureness = {row: "" if readings[row] is None else f"{evaluation.confidences[row]:.0%} sure" for row in rows}
     content: Gallery | Table
     if samples.columns is None:
         pictures = {row: depict(samples.inputs[row], "a misread sample") for row in rows}
         content = Gallery(
-            [Tile([pictures[row]], _misread(samples.labels[row], readings[row]), sureness[row]) for row in rows]
+            [
+                Tile([pictures[row]], _misread(samples.labels[row], readings[row]), sureness[row], samples.name(row))
+                for row in rows
+            ]
         )
     else:
         names = samples.headings or [f"feature {place + 1}" for place in range(samples.columns)]
         values = {row: map(number, samples.inputs[row, :_ROW_VALUES].tolist()) for row in rows}
         content = Table(
-            ["label", "read as", "", *(shorten(name, 16) for name in names[:_ROW_VALUES])],
-            [[Label(samples.labels[row]), Label(readings[row], "wrong"), sureness[row], *values[row]] for row in rows],
+            ["row", "label", "read as", "", *(shorten(name, 16) for name in names[:_ROW_VALUES])],
+            [
+                [
+                    PurePath(samples.name(row)).name,
+                    Label(samples.labels[row]),
+                    Label(readings[row], "wrong"),
+                    sureness[row],
+                    *values[row],
+                ]
+                for row in rows
+            ],
         )
     errors = counted(int((~evaluation.correct).sum()), "error")
     caption = f"{len(rows)} of {errors}, the most confident first. Wrong labels in the data tend to show here."

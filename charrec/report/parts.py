@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Literal
 
 Width = Literal["third", "half", "full"]  # of the page
@@ -47,6 +48,12 @@ class Tile:
     pictures: Sequence[Picture]
     title: Sequence[Cell]
     note: str
+    path: str = ""  # of the sample's file
+
+    @property
+    def file(self) -> str:
+        """Enough of the path to find it by: in a folder of labels, many files have the same name."""
+        return "/".join(PurePath(self.path).parts[-2:])
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from charrec.errors import abridge
+from charrec.evaluation import Evaluation
 from charrec.report.charts import chart, percent_along
 from charrec.report.parts import Panel, Table, Width
 from charrec.report.sampling import spread
 from charrec.report.wording import counted, file_size, percent, shorten, words
-from charrec.training.evaluation import Evaluation
 from charrec.training.experiment import Run
 
 _FONTS = 20

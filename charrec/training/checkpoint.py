@@ -14,6 +14,7 @@ import torch
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.nn.collective import rank, share_from_first_rank
+from charrec.training.runfolder import deciding
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,7 @@ class CheckpointFile:
             saved = _parse(content)
             if saved["fingerprint"] != self.fingerprint:
                 # Format 1 found the ink of pictures in another way, so only its command line can vouch for them.
-                same_command = _settings(saved["arguments"]) == _settings(self.arguments) != []
+                same_command = deciding(saved["arguments"]) == deciding(self.arguments) != []
                 if not (saved["format_version"] == 1 and from_pictures and same_command):
                     raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
                 log.warning(
@@ -85,10 +86,6 @@ def saved_version(path: Path) -> int:
 def _shared_content(path: Path) -> bytes | None:
     # Only the first rank writes, and the other machines may not see its disk.
     return share_from_first_rank(path.read_bytes() if rank() == 0 and path.exists() else None)
-
-
-def _settings(arguments: Sequence[str]) -> list[str]:
-    return [each for each in arguments if not each.startswith(("device=", "trainer.threads=", "trainer.checkpoint_"))]
 
 
 def _parse(content: bytes) -> dict[str, Any]:

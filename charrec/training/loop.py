@@ -2,28 +2,28 @@
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 
 from charrec.core.component import Component, Step
+from charrec.core.progress import progress_bar
 from charrec.core.seeding import seeded
 from charrec.core.settings import Amount, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.samples import FILES, Samples
 from charrec.errors import CharrecError
+from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
+from charrec.teaching.feed import distorted_inputs, tabulate, through
 from charrec.training.checkpoint import Checkpoint, CheckpointFile
-from charrec.training.evaluation import evaluate
-from charrec.training.feed import distorted_inputs, tabulate, through
-from charrec.training.progress import progress_bar
+from charrec.training.history import History
 
 log = logging.getLogger(__name__)
-
-History = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class TrainerSettings:
     patience: Count | None = None
     checkpoint_seconds: Amount = 20.0
     threads: Count | None = None
+    balance: bool = False
+    tensorboard: bool = False
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -50,13 +52,14 @@ class Trainer:
         validation: Samples | None = None,
         patience: int | None = None,
         checkpoints: CheckpointFile | None = None,
+        after_epoch: Callable[[History], None] | None = None,
     ) -> None:
-        self.recognizer, self.seed = recognizer, seed
+        self.recognizer, self.seed, self.after_epoch = recognizer, seed, after_epoch
         self.validation, self.patience, self.checkpoints = validation, patience, checkpoints
         self.history: History = []
 
     @torch.no_grad()
-    def fit(self, samples: Samples, distortion: Distortion) -> History:
+    def fit(self, samples: Samples, distortion: Distortion, balance: bool = False) -> History:
         """Train, from the checkpoint if there is one. Returns a row an epoch: its stage, number, time and figures."""
         recognizer = self.recognizer.eval()
         from_fonts = samples.synthetic and FILES not in (samples.groups or ())
@@ -70,7 +73,7 @@ class Trainer:
                     "the checkpoint is of other classes or settings; delete it to start again"
                 ) from error
             self.history = resumed.history
-        data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion)
+        data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion, balance)
         components: list[Component] = [*recognizer.steps, recognizer.model]
         number, tabulated = 0, distortion.fresh > 0
         for component, signal in zip(components, recognizer.signals, strict=True):
@@ -106,6 +109,8 @@ class Trainer:
                 bar.set_postfix(figures, refresh=False)
                 epoch, seconds, clock = epoch + 1, time.perf_counter() - clock, time.perf_counter()
                 self.history.append({"stage": stage.name, "epoch": epoch, "seconds": seconds, **figures})
+                if self.after_epoch:
+                    self.after_epoch(self.history)
                 stopped = stage.converged(figures) or self._stalled(epoch)
                 if self.checkpoints and self.checkpoints.due():
                     states = self.recognizer.state_dict(), stage.state_dict()

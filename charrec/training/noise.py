@@ -10,8 +10,8 @@ from charrec.core.seeding import seeded
 from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.evaluation import evaluate
 from charrec.recognizer import Recognizer
-from charrec.training.evaluation import evaluate
 
 NoiseKind = Literal["flip", "salt_and_pepper"]
 

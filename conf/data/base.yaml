@@ -5,6 +5,7 @@ per_class: null  # train on only the first N samples of each class
 holdout: 0.2     # the share of each class that is held out when there is no test data
 encoding: null   # of text files and of names in zips; null: detect it
 ink: auto        # of pictures: auto, dark or light
+ignore: []       # columns of a table to leave out, by heading or by number from 1
 
 # For fonts.
 characters: digits  # a named set, a text file, or the characters themselves

@@ -13,3 +13,4 @@ distortion:
   mean_weight: 0.0
 trainer:
   validation: 0.05
+  balance: true

@@ -11,3 +11,4 @@ distortion:
   mean_rise: 3.0
 trainer:
   validation: 0.1
+  balance: true

@@ -12,3 +12,4 @@ distortion:
   fresh: 0.75
 trainer:
   validation: 0.03
+  balance: true

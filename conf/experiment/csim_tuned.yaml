@@ -10,3 +10,4 @@ data:
   test_variants: 10
 trainer:
   validation: 0.05
+  balance: true

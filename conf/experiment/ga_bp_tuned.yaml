@@ -13,3 +13,4 @@ distortion:
   max_samples: 220000
 trainer:
   validation: 0.03
+  balance: true

@@ -12,3 +12,4 @@ distortion:
   max_samples: 180000
 trainer:
   validation: 0.05
+  balance: true

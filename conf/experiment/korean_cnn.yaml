@@ -14,3 +14,5 @@ distortion:
   parts: 0.25
   weight: 0.6
   mean_weight: 0.1
+trainer:
+  balance: true

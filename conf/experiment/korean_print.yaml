@@ -16,3 +16,4 @@ distortion:
   mean_weight: 0.2
 trainer:
   validation: 0.1
+  balance: true

@@ -10,3 +10,4 @@ data:
   test_variants: 25
 trainer:
   validation: 0.05
+  balance: true

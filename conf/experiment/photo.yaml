@@ -14,3 +14,5 @@ distortion:
   fresh: 0.95
 fit:
   lenience: 3.2
+trainer:
+  balance: true

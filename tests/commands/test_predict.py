@@ -1,9 +1,11 @@
 import json
+from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 from PIL import Image
 
-from charrec import Recognizer, load
+from charrec import Recognizer
 from charrec.cli import main
 from tests.drawing import sheet
 from tests.support import glyph
@@ -71,13 +73,23 @@ def test_results_are_printed_before_the_next_chunk_is_read(predict, monkeypatch,
     assert printed == [0, 2, 2]
 
 
-def test_a_model_of_a_table_is_refused(predict, model, monkeypatch):
-    recognizer = load(model)
-    recognizer.columns = 8
-    monkeypatch.setattr("charrec.commands.inputs.load", lambda *_: recognizer)
-    status, lines, messages = predict("a.png")
-    assert (status, lines) == (1, [])
-    assert "trained on a table of 8 features" in messages
+def test_a_zip_and_a_list_name_their_images(predict):
+    glyph("山").save("a, b.png")
+    glyph("十").save("c.png")
+    with ZipFile("both.zip", "w") as archive:
+        archive.write("a, b.png", "in/a.png")
+        archive.writestr("in/broken.png", "no picture")
+        archive.write("c.png")
+    status, lines, messages = predict("both.zip")
+    assert (status, [line.split("\t")[:2] for line in lines]) == (
+        1,
+        [["both.zip/c.png", "十"], ["both.zip/in/a.png", "山"]],
+    )
+    assert "both.zip/in/broken.png" in messages
+    Path("list.csv").write_text("file,label\r\na, b.png\r\ngone.png,x\r\nc.png,y\r\n", "utf-8")
+    status, lines, messages = predict("list.csv")
+    assert (status, [line.split("\t")[:2] for line in lines]) == (1, [["a, b.png", "山"], ["c.png", "十"]])
+    assert "list.csv: line 3" in messages
 
 
 def test_a_sheet_is_printed_a_line_a_row(predict):

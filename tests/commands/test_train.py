@@ -29,7 +29,13 @@ def test_a_run_writes_its_files_under_outputs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(QUICK) == 0
     (folder,) = (tmp_path / "outputs" / "kohonen_paper").iterdir()
-    assert {file.name for file in folder.iterdir()} == {".hydra", "model.safetensors", "metrics.json", "report.html"}
+    assert {file.name for file in folder.iterdir()} == {
+        ".hydra",
+        "history.csv",
+        "model.safetensors",
+        "metrics.json",
+        "report.html",
+    }
     assert f"accuracy {metrics_of(folder)['accuracy']:.2%} on 24 synthetic samples" in capsys.readouterr().out
 
 
@@ -69,8 +75,10 @@ def test_resume_finishes_a_studys_job_in_place_and_only_once(tmp_path, capsys):
     )
     (job / "metrics.json").unlink()
     assert main([f"--resume={job}"]) == 0
-    assert main(["--resume", str(job), "model.rate=0.9"]) == 0
+    assert main(["--resume", str(job), "device=cpu"]) == 0
     assert "nothing to resume" in capsys.readouterr().out
+    assert main(["--resume", str(job), "model.rate=0.9"]) == 1
+    assert "model.rate=0.9 would change nothing" in capsys.readouterr().err
     assert metrics_of(job)["settings"]["model"]["rate"] == 0.2
 
 
@@ -118,3 +126,18 @@ def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
     assert not (broken / "model.safetensors").exists()
     assert main(["--resume", str(broken)]) == main([*arguments, f"hydra.run.dir={whole}"]) == 0
     assert (broken / "model.safetensors").read_bytes() == (whole / "model.safetensors").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("argument", "message"),
+    [
+        ("+study=art_vigilance", "write study=NAME"),
+        ("+experiment=cnn", "write experiment=NAME"),
+        ("model=backprop", "settings that ga_bp and cnn share"),
+        ("data.variants=9000000", "data.variants: "),
+        ("data.test_variants=99999999999", "data.test_variants must be"),
+    ],
+)
+def test_common_slips_are_explained(argument, message, tmp_path, capsys):
+    assert main([argument, f"hydra.run.dir={tmp_path}", f"hydra.sweep.dir={tmp_path}"]) == 1
+    assert message in capsys.readouterr().err

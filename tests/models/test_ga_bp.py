@@ -5,10 +5,10 @@ from torch.nn.utils import vector_to_parameters
 
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
+from charrec.evaluation import evaluate
 from charrec.modelfile import load, save
 from charrec.models import ga_bp
 from charrec.models.ga_bp import stacked_linear
-from charrec.training.evaluation import evaluate
 from tests.models.networks import blocks, small_ga_bp, train
 from tests.support import experiment, glyph
 

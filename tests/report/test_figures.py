@@ -2,12 +2,12 @@ import pytest
 import torch
 
 from charrec.data.samples import Samples
+from charrec.evaluation import Evaluation
 from charrec.report.mistakes import confusion_table, telling_errors
 from charrec.report.parts import Label
 from charrec.report.rasters import depict, laid_flat
 from charrec.report.results import coverage_curve
 from charrec.report.wording import percent, shorten
-from charrec.training.evaluation import Evaluation
 from tests.report.pages import pixels
 
 

@@ -10,9 +10,9 @@ from fontTools.ttLib import TTFont
 from charrec.cli import main
 from charrec.data.charsets import resolve_characters
 from charrec.data.samples import Samples
+from charrec.evaluation import evaluate
 from charrec.models.kohonen import Kohonen
 from charrec.recognizer import Recognizer
-from charrec.training.evaluation import evaluate
 from tests.report.pages import decoded, report, run_on_pictures, run_on_rows
 
 
@@ -106,4 +106,10 @@ def test_training_writes_the_report_and_outlives_a_failure_to_draw(tmp_path, cap
     output = capsys.readouterr()
     assert "report  " not in output.out
     assert re.search("warning: no report was written.*ZeroDivisionError", output.err, re.DOTALL)
-    assert {path.name for path in tmp_path.iterdir()} == {".hydra", "metrics.json", "model.safetensors"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        ".hydra",
+        "earlier",
+        "history.csv",
+        "metrics.json",
+        "model.safetensors",
+    }

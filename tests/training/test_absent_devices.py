@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from charrec.data.splits import load_splits
-from charrec.training.evaluation import evaluate
+from charrec.evaluation import evaluate
 from charrec.training.loop import Trainer
 from tests.absent_device import absent_device
 from tests.support import EXPERIMENTS, experiment, quick_overrides

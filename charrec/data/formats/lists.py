@@ -1,5 +1,6 @@
 """Lists of images: a CSV or TSV file with a path and a label on each row."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from charrec.data.files import IMAGE_SUFFIXES
 from charrec.data.pictures import Picture
 from charrec.data.rows import SEPARATORS, SPACES, Row, is_row_numbers, label_column, split_cells, split_rows
+from charrec.data.text import numbered_lines
 from charrec.errors import CharrecError, naming
 from charrec.imaging.images import pages
 
@@ -42,6 +44,19 @@ def read_list(text: str, path: Path) -> Iterator[Picture]:
                     raise CharrecError(f"needs a path and a label, but has {cells}")
                 entries.append((cells[labels], _locate(cells[images], path.parent)))
     return ((label, page) for label, image in entries for page in pages(image))
+
+
+def listed_images(text: str, path: Path) -> Iterator[Path | CharrecError]:
+    """Each image that a list names, with or without labels, or why it is not there."""
+    has_begun = False
+    for number, line in numbered_lines(text):
+        # A path may hold any separator, so each reading of the line is tried against the disk.
+        splits = [[line.strip()], *(split_cells(line, each) for each in SEPARATORS), _split_at_space(line)]
+        written = [cell for cells in splits for cell in cells if _IMAGE_PATH.search(cell)]
+        found = next(filter(None, (_find(each, path.parent) for each in written)), None)
+        has_begun = has_begun or bool(written)
+        if has_begun:  # what comes before is a header
+            yield found or CharrecError(f"{path}: line {number}: {line.strip()[:200]!r} names no image that exists")
 
 
 def _names_image(cells: list[str]) -> bool:
@@ -80,11 +95,17 @@ def _find_columns(header: list[str], rows: list[Row]) -> tuple[int, int]:
 
 
 def _locate(written: str, folder: Path) -> Path:
+    if (path := _find(written, folder)) is None:
+        raise CharrecError(f"there is no file {folder / written}")
+    return path
+
+
+def _find(written: str, folder: Path) -> Path | None:
     """A list made on Windows has backslashes, and one system's names are decomposed where another's are not."""
     for base in (folder, Path()):
         for spelling in (written, written.replace("\\", "/")):
             for form in (spelling, unicodedata.normalize("NFD", spelling)):
                 path = Path(form).expanduser() if form.startswith("~/") else base / form
-                if path.is_file():
+                if os.path.isfile(path):  # noqa: PTH113 (pathlib raises for an overlong name)
                     return path
-    raise CharrecError(f"there is no file {folder / written}")
+    return None

@@ -9,15 +9,17 @@ from functools import partial
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from charrec.data.limits import check_samples
 from charrec.data.rows import SEPARATORS, Row, is_row_numbers, label_column, split_cells, split_rows, usual_width
 from charrec.data.samples import Samples
-from charrec.errors import CharrecError
+from charrec.errors import CharrecError, abridge
 
 log = logging.getLogger(__name__)
 
 _TOTALS = ("total", "totals", "sum", "合计", "总计", "합계")
+_IGNORING = "to leave a column out, name it in data.ignore=[NAME] or --ignore NAME"
 _GROUPING = "'’ \xa0\u202f"
 
 
@@ -29,8 +31,40 @@ def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}  # by decimal mark
 
 
-def read_table(text: str, name: str) -> Samples:
-    """`name` is for the log."""
+def read_table(text: str, name: str, ignore: Sequence[str | int] = (), wanted: Sequence[str] | None = None) -> Samples:
+    """`ignore` lists columns by heading or by number from 1. If all `wanted` headings are there, only they count."""
+    header, rows, columns = _read_cells(text, name, ignore)
+    label = _find_labels(header, rows, columns)
+    for line, cells in rows:
+        if not cells[label]:
+            raise CharrecError(f"line {line} has no label")
+    columns = _headed(header, wanted) or _features(header, rows, [each for each in columns if each != label])
+    if not columns:
+        raise CharrecError("holds labels but no features")
+    labels = [row.cells[label] for row in rows]
+    if labels[-1].lower() in _TOTALS and labels.count(labels[-1]) == 1:
+        raise CharrecError(f"line {rows[-1].line}, {labels[-1]!r}, looks like a total and not a sample; delete it")
+    headings = [header[column] for column in columns] if header else None
+    return Samples(torch.from_numpy(_read_numbers(rows, columns)), labels, headings=headings, names=_names(name, rows))
+
+
+def read_rows(
+    text: str, name: str, width: int, ignore: Sequence[str | int] = (), wanted: Sequence[str] | None = None
+) -> tuple[Tensor, list[str]]:
+    """The features `[N, width]` of a table that need have no labels, and a name for each row."""
+    header, rows, columns = _read_cells(text, name, ignore)
+    columns = _headed(header, wanted) or _features(header, rows, columns)
+    if len(columns) == width + 1 or (label_column(header) in columns and len(columns) > 1):
+        columns.remove(_find_labels(header, rows, columns))
+    if len(columns) != width:
+        raise CharrecError(f"has {len(columns)} columns, but the model reads {width} features; {_IGNORING}")
+    if header and wanted and [header[column] for column in columns] != list(wanted):
+        log.warning("%s: the headings are not the model's (%s): columns are matched by position", name, abridge(wanted))
+    return torch.from_numpy(_read_numbers(rows, columns)), _names(name, rows)
+
+
+def _read_cells(text: str, name: str, ignore: Sequence[str | int]) -> tuple[list[str], list[Row], list[int]]:
+    """The header, if there is one; the rows; and the columns that are not ignored."""
     splitters = [partial(split_cells, separator=separator) for separator in SEPARATORS]
     rows = split_rows(text, [*splitters, _split_loosely], _merit)
     header, rows = _take_header(rows, name)
@@ -42,20 +76,30 @@ def read_table(text: str, name: str) -> Samples:
     if len(header) == width - 1:  # the first column has no heading
         header = ["", *header]
     header = header if len(header) == width else []
-    label = _find_labels(header, rows)
-    for line, cells in rows:
-        if not cells[label]:
-            raise CharrecError(f"line {line} has no label")
-    columns = [column for column in range(width) if column != label]
-    if label and header and header[0].lower() in ("", "id", "index") and is_row_numbers([r.cells[0] for r in rows]):
-        columns.remove(0)
+    places = {str(column + 1): column for column in range(width)} | {each: n for n, each in enumerate(header)}
+    # A test table need not have all the columns that the training table does.
+    if absent := [str(each) for each in ignore if str(each) not in places]:
+        log.warning("%s: has no column %s to ignore", name, abridge(absent))
+    columns = sorted(set(range(width)) - {places.get(str(each)) for each in ignore})
     if not columns:
-        raise CharrecError("holds labels but no features")
-    labels = [row.cells[label] for row in rows]
-    if labels[-1].lower() in _TOTALS and labels.count(labels[-1]) == 1:
-        raise CharrecError(f"line {rows[-1].line}, {labels[-1]!r}, looks like a total and not a sample; delete it")
-    headings = [header[column] for column in columns] if header else None
-    return Samples(torch.from_numpy(_read_numbers(rows, columns)), labels, headings=headings)
+        raise CharrecError("all its columns are ignored")
+    return header, rows, columns
+
+
+def _headed(header: list[str], wanted: Sequence[str] | None) -> list[int]:
+    """The columns with the `wanted` headings, if each is there once. Otherwise none."""
+    is_there = wanted and all(header.count(heading) == 1 for heading in wanted)
+    return [header.index(heading) for heading in wanted] if wanted and is_there else []
+
+
+def _features(header: list[str], rows: list[Row], columns: list[int]) -> list[int]:
+    """Without a first column that only numbers the rows."""
+    is_index = header and header[0].lower() in ("", "id", "index") and is_row_numbers([row.cells[0] for row in rows])
+    return [column for column in columns if column or not is_index]
+
+
+def _names(name: str, rows: list[Row]) -> list[str]:
+    return [f"{name}:{row.line}" for row in rows]
 
 
 def _split_loosely(line: str) -> list[str]:
@@ -97,10 +141,10 @@ def _is_header(cells: list[str], below: list[Row]) -> bool:
     return len(cells) > 4 and cells == [str(number) for number in range(len(cells))]
 
 
-def _find_labels(header: list[str], rows: list[Row]) -> int:
-    if (named := label_column(header)) is not None:
-        return named
-    ends = {column: [row.cells[column] for row in rows] for column in (0, len(rows[0].cells) - 1)}
+def _find_labels(header: list[str], rows: list[Row], columns: list[int]) -> int:
+    if (named := label_column([header[column] for column in columns if header])) is not None:
+        return columns[named]
+    ends = {column: [row.cells[column] for row in rows] for column in (columns[0], columns[-1])}
     words = {column: sum(not _is_number(cell) for cell in cells) for column, cells in ends.items()}
     if 2 * max(words.values()) > len(rows):
         return max(words, key=words.__getitem__)
@@ -112,7 +156,7 @@ def _find_labels(header: list[str], rows: list[Row]) -> int:
         and not (len(cells) > 10 and is_row_numbers(cells))
     ]
     if len(whole) != 1:
-        first, last = (cells[0] for cells in ends.values())
+        first, last = rows[0].cells[columns[0]], rows[0].cells[columns[-1]]
         raise CharrecError(
             f"the label column is ambiguous: line {rows[0].line} starts with {first!r} and ends with {last!r}; "
             "add a header line that calls one column `label`"
@@ -138,7 +182,9 @@ def _read_numbers(rows: list[Row], columns: Sequence[int]) -> NDArray[np.float32
         misfits = {mark: first_misfit(pattern) for mark, pattern in _NUMBERS.items()}
         marks = [mark for mark, misfit in misfits.items() if misfit is None]
         if not marks:
-            raise CharrecError(f"{place(*max(filter(None, misfits.values())))} is not a number")
+            row, column = max(filter(None, misfits.values()))
+            is_text = not any(_is_number(each[column]) for each in cells)
+            raise CharrecError(f"{place(row, column)} is not a number" + f"; {_IGNORING}" * is_text)
         if len(marks) > 1 and (comma := first_misfit(re.compile("[^,]*"))):
             raise CharrecError(f"{place(*comma)} is ambiguous: write decimals with a point, and no thousands mark")
         plain = str.maketrans({",": None, ".": None, **dict.fromkeys(_GROUPING), "−": "-", marks[0]: "."})

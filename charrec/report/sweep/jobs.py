@@ -13,7 +13,17 @@ from omegaconf import OmegaConf
 from charrec.errors import CharrecError, naming
 from charrec.report.history import Curves, by_stage, epochs
 from charrec.report.wording import is_accuracy
-from charrec.training.runfolder import CHECKPOINT_FILE, ERROR_FILE, METRICS_FILE, OVERRIDES_FILE
+from charrec.training.runfolder import (
+    EARLIER_FOLDER,
+    ERROR_FILE,
+    METRICS_FILE,
+    OVERRIDES_FILE,
+    PLAN_FILE,
+    RERUN_FOLDER,
+    deciding,
+    is_finished,
+    latest_attempt,
+)
 
 AT_NOISE = "_at_noise_"  # in a figure's name, before the level
 
@@ -44,9 +54,32 @@ def read_jobs(sweep: Path) -> list[Job]:
     with naming(sweep):
         next(sweep.iterdir(), None)  # the system's own words for a missing folder, or a file
         folders = {file.parents[mark.count("/")] for mark in _MARKS for file in sweep.rglob(mark)}
-    if not folders:
+    inside = {folder / name for folder in folders for name in (EARLIER_FOLDER, RERUN_FOLDER)}  # a job's other runs
+    folders = {folder for folder in folders if folder not in inside and folder.parent not in inside}
+    planned = _read_plan(sweep / PLAN_FILE)
+    if not folders and not planned:
         raise CharrecError(f"{sweep}: holds no jobs; give the folder that `charrec train -m` wrote")
-    return [_read_job(folder) for folder in sorted(folders, key=_natural_order)]
+    jobs = [_read_job(folder) for folder in sorted(folders, key=_natural_order)]
+    started = [_deciding(job.overrides) for job in jobs if job.overrides is not None]
+    unnamed = {job.folder for job in jobs if job.overrides is None}
+    return jobs + [
+        Job(sweep / str(number), overrides, None, "never started")
+        for number, overrides in enumerate(planned)
+        if _deciding(overrides) not in started and sweep / str(number) not in unnamed
+    ]
+
+
+def _read_plan(path: Path) -> list[dict[str, str]]:
+    """The overrides of the jobs that the sweep was to run. Earlier releases left no plan."""
+    with naming(path):
+        try:
+            return [_by_key(job) for job in json.loads(path.read_bytes())] if path.exists() else []
+        except (ValueError, TypeError) as error:
+            raise CharrecError("damaged: not a list of jobs; delete it") from error
+
+
+def _deciding(overrides: dict[str, str]) -> set[str]:
+    return set(deciding(f"{key}={value}" for key, value in overrides.items()))
 
 
 def _natural_order(folder: Path) -> list[int | str]:
@@ -57,14 +90,14 @@ def _read_job(folder: Path) -> Job:
     overrides = None
     try:
         with naming(OVERRIDES_FILE):
-            overrides = _read_overrides(folder / OVERRIDES_FILE)
+            overrides = _read_overrides(latest_attempt(folder) / OVERRIDES_FILE)
         # An error or a checkpoint beside the metrics is from a later attempt, perhaps with other settings.
         with naming(ERROR_FILE):
             if (folder / ERROR_FILE).exists():
                 cause = (folder / ERROR_FILE).read_text("utf-8", "replace").partition("\n")[0]
                 return Job(folder, overrides, None, f"failed: {cause}")
         with naming(METRICS_FILE):
-            if (folder / CHECKPOINT_FILE).exists() or not (folder / METRICS_FILE).exists():
+            if not is_finished(folder):
                 return Job(folder, overrides, None, "unfinished: still running, or stopped")
             return Job(folder, overrides, _read_outcome(folder / METRICS_FILE))
     except CharrecError as error:
@@ -78,6 +111,10 @@ def _read_overrides(path: Path) -> dict[str, str]:
         items = OmegaConf.to_container(OmegaConf.create(content.decode()))
     except Exception as error:  # decoding, YAML and OmegaConf each raise their own
         raise CharrecError("not readable as YAML") from error
+    return _by_key(items)
+
+
+def _by_key(items: Any) -> dict[str, str]:
     if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
         raise CharrecError("not a list of overrides")
     pairs = [item.lstrip("+").partition("=") for item in items]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,8 +12,10 @@ from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.fit import Judge
 from charrec.nn.search import nearest
-from charrec.recognizer import Recognizer
-from charrec.training.impostors import make_impostors
+from charrec.teaching.impostors import make_impostors
+
+if TYPE_CHECKING:
+    from charrec.recognizer import Recognizer
 
 # Rougher than any print, so that type from other fonts and poor pictures still count as characters.
 _ROUGH = Distortion(
@@ -46,7 +48,7 @@ class _Evidence(NamedTuple):
 
 
 @torch.no_grad()
-def add_judge(recognizer: Recognizer, canvases: Tensor, distortion: Distortion, settings: FitSettings) -> None:
+def add_judge(recognizer: "Recognizer", canvases: Tensor, distortion: Distortion, settings: FitSettings) -> None:
     """Add a judge that accepts the likes of `canvases` `[N, 64, 64]`, as they are and under `distortion`."""
     count = settings.samples
     distortions, steps = [None, distortion, distortion, _ROUGH, _ROUGH], max(1, count // _SAMPLES_PER_STEP)
@@ -69,7 +71,7 @@ def add_judge(recognizer: Recognizer, canvases: Tensor, distortion: Distortion, 
     recognizer.fit.judges.append(judge)
 
 
-def _gaps(recognizer: Recognizer, own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
+def _gaps(recognizer: "Recognizer", own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
     """How far `[N]` each impostor lies from the nearest character, where rough distortion moves a character by 1."""
     some = slice(recognizer.chunk_size)
     usual = (_evidence(recognizer, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
@@ -86,7 +88,7 @@ def _drawn(canvases: Tensor, count: int) -> Tensor:
     return canvases[torch.randperm(len(canvases))[torch.arange(count) % len(canvases)]]
 
 
-def _evidence(recognizer: Recognizer, canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
+def _evidence(recognizer: "Recognizer", canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
     """What a judge sees of `canvases`, in order, an equal part of which goes through each of `distortions`."""
     views, bests = [], []
     for part, distort in zip(canvases.tensor_split(len(distortions)), distortions, strict=True):

@@ -1,15 +1,19 @@
 """From stored samples to the features that a stage learns from."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
 from charrec.core.component import Signal
+from charrec.core.progress import progress_bar
 from charrec.core.stage import FeatureTable, TrainingSet
 from charrec.imaging.distortion import Distortion
-from charrec.recognizer import Recognizer
-from charrec.training.progress import progress_bar
+from charrec.teaching.balance import FOR_RARE, are_rare, balanced_copies
+
+if TYPE_CHECKING:
+    from charrec.recognizer import Recognizer
 
 # A table beyond this share of a GPU's free memory stays on the host and streams through the device.
 _DEVICE_SHARE = 0.5
@@ -26,24 +30,35 @@ class Pipeline(TrainingSet):
         return self.compute(rows)
 
 
-def distorted_inputs(recognizer: Recognizer, inputs: Tensor, targets: Tensor, distortion: Distortion) -> TrainingSet:
+def distorted_inputs(
+    recognizer: "Recognizer", inputs: Tensor, targets: Tensor, distortion: Distortion, balance: bool = False
+) -> TrainingSet:
     """The samples followed by their distorted copies; with `distortion.fresh`, the samples, distorted anew."""
     count, pictures = len(inputs), recognizer.columns is None
     copies = distortion.copies_for(count) if pictures and not distortion.fresh else 0
     fresh = distortion.fresh if pictures else 0
 
     once = torch.arange(count)
-    # Copies come in adjacent pairs, which a distortion changes in opposite ways.
-    sources = torch.cat([once, once.repeat_interleave(2).repeat(copies // 2), once.repeat(copies % 2)])
+    each = balanced_copies(targets, copies, distortion.max_samples) if balance else torch.full_like(once, copies)
+    # Copies come in adjacent pairs, which a distortion changes in opposite ways. They go round the samples in turn.
+    pairs = once.repeat_interleave(each // 2)
+    turns = torch.arange(len(pairs)) - ((each // 2).cumsum(0) - each // 2)[pairs]
+    sources = torch.cat([once, pairs[turns.argsort(stable=True)].repeat_interleave(2), once[each % 2 == 1]])
+
+    is_rare = are_rare(targets) & balance
 
     def compute(rows: Tensor) -> Tensor:
         batch = recognizer.admit(inputs.index_select(0, sources[rows]))
         chosen = (torch.rand(len(rows)) < fresh if fresh else rows >= count).nonzero()[:, 0]
-        if not len(chosen):
+        if not len(chosen) or not pictures:
             return batch
         late = int(rows[chosen[0]] - count) % 2  # a chunk that starts in mid-pair needs a filler to stay in step
         places = torch.cat([chosen[:late], chosen]).to(batch.device)
-        return batch.index_copy_(0, places[late:], distortion(batch.index_select(0, places))[late:])
+        batch.index_copy_(0, places[late:], distortion(batch.index_select(0, places))[late:])
+        if len(again := chosen[is_rare[sources[rows[chosen]]]]):
+            again = again.to(batch.device)
+            batch.index_copy_(0, again, FOR_RARE(batch.index_select(0, again)))
+        return batch
 
     shape = TrainingSet(targets[sources], len(recognizer.labels), recognizer.device, recognizer.chunk_size, sources)
     return Pipeline(compute, shape)

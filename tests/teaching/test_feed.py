@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from charrec.imaging.distortion import Distortion
-from charrec.training.feed import distorted_inputs
+from charrec.teaching.feed import distorted_inputs
 from tests.support import experiment
 
 

@@ -1,21 +1,31 @@
 """Teaching a trained recogniser more characters."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
+from charrec.data.arrays import as_sources, labelled
+from charrec.data.charsets import resolve_characters
+from charrec.data.fonts.packaged import PACKAGED
+from charrec.data.fonts.sources import is_font
 from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
+from charrec.data.settling import settle
+from charrec.data.sources import ReadOptions
+from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError
 from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
 from charrec.models.bws import BWS
-from charrec.recognizer import Recognizer
-from charrec.training.feed import distorted_inputs, through
-from charrec.training.judging import FitSettings, add_judge
+from charrec.teaching.feed import distorted_inputs, through
+from charrec.teaching.judging import FitSettings, add_judge
+
+if TYPE_CHECKING:
+    from charrec.recognizer import Recognizer
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
 _FIT = FitSettings(samples=3000)
@@ -26,12 +36,30 @@ _MISCUT = 3.0  # times the median squared miss: such a sample was cut or labelle
 _DOUBTED = 0.05  # of the samples: fewer are not worth a judge, which makes pieces of characters fit better too
 
 
+def samples_to_add(
+    recognizer: "Recognizer", data: Any, labels: Any, characters: Collection[str] | None, **reading: Any
+) -> Samples:
+    """`data` as `labelled` takes it, by default the packaged fonts. `reading` holds further `ReadOptions`."""
+    data = list(PACKAGED) if data is None else data
+    if characters is None and labels is None and any(map(is_font, as_sources(data) or ())):
+        raise CharrecError("say which characters to draw from the fonts, with --characters (in Python, characters=)")
+    named = resolve_characters(characters, reading.get("encoding")) if isinstance(characters, str) else characters
+    options = ReadOptions(
+        list(named or ()),
+        recognizer.notes.get("font_sizes", [64]),
+        only=set(named) if named else None,
+        known=recognizer.labels,
+        headings=recognizer.notes.get("headings"),
+        **reading,
+    )
+    return settle(without_blanks(labelled(data, labels, options)))
+
+
 @torch.no_grad()
-def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
+def teach(recognizer: "Recognizer", samples: Samples) -> list[str]:
     """Add `samples` in place, distorted as in training, and return the labels that are new. Nothing is retrained."""
     if samples.columns != recognizer.columns:
         raise CharrecError("the new samples are not of the kind that the model was trained on (images or a table)")
-    samples = samples.aligned(recognizer.notes.get("headings"))
     known = set(recognizer.labels)
     new = [label for label in dict.fromkeys(samples.labels) if label not in known]
     labels = recognizer.labels + new
@@ -56,7 +84,7 @@ def teach(recognizer: Recognizer, samples: Samples) -> list[str]:
     return new
 
 
-def _adapt_to_print(recognizer: Recognizer, samples: Samples) -> None:
+def _adapt_to_print(recognizer: "Recognizer", samples: Samples) -> None:
     """Learn how a book's print differs from the fonts, which also helps the characters that it has not yet shown."""
     whitening = recognizer.steps[-1] if recognizer.steps else None
     if not isinstance(whitening, Whitening) or not isinstance(recognizer.model, BWS):
@@ -74,7 +102,7 @@ def _adapt_to_print(recognizer: Recognizer, samples: Samples) -> None:
     whitening.adapt(plain[sound], wanted[sound])
 
 
-def _are_doubted(recognizer: Recognizer, samples: Samples) -> bool:
+def _are_doubted(recognizer: "Recognizer", samples: Samples) -> bool:
     """Whether the judges take many of the samples for impostors."""
     fits = torch.cat([recognizer.assess(chunk).fit for chunk in samples.inputs.split(recognizer.chunk_size)])
     return bool((fits < 0).float().mean() > _DOUBTED)

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from charrec.data.samples import Samples
-from charrec.training.evaluation import Evaluation
+from charrec.evaluation import Evaluation
 from charrec.training.noise import PixelNoise
 
 

@@ -2,19 +2,28 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
-from charrec.recognizer import Recognizer
+
+if TYPE_CHECKING:
+    from charrec.recognizer import Recognizer
 
 _THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)
 
 
-@dataclass(frozen=True)
+class Answer(NamedTuple):
+    path: str  # the sample's file, its place in one, or its font
+    label: str
+    text: str | None  # None: rejected
+    confidence: float
+
+
+@dataclass(frozen=True, repr=False)
 class Evaluation:
     """Each sample's outcome, as host tensors `[N]`. A rejection is an error."""
 
@@ -33,13 +42,22 @@ class Evaluation:
     def accuracy(self) -> float:
         return _rate(self.correct)
 
+    def __repr__(self) -> str:
+        return f"Evaluation(accuracy={self.accuracy:.4f}, samples={len(self.samples)})"
+
+    def readings(self) -> list[str | None]:
+        return [self.labels[number] if number >= 0 else None for number in self.predicted.tolist()]
+
+    def answers(self) -> list[Answer]:
+        paths = map(self.samples.name, range(len(self.samples)))
+        return list(map(Answer, paths, self.samples.labels, self.readings(), self.confidences.tolist()))
+
     def unseen_labels(self) -> list[str]:
         return sorted(set(self.samples.labels) - set(self.labels))
 
     def confusions(self) -> list[tuple[str, str | None, int]]:
         """`(label, what it was read as, how often)` for every kind of error, commonest first."""
-        readings = [self.labels[number] if number >= 0 else None for number in self.predicted.tolist()]
-        errors = Counter(pair for pair in zip(self.samples.labels, readings, strict=True) if pair[0] != pair[1])
+        errors = Counter(pair for pair in zip(self.samples.labels, self.readings(), strict=True) if pair[0] != pair[1])
         return [(label, reading, count) for (label, reading), count in errors.most_common()]
 
     def rates(self, rows: list[int] | slice = slice(None)) -> dict[str, Any]:
@@ -77,7 +95,7 @@ class Evaluation:
 
 @torch.no_grad()
 def evaluate(
-    recognizer: Recognizer, samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
+    recognizer: "Recognizer", samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
 ) -> Evaluation:
     """Run the recogniser over `samples`. `steps` stands in for its feature steps, to test it under noise."""
     if samples.columns != recognizer.columns:

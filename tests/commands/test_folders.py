@@ -1,0 +1,137 @@
+"""No run is lost: folders in use, reruns, and resuming runs and sweeps."""
+
+import csv
+import json
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from charrec.cli import main
+from charrec.commands.overrides import CONF
+from charrec.training import experiment
+from charrec.training.runfolder import claimed, read_metrics
+
+QUICK = ["experiment=nearest", "trainer.checkpoint_seconds=0", "data.train=table.csv"]
+
+
+@pytest.fixture(autouse=True)
+def _a_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("charrec.commands.running._report", lambda *_: None)  # it is most of such a run's time
+    (tmp_path / "table.csv").write_text("".join(f"{'ab'[n % 2]},{n % 2 + n / 99},{n % 7}\n" for n in range(30)))
+
+
+def train(*arguments):
+    return main(["train", *map(str, arguments)])
+
+
+@contextmanager
+def interrupted(after=0):
+    """The run after so many others is stopped, with a checkpoint, just before it would save its model."""
+    calibrate, runs = experiment.calibrate, iter(range(after))
+
+    def stop(*arguments):
+        if next(runs, None) is None:
+            raise KeyboardInterrupt
+        return calibrate(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(experiment, "calibrate", stop)
+        yield
+
+
+def contents(folder):
+    files = [*folder.glob("*.*"), *folder.glob(".hydra/*")]
+    return {file.name: file.read_bytes() for file in files if file.is_file() and file.name != "checkpoint.pt"}
+
+
+def test_runs_of_the_same_second_have_folders_of_their_own(tmp_path):
+    assert train(*QUICK) == train(*QUICK) == train(*QUICK) == 0
+    names = [model.parent.name for model in tmp_path.glob("outputs/nearest/*/model.safetensors")]
+    assert [len(name.rpartition("_")[2]) for name in names] == [6] * 3  # microseconds
+
+
+@pytest.mark.parametrize("place", [["hydra.run.dir=busy"], ["-m", "hydra.sweep.dir=busy"]])
+def test_a_folder_in_use_is_refused_and_left_alone(place, tmp_path, capsys):
+    with claimed(tmp_path / "busy"):
+        assert train(*QUICK, *place) == 1
+        assert [file.name for file in (tmp_path / "busy").iterdir()] == [".lock"]
+    assert "busy: another run is using this folder" in capsys.readouterr().err
+    assert train(*QUICK, *place) == 0
+
+
+def test_a_rerun_keeps_the_earlier_run_whether_it_fails_stops_or_ends(tmp_path, capsys):
+    run = tmp_path / "run"
+    assert train(*QUICK, "hydra.run.dir=run") == 0
+    first = contents(run)
+    assert train(*QUICK, "data.test=absent", "hydra.run.dir=run") == train("--resume", run) == 1
+    assert contents(run) == first
+    with interrupted():
+        assert train(*QUICK, "seed=1", "hydra.run.dir=run") == 130
+    assert contents(run) == first
+    assert train("--resume", run) == 0
+    assert f"is now in {run / 'earlier' / '1'}" in capsys.readouterr().err
+    assert (contents(run / "earlier" / "1"), read_metrics(run)["settings"]["seed"]) == (first, 1)
+    assert train(*QUICK, "seed=2", "hydra.run.dir=run") == 0
+    assert (read_metrics(run / "earlier" / "2")["settings"]["seed"], (run / "rerun").exists()) == (1, False)
+
+
+def test_resuming_finds_the_users_configs_and_keeps_the_presets_that_it_began_with(tmp_path, capsys):
+    preset = tmp_path / "mine" / "model" / "few.yaml"
+    preset.parent.mkdir(parents=True)
+    preset.write_text("name: nearest\nmax_templates: 6")
+    with interrupted():
+        assert train(*QUICK, "model=few", "hydra.run.dir=run", "--config-dir", "mine") == 130
+    preset.write_text("name: nearest\nmax_templates: 8")
+    assert train("--resume", "run") == 0
+    assert "the presets of model have changed" in capsys.readouterr().err
+    assert read_metrics(tmp_path / "run")["method"] == {"templates_per_class": 3}
+
+
+def test_resuming_finds_a_copy_of_all_the_configs(tmp_path):
+    shutil.copytree(CONF, tmp_path / "copy")
+    (tmp_path / "copy" / "config.yaml").rename(tmp_path / "copy" / "main.yaml")
+    with interrupted():
+        assert train(*QUICK, "hydra.run.dir=run", "-cp", tmp_path / "copy", "-cn", "main") == 130
+    assert train("--resume", "run") == 0
+
+
+def test_a_stopped_sweep_is_counted_and_goes_on_as_a_whole(tmp_path, capsys):
+    sweep = tmp_path / "sweep (1)"
+    with interrupted(after=1):
+        assert train("-m", *QUICK, "model.epochs=1,2", "seed=range(2)", f"hydra.sweep.dir={sweep}") == 130
+    assert "to go on with the whole sweep" in capsys.readouterr().err
+    finished = contents(sweep / "0")
+    assert main(["summarize", str(sweep)]) == 0
+    printed = capsys.readouterr().out
+    assert ("3 of 4 jobs gave no result" in printed, printed.count("never started")) == (True, 2)
+    assert train("--resume", sweep, "seed=5") == 1
+    assert train("--resume", sweep, "device=cpu") == 0
+    assert "resuming after epoch" in capsys.readouterr().err
+    settings = [read_metrics(sweep / str(job))["settings"] for job in range(4)]
+    assert [(each["model"]["epochs"], each["seed"]) for each in settings] == [(1, 0), (1, 1), (2, 0), (2, 1)]
+    assert (contents(sweep / "0"), list(sweep.rglob("earlier"))) == (finished, [])
+
+
+def test_a_repeated_sweep_is_summarised_without_its_earlier_runs(tmp_path, capsys):
+    for _ in range(2):
+        assert train("-m", *QUICK, "seed=0,1", "hydra.sweep.dir=sweep") == 0
+    assert main(["summarize", "sweep"]) == 0
+    (row,) = csv.DictReader((tmp_path / "sweep" / "summary.csv").read_text("utf-8-sig").splitlines())
+    assert (row["runs"], len(list(tmp_path.glob("sweep/*/earlier/1/model.safetensors")))) == ("2", 2)
+
+
+def test_history_is_written_as_training_goes_and_is_whole_after_resuming(tmp_path):
+    def rows():
+        return list(csv.DictReader((tmp_path / "run" / "history.csv").read_text().splitlines()))
+
+    with interrupted():
+        assert train(*QUICK, "trainer.tensorboard=true", "hydra.run.dir=run") == 130
+    assert [row["stage"] for row in rows()] == ["whitening", *["templates"] * 3]
+    assert train("--resume", "run") == 0
+    history = read_metrics(tmp_path / "run")["history"][1:]
+    assert [json.loads(row["movement"]) for row in rows()[1:]] == [row["movement"] for row in history]
+    events = EventAccumulator(str(tmp_path / "run" / "tensorboard")).Reload().Scalars("templates/movement")
+    assert [(each.step, each.value) for each in events] == [(row["epoch"], row["movement"]) for row in history]
