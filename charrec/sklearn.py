@@ -1,0 +1,199 @@
+"""scikit-learn estimators, for pipelines, searches and cross-validation. They need the sklearn extra."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+
+import charrec
+from charrec.core.devices import resolve_device
+from charrec.data.text import compose
+from charrec.nn import ART1, SOM, complement_code
+
+try:
+    from sklearn.base import (
+        BaseEstimator,
+        ClassifierMixin,
+        ClassNamePrefixFeaturesOutMixin,
+        ClusterMixin,
+        TransformerMixin,
+    )
+    from sklearn.utils import check_random_state
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("charrec.sklearn needs scikit-learn 1.6 or later: pip install scikit-learn") from error
+
+__all__ = ["ART1Clusterer", "CharrecClassifier", "SOMTransformer"]
+
+_SEEDS = 2**31 - 1
+
+
+class CharrecClassifier(ClassifierMixin, BaseEstimator):
+    """Any experiment, trained by `charrec.fit` with these `overrides`. After `fit`, it is in `recognizer_`.
+
+    X is rows of features `[N, D]`, or pictures `[N, H, W]` with or without channels. With `image_shape`, each row
+    is a flattened picture of that shape.
+    """
+
+    def __init__(
+        self,
+        experiment: str = "nearest",
+        overrides: Sequence[str] = (),
+        image_shape: tuple[int, ...] | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.experiment, self.overrides = experiment, overrides
+        self.image_shape, self.random_state = image_shape, random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        samples, labels = validate_data(self, X, y, allow_nd=True)
+        check_classification_targets(labels)
+        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        # The labels' own text, since the judge of fit must not take a known character for an impostor.
+        self._texts = [compose(str(label)) or "(empty)" for label in self.classes_.tolist()]
+        overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides
+        self.recognizer_ = charrec.fit(
+            self._shaped(samples),
+            [self._texts[number] for number in numbers],
+            experiment=self.experiment,
+            overrides=[f"seed={_seed(self.random_state)}", *overrides],
+        )
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
+        """Given that each sample is of one of the classes. A blank or rejected one is equally likely to be any."""
+        check_is_fitted(self)
+        samples = self._shaped(validate_data(self, X, allow_nd=True, reset=False))
+        columns = {text: column for column, text in enumerate(self._texts)}
+        chances = np.zeros((len(samples), len(columns)))
+        for row, result in zip(chances, self.recognizer_.predict(samples, top=len(columns)), strict=True):
+            if result.error:
+                raise charrec.CharrecError(result.error)
+            row[[columns[each.text] for each in result.candidates]] = [each.confidence for each in result.candidates]
+        chances += np.finfo(chances.dtype).tiny
+        return chances / chances.sum(1, keepdims=True)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self.predict_proba(X).argmax(1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _shaped(self, samples: NDArray[Any]) -> Any:
+        samples = samples if self.image_shape is None else samples.reshape(len(samples), *self.image_shape)
+        return samples if samples.ndim == 2 else list(samples)
+
+
+class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """A batch-trained `charrec.nn.SOM`, in `som_`. As `KMeans` does, it transforms to the distances to its units."""
+
+    def __init__(
+        self,
+        rows: int = 10,
+        columns: int = 10,
+        *,
+        epochs: int = 10,
+        radius: float | tuple[float, float] | None = None,
+        topology: Any = "rectangular",
+        toroidal: bool = False,
+        neighborhood: Any = "gaussian",
+        start: Any = "pca",
+        distance: Any = "euclidean",
+        missing: bool = False,
+        device: str = "cpu",
+        random_state: Any = 0,
+    ) -> None:
+        self.rows, self.columns, self.epochs, self.radius = rows, columns, epochs, radius
+        self.topology, self.toroidal, self.neighborhood, self.start = topology, toroidal, neighborhood, start
+        self.distance, self.missing, self.device, self.random_state = distance, missing, device, random_state
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        samples = self._checked(X, reset=True)
+        options = {key: getattr(self, key) for key in ("topology", "toroidal", "neighborhood", "start", "distance")}
+        som = SOM(
+            self.rows, self.columns, samples.shape[1], missing=self.missing, seed=_seed(self.random_state), **options
+        )
+        # Units may differ by less than float32's rounding, and a sample's winner must not depend on its batch.
+        self.som_ = som.to(resolve_device(self.device)).fit(samples, self.epochs, self.radius).cpu().double()
+        self.cluster_centers_, self.labels_ = self.som_.weights.numpy(force=True), self.predict(X)
+        self._n_features_out = self.rows * self.columns
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int64]:
+        """The best-matching units."""
+        samples = self._checked(X)
+        return self.som_.winner(samples).numpy(force=True)
+
+    def transform(self, X: ArrayLike) -> NDArray[np.float64]:
+        samples = self._checked(X)
+        return self.som_.distances(samples).numpy(force=True)
+
+    def score(self, X: ArrayLike, y: object = None) -> float:
+        """Minus the quantisation error."""
+        samples = self._checked(X)
+        return -self.som_.quantization_error(samples)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing
+        return tags
+
+    def _checked(self, X: ArrayLike, reset: bool = False) -> NDArray[np.float32]:
+        if not reset:
+            check_is_fitted(self)
+        finite = "allow-nan" if self.missing else True
+        return validate_data(self, X, dtype=np.float32, ensure_all_finite=finite, reset=reset)
+
+
+class ART1Clusterer(ClusterMixin, BaseEstimator):
+    """A `charrec.nn.ART1`, in `art_`. A sample that fits no category is predicted as -1.
+
+    A feature that is not binary in the training data becomes `levels` bits, by thresholds evenly spaced over its range.
+    """
+
+    def __init__(
+        self,
+        vigilance: float = 0.6,
+        *,
+        alpha: float = 1.0,
+        levels: int = 16,
+        complement: bool = True,
+        epochs: int = 100,
+    ) -> None:
+        self.vigilance, self.alpha, self.epochs = vigilance, alpha, epochs
+        self.levels, self.complement = levels, complement
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        samples = validate_data(self, X, dtype=np.float64)
+        spacing = (np.arange(self.levels) + 0.5) / self.levels
+        self.thresholds_ = [
+            np.array([0.5]) if np.isin(column, (0, 1)).all() else column.min() + np.ptp(column) * spacing
+            for column in samples.T
+        ]
+        patterns = self._bits(samples)
+        self.art_ = ART1(patterns.shape[1], self.vigilance, alpha=self.alpha).fit(patterns, epochs=self.epochs)
+        # Learning may leave a category without samples, and scikit-learn numbers clusters without gaps.
+        won = self.art_.predict(patterns).unique()
+        self.art_.templates, self.art_.labels = (
+            each[won[won >= 0]] for each in (self.art_.templates, self.art_.labels)
+        )
+        self.labels_ = self.art_.predict(patterns).numpy()
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int64]:
+        check_is_fitted(self)
+        return self.art_.predict(self._bits(validate_data(self, X, dtype=np.float64, reset=False))).numpy()
+
+    def _bits(self, samples: NDArray[np.float64]) -> torch.Tensor:
+        bits = np.hstack([column[:, None] > each for column, each in zip(samples.T, self.thresholds_, strict=True)])
+        return complement_code(bits) if self.complement else torch.from_numpy(bits)
+
+
+def _seed(random_state: Any) -> int:
+    return int(random_state if isinstance(random_state, int) else check_random_state(random_state).randint(_SEEDS))

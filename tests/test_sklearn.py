@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from sklearn.datasets import load_digits, load_iris
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from charrec.sklearn import ART1Clusterer, CharrecClassifier, SOMTransformer
+
+
+@pytest.mark.parametrize(
+    "estimator", [CharrecClassifier(), SOMTransformer(), SOMTransformer(missing=True), ART1Clusterer()], ids=repr
+)
+def test_it_passes_scikit_learns_own_checks(estimator):
+    results = check_estimator(estimator, on_fail=None, on_skip=None)
+    assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
+    assert len(results) > 30
+
+
+def test_a_pipeline_is_searched():
+    grid = {"somtransformer__rows": [1, 4], "charrecclassifier__overrides": [["model.max_templates=3"], []]}
+    search = GridSearchCV(
+        make_pipeline(SOMTransformer(columns=1), CharrecClassifier()), grid, cv=2, error_score="raise"
+    )
+    search.fit(*load_iris(return_X_y=True))
+    assert (search.best_params_["somtransformer__rows"], search.best_score_ > 0.9) == (4, True)
+
+
+def test_flattened_pictures_are_read_as_pictures():
+    rows, labels = load_digits(n_class=3, return_X_y=True)
+    rows, signs = np.kron(rows.reshape(-1, 8, 8), np.full((3, 3), 15)).reshape(len(rows), -1), labels - 1
+    classifier = CharrecClassifier(overrides=["fit.samples=0", "distortion.copies=2"], image_shape=(24, 24))
+    assert classifier.fit(rows[:60], signs[:60]).score(rows[60:120], signs[60:120]) > 0.9
+    assert classifier.recognizer_.columns is None
