@@ -7,8 +7,11 @@ import string
 from collections.abc import Callable
 from difflib import get_close_matches
 
+import regex
+
 from charrec.core.paths import user_path
 from charrec.data.charlists import parse_list
+from charrec.data.clusters import is_character, split_characters
 from charrec.data.files import File
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
@@ -49,6 +52,7 @@ NAMED_SETS: dict[str, Callable[[], str]] = {
 _SETS = f"the sets are {', '.join(NAMED_SETS)}"
 _AS_CHARACTERS = "to mean these very characters, put spaces between them"
 _PATH_LIKE = re.compile(r"[^ ]\.(txt|csv|tsv|lst|list|text|dat|json|xlsx)$|^(~|\.{0,2})/\w{2,}", re.I)
+_PILE_OF_MARKS = regex.compile(r"\p{M}{5}")  # more than a syllable has: an alphabet's marks, run together
 
 
 def resolve_characters(description: str, encoding: str | None = None) -> list[str]:
@@ -61,10 +65,11 @@ def resolve_characters(description: str, encoding: str | None = None) -> list[st
         for part in parts:
             _refuse_misspelt_set(part)
         parts = [description]
-    text = "".join(_resolve(part, encoding) for part in parts)
-    characters = [character for character in text if not character.isspace()]
+    characters = [character for part in parts for character in _resolve(part, encoding)]
     if not characters or not description:
         raise CharrecError(f"{description!r} holds no characters")
+    if piles := list(filter(_PILE_OF_MARKS.search, characters)):
+        log.warning("%r was read as one character; if its marks are classes, put spaces between them", piles[0])
     return list(dict.fromkeys(characters))
 
 
@@ -72,9 +77,9 @@ def _is_file(part: str) -> bool:
     return os.path.isfile(user_path(part))  # noqa: PTH113 (pathlib raises for a long literal)
 
 
-def _resolve(part: str, encoding: str | None) -> str:
+def _resolve(part: str, encoding: str | None) -> list[str]:
     if part in NAMED_SETS:
-        return NAMED_SETS[part]()
+        return list(NAMED_SETS[part]())
     if _is_file(part):
         file = File.at(user_path(part))
         text = file.text(encoding)
@@ -87,7 +92,8 @@ def _resolve(part: str, encoding: str | None) -> str:
     if word and list(word[1]) != sorted(word[1]):
         log.warning("%r is not a named set, so its letters are the characters; %s", part, _SETS)
     text = compose(part)
-    return text[::2] if re.fullmatch(r"[^,](,[^,]){2,}", text) else text
+    cells = text.split(",")
+    return split_characters(" ".join(cells) if len(cells) > 2 and all(map(is_character, cells)) else text)
 
 
 def _refuse_misspelt_set(part: str) -> None:

@@ -41,7 +41,7 @@ _UNSEEN = 0.5  # line heights that every kind is taken to have in a line, at lea
 @cache
 def kind_of(label: str) -> Kind:
     first = label[:1] or " "
-    if "가" <= first <= "힣":
+    if "가" <= first <= "힣" or unicodedata.name(first, "").startswith("HANGUL CHOSEONG"):  # as old syllables begin
         return Kind.HANGUL
     if label == ".":
         return Kind.POINT
@@ -58,7 +58,7 @@ def is_rare(label: str, kind: Kind) -> bool:
         return label not in _COMMON_MARKS
     if kind == Kind.HAN and label[0] >= "\u3400":
         return not b"\xb0" <= label.encode("gb2312", "ignore") < b"\xd8"
-    return kind == Kind.HANGUL and len(label.encode("euc_kr", "ignore")) != 2
+    return kind == Kind.HANGUL and (len(label) > 1 or len(label.encode("euc_kr", "ignore")) != 2)
 
 
 def script_costs(kinds: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import regex
 import torch
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -27,6 +28,7 @@ Glyphs = Callable[[], Patch]  # gives a random character of the set, cropped to 
 
 _SYMBOLS = string.punctuation + "§©±×÷£¥€" + 3 * "★☆●■□▲△▼◆♥✓←↑→↓※"  # few faces have the shapes
 _STRIDES = {"gb2312": 23, "hangul": 97}  # to take a few hundred of each
+_SELECTORS = regex.compile(r"\p{Variation_Selector}")
 _SIZE = 48  # pixels to the em
 
 
@@ -41,7 +43,8 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> tup
     def glyph() -> Patch:
         return _cropped(own[random.integers(len(own))])
 
-    pools = [pool.select([row for row, text in enumerate(pool.labels) if text not in labels]) for pool in _strangers()]
+    known = {_SELECTORS.sub("", label) for label in labels}  # a variant may look just like its plain character
+    pools = [pool.select([row for row, text in enumerate(pool.labels) if text not in known]) for pool in _strangers()]
     kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools * 2 if len(pool)]
     kinds += [_word, _scribble, _blots] * 3 + [_inside_out, _boxed] * 2
     kinds += [_scribble, _crowded, _ruling, _fragment]

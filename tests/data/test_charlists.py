@@ -5,7 +5,7 @@ from charrec.errors import CharrecError
 
 
 def characters(text):
-    return "".join(parse_list(text, "list").split())
+    return "".join(parse_list(text, "list"))
 
 
 @pytest.mark.parametrize(
@@ -64,8 +64,38 @@ def test_a_possible_title_over_running_text_is_pointed_out(caplog):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("一\n二\n三\nTotal: 3", "line 4 is ambiguous"), ("1,国,國\n2,学,學", "column of characters is ambiguous")],
+    [
+        ("一\n二\n三\nTotal: 3", "line 4 is ambiguous"),
+        ("一\n二\n三四\n五", "line 3 is ambiguous"),
+        ("1,国,國\n2,学,學", "column of characters is ambiguous"),
+    ],
 )
 def test_ambiguities_are_named(text, message):
     with pytest.raises(CharrecError, match=message):
         parse_list(text, "list")
+
+
+ENTRIES = ["กา", "ก", "ที่", "เก", "น้ำ", "ิ", "कि", "क्ष", "क्\u200cष", "क्\u200d", "ಕ್ಷ", "x\u0304", "葛\U000e0100", "ᄒᆞᆫ"]
+
+
+@pytest.mark.parametrize(
+    "layout", ["{entry}\n", "{entry} ", "{entry},", '"{entry}";', "{rank}. {entry}\n", "{entry}\t{rank}\n"]
+)
+def test_entries_of_several_code_points_stay_whole(layout, caplog):
+    text = "".join(layout.format(rank=rank, entry=entry) for rank, entry in enumerate(ENTRIES, 1))
+    assert parse_list(text, "list") == ENTRIES
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("entries", [["a", "b", "ch", "d"], ["き", "く", "きゃ"], ["กร", "กล", "ปลา"]])
+def test_a_few_letters_on_a_line_stay_whole_aloud(entries, caplog):
+    assert parse_list("\n".join(entries), "list") == entries
+    assert "is one class" in caplog.text
+    assert entries[2] in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("กขค\nงจฉ\nชซ", "ก ข ค ง จ ฉ ช ซ"), ("ᄀ\nᅡ\nᆨ", "ᄀ ᅡ ᆨ"), ("किकी\nक्षत्र", "कि की क्ष त्र")]
+)
+def test_lines_are_split_into_clusters_and_never_joined(text, expected):
+    assert parse_list(text, "list") == expected.split()

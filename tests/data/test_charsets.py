@@ -76,3 +76,31 @@ def test_a_file_of_any_name_joins_a_set(tmp_path):
     assert resolve_characters(str(write(tmp_path / "a+b", "가\n나"))) == ["가", "나"]
     path = write(tmp_path / "list", "가\n나".encode("cp949"))
     assert "".join(resolve_characters(f"digits+{path}", "cp949")) == "0123456789가나"
+
+
+@pytest.mark.parametrize(
+    ("description", "expected"),
+    [
+        ("กี่กาx\u0304", "กี่ ก า x\u0304"),
+        ("กา", "กา"),
+        ("กา กิ ิ", "กา กิ ิ"),
+        ("กา,कि,\u0301", "กา कि \u0301"),
+        ("葛葛\U000e0100", "葛 葛\U000e0100"),
+        ("ᄒᆞᆫᄀᆞᆯ", "ᄒᆞᆫ ᄀᆞᆯ"),
+        ("ᄀᄁᄂ", "ᄀ ᄁ ᄂ"),
+        ("\u0300\u0301", "\u0300 \u0301"),
+        ("digits+\u0301", "0 1 2 3 4 5 6 7 8 9 \u0301"),
+    ],
+)
+def test_a_literal_is_split_into_clusters(description, expected):
+    assert resolve_characters(description) == expected.split()
+
+
+def test_a_file_keeps_the_joiners_in_its_entries(tmp_path):
+    entries = ["क्ष", "क्\u200dष", "क्\u200cष"]
+    assert resolve_characters(str(write(tmp_path / "list", "\u200b\n".join(entries)))) == entries
+
+
+def test_marks_run_together_after_a_letter_are_pointed_out(caplog):
+    assert resolve_characters("सहािीुू") == ["स", "हािीुू"]
+    assert "put spaces between them" in caplog.text

@@ -25,7 +25,7 @@ _PIXELS_PER_CHUNK = 2**20
 
 def draw_glyphs(face: Face, characters: Sequence[str], size: int) -> Samples:
     """Those of `characters` that the face really has, at `size` pixels to the em."""
-    present = [character for character in characters if character in face.characters]
+    present = face.covered(characters)
     if not present:
         return Samples(torch.zeros(0, CANVAS, CANVAS, dtype=torch.uint8), [])
     step = min(256, max(1, _PIXELS_PER_CHUNK // size**2))
@@ -43,16 +43,18 @@ def resemblance(canvases: Tensor, others: Tensor) -> Tensor:
 
 
 def _draw(face: Face, font: ImageFont.FreeTypeFont, characters: list[str]) -> Samples:
-    bitmaps, corners = _bitmaps(font, [*characters, _UNMAPPED])
+    bitmaps, corners, advances = _bitmaps(face, font, [*characters, _UNMAPPED])
     canvases = _centred(bitmaps)
     inked = (canvases.flatten(1).amax(1) > 0).tolist()
     suspect = (resemblance(canvases, canvases[-1:]) > _RESEMBLANCE).tolist()
+    parts = {part for character in characters if len(character) > 1 for part in character} & face.characters
+    boxed = {part for part in parts if _is_missing_glyph(face, part)}
     rows = [
         row
         for row, character in enumerate(characters)
-        if inked[row] and not (suspect[row] and _is_missing_glyph(face, character))
+        if inked[row] and boxed.isdisjoint(character) and not (suspect[row] and _is_missing_glyph(face, character))
     ]
-    placements = _placements(bitmaps[:-1], corners[:-1], np.array([font.getlength(each) for each in characters]))
+    placements = _placements(bitmaps[:-1], corners[:-1], advances[:-1])
     return Samples(canvases[:-1], characters, placements=placements / font.size).select(rows)
 
 
@@ -70,7 +72,7 @@ def _centred(bitmaps: NDArray[np.uint8]) -> Tensor:
 
 def _is_missing_glyph(face: Face, character: str) -> bool:
     """Look again, so large that hinting hardly matters and 口 differs from the box."""
-    bitmaps = _bitmaps(face.at(_DETAILED_SIZE), [character, _UNMAPPED])[0] > 127
+    bitmaps = _bitmaps(face, face.at(_DETAILED_SIZE), [character, _UNMAPPED])[0] > 127
     sides = np.stack([bitmaps.max(1).sum(1), bitmaps.max(2).sum(1)])
     if character in _REAL_BOXES or np.ptp(sides, axis=1).max() > 2:
         return False
@@ -78,13 +80,28 @@ def _is_missing_glyph(face: Face, character: str) -> bool:
     return bool((glyph - box).abs().sum() < 0.2 * box.sum())
 
 
-def _bitmaps(font: ImageFont.FreeTypeFont, characters: Sequence[str]) -> tuple[NDArray[np.uint8], NDArray[np.intp]]:
-    """`[N, H, W]`, each glyph at the top left; and that corner's x and y `[N, 2]` from the glyph's origin."""
-    masks, corners = zip(*(font.getmask2(character, "L", anchor="ls") for character in characters), strict=True)
+def _bitmaps(
+    face: Face, font: ImageFont.FreeTypeFont, characters: Sequence[str]
+) -> tuple[NDArray[np.uint8], NDArray[np.intp], NDArray[np.float64]]:
+    """`[N, H, W]`, each glyph at the top left; that corner's x and y `[N, 2]` from its origin; and advances `[N]`."""
+    shaper = face.shaper(font.size) if any(len(each) > 1 for each in characters) else None
+    glyphs = []
+    for character in characters:
+        if shaper and len(character) > 1:
+            left, top, right, bottom = shaper.box(character)
+            _check_size(right - left, bottom - top, font.size)
+            glyphs.append((shaper.mask(character).im, (left, top), shaper.advance(character)))
+        else:
+            glyphs.append((*font.getmask2(character, "L", anchor="ls"), font.getlength(character)))
+    masks, corners, advances = zip(*glyphs, strict=True)
     width, height = (max(1, *(mask.size[axis] for mask in masks)) for axis in (0, 1))
-    if max(width, height) > _MAX_EMS * font.size:
-        raise CharrecError(f"a damaged font: a glyph of {width}×{height} pixels at {font.size} px")
+    _check_size(width, height, font.size)
     page = Image.new("L", (width, height * len(masks)))
     for row, mask in enumerate(masks):
         page.im.paste(mask, (0, row * height, mask.size[0], row * height + mask.size[1]))
-    return np.array(page).reshape(len(masks), height, width), np.array(corners)
+    return np.array(page).reshape(len(masks), height, width), np.array(corners), np.array(advances)
+
+
+def _check_size(width: int, height: int, size: float) -> None:
+    if max(width, height) > _MAX_EMS * size:
+        raise CharrecError(f"a damaged font: a glyph of {width}×{height} pixels at {size} px")

@@ -8,6 +8,8 @@ from typing import Self
 from fontTools.ttLib import TTFont
 from PIL import ImageFont
 
+from charrec.data.clusters import may_be_character
+from charrec.data.fonts.shaping import Shaper
 from charrec.errors import CharrecError
 
 SUFFIXES = (".ttf", ".otf", ".ttc", ".otc", ".otb")
@@ -19,7 +21,7 @@ _OUTLINE_TABLES = ("glyf", "CFF ", "CFF2")
 class Face:
     path: Path
     number: int
-    characters: frozenset[str] = field(repr=False)  # those that its character map lists
+    characters: frozenset[str] = field(repr=False)  # the code points that its character map lists
     strikes: tuple[int, ...]  # the only sizes of a font without outlines; empty for any other
     ranges: Mapping[str, tuple[float, float]]  # of a variable font's axes, such as `wght`
     axes: Mapping[str, float]  # the place on each of them
@@ -31,6 +33,15 @@ class Face:
         if self.axes:
             font.set_variation_by_axes(list(self.axes.values()))
         return font
+
+    def shaper(self, size: float) -> Shaper:
+        return Shaper(self.path, self.number, self.axes, size)
+
+    def covered(self, characters: Sequence[str]) -> list[str]:
+        """Those of `characters` that it has glyphs for. Only outlines can be shaped, and a word is no character."""
+        longer = [each for each in characters if len(each) > 1 and may_be_character(each) and not self.strikes]
+        shaped = set(filter(self.shaper(1).has, longer)) if longer else set()
+        return [each for each in characters if each in self.characters or each in shaped]
 
     def varied(self, **axes: float) -> Self:
         """This face moved as near to `axes` as it goes."""

@@ -47,7 +47,7 @@ def _covering(characters: tuple[str, ...]) -> Iterator[Face]:
     for path in font_files():
         with suppress(CharrecError, OSError):  # nobody asked for this font by name
             face = open_face(path)
-            if len(face.characters.intersection(characters)) < _COVERAGE * len(characters):
+            if len(face.covered(characters)) < _COVERAGE * len(characters):
                 continue
             drawn = draw_glyphs(face.varied(wght=400), reference.labels or probes, 32)
             known = reference.inputs[drawn.targets(reference.labels)] if len(reference) else drawn.inputs

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from charrec.core.paths import user_path
+from charrec.data.clusters import is_character
 from charrec.data.files import is_image, walk
 from charrec.data.fonts.drawing import draw_glyphs
 from charrec.data.fonts.faces import SUFFIXES, Face, open_face
@@ -56,6 +57,7 @@ def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], kn
 
 def render_packaged(characters: Sequence[str], size: int) -> Samples:
     """Whichever of `characters` the packaged fonts have, perhaps none, without a word about the rest."""
+    characters = list(filter(is_character, characters))  # a label such as "ten" may only be a name
     parts = [_render_latin(characters, [size])]
     for paths in NOTO.values():
         remaining = list(characters)

@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Sequence
 
+import regex
 import torch
 
+from charrec.data.clusters import split_clusters
 from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend, fetch
 from charrec.data.samples import Part, Samples
@@ -18,6 +20,9 @@ log = logging.getLogger(__name__)
 
 _ENDING = ".gt.txt"
 _STAGES = (".bin", ".nrm")  # which Tesseract's and kraken's tools put before an image's suffix
+# A joiner that ends a cluster only says how it meets the next, unless it follows a virama and so chooses a form.
+_LOOSE_JOINERS = regex.compile(r"(?<![\p{M}\u200c\u200d])[\u200c\u200d]+$")
+_VISIBLE = regex.compile(r"[^\p{C}\p{Z}\p{Variation_Selector}]")
 
 
 def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -> list[tuple[File, File | None]]:
@@ -65,7 +70,7 @@ def _characters(image: File, text: File | None, encoding: str | None) -> list[st
     if text is None:
         raise CharrecError(f"{image}: has no {_ENDING} beside it")
     lines = [
-        [each for each in line if each.isprintable() and not each.isspace()]
+        [_LOOSE_JOINERS.sub("", each) for each in split_clusters(line) if _VISIBLE.match(each)]
         for line in compose(text.text(encoding)).splitlines()
     ]
     lines = [line for line in lines if line]

@@ -1,7 +1,9 @@
 """Sheets as a source of data: each scan has its text in the `.txt` of the same name beside it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
+from charrec.data.clusters import is_character, split_clusters
 from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend, fetch
 from charrec.data.pictures import Picture
@@ -38,28 +40,28 @@ def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: st
 def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
     """The written boxes of a sheet, labelled by `text`, which also tells the size of the grid.
 
-    `text` has a line for each row and a character for each box. An empty box is a space, and may be left off the
-    end of any line but the longest. If there are tabs, they separate the boxes, whose labels may then be longer.
+    `text` has a line for each row and a grapheme cluster for each box. An empty box is a space, and may be left off
+    the end of any line but the longest. If there are tabs, they separate the boxes, whose labels may then be longer.
     """
     labels = _parse(text)
     if not any(map(any, labels)):
         raise CharrecError(f"{path}: the sheet's text is empty")
-    columns = max(map(len, labels))
     grey = to_grey(path)
     with naming(path):
-        try:
-            boxes = cut_sheet(grey, len(labels), columns)
-        except CharrecError as error:
-            longest = [len(row) for row in labels].index(columns) + 1
-            raise CharrecError(
-                f"{error}. The text has {len(labels)} rows, and row {longest}, the longest, has {columns} boxes "
-                "(a space counts as an empty box)"
-            ) from error
+        labels, boxes = _cut(grey, labels)
+        columns = len(boxes) // len(labels)
         for number, row in enumerate(labels):
             _check_row(number, row + [""] * (columns - len(row)), boxes[number * columns : (number + 1) * columns])
     return list(
         zip((label for row in labels for label in row if label), (box for box in boxes if box is not None), strict=True)
     )
+
+
+def needs_tabs(labels: Iterable[str]) -> bool:
+    """Whether a row of these labels, run together, might not split into them again."""
+    # A mark or a conjoining jamo would fuse with the syllable 가, and a half-finished conjunct with itself.
+    rows = (["가", label, label, "가"] for label in labels)
+    return any(split_clusters("".join(row)) != row for row in rows)
 
 
 def format_row(labels: Sequence[str], tabs: bool) -> str:
@@ -69,7 +71,26 @@ def format_row(labels: Sequence[str], tabs: bool) -> str:
 
 def _parse(text: str) -> list[list[str]]:
     lines = compose(text).strip("\r\n").splitlines()
-    return [[label.strip() for label in (line.split("\t") if "\t" in text else line)] for line in lines]
+    rows = (line.split("\t") if "\t" in text else split_clusters(line) for line in lines)
+    return [[label.strip() for label in row] for row in rows]
+
+
+def _cut(grey: Grey, labels: list[list[str]]) -> tuple[list[list[str]], Sequence[Grey | None]]:
+    """The labels as the grid has them, and its boxes."""
+    columns = max(map(len, labels))
+    try:
+        return labels, cut_sheet(grey, len(labels), columns)
+    except CharrecError as error:
+        # A single column has no tab to show that กา is one label.
+        whole = ["".join(row) for row in labels]
+        if any(sum(map(bool, row)) > 1 for row in labels) and all(map(is_character, filter(None, whole))):
+            with suppress(CharrecError):
+                return [[label] for label in whole], cut_sheet(grey, len(labels), 1)
+        longest = [len(row) for row in labels].index(columns) + 1
+        raise CharrecError(
+            f"{error}. The text has {len(labels)} rows, and row {longest}, the longest, has {columns} boxes "
+            "(a space counts as an empty box)"
+        ) from error
 
 
 def _check_row(number: int, labels: Sequence[str], boxes: Sequence[Grey | None]) -> None:

@@ -64,3 +64,8 @@ def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate,
     own = range(len(unshown)), [before.labels.index(text) for text in HANZI[36:]]
     assert -after(unshown)[own].mean() < 0.9 * -before(unshown)[own].mean()
     assert after.read(line(HANZI[36:]), line=True)[0].text == HANZI[36:]
+
+
+def test_the_text_of_a_line_is_cut_into_clusters(tmp_path):
+    corrected(tmp_path, "a", "天地玄黄", "\u200d天\U000e0100地\u200cक्\u200d黄")
+    assert read(tmp_path).labels == ["天\U000e0100", "地", "क्\u200d", "黄"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from charrec import CharrecError
-from charrec.data.formats.sheets import read_labelled_sheet
+from charrec.data.formats.sheets import format_row, needs_tabs, read_labelled_sheet
 from tests.data.writers import read, refusal, write, zipped
 from tests.drawing import encoded, in_memory, likeness, sheet, to_canvases
 from tests.support import glyph
@@ -50,6 +50,8 @@ def test_later_pages_are_not_dropped_silently(tmp_path):
         ("永 大\n人十\n", "永大人十"),
         ("\r\n永\u3000大\r\n人十 \r\n\r\n", "永大人十"),
         ("007\t\tNA\n\u1100\u1161\tten", ["007", "NA", "가", "ten"]),
+        ("กี่ क्ष\nx\u0304葛\U000e0100", ["กี่", "क्ष", "x\u0304", "葛\U000e0100"]),
+        ("a \u0301\nกา", ["a", "\u0301", "ก", "า"]),
     ],
 )
 def test_a_sheet_with_its_text_is_data(text, labels):
@@ -72,3 +74,28 @@ def test_a_sheet_with_its_text_is_data(text, labels):
 def test_a_mismatch_names_the_row(text, cause):
     with pytest.raises(CharrecError, match=f"^sheet.png: .*{cause}"):
         read_labelled_sheet(in_memory(sheet(["永 大", "人十 "])), text)
+
+
+@pytest.mark.parametrize(
+    ("label", "tabs"),
+    [
+        ("永", False),
+        ("กี่", False),
+        ("क्ष", False),
+        ("10", True),
+        ("กา", True),
+        ("\u0301", True),
+        ("क्", True),
+        ("ᄀ", True),
+    ],
+)
+def test_a_printed_row_reads_back(scan, label, tabs, tmp_path):
+    rows = [[label, "", label], [label, label, "ष"]]
+    assert needs_tabs([label, "ष"]) == tabs
+    write(tmp_path / "a.txt", "\n".join(format_row(row, tabs) for row in rows))
+    assert read(write(tmp_path / "a.png", scan)).labels == [label] * 4 + ["ष"]
+
+
+def test_a_single_column_keeps_its_syllables_whole():
+    found = read_labelled_sheet(in_memory(sheet(["永", "大", "人"])), "กา\nก\nเก")
+    assert [label for label, _ in found] == ["กา", "ก", "เก"]

@@ -1,0 +1,70 @@
+"""Drawing a character of several code points, whose glyphs the font must choose, join, reorder and stack.
+
+Pillow shapes text only where the system has FriBiDi. HarfBuzz's wheel needs nothing, so all machines draw alike.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import regex
+import uharfbuzz as hb  # type: ignore[import-untyped]
+from PIL import Image
+
+# Without U+FE0E and U+FE0F, which ask for text or emoji style and not for another form.
+_VARIANT = regex.compile(r"(.)([\ufe00-\ufe0d\U000e0100-\U000e01ef])")
+_SUBPIXELS = 64
+
+
+class Shaper:
+    """One face at `size` pixels to the em."""
+
+    def __init__(self, path: Path, number: int, axes: Mapping[str, float], size: float) -> None:
+        self.font = hb.Font(hb.Face(path.read_bytes(), number))
+        self.font.scale = (round(size * _SUBPIXELS),) * 2
+        self.font.set_variations(dict(axes))
+
+    def has(self, text: str) -> bool:
+        """Whether the font has every part of `text`. Shaping alone would pass over a variant that it lacks."""
+        variants = (self.font.get_variation_glyph(ord(base), ord(mark)) for base, mark in _VARIANT.findall(text))
+        return all(variants) and all(glyph.codepoint for glyph in self._shaped(text).glyph_infos)
+
+    def advance(self, text: str) -> float:
+        return sum(place.x_advance for place in self._shaped(text).glyph_positions) / _SUBPIXELS
+
+    def box(self, text: str) -> tuple[int, int, int, int]:
+        """The ink's left, top, right and bottom in whole pixels, rightwards and downwards from the origin."""
+        corners = [
+            (x + ink.x_bearing + across, -(y + ink.y_bearing + down))
+            for glyph, x, y in self._placed(text)
+            if (ink := self.font.get_glyph_extents(glyph)) and ink.width
+            for across, down in ((0, 0), (ink.width, ink.height))
+        ]
+        xs, ys = zip(*corners or [(0, 0)], strict=True)
+        return min(xs) // _SUBPIXELS, min(ys) // _SUBPIXELS, max(xs) // _SUBPIXELS + 1, max(ys) // _SUBPIXELS + 1
+
+    def mask(self, text: str) -> Image.Image:
+        """The ink within `box`, light on black."""
+        left, top, right, bottom = self.box(text)
+        raster = hb.RasterDraw()
+        raster.extents = hb.RasterExtents(left, top, right - left, bottom - top, right - left)
+        for glyph, x, y in self._placed(text):
+            raster.transform = (1 / _SUBPIXELS, 0, 0, -1 / _SUBPIXELS, x / _SUBPIXELS, -y / _SUBPIXELS)
+            raster.draw_glyph(self.font, glyph)
+        return Image.frombytes("L", (right - left, bottom - top), raster.render().buffer)
+
+    def _placed(self, text: str) -> list[tuple[int, int, int]]:
+        """Each glyph's number, and its origin's x and y (upwards) in subpixels."""
+        shaped, pen, glyphs = self._shaped(text), 0, []
+        for glyph, place in zip(shaped.glyph_infos, shaped.glyph_positions, strict=True):
+            glyphs.append((glyph.codepoint, pen + place.x_offset, place.y_offset))
+            pen += place.x_advance
+        return glyphs
+
+    def _shaped(self, text: str) -> hb.Buffer:
+        buffer = hb.Buffer()
+        buffer.add_str(text)
+        buffer.language = "und"  # or the user's locale would choose the letterforms
+        buffer.guess_segment_properties()
+        buffer.flags = hb.BufferFlags.DO_NOT_INSERT_DOTTED_CIRCLE
+        hb.shape(self.font, buffer)
+        return buffer
