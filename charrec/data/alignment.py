@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
+from charrec.data.clusters import plain_form
 from charrec.data.fonts.sources import render_packaged
 from charrec.data.placements import BOTTOM, TOP, WIDTH, placement_table
 from charrec.errors import CharrecError
@@ -41,6 +42,7 @@ class Aligner:
     """For lines whose texts are made of `characters`."""
 
     def __init__(self, characters: Sequence[str]) -> None:
+        characters = list(dict.fromkeys(map(plain_form, characters)))
         self.numbers = {character: number for number, character in enumerate(characters)}
         glyphs = render_packaged(characters, 40)
         table = placement_table(glyphs, characters).numpy()
@@ -64,7 +66,7 @@ class Aligner:
         raise CharrecError(cause)
 
     def _align(self, lattice: Lattice, text: Sequence[str]) -> np.ndarray:
-        numbers = np.array([self.numbers[character] for character in text])
+        numbers = np.array([self.numbers[plain_form(character)] for character in text])
         if lattice.count > MOST_PIECES * (len(text) + 1):
             raise CharrecError("the picture has far more than its text")
         likeness = self._likeness(lattice, numbers)

@@ -15,6 +15,7 @@ _SYLLABLE = regex.compile(
 # Hanzi and Hangul are left out: two of those on a line are two characters that lack a line break.
 _LETTERS = regex.compile(r"[\w--[\p{Han}\p{Hangul}_]]+", regex.VERSION1)
 _MOST_LETTERS = 3
+_SELECTORS = regex.compile(r"\p{Variation_Selector}")
 
 
 def split_clusters(text: str) -> list[str]:
@@ -30,6 +31,11 @@ def is_character(text: str) -> bool:
 def may_be_character(text: str) -> bool:
     """Also true of a few letters, such as ch or きゃ, which only their place in a list can show to be one."""
     return is_character(text) or (bool(_LETTERS.fullmatch(text)) and len(split_clusters(text)) <= _MOST_LETTERS)
+
+
+def plain_form(character: str) -> str:
+    """Without its variation selector: a character that looks much the same, or just the same."""
+    return _SELECTORS.sub("", character)
 
 
 def split_characters(text: str) -> list[str]:

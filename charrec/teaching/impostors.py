@@ -9,7 +9,6 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import regex
 import torch
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from PIL import Image, ImageDraw
 from torch import Tensor
 
 from charrec.data.charsets import resolve_characters
+from charrec.data.clusters import plain_form
 from charrec.data.fonts.drawing import draw_glyphs
 from charrec.data.fonts.packaged import NOTO, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
@@ -28,7 +28,6 @@ Glyphs = Callable[[], Patch]  # gives a random character of the set, cropped to 
 
 _SYMBOLS = string.punctuation + "§©±×÷£¥€" + 3 * "★☆●■□▲△▼◆♥✓←↑→↓※"  # few faces have the shapes
 _STRIDES = {"gb2312": 23, "hangul": 97}  # to take a few hundred of each
-_SELECTORS = regex.compile(r"\p{Variation_Selector}")
 _SIZE = 48  # pixels to the em
 
 
@@ -43,7 +42,7 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> tup
     def glyph() -> Patch:
         return _cropped(own[random.integers(len(own))])
 
-    known = {_SELECTORS.sub("", label) for label in labels}  # a variant may look just like its plain character
+    known = set(map(plain_form, labels))
     pools = [pool.select([row for row, text in enumerate(pool.labels) if text not in known]) for pool in _strangers()]
     kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools * 2 if len(pool)]
     kinds += [_word, _scribble, _blots] * 3 + [_inside_out, _boxed] * 2

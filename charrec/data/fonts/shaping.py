@@ -12,6 +12,8 @@ from PIL import Image
 
 # Without U+FE0E and U+FE0F, which ask for text or emoji style and not for another form.
 _VARIANT = regex.compile(r"(.)([\ufe00-\ufe0d\U000e0100-\U000e01ef])")
+_ACCENT = regex.compile(r"(?!\p{Variation_Selector})\p{Mn}")
+_NEEDS_RULES = regex.compile(r"[\p{Mc}\p{InSC=Virama}\p{InSC=Invisible_Stacker}\p{GCB=L}\p{GCB=V}\p{GCB=T}]")
 _SUBPIXELS = 64
 
 
@@ -22,11 +24,16 @@ class Shaper:
         self.font = hb.Font(hb.Face(path.read_bytes(), number))
         self.font.scale = (round(size * _SUBPIXELS),) * 2
         self.font.set_variations(dict(axes))
+        tags = (tag for table in ("GSUB", "GPOS") for tag in self.font.face.get_table_script_tags(table))
+        self.scripts = set(map(hb.ot_tag_to_script, tags))
 
     def has(self, text: str) -> bool:
-        """Whether the font has every part of `text`. Shaping alone would pass over a variant that it lacks."""
+        """Whether the font has every part of `text`, and can put them together."""
+        shaped = self._shaped(text)
+        # Shaping silently passes over a variant that the font lacks.
         variants = (self.font.get_variation_glyph(ord(base), ord(mark)) for base, mark in _VARIANT.findall(text))
-        return all(variants) and all(glyph.codepoint for glyph in self._shaped(text).glyph_infos)
+        has_parts = all(variants) and all(glyph.codepoint for glyph in shaped.glyph_infos)
+        return has_parts and (shaped.script in self.scripts or self._overstrikes(text))
 
     def advance(self, text: str) -> float:
         return sum(place.x_advance for place in self._shaped(text).glyph_positions) / _SUBPIXELS
@@ -51,6 +58,11 @@ class Shaper:
             raster.transform = (1 / _SUBPIXELS, 0, 0, -1 / _SUBPIXELS, x / _SUBPIXELS, -y / _SUBPIXELS)
             raster.draw_glyph(self.font, glyph)
         return Image.frombytes("L", (right - left, bottom - top), raster.render().buffer)
+
+    def _overstrikes(self, text: str) -> bool:
+        """Without rules for a script, only accents that take no room come out right. Others are a code chart's."""
+        accents = filter(None, (self.font.get_nominal_glyph(ord(each)) for each in _ACCENT.findall(text)))
+        return not _NEEDS_RULES.search(text) and not any(map(self.font.get_glyph_h_advance, accents))
 
     def _placed(self, text: str) -> list[tuple[int, int, int]]:
         """Each glyph's number, and its origin's x and y (upwards) in subpixels."""

@@ -3,6 +3,7 @@ import torch
 from fontTools.feaLib.builder import addOpenTypeFeaturesFromString
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
+from fontTools.ttLib import TTFont
 
 from charrec.data.fonts.sources import render_font
 from charrec.data.splits import DataSettings, load_splits
@@ -24,7 +25,7 @@ GLYPHS = {
     "xmacron": ("C", [KA, (100, 400, 400, 500)]),
 }
 FEATURES = """
-languagesystem DFLT dflt; languagesystem dev2 dflt;
+languagesystem latn dflt; languagesystem dev2 dflt;
 markClass macron <anchor 150 0> @above;
 feature akhn { sub ka virama ssa by kssa; } akhn;
 feature mark { pos base x <anchor 250 400> mark @above; } mark;
@@ -69,7 +70,7 @@ def test_glyphs_are_joined_reordered_stacked_and_chosen(font, cluster, look):
 
 
 def test_a_non_joiner_keeps_a_conjunct_apart(font):
-    assert render_font(font, ["क्ष", "क्\u200cष"], [50]).placements[:, 2].tolist() == pytest.approx([0.2, 1.1])
+    assert render_font(font, ["क्ष", "क्\u200cष"], [50]).placements[:, 2].tolist() == pytest.approx([0.2, 1.7])
 
 
 @pytest.mark.parametrize("cluster", ["कु", "खि", "की", "x\ufe02", "xxxx"])
@@ -78,6 +79,15 @@ def test_what_the_font_cannot_draw_whole_is_reported(font, cluster, caplog):
     assert f"lacks 1 of 2 characters: {cluster}" in caplog.text
     with pytest.raises(CharrecError, match=r"bars\.ttf: the font has none"):
         render_font(font, [cluster], [32])
+
+
+@pytest.mark.parametrize(("advance", "drawn"), [(600, ["क"]), (0, ["क", "x\u0304"])])
+def test_a_font_with_no_rules_draws_only_accents_that_take_no_room(font, tmp_path, advance, drawn):
+    with TTFont(font) as plain:
+        del plain["GSUB"], plain["GPOS"]
+        plain["hmtx"]["macron"] = (advance, 0)
+        plain.save(tmp_path / "plain.ttf")
+    assert render_font(str(tmp_path / "plain.ttf"), ["क", "कि", "क्ष", "x\u0304"], [32]).labels == drawn
 
 
 def test_a_variable_font_is_shaped_at_each_weight():
@@ -89,3 +99,8 @@ def test_a_variable_font_is_shaped_at_each_weight():
 def test_only_chooses_among_clusters(font):
     splits = load_splits(DataSettings(train=font, characters="क कि क्ष ष", only="किक्ष"), seed=0)
     assert splits.train.labels == splits.test.labels == ["कि", "क्ष"]
+
+
+def test_the_packaged_fonts_draw_an_old_hangul_syllable_in_one_square():
+    drawn = render_font("noto-sans", ["ᄒᆞᆫ", "가ᇫ"], [32])
+    assert drawn.placements[:, 2].tolist() == pytest.approx([0.8, 0.8], abs=0.15)

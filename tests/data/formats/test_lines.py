@@ -67,5 +67,5 @@ def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate,
 
 
 def test_the_text_of_a_line_is_cut_into_clusters(tmp_path):
-    corrected(tmp_path, "a", "天地玄黄", "\u200d天\U000e0100地\u200cक्\u200d黄")
-    assert read(tmp_path).labels == ["天\U000e0100", "地", "क्\u200d", "黄"]
+    corrected(tmp_path, "a", "天地ê黄", "\u200d天\U000e0100地\u200cê\u0304\u200d黄")
+    assert read(tmp_path).labels == ["天\U000e0100", "地", "ê\u0304\u200d", "黄"]
