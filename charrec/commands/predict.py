@@ -11,7 +11,7 @@ from itertools import islice
 from charrec.commands.inputs import Source, expand, origin
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image
-from charrec.data.formats.sheets import REJECTED, format_row
+from charrec.data.formats.sheets import REJECTED, format_row, needs_tabs
 from charrec.data.formats.tables import read_rows
 from charrec.errors import CharrecError, naming
 from charrec.imaging.ink import Polarity
@@ -116,7 +116,7 @@ class _Printer:
             return
         if titled:
             print(f"==> {sheet} <==")
-        tabs = any(len(label) != 1 for label in self.recognizer.labels)
+        tabs = needs_tabs(self.recognizer.labels)
         labels = ["" if prediction is None else prediction.text or REJECTED for prediction in predictions]
         for first in range(0, len(labels), columns):
             print(format_row(labels[first : first + columns], tabs))

@@ -54,16 +54,18 @@ def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, 
             faults.append(str(error))
     aligner = Aligner(sorted({character for text in texts.values() for character in text}))
     canvases, labels = [torch.zeros(0, CANVAS, CANVAS, dtype=torch.uint8)], []
+    names: list[str] = []
     for image, characters in texts.items():
         try:
             grey = to_grey(fetch(image))
             with naming(image):
                 canvases.append(aligner.cut(grey, characters, ink))
             labels += characters
+            names += [f"{image}[{place}]" for place in range(len(characters))]
         except CharrecError as error:
             faults.append(str(error))
     log.info("aligned %d of %d lines with their text", len(canvases) - 1, len(pairs))
-    return Samples(torch.cat(canvases), labels, unreadable=faults)
+    return Samples(torch.cat(canvases), labels, unreadable=faults, names=names)
 
 
 def _characters(image: File, text: File | None, encoding: str | None) -> list[str]:
