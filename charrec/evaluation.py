@@ -9,6 +9,7 @@ from torch import Tensor
 
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.nn.transfers import upload
 
 if TYPE_CHECKING:
     from charrec.recognizer import Recognizer
@@ -105,24 +106,30 @@ def evaluate(
         )
         raise CharrecError(f"the model reads {wanted}, but the data holds {given}")
     targets, size = samples.targets(recognizer.labels), recognizer.chunk_size
-    results, chosen, checks = [], [], defaultdict(list)
-    for start in range(0, len(samples), size):
-        inputs, wanted_classes = samples.inputs[start : start + size], targets[start : start + size]
+    # Made beforehand: small results that are kept between the chunks' large blocks would fragment the heap.
+    count, device = len(samples), recognizer.device
+    predicted, confidences = torch.empty(count, dtype=torch.long, device=device), torch.empty(count, device=device)
+    checks: dict[str, Tensor] = defaultdict(lambda: torch.empty(count, dtype=torch.bool, device=device))
+    chosen = torch.empty_like(samples.inputs) if samples.originals else samples.inputs
+    for start in range(0, count, size):
+        rows = slice(start, start + size)
+        inputs = samples.inputs[rows]
         if steps:
             features = steps(recognizer.admit(inputs))
             scores, fit = recognizer.model(features), None
         else:
-            inputs, (_, features, scores, fit) = recognizer.choose(
-                inputs, (samples.originals or [])[start : start + size]
-            )
-        results.append(recognizer.rank(scores, inputs, fit=fit))
-        chosen.append(inputs)
-        for name, passed in recognizer.model.checks(features, wanted_classes.clamp(min=0).to(features.device)).items():
-            checks[name].append(passed)
-    if samples.originals:
-        samples = replace(samples, inputs=torch.cat(chosen), originals=None)
-    predicted, confidences = (torch.cat(column)[:, 0].cpu() for column in zip(*results, strict=True))
-    marks = {name: torch.cat(parts).cpu() & (targets >= 0) for name, parts in checks.items()}
+            inputs, (_, features, scores, fit) = recognizer.choose(inputs, (samples.originals or [])[rows])
+        predicted[rows], confidences[rows] = (each[:, 0] for each in recognizer.rank(scores, inputs, fit=fit))
+        if samples.originals:
+            chosen[rows] = inputs
+        for name, passed in recognizer.model.checks(features, upload(targets[rows].clamp(min=0), device)).items():
+            checks[name][rows] = passed
+    samples, predicted, confidences = (
+        replace(samples, inputs=chosen, originals=None),
+        predicted.cpu(),
+        confidences.cpu(),
+    )
+    marks = {name: passed.cpu() & (targets >= 0) for name, passed in checks.items()}
     predicted = predicted.where(confidences >= min_confidence, -1)
     return Evaluation(samples, recognizer.labels, targets, predicted, confidences, marks)
 

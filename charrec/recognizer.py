@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from charrec.imaging.images import pages as file_pages
 from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
 from charrec.models.fit import Fit
+from charrec.nn.chunks import by_chunks
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest
+from charrec.nn.transfers import upload
 from charrec.reading.results import Page
 
 if TYPE_CHECKING:
@@ -126,20 +129,21 @@ class Recognizer(nn.Module):
             return inputs, assessment
         from charrec.imaging.choice import choose  # spotless pictures do not wait for SciPy's import
 
-        choices = choose(doubtful, inputs, self._merits, _GOOD_FIT if self.fit.judges else math.inf)
+        merits = partial(by_chunks, self._merits, size=self.chunk_size)
+        choices = choose(doubtful, inputs, merits, _GOOD_FIT if self.fit.judges else math.inf)
         rows, canvases = (
             torch.tensor(list(choices)),
             torch.from_numpy(np.stack([each.canvas for each in choices.values()])),
         )
         chosen = self.assess(canvases)
-        chosen.fit.sub_(torch.tensor([each.doubt for each in choices.values()]).to(self.device))
-        places = rows.to(self.device)
+        chosen.fit.sub_(upload(torch.tensor([each.doubt for each in choices.values()]).float(), self.device))
+        places = upload(rows, self.device)
         merged = (whole.index_copy(0, places, part) for whole, part in zip(assessment, chosen, strict=True))
         return inputs.index_copy(0, rows, canvases), Assessment(*merged)
 
     def admit(self, inputs: Tensor) -> Tensor:
         """Stored samples as float32 on this device; bytes become 0 to 1."""
-        inputs = (inputs.squeeze(1) if inputs.ndim == 4 else inputs).to(self.device)
+        inputs = upload(inputs.squeeze(1) if inputs.ndim == 4 else inputs, self.device)
         return inputs.float().div_(255) if inputs.dtype == torch.uint8 else inputs.float()
 
     def rank(self, scores: Tensor, inputs: Tensor, top: int = 1, fit: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -153,7 +157,7 @@ class Recognizer(nn.Module):
             confidences = confidences * (_SHARPNESS * fit).sigmoid()[:, None]
         possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
-            possible &= (inputs.flatten(1).amax(1, keepdim=True) > 0).to(self.device)
+            possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, self.device)
         return classes.where(possible, -1), confidences.where(possible, 0.0)
 
     @torch.no_grad()
@@ -248,16 +252,12 @@ class Recognizer(nn.Module):
 
     def _merits(self, canvases: Tensor) -> Tensor:
         """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""
-        merits = []
-        for chunk in canvases.split(self.chunk_size):
-            _, _, scores, fit = self.assess(chunk)
-            logits, blank = scores / self.temperature, (chunk.flatten(1).amax(1) == 0).to(self.device)
-            if self.fit.judges:
-                lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(_REFUSED)
-                merits.append((fit.clamp(max=_BEST_FIT) + _LEAD_WORTH * lead).where(~blank, _BLANK_FIT))
-            else:  # a refusal stays finite, so that some reading is kept
-                merits.append((_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6))
-        return torch.cat(merits)
+        _, _, scores, fit = self.assess(canvases)
+        logits, blank = scores / self.temperature, upload(canvases.flatten(1).amax(1) == 0, self.device)
+        if self.fit.judges:
+            lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(_REFUSED)
+            return (fit.clamp(max=_BEST_FIT) + _LEAD_WORTH * lead).where(~blank, _BLANK_FIT)
+        return (_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6)  # finite, so that one is kept
 
     def _chunks(self, images: Any, ink: Polarity) -> Iterator[Pictures]:
         if self.columns is None:

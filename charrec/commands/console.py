@@ -4,10 +4,11 @@ import io
 import logging
 import os
 import re
+import shlex
 import sys
 from collections.abc import Callable
 
-from charrec.commands.runtime import choose_waiting, keep_freed_memory
+from charrec.commands.runtime import allow_mps_fallback, choose_waiting, keep_freed_memory
 from charrec.errors import CharrecError
 
 
@@ -25,9 +26,17 @@ def show_messages() -> None:
     logger.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
 
 
+def shell_word(text: object) -> str:
+    """For a command that is printed to be typed. cmd.exe takes no single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(text))
+    return f'"{text}"' if re.search(r"[^\w.:\\/+-]", str(text)) else str(text)
+
+
 def run_command(command: Callable[[], int]) -> int:
     """Run a command, and return its exit status."""
     choose_waiting()
+    allow_mps_fallback()
     keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Results are UTF-8 whatever the locale, and a file name goes out as the bytes it came in as.

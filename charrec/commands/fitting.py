@@ -42,7 +42,7 @@ def fit(
     sources = as_sources(data) if labels is None else None
     train = f"data.train=[{','.join(map(quoted, sources or [IN_MEMORY]))}]"
     arguments = [f"experiment={experiment}", train, *(quote_override(each, False) for each in given)]
-    settings, hydra = _composed(arguments, flags.config_dir)
+    settings, hydra = composed(arguments, flags.config_dir)
     plan = Experiment.from_config(settings)
     samples = None if sources else from_memory(data, labels, ink=plan.data.ink)
     if output is None:
@@ -50,7 +50,7 @@ def fit(
     return run_in_folder(user_path(output), settings, arguments, hydra, samples).recognizer
 
 
-def _composed(arguments: list[str], config_dir: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+def composed(arguments: list[str], config_dir: str | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
     """The run's settings, and Hydra's own."""
     try:
         # Composing takes longer than a small run, but the user's own configs may be edited between two calls.

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 import traceback
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from charrec.commands.console import show_messages
+from charrec.commands.console import shell_word, show_messages
 from charrec.commands.record import run_overrides
 from charrec.commands.runtime import keep_freed_memory
 from charrec.core.atomic import write_atomically
@@ -37,7 +36,7 @@ def run_job(config: DictConfig, resumed: bool = False) -> float | None:
             raise SystemExit(1) from error  # past Hydra, which would add a preamble of its own
         except KeyboardInterrupt:
             start = "from its last checkpoint" if (folder / CHECKPOINT_FILE).exists() else "(it has no checkpoint yet)"
-            log.info("\nto go on %s: charrec train --resume %s", start, shlex.quote(str(folder)))
+            log.info("\nto go on %s: charrec train --resume %s", start, shell_word(folder))
             raise
     try:
         if resumed and runfolder.is_finished(folder) and deciding(run_overrides(folder)) == deciding(overrides):

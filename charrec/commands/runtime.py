@@ -19,6 +19,11 @@ def choose_waiting() -> None:
         os.environ["GOMP_SPINCOUNT"] = "50000"
 
 
+def allow_mps_fallback() -> None:
+    """Have PyTorch run on the host whatever its release lacks on MPS. It takes effect only before torch is imported."""
+    os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")
+
+
 def keep_freed_memory() -> None:
     """Have glibc reuse a chunk's buffers, instead of returning them to the system and faulting them in again.
 

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from hydra.experimental.callback import Callback
 from hydra.utils import get_class
 from omegaconf import DictConfig, OmegaConf
 
+from charrec.commands.console import shell_word
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
 from charrec.training.runfolder import ERROR_FILE, METRICS_FILE, PLAN_FILE, claimed
@@ -38,7 +38,7 @@ class Sweep(ExitStack):
     def __exit__(self, kind: Any, *rest: Any) -> bool | None:
         Sweep.current = None
         if kind is KeyboardInterrupt and self.folder:
-            log.info("\nto go on with the whole sweep: charrec train --resume %s", shlex.quote(str(self.folder)))
+            log.info("\nto go on with the whole sweep: charrec train --resume %s", shell_word(self.folder))
         return super().__exit__(kind, *rest)
 
     def begin(self, config: DictConfig) -> None:
@@ -66,7 +66,7 @@ class SweepNotices(Callback):
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         sweep = Path(config.hydra.sweep.dir)
-        log.info("for a table and curves: charrec summarize %s", shlex.quote(str(sweep)))
+        log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
         failures = sorted(sweep.rglob(ERROR_FILE))
         for file in failures:
             log.error("failed: %s: %s", file.parent, file.read_text("utf-8").partition("\n")[0])

@@ -7,6 +7,8 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from charrec.nn.transfers import upload
+
 
 class TrainingSet:
     """Features and class numbers that reach the device a chunk at a time."""
@@ -28,9 +30,13 @@ class TrainingSet:
         """Float32 features `[B, ...]` on the device, for row numbers `[B]` on the host."""
         raise NotImplementedError
 
+    def on_host(self) -> "TrainingSet":
+        """The same set, for a recogniser that has moved to the host."""
+        raise NotImplementedError
+
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Features `[B, ...]` and targets `[B]`, both on the device."""
-        return self.features(rows), self.targets[rows].to(self.device)
+        return self.features(rows), upload(self.targets[rows], self.device)
 
     def batches(self, rows: Tensor | None = None) -> Iterator[tuple[Tensor, Tensor]]:
         """`rows` a chunk at a time; every row, in order, by default."""
@@ -54,8 +60,8 @@ class TrainingSet:
         shape = self.features(torch.arange(1)).shape[1:]
         sums = torch.zeros(len(targets), *shape, device=self.device)
         for rows in torch.arange(len(self)).split(self.chunk_size):
-            sums.index_add_(0, groups[rows].to(self.device), self.features(rows))
-        counts = groups.bincount(minlength=len(targets)).clamp(min=1).to(self.device)
+            sums.index_add_(0, upload(groups[rows], self.device), self.features(rows))
+        counts = upload(groups.bincount(minlength=len(targets)).clamp(min=1), self.device)
         means = sums / counts.view(-1, *[1] * len(shape))
         return FeatureTable(means, targets, self.classes, self.device, self.chunk_size)
 
@@ -76,7 +82,11 @@ class FeatureTable(TrainingSet):
         self.table = table
 
     def features(self, rows: Tensor) -> Tensor:
-        return self.table.index_select(0, rows.to(self.table.device)).to(self.device).float()
+        return upload(self.table.index_select(0, upload(rows, self.table.device)), self.device).float()
+
+    def on_host(self) -> "FeatureTable":
+        host = torch.device("cpu")
+        return FeatureTable(self.table.to(host), self.targets, self.classes, host, self.chunk_size, self.origins)
 
 
 class Stage:
@@ -97,6 +107,8 @@ class Stage:
     # Under torchrun. "samples": each rank is given its share of every batch (perhaps empty) and the stage combines
     # the results. "own": each rank sees all the data and the stage divides the work. "none": every rank repeats it.
     parallel: Literal["samples", "own", "none"] = "none"
+    # True if it learns a sample at a time. A GPU would spend that time on launching, so the stage runs on the host.
+    on_host: bool = False
     # Attributes that last from epoch to epoch, for checkpoints: tensors, numbers or objects with a state_dict.
     carried: tuple[str, ...] = ()
 

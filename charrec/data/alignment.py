@@ -23,6 +23,7 @@ from charrec.layout.lines.finding import strips_of_line
 from charrec.layout.lines.lattice import MOST_PIECES, Lattice
 from charrec.layout.lines.paths import forced_path
 from charrec.layout.lines.strips import TEXT_HEIGHT
+from charrec.nn.chunks import by_chunks, gather
 
 MOST_CHARACTERS = 1000  # in a line: the search grows with the square of its length
 _FEATURES = nn.Sequential(
@@ -92,7 +93,7 @@ class Aligner:
     def _likeness(self, lattice: Lattice, numbers: np.ndarray) -> np.ndarray:
         """`[runs, characters]`: the correlation of each run with the most like of each character's glyphs."""
         runs = np.array_split(np.arange(len(lattice.starts)), 1 + len(lattice.starts) // _CHUNK)
-        seen = torch.cat([_features(torch.from_numpy(lattice.windows(some)) / 255) for some in runs])
+        seen = gather((_features(torch.from_numpy(lattice.windows(some)) / 255) for some in runs), len(lattice.starts))
         present = torch.isin(self.owners, torch.from_numpy(numbers))
         products = seen @ self.templates[present].T
         best = products.new_full((len(seen), len(self.numbers)), _UNKNOWN)
@@ -102,6 +103,6 @@ class Aligner:
 
 def _features(ink: Tensor) -> Tensor:
     """Glyphs `[N, H, W]` to unit vectors `[N, D]`, without what each direction has in all its cells."""
-    planes = torch.cat([_FEATURES(chunk) for chunk in ink.split(_CHUNK)])
+    planes = by_chunks(_FEATURES, ink, _CHUNK)
     planes = planes - planes.mean((2, 3), keepdim=True)
     return normalize(planes.flatten(1))

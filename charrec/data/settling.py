@@ -13,6 +13,7 @@ from charrec.data.samples import Samples
 from charrec.imaging.canvas import CANVAS, draw
 from charrec.imaging.levels import stroke_width
 from charrec.imaging.pictures import Original
+from charrec.nn.chunks import by_chunks
 
 _MOST_READINGS = 3  # of a picture in each polarity, the cheapest
 _BREADTH_COST = 1.5  # of the logarithm of the strokes' width: the paper inside a glyph is broader than its ink
@@ -64,7 +65,7 @@ def _readings(original: Original) -> Iterator[tuple[bool, float, np.ndarray]]:
 
 def _thumbnails(canvases: Tensor) -> Tensor:
     """`[N, 64, 64]` to unit vectors `[N, 64]` whose products are correlations."""
-    coarse = torch.cat([avg_pool2d(chunk[:, None].float(), 8).flatten(1) for chunk in canvases.split(1024)])
+    coarse = by_chunks(lambda chunk: avg_pool2d(chunk[:, None].float(), 8).flatten(1), canvases, 1024)
     return normalize(coarse - coarse.mean(1, keepdim=True))
 
 

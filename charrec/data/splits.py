@@ -4,8 +4,6 @@ import logging
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
-import torch
-
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
 from charrec.data.arrays import IN_MEMORY, only_kept
@@ -21,10 +19,11 @@ from charrec.errors import CharrecError, abridge, naming
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.distortion import Distortion
 from charrec.imaging.ink import Polarity
+from charrec.nn.chunks import by_chunks
 
 log = logging.getLogger(__name__)
 
-_COPIES_HELD = 3  # of the variants at once, while they are made
+_COPIES_HELD = 2  # of the variants at once, while they are made
 
 FontSize = Annotated[int, Between(6, 512)]
 Variants = Annotated[int, Between(0, MAX_SAMPLES)]
@@ -147,7 +146,7 @@ def _variants(glyphs: Samples, count: int) -> Samples:
     check_samples(total := len(glyphs) + len(again) * (count - 1))
     check_memory(_COPIES_HELD * total)
     repeated, distort = glyphs.select([*range(len(glyphs)), *again * (count - 1)]), Distortion()
-    return replace(repeated, inputs=torch.cat([center_ink(distort(c / 255)) for c in repeated.inputs.split(256)]))
+    return replace(repeated, inputs=by_chunks(lambda chunk: center_ink(distort(chunk / 255)), repeated.inputs, 256))
 
 
 def _listed(sources: str | list[str]) -> list[str]:

@@ -14,48 +14,49 @@ def neighbors(glyphs: Tensor) -> list[Tensor]:
 
     Outside the frame is paper.
     """
-    height, width = glyphs.shape[:2]
-    padded = pad(glyphs, (0, 0) * (glyphs.ndim - 2) + (1, 1, 1, 1))
+    return _ring(pad(glyphs, (0, 0) * (glyphs.ndim - 2) + (1, 1, 1, 1)))
+
+
+def _ring(framed: Tensor) -> list[Tensor]:
+    height, width = framed.shape[0] - 2, framed.shape[1] - 2
     corners = [(1, 2), (0, 2), (0, 1), (0, 0), (1, 0), (2, 0), (2, 1), (2, 2)]
-    return [padded[top : top + height, left : left + width] for top, left in corners]
+    return [framed[top : top + height, left : left + width] for top, left in corners]
 
 
 def thin(glyphs: Tensor) -> Tensor:
     """The skeletons `[N, H, W]` of binary glyphs `[N, H, W]`, in their dtype, by Guo and Hall's algorithm A1.
 
-    Pieces, holes and the ends of strokes are kept. A pass peels a pixel off each side of a stroke, and there are
-    at most as many passes as the longer side has pixels: twice what a solid frame needs.
+    Pieces, holes and the ends of strokes are kept. A pass peels a pixel off each side of a stroke.
     """
-    bits = _pack(glyphs)
-    # Seeing that nothing changed would make an accelerator wait, and cannot be exported.
-    may_stop_early = glyphs.device.type == "cpu" and not torch.compiler.is_exporting()
-    for _ in range(max(glyphs.shape[1:])):
-        before = bits
+    framed = pad(_pack(glyphs), (0, 0, 1, 1, 1, 1))
+    bits, ring, side = framed[1:-1, 1:-1], _ring(framed), max(glyphs.shape[1:])
+    # Seeing that nothing changed would make an accelerator wait, and cannot be exported. Those take the passes that a
+    # solid frame needs, far more than any glyph does.
+    may_stop_early = glyphs.device.type == "cpu" and not torch.compiler.is_compiling()
+    for _ in range(side if may_stop_early else side // 2 + 1):
+        before = bits.clone() if may_stop_early else None
         for turn in (0, 4):
-            ring = neighbors(bits)
-            bits = bits & ~_removable(ring[turn:] + ring[:turn])
-        if may_stop_early and bits.equal(before):
+            bits &= _kept(torch.stack([ring[(turn + place) % 8] for place in range(-1, 9)]))
+        if before is not None and bits.equal(before):
             break
     return _unpack(bits)[: glyphs.shape[0]].to(glyphs.dtype)
 
 
-def _removable(x: list[Tensor]) -> Tensor:
-    """Which pixels of the upper right edge can go, given their neighbours `x`."""
-    sides = range(0, 8, 2)
-    after = [x[i] | x[i + 1] for i in sides]
-    before = [x[i - 1] | x[i] for i in sides]
-    some, several = _at_least_one_and_two([~x[i] & before[(i // 2 + 1) % 4] for i in sides])
-    joins_nothing = some & ~several
-    is_no_end = _at_least_one_and_two(after)[1] & _at_least_one_and_two(before)[1]
-    is_enclosed = after[0] & after[1] & after[2] & after[3] & before[0] & before[1] & before[2] & before[3]
-    is_on_edge = ~((before[1] | ~x[7]) & x[0])
-    return joins_nothing & is_no_end & ~is_enclosed & is_on_edge
+def _kept(ring: Tensor) -> Tensor:
+    """All but the pixels of the upper right edge that can go, given their neighbours `[10, ...]` from -1 to 8.
 
-
-def _at_least_one_and_two(flags: list[Tensor]) -> tuple[Tensor, Tensor]:
-    a, b, c, d = flags
-    first, second = a | b, c | d
-    return first | second, (a & b) | (c & d) | (first & second)
+    Like operations are stacked, so that a GPU needs few launches.
+    """
+    pairs, paper = ring[:-1] | ring[1:], ~ring[:8]
+    crossings, after, before = paper[1::2] & pairs[2::2], pairs[1::2], pairs[:8:2]
+    flags = torch.stack([crossings, after, before])
+    either, both = flags[:, :2] | flags[:, 2:], flags[:, :2] & flags[:, 2:]
+    several = both[:, 0] | both[:, 1] | (either[:, 0] & either[:, 1])
+    halves = both[1] & both[2]
+    # No crossing at all means a lone pixel or an enclosed one, and both are kept below.
+    joins, is_no_end, is_enclosed = several[0], several[1] & several[2], halves[0] & halves[1]
+    is_off_edge = (before[1] | paper[0]) & ring[1]
+    return joins | ~is_no_end | is_enclosed | is_off_edge
 
 
 def _pack(glyphs: Tensor) -> Tensor:

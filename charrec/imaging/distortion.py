@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated
 
 import torch
@@ -13,6 +14,7 @@ from torch.special import ndtr, ndtri
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.imaging.ink import EDGE
 from charrec.imaging.resample import even_edges, extent, resample, tents
+from charrec.nn.transfers import upload
 
 _KNOTS = 5  # a side of the elastic grid
 _MOST_PIXELS = 32  # a side of a pixelated copy
@@ -73,9 +75,9 @@ class Distortion:
         across = widen.clamp(min=1) * x + (lean - turn) * y
         down = y / widen.clamp(max=1) + (climb + turn) * x
         knots = torch.stack([across, down], 1) + 2 * self.elastic * _opposites(count, 2, _KNOTS, _KNOTS)
-        field = _spread(knots.to(ink.device), side)  # [N, 2, S, S]: the x and y that each pixel is taken from
+        field = _spread(upload(knots, ink), side)  # [N, 2, S, S]: the x and y that each pixel is taken from
         if self.bands:
-            shifts = (2 * self.bands * _opposites(count, 2, 6, 3)).to(ink.device)
+            shifts = upload(2 * self.bands * _opposites(count, 2, 6, 3), ink)
             field[:, 0] += _spread(0.6 * shifts[:, 0].mT, side)
             field[:, 1] += _spread(shifts[:, 1], side)
         if self.parts:
@@ -86,32 +88,30 @@ class Distortion:
     def _reweigh(self, ink: Tensor) -> Tensor:
         """Blur, then cut at a level off the middle: edges move out or in, and corners round as in print."""
         count, side = ink.shape[:2]
-        grow = (self.mean_weight + self.weight * _opposites(count, 1, 1)).to(ink.device)
-        sigma = (
-            (0.8 + self.blur * ndtri(0.5 + ndtr(_opposites(count, 1, 1)).clamp(max=0.999) / 2))
-            .to(ink.device)
-            .maximum(grow.abs() * 0.8)
-        )
-        hard = (ndtr(_opposites(count, 1, 1)) <= self.binarized).to(ink.device)
+        grow = self.mean_weight + self.weight * _opposites(count, 1, 1)
+        sigma = 0.8 + self.blur * ndtri(0.5 + ndtr(_opposites(count, 1, 1)).clamp(max=0.999) / 2)
+        sigma, hard = sigma.maximum(grow.abs() * 0.8), ndtr(_opposites(count, 1, 1)) <= self.binarized
+        level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))
+        softness = torch.where(hard, 0.3 / sigma, 1.0).minimum(2 * level)
+        sigma, level, softness = upload(torch.stack([sigma, level, softness]), ink)
         offset = torch.arange(1 - side, side, device=ink.device)
         taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
         kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
         blurred = kernel @ ink @ kernel
         blurred /= blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
-        level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))
-        softness = torch.where(hard, 0.3 / sigma, 1.0).minimum(2 * level)
         return blurred.sub_(level).div_(softness).add_(0.5).clamp_(0, 1)
 
     def _pixelate(self, ink: Tensor) -> Tensor:
         """Shrink each axis by its own amount, add noise, perhaps threshold, and enlarge again."""
         count, side = ink.shape[:2]
-        pixels = (self.pixels * (_MOST_PIXELS / self.pixels) ** torch.rand(2, count)).to(ink.device)
-        middle = (side / 2 + (torch.rand(2, count) - 0.5) * side / _MOST_PIXELS).to(ink.device)
+        pixels = self.pixels * (_MOST_PIXELS / self.pixels) ** torch.rand(2, count)
+        middle = side / 2 + (torch.rand(2, count) - 0.5) * side / _MOST_PIXELS
+        pixels, middle = upload(torch.stack([pixels, middle]), ink)
         rows, columns = (even_edges(middle[axis], side * _MOST_PIXELS / pixels[axis], _MOST_PIXELS) for axis in (0, 1))
         coarse = resample(ink, rows, columns)
         coarse /= coarse.amax((1, 2), keepdim=True).clamp(min=1e-6)
-        coarse += (self.noise * torch.randn(coarse.shape)).to(ink.device) * (4 * coarse).clamp(max=1)
-        hard = (torch.rand(count, 1, 1) < self.binarized).to(ink.device)
+        coarse += upload(self.noise * torch.randn(coarse.shape), ink) * (4 * coarse).clamp(max=1)
+        hard = upload(torch.rand(count, 1, 1) < self.binarized, ink.device)
         coarse = (coarse > 0.45).float().where(hard, coarse.clamp(0, 1))
         centre = torch.full_like(pixels[0], _MOST_PIXELS / 2)
         return resample(coarse, *(even_edges(centre, n, side) for n in pixels))
@@ -119,7 +119,7 @@ class Distortion:
 
 def _on_share(share: float, change: Callable[[Tensor], Tensor], ink: Tensor) -> Tensor:
     """`ink` `[N, S, S]` with a random `share` of its rows changed."""
-    rows = (torch.rand(len(ink)) < share).nonzero()[:, 0].to(ink.device) if share else None
+    rows = upload((torch.rand(len(ink)) < share).nonzero()[:, 0], ink.device) if share else None
     return ink if rows is None or not len(rows) else ink.index_copy(0, rows, change(ink.index_select(0, rows)))
 
 
@@ -127,7 +127,7 @@ def _widen(ink: Tensor) -> Tensor:
     """Stretch each glyph of `[N, S, S]` sideways, by a random part of the way to the full width."""
     count, side = ink.shape[:2]
     middle, width = extent(ink.amax(1) > EDGE)
-    span = side * (width / side) ** (_MOST_WIDENING * torch.rand(count)).to(ink.device)
+    span = side * (width / side) ** upload(_MOST_WIDENING * torch.rand(count), ink)
     whole = torch.full_like(span, side)
     return resample(ink, even_edges(whole / 2, whole, side), even_edges(middle, span, side))
 
@@ -152,10 +152,10 @@ def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) 
     place = (torch.arange(side, device=profile.device) + 0.5) * (2 / side) - 1
     profile = profile / profile.mean(1, keepdim=True).clamp(min=1e-6)
     off_center = (place.abs() > 0.5) | ((profile.cumsum(1) / side - 0.5).abs() > 0.38)
-    line = (profile + 10 * off_center + 0.3 * _shared(count, side).to(profile)).argmin(1, keepdim=True)
+    line = (profile + 10 * off_center + 0.3 * upload(_shared(count, side), profile)).argmin(1, keepdim=True)
     # Mostly the left or upper part, mostly smaller; and hardly at all where the cut would sever strokes.
-    facing = torch.where(_shared(count, 1, 1) < 0.8, -8.0, 8.0).to(profile)
-    change, anchor = _opposites(count, 2, 1, 1).to(profile).unbind(1)
+    facing = torch.where(_shared(count, 1, 1, 1) < 0.8, -8.0, 8.0)
+    facing, change, anchor = upload(torch.cat([facing, _opposites(count, 2, 1, 1)], 1), profile).unbind(1)
     change = amount * (change + 0.4).clamp(min=-0.7) * torch.exp(-3 * profile.gather(1, line))[:, :, None]
     inside = torch.addcmul(0.5 - place[line, None] * facing, across, facing).clamp_(0, 1)
     along.addcmul_(inside.mul_(change), along - 0.4 * (anchor - 0.5))
@@ -163,5 +163,11 @@ def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) 
 
 def _spread(knots: Tensor, side: int) -> Tensor:
     """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
-    down, across = (tents(side, count).to(knots.device) for count in knots.shape[-2:])
+    down, across = (_tents_on(knots.device, side, count) for count in knots.shape[-2:])
     return down @ (knots @ across.T)
+
+
+@cache
+@torch.inference_mode(False)
+def _tents_on(device: torch.device, side: int, knots: int) -> Tensor:
+    return upload(tents(side, knots), device)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from inspect import signature
 from typing import Annotated, Literal
 
 import torch
@@ -21,6 +22,10 @@ from charrec.nn.muon import Muon
 log = logging.getLogger(__name__)
 
 _MOMENTUM = 0.9
+# torch 2.13 renamed it.
+_SYNC_BUFFERS = next(
+    filter(signature(DistributedDataParallel).parameters.__contains__, ("forward_sync_buffers", "broadcast_buffers"))
+)
 _WARM_UP = 0.1  # the share of the steps over which a scheduled rate rises
 
 
@@ -85,7 +90,7 @@ class BackPropagation(Stage):
         self.network: nn.Module = self.model
         if world_size() > 1:
             with torch.enable_grad():
-                self.network = DistributedDataParallel(self.model, broadcast_buffers=False)
+                self.network = DistributedDataParallel(self.model, **{_SYNC_BUFFERS: False})  # type: ignore[arg-type]
         self.totals = torch.zeros(2, device=data.device)  # this rank's loss and right answers
         self.seen = 0
         return data

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import field
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal
 
 import torch
@@ -84,8 +85,13 @@ class BWS(Model):
         winners = self.encode(features)
         reach = self.som.grid.squared_distances_from(winners.flatten()).sqrt_().view(len(winners), -1)
         # An entry's distance is the sum of one row a block of this table, which is what a bag lookup computes.
-        rows = self.codes.long() + units * torch.arange(self.cut.count, device=winners.device)
-        return embedding_bag(rows, reach.T.contiguous(), mode="sum").T
+        rows, table = (
+            self.codes.long() + units * torch.arange(self.cut.count, device=winners.device),
+            reach.T.contiguous(),
+        )
+        if winners.device.type == "cpu":
+            return embedding_bag(rows, table, mode="sum").T
+        return reduce(Tensor.add_, (table.index_select(0, block) for block in rows.T)).T  # MPS has no bag lookup
 
     def asymmetric_scores(self, features: Tensor) -> Tensor:
         """`[N, entries]`: minus the summed squared distance from each block itself to the stored winner."""
@@ -143,7 +149,7 @@ class BWS(Model):
         sequences = capacity(len(self.som.grid), self.cut.count)
         return {
             "library_entries": len(self.codes),
-            "distinct_codes": len(self.codes.unique(dim=0)),
+            "distinct_codes": len(self.codes.cpu().unique(dim=0)),
             "bytes_per_entry": self.cut.count * self.codes.element_size(),
             "capacity_log10": math.log10(sequences) if sequences else None,
         }
@@ -184,6 +190,7 @@ class _Map(_LibraryStage):
         super().__init__(model)
         self.epochs = model.epochs
         self.parallel = "samples" if model.algorithm == "batch" else "none"
+        self.on_host = model.algorithm == "online"
         self.radii = geometric_decay(model.first_radius, model.last_radius, model.epochs)
         self.rates = geometric_decay(model.first_rate, model.last_rate, model.epochs)
         self.calm = 0
@@ -232,7 +239,7 @@ class _Map(_LibraryStage):
         for features, _ in self.data.batches(torch.randint(len(self.data), (count,))):
             blocks = self.model.cut(features)
             places = torch.arange(len(blocks)) * blocks.shape[1] + torch.randint(blocks.shape[1], (len(blocks),))
-            drawn.append(blocks.flatten(0, 1).index_select(0, places.to(blocks.device)))
+            drawn.append(blocks.flatten(0, 1).index_select(0, places))
         return torch.cat(drawn)
 
 
@@ -242,17 +249,17 @@ class _Library(_LibraryStage):
     name = "library"
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.codes: list[Tensor] = []
-        self.owners: list[Tensor] = []
-        return super().start(data)
+        self.data, self.done = super().start(data), 0
+        self.codes = self.model.codes.new_empty(len(self.data), self.model.cut.count)
+        return self.data
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        self.codes.append(self.model.encode(features).to(self.model.codes.dtype))
-        self.owners.append(targets)
+        self.codes[self.done : self.done + len(features)] = self.model.encode(features)
+        self.done += len(features)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         self.model.codes, self.model.owners = self.model.codes[:0], self.model.owners[:0]
-        codes, owners = torch.cat(self.codes), torch.cat(self.owners)
+        codes, owners = self.codes, self.data.targets.to(self.codes.device)
         # One entry of every class comes first.
         order = (owners.diff(prepend=owners[:1] - 1) == 0).long().argsort(stable=True) if self.model.forms > 1 else ...
         self.model.store(codes[order], owners[order])

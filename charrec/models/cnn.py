@@ -1,11 +1,13 @@
 """A compact convolutional network: the baseline to beat on handwriting."""
 
+from contextlib import nullcontext
 from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Signal
+from charrec.core.devices import exact_convolutions
 from charrec.core.settings import Between
 from charrec.core.stage import Stage
 from charrec.errors import CharrecError
@@ -57,7 +59,8 @@ class CNN(Network):
 
     def forward(self, features: Tensor) -> Tensor:
         planes = features if features.ndim == 4 else features[:, None]
-        return self.head(self.convolutions(planes.contiguous(memory_format=torch.channels_last)))
+        with exact_convolutions() if planes.is_cuda and not self.training else nullcontext():
+            return self.head(self.convolutions(planes.contiguous(memory_format=torch.channels_last)))
 
     def stages(self) -> list[Stage]:
         return [BackPropagation(self)]

@@ -127,6 +127,7 @@ class _Map(Stage):
 class _OnlineMap(_Map):
     """Table 1: each step draws a sample at random, and has its own radius and rate."""
 
+    on_host = True
     carried = ("done",)
 
     def __init__(self, model: Kohonen) -> None:
@@ -182,15 +183,16 @@ class _Labels(Stage):
         self.model = model
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.data = data
-        self.winners: list[Tensor] = []
+        self.data, self.done = data, 0
+        self.winners = torch.empty(len(data), dtype=torch.long, device=data.device)
         return data
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        self.winners.append(self.model.som(features.flatten(1)))
+        self.winners[self.done : self.done + len(features)] = self.model.som(features.flatten(1))
+        self.done += len(features)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
-        model, winners = self.model, torch.cat(self.winners)
+        model, winners = self.model, self.winners
         targets = self.data.targets.to(winners.device)
         nodes, most = model.members.shape
         members, support = list_members(winners, targets, nodes, model.classes, most)

@@ -10,9 +10,11 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from charrec.errors import CharrecError
+from charrec.nn.chunks import by_chunks, gather
 from charrec.nn.growth import allow_growth
 from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
 from charrec.nn.naming import NO_LABEL, Label, Naming
+from charrec.nn.transfers import upload
 
 Data = Tensor | ArrayLike
 
@@ -84,8 +86,10 @@ class ART1(nn.Module):
     def predict(self, data: Data, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
         device, denominators, least = self.templates.device, self._denominators(), self._least_overlaps(vigilance)
-        chunks = self._checked(data).split(rows_per_chunk(self.categories, device))
-        return torch.cat([self._choose(chunk.to(device), denominators, least) for chunk in chunks])
+        size = rows_per_chunk(max(self.categories, self.features), device)
+        return by_chunks(
+            lambda chunk: self._choose(upload(chunk, device), denominators, least), self._checked(data), size
+        )
 
     def classify(self, data: Data, vigilance: float | None = None) -> Any:
         """The label of each pattern's category: a tensor `[N]` with -1 for none, or a list if there are `classes`."""
@@ -104,7 +108,9 @@ class ART1(nn.Module):
         patterns = self._checked(data)
         wanted = self.naming.encode(labels, len(patterns), self.labels)
         chunks = zip(patterns.split(_LEARNING_CHUNK), wanted.split(_LEARNING_CHUNK), strict=True)
-        return torch.cat([self._learn_chunk(chunk.to(self.templates.device), part) for chunk, part in chunks])
+        return gather(
+            (self._learn_chunk(upload(chunk, self.templates.device), part) for chunk, part in chunks), len(patterns)
+        )
 
     def fit(self, data: Data, labels: Data | None = None, epochs: int = 100) -> Self:
         """`learn` until a pass changes no template, or `epochs` times."""
@@ -127,7 +133,7 @@ class ART1(nn.Module):
         share = _checked_vigilance(self.vigilance if vigilance is None else vigilance)
         # In whole numbers, so that 7 of 100 bits passes at 0.07 although 0.07 × 100 rounds to just over 7.
         least = (torch.arange(self.features + 1, dtype=torch.float64) * share - 1e-9).ceil().clamp(min=1)
-        return least.float().to(self.templates.device)
+        return upload(least.float(), self.templates.device)
 
     def _choose(self, patterns: Tensor, denominators: Tensor, least: Tensor) -> Tensor:
         if not self.categories:

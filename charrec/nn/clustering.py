@@ -12,7 +12,7 @@ def class_centres(samples: Tensor, targets: Tensor, classes: int, most: int, rea
     A class starts with its mean. While one of its samples lies farther from every centre than the squared distance
     `reach` `[classes]`, the farthest becomes a centre, and k-means settles them. The result is in order of class.
     """
-    count, rows = len(samples), torch.arange(len(samples), device=samples.device)
+    count, rows = len(samples), torch.arange(len(samples), device=samples.device).float()  # MPS reduces no int64
     counted = torch.cat([samples, samples.new_ones(count, 1)], 1)
     ranks = torch.zeros_like(targets)  # which of its class's centres each sample belongs to
 
@@ -30,7 +30,7 @@ def class_centres(samples: Tensor, targets: Tensor, classes: int, most: int, rea
         least = distances(centres, alive).amin(0)
         worst = least.new_zeros(classes).scatter_reduce_(0, targets, least, "amax")
         far = (least == worst[targets]) & (least > reach[targets])
-        first = rows.new_full((classes,), count).scatter_reduce_(0, targets, rows.where(far, count), "amin")
+        first = rows.new_full((classes,), count).scatter_reduce_(0, targets, rows.where(far, count), "amin").long()
         centres = torch.cat([centres, samples[first.clamp(max=count - 1)][None]])
         alive = torch.cat([alive, (first < count)[None]])
         for _ in range(_LLOYD_ROUNDS if used == most else 1):

@@ -28,7 +28,7 @@ def list_members(winners: Tensor, targets: Tensor, units: int, classes: int, mos
     places = torch.arange(len(winners), device=winners.device) - torch.searchsorted(winners, winners)
     members = targets.new_full((units, most + 1), -1)  # the last column takes the overflow
     members[winners, places.clamp(max=most)] = targets
-    return members[:, :most], counts.new_zeros(units).scatter_reduce_(0, winners, counts, "amax")
+    return members[:, :most], _greatest(counts, winners, units, 0)
 
 
 def seat_every_class(weights: Tensor, owners: Tensor, support: Tensor, means: Tensor) -> None:
@@ -38,7 +38,7 @@ def seat_every_class(weights: Tensor, owners: Tensor, support: Tensor, means: Te
     """
     classes, slots = len(means), owners.long() + 1
     ranks = support.argsort(stable=True).argsort()
-    best = ranks.new_full((classes + 1,), -1).scatter_reduce_(0, slots, ranks, "amax")
+    best = _greatest(ranks, slots, classes + 1, -1)
     seated = (best[1:] >= 0).long()
     indispensable = (ranks == best[slots]) & (owners >= 0)
     # The n-th class that waits for a seat takes the n-th most expendable prototype.
@@ -46,6 +46,12 @@ def seat_every_class(weights: Tensor, owners: Tensor, support: Tensor, means: Te
     newcomers, taken = seated.argsort(stable=True)[turns.clamp(max=classes - 1)], turns < classes - seated.sum()
     weights.copy_(means[newcomers].where(taken[:, None], weights))
     owners.copy_(newcomers.where(taken, owners))
+
+
+def _greatest(numbers: Tensor, groups: Tensor, count: int, least: int) -> Tensor:
+    """The greatest of the whole `numbers` `[N]` in each of `count` `groups` `[N]`. MPS reduces only floats so."""
+    floor = torch.full((count,), float(least), device=numbers.device)
+    return floor.scatter_reduce_(0, groups, numbers.float(), "amax").long()  # exact up to 16 million
 
 
 def class_distances(distances: Tensor, owners: Tensor, classes: int) -> Tensor:

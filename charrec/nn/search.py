@@ -4,7 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import linear, pad
 
+from charrec.nn.chunks import by_chunks
 from charrec.nn.hardware import has_onednn_linear, rows_per_chunk
+from charrec.nn.transfers import upload
 
 
 def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Tensor:
@@ -35,8 +37,11 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     # Units that can never win fill the rows out to whole vector registers, which halves the time for small maps.
     filling = -len(units) % 64 * _on_host(units)
     units, offsets = pad(units, (0, 0, 0, filling)), pad(offsets, (0, filling), value=-torch.inf)
-    chunks = samples.split(rows_per_chunk(max(units.shape), units.device))
-    return torch.cat([highest(products(relative_to(origin, chunk.to(units)), units, offsets), k) for chunk in chunks])
+
+    def search(chunk: Tensor) -> Tensor:
+        return highest(products(relative_to(origin, upload(chunk, units)), units, offsets), k)
+
+    return by_chunks(search, samples, rows_per_chunk(max(units.shape), units.device))
 
 
 def working_origin(units: Tensor) -> Tensor | None:

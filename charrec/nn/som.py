@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
 from charrec.errors import CharrecError
+from charrec.nn.chunks import by_chunks
 from charrec.nn.grid import Grid, Topology
 from charrec.nn.hardware import rows_per_chunk
 from charrec.nn.metrics import Distance, distances, filled, paired_distances, unit_length
@@ -17,6 +18,7 @@ from charrec.nn.online import TAIL, Rule, update_on_host
 from charrec.nn.repeats import merge_repeats
 from charrec.nn.screening import ScreenedSearch, screening_pays
 from charrec.nn.search import highest, nearest, relative_to, working_origin
+from charrec.nn.transfers import upload
 
 Neighborhood = Literal["gaussian", "bubble"]
 Start = Literal["random", "sample", "pca"]
@@ -122,10 +124,10 @@ class SOM(nn.Module):
         rates = geometric_decay(*_ends(learning_rate), steps)
         radii = geometric_decay(*self._begin(samples, radius), steps)
         drawn = torch.randint(len(samples), (steps,), generator=self.generator)
-        size = rows_per_chunk(samples.shape[1], self.weights.device)
+        size = rows_per_chunk(samples.shape[1], torch.device("cpu"))
         for first in range(0, steps, size):
             part = slice(first, first + size)
-            self.online_update(samples[drawn[part]].to(self.weights), radii[part], rates[part])
+            self.online_update(samples[drawn[part]], radii[part], rates[part])
         return self
 
     def initialize(self, samples: Tensor) -> None:
@@ -142,7 +144,7 @@ class SOM(nn.Module):
             if self.start == "sample":
                 weights = samples[shuffled[torch.arange(units) % len(samples)]]
             else:
-                weights = self._principal_plane(samples[shuffled[:_PCA_SAMPLES]].to(self.weights))
+                weights = self._principal_plane(samples[shuffled[:_PCA_SAMPLES]].to("cpu", self.weights.dtype))
         self.weights.copy_(self._comparable(weights))
         self.started.fill_(True)
 
@@ -153,11 +155,11 @@ class SOM(nn.Module):
         Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
-        repeats = counts.new_ones(len(winners)) if repeats is None else repeats.to(counts)
+        repeats = counts.new_ones(len(winners)) if repeats is None else upload(repeats, counts)
         origin, size = working_origin(self.weights), 16 * rows_per_chunk(samples.shape[1], sums.device)
         counts = torch.zeros_like(sums) if self.missing else counts.index_add_(0, winners, repeats)[:, None]
         for chunk, won, weight in zip(samples.split(size), winners.split(size), repeats.split(size), strict=True):
-            values = relative_to(origin, self._comparable(chunk.to(sums)))
+            values = relative_to(origin, self._comparable(upload(chunk, sums)))
             if self.missing:
                 _add_by_unit(counts, won, (~values.isnan()).to(sums), weight)
             _add_by_unit(sums, won, values.nan_to_num() if self.missing else values, weight)
@@ -172,9 +174,12 @@ class SOM(nn.Module):
             self.weights[units] = self._comparable(torch.where(mass > 0, sums / mass, self.weights[units]))
 
     def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
-        """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate."""
+        """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate.
+
+        It runs on the host wherever the map is: a GPU would need twenty launches for each sample.
+        """
         weights, rule = self.weights.cpu(), Rule(self.neighborhood == "gaussian", self.distance, self.missing)
-        update_on_host(weights, self.grid, rule, self._comparable(samples.cpu()), radii, rates)
+        update_on_host(weights, self.grid, rule, self._comparable(samples.to(weights)), radii, rates)
         self.weights.copy_(weights)
 
     def quantization_error(self, data: Data) -> float:
@@ -182,7 +187,7 @@ class SOM(nn.Module):
         samples = self._queried(data)
         chunks = samples.split(rows_per_chunk(samples.shape[1], self.weights.device))
         errors = (
-            paired_distances(chunk.to(self.weights), self.weights[self(chunk)], self.distance) for chunk in chunks
+            paired_distances(upload(chunk, self.weights), self.weights[self(chunk)], self.distance) for chunk in chunks
         )
         return float(sum(each.sum() for each in errors)) / len(samples)
 
@@ -216,11 +221,11 @@ class SOM(nn.Module):
     def _nearest(self, samples: Tensor, count: int) -> Tensor:
         if self._is_plain:
             return nearest(samples, self.weights, count)
-        size = rows_per_chunk(max(self.weights.shape), self.weights.device)
-        found = self.weights.new_empty(len(samples), count, dtype=torch.long)
-        for chunk, rows in zip(samples.split(size), found.split(size), strict=True):
-            rows.copy_(highest(distances(chunk.to(self.weights), self.weights, self.distance).neg_(), count))
-        return found
+
+        def search(chunk: Tensor) -> Tensor:
+            return highest(distances(upload(chunk, self.weights), self.weights, self.distance).neg_(), count)
+
+        return by_chunks(search, samples, rows_per_chunk(max(self.weights.shape), self.weights.device))
 
     def _influence(self, units: Tensor, radius: float) -> Tensor:
         """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
@@ -231,7 +236,10 @@ class SOM(nn.Module):
         return (exponent.clamp(min=TAIL).exp() * (exponent > TAIL)).to(self.weights.dtype)
 
     def _principal_plane(self, samples: Tensor) -> Tensor:
-        """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side."""
+        """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side.
+
+        The `samples` are on the host, since not every device has these decompositions.
+        """
         mean = samples.mean(0)
         centered = samples - mean
         # Subspace iteration finds two axes far sooner than a full decomposition of wide data.
@@ -241,7 +249,8 @@ class SOM(nn.Module):
             basis = torch.linalg.qr(centered.T @ (centered @ basis)).Q
         _, spread, axes = torch.linalg.svd(centered @ basis, full_matrices=False)
         axes = (spread[:, None] * axes @ basis.T)[:2] / len(samples) ** 0.5
-        places = self.grid.positions() - self.grid.positions().mean(0)
+        places = self.grid.positions().cpu()
+        places = places - places.mean(0)
         places = places / places.abs().amax(0).clamp(min=0.5)
         places = places.flip(1) if self.grid.columns > self.grid.rows else places
         return mean + places[:, : len(axes)] @ axes

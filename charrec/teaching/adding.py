@@ -21,6 +21,7 @@ from charrec.errors import CharrecError
 from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
 from charrec.models.bws import BWS
+from charrec.nn.chunks import by_chunks
 from charrec.teaching.feed import distorted_inputs, through
 from charrec.teaching.judging import FitSettings, add_judge
 
@@ -70,8 +71,8 @@ def teach(recognizer: "Recognizer", samples: Samples) -> list[str]:
             _adapt_to_print(recognizer, samples)
             distortion = replace(distortion, **_OF_REAL_PRINT)
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(labels), distortion)
-        features, targets = map(torch.cat, zip(*through(data, recognizer.features).batches(), strict=True))
-        recognizer.model.add(features, targets, len(labels), data.origins)
+        features = by_chunks(through(data, recognizer.features).features, torch.arange(len(data)), data.chunk_size)
+        recognizer.model.add(features, data.targets.to(data.device), len(labels), data.origins)
     recognizer.labels = labels
     if len(recognizer.placements):
         recognizer.placements = torch.cat(
@@ -94,8 +95,9 @@ def _adapt_to_print(recognizer: "Recognizer", samples: Samples) -> None:
     rows = rows[torch.randperm(len(rows))[:_MOST_ADAPTED]]
     if len(rows) < _FEWEST_ADAPTED:
         return
-    chunks = rows.split(recognizer.chunk_size)
-    plain = torch.cat([recognizer.features[:-1](recognizer.admit(samples.inputs[each])) for each in chunks])
+    plain = by_chunks(
+        lambda ink: recognizer.features[:-1](recognizer.admit(ink)), samples.inputs[rows], recognizer.chunk_size
+    )
     wanted = recognizer.model.own_templates(whitening(plain), targets[rows].to(plain.device))
     misses = (whitening(plain) - wanted).square().sum(1)
     sound = misses <= _MISCUT * misses.median()
@@ -104,5 +106,5 @@ def _adapt_to_print(recognizer: "Recognizer", samples: Samples) -> None:
 
 def _are_doubted(recognizer: "Recognizer", samples: Samples) -> bool:
     """Whether the judges take many of the samples for impostors."""
-    fits = torch.cat([recognizer.assess(chunk).fit for chunk in samples.inputs.split(recognizer.chunk_size)])
+    fits = by_chunks(lambda chunk: recognizer.assess(chunk).fit, samples.inputs, recognizer.chunk_size)
     return bool((fits < 0).float().mean() > _DOUBTED)

@@ -10,6 +10,7 @@ from charrec.core.component import Signal
 from charrec.core.progress import progress_bar
 from charrec.core.stage import FeatureTable, TrainingSet
 from charrec.imaging.distortion import Distortion
+from charrec.nn.transfers import upload
 from charrec.teaching.balance import FOR_RARE, are_rare, balanced_copies
 
 if TYPE_CHECKING:
@@ -20,14 +21,21 @@ _DEVICE_SHARE = 0.5
 
 
 class Pipeline(TrainingSet):
-    """Features computed on demand, by `compute(rows)`."""
+    """Features computed on demand: by `compute` from those of a `source`, or without one from the row numbers."""
 
-    def __init__(self, compute: Callable[[Tensor], Tensor], like: TrainingSet) -> None:
+    def __init__(
+        self, compute: Callable[[Tensor], Tensor], like: TrainingSet, source: TrainingSet | None = None
+    ) -> None:
         super().__init__(like.targets, like.classes, like.device, like.chunk_size, like.origins)
-        self.compute = compute
+        self.compute, self.source = compute, source
 
     def features(self, rows: Tensor) -> Tensor:
-        return self.compute(rows)
+        return self.compute(rows if self.source is None else self.source.features(rows))
+
+    def on_host(self) -> "Pipeline":
+        moved = Pipeline(self.compute, self, self.source and self.source.on_host())
+        moved.device = torch.device("cpu")
+        return moved
 
 
 def distorted_inputs(
@@ -53,10 +61,10 @@ def distorted_inputs(
         if not len(chosen) or not pictures:
             return batch
         late = int(rows[chosen[0]] - count) % 2  # a chunk that starts in mid-pair needs a filler to stay in step
-        places = torch.cat([chosen[:late], chosen]).to(batch.device)
+        places = upload(torch.cat([chosen[:late], chosen]), batch.device)
         batch.index_copy_(0, places[late:], distortion(batch.index_select(0, places))[late:])
         if len(again := chosen[is_rare[sources[rows[chosen]]]]):
-            again = again.to(batch.device)
+            again = upload(again, batch.device)
             batch.index_copy_(0, again, FOR_RARE(batch.index_select(0, again)))
         return batch
 
@@ -65,7 +73,7 @@ def distorted_inputs(
 
 
 def through(data: TrainingSet, step: Callable[[Tensor], Tensor]) -> TrainingSet:
-    return Pipeline(lambda rows: step(data.features(rows)), data)
+    return Pipeline(step, data, data)
 
 
 def tabulate(data: TrainingSet, signal: Signal) -> FeatureTable:

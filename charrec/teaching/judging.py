@@ -12,6 +12,7 @@ from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.fit import Judge
 from charrec.nn.search import nearest
+from charrec.nn.transfers import upload
 from charrec.teaching.impostors import make_impostors
 
 if TYPE_CHECKING:
@@ -90,14 +91,20 @@ def _drawn(canvases: Tensor, count: int) -> Tensor:
 
 def _evidence(recognizer: "Recognizer", canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
     """What a judge sees of `canvases`, in order, an equal part of which goes through each of `distortions`."""
-    views, bests = [], []
+    evidence = _Evidence(
+        *(torch.empty(len(canvases), *shape, device=recognizer.device) for shape in ((recognizer.fit.inputs,), ()))
+    )
+    done = 0
     for part, distort in zip(canvases.tensor_split(len(distortions)), distortions, strict=True):
         for chunk in part.split(recognizer.chunk_size) if len(part) else ():
             ink = recognizer.admit(chunk)
             assessment = recognizer.assess(distort(ink) if distort else ink)
-            views.append(recognizer.fit.view(assessment.plain))
-            bests.append(assessment.scores.amax(1))
-    return _Evidence(torch.cat(views), torch.cat(bests))
+            rows = slice(done, done := done + len(chunk))
+            evidence.views[rows], evidence.bests[rows] = (
+                recognizer.fit.view(assessment.plain),
+                assessment.scores.amax(1),
+            )
+    return evidence
 
 
 def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
@@ -111,14 +118,17 @@ def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
     others = [each for each in judge.parameters() if each is not judge.features.weight]
     groups: list[dict] = [{"params": [judge.features.weight]}, {"params": others, "weight_decay": 0.0}]
     optimizer = torch.optim.AdamW(groups, _RATE, weight_decay=_WEIGHT_DECAY)
-    noise = (_INPUT_NOISE * torch.randn(8 * _BATCH, views.shape[1])).to(views.device)  # drawing it is the slow part
-    for step, rows in enumerate(torch.randint(len(views), (steps, _BATCH)).to(views.device)):
+    noise = upload(_INPUT_NOISE * torch.randn(8 * _BATCH, views.shape[1]), views)  # drawing it is the slow part
+    for step, rows in enumerate(upload(torch.randint(len(views), (steps, _BATCH)), views.device)):
         for group in optimizer.param_groups:
             group["lr"] = _RATE * (1 - step / steps)
-        with torch.enable_grad():
-            odds = judge(views[rows] + noise[step % 8 * _BATCH :][:_BATCH], bests[rows])
-            binary_cross_entropy_with_logits(odds, truths[rows]).backward()
-        optimizer.step()
-        optimizer.zero_grad()
+        _step(judge, optimizer, _Evidence(views[rows] + noise[step % 8 * _BATCH :][:_BATCH], bests[rows]), truths[rows])
     judge.features.bias.sub_(judge.features.weight.div_(spread) @ centre)
     return judge
+
+
+def _step(judge: Judge, optimizer: torch.optim.Optimizer, batch: _Evidence, truths: Tensor) -> None:
+    with torch.enable_grad():
+        binary_cross_entropy_with_logits(judge(*batch), truths).backward()
+    optimizer.step()
+    optimizer.zero_grad()

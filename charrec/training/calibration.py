@@ -7,6 +7,8 @@ from torch import Tensor
 
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
+from charrec.nn.chunks import by_chunks
+from charrec.nn.transfers import upload
 from charrec.recognizer import Recognizer
 
 _SAMPLES = 4096
@@ -24,13 +26,15 @@ def calibrate(recognizer: Recognizer, train: Samples, held_out: Samples) -> str:
     samples, distort = (held_out, False) if enough else (train, train.columns is None)
     rows = torch.randperm(len(samples) * (_MOST_COPIES if distort else 1))[:_SAMPLES] % len(samples)
     targets = samples.targets(recognizer.labels)
-    leaders, truths = [], []
-    for chunk in rows.split(recognizer.chunk_size):
+
+    def leaders_and_truth(chunk: Tensor) -> Tensor:
         inputs = recognizer.admit(samples.inputs[chunk])
         scores = recognizer(_ROUGH(inputs) if distort else inputs)
-        leaders.append(scores.topk(min(_LEADERS, scores.shape[1])).values)
-        truths.append(scores.gather(1, targets[chunk, None].to(scores.device)))
-    temperature, ceiling = fit_temperature(torch.cat(leaders).cpu(), torch.cat(truths)[:, 0].cpu())
+        truths = scores.gather(1, upload(targets[chunk, None], scores.device))
+        return torch.cat([scores.topk(min(_LEADERS, scores.shape[1])).values, truths], 1)
+
+    scored = by_chunks(leaders_and_truth, rows, recognizer.chunk_size).cpu()
+    temperature, ceiling = fit_temperature(scored[:, :-1], scored[:, -1])
     recognizer.temperature.fill_(temperature)
     recognizer.ceiling.fill_(ceiling)
     if enough:

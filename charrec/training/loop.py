@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,7 +85,8 @@ class Trainer:
                     data, tabulated = tabulate(data, signal), True
             for stage in stages:
                 if not resumed or number >= resumed.stage:
-                    self._run(stage, number, data, resumed if resumed and number == resumed.stage else None)
+                    with _placed(recognizer, data, stage.on_host) as placed:
+                        self._run(stage, number, placed, resumed if resumed and number == resumed.stage else None)
                 number += 1
             if isinstance(component, Step):
                 data = through(data, component)
@@ -142,6 +144,20 @@ class Trainer:
             return False
         scores = [row["validation_accuracy"] for row in self.history[-epochs:]]
         return len(scores) - 1 - scores.index(max(scores)) >= self.patience
+
+
+@contextmanager
+def _placed(recognizer: Recognizer, data: TrainingSet, on_host: bool) -> Iterator[TrainingSet]:
+    """Move the recogniser and its data to the host, if need be, and the recogniser back."""
+    device = recognizer.device
+    if not on_host or device.type == "cpu":
+        yield data
+        return
+    recognizer.cpu()
+    try:
+        yield data.on_host()
+    finally:
+        recognizer.to(device)
 
 
 def _own_share(batch: torch.Tensor) -> torch.Tensor:

@@ -1,0 +1,205 @@
+"""An accelerator that is not there, but computes real numbers, backward passes included, and counts what it is asked.
+
+Its tensors report the device sim:0 and hold the host's. It refuses what a real one would: mixed devices, `numpy()`,
+the host's generators and integer matrix products, and also all that some supported release of MPS lacks. It cannot
+show a real kernel's bugs or speed. Importing this changes the process for good, so give it a process of its own.
+"""
+
+import os
+import sys
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils import backend_registration
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+aten = torch.ops.aten
+_COPIES = {aten._to_copy.default, aten.copy_.default}
+_INDEXING = {aten.index.Tensor, aten.index_put_.default, aten.index_put.default, aten._index_put_impl_.default}
+_NO_KERNEL = {"empty", "empty_like", "empty_strided", "new_empty", "new_empty_strided", "_unsafe_view", "lift_fresh"}
+_WAITING_TAGS = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
+_PRODUCTS = {"mm", "bmm", "addmm", "baddbmm", "mv", "dot"}
+_NOT_ON_MPS = {
+    "linalg_qr",
+    "_linalg_svd",
+    "_linalg_eigh",
+    "unique_dim",
+    "_embedding_bag",
+    "_embedding_bag_forward_only",
+}
+_AUTOCASTS = {"linear": torch.bfloat16, "conv2d": torch.bfloat16, "layer_norm": torch.float32}  # as CUDA has them
+
+_generator = torch.Generator().manual_seed(int.from_bytes(os.urandom(7)))  # unseeded, as a real one starts
+
+
+class Tally:
+    """Counts by phase: `launches`, `uploads` that only join the queue, and `waits`, which block the host."""
+
+    def __init__(self) -> None:
+        self.phase, self.device_seconds = "other", 0.0
+        self.counts: dict[str, Counter[str]] = defaultdict(Counter)
+        self.waiters: dict[str, Counter[str]] = defaultdict(Counter)  # the functions that waited
+
+    def add(self, kind: str) -> None:
+        self.counts[self.phase][kind] += 1
+        if kind == "waits":
+            self.waiters[self.phase][_caller()] += 1
+
+
+_tally = Tally()
+
+
+@contextmanager
+def simulation() -> Iterator[Tally]:
+    global _tally
+    _tally = Tally()
+    with _Mode():
+        yield _tally
+
+
+class _Backend(backend_registration._DummyBackendModule):
+    manual_seed, get_amp_supported_dtype = _generator.manual_seed, staticmethod(lambda: [torch.bfloat16])
+
+    def get_rng_state(self, device: object) -> Tensor:
+        return _generator.get_state()
+
+    def set_rng_state(self, state: Tensor, device: object) -> None:
+        _generator.set_state(state)
+
+
+backend_registration._setup_privateuseone_for_python_backend("sim", _Backend())
+DEVICE = torch.device("sim", 0)
+
+
+class _Simulated(Tensor):
+    held: Tensor
+    __torch_function__ = torch._C._disabled_torch_function_impl
+
+    @staticmethod
+    def __new__(cls, held: Tensor) -> "_Simulated":
+        if held.dtype == torch.float64:
+            raise TypeError(f"MPS has no float64, in {_caller()}")
+        layout = held.shape, held.stride(), held.storage_offset()
+        self = Tensor._make_wrapper_subclass(cls, *layout, dtype=held.dtype, device=DEVICE)
+        self.held = held
+        return self
+
+    @classmethod
+    def __torch_dispatch__(cls, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        return _dispatch(func, args, kwargs or {})
+
+    def numpy(self, *, force: bool = False) -> Any:
+        if not force:
+            raise TypeError(f"a device's tensor is not an array, in {_caller()}")
+        return self.detach().cpu().numpy()
+
+    def tolist(self) -> Any:
+        return self.cpu().tolist()
+
+    def __repr__(self) -> str:
+        return f"simulated {self.held}"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:  # for checkpoints, which are loaded to the host
+        return self.detach().cpu().__reduce_ex__(protocol)
+
+
+class _Mode(TorchDispatchMode):
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        return _dispatch(func, args, kwargs or {})
+
+
+def _dispatch(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    started = time.perf_counter()
+    tensors = [each for each in tree_leaves((args, kwargs)) if isinstance(each, Tensor)]
+    there, target = {id(each.held): each for each in tensors if isinstance(each, _Simulated)}, kwargs.get("device")
+    if not there and (target is None or target.type != DEVICE.type):
+        return func(*args, **kwargs)
+    hosted = [each for each in tensors if not isinstance(each, _Simulated)]
+    to_host = (
+        target.type == "cpu"
+        if target is not None
+        else func is aten.copy_.default and hosted[:1] and hosted[0] is args[0]
+    )
+    if func in _COPIES and (to_host or hosted):
+        is_queued = not to_host and kwargs.get("non_blocking") and getattr(hosted[0], "is_simulated_pinned", False)
+        _tally.add("uploads" if is_queued else "waits")
+    elif not to_host:
+        _check_and_count(func, args, kwargs, hosted if there else [])
+    plain, named = tree_map_only(_Simulated, lambda each: each.held, (args, kwargs))
+    result = _compute(func, plain, named if target is None else {**named, "device": torch.device("cpu")})
+    if not to_host:
+        written = there if func._schema.is_mutable else {}
+        result = tree_map_only(
+            Tensor, lambda each: written[id(each)] if id(each) in written else _Simulated(each), result
+        )
+    _tally.device_seconds += time.perf_counter() - started
+    return result
+
+
+def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], hosted: list[Tensor]) -> None:
+    name = func.overloadpacket.__name__
+    if func in _INDEXING and isinstance(args[0], _Simulated):
+        for index in (each for each in args[1] if each is not None):
+            if index.dtype == torch.bool or not isinstance(index, _Simulated):
+                _tally.add("waits")
+        hosted = [each for each in args[2:3] if isinstance(each, Tensor) and not isinstance(each, _Simulated)]
+    elif _WAITING_TAGS & set(func.tags):
+        _tally.add("waits")
+    faults = {
+        "mixes devices": any(each.ndim or (func._schema.is_mutable and each is args[0]) for each in hosted),
+        "is given the host's generator": kwargs.get("generator") is not None,
+        "has no integer kernel": name in _PRODUCTS and not args[0].is_floating_point(),
+        "is missing from MPS": name in _NOT_ON_MPS
+        or (name.startswith("scatter_reduce") and args[0].dtype == torch.int64),
+    }
+    for fault in filter(faults.__getitem__, faults):
+        raise RuntimeError(f"{func} {fault}, in {_caller()}")
+    if not func.is_view and name not in _NO_KERNEL and name != "_local_scalar_dense":
+        _tally.add("launches")
+
+
+def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    if torch.Tag.nondeterministic_seeded not in func.tags:
+        return func(*args, **kwargs)
+    with torch.random.fork_rng(devices=[]):
+        torch.set_rng_state(_generator.get_state())
+        result = func(*args, **kwargs)
+        _generator.set_state(torch.get_rng_state())
+    return result
+
+
+def _caller() -> str:
+    frame: Any = sys._getframe()
+    while frame and not frame.f_globals.get("__name__", "").startswith("charrec."):
+        frame = frame.f_back
+    return frame.f_code.co_qualname.split(".<locals>")[0] if frame else "autograd"
+
+
+def _pinned(values: Tensor) -> Tensor:
+    copy = values.clone()
+    copy.is_simulated_pinned = True
+    return copy
+
+
+def _tensor(plain: Callable[..., Tensor], data: Any, *, device: Any = None, **options: Any) -> Tensor:
+    return plain(data, **options).to(device or "cpu")
+
+
+def _autocast(operation: Any, dtype: torch.dtype, *args: Any) -> Tensor:
+    with torch.autocast(DEVICE.type, enabled=False):
+        return operation(*tree_map_only(Tensor, lambda each: each.to(dtype), args))
+
+
+Tensor.pin_memory = _pinned
+torch.tensor = partial(_tensor, torch.tensor)  # it would bypass the dispatch mode
+_everything, _casts = torch.library.Library("_", "IMPL"), torch.library.Library("aten", "IMPL")
+_everything.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
+for _name, _dtype in _AUTOCASTS.items():
+    _casts.impl(_name, partial(_autocast, getattr(aten, _name).default, _dtype), "AutocastPrivateUse1")

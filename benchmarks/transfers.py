@@ -1,0 +1,140 @@
+"""Count what each experiment asks of a GPU, on a simulated one. These are counts, not times."""
+
+import argparse
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import torch
+from PIL import Image
+
+import charrec
+from benchmarks.pages import table, update_page
+from benchmarks.simulated_device import DEVICE, Tally, simulation
+from charrec.commands.fitting import composed
+from charrec.commands.overrides import CONF, quote_override
+from charrec.core.stage import Stage, TrainingSet
+from charrec.teaching import judging
+from charrec.training import experiment, loop
+
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+# The counts of a step or a chunk do not depend on how many there are.
+_SMALL = ["data.characters=汉字识别", "data.variants=3", "data.test_variants=3", "distortion.max_samples=200"]
+_FEW_STEPS = {"epochs": 2, "min_steps": 4, "generations": 3, "steps_per_epoch": 100, "lvq_epochs": 2}
+
+
+def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
+    """Train, predict, read and add on the device. Each phase has its calls, and its counts in all."""
+    plan = experiment.Experiment.from_config(
+        composed([f"experiment={name}", *(quote_override(each, False) for each in overrides)])[0]
+    )
+    with simulation() as tally, _phases(tally), patch.object(experiment, "resolve_device", lambda _: DEVICE):
+        started = time.perf_counter()
+        run = plan.run(folder)
+        host_share = 1 - tally.device_seconds / (time.perf_counter() - started)
+        there = _answers(run.recognizer, tally)
+        if run.recognizer.model.name in ("bws", "art"):
+            _as_phase(tally, "add", run.recognizer.add)(characters="田")
+    return {
+        "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
+        "accuracy": run.metrics["accuracy"],
+        "host_share": host_share,
+        "answers": {"device": there, "host": _answers(charrec.load(folder), Tally())},
+    }
+
+
+def _answers(recognizer: charrec.Recognizer, tally: Tally) -> list[Any]:
+    pictures = [np.asarray(Image.open(file).convert("L")) for file in sorted(_EXAMPLES.glob("[1-4]-*"))]
+    predictions = _as_phase(tally, "predict", recognizer.predict)(pictures)
+    (page,) = _as_phase(tally, "read", recognizer.read)(_EXAMPLES / "line.png", line=True)
+    return [[each.text for each in predictions], [each.confidence for each in predictions], page.text]
+
+
+def _as_phase(tally: Tally, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """What is called inside a phase counts towards that one."""
+
+    def counted(*args: Any, **kwargs: Any) -> Any:
+        if tally.phase != "other":
+            return function(*args, **kwargs)
+        tally.phase = name
+        tally.counts[name]["calls"] += 1
+        try:
+            return function(*args, **kwargs)
+        finally:
+            tally.phase = "other"
+
+    return counted
+
+
+@contextmanager
+def _phases(tally: Tally) -> Iterator[None]:
+    batch, run_stage = TrainingSet.batch, loop.Trainer._run
+
+    def counted_batch(data: TrainingSet, rows: torch.Tensor) -> Any:
+        """A batch that is not looked up in a table goes through the feature steps."""
+        source: Any = data
+        while getattr(source, "source", None) is not None:
+            source = source.source
+        return _as_phase(tally, "batch" if hasattr(source, "table") else "features", batch)(data, rows)
+
+    def counted_stage(trainer: loop.Trainer, stage: Stage, *rest: Any) -> None:
+        with patch.object(stage, "step", _as_phase(tally, f"step of {stage.name}", stage.step)):
+            run_stage(trainer, stage, *rest)
+
+    with (
+        patch.object(TrainingSet, "batch", counted_batch),
+        patch.object(loop.Trainer, "_run", counted_stage),
+        patch.object(judging, "_step", _as_phase(tally, "step of the judge", judging._step)),
+    ):
+        yield
+
+
+def _briefly(name: str) -> list[str]:
+    settings = composed([f"experiment={name}"])[0]
+    steps = [f"model.{key}={value}" for key, value in _FEW_STEPS.items() if settings["model"].get(key)]
+    return [*_SMALL, *steps, f"fit.samples={min(settings['fit']['samples'], 200)}"]
+
+
+def _row(name: str, phases: dict[str, Any]) -> list[str]:
+    def each(phase: str, *kinds: str) -> str:
+        return " / ".join(f"{phases[phase].get(kind, 0) / phases[phase]['calls']:,.0f}" for kind in kinds)
+
+    kinds = ("launches", "uploads", "waits")
+    steps = [
+        f"{phase.removeprefix('step of ')} {each(phase, *kinds) if phases[phase].get('launches') else 'on the host'}"
+        for phase in phases
+        if phase.startswith("step") and "judge" not in phase
+    ]
+    return [f"`{name}`", each("features", *kinds), "; ".join(steps), each("predict", *kinds), each("read", *kinds)]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks.transfers", description=__doc__)
+    names = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
+    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="EXPERIMENT")
+    parser.add_argument("--whole", action="store_true", help="run the presets at full size, and give the host's share")
+    parser.add_argument("--json", action="store_true", help="print all the counts")
+    parser.add_argument("--update-docs", action="store_true", help="also rewrite the table in docs/devices.md")
+    options, results = parser.parse_args(), {}
+    for name in options.only:
+        with TemporaryDirectory() as folder:
+            results[name] = count(name, [] if options.whole else _briefly(name), Path(folder))
+        if options.whole:
+            print(f"{name}: {results[name]['host_share']:.1%} of the run is the host's work", file=sys.stderr)
+    headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read`"]
+    counts = table(headings, [_row(name, result["phases"]) for name, result in results.items()])
+    print(json.dumps(results) if options.json else counts)
+    if options.update_docs:
+        update_page("devices.md", {"transfers": counts})
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
