@@ -27,10 +27,15 @@ def has_fast_bytes(device: torch.device) -> bool:
 
 
 def has_onednn_linear() -> bool:
-    return _cpu_has(torch.device("cpu"), "_is_avx512_supported") and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+    return _has_onednn("AVX2", "AVX512") and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def _cpu_has(device: torch.device, probe: str) -> bool:
-    onednn = torch.backends.mkldnn.is_available() and torch.backends.mkldnn.enabled
     # The probes are private to torch: where one is missing, the plain path is taken.
-    return device.type == "cpu" and bool(onednn) and getattr(torch.cpu, probe, bool)()
+    return device.type == "cpu" and _has_onednn("AVX512") and getattr(torch.cpu, probe, bool)()
+
+
+def _has_onednn(*capabilities: str) -> bool:
+    """Asking torch, and not the processor, lets ATEN_CPU_CAPABILITY stand in for an older one."""
+    onednn = torch.backends.mkldnn.is_available() and torch.backends.mkldnn.enabled
+    return bool(onednn) and torch.backends.cpu.get_cpu_capability() in capabilities

@@ -1,4 +1,4 @@
-"""Searching the same wide samples again and again: a pass in 8-bit integers, then float32 for the close calls."""
+"""Searching the same wide samples again and again: in their main axes first, then in full for the close calls."""
 
 import warnings
 
@@ -6,77 +6,81 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
-from charrec.nn.search import nearest
+from charrec.nn.chunks import by_chunks, gather
+from charrec.nn.hardware import rows_per_chunk
+from charrec.nn.search import highest, nearest, products, relative_to, squared_distances, working_origin
 
-# Units within this many standard deviations of rounding error of the best are checked again.
-_DEVIATIONS = 5.0
-# With more candidates than this share of the units, a plain search of the chunk is quicker.
-_CROWDED = 1 / 32
+_AXES = 80  # on MNIST, they leave two or three candidates for a sample
+_AXES_SAMPLES, _AXES_ROUNDS = 2048, 2
+_ROUNDING = 1e-5  # of a squared length: more than float32 loses, so that the bound holds as computed
+_CROWDED = 1 / 32  # with more candidates than this share of the units, a plain search is quicker
+_MOST_UNITS = 8192  # the bound keeps a number for each pair of them
 
 
 def screening_pays(samples: Tensor, units: Tensor) -> bool:
-    """Whether this CPU multiplies bytes natively, and the problem is wide enough to gain from it."""
+    """Whether this is on the CPU, and wide and large enough to gain."""
     on_cpu = samples.device.type == units.device.type == "cpu" and samples.dtype == units.dtype == torch.float32
-    wide = 256 <= units.shape[1] <= 2**15 and len(units) >= 256 and len(samples) >= 1024
-    return on_cpu and wide and has_fast_bytes(units.device)
+    return on_cpu and units.shape[1] >= 3 * _AXES and 256 <= len(units) <= min(_MOST_UNITS, len(samples) // 4)
 
 
 class ScreenedSearch:
-    """`nearest(samples, units)[:, 0]` for fixed `samples` `[N, D]` and changing units, on the CPU.
+    """Exactly `nearest(samples, units)[:, 0]`, for fixed `samples` `[N, D]` and changing units.
 
-    It can differ only where two units are equally near to within the rounding of the first pass, and then only
-    if that rounding is five standard deviations out.
+    Let P project on the samples' main axes, and let r be what it leaves of a vector. If v is the best unit in those
+    axes, then for any other unit w, x·(w - v) ≤ Px·P(w - v) + |r(x)| |r(w) - r(v)|. Only the units that this bound
+    cannot rule out are scored in full. They are few, because a map's neighbours have nearly the same remainders.
     """
 
     def __init__(self, samples: Tensor) -> None:
-        self.samples, self.origin = samples, samples.mean(0)
-        reach = (samples.amax(0) - self.origin).maximum(self.origin - samples.amin(0))
-        self.step = _step(reach)
-        self.bytes, self.lengths = torch.empty_like(samples, dtype=torch.int8), samples.new_empty(len(samples))
-        size = rows_per_chunk(samples.shape[1], samples.device)
-        for first in range(0, len(samples), size):
-            scaled = (samples[first : first + size] - self.origin).div_(self.step)
-            self.lengths[first : first + size] = scaled.norm(dim=1)
-            self.bytes[first : first + size] = scaled.round_()
+        some = samples[:: max(1, len(samples) // _AXES_SAMPLES)]
+        self.samples, self.mean, self.origin = samples, some.mean(0), working_origin(some)
+        centred = some - self.mean
+        axes = torch.randn(samples.shape[1], _AXES, generator=torch.Generator().manual_seed(0))
+        for _ in range(_AXES_ROUNDS):
+            axes = torch.linalg.qr(centred.T @ (centred @ axes)).Q
+        self.axes = axes.T.contiguous()
+        self.projected = by_chunks(self._project, samples, rows_per_chunk(samples.shape[1], samples.device))
 
     def __call__(self, units: Tensor) -> Tensor:
-        """`units` `[U, D]` to winners `[N]`."""
-        centered = units - self.origin
-        step = _step(centered)
-        scaled, half_norms = centered / step, centered.square().sum(1) / 2
-        # The nearest unit has the largest x·w - |w|²/2, here in units of the two steps' product.
-        bias = (half_norms - half_norms.min()) / (step * self.step)
-        if bias.max() > 2**30:
-            return nearest(self.samples, units)[:, 0]
-        unit_bytes, bias = scaled.round().to(torch.int8).T, bias.round().int()
-        # Rounding adds a variance of 1/12 to each byte; two units' errors are compared.
-        margins = (_DEVIATIONS * ((self.lengths.square() + scaled.square().sum(1).max()) / 6).sqrt()).int() + 1
-        size = 4 * rows_per_chunk(len(units), units.device)
-        winners = []
-        for first in range(0, len(self.samples), size):
-            rows = slice(first, first + size)
-            scores = torch._int_mm(self.bytes[rows], unit_bytes).sub_(bias)
-            floor = scores.amax(1) - margins[rows]
-            places = torch.from_numpy(np.flatnonzero(scores.numpy() >= floor.numpy()[:, None]))
-            if len(places) > _CROWDED * scores.numel():
-                winners.append(nearest(self.samples[rows], units)[:, 0])
-            else:
-                winners.append(_settle(self.samples[rows] - self.origin, centered, half_norms, places))
-        return torch.cat(winners)
+        centred = units - self.mean
+        low, offsets = products(centred, self.axes), centred.square().sum(1) / -2
+        rest = centred - low @ self.axes
+        slack = _ROUNDING * float(-2 * offsets.min())
+        gaps = squared_distances(rest, rest).clamp_(min=0).add_(_ROUNDING * rest.square().sum(1).max()).sqrt_()
+        moved = relative_to(self.origin, units)
+        size, is_crowded = 2 * rows_per_chunk(len(units), units.device), False
+
+        def search(samples: Tensor, projected: Tensor) -> Tensor:
+            nonlocal is_crowded
+            if not is_crowded:
+                scores = products(projected[:, :-2], low, offsets)
+                best = highest(scores)
+                floor = scores.gather(1, best) - (slack + _ROUNDING * projected[:, -1:])
+                scores.addcmul_(gaps.index_select(0, best[:, 0]), projected[:, -2:-1])
+                places = np.flatnonzero(scores.numpy() >= floor.numpy())
+                is_crowded = len(places) > _CROWDED * scores.numel()
+            if is_crowded:
+                return nearest(samples, units)[:, 0]
+            return _settle(relative_to(self.origin, samples), moved, half_norms, places)
+
+        half_norms = moved.square().sum(1) / 2
+        return gather(map(search, self.samples.split(size), self.projected.split(size)), len(self.samples))
+
+    def _project(self, samples: Tensor) -> Tensor:
+        """`[N, axes + 2]`: the coordinates, the length of the remainder, and the squared length of the whole."""
+        centred = samples - self.mean
+        low, whole = products(centred, self.axes), centred.norm(dim=1, keepdim=True).square()
+        rest = ((1 + _ROUNDING) * whole - low.square().sum(1, keepdim=True)).clamp(min=0).sqrt()
+        return torch.cat([low, rest, whole], 1)
 
 
-def _step(values: Tensor) -> float:
-    return float(values.abs().max()) / 127 or 1.0
-
-
-def _settle(samples: Tensor, units: Tensor, half_norms: Tensor, places: Tensor) -> Tensor:
+def _settle(samples: Tensor, units: Tensor, half_norms: Tensor, places: np.ndarray) -> Tensor:
     """The nearest unit `[N]` among the candidates at the sorted, flat `places` of an `[N, U]` matrix."""
-    rows, columns = places // len(units), places % len(units)
-    starts = torch.searchsorted(rows, torch.arange(len(samples) + 1))
+    rows, columns = np.divmod(places, len(units))
+    starts = rows.searchsorted(np.arange(len(samples) + 1))
     with warnings.catch_warnings(action="ignore"):  # torch calls its sparse layouts beta
-        pattern = torch.sparse_csr_tensor(starts, columns, half_norms[columns], (len(samples), len(units)))
-        distances = torch.sparse.sampled_addmm(pattern, samples, units.T, alpha=-1).values()
-    least = torch.segment_reduce(distances, "min", offsets=starts)
-    tied = columns.where(distances == least[rows], len(units))
-    return torch.from_numpy(np.minimum.reduceat(tied.numpy(), starts[:-1].numpy()))
+        listed, shape = torch.from_numpy(columns), (len(samples), len(units))
+        pattern = torch.sparse_csr_tensor(torch.from_numpy(starts), listed, half_norms[listed], shape)
+        distances = torch.sparse.sampled_addmm(pattern, samples, units.T, alpha=-1).values().numpy()
+    least = np.minimum.reduceat(distances, starts[:-1])
+    return torch.from_numpy(np.minimum.reduceat(np.where(distances == least[rows], columns, len(units)), starts[:-1]))

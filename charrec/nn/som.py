@@ -14,7 +14,7 @@ from charrec.nn.chunks import by_chunks
 from charrec.nn.grid import Grid, Topology
 from charrec.nn.hardware import rows_per_chunk
 from charrec.nn.metrics import Distance, distances, filled, paired_distances, unit_length
-from charrec.nn.online import TAIL, Rule, update_on_host
+from charrec.nn.online import Rule, update_on_host
 from charrec.nn.repeats import merge_repeats
 from charrec.nn.screening import ScreenedSearch, screening_pays
 from charrec.nn.search import highest, nearest, relative_to, working_origin
@@ -26,6 +26,8 @@ Data = Tensor | ArrayLike
 Schedule = float | tuple[float, float]  # a constant, or the first and last values
 
 _PCA_SAMPLES = 4096
+_TAIL = -60.0  # a Gaussian ends at this exponent: denormal numbers would slow the products a hundredfold
+_SEPARATED_FROM = 1024  # units: smoothing a smaller map in one product costs little
 
 
 def geometric_decay(first: float, last: float, steps: int) -> list[float]:
@@ -40,9 +42,13 @@ def _ends(schedule: Schedule) -> tuple[float, float]:
     return first, last
 
 
+def _tailed_exp(exponents: Tensor, tail: float) -> Tensor:
+    return exponents.clamp(min=tail).exp() * (exponents > tail)
+
+
 def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, weights: Tensor) -> None:
     """Add `samples` `[N, D]`, times `weights` `[N]`, to their `winners`' rows of `sums` `[U, D]`."""
-    if sums.device.type != "cpu" or len(samples) < 16 * len(sums):
+    if sums.device.type != "cpu" or len(samples) < 4 * len(sums):
         sums.index_add_(0, winners, samples * weights[:, None])
         return
     # With many samples a unit, a bag lookup is quicker: it weights and sums in one pass, on all threads.
@@ -167,11 +173,8 @@ class SOM(nn.Module):
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
-        every = torch.arange(len(self.weights), device=totals.device)
-        for units in every.split(rows_per_chunk(len(every), every.device)):
-            smoothed = self._influence(units, radius) @ totals
-            sums, mass = smoothed.tensor_split([self.weights.shape[1]], 1)
-            self.weights[units] = self._comparable(torch.where(mass > 0, sums / mass, self.weights[units]))
+        sums, mass = self._smoothed(totals, radius).tensor_split([self.weights.shape[1]], 1)
+        self.weights.copy_(self._comparable(torch.where(mass > 0, sums / mass, self.weights)))
 
     def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
         """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate.
@@ -227,13 +230,24 @@ class SOM(nn.Module):
 
         return by_chunks(search, samples, rows_per_chunk(max(self.weights.shape), self.weights.device))
 
+    def _smoothed(self, totals: Tensor, radius: float) -> Tensor:
+        """For each unit, the sum of all the units' `totals` `[U, any]`, weighted by the neighbourhood function."""
+        grid, every = self.grid, torch.arange(len(totals), device=totals.device)
+        if len(grid) < _SEPARATED_FROM or grid.hexagonal or self.neighborhood != "gaussian":
+            size = rows_per_chunk(len(every), every.device)
+            return by_chunks(lambda units: self._influence(units, radius) @ totals, every, size)
+        # A Gaussian is the product of one down the rows and one across the columns.
+        lines = every[:: grid.columns], every[: grid.columns]
+        exponents = (grid.squared_distance(line[:, None], line) / (-2 * radius**2) for line in lines)
+        down, across = (_tailed_exp(each, _TAIL / 2).to(totals.dtype) for each in exponents)
+        return (across @ (down @ totals.view(grid.rows, -1)).view(grid.rows, grid.columns, -1)).flatten(0, 1)
+
     def _influence(self, units: Tensor, radius: float) -> Tensor:
         """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
         squared = self.grid.squared_distances_from(units)
         if self.neighborhood == "bubble":
             return (squared < radius**2).to(self.weights.dtype)
-        exponent = squared / (-2 * radius**2)
-        return (exponent.clamp(min=TAIL).exp() * (exponent > TAIL)).to(self.weights.dtype)
+        return _tailed_exp(squared / (-2 * radius**2), _TAIL).to(self.weights.dtype)
 
     def _principal_plane(self, samples: Tensor) -> Tensor:
         """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side.

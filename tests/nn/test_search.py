@@ -35,17 +35,19 @@ def test_squared_distances(count, device):
     torch.testing.assert_close(found.cpu(), exact(samples, units).float())
 
 
+@pytest.mark.parametrize("rank", [12, 100, 250])  # the last leaves too many candidates
 @pytest.mark.parametrize("data", ["normal", "binary", "offset", "outlier", "near twins", "identical units"])
-def test_screening_finds_what_the_plain_search_finds(data):
-    samples, units = torch.randn(300, 64), torch.randn(256, 64)
+def test_screening_finds_what_the_plain_search_finds(data, rank):
+    mixing = torch.randn(rank, 250) / rank**0.5 * torch.linspace(2, 0.2 if rank < 250 else 2, rank)[:, None]
+    samples, units = (torch.randn(count, rank) @ mixing + 0.02 * torch.randn(count, 250) for count in (300, 256))
     if data == "binary":
-        samples, units = (samples > 0.5).float(), torch.rand(256, 64)
+        samples, units = (samples > 0.5).float(), units.sigmoid()
     elif data == "offset":
         samples, units = samples + 100, units + 100
     elif data == "outlier":
         samples[0] *= 1000
     elif data == "near twins":
-        units[128:] = units[:128] + 0.01 * torch.randn(128, 64)
+        units[128:] = units[:128] + 0.01 * torch.randn(128, 250)
     elif data == "identical units":
         units[:] = units[0].clone()
     assert torch.equal(screening.ScreenedSearch(samples)(units), exact(samples, units).argmin(1))

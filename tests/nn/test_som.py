@@ -51,8 +51,10 @@ def test_online_training_is_kohonens_rule(kind, device):
     torch.testing.assert_close(model.weights.cpu(), weights)
 
 
+@pytest.mark.parametrize("separated_from", [1, 99])
 @pytest.mark.parametrize("kind", KINDS)
-def test_batch_training_is_the_weighted_mean(kind, device):
+def test_batch_training_is_the_weighted_mean(kind, separated_from, device, monkeypatch):
+    monkeypatch.setattr(som, "_SEPARATED_FROM", separated_from)
     model, samples, weights = started_map(kind, device)
     for radius in (1.2, 0.8):
         winners = [winner(sample, weights) for sample in samples]
@@ -127,10 +129,10 @@ def test_merging_repeats_leaves_the_map_the_same(monkeypatch):
 
 
 def test_screening_leaves_the_map_the_same(monkeypatch):
-    samples, maps = torch.randn(300, 16), []
+    samples, maps = torch.randn(300, 9) @ torch.randn(9, 250), []
     for screened in (True, False):
         monkeypatch.setattr(som, "screening_pays", lambda *_, answer=screened: answer)
-        maps.append(SOM(12, 12, 16, start="sample").fit(samples, 3, radius=(0.8, 0.5)).weights)
+        maps.append(SOM(12, 12, 250, start="sample").fit(samples, 3, radius=(0.8, 0.5)).weights)
     torch.testing.assert_close(*maps)
 
 
