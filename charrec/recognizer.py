@@ -1,10 +1,10 @@
 """Everything that prediction needs, in one module."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 import torch
@@ -26,6 +26,9 @@ from charrec.reading.results import Page
 
 if TYPE_CHECKING:
     from charrec.evaluation import Evaluation
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 # In log odds of being a character. docs/images.md tells how they work together.
 _GOOD_FIT = 4.0  # no other reading is looked for
@@ -64,6 +67,17 @@ class Assessment(NamedTuple):
     features: Tensor  # [N, ...]: as the model reads them
     scores: Tensor  # [N, classes]
     fit: Tensor  # [N]: the log odds that the input is a character of the set; infinite if there is no judge
+
+
+def _without_autograd(method: Callable[P, T]) -> Callable[P, T]:
+    """On the host, inference mode also takes a fifth off the cost of each small operation."""
+
+    @wraps(method)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T:
+        with torch.inference_mode(cast(Recognizer, args[0]).device.type == "cpu"), torch.no_grad():
+            return method(*args, **kwargs)
+
+    return run
 
 
 class Recognizer(nn.Module):
@@ -160,7 +174,7 @@ class Recognizer(nn.Module):
             possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, self.device)
         return classes.where(possible, -1), confidences.where(possible, 0.0)
 
-    @torch.no_grad()
+    @_without_autograd
     def predict(
         self,
         images: ImageLike | Iterable[ImageLike],
@@ -191,7 +205,7 @@ class Recognizer(nn.Module):
                 results.append(Prediction(text, shares[0], candidates, error, hint))
         return results
 
-    @torch.no_grad()
+    @_without_autograd
     def read(
         self,
         images: ImageLike | Iterable[ImageLike],

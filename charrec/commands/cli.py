@@ -7,6 +7,7 @@ from importlib import import_module
 
 from charrec import __version__
 from charrec.commands.console import run_command
+from charrec.commands.runtime import importing
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -15,7 +16,13 @@ def main(arguments: list[str] | None = None) -> int:
     if arguments[:1] == ["train"]:  # Hydra parses the rest
         return import_module("charrec.commands.train").main(arguments[1:])
     options = _parser().parse_args(arguments)
-    return run_command(lambda: import_module(f"charrec.commands.{options.command}").run(options))
+    return run_command(lambda: _run(options))
+
+
+def _run(options: argparse.Namespace) -> int:
+    with importing():
+        command = import_module(f"charrec.commands.{options.command}")
+    return command.run(options)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,7 +7,7 @@ from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
 from charrec.data.formats.lists import listed_images
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import EncodedImage, Page, pages
+from charrec.imaging.images import EncodedImage, Page, fetched, pages
 
 Source = str | Page | EncodedImage
 
@@ -22,7 +22,7 @@ def expand(paths: Sequence[str], fail: Callable[[str, str], None], with_pdfs: bo
                 if isinstance(file, CharrecError):
                     fail(path, str(file))
                 else:
-                    yield from pages(file)
+                    yield from pages(fetched(file))
         except CharrecError as error:
             fail(path, str(error))
 

@@ -1,7 +1,11 @@
 """Settings of the process's thread pool and allocator that decide the speed of small tensor operations."""
 
+import gc
 import os
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -30,6 +34,20 @@ def keep_freed_memory() -> None:
     It raises its own thresholds to the largest block that has been freed, up to 32 MB. This one is never touched.
     """
     bytes(31 * 2**20)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Hide what is imported from the garbage collector, which would search it all again and again, and at exit."""
+    is_first = gc.isenabled() and "torch" not in sys.modules
+    if is_first:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if is_first:
+            gc.freeze()
+            gc.enable()
 
 
 def _idle() -> bool:

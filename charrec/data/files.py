@@ -36,7 +36,8 @@ class File:
         return cls(path.parent, (path.name,))
 
     def __str__(self) -> str:
-        return str(self.path)
+        root = str(self.root)  # as `path` would give it, but five times sooner
+        return os.path.join("" if root == "." else root, *self.parts)  # noqa: PTH118
 
     @property
     def path(self) -> Path:

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d, normalize
 
 from charrec.data.samples import Samples
-from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.canvas import drawn
 from charrec.imaging.levels import stroke_width
 from charrec.imaging.pictures import Original
 from charrec.nn.chunks import by_chunks
@@ -55,10 +55,7 @@ def _readings(original: Original) -> Iterator[tuple[bool, float, np.ndarray]]:
 
     for ink in ("dark", "light") if original.ink == "auto" else (original.ink,):
         for proposal in likeliest(original.grey, ink)[:_MOST_READINGS]:
-            canvas = np.zeros((CANVAS, CANVAS), np.uint8)
-            if proposal.ink:
-                draw(proposal.ink, canvas)
-            if canvas.any():
+            if (canvas := drawn(proposal.ink)).any():
                 breadth = math.log(stroke_width(canvas > canvas.max() // 2))
                 yield proposal.dark, proposal.cost + _BREADTH_COST * breadth, canvas
 

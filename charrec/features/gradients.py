@@ -10,7 +10,9 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
+from charrec.imaging.resample import pixel_centres
 from charrec.nn.search import products
+from charrec.nn.transfers import constant
 
 
 def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
@@ -28,9 +30,12 @@ def gaussian_windows(length: int, cells: int, blur: float) -> Tensor:
     return _windows_at((torch.arange(length) + 0.5) / length, cells, blur)
 
 
+_even = constant(gaussian_windows)
+
+
 def _windows_at(places: Tensor, cells: int, blur: float) -> Tensor:
     """For pixels at `places` `[..., L]` from 0 to 1, each cell's window `[..., cells, L]`, `blur` cells wide."""
-    offset = (places[..., None, :] * cells - (torch.arange(cells, device=places.device)[:, None] + 0.5)) / blur
+    offset = (places[..., None, :] * cells - pixel_centres(cells, places.device)[:, None]) / blur
     windows = torch.exp(-0.5 * offset.square().clamp(max=16)) - math.exp(-8)  # ends at four deviations
     return windows.relu() * (cells / (places.shape[-1] * blur * math.sqrt(2 * math.pi)))
 
@@ -60,10 +65,10 @@ class Gradients(Step):
         across, downward = sobel(glyphs)
         right, down = across.relu(), downward.relu()
         left, up = right - across, down - downward
-        rows, columns = self._windows(down, up, 2), self._windows(right, left, 1)
+        rows, columns = self._windows(down, up, right, left)
         sides = [right, down, left, up]
         parts = chain(sides, (sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)))
-        bands = [part @ columns.mT if self.equalize else products(part, columns) for part in parts]
+        bands = [part.bmm(columns) if self.equalize else products(part, columns) for part in parts]
         axes, diagonals = (rows @ torch.cat(bands, 2)).unflatten(2, (2, 4, self.cells)).permute(2, 0, 3, 1, 4)
         # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
         axes = axes - diagonals - diagonals.roll(1, 1)
@@ -72,12 +77,19 @@ class Gradients(Step):
             planes = planes / planes.sum((1, 2, 3), keepdim=True).clamp(min=1e-12)
         return planes.pow(self.power)
 
-    def _windows(self, forward: Tensor, backward: Tensor, summed: int) -> Tensor:
-        """`[cells, L]`, or `[N, cells, L]` if equalised, along the axis of the two opposite gradients `[N, H, W]`."""
-        length = forward.shape[3 - summed]
-        places = (torch.arange(length, device=forward.device) + 0.5) / length
-        if self.equalize:
-            edges = (forward.sum(summed) + backward.sum(summed)) @ _windows_at(places, length, length / 24)
-            edges = edges / edges.sum(1, keepdim=True).clamp(min=1e-12)
-            places = places + self.equalize * (edges.cumsum(1) - edges / 2 - places)
+    def _windows(self, down: Tensor, up: Tensor, right: Tensor, left: Tensor) -> tuple[Tensor, Tensor]:
+        """For gradients `[N, H, W]`: `[cells, H]`, `[cells, W]`; or if equalised, `[N, cells, H]`, `[N, W, cells]`."""
+        device, (height, width) = down.device, down.shape[1:]
+        if not self.equalize:
+            return _even(height, self.cells, self.blur, device), _even(width, self.cells, self.blur, device)
+        profiles = down.sum(2) + up.sum(2), right.sum(1) + left.sum(1)
+        rows, columns = self._equalized(torch.stack(profiles)) if height == width else map(self._equalized, profiles)
+        return rows, columns.mT
+
+    def _equalized(self, profiles: Tensor) -> Tensor:
+        """How much edge each line holds, `[..., L]`, to windows `[..., cells, L]`."""
+        length, device = profiles.shape[-1], profiles.device
+        edges = profiles @ _even(length, length, length / 24, device)
+        edges = edges / edges.sum(-1, keepdim=True).clamp(min=1e-12)
+        places = (pixel_centres(length, device) / length).lerp(edges.cumsum(-1).sub_(edges, alpha=0.5), self.equalize)
         return _windows_at(places, self.cells, self.blur)

@@ -2,12 +2,11 @@
 
 from typing import Annotated, ClassVar, Literal
 
-import torch
 from torch import Tensor
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
-from charrec.imaging.resample import even_edges, extent, resample
+from charrec.imaging.resample import both_axes, extent, pixel_centres, resample
 
 
 class Normalize(Step):
@@ -29,24 +28,23 @@ class Normalize(Step):
         return Signal((self.size, self.size), binary=self.threshold is not None)
 
     def forward(self, ink: Tensor) -> Tensor:
-        (y, height), (x, width) = self._locate(ink, 2), self._locate(ink, 1)
-        long = height.maximum(width)
+        # Both axes at once: for a few pictures, the number of operations is all that counts.
+        centres, sides = self._locate(ink)
         frame = self.size / max(self.size - 2 * self.margin, 1)
-        rows = even_edges(y, frame * self._span(height, long), self.size)
-        columns = even_edges(x, frame * self._span(width, long), self.size)
-        glyphs = resample(ink, rows, columns)
+        glyphs = resample(ink, centres, frame * self._span(sides, sides.amax(0)), self.size)
         return glyphs if self.threshold is None else (glyphs > self.threshold).float()
 
-    def _locate(self, ink: Tensor, across: int) -> tuple[Tensor, Tensor]:
-        """The glyph's centre `[N]` and length `[N]` on one axis."""
+    def _locate(self, ink: Tensor) -> tuple[Tensor, Tensor]:
+        """The glyph's centre `[2, N]` and length `[2, N]`, down and across."""
         if self.method == "box":
-            return extent(ink.amax(across) > 0.4 * ink.amax((1, 2))[:, None])
-        profile = ink.sum(across)
-        profile = profile / profile.sum(1, keepdim=True).clamp(min=1e-6)
-        place = torch.arange(profile.shape[1], device=ink.device) + 0.5
-        center = (profile * place).sum(1)
-        variance = (profile * (place - center[:, None]).square()).sum(1)
-        return center, (self.deviations * variance.sqrt()).clamp(min=1)
+            peaks = both_axes(ink.amax(2), ink.amax(1))
+            return extent(peaks > 0.4 * peaks.amax(2, keepdim=True))
+        profiles = both_axes(ink.sum(2), ink.sum(1))
+        profiles = profiles / profiles.sum(2, keepdim=True).clamp(min=1e-6)
+        places = pixel_centres(profiles.shape[2], ink.device)
+        centres = (profiles * places).sum(2, keepdim=True)
+        variances = (profiles * (places - centres).square()).sum(2)
+        return centres[..., 0], (self.deviations * variances.sqrt()).clamp(min=1)
 
     def _span(self, side: Tensor, long: Tensor) -> Tensor:
         """How much of the input the frame covers along `side`."""

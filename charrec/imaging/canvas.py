@@ -38,6 +38,14 @@ def draw(ink: Ink, canvas: Grey) -> None:
     canvas[:] = down.T.dot(depth.dot(across))
 
 
+def drawn(ink: Ink | None) -> Grey:
+    """A new canvas, blank if there is no ink."""
+    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
+    if ink:
+        draw(ink, canvas)
+    return canvas
+
+
 def looks_like_line(canvas: Grey) -> bool:
     """Whether the ink on a canvas is a row of several marks, or a long column of them, and not just a stroke."""
     strokes = canvas > EDGE * canvas.max()

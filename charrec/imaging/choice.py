@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.imaging.canvas import CANVAS, draw
+from charrec.imaging.canvas import drawn
 from charrec.imaging.pictures import Original
-from charrec.imaging.proposals import ROUNDS, Proposal, propose
+from charrec.imaging.proposals import ROUNDS, propose
 from charrec.imaging.tones import Grey
 from charrec.imaging.zooming import working_copy
 
@@ -23,7 +23,7 @@ _DOUBT = 0.4  # of what a reading costs beyond the picture's plainest
 class Choice:
     """The best reading of one picture so far."""
 
-    canvas: Grey = field(default_factory=lambda: np.zeros((CANVAS, CANVAS), np.uint8))
+    canvas: Grey = field(default_factory=lambda: drawn(None))
     merit: float = -np.inf  # what the recogniser thinks of it, in log odds
     cost: float = 0.0
     in_word: bool = False
@@ -60,17 +60,10 @@ def choose(
                     offers.append(
                         (row, canvases[row].numpy(force=True), min((p.cost for p in proposals), default=0.0), False)
                     )
-                offers += [(row, _drawn(each), each.cost, bool(each.liberties.get("in_word"))) for each in proposals]
+                offers += [(row, drawn(each.ink), each.cost, bool(each.liberties.get("in_word"))) for each in proposals]
             if offers:
                 scored = merits(torch.from_numpy(np.stack([offer[1] for offer in offers]))).tolist()
                 for (row, canvas, cost, in_word), merit in zip(offers, scored, strict=True):
                     choices[row].offer(canvas, merit, cost, in_word)
             rounds = {row: more for row, more in rounds.items() if choices[row].merit - choices[row].doubt < enough}
     return choices
-
-
-def _drawn(proposal: Proposal) -> Grey:
-    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
-    if proposal.ink:
-        draw(proposal.ink, canvas)
-    return canvas

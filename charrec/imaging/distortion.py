@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated
 
 import torch
@@ -13,13 +12,15 @@ from torch.special import ndtr, ndtri
 
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.imaging.ink import EDGE
-from charrec.imaging.resample import even_edges, extent, resample, tents
-from charrec.nn.transfers import upload
+from charrec.imaging.resample import extent, resample, tents
+from charrec.nn.transfers import constant, upload
 
 _KNOTS = 5  # a side of the elastic grid
 _MOST_PIXELS = 32  # a side of a pixelated copy
 _MOST_WIDENING = 0.8  # of the way: a stroke that filled the square would be a blot
 _ROOM = 1.2  # the frame is widened by this, so that distorted strokes stay inside
+
+_tents = constant(tents)
 
 
 @dataclass(frozen=True)
@@ -107,14 +108,12 @@ class Distortion:
         pixels = self.pixels * (_MOST_PIXELS / self.pixels) ** torch.rand(2, count)
         middle = side / 2 + (torch.rand(2, count) - 0.5) * side / _MOST_PIXELS
         pixels, middle = upload(torch.stack([pixels, middle]), ink)
-        rows, columns = (even_edges(middle[axis], side * _MOST_PIXELS / pixels[axis], _MOST_PIXELS) for axis in (0, 1))
-        coarse = resample(ink, rows, columns)
+        coarse = resample(ink, middle, side * _MOST_PIXELS / pixels, _MOST_PIXELS)
         coarse /= coarse.amax((1, 2), keepdim=True).clamp(min=1e-6)
         coarse += upload(self.noise * torch.randn(coarse.shape), ink) * (4 * coarse).clamp(max=1)
         hard = upload(torch.rand(count, 1, 1) < self.binarized, ink.device)
         coarse = (coarse > 0.45).float().where(hard, coarse.clamp(0, 1))
-        centre = torch.full_like(pixels[0], _MOST_PIXELS / 2)
-        return resample(coarse, *(even_edges(centre, n, side) for n in pixels))
+        return resample(coarse, torch.full_like(pixels, _MOST_PIXELS / 2), pixels, side)
 
 
 def _on_share(share: float, change: Callable[[Tensor], Tensor], ink: Tensor) -> Tensor:
@@ -129,7 +128,7 @@ def _widen(ink: Tensor) -> Tensor:
     middle, width = extent(ink.amax(1) > EDGE)
     span = side * (width / side) ** upload(_MOST_WIDENING * torch.rand(count), ink)
     whole = torch.full_like(span, side)
-    return resample(ink, even_edges(whole / 2, whole, side), even_edges(middle, span, side))
+    return resample(ink, torch.stack([whole / 2, middle]), torch.stack([whole, span]), side)
 
 
 def _opposites(count: int, *shape: int) -> Tensor:
@@ -163,11 +162,5 @@ def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) 
 
 def _spread(knots: Tensor, side: int) -> Tensor:
     """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
-    down, across = (_tents_on(knots.device, side, count) for count in knots.shape[-2:])
+    down, across = (_tents(side, count, knots.device) for count in knots.shape[-2:])
     return down @ (knots @ across.T)
-
-
-@cache
-@torch.inference_mode(False)
-def _tents_on(device: torch.device, side: int, knots: int) -> Tensor:
-    return upload(tents(side, knots), device)

@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import IO, Any, TypeVar, cast
@@ -16,6 +16,7 @@ from torch import Tensor
 from charrec.core.paths import user_path
 from charrec.errors import CharrecError, naming
 from charrec.imaging import pdf
+from charrec.imaging.png import plain_png
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.tiff import WithHeader, page_headers
 from charrec.imaging.tones import Grey, array_to_grey, picture_to_grey
@@ -24,6 +25,8 @@ MAX_PIXELS = 120_000_000
 MAX_PAGES = 10_000
 # Pillow knows many more, and hands some (EPS) to outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
+_PAGED = (pdf.SIGNATURE, b"II", b"MM")  # how a PDF and a TIFF begin
+SMALL_FILE = 2**16  # bytes
 _TOO_LARGE = f"larger than the limit of {MAX_PIXELS:,} pixels"
 
 
@@ -75,6 +78,8 @@ def pages(image: AnyImage) -> list[AnyImage | Page]:
     """Each page of a multi-page TIFF or of a PDF file. Anything else, an unreadable file included, gives itself."""
     if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
         return [image]  # a pipe has no size, and can be read only once
+    if isinstance(image, EncodedImage) and not image.content.startswith(_PAGED):
+        return [image]
     try:
         with _reading(image) as stream:
             if stream.read(len(pdf.SIGNATURE)) == pdf.SIGNATURE:
@@ -98,6 +103,20 @@ def stored_size(file: ImageFile) -> int:
         return 0
 
 
+def fetched(file: AnyImage) -> AnyImage | EncodedImage:
+    """A small file's content, so that it is opened only once. Anything else, an unreadable file included, as it is."""
+    if not isinstance(file, str | os.PathLike):
+        return file
+    try:
+        path = os.path.expanduser(cast(str, file))  # noqa: PTH111 (pathlib would cost as much as the reading)
+        if not 0 < os.stat(path).st_size < SMALL_FILE:  # noqa: PTH116
+            return file
+        with open(path, "rb", buffering=0) as stream:  # noqa: PTH123
+            return EncodedImage(str(file), stream.read())
+    except (OSError, ValueError):
+        return file
+
+
 def named(image: ImageLike) -> ImageLike:
     """Bytes, or what is left of an open file, as an `EncodedImage`. Anything else is given back."""
     if isinstance(image, io.BufferedIOBase):
@@ -107,12 +126,15 @@ def named(image: ImageLike) -> ImageLike:
 
 def to_grey(image: ImageLike) -> Grey:
     """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
-    image = named(image)
+    image = fetched(named(image))
+    if isinstance(image, EncodedImage) and (plain := plain_png(image.content)):
+        return picture_to_grey(plain)
     if isinstance(image, np.ndarray):
         return array_to_grey(image)
     if isinstance(image, Image.Image):
         try:
-            return _upright_grey(image)
+            with quiet_decoders() if getattr(image, "tile", None) else nullcontext():
+                return _upright_grey(image)
         except Exception as error:  # a PIL image may not have read its file yet
             raise CharrecError(f"{getattr(image, 'filename', '') or 'PIL image'}: {_cause(error)}") from error
     if isinstance(image, Tensor):

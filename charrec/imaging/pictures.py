@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import PurePath
 from typing import NamedTuple
@@ -12,14 +13,14 @@ import torch
 from torch import Tensor
 
 from charrec.errors import CharrecError
-from charrec.imaging.canvas import CANVAS, draw
-from charrec.imaging.images import EncodedImage, ImageLike, stored_size, to_grey
+from charrec.imaging.canvas import CANVAS, draw, drawn
+from charrec.imaging.images import SMALL_FILE, EncodedImage, ImageLike, stored_size, to_grey
 from charrec.imaging.ink import Polarity
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.spotless import spotless_ink
 from charrec.imaging.tones import Grey
 
-_LARGE = 2**16  # pixels of a picture, or bytes of a file
+_LARGE = 2**16  # pixels
 _ROOM = 0.08  # of a picture's side
 _MOST_THREADS = 4  # each may hold a whole photo
 
@@ -63,11 +64,11 @@ def read_pictures(images: Iterable[ImageLike], chunk_size: int = 256, ink: Polar
     """Decode `images`, at most `chunk_size` at a time."""
     remaining = iter(images)
     while True:
-        with quiet_decoders():
-            chunk = _read_chunk(islice(remaining, chunk_size), ink)
-        if not chunk.errors:
+        chunk = _read_chunk(islice(remaining, chunk_size), ink)
+        if chunk.errors:
+            yield chunk
+        if len(chunk.errors) < chunk_size:
             return
-        yield chunk
 
 
 def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
@@ -89,11 +90,15 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
 
     threads = min(torch.get_num_threads(), _MOST_THREADS)
     running: deque[Future[None]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with ExitStack() as held:
+        pool = None
         for row, image in enumerate(images):
             errors.append(None)
+            if row == 1:  # once for them all, which is cheaper than each for itself
+                held.enter_context(quiet_decoders())
             # Threads pay only for large files: a small one's time goes on Python, which holds the lock.
-            if threads > 1 and isinstance(image, str | PurePath | EncodedImage) and stored_size(image) >= _LARGE:
+            if threads > 1 and isinstance(image, str | PurePath | EncodedImage) and stored_size(image) >= SMALL_FILE:
+                pool = pool or held.enter_context(ThreadPoolExecutor(threads))
                 running.append(pool.submit(read, row, image))
                 if len(running) > threads:
                     running.popleft().result()
@@ -116,9 +121,6 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
 def _reduce(grey: Grey, ink: Polarity) -> tuple[Grey, Original]:
     from charrec.imaging.zooming import close_up, working_copy
 
-    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
     ((_, found),) = spotless_ink([grey], ink)
-    if found is None:
-        return canvas, Original(working_copy(grey, ink), False, ink)
-    draw(found, canvas)
-    return canvas, Original(close_up(grey, found.box), True, ink)
+    kept = working_copy(grey, ink) if found is None else close_up(grey, found.box)
+    return drawn(found), Original(kept, found is not None, ink)

@@ -2,19 +2,36 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
+
+from charrec.nn.transfers import constant
 
 
-def resample(images: Tensor, row_edges: Tensor, column_edges: Tensor) -> Tensor:
-    """Images `[N, H, W]` to `[N, R, C]`, given where the new pixels' edges lie: `[N, R + 1]` and `[N, C + 1]`.
+def resample(images: Tensor, centres: Tensor, spans: Tensor, size: int) -> Tensor:
+    """Images `[N, H, W]` to `[N, size, size]`, which covers `spans` `[2, N]` about `centres` `[2, N]`, down and across.
 
     Shrinking averages over areas, so hairlines survive; enlarging is bilinear. Outside the image is zero.
     """
-    return _weights(row_edges, images.shape[1]) @ images @ _weights(column_edges, images.shape[2]).mT
+    height, width = images.shape[1:]
+    steps = (spans / size)[..., None, None]
+    middles = torch.addcmul(centres[..., None, None], steps, _from_middle(size, images.device))
+    # [2, N, size, length]: the share of each new pixel's window that each old pixel fills.
+    offsets, windows = (middles - pixel_centres(max(height, width), images.device)).abs_(), steps.clamp(min=1)
+    weights = offsets.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)
+    return weights[0, :, :, :height] @ images @ weights[1, :, :, :width].mT
 
 
-def even_edges(center: Tensor, span: Tensor, size: int) -> Tensor:
-    """Edges `[N, size + 1]` of equal pixels that cover `span` `[N]` about `center` `[N]`."""
-    return center[:, None] + span[:, None] * (torch.arange(size + 1, device=span.device) / size - 0.5)
+def both_axes(rows: Tensor, columns: Tensor) -> Tensor:
+    """`[N, H]` and `[N, W]` to `[2, N, the greater]`, padded with zeros."""
+    length = max(rows.shape[1], columns.shape[1])
+    return torch.stack(
+        [pad(each, (0, length - each.shape[1])) if each.shape[1] < length else each for each in (rows, columns)]
+    )
+
+
+@constant
+def pixel_centres(length: int) -> Tensor:
+    return torch.arange(length) + 0.5
 
 
 def tents(length: int, knots: int) -> Tensor:
@@ -24,17 +41,14 @@ def tents(length: int, knots: int) -> Tensor:
 
 
 def extent(occupied: Tensor) -> tuple[Tensor, Tensor]:
-    """The centre `[N]` and length `[N]` of the stretch from the first to the last true of `[N, L]`."""
-    length = occupied.shape[1]
+    """The centre `[...]` and length `[...]` of the stretch from the first to the last true of `[..., L]`."""
+    length = occupied.shape[-1]
     rank = torch.arange(1, length + 1, device=occupied.device, dtype=torch.float32)
-    end = (occupied * rank).amax(1)
-    start = length - (occupied * rank.flip(0)).amax(1)
+    end = (occupied * rank).amax(-1)
+    start = length - (occupied * rank.flip(0)).amax(-1)
     return (start + end) / 2, (end - start).clamp(min=1)
 
 
-def _weights(edges: Tensor, length: int) -> Tensor:
-    """`[N, S, length]`: the share of each new pixel's window that each old pixel fills."""
-    center = (edges[:, 1:, None] + edges[:, :-1, None]) / 2
-    width = (edges[:, 1:, None] - edges[:, :-1, None]).clamp(min=1)
-    offset = (center - (torch.arange(length, device=edges.device) + 0.5)).abs_()
-    return offset.neg_().add_((width + 1) / 2).clamp_(0, 1).div_(width)
+@constant
+def _from_middle(size: int) -> Tensor:
+    return (torch.arange(size) - (size - 1) / 2)[:, None]

@@ -48,16 +48,17 @@ def _clean_ink(greys: Sequence[Grey], ink: Polarity) -> list[Ink | None]:
     full = depth.max((1, 2))
     each = np.arange(len(greys))
     border = np.concatenate([depth[:, 0], depth[each, height - 1], depth[:, :, 0], depth[each, :, width - 1]], 1)
-    soiled = np.count_nonzero(border, 1) / (2 * (height + width))
+    soiled = (border > 0).sum(1) / (2 * (height + width))
     clean = (full >= _LEAST_CONTRAST) & (soiled <= _MOST_SOILED) & (np.minimum(height, width) >= _LEAST_SIDE)
     if not clean.any():
         return [None] * len(greys)
 
     strokes = depth > (full * EDGE).astype(np.uint8)[:, None, None]
     rows, columns = (_count(strokes, along) for along in ("nhw->nh", "nhw->nw"))
-    box, area = boxes(rows > 0, columns > 0), rows.sum(1)
+    inked_rows, inked_columns = rows > 0, columns > 0
+    box, area = boxes(inked_rows, inked_columns), rows.sum(1)
     sides = box[:, 1::2] - box[:, ::2]
-    length = np.maximum(np.count_nonzero(rows, 1), np.count_nonzero(columns, 1))
+    length = np.maximum(inked_rows.sum(1), inked_columns.sum(1))
     clean &= area < np.where(soiled > 0, _MOST_INK_AT_BORDER, _MOST_INK) * height * width
     clean &= (area < _CARD_FILL * sides.prod(1)) | (sides.min(1) < _CARD_SIDE)
     clean &= _total(depth > 0) < _MOST_HAZE * area
@@ -99,7 +100,9 @@ def _has_outlier(profile: NDArray[np.int32], length: NDArray[np.intp]) -> NDArra
     """Whether a gap in the ink of each row or column, `[N, L]`, is too wide for the little that lies beyond it."""
     inked = profile > 0
     picture, line = inked.nonzero()
-    after = np.flatnonzero((np.diff(line) > 2) & (np.diff(picture) == 0)) + 1
+    after = np.flatnonzero((line[1:] > line[:-1] + 2) & (picture[1:] == picture[:-1])) + 1
+    if not len(after):
+        return np.zeros(len(profile), bool)
     picture, gap, line = picture[after], line[after] - line[after - 1] - 1, line[after]
     running = profile.cumsum(1)
     before = running[picture, line - 1] / running[picture, -1]

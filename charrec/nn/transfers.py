@@ -1,7 +1,13 @@
 """Sending tensors to a device without making the host wait for it."""
 
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any
+
 import torch
 from torch import Tensor
+
+_MOST_KEPT = 64  # of each constant: pictures may come in any number of sizes
 
 
 def upload(values: Tensor, like: torch.device | Tensor) -> Tensor:
@@ -13,3 +19,19 @@ def upload(values: Tensor, like: torch.device | Tensor) -> Tensor:
     if values.device.type == "cpu" and device.type not in ("cpu", "mps"):
         values = values.contiguous().pin_memory().to(device, non_blocking=True)
     return values.to(like)
+
+
+def constant(make: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    """Keep what `make(*settings)` gives, read-only, for each device. Ask for it with `(*settings, device)`."""
+
+    @lru_cache(_MOST_KEPT)
+    def keep(*settings: Any) -> Tensor:
+        with torch.inference_mode(False):  # or autograd could never use it
+            return upload(make(*settings[:-1]), settings[-1])
+
+    @wraps(make)
+    def kept(*settings: Any) -> Tensor:
+        # A tensor that is made for an export holds no numbers.
+        return make(*settings[:-1]).to(settings[-1]) if torch.compiler.is_compiling() else keep(*settings)
+
+    return kept

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from charrec.imaging.canvas import CANVAS, center_ink, looks_like_line
-from charrec.imaging.resample import even_edges, extent, resample
+from charrec.imaging.resample import extent, resample
 from tests.support import glyph
 
 
@@ -15,7 +15,7 @@ def test_centring_is_the_general_resampling(height, width, margin):
     ink[:, margin : margin + height, :width] = 0.3 + 0.7 * torch.rand(height, width)
     (y, tall), (x, wide) = extent(ink.amax(2) > 0.25), extent(ink.amax(1) > 0.25)
     span = tall.maximum(wide) * CANVAS / 60
-    expected = 255 * resample(ink, even_edges(y, span, CANVAS), even_edges(x, span, CANVAS))
+    expected = 255 * resample(ink, torch.stack([y, x]), span.expand(2, -1), CANVAS)
     assert (center_ink(ink) - expected).abs().max() < 1.05
 
 
