@@ -3,7 +3,6 @@
 import contextlib
 import io
 import os
-import resource
 import statistics
 import time
 from collections.abc import Callable
@@ -97,12 +96,11 @@ def _time(contender: Contender, setup: Setup) -> dict[str, Any]:
             start = now()
             result = trial.work()
             seconds.append(now() - start)
-        usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
         return {
             "seconds": statistics.median(seconds) * trial.scale,
             "all_seconds": seconds,
             "scale": trial.scale,
-            "peak_megabytes": max(map(peak_megabytes, usage)),
+            "peak_megabytes": peak_megabytes(),
             "device_megabytes": torch.cuda.max_memory_allocated(device) / 1e6 if device.type == "cuda" else None,
             "quality": trial.quality(result),
         }

@@ -1,15 +1,13 @@
 """Training through the command line, as a user would, and keeping what it cost."""
 
 import json
-import os
-import subprocess
 import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.machine import peak_megabytes
+from benchmarks.machine import run_measured
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
 from charrec.training.runfolder import read_metrics
@@ -31,12 +29,10 @@ def train(folder: Path, overrides: list[str], seeds: int = 1) -> Runs:
     if not record.exists() or json.loads(record.read_text())["overrides"] != overrides:
         arguments = ["-m", *overrides, f"seed=range({seeds})", f"hydra.sweep.dir={folder}"]
         started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", "charrec", "train", *arguments], stdout=sys.stderr)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        status, peak = run_measured([sys.executable, "-m", "charrec", "train", *arguments])
+        if status:
             raise CharrecError(f"{folder}: training failed")
-        cost = {"overrides": overrides, "seconds": time.perf_counter() - started, "peak": peak_megabytes(usage)}
+        cost = {"overrides": overrides, "seconds": time.perf_counter() - started, "peak": peak}
         write_atomically(record, json.dumps(cost))
     cost = json.loads(record.read_text())
     return Runs(folder, [read_metrics(folder / str(seed)) for seed in range(seeds)], cost["seconds"], cost["peak"])

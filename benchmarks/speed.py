@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.cases import art, genetic, growth, reading, som
 from benchmarks.harness import Setup, measure
-from benchmarks.machine import describe_machine
+from benchmarks.machine import describe_machine, hold_to_avx2
 from benchmarks.pages import DOCS, table, update_page
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
@@ -22,6 +22,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--device", default="cpu", help="cpu, cuda or mps; peers without that device use the CPU")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--avx2", action="store_true", help="hold every library to AVX2, as on most laptops")
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--patience", type=float, default=8, help="seconds after which a contender is not repeated")
     parser.add_argument("--data", type=Path, help="the folder that holds mnist/ and hwdb160/")
@@ -30,6 +31,8 @@ def main() -> int:
     parser.add_argument("--output", type=Path, default=Path("outputs/speed"))
     parser.add_argument("--update-docs", action="store_true", help="also rewrite the figures in docs/speed.md")
     options = parser.parse_args()
+    if options.avx2:
+        hold_to_avx2()
     device, folder = str(resolve_device(options.device)), options.output.resolve()
     setup = Setup(device, options.threads, options.repeats, options.patience, options.data, options.fonts, folder)
     results = _earlier_results(folder / "speed.json", describe_machine(device, options.threads))

@@ -64,5 +64,4 @@ def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_
 
 @pytest.mark.parametrize("name", ["accuracy", "speed"])
 def test_the_benchmarks_find_what_they_import(name):
-    pytest.importorskip("resource")
     assert callable(import_module(f"benchmarks.{name}").main)

@@ -25,6 +25,19 @@ def som(rows: int, setup: Setup) -> Trial:
     return Trial(partial(train, rows), quality, partial(train, 5000))
 
 
+def narrow_som(rows: int, setup: Setup) -> Trial:
+    """Many small chunks, whose results once fragmented the heap."""
+    data = torch.rand(rows, 4)
+
+    def winners(count: int) -> torch.Tensor:
+        return SOM(20, 20, 4).to(setup.device).fit(data[:count]).winner(data[:count])
+
+    def quality(found: torch.Tensor) -> str:
+        return f"{len(found.unique())} units win; the data is {data.nbytes / 1e6:.1f} MB"
+
+    return Trial(partial(winners, rows), quality, partial(winners, 5000))
+
+
 def training(characters: str, copies: int, setup: Setup) -> Trial:
     def train(characters: str) -> dict[str, Any]:
         overrides = [f"data.characters={characters}", f"distortion.copies={copies}", "distortion.max_samples=9999999"]
@@ -43,6 +56,11 @@ CASES = [
         "growth_som",
         "Growth: batch SOM 7×7 on synthetic rows of 48 numbers",
         [Contender(f"{rows:,} rows", partial(som, rows)) for rows in (168_000, 1_680_000)],
+    ),
+    Case(
+        "growth_narrow_som",
+        "Growth: batch SOM 20×20 on synthetic rows of 4 numbers, then their winners",
+        [Contender(f"{rows:,} rows", partial(narrow_som, rows)) for rows in (20_000, 2_000_000)],
     ),
     Case(
         "growth_training",

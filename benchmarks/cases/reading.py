@@ -1,5 +1,6 @@
 """From decoded images to labels, beside general OCR engines; and the cold start of the command."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
 
+_FILES_A_FONT = 3750
 _EXAMPLE = Path(__file__).parents[2] / "examples" / "1-han-small.png"
 
 
@@ -64,6 +66,10 @@ def _tesseract(setup: Setup) -> Reader:
     return tesseract_reader(setup.threads)
 
 
+def _one_tesseract(setup: Setup) -> Reader:
+    return tesseract_reader(1)
+
+
 def _paddle(width: int, batch: int, setup: Setup) -> Reader:
     return paddle_reader(width, batch, setup.threads)
 
@@ -88,6 +94,47 @@ def reading_lines(ours: bool, setup: Setup) -> Trial:
     )
     return Trial(
         lambda: read(images), lambda texts: f"accuracy {text_accuracy(texts, truths):.1%}", lambda: read(images[:10])
+    )
+
+
+def one_by_one(make_reader: Callable[[Setup], Reader], setup: Setup) -> Reader:
+    read = make_reader(setup)
+    return lambda images: [read([image])[0] for image in images]
+
+
+def write_files(setup: Setup) -> None:
+    train_once("chinese_print", setup)
+    folder, characters = setup.models / "files", resolve_characters("gb2312_level1")[:_FILES_A_FONT]
+    folder.mkdir(exist_ok=True)
+    for number, font in enumerate(typefaces.find_font(setup.fonts, name) for name in typefaces.CHINESE):
+        for character, image in zip(characters, typefaces.draw(font, characters, 32), strict=True):
+            image.save(folder / f"{ord(character):x}-{number}.png")
+
+
+def reading_files(ours: bool, setup: Setup) -> Trial:
+    folder, listing = setup.models / "files", setup.models / "files.txt"
+    files = image_files(folder)
+    listing.write_text("".join(f"{file}\n" for file in files), "utf-8")
+    predict = [
+        sys.executable,
+        "-m",
+        "charrec",
+        "predict",
+        setup.models / "chinese_print",
+        folder,
+        "--device",
+        setup.device,
+    ]
+    command = predict if ours else ["tesseract", listing, "stdout", "-l", "chi_sim", "--psm", "10"]
+    variables = os.environ if ours else {**os.environ, "OMP_THREAD_LIMIT": "1"}
+
+    def quality(done: subprocess.CompletedProcess[str]) -> str:
+        texts = [line.split("\t")[1] for line in done.stdout.splitlines()] if ours else done.stdout.split("\f")
+        right = [text.strip() == chr(int(file.stem[:-2], 16)) for text, file in zip(texts, files, strict=False)]
+        return f"accuracy {sum(right) / len(files):.2%}"
+
+    return Trial(
+        partial(subprocess.run, command, env=variables, check=True, capture_output=True, encoding="utf-8"), quality, int
     )
 
 
@@ -136,6 +183,27 @@ CASES = [
         ],
         needs_data=True,
         before=partial(train_once, "chinese_text"),
+    ),
+    Case(
+        "read_singly",
+        "Reading the 2,000 synthetic Hanzi, one in each call",
+        [
+            Contender(
+                "charrec chinese_print",
+                partial(reading, printed, partial(one_by_one, partial(charrec_reader, "chinese_print"))),
+            ),
+            Contender("Tesseract 5, psm 10", partial(reading, printed, _one_tesseract), "tesserocr"),
+        ],
+        before=partial(train_once, "chinese_print"),
+    ),
+    Case(
+        "read_files",
+        "The whole command, on 15,000 PNG files of synthetic Hanzi",
+        [
+            Contender("charrec predict", partial(reading_files, True)),
+            Contender("tesseract, psm 10, one thread", partial(reading_files, False)),
+        ],
+        before=write_files,
     ),
     Case(
         "cold_start",

@@ -108,21 +108,23 @@ def test_a_run_that_was_stopped_under_format_1_finishes_with_its_own_presets(tmp
     assert [metrics_of(tmp_path)[key] for key in ("training_samples", "accuracy")] == [6, 1]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", ["interrupt", "kill"])
 def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
+    if stop == "interrupt" and sys.platform == "win32":
+        pytest.skip("Windows sends Ctrl-C to a whole console")
     arguments = ["experiment=bws_paper", "data.characters=HOXZ", "model.tolerance=0", "model.epochs=60", "device=cpu"]
     arguments += ["model.steps_per_epoch=300", "trainer.checkpoint_seconds=0"]
     broken, whole = tmp_path / "스캔 (1)", tmp_path / "whole"
     command = [sys.executable, "-m", "charrec.train", *arguments, f"hydra.run.dir={broken}"]
     # A test runner started in the background hands down an ignored SIGINT.
-    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if stop == "interrupt" else None
     with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8", preexec_fn=listening) as process:
         while process.poll() is None and not (broken / "checkpoint.pt").exists():
             time.sleep(0.002)
-        process.send_signal(stop)
+        process.send_signal(signal.SIGINT) if stop == "interrupt" else process.kill()
         messages = process.stderr.read()
     assert "Traceback" not in messages
-    assert ("charrec train --resume" in messages) == (stop == signal.SIGINT)
+    assert ("charrec train --resume" in messages) == (stop == "interrupt")
     assert not (broken / "model.safetensors").exists()
     assert main(["--resume", str(broken)]) == main([*arguments, f"hydra.run.dir={whole}"]) == 0
     assert (broken / "model.safetensors").read_bytes() == (whole / "model.safetensors").read_bytes()

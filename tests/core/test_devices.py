@@ -1,0 +1,48 @@
+import pytest
+import torch
+
+from charrec import CharrecError
+from charrec.core import devices
+from charrec.core.devices import exact_convolutions, resolve_device
+
+
+@pytest.fixture
+def old_gpu(monkeypatch):
+    """One that PyTorch sees, but has no kernels for."""
+    ones = torch.ones
+
+    def fail(*shape, device):
+        if device.type == "cuda":
+            raise RuntimeError("CUDA error: no kernel image is available\nfor details...")
+        return ones(*shape)
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch, "ones", fail)
+
+
+def test_auto_falls_back_from_a_gpu_that_cannot_compute(old_gpu, caplog):
+    assert resolve_device("auto") == torch.device("cpu")
+    assert "no kernel image is available), so the CPU is used" in caplog.text
+    with pytest.raises(CharrecError, match="cuda:0 cannot compute"):
+        resolve_device("cuda")
+
+
+def test_several_ranks_share_no_gpu_and_avoid_mps(monkeypatch):
+    monkeypatch.setattr(devices, "world_size", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    assert resolve_device("auto") == torch.device("cpu")
+    for name, message in (("cuda:0", "every rank on one GPU"), ("mps", "cannot combine")):
+        with pytest.raises(CharrecError, match=message):
+            resolve_device(name)
+
+
+def test_tf32_is_off_only_for_the_block():
+    def allowed():
+        newer = getattr(torch.backends.cudnn, "conv", None)
+        return newer.fp32_precision == "tf32" if newer else torch.backends.cudnn.allow_tf32
+
+    with exact_convolutions():
+        assert not allowed()
+    assert allowed()

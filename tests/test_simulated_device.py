@@ -1,0 +1,107 @@
+"""What can be proved of the GPU path without a GPU: the right numbers, no strays, and budgets of launches and waits."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from torch.utils import backend_registration
+
+from tests.support import EXPERIMENTS
+
+pytestmark = pytest.mark.skipif(
+    not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"), reason="it needs a newer torch"
+)
+
+# The other two text experiments, and korean_print, run the same code as chinese_text.
+DISTINCT = [name for name in EXPERIMENTS if name not in ("korean_text", "latin_text", "korean_print")]
+ORDERED_SEARCH = {"step of rough", "step of detailed"}  # ART's, which docs/devices.md explains
+THINNING = {"art_paper", "ga_bp_paper"}
+PRELUDE = """
+import pytest, torch
+from unittest.mock import patch
+from benchmarks.simulated_device import DEVICE, simulation
+"""
+
+
+def python(*arguments):
+    """The device changes its process for good."""
+    root = Path(__file__).parents[1]
+    return subprocess.run([sys.executable, *arguments], cwd=root, stdout=subprocess.PIPE, check=True).stdout
+
+
+@pytest.fixture(scope="module")
+def results():
+    return json.loads(python("-m", "benchmarks.transfers", "--json", "--only", *DISTINCT))
+
+
+@pytest.mark.parametrize("name", DISTINCT)
+def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, results):
+    phases = results[name]["phases"]
+    inner = {key: each for key, each in phases.items() if key.startswith(("step", "features", "batch"))}
+    assert len(inner) > 2
+    assert {key: each["waiters"] for key, each in inner.items() if each["waiters"] and key not in ORDERED_SEARCH} == {}
+    for key, each in inner.items():
+        most = 1500 if key == "features" and name in THINNING else 400
+        assert each.get("launches", 0) <= most * each["calls"], key
+        assert each.get("uploads", 0) <= 15 * each["calls"], key
+    assert max(phases[key]["waits"] for key in ("predict", "read")) <= 15
+
+
+@pytest.mark.parametrize(
+    ("name", "stage"), [("bws_paper", "map"), ("kohonen_paper", "map"), ("csim_paper", "perceptrons")]
+)
+def test_what_learns_a_sample_at_a_time_launches_nothing(name, stage, results):
+    assert "launches" not in results[name]["phases"][f"step of {stage}"]
+    assert results[name]["phases"]["other"]["launches"] < 5000
+
+
+@pytest.mark.parametrize("name", DISTINCT)
+def test_what_was_trained_on_the_device_answers_there_as_on_the_host(name, results):
+    (texts, confidences, line), host = (results[name]["answers"][place] for place in ("device", "host"))
+    assert [texts, confidences, line] == [host[0], pytest.approx(host[1], abs=0.01), host[2]]
+    assert results[name]["accuracy"] > 0.25 or name in ("csim_paper", "kohonen_paper")  # chance, after a few steps
+
+
+def test_the_device_catches_faults_and_the_rarer_paths_hold_on_it():
+    script = """
+from charrec.core.seeding import seeded
+from charrec.core.stage import FeatureTable
+from charrec.features.skeleton import thin
+from charrec.nn import SOM
+from charrec.nn.transfers import upload
+
+with simulation() as tally:
+    there, counts = upload(torch.arange(3.0), DEVICE), tally.counts["other"]
+    assert counts == {"uploads": 1}
+    for fault in (lambda: there + torch.ones(3), there.numpy, there.double, lambda: torch.linalg.qr(there[None])):
+        with pytest.raises((RuntimeError, TypeError)):
+            fault()
+    waits = [there.sum().item, there.nonzero, there.cpu, lambda: there[there > 0], lambda: torch.ones(3).to(DEVICE)]
+    for wait in waits:
+        before = counts["waits"]
+        wait()
+        assert counts["waits"] > before
+
+    def drawn(seed):
+        with seeded(seed, device=DEVICE):
+            return torch.rand(3, device=DEVICE).tolist()
+
+    assert drawn(1) == drawn(1) != drawn(2)
+
+    before = counts["waits"]  # a table too large for the device streams through it
+    features, _ = FeatureTable(torch.rand(9, 2), torch.arange(9), 9, DEVICE, 4).batch(torch.arange(4))
+    assert (features.device, counts["waits"]) == (DEVICE, before)
+
+    blots = torch.nn.functional.interpolate(torch.rand(30, 1, 5, 5), 40, mode="bicubic")[:, 0] > 0.3
+    blots[0] = True
+    assert torch.equal(thin(blots.to(DEVICE)).cpu(), thin(blots))
+
+    rows = torch.rand(200, 3)
+    for options in ({}, {"distance": "cosine", "missing": True}):
+        maps = [SOM(3, 4, 3, **options).to(place).fit(rows).fit_online(rows, 50) for place in (DEVICE, "cpu")]
+        torch.testing.assert_close(maps[0].weights.cpu(), maps[1].weights, rtol=0, atol=1e-3)
+print("held")
+"""
+    assert python("-c", PRELUDE + script).strip() == b"held"
