@@ -2,8 +2,6 @@
 
 import argparse
 import json
-import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,16 +34,13 @@ def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
         composed([f"experiment={name}", *(quote_override(each, False) for each in overrides)])[0]
     )
     with simulation() as tally, _phases(tally), patch.object(experiment, "resolve_device", lambda _: DEVICE):
-        started = time.perf_counter()
         run = plan.run(folder)
-        host_share = 1 - tally.device_seconds / (time.perf_counter() - started)
         there = _answers(run.recognizer, tally)
         if run.recognizer.model.name in ("bws", "art"):
             _as_phase(tally, "add", run.recognizer.add)(characters="田")
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
         "accuracy": run.metrics["accuracy"],
-        "host_share": host_share,
         "answers": {"device": there, "host": _answers(charrec.load(folder), Tally())},
     }
 
@@ -119,15 +114,12 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.transfers", description=__doc__)
     names = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="EXPERIMENT")
-    parser.add_argument("--whole", action="store_true", help="run the presets at full size, and give the host's share")
     parser.add_argument("--json", action="store_true", help="print all the counts")
     parser.add_argument("--update-docs", action="store_true", help="also rewrite the table in docs/devices.md")
     options, results = parser.parse_args(), {}
     for name in options.only:
         with TemporaryDirectory() as folder:
-            results[name] = count(name, [] if options.whole else _briefly(name), Path(folder))
-        if options.whole:
-            print(f"{name}: {results[name]['host_share']:.1%} of the run is the host's work", file=sys.stderr)
+            results[name] = count(name, _briefly(name), Path(folder))
     headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read`"]
     counts = table(headings, [_row(name, result["phases"]) for name, result in results.items()])
     print(json.dumps(results) if options.json else counts)

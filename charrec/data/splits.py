@@ -1,9 +1,14 @@
 """From the `data` settings to training and test samples."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Annotated
 
+import torch
+
+from charrec.core.ahead import ahead
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
 from charrec.data.arrays import IN_MEMORY, only_kept
@@ -23,6 +28,7 @@ from charrec.nn.chunks import by_chunks
 
 log = logging.getLogger(__name__)
 
+_HOST = torch.device("cpu")
 _COPIES_HELD = 2  # of the variants at once, while they are made
 
 FontSize = Annotated[int, Between(6, 512)]
@@ -57,22 +63,31 @@ class DataSettings:
 @dataclass(frozen=True)
 class Splits:
     train: Samples
-    test: Samples
+    make_test: Callable[[], Samples]
     test_origin: str  # in words, for the user
 
+    @cached_property
+    def test(self) -> Samples:
+        return self.make_test()
 
-def load_splits(settings: DataSettings, seed: int, given: Samples | None = None) -> Splits:
-    """`given` stands in for `settings.train`."""
+
+def load_splits(
+    settings: DataSettings, seed: int, given: Samples | None = None, device: torch.device = _HOST
+) -> Splits:
+    """`given` stands in for `settings.train`. Test glyphs may be drawn while `device` trains."""
     train, options = _read(settings, given)
     options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
     options = replace(options, headings=train.headings)
     if settings.test is not None:
         test, origin = read_sources(_listed(settings.test), options), ", ".join(_listed(settings.test))
     elif _only_fonts(settings):
-        with seeded(seed, "test variants"), naming("data.test_variants"):
-            test = _variants(read_sources(_listed(settings.train), options), settings.test_variants)
+        with naming("data.test_variants"):  # now, and not when training is over
+            _check_variants(train, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
+        train = _prepared(train, settings, seed)
+        glyphs = ahead(partial(read_sources, _listed(settings.train), options), device)
         origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
         origin += ", distorted" if settings.test_variants else ""
+        return Splits(train, partial(_test_variants, glyphs, settings.test_variants, seed), origin)
     else:
         train, test = train.split(settings.holdout, seed, at_least=1)
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
@@ -81,7 +96,7 @@ def load_splits(settings: DataSettings, seed: int, given: Samples | None = None)
             test, origin = train, "the training samples themselves"
     if test.columns != train.columns:
         raise CharrecError(f"{origin}: the test data is not of the training data's kind and width")
-    return Splits(_prepared(train, settings, seed), test.aligned(train.headings), origin)
+    return Splits(_prepared(train, settings, seed), partial(test.aligned, train.headings), origin)
 
 
 def load_training_data(settings: DataSettings, seed: int, given: Samples | None = None) -> Samples:
@@ -137,15 +152,27 @@ def without_blanks(samples: Samples) -> Samples:
     return samples.select(inked.nonzero()[:, 0].tolist())
 
 
+def _test_variants(glyphs: Callable[[], Samples], count: int, seed: int) -> Samples:
+    with seeded(seed, "test variants"):
+        return _variants(glyphs(), count)
+
+
+def _check_variants(glyphs: Samples, count: int) -> None:
+    check_samples(total := len(glyphs) + len(_varied_rows(glyphs)) * (count - 1))
+    check_memory(_COPIES_HELD * total)
+
+
+def _varied_rows(glyphs: Samples) -> list[int]:
+    """The Latin faces are many already, so one variant of each is enough."""
+    return [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
+
+
 def _variants(glyphs: Samples, count: int) -> Samples:
     """`count` distorted variants of each rendered glyph, standing in for scans; the glyphs themselves for 0."""
     if not count:
         return glyphs
-    # The Latin faces are many already, so one variant of each is enough.
-    again = [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
-    check_samples(total := len(glyphs) + len(again) * (count - 1))
-    check_memory(_COPIES_HELD * total)
-    repeated, distort = glyphs.select([*range(len(glyphs)), *again * (count - 1)]), Distortion()
+    _check_variants(glyphs, count)
+    repeated, distort = glyphs.select([*range(len(glyphs)), *_varied_rows(glyphs) * (count - 1)]), Distortion()
     return replace(repeated, inputs=by_chunks(lambda chunk: center_ink(distort(chunk / 255)), repeated.inputs, 256))
 
 

@@ -23,7 +23,7 @@ from charrec.imaging.distortion import Distortion
 from charrec.models.bws import BWS
 from charrec.nn.chunks import by_chunks
 from charrec.teaching.feed import distorted_inputs, through
-from charrec.teaching.judging import FitSettings, add_judge
+from charrec.teaching.judging import FitSettings, prepare_judge
 
 if TYPE_CHECKING:
     from charrec.recognizer import Recognizer
@@ -80,7 +80,7 @@ def teach(recognizer: "Recognizer", samples: Samples) -> list[str]:
         )
     with seeded(0, "fit"):
         if recognizer.fit.judges and (new or _are_doubted(recognizer, samples)):
-            add_judge(recognizer, samples.inputs, distortion, _FIT)
+            prepare_judge(recognizer, samples.inputs, _FIT)(distortion)
     recognizer.notes["added_samples"] = recognizer.notes.get("added_samples", 0) + len(samples)
     return new
 

@@ -31,12 +31,12 @@ _STRIDES = {"gb2312": 23, "hangul": 97}  # to take a few hundred of each
 _SIZE = 48  # pixels to the em
 
 
-def make_impostors(canvases: Tensor, labels: Collection[str], count: int) -> tuple[Tensor, Tensor]:
+def make_impostors(canvases: Tensor, labels: Collection[str], count: int, seed: int) -> tuple[Tensor, Tensor]:
     """Uint8 `[count, 64, 64]`, made from a set's `canvases` `[N, 64, 64]` and from characters not in `labels`.
 
     Also gives which of them `[count]` must be refused however like a character they are, as a line is like 一.
     """
-    random = np.random.default_rng(int(torch.randint(2**31, ())))
+    random = np.random.default_rng(seed)
     own = canvases.numpy()
 
     def glyph() -> Patch:

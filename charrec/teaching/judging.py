@@ -1,13 +1,15 @@
 """Teaching a recogniser what is one of its characters, and what is not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from charrec.core.ahead import ahead
 from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.fit import Judge
@@ -48,13 +50,36 @@ class _Evidence(NamedTuple):
     bests: Tensor  # [N]
 
 
+def prepare_judge(recognizer: "Recognizer", canvases: Tensor, settings: FitSettings) -> Callable[[Distortion], None]:
+    """Returns what adds a judge that accepts the likes of `canvases` `[N, 64, 64]`, as they are and distorted.
+
+    Its impostors do not depend on the model, so they may be drawn while that trains.
+    """
+    own, seed = _drawn(canvases, min(len(canvases), 4 * settings.samples)), int(torch.randint(2**31, ()))
+    impostors = ahead(
+        partial(make_impostors, canvases, set(recognizer.labels), settings.samples, seed), recognizer.device
+    )
+    state = torch.get_rng_state()
+
+    def add(distortion: Distortion) -> None:
+        with torch.random.fork_rng(devices=[]):
+            torch.set_rng_state(state)
+            _add_judge(recognizer, own, *impostors(), distortion, settings)
+
+    return add
+
+
 @torch.no_grad()
-def add_judge(recognizer: "Recognizer", canvases: Tensor, distortion: Distortion, settings: FitSettings) -> None:
-    """Add a judge that accepts the likes of `canvases` `[N, 64, 64]`, as they are and under `distortion`."""
+def _add_judge(
+    recognizer: "Recognizer",
+    own: Tensor,
+    impostors: Tensor,
+    essential: Tensor,
+    distortion: Distortion,
+    settings: FitSettings,
+) -> None:
     count = settings.samples
     distortions, steps = [None, distortion, distortion, _ROUGH, _ROUGH], max(1, count // _SAMPLES_PER_STEP)
-    own = _drawn(canvases, min(len(canvases), 4 * count))
-    impostors, essential = make_impostors(canvases, set(recognizer.labels), count)
     plain_own, plain_fake = (_evidence(recognizer, each, [None]) for each in (own, impostors))
     gaps = _gaps(recognizer, own, plain_own.views, plain_fake.views)
     gaps = gaps.clamp(min=_TWIN).where(essential, gaps)

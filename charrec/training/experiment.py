@@ -28,7 +28,7 @@ from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
 from charrec.teaching.balance import warn_of_rare_classes
-from charrec.teaching.judging import FitSettings, add_judge
+from charrec.teaching.judging import FitSettings, prepare_judge
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.history import History, HistoryWriter
@@ -98,7 +98,8 @@ class Experiment:
     def train(self, samples: Samples | None = None) -> Recognizer:
         """Train on all the data, and neither test nor write. `samples` stand in for `data.train`."""
         with _threads(self.trainer.threads):
-            return self._train(load_training_data(self.data, self.seed, samples))[0]
+            device = resolve_device(self.device)
+            return self._train(load_training_data(self.data, self.seed, samples), device)[0]
 
     def run(
         self,
@@ -123,11 +124,11 @@ class Experiment:
 
     def _run(self, folder: Path, checkpoints: CheckpointFile, samples: Samples | None) -> Run:
         started = time.perf_counter()
-        resolve_device(self.device)  # before the data is read, which may take long
+        device = resolve_device(self.device)  # before the data is read, which may take long
         with closing(HistoryWriter(folder, self.trainer.tensorboard)) as writer:
-            splits = load_splits(self.data, self.seed, samples)
+            splits = load_splits(self.data, self.seed, samples, device)
             log.info("testing on %s", splits.test_origin)
-            recognizer, train, history = self._train(splits.train, checkpoints, writer if rank() == 0 else None)
+            recognizer, train, history = self._train(splits.train, device, checkpoints, writer if rank() == 0 else None)
             if rank() == 0:
                 writer(history)  # a run may be resumed after its last epoch
         seconds = time.perf_counter() - started
@@ -160,10 +161,14 @@ class Experiment:
         return Run(recognizer, train, evaluation, metrics)
 
     def _train(
-        self, samples: Samples, checkpoints: CheckpointFile | None = None, writer: HistoryWriter | None = None
+        self,
+        samples: Samples,
+        device: torch.device,
+        checkpoints: CheckpointFile | None = None,
+        writer: HistoryWriter | None = None,
     ) -> tuple[Recognizer, Samples, History]:
         """The recogniser, the samples that were not held out for validation, and the history."""
-        device, labels = resolve_device(self.device), list(dict.fromkeys(samples.labels))
+        labels = list(dict.fromkeys(samples.labels))
         recognizer = self.build(labels, samples.columns).to(device)
         if self.noise.levels and checkpoints:
             self.noise.place(recognizer)
@@ -180,12 +185,15 @@ class Experiment:
             checkpoints=checkpoints,
             after_epoch=writer,
         )
+        with seeded(self.seed, "fit"):
+            has_judge = self.fit.samples and train.columns is None
+            add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
         history = trainer.fit(train, self.distortion, balance)
         with seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
-        if self.fit.samples and train.columns is None:
+        if add_judge:
             with seeded(self.seed, "fit", device=device):
-                add_judge(recognizer, train.inputs, self.distortion, self.fit)
+                add_judge(self.distortion)
         if self.placements:
             recognizer.placements = placement_table(samples, labels).to(recognizer.placements)
         recognizer.notes = {

@@ -1,0 +1,75 @@
+"""Time the part of the default run in which a GPU could only wait. The CPU stands in for the GPU's own speed."""
+
+import argparse
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
+
+from torch.utils._python_dispatch import _disable_current_modes
+
+import charrec.report.page  # noqa: F401 (imports aside)
+from benchmarks.pages import update_page
+from benchmarks.simulated_device import DEVICE, simulation
+from charrec.commands import running
+from charrec.commands.fitting import composed
+from charrec.core.ahead import ahead
+from charrec.data import splits
+from charrec.features import whitening
+from charrec.teaching import judging
+from charrec.training import calibration, experiment
+
+_HOST_WORK = {
+    "drawing the training glyphs": [(experiment, "load_splits")],
+    "distorting the test glyphs": [(splits, "_test_variants")],
+    "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
+    "saving": [(experiment, "save")],
+    "the report": [(running, "_report")],
+}
+
+
+def host_share() -> str:
+    seconds: Counter[str] = Counter()
+
+    def timed(function: Callable[..., Any], what: str, *args: Any, **kwargs: Any) -> Any:
+        started, on_device = time.perf_counter(), tally.device_seconds
+        with _disable_current_modes() if what not in ("the report", "saving") else nullcontext():  # watching costs time
+            result = function(*args, **kwargs)
+        seconds[what] += time.perf_counter() - started - (tally.device_seconds - on_device)
+        return result
+
+    settings, hydra = composed([])
+    with TemporaryDirectory() as folder, simulation() as tally, ExitStack() as patches:
+        patches.enter_context(patch.object(experiment, "resolve_device", lambda _: DEVICE))
+        for what, places in _HOST_WORK.items():
+            for owner, name in places:
+                patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
+        waited = lambda *args: _bound(timed, ahead(*args), "waiting for the impostors")  # noqa: E731
+        patches.enter_context(patch.object(judging, "ahead", waited))
+        running.run_in_folder(Path(folder), settings, [], hydra)
+    parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common())
+    share = seconds.total() / (seconds.total() + tally.device_seconds)
+    return f"The host's work is {share:.1%} of the run: {parts}; beside {tally.device_seconds:.0f} s on the device."
+
+
+def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:
+    """Unlike a `partial`, it can stand in for a method."""
+    return lambda *args, **kwargs: timed(*first, *args, **kwargs)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks.host_share", description=__doc__)
+    parser.add_argument("--update-docs", action="store_true", help="also rewrite the figure in docs/devices.md")
+    options = parser.parse_args()
+    print(share := host_share())
+    if options.update_docs:
+        update_page("devices.md", {"host_share": share})
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
