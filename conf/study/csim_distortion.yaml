@@ -4,6 +4,7 @@ defaults:
   - override /experiment: csim_paper
 
 data:
+  train: noto-sans # the test glyphs come from the training fonts, so a second font would be tested but never learned
   per_class: 1
   variants: 0
   test_variants: 0

@@ -74,8 +74,7 @@ def test_training_stops_when_nothing_is_wrong_or_at_the_cap(device):
 
 
 def test_the_papers_own_test(device, tmp_path):
-    overrides = ["data.train=noto-sans", "data.per_class=1", "data.variants=0", "data.test_variants=0"]
-    overrides += ["data.test_sizes=[64]", "noise.levels=[0.02,0.5]", "noise.copies=25", f"device={device}"]
+    overrides = ["study=csim_distortion", "noise.levels=[0.02,0.5]", "noise.copies=25", f"device={device}"]
     metrics = experiment("csim_paper", *overrides).run(tmp_path).metrics
     assert metrics["method"] == {"segments": 10, "inputs_per_segment": 10, "outputs_per_segment": 2}
     assert metrics["accuracy"] == 1
