@@ -11,7 +11,7 @@ from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation, Network
-from charrec.nn.genetic import GeneticSearch
+from charrec.nn.genetic import Crossover, GeneticSearch
 from charrec.nn.hardware import rows_per_chunk
 
 
@@ -38,6 +38,7 @@ class GABP(Network):
     mutated_share: Share = 0.05
     elites: Annotated[int, Between(0)] = 0
     fitness_samples: Count = 1000
+    crossover: Crossover = "all_genes"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,6 +141,7 @@ class _Evolution(Stage):
             model.population,
             low=-model.bound,
             high=model.bound,
+            crossover=model.crossover,
             crossover_rate=model.crossover_rate,
             mutation_rate=model.mutation_rate,
             mutated_share=model.mutated_share,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import torch
@@ -12,6 +12,7 @@ from charrec.errors import CharrecError
 from charrec.nn.collective import rank, sum_over_ranks, world_size
 
 ErrorFunction = Callable[[Tensor], Tensor]
+Crossover = Literal["all_genes", "one_gene"]
 
 
 def roulette(errors: Tensor, spins: Tensor) -> Tensor:
@@ -29,6 +30,14 @@ def cross(first: Tensor, second: Tensor, blend: Tensor) -> None:
     second.addcmul_(gap, blend, value=-1)
 
 
+def cross_one_gene(first: Tensor, second: Tensor, blend: Tensor, places: Tensor) -> None:
+    """`cross`, but each pair of parents `[C, G]` blends only its gene at `places` `[C, 1]`."""
+    ours, theirs = first.gather(1, places), second.gather(1, places)
+    cross(ours, theirs, blend)
+    first.scatter_(1, places, ours)
+    second.scatter_(1, places, theirs)
+
+
 def mutate(genes: Tensor, upward: Tensor, reach: Tensor, low: float, high: float) -> Tensor:
     """Non-uniform mutation: each gene moves the share `reach` of the way to `high` if `upward`, or else to `low`."""
     return genes.lerp(torch.full_like(genes, low).masked_fill_(upward, high), reach)
@@ -44,6 +53,7 @@ class GeneticSearch(nn.Module):
 
     Parents are drawn by roulette. A pair crosses with the chance `crossover_rate`. An individual mutates with the
     chance `mutation_rate`, in `mutated_share` of its genes (one at least). The `elites` best pass on unchanged.
+    `crossover` says whether a pair blends all its genes, or one drawn at random.
 
     Under torch.distributed, every rank makes the same calls with the same `seed` and evaluates its share of the
     population; only errors are exchanged. Nothing but `minimize` waits for the device.
@@ -61,6 +71,7 @@ class GeneticSearch(nn.Module):
         mutated_share: float = 0.05,
         elites: int = 0,
         seed: int = 0,
+        crossover: Crossover = "all_genes",
     ) -> None:
         super().__init__()
         if genes < 1 or size < 2:
@@ -73,6 +84,9 @@ class GeneticSearch(nn.Module):
         for key, share in shares.items():
             if not 0 <= share <= 1:
                 raise CharrecError(f"{key} must be from 0 to 1, not {share}")
+        if crossover not in get_args(Crossover):
+            raise CharrecError(f"crossover must be one of {', '.join(get_args(Crossover))}, not {crossover!r}")
+        self.crossover = crossover
         self.low, self.high, self.elites = float(low), float(high), elites
         self.crossover_rate, self.mutation_rate, self.mutated_share = crossover_rate, mutation_rate, mutated_share
         # On the host: a seed then means the same on every device, and who changed is known without asking it.
@@ -117,7 +131,7 @@ class GeneticSearch(nn.Module):
 
         # Parents are drawn independently, so the pairs that cross may as well be the first, and cross in place.
         pairs = int(self.random.binomial(children // 2, self.crossover_rate))
-        cross(self.population[:pairs], self.population[pairs : 2 * pairs], self._uniform(pairs, 1).to(self.errors))
+        self._cross(pairs)
         mutants = np.flatnonzero(self.random.random(children) < self.mutation_rate)
         self._mutate(mutants, progress)
         self.evaluate(error, torch.tensor(np.union1d(np.arange(2 * pairs), mutants)))
@@ -127,6 +141,15 @@ class GeneticSearch(nn.Module):
 
     def set_extra_state(self, state: Any) -> None:
         self.random.bit_generator.state = state
+
+    def _cross(self, pairs: int) -> None:
+        first, second = self.population[:pairs], self.population[pairs : 2 * pairs]
+        blend = self._uniform(pairs, 1).to(self.errors)
+        if self.crossover == "all_genes":
+            cross(first, second, blend)
+        else:
+            places = torch.tensor(self.random.integers(first.shape[1], size=(pairs, 1)))
+            cross_one_gene(first, second, blend, places.to(first.device))
 
     def _mutate(self, mutants: np.ndarray, progress: float) -> None:
         genes, flat = self.population.shape[1], self.population.view(-1)

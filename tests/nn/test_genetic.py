@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from charrec.errors import CharrecError
-from charrec.nn.genetic import GeneticSearch, cross, mutate, roulette
+from charrec.nn.genetic import GeneticSearch, cross, cross_one_gene, mutate, roulette
 
 
 def sphere(population):
@@ -110,3 +110,21 @@ def test_refuses_bad_settings(settings, message):
 def test_refuses_a_bad_error_function(error, message):
     with pytest.raises(CharrecError, match=message):
         GeneticSearch(3).minimize(error, 2)
+
+
+def test_one_gene_crossover_equals_a_loop_over_the_pairs(device):
+    parents, blend, places = torch.randn(2, 3, 5), torch.rand(3, 1), torch.tensor([[4], [0], [2]])
+    expected = parents.clone()
+    for pair, (b, j) in enumerate(zip(blend[:, 0], places[:, 0], strict=True)):
+        for side in (0, 1):
+            expected[side, pair, j] = parents[side, pair, j] * (1 - b) + parents[1 - side, pair, j] * b
+    parents = parents.to(device)
+    cross_one_gene(parents[0], parents[1], blend.to(device), places.to(device))
+    torch.testing.assert_close(parents.cpu(), expected)
+
+
+def test_a_child_of_one_gene_crossover_differs_from_a_parent_in_one_gene(device):
+    search = GeneticSearch(30, 20, crossover="one_gene", crossover_rate=1, mutation_rate=0).to(device)
+    parents = search.population.clone()
+    search.evolve(sphere, 0)
+    assert (search.population[:, None] != parents).sum(2).amin(1).max() == 1
