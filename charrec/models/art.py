@@ -11,7 +11,7 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
-from charrec.nn.art1 import ART1, complement_code
+from charrec.nn.art1 import ART1, complement_code, overlaps
 from charrec.nn.growth import allow_growth
 
 _MAX_BITS = 2**16
@@ -32,6 +32,7 @@ class ART(Model):
     alpha: Annotated[float, Between(0.001, 1e6)] = 1.0
     levels: Annotated[int, Between(1, 64)] = 12
     epochs: Count = 10
+    recall_vigilance: Share = 0.0  # stage 2's when predicting; 0 lets every template answer
 
     def build(self, signal: Signal, classes: int) -> None:
         self.classes, self.binary = classes, signal.binary
@@ -60,8 +61,16 @@ class ART(Model):
         # the samples need not have them removed.
         searched = self.search(rough, self.searched)
         choices = [net.choice(detailed).where(searched[:, k, None], -math.inf) for k, net in enumerate(self.details)]
+        if self.recall_vigilance:
+            choices = [each.where(self._resonant(detailed, k), -math.inf) for k, each in enumerate(choices)]
         owners = torch.cat([net.labels for net in self.details]).expand(features.shape[0], -1)
         return scores.scatter_reduce(1, owners, torch.cat(choices, 1), "amax")
+
+    def _resonant(self, detailed: Tensor, cluster: int) -> Tensor:
+        """Bool `[N, templates]`: the cluster's templates that match `detailed` `[N, bits]`, less its shared bits."""
+        patterns = detailed & ~self.shared[cluster]
+        needed = self.recall_vigilance * patterns.sum(1, keepdim=True)
+        return overlaps(patterns, self.details[cluster].templates) >= needed
 
     def encode(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The bool patterns `[N, ...]` for stage 1 and stage 2. A real number has a bit for each of its thresholds."""

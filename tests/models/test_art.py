@@ -133,3 +133,17 @@ def test_resumes_from_every_checkpoint_to_the_same_model(device, tmp_path):
 def test_refuses_too_many_bits():
     with pytest.raises(CharrecError, match=r"model\.levels"):
         ART().build(Signal((64, 64)), 10)
+
+
+def test_recall_vigilance_rules_out_the_classes_with_no_matching_template(device):
+    recognizer, samples = for_blobs(device, recall_vigilance=0.75), blobs()
+    Trainer(recognizer).fit(samples, Distortion())
+    model, rows = recognizer.model, samples.inputs.to(device)
+    rough, detailed = model.encode(rows)
+    expected = torch.zeros(len(rows), 6, dtype=torch.bool)
+    for row, cluster in model.search(rough, 1).nonzero().tolist():
+        pattern, net = detailed[row] & ~model.shared[cluster], model.details[cluster]
+        for template, label in zip(net.templates, net.labels.tolist(), strict=True):
+            expected[row, label] |= bool((pattern & template).sum() >= 0.75 * pattern.sum())
+    assert 0 < expected.any(1).sum() < len(rows)
+    assert torch.equal(model(rows).isfinite().cpu(), expected)
