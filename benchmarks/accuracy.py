@@ -90,6 +90,8 @@ def moments(bench: Bench) -> str:
     files = bench.files("letter_moments", ".txt")
     runs = bench.train("kohonen_paper", "moments", *files, seeds=10)
     rows = [("`kohonen_paper`, ten seeds", "82%", runs), *presets(bench, "moments", files, "kohonen_tuned", "nearest")]
+    scaled = presets(bench, "moments-rms", [*files, "features=moments"], "kohonen_tuned", "nearest")
+    rows += [(f"{name}, with RMS scaling in place of whitening", paper, each) for name, paper, each in scaled]
     test = read_sources([str(bench.data / "letter_moments" / "test.txt")], ReadOptions())
     counts: Counter[tuple[str, str]] = Counter()
     for seed in range(10):
@@ -198,16 +200,20 @@ def nist(bench: Bench) -> str:
 
 
 def csim_distortion(bench: Bench) -> str:
-    runs = bench.train("csim_paper", "distortion", "study=csim_distortion", "model.direction=columns")
-    tests = runs.metrics[0]["noise"]
-    return table(
-        ["Distortion", *(f"{test['level']:.0%}" for test in tests)],
-        [
-            ["The paper, of four characters", "4", "4", "4", "4", "3"],
-            ["Six of ten", *(percent([test["accuracy"]], 1) for test in tests)],
-            ["Plurality", *(percent([test["plurality_accuracy"]], 1) for test in tests)],
-        ],
-    )
+    lines = [["The paper, of four characters", "4", "4", "4", "4", "3"]]
+    readings = {
+        "10×10 cells flipped": ("", []),
+        "80×80 pixels flipped": ("-flip", ["noise.after=normalize"]),
+        "80×80 ink erased": ("-erase", ["noise.after=normalize", "noise.kind=erase"]),
+    }
+    for reading, (suffix, overrides) in readings.items():
+        for direction in ("columns", "rows"):
+            study = ["study=csim_distortion", f"model.direction={direction}", *overrides]
+            tests = bench.train("csim_paper", f"distortion-{direction}{suffix}", *study).metrics[0]["noise"]
+            cells = [f"{test['accuracy']:.1%} ({test['plurality_accuracy']:.1%})" for test in tests]
+            lines.append([f"{reading}, by {direction}", *cells])
+    heading = ["Six of ten (plurality)", *(f"{test['level']:.0%}" for test in tests)]
+    return table(heading, lines)
 
 
 _TABLES = (

@@ -13,7 +13,7 @@ from charrec.errors import CharrecError
 from charrec.evaluation import evaluate
 from charrec.recognizer import Recognizer
 
-NoiseKind = Literal["flip", "salt_and_pepper"]
+NoiseKind = Literal["flip", "salt_and_pepper", "erase"]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class NoiseTest:
 
 
 class PixelNoise(nn.Module):
-    """With probability `level`, flip each pixel of `[N, ...]`, or set it to ink or paper at even odds."""
+    """With probability `level`, flip each pixel of `[N, ...]`, set it to ink or paper at even odds, or erase it."""
 
     def __init__(self, level: float, kind: NoiseKind) -> None:
         super().__init__()
@@ -56,5 +56,7 @@ class PixelNoise(nn.Module):
 
     def forward(self, glyphs: Tensor) -> Tensor:
         draw = torch.rand(glyphs.shape).to(glyphs.device)
+        if self.kind == "erase":
+            return glyphs.masked_fill(draw < self.level, 0)
         corrupted = 1 - glyphs if self.kind == "flip" else (draw < self.level / 2).float()
         return corrupted.where(draw < self.level, glyphs)

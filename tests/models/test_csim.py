@@ -97,3 +97,11 @@ def test_hidden_units_separate_what_a_plane_cannot(device):
     settings = {"rule": "averaged", "segments": 1, "epochs": 4, "vote": "sum"}
     plane, hidden = (fit(CSIM(**settings, hidden=units), rows, targets, device) for units in (0, 64))
     assert accuracy(plane, rows, targets) < 0.7 < 0.9 < accuracy(hidden, rows, targets)
+
+
+def test_erasing_before_compression_leaves_the_letters_readable(device, tmp_path):
+    overrides = ["noise.after=normalize", "noise.kind=erase", "noise.levels=[0.1,1.0]", "noise.copies=5"]
+    metrics = experiment("csim_paper", "study=csim_distortion", *overrides, f"device={device}").run(tmp_path).metrics
+    slight, total = (row["accuracy"] for row in metrics["noise"])
+    assert slight == 1
+    assert total <= 0.25  # blank glyphs all get the same answer
