@@ -2,37 +2,23 @@
 
 import argparse
 import os
-from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import mean
 
+import numpy as np
+
 import charrec
 from benchmarks import real_pictures, synthetic_pictures, text, typefaces
-from benchmarks.bench import COST, Bench, calibration, comparison, cost, percent, presets
+from benchmarks.bench import COST, Bench, calibration, comparison, cost, percent, presets, short_cnn
 from benchmarks.machine import describe_machine
 from benchmarks.pages import table, update_page
+from benchmarks.papers import PAPERS, ga_bp
 from benchmarks.runs import Runs
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.evaluation import Evaluation, evaluate
-
-
-def noise(bench: Bench) -> str:
-    lines = [["The paper", "100%", "99.897%", "93.274%", "", ""]]
-    common = f"data.characters={bench.data / 'charsets' / 'common_hanzi_3500.txt'}"
-    templates = ["features=pixels", "model=nearest"]
-    for name, runs in {
-        "`bws_paper`": bench.train("bws_paper", "level1"),
-        "`bws_paper`, the common 3,500": bench.train("bws_paper", "common", common),
-        "`nearest` on the same pixels": bench.train("bws_paper", "templates", *templates),
-    }.items():
-        tests = [runs.metrics[0], *runs.metrics[0]["noise"]]
-        lines.append([name, *(percent([test["accuracy"]], 3) for test in tests), *cost(runs)])
-        if "asymmetric_accuracy" in tests[0]:
-            lines.append(["… matched asymmetrically", *(percent([t["asymmetric_accuracy"]], 3) for t in tests), "", ""])
-    return table(["", "Clean", "10% flipped", "20% flipped", *COST], lines)
 
 
 def whole_command(runs: Runs) -> str:
@@ -86,27 +72,6 @@ def more_fonts(bench: Bench) -> str:
     return table(["", "Fonts added", "Test", "Accuracy", *COST], lines)
 
 
-def moments(bench: Bench) -> str:
-    files = bench.files("letter_moments", ".txt")
-    runs = bench.train("kohonen_paper", "moments", *files, seeds=10)
-    rows = [("`kohonen_paper`, ten seeds", "82%", runs), *presets(bench, "moments", files, "kohonen_tuned", "nearest")]
-    scaled = presets(bench, "moments-rms", [*files, "features=moments"], "kohonen_tuned", "nearest")
-    rows += [(f"{name}, with RMS scaling in place of whitening", paper, each) for name, paper, each in scaled]
-    test = read_sources([str(bench.data / "letter_moments" / "test.txt")], ReadOptions())
-    counts: Counter[tuple[str, str]] = Counter()
-    for seed in range(10):
-        result = evaluate(charrec.load(runs.folder / str(seed)), test)
-        counts.update(zip(test.labels, (result.labels[number] for number in result.predicted.tolist()), strict=True))
-    letters = sorted(set(test.labels))
-    lines = [[f"**{truth}**", *(counts[truth, read] or "" for read in letters)] for truth in letters]
-    return f"{comparison(rows)}\n\n{table(['Letter, read as', *letters], lines)}"
-
-
-def short_cnn(bench: Bench, variant: str, overrides: Sequence[str]) -> tuple[str, str, Runs]:
-    """Given about as long as the tuned presets take."""
-    return "`cnn`, cut to 600 steps", "", bench.train("cnn", variant, *overrides, "model.max_steps=600")
-
-
 def mnist(bench: Bench) -> str:
     files = bench.files("mnist", "")
     rows = presets(bench, "mnist", files, "kohonen_tuned", "nearest")
@@ -115,111 +80,32 @@ def mnist(bench: Bench) -> str:
 
 def hwdb(bench: Bench) -> str:
     rows = presets(bench, "hwdb", bench.files("hwdb160"), "ga_bp_tuned", "nearest", "cnn")
-    paper = ("`ga_bp_paper`, 70 a class, five seeds", "85.4%, on other data", _genetic_arm(bench, 100))
+    paper = ("`ga_bp_paper`, 70 a class, three seeds", "85.4%, on other data", ga_bp.arm(bench, ga_bp.PRINTED))
     return f"{comparison([paper, *rows])}\n\n{calibration([(name, runs.metrics[0]) for name, _, runs in rows])}"
 
 
-def _genetic_arm(bench: Bench, generations: int) -> Runs:
-    overrides = [*bench.files("hwdb160"), "data.per_class=70", f"model.generations={generations}"]
-    return bench.train("ga_bp_paper", f"hwdb-{generations}", *overrides, seeds=5)
-
-
-def genetic(bench: Bench) -> str:
-    arms = {
-        "GA, then BP": ("143, 85.4%", _genetic_arm(bench, 100)),
-        "Plain BP": ("1,200, 89.6%", _genetic_arm(bench, 0)),
-    }
-    histories = {name: [each["history"] for each in runs.metrics] for name, (_, runs) in arms.items()}
-    goal = max(history[-1]["error"] for arm in histories.values() for history in arm)  # every run reaches this
-    lines = []
-    for name, (paper, runs) in arms.items():
-        steps, seconds = [], []
-        for history in histories[name]:
-            reached = next(n for n, row in enumerate(history) if row["stage"] == "backprop" and row["error"] <= goal)
-            steps.append(history[reached]["steps"])
-            seconds.append(sum(row["seconds"] for row in history[: reached + 1]))
-        accuracy = percent(each["accuracy"] for each in runs.metrics)
-        lines.append(
-            [
-                name,
-                paper,
-                f"{mean(steps):,.0f} ({min(steps):,.0f}–{max(steps):,.0f})",
-                f"{mean(seconds):.1f} s",
-                accuracy,
-            ]
-        )
-    return table(
-        ["Arm", "Paper: iterations, accuracy", f"Steps to an error of {goal:.3f}", "Time to it", "Accuracy"], lines
-    )
-
-
-def art(bench: Bench) -> str:
-    lines = [["The paper, on its own five fonts", "", "", "", "", "99.0 / 95.0", 17, "", ""]]
-    frequent = f"data.characters={bench.data / 'charsets' / 'frequent_hangul_500.txt'}"
-    spaced = ["data.characters=ksx1001_500", "data.sizes=[32,64]", "data.variants=0", "data.test_variants=1"]
-    rows = presets(bench, "spaced", [], "art_paper", "art_tuned")
-    rows += [
-        (f"{name}, the frequent 500", "", runs)
-        for name, _, runs in presets(bench, "frequent", [frequent], "art_paper", "art_tuned")
-    ]
-    rows += presets(bench, "spaced", spaced, "nearest")
-    for name, _, runs in rows:
-        rates = []
-        for font in typefaces.KOREAN:
-            tests = [bench.on_font(runs, font, size).rates() for size in (32, 48)]
-            rates.append(
-                [mean(test[key] for test in tests) for key in ("rough_accuracy", "accuracy") if key in tests[0]]
-            )
-        rates.append([mean(column) for column in zip(*rates, strict=True)])
-        cells = [" / ".join(f"{100 * rate:.2f}" for rate in pair) for pair in rates]
-        lines.append([name, *cells, runs.metrics[0]["method"].get("rough_categories", ""), *cost(runs)])
-    clusters = rows[0][2].metrics[0]["method"]["clusters"]
-    members = [[number, len(cluster), "".join(cluster)] for number, cluster in enumerate(clusters, 1)]
-    return "\n\n".join(
-        [
-            table(["Rough / overall, %", *typefaces.KOREAN, "Mean", "Stage-1 categories", *COST], lines),
-            "<details><summary>The syllables in each stage-1 category of <code>art_paper</code></summary>",
-            table(["Category", "Size", "Syllables"], members),
-            "</details>",
-        ]
-    )
-
-
-def nist(bench: Bench) -> str:
-    files = bench.files("nist_capitals")
-    paper = {
-        "A–D": bench.train("csim_paper", "abcd", *files, "data.only=ABCD"),
-        "A–Z": bench.train("csim_paper", "nist", *files),
-    }
-    rows = [
-        (f"`csim_paper`, {letters} (by plurality: {runs.metrics[0]['plurality_accuracy']:.2%})", "", runs)
-        for letters, runs in paper.items()
-    ]
-    rows += presets(bench, "nist", files, "csim_tuned", "nearest")
-    return comparison([*rows, short_cnn(bench, "nist", files)])
-
-
-def csim_distortion(bench: Bench) -> str:
-    lines = [["The paper, of four characters", "4", "4", "4", "4", "3"]]
-    readings = {
-        "10×10 cells flipped": ("", []),
-        "80×80 pixels flipped": ("-flip", ["noise.after=normalize"]),
-        "80×80 ink erased": ("-erase", ["noise.after=normalize", "noise.kind=erase"]),
-    }
-    for reading, (suffix, overrides) in readings.items():
-        for direction in ("columns", "rows"):
-            study = ["study=csim_distortion", f"model.direction={direction}", *overrides]
-            tests = bench.train("csim_paper", f"distortion-{direction}{suffix}", *study).metrics[0]["noise"]
-            cells = [f"{test['accuracy']:.1%} ({test['plurality_accuracy']:.1%})" for test in tests]
-            lines.append([f"{reading}, by {direction}", *cells])
-    heading = ["Six of ten (plurality)", *(f"{test['level']:.0%}" for test in tests)]
-    return table(heading, lines)
+def rare_classes(bench: Bench) -> str:
+    """Every second letter has three samples. All the samples are from the training file, the last 40 of each to test."""
+    with np.load(bench.data / "nist_capitals" / "train.npz") as archive:
+        images, labels = archive["images"], archive["labels"]
+    random = np.random.default_rng(1)
+    rows = [random.permutation(np.flatnonzero(labels == letter)) for letter in np.unique(labels)]
+    tests, lines = [np.concatenate([each[-40:] for each in rows[half::2]]) for half in (0, 1)], []
+    for name in ("kohonen_tuned", "ga_bp_tuned", "art_tuned", "csim_tuned", "chinese_print", "nearest", "cnn"):
+        lines.append([f"`{name}`"])
+        for common, balance in ((3, True), (100, False), (100, True)):
+            taken = np.concatenate([each[: common if place % 2 else 3] for place, each in enumerate(rows)])
+            overrides = ["fit.samples=0", f"trainer.balance={balance}", f"device={bench.device}"]
+            model = charrec.fit(images[taken], labels[taken], experiment=name, overrides=overrides)
+            lines[-1].append(" / ".join(percent([model.evaluate(images[t], labels[t]).accuracy], 1) for t in tests))
+    return table(["Rare / other letters", "Three of each", "100 of the others, not balanced", "… balanced"], lines)
 
 
 _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
     *(text.lines, text.pages, text.screenshots, text.corrected),
-    *(chinese, korean, more_fonts, noise, moments, mnist, hwdb, genetic, art, nist, csim_distortion),
+    *(chinese, korean, more_fonts, mnist, hwdb, rare_classes),
+    *(each for paper in PAPERS.values() for each in paper.TABLES),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}
 

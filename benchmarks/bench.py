@@ -1,5 +1,7 @@
 """What the accuracy tables share: training through the command line, and wording the figures."""
 
+import subprocess
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +14,7 @@ from benchmarks.pages import table
 from benchmarks.runs import Runs, train
 from charrec.data.pictures import collect
 from charrec.evaluation import Evaluation, evaluate
+from charrec.training.runfolder import METRICS_FILE, PLAN_FILE, read_metrics
 
 COST = ["Training", "Model"]
 
@@ -26,6 +29,14 @@ class Bench:
     def train(self, experiment: str, variant: str, *overrides: str, seeds: int = 1) -> Runs:
         folder = self.output / f"{experiment}-{variant}"
         return train(folder, [f"experiment={experiment}", f"device={self.device}", *overrides], seeds)
+
+    def study(self, name: str, *overrides: str) -> list[dict[str, Any]]:
+        """The metrics of each of a study's jobs. What is finished already is not run again."""
+        folder = self.output / f"study-{name}"
+        begun = ["-m", f"study={name}", f"device={self.device}", *overrides, f"hydra.sweep.dir={folder}"]
+        arguments = ["--resume", str(folder)] if (folder / PLAN_FILE).exists() else begun
+        subprocess.run([sys.executable, "-m", "charrec", "train", *arguments], stdout=sys.stderr, check=True)
+        return [read_metrics(file.parent) for file in folder.glob(f"*/{METRICS_FILE}")]
 
     def files(self, name: str, suffix: str = ".npz") -> list[str]:
         return [f"data.{part}={self.data / name / (part + suffix if suffix else '')}" for part in ("train", "test")]
@@ -70,3 +81,8 @@ def calibration(rows: Sequence[tuple[str, dict[str, Any]]]) -> str:
         cells = [kept.get(threshold, "none kept") for threshold in thresholds]
         lines.append([name, f"{metrics['accuracy']:.2%}", *cells, f"{metrics['calibration_error']:.3f}"])
     return table(["", "All", *(f"Confidence ≥ {each}" for each in thresholds), "Calibration error"], lines)
+
+
+def short_cnn(bench: Bench, variant: str, overrides: Sequence[str]) -> tuple[str, str, Runs]:
+    """Given about as long as the tuned presets take."""
+    return "`cnn`, cut to 600 steps", "", bench.train("cnn", variant, *overrides, "model.max_steps=600")

@@ -18,7 +18,7 @@ placements: false  # keep each character's size and place on the line in the mod
 # After the plain test, test again with pixels corrupted.
 noise:
   levels: []        # shares of pixels, such as [0.1, 0.2]
-  kind: flip        # flip or salt_and_pepper
+  kind: flip        # flip, salt_and_pepper, or erase (which removes ink and adds none)
   copies: 5         # noisy copies of each test sample at each level
   after: normalize  # the feature step whose output is corrupted
 

@@ -67,21 +67,24 @@ def structure(planes: Tensor) -> Tensor:
     left_of_stem = (columns < stem_column - 3) & ((rows < _INITIAL_ROWS) | ~final)
     initial_region = (rows < bar_row).where(horizontal, left_of_stem)
     final_region = final & (rows > bar_row + 1).where(horizontal, rows >= _FINAL_FROM_ROW)
-    initial_hole, final_hole = (_area(holes(ink & region)) >= _HOLE_AREA for region in (initial_region, final_region))
+    enclosed = holes(torch.stack([ink & initial_region, ink & final_region]))
+    initial_hole, final_hole = (_area(each) >= _HOLE_AREA for each in enclosed)
     bars = (level & ~shift(level, 1, 0) & final_region).sum(1, keepdim=True)
     three_bars = (_area(bars >= 3) >= _THREE_BARS_WIDTH) & ~final_hole
     return torch.cat([horizontal, ~horizontal, double, final, three_bars, initial_hole, final_hole], 1).flatten(1)
 
 
 def holes(ink: Tensor) -> Tensor:
-    """The paper in bool `[N, H, W]` that a flood from the frame does not reach.
+    """The paper in bool `[..., H, W]` that a flood from the frame does not reach.
 
     The flood takes a fixed number of steps, so that nothing waits for the device: enough for a letter, not a maze.
     """
     free, reached = ~ink, torch.zeros_like(ink)
     for _ in range(_FLOOD_STEPS):
         framed = pad(reached, (1, 1, 1, 1), value=True)
-        reached = free & (framed[:, :-2, 1:-1] | framed[:, 2:, 1:-1] | framed[:, 1:-1, :-2] | framed[:, 1:-1, 2:])
+        reached = free & (
+            framed[..., :-2, 1:-1] | framed[..., 2:, 1:-1] | framed[..., 1:-1, :-2] | framed[..., 1:-1, 2:]
+        )
     return free & ~reached
 
 

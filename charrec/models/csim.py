@@ -130,6 +130,8 @@ class _Perceptrons(Stage):
 class _ThreeValued(_Perceptrons):
     """The paper's rule, a sample at a time."""
 
+    on_host = True
+
     def order(self, count: int) -> Tensor:
         """The classes take turns, as the paper's A, B, C and D do: the rule forgets a class that it stops seeing."""
         targets = self.data.targets

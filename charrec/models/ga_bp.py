@@ -11,6 +11,7 @@ from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation, Network
+from charrec.nn.chunks import gather
 from charrec.nn.genetic import Crossover, GeneticSearch
 from charrec.nn.hardware import rows_per_chunk
 
@@ -135,7 +136,7 @@ class _Evolution(Stage):
     def start(self, data: TrainingSet) -> TrainingSet:
         model = self.model
         rows = torch.randperm(len(data))[: model.fitness_samples]
-        inputs = torch.cat([model.scale(features) for features, _ in data.batches(rows)])
+        inputs = gather((model.scale(features) for features, _ in data.batches(rows)), len(rows))
         self.search = GeneticSearch(
             sum(parameter.numel() for parameter in model.parameters()),
             model.population,

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from charrec.errors import CharrecError
 from charrec.nn.collective import rank, sum_over_ranks, world_size
+from charrec.nn.transfers import upload
 
 ErrorFunction = Callable[[Tensor], Tensor]
 Crossover = Literal["all_genes", "one_gene"]
@@ -108,7 +109,7 @@ class GeneticSearch(nn.Module):
     @torch.no_grad()
     def evaluate(self, error: ErrorFunction, rows: Tensor | None = None) -> None:
         """Find the errors of the individuals `rows` `[any]`, by default all. Call it once before `evolve`."""
-        rows = (torch.arange(len(self.errors)) if rows is None else rows).to(self.errors.device)
+        rows = upload(torch.arange(len(self.errors)) if rows is None else rows, self.errors.device)
         found = self.errors.new_zeros(len(rows))
         own = slice(rank(), None, world_size())
         if count := len(rows[own]):
@@ -125,7 +126,7 @@ class GeneticSearch(nn.Module):
     def evolve(self, error: ErrorFunction, progress: float) -> None:
         """Breed and evaluate one generation. Mutations shrink to nothing as `progress` goes from 0 to 1."""
         children = len(self.errors) - self.elites
-        drawn = roulette(self.errors, self._uniform(children).to(self.errors))
+        drawn = roulette(self.errors, upload(self._uniform(children), self.errors))
         parents = torch.cat([drawn, self.errors.argsort(stable=True)[: self.elites]])
         self.population, self.errors = self.population.index_select(0, parents), self.errors.index_select(0, parents)
 
@@ -144,19 +145,19 @@ class GeneticSearch(nn.Module):
 
     def _cross(self, pairs: int) -> None:
         first, second = self.population[:pairs], self.population[pairs : 2 * pairs]
-        blend = self._uniform(pairs, 1).to(self.errors)
+        blend = upload(self._uniform(pairs, 1), self.errors)
         if self.crossover == "all_genes":
             cross(first, second, blend)
         else:
             places = torch.tensor(self.random.integers(first.shape[1], size=(pairs, 1)))
-            cross_one_gene(first, second, blend, places.to(first.device))
+            cross_one_gene(first, second, blend, upload(places, first.device))
 
     def _mutate(self, mutants: np.ndarray, progress: float) -> None:
         genes, flat = self.population.shape[1], self.population.view(-1)
         count = max(1, round(self.mutated_share * genes))
         chosen = [mutant * genes + self.random.choice(genes, count, replace=False) for mutant in mutants]
-        places = torch.tensor(np.array(chosen, np.int64)).flatten().to(flat.device)
-        side, reach = self._uniform(2, len(places)).to(flat)
+        places = upload(torch.tensor(np.array(chosen, np.int64)).flatten(), flat.device)
+        side, reach = upload(self._uniform(2, len(places)), flat)
         changed = mutate(flat.index_select(0, places), side >= 0.5, reach * (1 - progress), self.low, self.high)
         flat.index_copy_(0, places, changed)
 

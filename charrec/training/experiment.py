@@ -38,7 +38,12 @@ from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE
 
 log = logging.getLogger(__name__)
 
-_SINCE_FORMAT_1 = ("forms", "form_reach")  # keys that the presets of models have gained
+_SINCE_FORMAT_1 = (
+    "forms",
+    "form_reach",
+    "crossover",
+    "recall_vigilance",
+)  # keys that the presets of models have gained
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,8 @@ class Experiment:
         train = self.data.train
         train = train if isinstance(train, str) else [source for source in train if source != LATIN_FACES]
         model = {key: value for key, value in self.model.items() if key not in _SINCE_FORMAT_1}
+        if self.model.get("crossover") == "one_gene":  # ga_bp_paper had our own operators
+            model["mutated_share"] = 0.05
         trainer = replace(self.trainer, balance=False)
         return replace(self, data=replace(self.data, train=train), model=model, trainer=trainer)
 

@@ -11,6 +11,7 @@ from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.evaluation import evaluate
+from charrec.nn.transfers import upload
 from charrec.recognizer import Recognizer
 
 NoiseKind = Literal["flip", "salt_and_pepper", "erase"]
@@ -55,7 +56,7 @@ class PixelNoise(nn.Module):
         self.level, self.kind = level, kind
 
     def forward(self, glyphs: Tensor) -> Tensor:
-        draw = torch.rand(glyphs.shape).to(glyphs.device)
+        draw = upload(torch.rand(glyphs.shape), glyphs.device)
         if self.kind == "erase":
             return glyphs.masked_fill(draw < self.level, 0)
         corrupted = 1 - glyphs if self.kind == "flip" else (draw < self.level / 2).float()

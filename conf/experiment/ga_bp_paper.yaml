@@ -11,3 +11,7 @@ data:
   test_variants: 15
 fit:
   samples: 0
+# The operators as the paper prints them: each changes one gene.
+model:
+  crossover: one_gene
+  mutated_share: 0.0

@@ -7,7 +7,7 @@ dropout: 0.0           # the share of inputs that each step of back-propagation 
 bound: 0.1             # genes, and so the initial weights, lie within plus and minus this
 generations: 100       # 0: plain back-propagation, from one random individual
 population: 50
-crossover: all_genes   # not the paper's: it prints one_gene, and mutates one gene (mutated_share: 0)
+crossover: all_genes   # how much of a pair is blended: all_genes, or one_gene
 crossover_rate: 0.7    # the probability that a pair is crossed over
 mutation_rate: 0.2     # the probability that an individual mutates
 mutated_share: 0.05    # the share of its genes that then change; 0: one gene

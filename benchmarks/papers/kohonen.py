@@ -1,0 +1,61 @@
+"""The Kohonen map on moments: Table 3, and Figures 3 to 6."""
+
+from collections import Counter
+
+from matplotlib.figure import Figure
+
+import charrec
+from benchmarks.bench import Bench, comparison, presets
+from benchmarks.pages import table
+from benchmarks.papers.figures import study_panel
+from charrec.data.samples import Samples
+from charrec.data.sources import ReadOptions, read_sources
+from charrec.evaluation import evaluate
+from charrec.report.charts import BLUE, ORANGE
+
+
+def moments(bench: Bench) -> str:
+    files = bench.files("letter_moments", ".txt")
+    runs = bench.train("kohonen_paper", "moments", *files, seeds=10)
+    rows = [("`kohonen_paper`, ten seeds", "82%", runs), *presets(bench, "moments", files, "kohonen_tuned", "nearest")]
+    scaled = presets(bench, "moments-rms", [*files, "features=moments"], "kohonen_tuned", "nearest")
+    rows += [(f"{name}, with RMS scaling in place of whitening", paper, each) for name, paper, each in scaled]
+    test = _letters(bench, "test")
+    counts: Counter[tuple[str, str]] = Counter()
+    for seed in range(10):
+        result = evaluate(charrec.load(runs.folder / str(seed)), test)
+        counts.update(zip(test.labels, (result.labels[number] for number in result.predicted.tolist()), strict=True))
+    letters = sorted(set(test.labels))
+    lines = [[f"**{truth}**", *(counts[truth, read] or "" for read in letters)] for truth in letters]
+    return f"{comparison(rows)}\n\n{table(['Letter, read as', *letters], lines)}"
+
+
+def _letters(bench: Bench, part: str) -> Samples:
+    return read_sources([str(bench.data / "letter_moments" / f"{part}.txt")], ReadOptions())
+
+
+def kohonen_settings(bench: Bench, figure: Figure) -> None:
+    figure.set_size_inches(10, 2.7)
+    for axes, key in zip(figure.subplots(1, 4, sharey=True), ("steps", "radius", "rate", "size"), strict=True):
+        runs = bench.study(f"kohonen_{key}", *bench.files("letter_moments", ".txt"), "seed=range(3)")
+        study_panel(axes, runs, key, "accuracy", lambda metrics: 100 * metrics["accuracy"])
+        axes.label_outer()
+
+
+def kohonen_maps(bench: Bench, figure: Figure) -> None:
+    figure.set_size_inches(10, 3.6)
+    files, train, test = bench.files("letter_moments", ".txt"), _letters(bench, "train"), _letters(bench, "test")
+    for axes, change in zip(figure.subplots(1, 3), ("radius=30", "radius=70", "rate=0.3"), strict=True):
+        runs = bench.train("kohonen_paper", f"moments-{change.replace('=', '')}", *files, f"model.{change}")
+        recognizer = charrec.load(runs.folder / "0")
+        answers, side = evaluate(recognizer, test).answers(), recognizer.model.som.grid.rows
+        for samples, wrong in ((train, None), (test, [each.text != each.label for each in answers])):
+            for row, unit in enumerate(recognizer.model.som(recognizer.features(samples.inputs)).tolist()):
+                colour = "#9aa3ae" if wrong is None else ORANGE if wrong[row] else BLUE
+                axes.text(unit % side, unit // side, samples.labels[row], color=colour, ha="center", va="center")
+        axes.set(title=f"{change}: {runs.metrics[0]['accuracy']:.0%}", xlim=(-4, side + 3), ylim=(side + 3, -4))
+        axes.grid(False)
+    figure.supxlabel("Grey: training samples. Blue: test samples that are read rightly. Orange: wrongly.", fontsize=9)
+
+
+TABLES, FIGURES = [moments], [kohonen_settings, kohonen_maps]
