@@ -85,7 +85,7 @@ def hwdb(bench: Bench) -> str:
 
 
 def rare_classes(bench: Bench) -> str:
-    """Every second letter has three samples. All the samples are from the training file, the last 40 of each to test."""
+    """Every second letter has three samples. Those to test on are from the training file too."""
     with np.load(bench.data / "nist_capitals" / "train.npz") as archive:
         images, labels = archive["images"], archive["labels"]
     random = np.random.default_rng(1)

@@ -6,6 +6,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+import submitit  # noqa: F401 (it resets logging when imported, at which TensorBoard would close the captured stderr)
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from charrec.cli import main
