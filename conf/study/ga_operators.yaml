@@ -1,5 +1,5 @@
 # @package _global_
-# The bound on the genes, against the operators and against no GA at all.
+# The bound on the genes, against the kind of crossover and against no GA at all.
 defaults:
   - override /experiment: ga_bp_paper
 
