@@ -18,6 +18,7 @@ from charrec.errors import CharrecError
 from charrec.features.normalize import Normalize
 from charrec.recognizer import Recognizer
 
+_HINT = "every tuned preset exports under PyTorch 2.13 or later"
 _TOLERANCE = 1e-3  # of the largest score
 
 
@@ -45,7 +46,7 @@ def export_onnx(recognizer: Recognizer, path: Path, normalizing: bool = False) -
                 verbose=False,
             )
     except torch.onnx.OnnxExporterError as error:
-        raise CharrecError("ONNX cannot express these steps and this model; every tuned preset exports") from error
+        raise CharrecError(f"ONNX cannot express these steps and this model; {_HINT}") from error
     assert program is not None
     proto = program.model_proto
     # The exporter's notes on each node are stack traces, with the paths of whoever exported.

@@ -23,7 +23,7 @@ def art(bench: Bench) -> str:
     rows += [
         ("`art_paper`, one summed mesh", "", bench.train("art_paper", "summed", *summed)),
         (
-            "`art_paper`, one flat network",
+            "`art_paper`, flat",
             "",
             bench.train("art_paper", "flat", "model.rough_vigilance=0", "model.searched=64", "model.shared_by=null"),
         ),

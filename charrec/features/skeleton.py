@@ -28,6 +28,8 @@ def thin(glyphs: Tensor) -> Tensor:
 
     Pieces, holes and the ends of strokes are kept. A pass peels a pixel off each side of a stroke.
     """
+    if not glyphs.shape[0]:  # torch 2.6 cannot pad it
+        return glyphs
     framed = pad(_pack(glyphs), (0, 0, 1, 1, 1, 1))
     bits, ring, side = framed[1:-1, 1:-1], _ring(framed), max(glyphs.shape[1:])
     # Seeing that nothing changed would make an accelerator wait, and cannot be exported. Those take the passes that a

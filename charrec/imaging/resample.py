@@ -14,7 +14,7 @@ def resample(images: Tensor, centres: Tensor, spans: Tensor, size: int) -> Tenso
     """
     height, width = images.shape[1:]
     steps = (spans / size)[..., None, None]
-    middles = torch.addcmul(centres[..., None, None], steps, _from_middle(size, images.device))
+    middles = centres[..., None, None] + steps * _from_middle(size, images.device)
     # [2, N, size, length]: the share of each new pixel's window that each old pixel fills.
     offsets, windows = (middles - pixel_centres(max(height, width), images.device)).abs_(), steps.clamp(min=1)
     weights = offsets.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)

@@ -35,8 +35,8 @@ def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> 
 
 def _is_loose_or_framed(grey: Grey) -> bool:
     grey = grey.T if len(grey) > grey.shape[1] else grey
-    ground = np.int16(median(grey[:, :: 1 + grey.size // _SAMPLE].astype(np.float32)))
-    contrast = np.abs(grey - ground)
+    ground = int(median(grey[:, :: 1 + grey.size // _SAMPLE].astype(np.float32)))
+    contrast = np.abs(grey.astype(np.int16) - ground)
     marks = contrast > MARKED * contrast.max()
     rows, columns = np.flatnonzero(marks.any(1)), np.flatnonzero(marks.any(0))
     if not len(rows):
