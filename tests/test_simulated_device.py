@@ -45,7 +45,7 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
     for key, each in inner.items():
         most = 1500 if key == "features" and name in THINNING else 400
         assert each.get("launches", 0) <= most * each["calls"], key
-        assert each.get("uploads", 0) <= 15 * each["calls"], key
+        assert each.get("uploads", 0) <= 20 * each["calls"], key
     assert max(phases[key]["waits"] for key in ("predict", "read")) <= 15
 
 

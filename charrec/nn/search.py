@@ -8,6 +8,8 @@ from charrec.nn.chunks import by_chunks
 from charrec.nn.hardware import has_onednn_linear, rows_per_chunk
 from charrec.nn.transfers import upload
 
+_NEAR_ZERO = 128  # times the units' variance: so far out, their mean costs a distance 7 of float32's 24 bits
+
 
 def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Tensor:
     """`[N, D]` and `[U, D]` to `[N, U]`, times `scale`. Rounding can put a zero slightly on the wrong side."""
@@ -41,14 +43,14 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     def search(chunk: Tensor) -> Tensor:
         return highest(products(relative_to(origin, upload(chunk, units)), units, offsets), k)
 
-    return by_chunks(search, samples, rows_per_chunk(max(units.shape), units.device))
+    return by_chunks(search, samples, 2 * rows_per_chunk(max(units.shape), units.device))
 
 
 def working_origin(units: Tensor) -> Tensor | None:
     """The point `[D]` about which float32 sums keep their precision; None if that is plainly so about zero."""
     origin = units.mean(0)
     # Only on the host is it cheaper to look than to subtract.
-    near = _on_host(units) and origin.square().sum() * len(units) <= 16 * (units - origin).square().sum()
+    near = _on_host(units) and origin.square().sum() * len(units) <= _NEAR_ZERO * (units - origin).square().sum()
     return None if near else origin
 
 
