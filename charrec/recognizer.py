@@ -1,5 +1,6 @@
 """Everything that prediction needs, in one module."""
 
+import logging
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Model, Signal, Step
-from charrec.errors import CharrecError
+from charrec.data.frames import chosen_columns, headings_of
+from charrec.errors import CharrecError, abridge
 from charrec.imaging.canvas import CANVAS, looks_like_line
 from charrec.imaging.images import ImageLike, as_images, named
 from charrec.imaging.images import pages as file_pages
@@ -26,6 +28,8 @@ from charrec.reading.results import Page
 
 if TYPE_CHECKING:
     from charrec.evaluation import Evaluation
+
+log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -157,6 +161,8 @@ class Recognizer(nn.Module):
 
     def admit(self, inputs: Tensor) -> Tensor:
         """Stored samples as float32 on this device; bytes become 0 to 1."""
+        if inputs.ndim == 4 and inputs.shape[1] != 1:
+            raise CharrecError(f"ink has one channel, not {inputs.shape[1]}; `predict` takes pictures in colour")
         inputs = upload(inputs.squeeze(1) if inputs.ndim == 4 else inputs, self.device)
         return inputs.float().div_(255) if inputs.dtype == torch.uint8 else inputs.float()
 
@@ -278,9 +284,9 @@ class Recognizer(nn.Module):
             yield from read_pictures(as_images(images), self.chunk_size, ink)
             return
         refusal = f"this model was trained on a table: it reads rows of {self.columns} finite numbers, not images"
-        headings = self.notes.get("headings") or ()
-        if headings and set(headings) <= set(getattr(images, "columns", ())):  # a data frame
-            images = images[headings]
+        images = chosen_columns(images, wanted := self.notes.get("headings"))
+        if wanted and headings_of(images) not in (None, wanted):
+            log.warning("the headings are not the model's (%s): columns are matched by position", abridge(wanted))
         try:
             rows = torch.atleast_2d(
                 images if isinstance(images, Tensor) else torch.from_numpy(np.array(images, np.float32))

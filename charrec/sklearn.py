@@ -54,13 +54,15 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, numbers = np.unique(labels, return_inverse=True)
         # The labels' own text, since the judge of fit must not take a known character for an impostor.
         self._texts = [compose(str(label)) or "(empty)" for label in self.classes_.tolist()]
-        overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides
+        overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides or ()
         self.recognizer_ = charrec.fit(
             self._shaped(samples),
             [self._texts[number] for number in numbers],
             experiment=self.experiment,
             overrides=[f"seed={_seed(self.random_state)}", *overrides],
         )
+        if self.recognizer_.columns and hasattr(self, "feature_names_in_"):
+            self.recognizer_.notes["headings"] = self.feature_names_in_.tolist()
         return self
 
     def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from sklearn.datasets import load_digits, load_iris
 from sklearn.model_selection import GridSearchCV
@@ -28,7 +27,7 @@ def test_a_pipeline_is_searched():
 
 def test_flattened_pictures_are_read_as_pictures():
     rows, labels = load_digits(n_class=3, return_X_y=True)
-    rows, signs = np.kron(rows.reshape(-1, 8, 8), np.full((3, 3), 15)).reshape(len(rows), -1), labels - 1
-    classifier = CharrecClassifier(overrides=["fit.samples=0", "distortion.copies=2"], image_shape=(24, 24))
+    rows, signs = rows / 16, labels - 1
+    classifier = CharrecClassifier(overrides=["fit.samples=0", "distortion.copies=2"], image_shape=(8, 8))
     assert classifier.fit(rows[:60], signs[:60]).score(rows[60:120], signs[60:120]) > 0.9
     assert classifier.recognizer_.columns is None

@@ -16,6 +16,7 @@ from charrec.commands.overrides import CONF, is_override, quote_override, quoted
 from charrec.commands.running import run_in_folder
 from charrec.core.paths import user_path
 from charrec.data.arrays import IN_MEMORY, as_sources, from_memory
+from charrec.data.frames import chosen_columns
 from charrec.errors import CharrecError
 from charrec.recognizer import Recognizer
 from charrec.training.experiment import Experiment
@@ -36,7 +37,9 @@ def fit(
     """
     parser = argparse.ArgumentParser(add_help=False, exit_on_error=False)
     parser.add_argument("--config-dir", "-cd", type=lambda path: str(user_path(path).resolve()), nargs="?")
-    flags, given = parser.parse_known_args([overrides] if isinstance(overrides, str) else list(map(str, overrides)))
+    flags, given = parser.parse_known_args(
+        [overrides] if isinstance(overrides, str) else list(map(str, overrides or ()))
+    )
     if stray := [each for each in given if not is_override(each) or each.startswith(("data.train=", "study="))]:
         raise CharrecError(f"{stray[0]!r}: overrides are KEY=VALUE for one run, and the data is the first argument")
     sources = as_sources(data) if labels is None else None
@@ -44,7 +47,7 @@ def fit(
     arguments = [f"experiment={experiment}", train, *(quote_override(each, False) for each in given)]
     settings, hydra = composed(arguments, flags.config_dir)
     plan = Experiment.from_config(settings)
-    samples = None if sources else from_memory(data, labels, ink=plan.data.ink)
+    samples = None if sources else from_memory(chosen_columns(data, None, plan.data.ignore), labels, ink=plan.data.ink)
     if output is None:
         return plan.train(samples)
     return run_in_folder(user_path(output), settings, arguments, hydra, samples).recognizer

@@ -39,6 +39,11 @@ def run_overrides(folder: Path) -> list[str]:
     return [str(each) for each in _load(file)]
 
 
+def is_sweep_folder(folder: Path) -> bool:
+    """Unless a single run was stopped in it since."""
+    return (folder / SWEEP_FILE).is_file() and not (folder / CHECKPOINT_FILE).exists()
+
+
 def sweep_overrides(folder: Path) -> list[str]:
     """With those of Hydra's own settings, such as the launcher."""
     overrides = _hydra_settings(folder / SWEEP_FILE)["overrides"]
@@ -47,8 +52,8 @@ def sweep_overrides(folder: Path) -> list[str]:
 
 def config_flags(folder: Path) -> list[str]:
     """The flags by which a run or a sweep found configs other than charrec's own."""
-    file = next(filter(Path.is_file, [folder / SWEEP_FILE, latest_attempt(folder) / _HYDRA_FILE]), None)
-    if file is None:
+    file = folder / SWEEP_FILE if is_sweep_folder(folder) else latest_attempt(folder) / _HYDRA_FILE
+    if not file.is_file():
         return []
     hydra = _hydra_settings(file)
     paths = {source["provider"]: Path(source["path"]) for source in hydra["runtime"]["config_sources"]}

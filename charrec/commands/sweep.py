@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from charrec.commands.console import shell_word
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
-from charrec.training.runfolder import ERROR_FILE, METRICS_FILE, PLAN_FILE, claimed
+from charrec.training.runfolder import ERROR_FILE, METRICS_FILE, PLAN_FILE, claimed, is_left_over
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class Sweep(ExitStack):
         super().__init__()
         self.resumed = resumed
         self.folder: Path | None = None
+        self.jobs: list[list[str]] = []
 
     def __enter__(self) -> "Sweep":
         Sweep.current = self
@@ -46,7 +47,8 @@ class Sweep(ExitStack):
         self.enter_context(claimed(folder))
         if not self.resumed and any(folder.glob(f"*/{METRICS_FILE}")):
             log.warning("%s holds an earlier sweep: each job keeps the earlier run of its number under it", folder)
-        write_atomically(folder / PLAN_FILE, json.dumps(_planned_jobs(config), ensure_ascii=False))
+        self.jobs = _planned_jobs(config)
+        write_atomically(folder / PLAN_FILE, json.dumps(self.jobs, ensure_ascii=False))
         self.folder = folder
 
 
@@ -67,7 +69,8 @@ class SweepNotices(Callback):
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         sweep = Path(config.hydra.sweep.dir)
         log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
-        failures = sorted(sweep.rglob(ERROR_FILE))
+        planned = len(Sweep.current.jobs) if Sweep.current else 0
+        failures = sorted(file for file in sweep.rglob(ERROR_FILE) if not is_left_over(file.parent, sweep, planned))
         for file in failures:
             log.error("failed: %s: %s", file.parent, file.read_text("utf-8").partition("\n")[0])
         if failures:

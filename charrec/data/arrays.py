@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from charrec.data.frames import chosen_columns, headings_of
 from charrec.data.pictures import collect
 from charrec.data.samples import Part, Samples
 from charrec.data.sources import ReadOptions, checked, kept, read_sources
@@ -26,7 +27,7 @@ def labelled(data: Any, labels: Any, options: ReadOptions) -> Samples:
     if labels is None and (sources := as_sources(data)):
         samples = read_sources(sources, options)
     else:
-        samples = from_memory(data, labels, options.part, options.ink)
+        samples = from_memory(chosen_columns(data, options.headings), labels, options.part, options.ink)
         samples = only_kept(samples, options)
     return samples.aligned(list(options.headings or ()))
 
@@ -48,8 +49,7 @@ def from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "a
     if _is_table(data) and not len(texts) == 1 < len(data):  # with one label, [H, W] is one picture
         rows = _rows(data)
         _check_count(len(rows), "rows", texts)
-        headings = [str(each) for each in data.columns] if hasattr(data, "columns") else None
-        return Samples(rows, texts, headings=headings, names=[f"data[{row}]" for row in range(len(rows))])
+        return Samples(rows, texts, headings=headings_of(data), names=[f"data[{row}]" for row in range(len(rows))])
     # A stack that has a label for each layer is no colour picture, however few its layers or columns.
     is_stack = getattr(data, "ndim", 0) >= 3 and len(data) == len(texts)
     pictures = list(data if is_stack else as_images(data))

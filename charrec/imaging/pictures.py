@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from PIL import Image
 from torch import Tensor
 
 from charrec.errors import CharrecError
@@ -21,6 +22,7 @@ from charrec.imaging.spotless import spotless_ink
 from charrec.imaging.tones import Grey
 
 _LARGE = 2**16  # pixels
+_TINY, _ENLARGING = 12, 4  # a side, and times: the strokes of a smaller picture would be taken for its grain
 _ROOM = 0.08  # of a picture's side
 _MOST_THREADS = 4  # each may hold a whole photo
 
@@ -84,7 +86,7 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
             errors[row] = str(error)
             return
         if grey.size < _LARGE:
-            waiting[row] = grey
+            waiting[row] = grey if max(grey.shape) >= _TINY else _enlarged(grey)
         else:
             reduced[row] = _reduce(grey, ink)
 
@@ -116,6 +118,11 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
         if found:
             draw(found, canvases[row])
     return Pictures(torch.from_numpy(canvases), originals, errors)
+
+
+def _enlarged(grey: Grey) -> Grey:
+    size = _ENLARGING * grey.shape[1], _ENLARGING * len(grey)
+    return np.asarray(Image.fromarray(grey).resize(size, Image.Resampling.BILINEAR))
 
 
 def _reduce(grey: Grey, ink: Polarity) -> tuple[Grey, Original]:

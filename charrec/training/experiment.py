@@ -76,7 +76,7 @@ class Experiment:
         check_settings(self)
         if "name" not in self.model:
             raise CharrecError(
-                "model.name is not set: the chosen preset is no model. model=backprop, for one, only holds the "
+                "model has no name: the chosen preset is no model. model=backprop, for one, only holds the "
                 "settings that ga_bp and cnn share; choose one of those"
             )
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shutil
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ from typing import Any
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.training.runfolder import EVENTS_FOLDER, HISTORY_FILE
+
+_OURS = ".charrec"  # ends the name of an events file
 
 History = list[dict[str, Any]]  # a row an epoch: its stage, number, time and figures
 
@@ -46,8 +47,9 @@ class HistoryWriter:
         if self.events is None:
             from torch.utils.tensorboard import SummaryWriter
 
-            shutil.rmtree(self.folder / EVENTS_FOLDER, ignore_errors=True)
-            self.events = SummaryWriter(str(self.folder / EVENTS_FOLDER), flush_secs=5)
+            for earlier in (self.folder / EVENTS_FOLDER).glob(f"*{_OURS}"):  # all their rows are written again
+                earlier.unlink()
+            self.events = SummaryWriter(str(self.folder / EVENTS_FOLDER), flush_secs=5, filename_suffix=_OURS)
         for row in rows:
             for key in row.keys() - {"stage", "epoch"}:
                 self.events.add_scalar(f"{row['stage']}/{key}", row[key], row["epoch"])

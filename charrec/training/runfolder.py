@@ -51,6 +51,11 @@ def is_finished(folder: Path) -> bool:
     return (folder / METRICS_FILE).exists() and not is_open
 
 
+def is_left_over(job: Path, sweep: Path, planned: int) -> bool:
+    """Whether `job` is of an earlier sweep in this folder, which had more jobs than the `planned` ones."""
+    return job.parent == sweep and job.name.isdecimal() and 0 < planned <= int(job.name)
+
+
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`. The system lifts the claim if the process dies."""

@@ -1,6 +1,7 @@
 """Training, evaluating and adding from Python."""
 
 import numpy as np
+import pandas
 import pytest
 import torch
 from hydra import compose, initialize_config_dir
@@ -92,3 +93,11 @@ def test_a_recogniser_is_called_with_or_without_a_channel(trained):
 def test_bad_input_is_explained(arguments, options, message):
     with pytest.raises(charrec.CharrecError, match=message):
         charrec.fit(*arguments, **options)
+
+
+def test_a_data_frames_columns_go_by_their_headings():
+    frame, labels = pandas.DataFrame(np.eye(3).repeat(4, 0) + np.arange(12)[:, None] / 99), "aaaabbbbcccc"
+    recognizer = charrec.fit(frame.assign(note="x"), labels, experiment="nearest", overrides=["data.ignore=[note]"])
+    shuffled = frame[[2, 0, 1]].assign(note="y")
+    assert "".join(each.text for each in recognizer.predict(shuffled)) == labels
+    assert (recognizer.columns, recognizer.evaluate(shuffled, labels).accuracy) == (3, 1)

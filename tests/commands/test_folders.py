@@ -136,3 +136,15 @@ def test_history_is_written_as_training_goes_and_is_whole_after_resuming(tmp_pat
     assert [json.loads(row["movement"]) for row in rows()[1:]] == [row["movement"] for row in history]
     events = EventAccumulator(str(tmp_path / "run" / "tensorboard")).Reload().Scalars("templates/movement")
     assert [(each.step, each.value) for each in events] == [(row["epoch"], row["movement"]) for row in history]
+
+
+def test_a_shorter_sweep_takes_in_neither_the_old_ones_results_nor_its_failures(tmp_path, capsys):
+    assert train("-m", *QUICK, "model.epochs=1,2,0", "hydra.sweep.dir=sweep") == 1
+    assert train("-m", *QUICK, "model.epochs=2", "hydra.sweep.dir=sweep") == main(["summarize", "sweep"]) == 0
+    assert "2 jobs of an earlier sweep in this folder are left out" in capsys.readouterr().err
+
+
+def test_a_sweep_is_resumed_with_another_launcher():
+    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=1"]
+    assert train("-m", *QUICK, *launcher, "hydra.sweep.dir=sweep") == 0
+    assert train("--resume", "sweep", "hydra/launcher=basic") == 0

@@ -1,6 +1,7 @@
 """Reading what the jobs of a sweep left in their folders."""
 
 import json
+import logging
 import math
 import re
 from collections.abc import Mapping
@@ -22,8 +23,11 @@ from charrec.training.runfolder import (
     RERUN_FOLDER,
     deciding,
     is_finished,
+    is_left_over,
     latest_attempt,
 )
+
+log = logging.getLogger(__name__)
 
 AT_NOISE = "_at_noise_"  # in a figure's name, before the level
 
@@ -57,6 +61,9 @@ def read_jobs(sweep: Path) -> list[Job]:
     inside = {folder / name for folder in folders for name in (EARLIER_FOLDER, RERUN_FOLDER)}  # a job's other runs
     folders = {folder for folder in folders if folder not in inside and folder.parent not in inside}
     planned = _read_plan(sweep / PLAN_FILE)
+    if earlier := {folder for folder in folders if is_left_over(folder, sweep, len(planned))}:
+        log.warning("%s: %d jobs of an earlier sweep in this folder are left out", sweep, len(earlier))
+        folders -= earlier
     if not folders and not planned:
         raise CharrecError(f"{sweep}: holds no jobs; give the folder that `charrec train -m` wrote")
     jobs = [_read_job(folder) for folder in sorted(folders, key=_natural_order)]
