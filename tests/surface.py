@@ -22,6 +22,7 @@ MODULES = (
 )
 # Other folders of the package call these, but users are promised nothing about them.
 INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "choose", "strangeness", "chance_of_character")}
+INTERNAL |= {"charrec.TrainingSet.on_host", "charrec.sklearn.CharrecClassifier.set_score_request"}
 
 
 def surface():
