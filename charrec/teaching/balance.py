@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 _RARE = 4  # times fewer samples than the usual sample's class has; milder differences cost little
 # On top of the usual distortion. Mere repeats of three samples cover too little, and the common classes take the rest.
 FOR_RARE = Distortion(
-    rotation=5, slant=9, rise=5, aspect=0.13, elastic=0.04, weight=0.2, mean_weight=0, blur=0, binarized=0
+    rotation=7, slant=12, rise=7, aspect=0.17, elastic=0.05, weight=0.2, mean_weight=0, blur=0, binarized=0
 )
 
 
