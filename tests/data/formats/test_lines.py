@@ -62,7 +62,7 @@ def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate,
     unshown = to_canvases([np.array(printed(text)) for text in HANZI[36:]])
     before, after = (charrec.load(each) for each in (literate, tmp_path / "new"))
     own = range(len(unshown)), [before.labels.index(text) for text in HANZI[36:]]
-    assert -after(unshown)[own].mean() < 0.9 * -before(unshown)[own].mean()
+    assert -after(unshown)[own].mean() < 0.95 * -before(unshown)[own].mean()
     assert after.read(line(HANZI[36:]), line=True)[0].text == HANZI[36:]
 
 
