@@ -15,8 +15,8 @@ from charrec.core.component import Model, Signal, Step
 from charrec.data.frames import chosen_columns, headings_of
 from charrec.errors import CharrecError, abridge
 from charrec.imaging.canvas import CANVAS, looks_like_line
+from charrec.imaging.files import pages as file_pages
 from charrec.imaging.images import ImageLike, as_images, named
-from charrec.imaging.images import pages as file_pages
 from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.pictures import Original, Pictures, read_pictures
 from charrec.models.fit import Fit

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 
-from charrec.imaging.images import EncodedImage
+from charrec.imaging.files import EncodedImage
 from charrec.imaging.pictures import read_pictures
 from tests.support import SANS_SC
 

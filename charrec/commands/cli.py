@@ -7,6 +7,7 @@ from importlib import import_module
 
 from charrec import __version__
 from charrec.commands.console import run_command
+from charrec.commands.head_start import HeadStart
 from charrec.commands.runtime import importing
 
 
@@ -20,9 +21,10 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    with importing():
-        command = import_module(f"charrec.commands.{options.command}")
-    return command.run(options)
+    with HeadStart(options.paths if options.command == "predict" and not options.grid else []) as options.head_start:
+        with importing():
+            command = import_module(f"charrec.commands.{options.command}")
+        return command.run(options)
 
 
 def _parser() -> argparse.ArgumentParser:

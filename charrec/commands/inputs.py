@@ -7,22 +7,30 @@ from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
 from charrec.data.formats.lists import listed_images
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import EncodedImage, Page, fetched, pages
+from charrec.imaging.files import DecodedImage, EncodedImage, ImageFile, Page, pages
 
-Source = str | Page | EncodedImage
+Source = ImageFile | Page | DecodedImage
 
 _LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".lst", ".list")
 
 
-def expand(paths: Sequence[str], fail: Callable[[str, str], None], with_pdfs: bool = False) -> Iterator[Source]:
-    """Each page of each file, and of the images in each folder, zip or list. `fail` gets a path, and its fault."""
+def expand(
+    paths: Sequence[str],
+    fail: Callable[[str, str], None],
+    with_pdfs: bool = False,
+    fetch: Callable[[str], Source] = str,
+) -> Iterator[Source]:
+    """Each page of each file, and of the images in each folder, zip or list. `fail` gets a path, and its fault.
+
+    `fetch` may bring each file on disk into memory first.
+    """
     for path in paths:
         try:
             for file in _files(path, with_pdfs):
                 if isinstance(file, CharrecError):
                     fail(path, str(file))
                 else:
-                    yield from pages(fetched(file))
+                    yield from pages(fetch(file) if isinstance(file, str) else file)
         except CharrecError as error:
             fail(path, str(error))
 
@@ -32,7 +40,7 @@ def origin(source: Source) -> dict[str, str | int]:
     return {"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": str(source)}
 
 
-def _files(path: str, with_pdfs: bool) -> Iterable[str | EncodedImage | CharrecError]:
+def _files(path: str, with_pdfs: bool) -> Iterable[ImageFile | CharrecError]:
     if not path:
         raise CharrecError("an empty path names no image")
     place = user_path(path)
@@ -50,13 +58,13 @@ def _files(path: str, with_pdfs: bool) -> Iterable[str | EncodedImage | CharrecE
     return [each if isinstance(each, CharrecError) else str(each) for each in listed]
 
 
-def _members(archive: Path, with_pdfs: bool) -> Iterator[EncodedImage | CharrecError]:
+def _members(archive: Path, with_pdfs: bool) -> Iterator[ImageFile | CharrecError]:
     with open_zip(archive, None) as files:
         with naming(archive):
             images = _images(files, with_pdfs, "archive")
         for file in images:
             try:
-                yield EncodedImage(str(file), file.read())
+                yield file.image()
             except CharrecError as error:
                 yield error
 

@@ -14,6 +14,7 @@ from charrec.data.files import File, is_image
 from charrec.data.formats.sheets import REJECTED, format_row, needs_tabs
 from charrec.data.formats.tables import read_rows
 from charrec.errors import CharrecError, naming
+from charrec.imaging.files import fetched
 from charrec.imaging.ink import Polarity
 from charrec.layout.sheets.cutting import read_sheet
 from charrec.modelfile import load
@@ -31,18 +32,19 @@ def run(options: Namespace) -> int:
         raise CharrecError("a sheet's text has no room for candidates: use --top with --json")
     recognizer = load(options.model, options.device)
     printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
-    sources = expand(options.paths, printer.fail)
     if recognizer.columns is not None:
         if options.grid:
             raise CharrecError(f"{options.model}: this model was trained on a table, so it cannot read sheets")
         for path in options.paths:
             printer.print_table(path, recognizer.columns, options.ignore)
     elif options.grid:
-        (rows, columns), sheets = options.grid, list(sources)
+        (rows, columns), sheets = options.grid, list(expand(options.paths, printer.fail))
         for sheet in sheets:
             printer.print_sheet(sheet, rows, columns, titled=len(sheets) > 1)
             sys.stdout.flush()
     else:
+        decoded = options.head_start.finish()
+        sources = expand(options.paths, printer.fail, fetch=lambda path: decoded.pop(path, None) or fetched(path))
         while chunk := list(islice(sources, recognizer.chunk_size)):
             printer.print_images(chunk, options.ink)
             sys.stdout.flush()

@@ -14,6 +14,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 from charrec.data.limits import check_expansion, check_samples, check_whole
 from charrec.data.text import compose, decode, decode_names
 from charrec.errors import CharrecError, naming
+from charrec.imaging.files import EncodedImage, ImageFile
 
 IMAGE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm"}
@@ -82,6 +83,10 @@ class File:
         with self.open() as stream:
             check_whole(self.size)
             return stream.read(self.size)
+
+    def image(self) -> ImageFile:
+        """What a decoder takes: a member of an archive is read now, and a file on disk later."""
+        return EncodedImage(str(self), self.read()) if self.member else self.path
 
     def may_be_text(self) -> bool:
         """UTF-16 has bytes of any value, but no text has so many zeros in a row, or starts as a zip does."""

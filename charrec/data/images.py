@@ -1,5 +1,5 @@
 """The public name of `pages`, which lists the pages of a TIFF for `Recognizer.predict`."""
 
-from charrec.imaging.images import pages
+from charrec.imaging.files import pages
 
 __all__ = ["pages"]

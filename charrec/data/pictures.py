@@ -10,7 +10,8 @@ from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.images import EncodedImage, ImageLike, Page
+from charrec.imaging.files import EncodedImage, Page
+from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, read_pictures
 from charrec.imaging.tones import Grey

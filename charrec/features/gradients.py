@@ -1,6 +1,7 @@
 """Gradient direction features."""
 
 import math
+from collections.abc import Iterable
 from itertools import chain
 from typing import Annotated, ClassVar
 
@@ -11,8 +12,9 @@ from torch.nn.functional import pad
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
 from charrec.imaging.resample import pixel_centres
-from charrec.nn.search import products
 from charrec.nn.transfers import constant
+
+_FEW_PIXELS = 2**16  # their planes fit the cache side by side, and one product then costs less than eight
 
 
 def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
@@ -67,9 +69,12 @@ class Gradients(Step):
         left, up = right - across, down - downward
         rows, columns = self._windows(down, up, right, left)
         sides = [right, down, left, up]
-        parts = chain(sides, (sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)))
-        bands = [part.bmm(columns) if self.equalize else products(part, columns) for part in parts]
-        axes, diagonals = (rows @ torch.cat(bands, 2)).unflatten(2, (2, 4, self.cells)).permute(2, 0, 3, 1, 4)
+        parts: Iterable[Tensor] = chain(sides, (sides[n].minimum(sides[(n + 1) % 4]) for n in range(4)))
+        if not torch.compiler.is_compiling() and glyphs.numel() <= _FEW_PIXELS:
+            parts = [torch.cat([*parts], 2)]
+        rows = rows.expand(glyphs.shape[0], -1, -1)
+        bands = torch.cat([rows.bmm(part) for part in parts], 2).view(-1, 8 * self.cells, glyphs.shape[2])
+        axes, diagonals = (bands @ columns.mT).view(-1, self.cells, 2, 4, self.cells).permute(2, 0, 3, 1, 4)
         # Pooling is linear, so each axis gives up its two diagonals' parts afterwards, on the small planes.
         axes = axes - diagonals - diagonals.roll(1, 1)
         planes = torch.stack([axes.relu(), math.sqrt(2) * diagonals], 2).flatten(1, 2)
@@ -78,13 +83,13 @@ class Gradients(Step):
         return planes.pow(self.power)
 
     def _windows(self, down: Tensor, up: Tensor, right: Tensor, left: Tensor) -> tuple[Tensor, Tensor]:
-        """For gradients `[N, H, W]`: `[cells, H]`, `[cells, W]`; or if equalised, `[N, cells, H]`, `[N, W, cells]`."""
+        """For gradients `[N, H, W]`: `[cells, H]` and `[cells, W]`; if equalised, a pair for each glyph."""
         device, (height, width) = down.device, down.shape[1:]
         if not self.equalize:
             return _even(height, self.cells, self.blur, device), _even(width, self.cells, self.blur, device)
         profiles = down.sum(2) + up.sum(2), right.sum(1) + left.sum(1)
         rows, columns = self._equalized(torch.stack(profiles)) if height == width else map(self._equalized, profiles)
-        return rows, columns.mT
+        return rows, columns
 
     def _equalized(self, profiles: Tensor) -> Tensor:
         """How much edge each line holds, `[..., L]`, to windows `[..., cells, L]`."""

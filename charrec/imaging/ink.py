@@ -30,7 +30,7 @@ def check_polarity(ink: str) -> None:
 def boxes(rows: NDArray[np.bool_], columns: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Boxes `[N, 4]` from which rows `[N, H]` and columns `[N, W]` hold ink."""
     ends = [(lines.argmax(1), lines.shape[1] - lines[:, ::-1].argmax(1)) for lines in (rows, columns)]
-    return np.stack([*ends[0], *ends[1]], 1)
+    return np.array([*ends[0], *ends[1]]).T
 
 
 def reach(share: Any) -> Any:

@@ -15,7 +15,8 @@ from torch import Tensor
 
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, draw, drawn
-from charrec.imaging.images import SMALL_FILE, EncodedImage, ImageLike, stored_size, to_grey
+from charrec.imaging.files import SMALL_FILE, EncodedImage, stored_size
+from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.ink import Polarity
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.spotless import spotless_ink

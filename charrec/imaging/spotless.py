@@ -43,71 +43,82 @@ def _batches(greys: Sequence[Grey]) -> Iterator[list[int]]:
 
 def _clean_ink(greys: Sequence[Grey], ink: Polarity) -> list[Ink | None]:
     """The ink of each picture that is plainly a glyph on spotless paper; None for the others."""
-    height, width = np.array([grey.shape for grey in greys]).T
-    depth = _depth_below_corner(greys, height.max(), width.max(), ink)
-    full = depth.max((1, 2))
-    each = np.arange(len(greys))
-    border = np.concatenate([depth[:, 0], depth[each, height - 1], depth[:, :, 0], depth[each, :, width - 1]], 1)
-    soiled = (border > 0).sum(1) / (2 * (height + width))
-    clean = (full >= _LEAST_CONTRAST) & (soiled <= _MOST_SOILED) & (np.minimum(height, width) >= _LEAST_SIDE)
-    if not clean.any():
+    shapes = np.array([grey.shape for grey in greys])
+    depth, full = _depth_below_corner(greys, shapes.max(0).tolist(), ink)
+    if max(full) < _LEAST_CONTRAST:
         return [None] * len(greys)
-
-    strokes = depth > (full * EDGE).astype(np.uint8)[:, None, None]
-    rows, columns = (_count(strokes, along) for along in ("nhw->nh", "nhw->nw"))
-    inked_rows, inked_columns = rows > 0, columns > 0
-    box, area = boxes(inked_rows, inked_columns), rows.sum(1)
-    sides = box[:, 1::2] - box[:, ::2]
-    length = np.maximum(inked_rows.sum(1), inked_columns.sum(1))
-    clean &= area < np.where(soiled > 0, _MOST_INK_AT_BORDER, _MOST_INK) * height * width
-    clean &= (area < _CARD_FILL * sides.prod(1)) | (sides.min(1) < _CARD_SIDE)
-    clean &= _total(depth > 0) < _MOST_HAZE * area
-    clean &= length > np.maximum(_DUST, _DUST_SHARE * np.maximum(height, width))
-    clean &= ~_has_outlier(rows, length) & ~_has_outlier(columns, length) & (_lone_pixels(strokes) <= _MOST_LONE_PIXELS)
-    found = zip(depth, full.tolist(), box.tolist(), strict=True)
-    return [Ink(*each) if is_clean else None for each, is_clean in zip(found, clean.tolist(), strict=True)]
+    each, (bottom, right) = np.arange(len(greys)), shapes.T - 1
+    border = np.concatenate([depth[:, 0], depth[each, bottom], depth[:, :, 0], depth[each, :, right]], 1)
+    strokes = depth > np.array([int(EDGE * tone) for tone in full], np.uint8)[:, None, None]
+    profiles = _profiles(strokes)
+    inked = profiles > 0
+    length = inked.sum(2).max(0)
+    specked = _has_outlier(profiles, length) | (_lone_pixels(strokes) > _MOST_LONE_PIXELS)
+    measures = (border > 0).sum(1), profiles[0].sum(1), length, specked
+    inks = map(Ink, depth, full, boxes(*inked).tolist())
+    measured = zip(inks, shapes.tolist(), *(measure.tolist() for measure in measures), strict=True)
+    return [found if _is_spotless(found, *shape, *rest) else None for found, shape, *rest in measured]
 
 
-def _depth_below_corner(greys: Sequence[Grey], height: int, width: int, ink: Polarity) -> Grey:
-    """`[N, height, width]`: how far each pixel's tone lies from the first corner's, which pads the picture too.
+def _is_spotless(ink: Ink, height: int, width: int, soiled: int, area: int, length: int, specked: bool) -> bool:
+    """`soiled` counts the border's pixels that are not paper, `area` those of strokes, and `length` inked lines."""
+    top, bottom, left, right = ink.box
+    return (
+        not specked
+        and ink.full >= _LEAST_CONTRAST
+        and min(height, width) >= _LEAST_SIDE
+        and soiled / (2 * (height + width)) <= _MOST_SOILED
+        and area < (_MOST_INK_AT_BORDER if soiled else _MOST_INK) * height * width
+        and (area < _CARD_FILL * ((bottom - top) * (right - left)) or min(bottom - top, right - left) < _CARD_SIDE)
+        and length > max(_DUST, _DUST_SHARE * max(height, width))
+        and np.count_nonzero(ink.depth) < _MOST_HAZE * area
+    )
+
+
+def _depth_below_corner(greys: Sequence[Grey], shape: Sequence[int], ink: Polarity) -> tuple[Grey, list[int]]:
+    """How far each pixel's tone lies from the first corner's, which pads it too, `[N, *shape]`; and the most it does.
 
     All zero unless the corner is the lightest or darkest tone, as spotless paper is, and as `ink` allows.
     """
-    batch = np.empty((len(greys), height, width), np.uint8)
-    batch[:] = np.array([grey[0, 0] for grey in greys])[:, None, None]
+    papers = np.array([grey[0, 0] for grey in greys])
+    batch = np.empty((len(greys), *shape), np.uint8)
+    batch[:] = papers[:, None, None]
     for place, grey in zip(batch, greys, strict=True):
         place[: grey.shape[0], : grey.shape[1]] = grey
-    paper, darkest, lightest = batch[:, :1, :1].copy(), batch.min((1, 2)), batch.max((1, 2))
-    sign = (paper[:, 0, 0] == darkest).astype(np.int16) - (paper[:, 0, 0] == lightest)
-    sign[sign == {"auto": 0, "dark": 1, "light": -1}[ink]] = 0
-    gain = np.where((lightest == 1) & (sign != 0), 255, 1)  # a mask of zeros and ones
-    batch -= paper
-    batch *= (sign * gain).astype(np.uint8)[:, None, None]  # bytes wrap around, so 255 negates
-    return batch
+    gains, full = [], []
+    for paper, darkest, lightest in zip(*(t.tolist() for t in (papers, batch.min((1, 2)), batch.max((1, 2)))), strict=True):
+        sign = (paper == darkest and ink != "dark") - (paper == lightest and ink != "light")
+        gain = sign * (255 if lightest == 1 else 1)  # a mask of zeros and ones
+        gains.append(gain % 256)  # bytes wrap around, so 255 negates
+        full.append(abs(gain) * (lightest - darkest))
+    batch -= papers[:, None, None]
+    batch *= np.array(gains, np.uint8)[:, None, None]
+    return batch, full
 
 
-def _count(marked: NDArray[np.bool_], along: str) -> NDArray[np.int32]:
-    """`np.einsum` sums short rows several times faster than `sum`, and faster still in bytes."""
-    counted = np.einsum(along, marked.view(np.uint8), dtype=np.uint8 if max(marked.shape[1:]) < 256 else np.int32)
-    return counted.astype(np.int32)
+def _profiles(strokes: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """The ink of each row and of each column of `[N, H, W]`: `[2, N, the greater]`, padded with zeros."""
+    count, height, width = strokes.shape
+    profiles = np.zeros((2, count, max(height, width)), np.int32)
+    # `np.einsum` sums short rows several times faster than `sum`, and faster still in bytes.
+    ones, total = strokes.view(np.uint8), np.uint8 if max(height, width) < 256 else np.int32
+    profiles[0, :, :height] = np.einsum("nhw->nh", ones, dtype=total)
+    profiles[1, :, :width] = np.einsum("nhw->nw", ones, dtype=total)
+    return profiles
 
 
-def _total(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
-    return np.array([np.count_nonzero(picture) for picture in marked])
-
-
-def _has_outlier(profile: NDArray[np.int32], length: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """Whether a gap in the ink of each row or column, `[N, L]`, is too wide for the little that lies beyond it."""
-    inked = profile > 0
-    picture, line = inked.nonzero()
+def _has_outlier(profiles: NDArray[np.int32], length: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Whether a gap in a picture's profiles, `[2, N, L]`, is too wide for the little that lies beyond it."""
+    profile, count = profiles.reshape(-1, profiles.shape[2]), len(length)
+    picture, line = profile.nonzero()
     after = np.flatnonzero((line[1:] > line[:-1] + 2) & (picture[1:] == picture[:-1])) + 1
     if not len(after):
-        return np.zeros(len(profile), bool)
+        return np.zeros(count, bool)
     picture, gap, line = picture[after], line[after] - line[after - 1] - 1, line[after]
     running = profile.cumsum(1)
     before = running[picture, line - 1] / running[picture, -1]
-    too_wide = gap > _CAUTION * reach(np.minimum(before, 1 - before)) * length[picture]
-    return np.bincount(picture[too_wide], minlength=len(profile)) > 0
+    too_wide = gap > _CAUTION * reach(np.minimum(before, 1 - before)) * length[picture % count]
+    return np.bincount(picture[too_wide] % count, minlength=count) > 0
 
 
 def _lone_pixels(strokes: NDArray[np.bool_]) -> NDArray[np.intp]:

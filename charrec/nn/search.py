@@ -19,7 +19,8 @@ def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Ten
 def lift(units: Tensor) -> Tensor:
     """`[U, D]` to `[U, D + 2]`: with two more columns, one product gives |x|² - 2x·w + |w|²."""
     squares = units.norm(dim=1, keepdim=True).square()
-    return torch.cat([units, torch.ones_like(squares), squares], 1)
+    # Stored a column at a time, they are searched for a single sample in a third of the time.
+    return torch.cat([units.T, torch.ones_like(squares).T, squares.T]).T
 
 
 def lifted_distances(samples: Tensor, lifted: Tensor, scale: float = 1.0) -> Tensor:
@@ -71,7 +72,8 @@ def highest(values: Tensor, k: int = 1) -> Tensor:
 def products(samples: Tensor, units: Tensor, offsets: Tensor | None = None) -> Tensor:
     """`samples @ units.T + offsets`. On the host it goes through oneDNN, which is twice MKL's speed on AMD."""
     if _on_host(samples) and _on_host(units) and samples.numel() * len(units) > 2**21 and has_onednn_linear():
-        return torch.ops.mkldnn._linear_pointwise(samples.contiguous(), units.contiguous(), offsets, "none", [], "")
+        units = units if units.T.is_contiguous() else units.contiguous()
+        return torch.ops.mkldnn._linear_pointwise(samples.contiguous(), units, offsets, "none", [], "")
     return linear(samples, units, offsets)
 
 

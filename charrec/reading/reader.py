@@ -9,8 +9,8 @@ import numpy as np
 
 from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
+from charrec.imaging.files import Page as FilePage
 from charrec.imaging.images import ImageLike, to_grey
-from charrec.imaging.images import Page as FilePage
 from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.tones import Grey
 from charrec.layout.lines.finding import strips_of_line

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from PIL import ExifTags, Image, ImageOps
 
 from charrec import CharrecError
-from charrec.imaging import images
-from charrec.imaging.images import EncodedImage, as_images, pages, to_grey
+from charrec.imaging import files
+from charrec.imaging.files import EncodedImage, pages
+from charrec.imaging.images import as_images, to_grey
 from charrec.imaging.pictures import read_pictures
 from tests.drawing import as_bytes, encoded, likeness, noisy, to_canvases
 from tests.support import glyph
@@ -176,7 +177,7 @@ def test_lost_pages_and_too_many_are_reported(monkeypatch):
     content = encoded(CLEAN, "TIFF", save_all=True, append_images=[CLEAN] * 3)
     ((_, _, errors),) = read_pictures(pages(EncodedImage("cut", content[: len(content) // 2])))
     assert [error and error[:6] for error in errors] == [None, None, "cut#3:"]
-    monkeypatch.setattr(images, "MAX_PAGES", 2)
+    monkeypatch.setattr(files, "MAX_PAGES", 2)
     ((_, _, errors),) = read_pictures(pages(EncodedImage("long", content)))
     assert errors == [None, None, "long#3: this page and any after it are past the limit of 2 pages"]
 

@@ -10,15 +10,11 @@ from charrec.data.pictures import Picture
 from charrec.data.samples import Part
 from charrec.data.text import compose, decode_names
 from charrec.errors import CharrecError, abridge, naming
-from charrec.imaging.images import EncodedImage, ImageFile, pages
+from charrec.imaging.files import pages
 
 log = logging.getLogger(__name__)
 
 _PART_NAMES = {"train": ("train", "training"), "test": ("test", "testing", "val", "valid", "validation")}
-
-
-def fetch(file: File) -> ImageFile:
-    return EncodedImage(str(file), file.read()) if file.member else file.path
 
 
 def choose_part(names: set[str], part: Part) -> str | None:
@@ -59,7 +55,7 @@ def read_folder(root: Path, files: Sequence[File], part: Part, encoding: str | N
         log.warning("%s: passed over files that are not images in a label's folder: %s", root, names)
     for file in labelled:
         try:
-            found: Sequence = pages(fetch(file))
+            found: Sequence = pages(file.image())
         except CharrecError as error:
             found = [error]
         yield from ((labels[file.parts[depth]], image) for image in found)

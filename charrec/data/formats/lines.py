@@ -8,7 +8,7 @@ import torch
 
 from charrec.data.clusters import split_clusters
 from charrec.data.files import File, is_image
-from charrec.data.formats.folders import descend, fetch
+from charrec.data.formats.folders import descend
 from charrec.data.samples import Part, Samples
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
@@ -57,7 +57,7 @@ def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, 
     names: list[str] = []
     for image, characters in texts.items():
         try:
-            grey = to_grey(fetch(image))
+            grey = to_grey(image.image())
             with naming(image):
                 canvases.append(aligner.cut(grey, characters, ink))
             labels += characters

@@ -5,12 +5,13 @@ from contextlib import suppress
 
 from charrec.data.clusters import is_character, split_clusters
 from charrec.data.files import File, is_image
-from charrec.data.formats.folders import descend, fetch
+from charrec.data.formats.folders import descend
 from charrec.data.pictures import Picture
 from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import ImageFile, Page, pages, to_grey
+from charrec.imaging.files import ImageFile, Page, pages
+from charrec.imaging.images import to_grey
 from charrec.imaging.tones import Grey
 from charrec.layout.sheets.cutting import cut_sheet
 
@@ -31,7 +32,7 @@ def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: st
     for sheet in sheets:
         if _stem(sheet) not in texts:
             raise CharrecError(f"{sheet}: is read as a sheet of boxes, and needs its text in {sheet.path.stem}.txt")
-        image = fetch(sheet)
+        image = sheet.image()
         if (count := len(pages(image))) > 1:
             raise CharrecError(f"{sheet}: has {count} pages; save each sheet as a file of its own, with its text")
         yield from read_labelled_sheet(image, texts[_stem(sheet)].text(encoding))

@@ -1,11 +1,11 @@
 """Sheets of boxed characters."""
 
 from charrec.errors import naming
-from charrec.imaging.images import ImageFile, Page, to_grey
+from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.tones import Grey
 
 
-def read_sheet(image: ImageFile | Page, rows: int, columns: int) -> list[Grey | None]:
+def read_sheet(image: ImageLike, rows: int, columns: int) -> list[Grey | None]:
     """A picture of each box, row by row and without the ruling; None for an empty box."""
     grey = to_grey(image)
     with naming(image):
