@@ -78,7 +78,7 @@ def _without_autograd(method: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(method)
     def run(*args: P.args, **kwargs: P.kwargs) -> T:
-        with torch.inference_mode(cast(Recognizer, args[0]).device.type == "cpu"), torch.no_grad():
+        with torch.inference_mode() if cast(Recognizer, args[0]).device.type == "cpu" else torch.no_grad():
             return method(*args, **kwargs)
 
     return run
@@ -177,7 +177,7 @@ class Recognizer(nn.Module):
             confidences = confidences * (_SHARPNESS * fit).sigmoid()[:, None]
         possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
-            possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, self.device)
+            possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, scores.device)
         return classes.where(possible, -1), confidences.where(possible, 0.0)
 
     @_without_autograd
@@ -202,11 +202,11 @@ class Recognizer(nn.Module):
         for first, originals, errors in self._chunks(images, ink):
             inputs, assessment = self.choose(first, originals)
             classes, confidences = self.rank(assessment.scores, inputs, top, assessment.fit)
-            outcomes = zip(classes.tolist(), confidences.tolist(), (assessment.fit < 0).tolist(), errors, strict=True)
-            for row, (numbers, shares, misfit, error) in enumerate(outcomes):
+            outcomes = zip(classes.tolist(), confidences.tolist(), assessment.fit.tolist(), errors, strict=True)
+            for row, (numbers, shares, fit, error) in enumerate(outcomes):
                 candidates = [Candidate(self.labels[n], p) for n, p in zip(numbers, shares, strict=True) if n >= 0]
                 text = candidates[0].text if candidates and shares[0] >= min_confidence else None
-                is_line = misfit and candidates and _is_line(inputs[row], originals[row])
+                is_line = fit < 0 and candidates and _is_line(inputs[row], originals[row])
                 hint = _LINE_HINT if is_line else None
                 results.append(Prediction(text, shares[0], candidates, error, hint))
         return results

@@ -11,7 +11,6 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
-from charrec.imaging.resample import pixel_centres
 from charrec.nn.transfers import constant
 
 _FEW_PIXELS = 2**16  # their planes fit the cache side by side, and one product then costs less than eight
@@ -29,17 +28,30 @@ def sobel(glyphs: Tensor) -> tuple[Tensor, Tensor]:
 
 def gaussian_windows(length: int, cells: int, blur: float) -> Tensor:
     """`[cells, length]`: a window on each of `cells` equal cells, `blur` cells in standard deviation."""
-    return _windows_at((torch.arange(length) + 0.5) / length, cells, blur)
+    return _bells(_offsets(length, cells, blur, 1.0), blur)
 
 
-_even = constant(gaussian_windows)
+def _offsets(length: int, cells: int, blur: float, span: float) -> Tensor:
+    """`[cells, length]`: from each cell to each of even pixels that cover `span` of the side, in deviations."""
+    places = (torch.arange(length) + 0.5) / length * span
+    return (places * cells - (torch.arange(cells)[:, None] + 0.5)) / blur
 
 
-def _windows_at(places: Tensor, cells: int, blur: float) -> Tensor:
-    """For pixels at `places` `[..., L]` from 0 to 1, each cell's window `[..., cells, L]`, `blur` cells wide."""
-    offset = (places[..., None, :] * cells - pixel_centres(cells, places.device)[:, None]) / blur
-    windows = torch.exp(-0.5 * offset.square().clamp(max=16)) - math.exp(-8)  # ends at four deviations
-    return windows.relu() * (cells / (places.shape[-1] * blur * math.sqrt(2 * math.pi)))
+def _bells(offsets: Tensor, blur: float) -> Tensor:
+    """Windows `[..., cells, L]` from the `offsets` of their pixels. They end at four deviations."""
+    cells, length = offsets.shape[-2:]
+    heights = torch.exp(-0.5 * (offsets * offsets).clamp(max=16)) - math.exp(-8)
+    return heights.relu() * (cells / (length * blur * math.sqrt(2 * math.pi)))
+
+
+@constant
+def _running_sums(length: int) -> Tensor:
+    """`[length, length + 1]`: it smooths a profile, and sums it up to the middle of each line, and then to the end."""
+    smooth = gaussian_windows(length, length, length / 24)
+    return torch.cat([smooth.cumsum(1) - smooth / 2, smooth.sum(1, keepdim=True)], 1)
+
+
+_even, _even_offsets = constant(gaussian_windows), constant(_offsets)
 
 
 class Gradients(Step):
@@ -94,7 +106,8 @@ class Gradients(Step):
     def _equalized(self, profiles: Tensor) -> Tensor:
         """How much edge each line holds, `[..., L]`, to windows `[..., cells, L]`."""
         length, device = profiles.shape[-1], profiles.device
-        edges = profiles @ _even(length, length, length / 24, device)
-        edges = edges / edges.sum(-1, keepdim=True).clamp(min=1e-12)
-        places = (pixel_centres(length, device) / length).lerp(edges.cumsum(-1).sub_(edges, alpha=0.5), self.equalize)
-        return _windows_at(places, self.cells, self.blur)
+        before, total = (profiles[..., None, :] @ _running_sums(length, device)).split([length, 1], -1)
+        # A pixel's place is its even one, moved `equalize` of the way to the share of edge that lies before it.
+        even = _even_offsets(length, self.cells, self.blur, 1 - self.equalize, device)
+        offsets = even.addcdiv(before, total.clamp(min=1e-12), value=self.equalize * self.cells / self.blur)
+        return _bells(offsets, self.blur)

@@ -18,7 +18,8 @@ def resample(images: Tensor, centres: Tensor, spans: Tensor, size: int) -> Tenso
     # [2, N, size, length]: the share of each new pixel's window that each old pixel fills.
     offsets, windows = (middles - pixel_centres(max(height, width), images.device)).abs_(), steps.clamp(min=1)
     weights = offsets.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)
-    return weights[0, :, :, :height] @ images @ weights[1, :, :, :width].mT
+    down, across = weights.unbind()
+    return down[..., :height].bmm(images).bmm(across[..., :width].mT)
 
 
 def both_axes(rows: Tensor, columns: Tensor) -> Tensor:

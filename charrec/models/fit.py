@@ -7,6 +7,7 @@ before any learned step, since whitening throws away just the directions in whic
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import torch
@@ -31,9 +32,10 @@ class Judge(nn.Module):
         self.output = nn.Linear(_HIDDEN, 1)
 
     def forward(self, view: Tensor, best: Tensor) -> Tensor:
-        best = ((best - self.score_scale[0]) / self.score_scale[1]).clamp(-_WILDEST_SCORE, _WILDEST_SCORE)
-        evidence = self.score(best[:, None])
-        return (self.output((self.features(view) + evidence[:, :-1]).relu()) + evidence[:, -1:])[:, 0]
+        mean, deviation = self.score_scale.unbind()
+        best = ((best - mean) / deviation).clamp(-_WILDEST_SCORE, _WILDEST_SCORE)
+        hidden, direct = self.score(best[:, None]).split([_HIDDEN, 1], 1)
+        return (self.output((self.features(view) + hidden).relu()) + direct).squeeze(1)
 
     def scale_scores(self, best: Tensor) -> None:
         """Take the scale from the best scores `[N]` of true characters, of which the model may have refused some."""
@@ -60,7 +62,7 @@ class Fit(nn.Module):
 
     def forward(self, features: Tensor, scores: Tensor) -> Tensor:
         view, best = self.view(features), scores.amax(1)
-        return torch.stack([judge(view, best) for judge in self.judges]).amax(0)
+        return reduce(torch.maximum, (judge(view, best) for judge in self.judges))
 
     def view(self, features: Tensor) -> Tensor:
         """What a judge reads: `[N, inputs]`."""

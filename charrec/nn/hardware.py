@@ -15,6 +15,11 @@ def rows_per_chunk(columns: int, device: torch.device) -> int:
     return max(_FEWEST_ROWS, (_CPU_CHUNK if device.type == "cpu" else _ACCELERATOR_CHUNK) // max(columns, 1))
 
 
+def search_width() -> int:
+    """A row's maximum is found soonest if its length is a multiple of this. Only AVX-512 repays a long filling."""
+    return 64 if torch.backends.cpu.get_cpu_capability() == "AVX512" else 8
+
+
 def has_fast_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_available() and torch.cuda.is_bf16_supported(including_emulation=False)

@@ -4,31 +4,32 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from charrec.nn.chunks import gather
 from charrec.nn.hardware import rows_per_chunk
 
 _PROBE = 4096
-_WORTHWHILE = 0.1  # share of repeats among the probed rows
+_WORTHWHILE = 0.1  # share of repeats among the rows
 
 
 def merge_repeats(samples: Tensor) -> tuple[Tensor, Tensor | None]:
-    """`[N, D]` to its distinct rows `[M, D]` and their counts `[M]`; or to itself and None if that would not pay."""
-    if samples.device.type != "cpu" or samples.dtype != torch.float32 or len(samples) < 4 * _PROBE:
+    """`[N, D]` to fewer rows `[M, D]` and how many each stands for `[M]`; or to itself and None if that would not pay.
+
+    Equal rows are brought together by a random projection, since sorting whole rows would cost more than it saves.
+    Where different rows have one projection, a few equal ones stay apart.
+    """
+    if samples.device.type != "cpu" or samples.dtype != torch.float32 or not 4 * _PROBE <= len(samples) < 2**32:
         return samples, None
-    # Two random projections side by side make a 64-bit key; sorting whole rows would cost more than it saves.
-    axes = torch.randn(samples.shape[1], 2, generator=torch.Generator().manual_seed(0))
-    probe = _keys(samples[:: len(samples) // _PROBE], axes)
+    axis = torch.randn(samples.shape[1], generator=torch.Generator().manual_seed(0))
+    probe = samples[:: len(samples) // _PROBE].mv(axis)
     if len(np.unique(probe)) > (1 - _WORTHWHILE) * len(probe):
         return samples, None
-    _, group, counts = map(torch.from_numpy, np.unique(_keys(samples, axes), return_inverse=True, return_counts=True))
-    member = np.empty(len(counts), np.int64)
-    member[group.numpy()] = np.arange(len(samples))
-    distinct = samples.index_select(0, torch.from_numpy(member))
-    size = rows_per_chunk(samples.shape[1], samples.device)
-    for chunk, groups in zip(samples.split(size), group.split(size), strict=True):
-        if not np.array_equal(chunk.numpy(), distinct.index_select(0, groups).numpy()):
-            return samples, None  # different rows share a key
-    return distinct, counts.float()
-
-
-def _keys(samples: Tensor, axes: Tensor) -> np.ndarray:
-    return (samples @ axes).numpy().view(np.int64)[:, 0]
+    # With each row's number below its key, a sort does the work of an argsort, several times sooner.
+    keys = samples.mv(axis).numpy().view(np.int32).astype(np.int64) << 32 | np.arange(len(samples))
+    order, size = torch.from_numpy(np.sort(keys) & 0xFFFFFFFF), rows_per_chunk(samples.shape[1], samples.device)
+    chunks = (samples.index_select(0, order[first : first + size + 1]) for first in range(0, len(order) - 1, size))
+    changes = gather((rows[1:].clone().ne_(rows[:-1]).sum(1) for rows in chunks), len(order) - 1)
+    starts = np.append(0, np.flatnonzero(changes.numpy() > 0) + 1)
+    if len(starts) > (1 - _WORTHWHILE) * len(samples):
+        return samples, None
+    counts = torch.from_numpy(np.diff(starts, append=len(samples)))
+    return samples.index_select(0, order[torch.from_numpy(starts)]), counts.float()

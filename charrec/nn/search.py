@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn.functional import linear, pad
 
 from charrec.nn.chunks import by_chunks
-from charrec.nn.hardware import has_onednn_linear, rows_per_chunk
+from charrec.nn.hardware import has_onednn_linear, rows_per_chunk, search_width
 from charrec.nn.transfers import upload
 
 _NEAR_ZERO = 128  # times the units' variance: so far out, their mean costs a distance 7 of float32's 24 bits
@@ -25,7 +25,7 @@ def lift(units: Tensor) -> Tensor:
 
 def lifted_distances(samples: Tensor, lifted: Tensor, scale: float = 1.0) -> Tensor:
     """As `squared_distances`, for units that are searched often enough to keep them lifted."""
-    squares = samples.norm(dim=1, keepdim=True).square()
+    squares = (samples * samples).sum(1, keepdim=True)
     return products(scale * torch.cat([-2 * samples, squares, torch.ones_like(squares)], 1), lifted)
 
 
@@ -38,7 +38,7 @@ def nearest(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     units = relative_to(origin, units)
     offsets = units.square().sum(1) / -2
     # Units that can never win fill the rows out to whole vector registers, which halves the time for small maps.
-    filling = -len(units) % 64 * _on_host(units)
+    filling = -len(units) % search_width() if _on_host(units) else 0
     units, offsets = pad(units, (0, 0, 0, filling)), pad(offsets, (0, filling), value=-torch.inf)
 
     def search(chunk: Tensor) -> Tensor:

@@ -54,7 +54,9 @@ def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, weights: Tensor
     # With many samples a unit, a bag lookup is quicker: it weights and sums in one pass, on all threads.
     order = torch.from_numpy(winners.numpy().astype(np.min_scalar_type(len(sums))).argsort(kind="stable"))
     sizes = winners.bincount(minlength=len(sums))
-    sums += embedding_bag(order, samples, sizes.cumsum(0) - sizes, mode="sum", per_sample_weights=weights[order])
+    sums += embedding_bag(
+        order, samples, sizes.cumsum(0) - sizes, mode="sum", per_sample_weights=weights.index_select(0, order)
+    )
 
 
 class SOM(nn.Module):
