@@ -1,4 +1,4 @@
-"""Time the part of the default run in which a GPU could only wait. The CPU stands in for the GPU's own speed."""
+"""Time the part of the default run in which a GPU could only wait, as a share of the whole run on the CPU."""
 
 import argparse
 import time
@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
+import torch
 from torch.utils._python_dispatch import _disable_current_modes
 
 import charrec.report.page  # noqa: F401 (imports aside)
@@ -17,6 +18,7 @@ from benchmarks.pages import update_page
 from benchmarks.simulated_device import DEVICE, simulation
 from charrec.commands import running
 from charrec.commands.fitting import composed
+from charrec.commands.runtime import keep_freed_memory
 from charrec.core.ahead import ahead
 from charrec.data import splits
 from charrec.features import whitening
@@ -25,7 +27,7 @@ from charrec.training import calibration, experiment
 
 _HOST_WORK = {
     "drawing the training glyphs": [(experiment, "load_splits")],
-    "distorting the test glyphs": [(splits, "_test_variants")],
+    "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],
     "the report": [(running, "_report")],
@@ -42,18 +44,26 @@ def host_share() -> str:
         seconds[what] += time.perf_counter() - started - (tally.device_seconds - on_device)
         return result
 
+    keep_freed_memory()  # as the command does
     settings, hydra = composed([])
     with TemporaryDirectory() as folder, simulation() as tally, ExitStack() as patches:
         patches.enter_context(patch.object(experiment, "resolve_device", lambda _: DEVICE))
         for what, places in _HOST_WORK.items():
             for owner, name in places:
                 patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
-        waited = lambda *args: _bound(timed, ahead(*args), "waiting for the impostors")  # noqa: E731
-        patches.enter_context(patch.object(judging, "ahead", waited))
+        waited = lambda *args: _bound(timed, ahead(*args), "waiting for the other thread")  # noqa: E731
+        for owner in (judging, splits):
+            patches.enter_context(patch.object(owner, "ahead", waited))
         running.run_in_folder(Path(folder), settings, [], hydra)
     parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common())
-    share = seconds.total() / (seconds.total() + tally.device_seconds)
-    return f"The host's work is {share:.1%} of the run: {parts}; beside {tally.device_seconds:.0f} s on the device."
+    with TemporaryDirectory() as folder:  # the simulation is slower, and would make the share look small
+        started = time.perf_counter()
+        running.run_in_folder(Path(folder), {**settings, "device": "cpu"}, [], hydra)
+        whole = time.perf_counter() - started
+    share = (
+        f"{seconds.total() / whole:.1%} of the {whole:.0f} s that the run takes on {torch.get_num_threads()} threads"
+    )
+    return f"The host's work is {seconds.total():.1f} s, or {share}: {parts}."
 
 
 def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:

@@ -41,6 +41,7 @@ def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
         "accuracy": run.metrics["accuracy"],
+        "last_epoch": run.metrics["history"][-1],
         "answers": {"device": there, "host": _answers(charrec.load(folder), Tally())},
     }
 

@@ -61,7 +61,9 @@ def test_what_learns_a_sample_at_a_time_launches_nothing(name, stage, results):
 def test_what_was_trained_on_the_device_answers_there_as_on_the_host(name, results):
     (texts, confidences, line), host = (results[name]["answers"][place] for place in ("device", "host"))
     assert [texts, confidences, line] == [host[0], pytest.approx(host[1], abs=0.01), host[2]]
-    if name not in ("csim_paper", "kohonen_paper", "cnn", "korean_cnn", "photo"):  # a few steps teach those nothing
+    if name in ("cnn", "korean_cnn", "photo"):  # after four steps, their batch statistics are not yet fit for a test
+        assert results[name]["last_epoch"]["training_accuracy"] > 0.75
+    elif name not in ("csim_paper", "kohonen_paper"):  # these learn on the host
         assert results[name]["accuracy"] > 0.25  # chance
 
 

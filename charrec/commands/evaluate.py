@@ -4,7 +4,8 @@ import json
 import logging
 from argparse import Namespace
 
-from charrec.data.sources import ReadOptions, read_sources
+from charrec.data.arrays import labelled
+from charrec.data.sources import ReadOptions
 from charrec.errors import abridge, naming
 from charrec.evaluation import evaluate
 from charrec.modelfile import load
@@ -23,7 +24,7 @@ def run(options: Namespace) -> int:
         ignore=options.ignore,
         headings=recognizer.notes.get("headings"),
     )
-    samples = read_sources(options.paths, reading).aligned(recognizer.notes.get("headings"))
+    samples = labelled(options.paths, None, reading)
     with naming(", ".join(options.paths)):
         evaluation = evaluate(recognizer, samples, options.min_confidence)
     metrics, answers = evaluation.metrics(), evaluation.answers() if options.list else []

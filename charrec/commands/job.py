@@ -4,7 +4,7 @@ import logging
 import os
 import traceback
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -27,10 +27,11 @@ def run_job(config: DictConfig, resumed: bool = False) -> float | None:
     show_messages()  # a launcher's worker is a new process
     keep_freed_memory()
     hydra = HydraConfig.get()
-    folder, overrides = Path(hydra.runtime.output_dir), _overrides()
+    folder = Path(hydra.runtime.output_dir)
+    overrides = cast(list[str], OmegaConf.to_container(hydra.overrides.task))
     if hydra.mode != RunMode.MULTIRUN:
         try:
-            return _train(config, folder)
+            return _train(config, folder, overrides)
         except CharrecError as error:
             log.error("%s", error)
             raise SystemExit(1) from error  # past Hydra, which would add a preamble of its own
@@ -43,7 +44,7 @@ def run_job(config: DictConfig, resumed: bool = False) -> float | None:
             log.info("job %s is finished already", hydra.job.num)
             return runfolder.read_metrics(folder)["accuracy"]
         log.info("job %s: %s", hydra.job.num, " ".join(overrides))
-        return _train(config, folder, _share_of_cores(hydra.launcher))
+        return _train(config, folder, overrides, _share_of_cores(hydra.launcher))
     except Exception as error:
         detail = "" if isinstance(error, CharrecError) else traceback.format_exc()
         write_atomically(folder / ERROR_FILE, f"{error}\n{detail}")
@@ -51,29 +52,25 @@ def run_job(config: DictConfig, resumed: bool = False) -> float | None:
         return None
 
 
-def _overrides() -> list[str]:
-    return OmegaConf.to_container(HydraConfig.get().overrides.task)  # type: ignore[return-value]
-
-
-def _train(config: DictConfig, folder: Path, threads: int | None = None) -> float:
+def _train(config: DictConfig, folder: Path, overrides: list[str], threads: int | None = None) -> float:
     # torch is slow to import, and `--help` needs none of it.
     from charrec.commands.running import run_in_folder
     from charrec.nn.collective import rank
 
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    _warn_of_unused_characters(settings["data"]["train"])
+    _warn_of_unused_characters(settings["data"]["train"], overrides)
     if threads and settings["trainer"]["threads"] is None:
         settings["trainer"]["threads"] = threads
-    run = run_in_folder(folder, settings, _overrides(), HydraConfig.get())
+    run = run_in_folder(folder, settings, overrides, HydraConfig.get())
     if rank() == 0:
         _print_results(run.metrics, folder)
     return run.metrics["accuracy"]
 
 
-def _warn_of_unused_characters(train: Any) -> None:
+def _warn_of_unused_characters(train: Any, overrides: list[str]) -> None:
     from charrec.data.fonts.sources import is_font
 
-    given = any(each.startswith("data.characters=") for each in _overrides())
+    given = any(each.startswith("data.characters=") for each in overrides)
     if given and not any(is_font(str(source)) for source in (train if isinstance(train, list) else [train])):
         log.warning("data.characters applies to fonts only; to keep some labels of other data, use data.only")
 

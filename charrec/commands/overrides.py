@@ -38,9 +38,14 @@ def reworded(error: Exception) -> str:
     return str(error).split("Config search path")[0].strip()
 
 
-def quoted(text: str) -> str:
-    """A value that Hydra takes for exactly this text."""
-    return QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", text), Quote.single).with_quotes()
+def quoted(text: str, with_references: bool = False) -> str:
+    """A value that Hydra takes for exactly this text; or, `with_references`, in which it still resolves those."""
+
+    def escape(found: re.Match[str]) -> str:
+        meant = with_references and _REFERENCE.match(text, found.end(1))
+        return 2 * found[1] + ("${" if meant else "\\${")
+
+    return QuotedString(re.sub(r"(\\*)\$\{", escape, text), Quote.single).with_quotes()
 
 
 def quote_override(argument: str, multirun: bool) -> str:
@@ -68,9 +73,4 @@ def _quote(name: str, value: str) -> str:
             return value
         if name in _SOURCE_KEYS and re.fullmatch(_LIST, value):
             return f"[{','.join(_quote(name, item.strip()) for item in _split(value[1:-1], _QUOTED))}]"
-
-    def escape(found: re.Match[str]) -> str:
-        meant = not exists and _REFERENCE.match(path, found.end(1))
-        return 2 * found[1] + ("${" if meant else "\\${")
-
-    return QuotedString(re.sub(r"(\\*)\$\{", escape, path), Quote.single).with_quotes()
+    return quoted(path, with_references=not exists)

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 def run(options: Namespace) -> int:
     recognizer = load(options.model, options.device)
+    if recognizer.columns is not None:
+        raise CharrecError(f"{options.model}: this model was trained on a table, so it cannot read pictures")
     with naming("--characters"):
         reader = Reader(recognizer, options.line, options.characters, options.ink)
     printer = _Printer(options)

@@ -38,5 +38,8 @@ def _report(run: Run, path: Path) -> None:
         from charrec.report import write_report
 
         write_report(run, path)
+    except KeyboardInterrupt:
+        log.warning("stopped before the report was written; the model and its metrics are in %s", path.parent)
+        raise
     except Exception as error:
         log.warning("no report was written: %s", error if isinstance(error, CharrecError) else traceback.format_exc())

@@ -25,6 +25,7 @@ from charrec.imaging.canvas import center_ink
 from charrec.imaging.distortion import Distortion
 from charrec.imaging.ink import Polarity
 from charrec.nn.chunks import by_chunks
+from charrec.nn.transfers import upload
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class Splits:
 def load_splits(
     settings: DataSettings, seed: int, given: Samples | None = None, device: torch.device = _HOST
 ) -> Splits:
-    """`given` stands in for `settings.train`. Test glyphs may be drawn while `device` trains."""
+    """`given` stands in for `settings.train`. Test glyphs may be drawn while `device` trains, and it distorts them."""
     train, options = _read(settings, given)
     options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
     options = replace(options, headings=train.headings)
@@ -87,7 +88,7 @@ def load_splits(
         glyphs = ahead(partial(read_sources, _listed(settings.train), options), device)
         origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
         origin += ", distorted" if settings.test_variants else ""
-        return Splits(train, partial(_test_variants, glyphs, settings.test_variants, seed), origin)
+        return Splits(train, partial(_test_variants, glyphs, settings.test_variants, seed, device), origin)
     else:
         train, test = train.split(settings.holdout, seed, at_least=1)
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
@@ -152,9 +153,9 @@ def without_blanks(samples: Samples) -> Samples:
     return samples.select(inked.nonzero()[:, 0].tolist())
 
 
-def _test_variants(glyphs: Callable[[], Samples], count: int, seed: int) -> Samples:
+def _test_variants(glyphs: Callable[[], Samples], count: int, seed: int, device: torch.device) -> Samples:
     with seeded(seed, "test variants"):
-        return _variants(glyphs(), count)
+        return _variants(glyphs(), count, device)
 
 
 def _check_variants(glyphs: Samples, count: int) -> None:
@@ -167,13 +168,17 @@ def _varied_rows(glyphs: Samples) -> list[int]:
     return [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
 
 
-def _variants(glyphs: Samples, count: int) -> Samples:
+def _variants(glyphs: Samples, count: int, device: torch.device = _HOST) -> Samples:
     """`count` distorted variants of each rendered glyph, standing in for scans; the glyphs themselves for 0."""
     if not count:
         return glyphs
     _check_variants(glyphs, count)
     repeated, distort = glyphs.select([*range(len(glyphs)), *_varied_rows(glyphs) * (count - 1)]), Distortion()
-    return replace(repeated, inputs=by_chunks(lambda chunk: center_ink(distort(chunk / 255)), repeated.inputs, 256))
+
+    def varied(chunk: torch.Tensor) -> torch.Tensor:
+        return center_ink(distort(upload(chunk, device) / 255).cpu())
+
+    return replace(repeated, inputs=by_chunks(varied, repeated.inputs, 256))
 
 
 def _listed(sources: str | list[str]) -> list[str]:

@@ -50,4 +50,4 @@ class Normalize(Step):
         """How much of the input the frame covers along `side`."""
         ratio = side / long
         # Stretching fades out below a ratio of 0.6 and is gone at 0.2, or 一 and 1 would become blobs.
-        return long * ratio ** ((ratio - 0.2) * (self.stretch / 0.4)).clamp(0, self.stretch)
+        return long * ratio ** (self.stretch * ((ratio - 0.2) / 0.4).clamp(0, 1))

@@ -71,7 +71,7 @@ def _is_spotless(ink: Ink, height: int, width: int, soiled: int, area: int, leng
         and area < (_MOST_INK_AT_BORDER if soiled else _MOST_INK) * height * width
         and (area < _CARD_FILL * ((bottom - top) * (right - left)) or min(bottom - top, right - left) < _CARD_SIDE)
         and length > max(_DUST, _DUST_SHARE * max(height, width))
-        and np.count_nonzero(ink.depth) < _MOST_HAZE * area
+        and int(np.count_nonzero(ink.depth)) < _MOST_HAZE * area
     )
 
 

@@ -52,3 +52,8 @@ def test_what_cannot_be_read_is_explained(model, tmp_path, capsys):
     messages = capsys.readouterr().err
     assert "a.png: this model was trained on a table" in messages
     assert "wide.csv: has 4 columns, but the model reads 2 features; to leave a column out" in messages
+
+
+def test_read_names_the_model_that_cannot_read_pictures(model, capsys):
+    assert main(["read", model, "page.png"]) == 1
+    assert capsys.readouterr().err.startswith(f"error: {model}: this model was trained on a table")

@@ -11,6 +11,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from charrec.data.frames import headed
 from charrec.data.limits import check_samples
 from charrec.data.rows import SEPARATORS, Row, is_row_numbers, label_column, split_cells, split_rows, usual_width
 from charrec.data.samples import Samples
@@ -38,7 +39,7 @@ def read_table(text: str, name: str, ignore: Sequence[str | int] = (), wanted: S
     for line, cells in rows:
         if not cells[label]:
             raise CharrecError(f"line {line} has no label")
-    columns = _headed(header, wanted) or _features(header, rows, [each for each in columns if each != label])
+    columns = headed(header, wanted) or _features(header, rows, [each for each in columns if each != label])
     if not columns:
         raise CharrecError("holds labels but no features")
     labels = [row.cells[label] for row in rows]
@@ -53,7 +54,7 @@ def read_rows(
 ) -> tuple[Tensor, list[str]]:
     """The features `[N, width]` of a table that need have no labels, and a name for each row."""
     header, rows, columns = _read_cells(text, name, ignore)
-    columns = _headed(header, wanted) or _features(header, rows, columns)
+    columns = headed(header, wanted) or _features(header, rows, columns)
     if len(columns) == width + 1 or (label_column(header) in columns and len(columns) > 1):
         columns.remove(_find_labels(header, rows, columns))
     if len(columns) != width:
@@ -84,12 +85,6 @@ def _read_cells(text: str, name: str, ignore: Sequence[str | int]) -> tuple[list
     if not columns:
         raise CharrecError("all its columns are ignored")
     return header, rows, columns
-
-
-def _headed(header: list[str], wanted: Sequence[str] | None) -> list[int]:
-    """The columns with the `wanted` headings, if each is there once. Otherwise none."""
-    is_there = wanted and all(header.count(heading) == 1 for heading in wanted)
-    return [header.index(heading) for heading in wanted] if wanted and is_there else []
 
 
 def _features(header: list[str], rows: list[Row], columns: list[int]) -> list[int]:
