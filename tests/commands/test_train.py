@@ -57,7 +57,7 @@ def test_parallel_jobs_share_the_cores(monkeypatch):
 def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch):
     plans = []
 
-    def build_only(config, folder, threads):
+    def build_only(config, *_):
         plans.append(Experiment.from_config(OmegaConf.to_container(config, resolve=True)))
         plans[-1].build(["a", "b"])
 
