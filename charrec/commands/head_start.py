@@ -13,7 +13,7 @@ from itertools import islice
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING
 
-from charrec.core.paths import user_path
+from charrec.core.paths import LIST_SUFFIXES, user_path
 from charrec.errors import CharrecError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class HeadStart(ExitStack):
     def __init__(self, paths: Sequence[str]) -> None:
         super().__init__()
         self._worker: subprocess.Popen[bytes] | None = None
-        if not paths or "torch" in sys.modules or (os.cpu_count() or 1) < 2:
+        if "torch" in sys.modules or (os.cpu_count() or 1) < 2 or not _may_be_many(paths):
             return
         with suppress(OSError):
             self._results = self.enter_context(TemporaryFile())  # noqa: SIM115 (a pipe would fill, and stop it)
@@ -49,6 +49,11 @@ class HeadStart(ExitStack):
                 while True:
                     decoded |= {image.name: image for image in pickle.load(self._results)}
         return decoded
+
+
+def _may_be_many(paths: Sequence[str]) -> bool:
+    """Whether they are, or hold a folder or a list. A few pictures do not repay a process."""
+    return len(paths) >= _BATCH or any(os.path.isdir(path) or path.lower().endswith(LIST_SUFFIXES) for path in paths)  # noqa: PTH112
 
 
 def _small_pictures(paths: Sequence[str]) -> Iterator["DecodedImage"]:

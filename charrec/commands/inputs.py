@@ -3,15 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from charrec.core.paths import user_path
+from charrec.core.paths import LIST_SUFFIXES, user_path
 from charrec.data.files import File, is_image, open_zip, walk
 from charrec.data.formats.lists import listed_images
 from charrec.errors import CharrecError, naming
 from charrec.imaging.files import DecodedImage, EncodedImage, ImageFile, Page, pages
 
 Source = ImageFile | Page | DecodedImage
-
-_LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".lst", ".list")
 
 
 def expand(
@@ -51,7 +49,7 @@ def _files(path: str, with_pdfs: bool) -> Iterable[ImageFile | CharrecError]:
             return map(str, _images(walk(place), with_pdfs, "folder"))
     if place.suffix.lower() == ".zip":
         return _members(place, with_pdfs)
-    if place.suffix.lower() not in _LIST_SUFFIXES:
+    if place.suffix.lower() not in LIST_SUFFIXES:
         return [path]
     if not (listed := list(listed_images(File.at(place).text(None), place))):
         raise CharrecError(f"{path}: neither an image nor a list of images; only a model of tables reads a table")

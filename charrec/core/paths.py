@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".lst", ".list")  # of a file that names images
 MODEL_FILE = "model.safetensors"  # its name in the folder of a run
 
 

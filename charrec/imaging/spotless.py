@@ -86,9 +86,7 @@ def _depth_below_corner(greys: Sequence[Grey], shape: Sequence[int], ink: Polari
     for place, grey in zip(batch, greys, strict=True):
         place[: grey.shape[0], : grey.shape[1]] = grey
     gains, full = [], []
-    for paper, darkest, lightest in zip(
-        *(t.tolist() for t in (papers, batch.min((1, 2)), batch.max((1, 2)))), strict=True
-    ):
+    for paper, darkest, lightest in np.array([papers, batch.min((1, 2)), batch.max((1, 2))]).T.tolist():
         sign = (paper == darkest and ink != "dark") - (paper == lightest and ink != "light")
         gain = sign * (255 if lightest == 1 else 1)  # a mask of zeros and ones
         gains.append(gain % 256)  # bytes wrap around, so 255 negates

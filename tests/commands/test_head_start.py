@@ -51,7 +51,8 @@ def test_only_sound_single_pictures_on_disk_are_decoded(folder, start):
 
 @pytest.mark.parametrize("kept", [0, 1, 12, 3000, -1])
 def test_a_batch_that_is_cut_short_loses_only_itself(kept, folder, start):
-    with start("a.png") as ahead:
+    (folder / "list.txt").write_text("a.png")
+    with start("list.txt") as ahead:
         ahead._worker.wait(60)
         ahead._results.seek(0, os.SEEK_END)
         ahead._results.write(pickle.dumps(list(head_start._small_pictures(["c.jpg"])))[:kept])
@@ -61,6 +62,11 @@ def test_a_batch_that_is_cut_short_loses_only_itself(kept, folder, start):
 def test_no_more_is_decoded_than_there_is_room_for(folder, monkeypatch):
     monkeypatch.setattr(head_start, "_MOST_PIXELS", 5000)
     assert [image.name for image in head_start._small_pictures(["."])] == ["a.png"]
+
+
+def test_a_few_pictures_start_no_process(folder, start):
+    with start("a.png", "c.jpg") as few, start(*["a.png"] * 200) as many:
+        assert (few._worker is None, many._worker is None) == (True, False)
 
 
 def test_the_second_process_ends_with_the_block_and_may_fail_to_start(folder, start, monkeypatch):
