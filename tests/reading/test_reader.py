@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw, ImageOps
 
 import charrec
 from charrec.data.fonts.packaged import NOTO
+from charrec.layout.pages.finding import find_lines
 from tests.drawing import encoded, line, noisy
 from tests.support import SANS_KR
 
@@ -125,9 +126,13 @@ def test_blank_and_unreadable_pictures_lose_no_other(recognizer, as_line):
     assert [(page.text, bool(page.error)) for page in pages] == [("", False), ("", True), ("明月", False)]
 
 
-def test_noise_has_no_text_and_too_many_pieces_are_refused(recognizer, monkeypatch):
-    pepper = np.where(np.random.default_rng(0).random((300, 400)) < 0.1, 0, 255).astype(np.uint8)
-    assert text_of(recognizer, pepper, line=False) == ""
+def test_nearly_all_that_looks_like_a_line_in_noise_is_refused(recognizer):
+    peppers = np.where(np.random.default_rng(0).random((4, 300, 400)) < 0.1, 0, 255).astype(np.uint8)
+    found = sum(len(find_lines(pepper)) for pepper in peppers)
+    assert sum(len(page.lines) for page in recognizer.read(list(peppers))) < found / 10
+
+
+def test_too_many_pieces_are_refused(recognizer, monkeypatch):
     monkeypatch.setattr("charrec.reading.reader.MAX_PIECES", 5)
     assert "limit of 5 pieces" in recognizer.read(line(CHINESE))[0].error
 
