@@ -5,7 +5,7 @@ import io
 import os
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
@@ -58,49 +58,87 @@ class Case:
     before: Callable[[Setup], object] | None = None
 
 
-def measure(contender: Contender, setup: Setup) -> dict[str, Any]:
-    """A row of results. A fresh process has its own peak memory and no other library's threads."""
-    try:
-        name = contender.name
-        if contender.package == name.lower():
-            name += f" {version(name)}"
-        elif contender.package:
-            name += f" ({contender.package} {version(contender.package)})"
-    except PackageNotFoundError:
-        return {"name": contender.name, "skipped": f"{contender.package} is not installed"}
+def measure(contenders: Sequence[Contender], setup: Setup) -> list[dict[str, Any]]:
+    """A row of results for each. They take turns, so that a slow spell of the machine falls on all alike."""
     for variable in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):  # every library waits as it does by default
         os.environ.pop(variable, None)
     for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = str(setup.threads)
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with contextlib.ExitStack() as processes:
+        entrants = [processes.enter_context(_Entrant(contender, setup)) for contender in contenders]
+        for _ in range(setup.repeats):
+            for entrant in entrants:
+                entrant.take_turn()
+        return [entrant.row() for entrant in entrants]
+
+
+class _Entrant(ProcessPoolExecutor):
+    """A contender in a fresh process, which has its own peak memory and no other library's threads."""
+
+    def __init__(self, contender: Contender, setup: Setup) -> None:
+        super().__init__(1, get_context("spawn"))
+        self.name, self.patience = contender.name, setup.patience
+        self.seconds: list[float] = []
+        self.skipped: str | None = None
         try:
-            return {"name": name, **pool.submit(_time, contender, setup).result()}
+            if (package := contender.package) == self.name.lower():
+                self.name += f" {version(self.name)}"
+            elif package:
+                self.name += f" ({package} {version(package)})"
+        except PackageNotFoundError:
+            self.skipped = f"{package} is not installed"
+        self._call("prepare", contender, setup)
+
+    def take_turn(self) -> None:
+        if sum(self.seconds) < self.patience and (seconds := self._call("time")) is not None:
+            self.seconds.append(seconds)
+
+    def row(self) -> dict[str, Any]:
+        if not (facts := self._call("describe")):
+            return {"name": self.name, "skipped": self.skipped}
+        seconds = statistics.median(self.seconds) * facts["scale"]
+        return {"name": self.name, "seconds": seconds, "all_seconds": self.seconds, **facts}
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        try:
+            return None if self.skipped else self.submit(_in_process, method, *arguments).result()
         except Exception as error:  # one broken peer must not lose the other rows
-            return {"name": contender.name, "skipped": f"failed: {error}"}
+            self.skipped = f"failed: {error}"
+            return None
 
 
-def _time(contender: Contender, setup: Setup) -> dict[str, Any]:
-    torch.set_num_threads(setup.threads)
-    torch.manual_seed(0)
-    device, seconds = resolve_device(setup.device), []
+class _Runner:
+    """What a contender's process keeps between its turns."""
 
-    def now() -> float:
-        if device.type != "cpu":
-            torch.accelerator.synchronize(device)
+    def prepare(self, contender: Contender, setup: Setup) -> None:
+        torch.set_num_threads(setup.threads)
+        torch.manual_seed(0)
+        self.device, self.trial = resolve_device(setup.device), contender.prepare(setup)
+        (self.trial.warm_up or self.trial.work)()
+
+    def time(self) -> float:
+        start = self._now()
+        self.result = self.trial.work()
+        return self._now() - start
+
+    def describe(self) -> dict[str, Any]:
+        on_cuda = self.device.type == "cuda"
+        return {
+            "scale": self.trial.scale,
+            "peak_megabytes": peak_megabytes(),
+            "device_megabytes": torch.cuda.max_memory_allocated(self.device) / 1e6 if on_cuda else None,
+            "quality": self.trial.quality(self.result),
+        }
+
+    def _now(self) -> float:
+        if self.device.type != "cpu":
+            torch.accelerator.synchronize(self.device)
         return time.perf_counter()
 
+
+_runner = _Runner()
+
+
+def _in_process(method: str, *arguments: Any) -> Any:
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()), torch.no_grad():
-        trial = contender.prepare(setup)
-        (trial.warm_up or trial.work)()
-        while len(seconds) < setup.repeats and sum(seconds) < setup.patience:
-            start = now()
-            result = trial.work()
-            seconds.append(now() - start)
-        return {
-            "seconds": statistics.median(seconds) * trial.scale,
-            "all_seconds": seconds,
-            "scale": trial.scale,
-            "peak_megabytes": peak_megabytes(),
-            "device_megabytes": torch.cuda.max_memory_allocated(device) / 1e6 if device.type == "cuda" else None,
-            "quality": trial.quality(result),
-        }
+        return getattr(_runner, method)(*arguments)

@@ -19,12 +19,12 @@ from benchmarks.simulated_device import DEVICE, simulation
 from charrec.commands import running
 from charrec.commands.fitting import composed
 from charrec.commands.runtime import keep_freed_memory
-from charrec.core.ahead import ahead
 from charrec.data import splits
 from charrec.features import whitening
 from charrec.teaching import judging
 from charrec.training import calibration, experiment
 
+_OVERLAPPED = "the other thread"
 _HOST_WORK = {
     "drawing the training glyphs": [(experiment, "load_splits")],
     "centring the test glyphs": [(splits, "center_ink")],
@@ -38,11 +38,16 @@ def host_share() -> str:
     seconds: Counter[str] = Counter()
 
     def timed(function: Callable[..., Any], what: str, *args: Any, **kwargs: Any) -> Any:
-        started, on_device = time.perf_counter(), tally.device_seconds
+        started, on_device, on_host = time.perf_counter(), tally.device_seconds, tally.host_seconds
         with _disable_current_modes() if what not in ("the report", "saving") else nullcontext():  # watching costs time
             result = function(*args, **kwargs)
         seconds[what] += time.perf_counter() - started - (tally.device_seconds - on_device)
+        tally.host_seconds = on_host
         return result
+
+    def overlapped(work: Callable[[], Any], device: torch.device) -> Callable[[], Any]:
+        """It is done in turn here, so that its time is its own."""
+        return _bound(timed, work, _OVERLAPPED)
 
     keep_freed_memory()  # as the command does
     settings, hydra = composed([])
@@ -51,10 +56,10 @@ def host_share() -> str:
         for what, places in _HOST_WORK.items():
             for owner, name in places:
                 patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
-        waited = lambda *args: _bound(timed, ahead(*args), "waiting for the other thread")  # noqa: E731
         for owner in (judging, splits):
-            patches.enter_context(patch.object(owner, "ahead", waited))
+            patches.enter_context(patch.object(owner, "ahead", overlapped))
         running.run_in_folder(Path(folder), settings, [], hydra)
+    seconds["gathering, pinning and random draws"], beside = tally.host_seconds, seconds.pop(_OVERLAPPED)
     parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common())
     with TemporaryDirectory() as folder:  # the simulation is slower, and would make the share look small
         started = time.perf_counter()
@@ -63,7 +68,10 @@ def host_share() -> str:
     share = (
         f"{seconds.total() / whole:.1%} of the {whole:.0f} s that the run takes on {torch.get_num_threads()} threads"
     )
-    return f"The host's work is {seconds.total():.1f} s, or {share}: {parts}."
+    return (
+        f"The host's work is {seconds.total():.1f} s, or {share}: {parts}. The other thread has {beside:.1f} s more, "
+        f"or {beside / whole:.1%}, which is hidden only while training goes on and leaves Python's lock free."
+    )
 
 
 def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:

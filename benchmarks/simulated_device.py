@@ -43,7 +43,7 @@ class Tally:
     """Counts by phase: `launches`, `uploads` that only join the queue, and `waits`, which block the host."""
 
     def __init__(self) -> None:
-        self.phase, self.device_seconds = "other", 0.0
+        self.phase, self.device_seconds, self.host_seconds = "other", 0.0, 0.0  # of the operations in either place
         self.counts: dict[str, Counter[str]] = defaultdict(Counter)
         self.waiters: dict[str, Counter[str]] = defaultdict(Counter)  # the functions that waited
 
@@ -120,7 +120,10 @@ def _dispatch(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
     tensors = [each for each in tree_leaves((args, kwargs)) if isinstance(each, Tensor)]
     there, target = {id(each.held): each for each in tensors if isinstance(each, _Simulated)}, kwargs.get("device")
     if not there and (target is None or target.type != DEVICE.type):
-        return func(*args, **kwargs)
+        started = time.perf_counter()
+        result = func(*args, **kwargs)
+        _tally.host_seconds += time.perf_counter() - started
+        return result
     hosted = [each for each in tensors if not isinstance(each, _Simulated)]
     to_host = (
         target.type == "cpu"

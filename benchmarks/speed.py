@@ -23,7 +23,7 @@ def main() -> int:
     parser.add_argument("--device", default="cpu", help="cpu, cuda or mps; peers without that device use the CPU")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--avx2", action="store_true", help="hold every library to AVX2, as on most laptops")
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=15)
     parser.add_argument("--patience", type=float, default=8, help="seconds after which a contender is not repeated")
     parser.add_argument("--data", type=Path, help="the folder that holds mnist/ and hwdb160/")
     parser.add_argument("--fonts", type=Path, default=Path("/usr/share/fonts"))
@@ -42,7 +42,7 @@ def main() -> int:
             continue
         if case.before:
             case.before(setup)
-        rows = [measure(contender, setup) for contender in case.contenders]
+        rows = measure(case.contenders, setup)
         results["cases"][case.name] = {"title": case.title, "rows": rows}
         print(_section(case.title, rows), end="\n\n", flush=True)
         write_atomically(folder / "speed.json", json.dumps(results, indent=1, ensure_ascii=False))

@@ -19,6 +19,7 @@ from benchmarks.simulated_device import DEVICE, Tally, simulation
 from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
+from charrec.models import backprop
 from charrec.teaching import judging
 from charrec.training import experiment, loop
 
@@ -87,6 +88,8 @@ def _phases(tally: Tally) -> Iterator[None]:
     with (
         patch.object(TrainingSet, "batch", counted_batch),
         patch.object(loop.Trainer, "_run", counted_stage),
+        # As on a CUDA GPU since Ampere.
+        patch.object(backprop, "has_fast_bfloat16", lambda device: device == DEVICE),
         patch.object(judging, "_step", _as_phase(tally, "step of the judge", judging._step)),
     ):
         yield

@@ -1,5 +1,6 @@
 """What the commands share: messages on stderr, and errors without tracebacks."""
 
+import errno
 import io
 import logging
 import os
@@ -57,6 +58,8 @@ def run_command(command: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
+    except OSError as error:  # the reader, such as `head`, may have had enough; Windows calls that an invalid argument
+        if not isinstance(error, BrokenPipeError) and (sys.platform, error.errno) != ("win32", errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -1,8 +1,8 @@
 """`charrec train --resume`: from the folder of a run or a sweep, to the command line that goes on with it."""
 
-import shlex
 from pathlib import Path
 
+from charrec.commands.console import shell_word
 from charrec.commands.overrides import is_override
 from charrec.commands.record import config_flags, is_sweep_folder, run_overrides, sweep_overrides
 from charrec.errors import CharrecError
@@ -16,7 +16,7 @@ def resumed_arguments(folder: Path, given: list[str]) -> list[str] | None:
     is_sweep = is_sweep_folder(folder)
     saved = sweep_overrides(folder) if is_sweep else run_overrides(folder)
     last = {each.partition("=")[0]: each for each in saved}.values()
-    changes = shlex.join(each for each in deciding(filter(is_override, given)) if each not in last)
+    changes = " ".join(shell_word(each) for each in deciding(filter(is_override, given)) if each not in last)
     if changes and is_sweep:
         raise CharrecError(f"{folder}: a sweep goes on with the settings that it began with, so leave out {changes}")
     if not is_sweep and is_finished(folder):

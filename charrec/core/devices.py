@@ -3,10 +3,10 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import torch
 
+from charrec.core.sharing import shared_context
 from charrec.errors import CharrecError
 from charrec.nn.collective import world_size
 
@@ -28,7 +28,7 @@ def resolve_device(name: str | torch.device) -> torch.device:
     return device
 
 
-@contextmanager
+@shared_context
 def exact_convolutions() -> Iterator[None]:
     """Have cuDNN convolve in float32. By default it takes TF32, which keeps only ten bits of each number."""
     newer = getattr(torch.backends.cudnn, "conv", None)  # where it exists, the two switches must not be mixed
@@ -63,7 +63,9 @@ def _fault(device: torch.device) -> str | None:
     """A GPU counts as available even if this build has no kernels for it, so only trying one tells."""
     try:
         ones = torch.ones(2, 2, device=device)
-        float((ones @ ones).sum())
+        # Older releases lack these two on MPS, unless they are allowed to fall back to the host.
+        ones.index_copy_(0, torch.arange(2, device=device), (ones @ ones).cummax(0).values)
+        float(ones.sum())
     except (RuntimeError, AssertionError) as error:
         return str(error).strip().partition("\n")[0] or type(error).__name__
     return None

@@ -2,44 +2,27 @@
 
 import ctypes
 import logging
-import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import cache
 
 from PIL import Image
 
-_lock = threading.Lock()
-_undo = ExitStack()
-_users = 0
+from charrec.core.sharing import shared_context
 
 
-@contextmanager
+@shared_context
 def quiet_decoders() -> Iterator[None]:
-    """Silence Pillow and libtiff. The settings are global, so the first thread in sets them and the last resets."""
-    global _users
-    with _lock:
-        if not _users:
-            _silence()
-        _users += 1
-    try:
+    """Silence Pillow and libtiff."""
+    with warnings.catch_warnings(), ExitStack() as undo:
+        warnings.filterwarnings("ignore", module=r"PIL\.")
+        logger, handler = logging.getLogger("PIL"), logging.NullHandler()
+        logger.addHandler(handler)
+        undo.callback(logger.removeHandler, handler)
+        if set_handler := _libtiff_handler_setter():
+            undo.callback(set_handler, set_handler(None))
         yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _undo.close()
-
-
-def _silence() -> None:
-    _undo.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", module=r"PIL\.")
-    logger, handler = logging.getLogger("PIL"), logging.NullHandler()
-    logger.addHandler(handler)
-    _undo.callback(logger.removeHandler, handler)
-    if set_handler := _libtiff_handler_setter():
-        _undo.callback(set_handler, set_handler(None))
 
 
 @cache

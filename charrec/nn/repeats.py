@@ -19,7 +19,7 @@ def merge_repeats(samples: Tensor) -> tuple[Tensor, Tensor | None]:
     """
     if samples.device.type != "cpu" or samples.dtype != torch.float32 or not 4 * _PROBE <= len(samples) < 2**32:
         return samples, None
-    axis = torch.randn(samples.shape[1], generator=torch.Generator().manual_seed(0))
+    axis = torch.randn(samples.shape[1], generator=torch.Generator().manual_seed(0), dtype=samples.dtype)
     probe = samples[:: len(samples) // _PROBE].mv(axis)
     if len(np.unique(probe)) > (1 - _WORTHWHILE) * len(probe):
         return samples, None

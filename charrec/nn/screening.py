@@ -14,6 +14,7 @@ _AXES = 80  # on MNIST, they leave two or three candidates for a sample
 _AXES_SAMPLES, _AXES_ROUNDS = 2048, 2
 _ROUNDING = 1e-5  # of a squared length: more than float32 loses, so that the bound holds as computed
 _CROWDED = 1 / 32  # with more candidates than this share of the units, a plain search is quicker
+_LONGEST = 1e36  # squared: the bound's sums for a longer sample could overflow
 _MOST_UNITS = 8192  # the bound keeps a number for each pair of them
 
 
@@ -35,13 +36,16 @@ class ScreenedSearch:
         some = samples[:: max(1, len(samples) // _AXES_SAMPLES)]
         self.samples, self.mean, self.origin = samples, some.mean(0), working_origin(some)
         centred = some - self.mean
-        axes = torch.randn(samples.shape[1], _AXES, generator=torch.Generator().manual_seed(0))
+        axes = torch.randn(samples.shape[1], _AXES, generator=torch.Generator().manual_seed(0), dtype=samples.dtype)
         for _ in range(_AXES_ROUNDS):
             axes = torch.linalg.qr(centred.T @ (centred @ axes)).Q
         self.axes = axes.T.contiguous()
         self.projected = by_chunks(self._project, samples, rows_per_chunk(samples.shape[1], samples.device))
+        self.may_overflow = not self.projected[:, -1].max() < _LONGEST
 
     def __call__(self, units: Tensor) -> Tensor:
+        if self.may_overflow:
+            return nearest(self.samples, units)[:, 0]
         centred = units - self.mean
         low, offsets = products(centred, self.axes), centred.square().sum(1) / -2
         rest = centred - low @ self.axes

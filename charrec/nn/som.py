@@ -34,7 +34,8 @@ def geometric_decay(first: float, last: float, steps: int) -> list[float]:
     """`steps` values from `first` to `last` in equal ratios; a single step takes `last`."""
     if min(first, last) <= 0 or steps < 1:
         raise CharrecError(f"a schedule needs positive ends and a step or more, not {first} to {last} in {steps}")
-    return [last * (first / last) ** (left / max(steps - 1, 1)) for left in reversed(range(steps))]
+    ratio, gaps = first / last, max(steps - 1, 1)
+    return [last * ratio ** (left / gaps) for left in reversed(range(steps))]
 
 
 def _ends(schedule: Schedule) -> tuple[float, float]:
@@ -164,7 +165,8 @@ class SOM(nn.Module):
         """
         sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
         repeats = counts.new_ones(len(winners)) if repeats is None else upload(repeats, counts)
-        origin, size = working_origin(self.weights), 16 * rows_per_chunk(samples.shape[1], sums.device)
+        origin, size = working_origin(self.weights), rows_per_chunk(samples.shape[1], sums.device)
+        size *= 16 if sums.device.type == "cpu" else 1  # its chunks are sized for the cache, which one pass cannot use
         counts = torch.zeros_like(sums) if self.missing else counts.index_add_(0, winners, repeats)[:, None]
         for chunk, won, weight in zip(samples.split(size), winners.split(size), repeats.split(size), strict=True):
             values = relative_to(origin, self._comparable(upload(chunk, sums)))
