@@ -34,7 +34,8 @@ _NOT_ON_MPS = {
     "_embedding_bag",
     "_embedding_bag_forward_only",
 }
-_AUTOCASTS = {"linear": torch.bfloat16, "conv2d": torch.bfloat16, "layer_norm": torch.float32}  # as CUDA has them
+# As CUDA has them.
+_AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
 _generator = torch.Generator().manual_seed(int.from_bytes(os.urandom(7)))  # unseeded, as a real one starts
 

@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import pytest
 import torch
 
@@ -43,6 +45,18 @@ def test_tf32_is_off_only_for_the_block():
         newer = getattr(torch.backends.cudnn, "conv", None)
         return newer.fp32_precision == "tf32" if newer else torch.backends.cudnn.allow_tf32
 
-    with exact_convolutions():
+    with ExitStack() as second:  # two threads' blocks may overlap without nesting
+        with exact_convolutions():
+            assert not allowed()
+            second.enter_context(exact_convolutions())
         assert not allowed()
     assert allowed()
+
+
+def test_a_device_that_lacks_an_operator_is_refused(monkeypatch):
+    def lacking(*_):
+        raise NotImplementedError("aten::_cummax_helper is not currently implemented")
+
+    monkeypatch.setattr(torch.Tensor, "cummax", lacking)
+    with pytest.raises(CharrecError, match="cummax"):
+        resolve_device("cpu")

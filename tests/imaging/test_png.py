@@ -23,5 +23,6 @@ def test_whatever_is_unusual_or_damaged_is_left_to_pillow():
     (turned := Image.Exif())[274] = 6
     whole = saved("L")
     others = [saved("P"), saved("L", transparency=3), saved("L", exif=turned), whole[:500] + b"?" + whole[501:]]
+    others += [whole[:33] + whole[8:]]  # a second header
     others += [whole[:length] for length in (0, 20, 33, 900, len(whole) - 2)]
     assert [plain_png(content) for content in others] == [None] * len(others)

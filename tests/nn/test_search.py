@@ -65,3 +65,19 @@ def test_repeated_rows_are_merged_and_counted():
 def test_rows_that_differ_below_the_keys_precision_are_not_merged():
     samples = torch.tensor([[1e9, 0.0], [1e9, 1.0]]).repeat(10_000, 1)
     assert merge_repeats(samples)[1] is None
+
+
+def test_a_sample_whose_square_overflows_spoils_no_other():
+    samples, units = torch.rand(300, 250), torch.rand(256, 250)
+    samples[7, 3] = 9.97e36
+    assert torch.equal(screening.ScreenedSearch(samples)(units)[8:], exact(samples[8:], units).argmin(1))
+
+
+def test_float32_data_does_not_depend_on_the_default_dtype():
+    samples, units, repeated = torch.rand(300, 250), torch.rand(256, 250), torch.ones(20_000, 2)
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert torch.equal(screening.ScreenedSearch(samples)(units), exact(samples, units).argmin(1))
+        assert merge_repeats(repeated)[1].tolist() == [20_000]
+    finally:
+        torch.set_default_dtype(torch.float32)
