@@ -90,7 +90,8 @@ class _Entrant(ProcessPoolExecutor):
         self._call("prepare", contender, setup)
 
     def take_turn(self) -> None:
-        if sum(self.seconds) < self.patience and (seconds := self._call("time")) is not None:
+        is_due = sum(self.seconds) < self.patience or len(self.seconds) == 2  # the median of two keeps a stray time
+        if is_due and (seconds := self._call("time")) is not None:
             self.seconds.append(seconds)
 
     def row(self) -> dict[str, Any]:
