@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
+from charrec.imaging.resample import pixel_centres
 from charrec.nn.transfers import constant
 
 _FEW_PIXELS = 2**16  # their planes fit the cache side by side, and one product then costs less than eight
@@ -33,8 +34,9 @@ def gaussian_windows(length: int, cells: int, blur: float) -> Tensor:
 
 def _offsets(length: int, cells: int, blur: float, span: float) -> Tensor:
     """`[cells, length]`: from each cell to each of even pixels that cover `span` of the side, in deviations."""
-    places = (torch.arange(length) + 0.5) / length * span
-    return (places * cells - (torch.arange(cells)[:, None] + 0.5)) / blur
+    host = torch.device("cpu")
+    places = pixel_centres(length, host) / length * span
+    return (places * cells - pixel_centres(cells, host)[:, None]) / blur
 
 
 def _bells(offsets: Tensor, blur: float) -> Tensor:

@@ -19,8 +19,7 @@ def squared_distances(samples: Tensor, units: Tensor, scale: float = 1.0) -> Ten
 def lift(units: Tensor) -> Tensor:
     """`[U, D]` to `[U, D + 2]`: with two more columns, one product gives |x|² - 2x·w + |w|²."""
     squares = units.norm(dim=1, keepdim=True).square()
-    # Stored a column at a time, they are searched for a single sample in a third of the time.
-    return torch.cat([units.T, torch.ones_like(squares).T, squares.T]).T
+    return torch.cat([units, torch.ones_like(squares), squares], 1)
 
 
 def lifted_distances(samples: Tensor, lifted: Tensor, scale: float = 1.0) -> Tensor:
