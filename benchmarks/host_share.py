@@ -21,7 +21,7 @@ from charrec.commands.fitting import composed
 from charrec.commands.runtime import keep_freed_memory
 from charrec.data import splits
 from charrec.features import whitening
-from charrec.teaching import judging
+from charrec.rejection import judge_training
 from charrec.training import calibration, experiment
 
 _OVERLAPPED = "the other thread"
@@ -56,7 +56,7 @@ def host_share() -> str:
         for what, places in _HOST_WORK.items():
             for owner, name in places:
                 patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
-        for owner in (judging, splits):
+        for owner in (judge_training, splits):
             patches.enter_context(patch.object(owner, "ahead", overlapped))
         running.run_in_folder(Path(folder), settings, [], hydra)
     seconds["gathering, pinning and random draws"], beside = tally.host_seconds, seconds.pop(_OVERLAPPED)

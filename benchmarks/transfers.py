@@ -20,7 +20,7 @@ from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
 from charrec.models import backprop
-from charrec.teaching import judging
+from charrec.rejection import judge_training
 from charrec.training import experiment, loop
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -90,7 +90,7 @@ def _phases(tally: Tally) -> Iterator[None]:
         patch.object(loop.Trainer, "_run", counted_stage),
         # As on a CUDA GPU since Ampere.
         patch.object(backprop, "has_fast_bfloat16", lambda device: device == DEVICE),
-        patch.object(judging, "_step", _as_phase(tally, "step of the judge", judging._step)),
+        patch.object(judge_training, "_step", _as_phase(tally, "step of the judge", judge_training._step)),
     ):
         yield
 

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from charrec.errors import CharrecError
+from charrec.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from charrec.commands.fitting import fit
@@ -11,10 +12,10 @@ if TYPE_CHECKING:
     from charrec.core.registry import register
     from charrec.core.stage import Stage, TrainingSet
     from charrec.modelfile import load, save
+    from charrec.prediction import Prediction
     from charrec.reading.results import Page
-    from charrec.recognizer import Prediction, Recognizer
+    from charrec.recognizer import Recognizer
 
-__version__ = "0.1.0"
 __all__ = [
     "CharrecError",
     "Model",
@@ -39,7 +40,7 @@ _HOMES = {
     **dict.fromkeys(("Stage", "TrainingSet"), "core.stage"),
     "load": "modelfile",
     "save": "modelfile",
-    "Prediction": "recognizer",
+    "Prediction": "prediction",
     "Recognizer": "recognizer",
     "Page": "reading.results",
 }

@@ -2,17 +2,15 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from charrec.classifier import Classifier
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.nn.transfers import upload
-
-if TYPE_CHECKING:
-    from charrec.recognizer import Recognizer
 
 _THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)
 
@@ -96,18 +94,18 @@ class Evaluation:
 
 @torch.no_grad()
 def evaluate(
-    recognizer: "Recognizer", samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
+    classifier: Classifier, samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
 ) -> Evaluation:
     """Run the recogniser over `samples`. `steps` stands in for its feature steps, to test it under noise."""
-    if samples.columns != recognizer.columns:
+    if samples.columns != classifier.columns:
         wanted, given = (
             "images" if columns is None else f"rows of {columns} features"
-            for columns in (recognizer.columns, samples.columns)
+            for columns in (classifier.columns, samples.columns)
         )
         raise CharrecError(f"the model reads {wanted}, but the data holds {given}")
-    targets, size = samples.targets(recognizer.labels), recognizer.chunk_size
+    targets, size = samples.targets(classifier.labels), classifier.chunk_size
     # Made beforehand: small results that are kept between the chunks' large blocks would fragment the heap.
-    count, device = len(samples), recognizer.device
+    count, device = len(samples), classifier.device
     predicted, confidences = torch.empty(count, dtype=torch.long, device=device), torch.empty(count, device=device)
     checks: dict[str, Tensor] = defaultdict(lambda: torch.empty(count, dtype=torch.bool, device=device))
     chosen = torch.empty_like(samples.inputs) if samples.originals else samples.inputs
@@ -115,14 +113,14 @@ def evaluate(
         rows = slice(start, start + size)
         inputs = samples.inputs[rows]
         if steps:
-            features = steps(recognizer.admit(inputs))
-            scores, fit = recognizer.model(features), None
+            features = steps(classifier.admit(inputs))
+            scores, odds = classifier.model(features), None
         else:
-            inputs, (_, features, scores, fit) = recognizer.choose(inputs, (samples.originals or [])[rows])
-        predicted[rows], confidences[rows] = (each[:, 0] for each in recognizer.rank(scores, inputs, fit=fit))
+            inputs, (_, features, scores, odds) = classifier.choose(inputs, (samples.originals or [])[rows])
+        predicted[rows], confidences[rows] = (each[:, 0] for each in classifier.rank(scores, inputs, fit=odds))
         if samples.originals:
             chosen[rows] = inputs
-        for name, passed in recognizer.model.checks(features, upload(targets[rows].clamp(min=0), device)).items():
+        for name, passed in classifier.model.checks(features, upload(targets[rows].clamp(min=0), device)).items():
             checks[name][rows] = passed
     samples, predicted, confidences = (
         replace(samples, inputs=chosen, originals=None),
@@ -131,7 +129,7 @@ def evaluate(
     )
     marks = {name: passed.cpu() & (targets >= 0) for name, passed in checks.items()}
     predicted = predicted.where(confidences >= min_confidence, -1)
-    return Evaluation(samples, recognizer.labels, targets, predicted, confidences, marks)
+    return Evaluation(samples, classifier.labels, targets, predicted, confidences, marks)
 
 
 def _rate(passed: Tensor) -> float:

@@ -15,7 +15,6 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from charrec import __version__
 from charrec.core.atomic import write_atomically
 from charrec.core.component import Component
 from charrec.core.devices import resolve_device
@@ -23,6 +22,7 @@ from charrec.core.paths import MODEL_FILE, user_path
 from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.errors import CharrecError, naming
 from charrec.recognizer import Recognizer
+from charrec.version import __version__
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,8 @@ MODULES = (
     "charrec.train",
 )
 # Other folders of the package call these, but users are promised nothing about them.
-INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "choose", "strangeness", "chance_of_character")}
+INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "choose", "judge", "strangeness")}
+INTERNAL |= {"charrec.Recognizer.chance_of_character"}
 INTERNAL |= {"charrec.TrainingSet.on_host", "charrec.sklearn.CharrecClassifier.set_score_request"}
 
 
@@ -38,13 +39,18 @@ def _names():
 def _describe(name, thing):
     yield name
     if inspect.isclass(thing):
-        for key in vars(thing):
+        for key in _own_members(thing):
             if key == "__init__" or not (key.startswith("_") or f"{name}.{key}" in INTERNAL):
                 yield from _describe(f"{name}.{key}", getattr(thing, key))
     elif inspect.isfunction(thing):
         for place, each in enumerate(inspect.signature(thing).parameters.values()):
             where = "keyword" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else place
             yield f"{name}({where}: {each.replace(annotation=each.empty)})"
+
+
+def _own_members(kind):
+    """With those that it inherits from charrec's other classes."""
+    return {key for base in kind.__mro__ if base.__module__.startswith("charrec.") for key in vars(base)}
 
 
 def _flags():

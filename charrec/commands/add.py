@@ -3,10 +3,10 @@
 import os
 from argparse import Namespace
 
+from charrec.adding import add_samples, samples_to_add
 from charrec.core.paths import user_path
 from charrec.errors import CharrecError, abridge, naming
 from charrec.modelfile import load, save
-from charrec.teaching.adding import samples_to_add, teach
 
 
 def run(options: Namespace) -> int:
@@ -19,7 +19,7 @@ def run(options: Namespace) -> int:
     reading = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
     samples = samples_to_add(recognizer, options.paths or None, None, options.characters, **reading)
     with naming(options.model):
-        new = teach(recognizer, samples)
+        new = add_samples(recognizer, samples)
     save(recognizer, output)
     print(f"learned {len(samples):,} samples; {len(new):,} new classes: {abridge(new) or 'none'}")
     print(f"model {output}")

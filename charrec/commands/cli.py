@@ -5,10 +5,10 @@ import re
 import sys
 from importlib import import_module
 
-from charrec import __version__
 from charrec.commands.console import run_command
 from charrec.commands.head_start import HeadStart
 from charrec.commands.runtime import importing
+from charrec.version import __version__
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -29,7 +29,7 @@ def run(options: Namespace) -> int:
         ("model", f"{recognizer.model.name}: {recognizer.model.extra_repr()}"),
         *_plain(facts["method"]),
         *_plain({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
-        ("judges of fit", str(len(recognizer.fit.judges))),
+        ("judges of fit", str(len(recognizer.judge.members))),
     ]
     width = max(len(name) for name, _ in rows)
     for name, value in rows:

@@ -18,7 +18,8 @@ from charrec.imaging.files import fetched
 from charrec.imaging.ink import Polarity
 from charrec.layout.sheets.cutting import read_sheet
 from charrec.modelfile import load
-from charrec.recognizer import Prediction, Recognizer
+from charrec.prediction import Prediction
+from charrec.recognizer import Recognizer
 
 log = logging.getLogger(__name__)
 

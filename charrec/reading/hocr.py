@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from charrec import __version__
 from charrec.reading.results import Box, Character, Line, Page
+from charrec.version import __version__
 
 HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE html>

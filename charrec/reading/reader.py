@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from charrec.classifier import Classifier
 from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
 from charrec.imaging.files import Page as FilePage
@@ -22,9 +22,6 @@ from charrec.reading.decoding import Reading, decode
 from charrec.reading.results import Character, Line, Page
 from charrec.reading.scoring import Scorer
 from charrec.reading.scripts import Kind, spell
-
-if TYPE_CHECKING:
-    from charrec.recognizer import Recognizer
 
 MAX_PIECES = 200_000  # on one page; a broadsheet of small Hanzi has about 60,000
 _BATCH_PIECES = 4000  # lines are read together until they have so many
@@ -43,14 +40,14 @@ class _Job:
 
 
 class Reader:
-    def __init__(self, recognizer: "Recognizer", line: bool, only: Collection[str] | None, ink: Polarity) -> None:
-        if recognizer.columns is not None:
+    def __init__(self, classifier: Classifier, line: bool, only: Collection[str] | None, ink: Polarity) -> None:
+        if classifier.columns is not None:
             raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
         check_polarity(ink)
-        self.recognizer, self.is_line, self.ink = recognizer, line, ink
+        self.classifier, self.is_line, self.ink = classifier, line, ink
         only = resolve_characters(only) if isinstance(only, str) else only
-        self.alphabet = Alphabet(recognizer.labels, recognizer.placements, None if only is None else set(only))
-        self.score = Scorer(recognizer, self.alphabet)
+        self.alphabet = Alphabet(classifier.labels, classifier.placements, None if only is None else set(only))
+        self.score = Scorer(classifier, self.alphabet)
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """A page for each image, in order, as soon as it is ready. Small pictures are read several at a time."""
@@ -110,13 +107,13 @@ class Reader:
         if (self.alphabet.kinds[reading.classes] >= Kind.MARK).all():  # any speck is a full stop
             return False
         widths = reading.boxes[:, 2] - reading.boxes[:, 0]
-        return bool(np.average(self.recognizer.chance_of_character(reading.fits), weights=widths) >= _LEAST_FIT)
+        return bool(np.average(self.classifier.chance_of_character(reading.fits), weights=widths) >= _LEAST_FIT)
 
     def _line(self, reading: Reading, to_page: Affine, size: tuple[int, int]) -> Line:
         labels, text = spell([self.alphabet.labels[each] for each in reading.classes], *reading.gaps)
         corners = reading.boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ to_page[:, :2].T + to_page[:, 2]
         low, high = np.rint(corners.min(1)).clip(0, np.subtract(size, 1)), np.rint(corners.max(1))
         boxes = np.concatenate([low, high.clip(low + 1, size)], 1).astype(int)
-        confidences = reading.shares * self.recognizer.chance_of_character(reading.fits)
+        confidences = reading.shares * self.classifier.chance_of_character(reading.fits)
         characters = list(map(Character, labels, map(tuple, boxes.tolist()), confidences.tolist()))
         return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)

@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from charrec.classifier import Classifier
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
 from charrec.layout.lines.lattice import WINDOW, Indices, Lattice
 from charrec.nn.search import highest
 from charrec.reading.alphabet import Alphabet
-
-if TYPE_CHECKING:
-    from charrec.recognizer import Recognizer
 
 _WORST = -1e4  # in log odds: a class that the model rules out
 
@@ -37,11 +35,11 @@ class Evidence(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, recognizer: "Recognizer", alphabet: Alphabet) -> None:
-        self.recognizer, device = recognizer, recognizer.device
+    def __init__(self, classifier: Classifier, alphabet: Alphabet) -> None:
+        self.classifier, device = classifier, classifier.device
         self.others = torch.from_numpy(alphabet.others).to(device)
         offsets = np.where(alphabet.square, -alphabet.handicaps, -math.inf).astype(np.float32)
-        self.offsets = torch.from_numpy(offsets).to(device) * recognizer.temperature
+        self.offsets = torch.from_numpy(offsets).to(device) * classifier.temperature
 
     def __call__(self, wanted: Sequence[tuple[Lattice, Indices]]) -> list[Evidence]:
         """The evidence for some runs of each of several lines."""
@@ -55,7 +53,7 @@ class Scorer:
     def _chunks(self, wanted: Sequence[tuple[Lattice, Indices]]) -> Iterator[Tensor]:
         """Windows `[some hundreds, H, W]`, in order."""
         # Halved, so that a chunk's scores for thousands of classes stay in the cache.
-        size, waiting = self.recognizer.chunk_size // 2, list[np.ndarray]()
+        size, waiting = self.classifier.chunk_size // 2, list[np.ndarray]()
         for lattice, runs in wanted:
             for start in range(0, len(runs), size):
                 windows = lattice.windows(runs[start : start + size])
@@ -70,17 +68,17 @@ class Scorer:
 
     @torch.no_grad()
     def _assess(self, windows: Tensor) -> tuple[Tensor, ...]:
-        recognizer = self.recognizer
+        classifier = self.classifier
         # A first step that finds the glyph takes a window of any shape; any other needs it on a canvas.
-        finds_glyph = bool(recognizer.steps) and isinstance(recognizer.steps[0], Normalize)
-        _, _, scores, fit = recognizer.assess(windows if finds_glyph else center_ink(windows / 255))
+        finds_glyph = bool(classifier.steps) and isinstance(classifier.steps[0], Normalize)
+        _, _, scores, fit = classifier.assess(windows if finds_glyph else center_ink(windows / 255))
         best, others = scores.amax(1, keepdim=True), scores.index_select(1, self.others)
         scores += self.offsets
         first = highest(scores)
         lead = scores.gather(1, first)
         second = scores.scatter_(1, first, -math.inf).amax(1, keepdim=True)
         odds, rivalry = (
-            (each / recognizer.temperature).nan_to_num(_WORST, neginf=_WORST)
+            (each / classifier.temperature).nan_to_num(_WORST, neginf=_WORST)
             for each in (torch.cat([lead, others], 1) - best, second - lead)
         )
-        return first, odds, rivalry[:, 0], recognizer.strangeness(best[:, 0]), fit
+        return first, odds, rivalry[:, 0], classifier.strangeness(best[:, 0]), fit

@@ -5,12 +5,12 @@ from pathlib import Path
 import torch
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from charrec import __version__
 from charrec.core.atomic import write_atomically
 from charrec.report import configuration, learning, methods, mistakes, results
 from charrec.report.webfont import embedded_fonts
 from charrec.report.wording import shorten
 from charrec.training.experiment import Run
+from charrec.version import __version__
 
 
 @torch.no_grad()

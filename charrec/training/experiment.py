@@ -12,6 +12,7 @@ from typing import Annotated, Any, Self
 
 import torch
 
+from charrec.augmentation.balance import warn_of_rare_classes
 from charrec.core.atomic import write_atomically
 from charrec.core.devices import resolve_device
 from charrec.core.registry import make_model, make_step
@@ -27,8 +28,7 @@ from charrec.imaging.distortion import Distortion
 from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
-from charrec.teaching.balance import warn_of_rare_classes
-from charrec.teaching.judging import FitSettings, prepare_judge
+from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.history import History, HistoryWriter
@@ -66,7 +66,7 @@ class Experiment:
     distortion: Distortion
     trainer: TrainerSettings
     noise: NoiseTest
-    fit: FitSettings = field(default_factory=FitSettings)
+    fit: JudgeSettings = field(default_factory=JudgeSettings)
     placements: bool = False
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
@@ -88,7 +88,7 @@ class Experiment:
             "distortion": Distortion,
             "trainer": TrainerSettings,
             "noise": NoiseTest,
-            "fit": FitSettings,
+            "fit": JudgeSettings,
         }
         parts: dict[str, Any] = {key: from_settings(kind, config.get(key, {}), key) for key, kind in groups.items()}
         return from_settings(cls, {"features": {}, "model": {}, **config, **parts}, "config")

@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from charrec.augmentation.feed import distorted_inputs, tabulate, through
 from charrec.core.component import Component, Step
 from charrec.core.progress import progress_bar
 from charrec.core.seeding import seeded
@@ -20,7 +21,6 @@ from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
-from charrec.teaching.feed import distorted_inputs, tabulate, through
 from charrec.training.checkpoint import Checkpoint, CheckpointFile
 from charrec.training.history import History
 

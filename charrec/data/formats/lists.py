@@ -6,16 +6,12 @@ import unicodedata
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from charrec.data.files import IMAGE_SUFFIXES
 from charrec.data.rows import SEPARATORS, SPACES, Row, is_row_numbers, label_column, split_cells, split_rows
 from charrec.data.text import numbered_lines
 from charrec.errors import CharrecError, naming
-from charrec.imaging.files import pages
-
-if TYPE_CHECKING:
-    from charrec.data.pictures import Picture
+from charrec.imaging.files import ImageFile, Page, pages
 
 _SUFFIX = f"(?:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
 _IMAGE_PATH = re.compile(f".{_SUFFIX}$", re.IGNORECASE)
@@ -25,7 +21,7 @@ def is_list(text: str) -> bool:
     return bool(re.search(rf"{_SUFFIX}\b", text[:10_000], re.IGNORECASE))
 
 
-def read_list(text: str, path: Path) -> Iterator["Picture"]:
+def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
     """The pictures that `text`, the content of the file at `path`, names."""
     splitters = [partial(split_cells, separator=separator) for separator in SEPARATORS if separator != SPACES]
     rows = split_rows(text, [*splitters, _split_at_space], lambda cells: len(cells) > 1 and _names_image(cells))

@@ -1,24 +1,22 @@
-"""Teaching a recogniser what is one of its characters, and what is not."""
+"""Training a judge to tell a classifier's characters from impostors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from charrec.classifier import Classifier
 from charrec.core.ahead import ahead
 from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
-from charrec.models.fit import Judge
+from charrec.models.judge import Discriminator
 from charrec.nn.search import nearest
 from charrec.nn.transfers import upload
-from charrec.teaching.impostors import make_impostors
-
-if TYPE_CHECKING:
-    from charrec.recognizer import Recognizer
+from charrec.rejection.impostors import make_impostors
 
 # Rougher than any print, so that type from other fonts and poor pictures still count as characters.
 _ROUGH = Distortion(
@@ -35,7 +33,7 @@ _ODDEST, _LIKEST = 0.02, 0.1  # the shares of the characters and of the impostor
 
 
 @dataclass(frozen=True)
-class FitSettings:
+class JudgeSettings:
     """The keys under `fit`; conf/config.yaml explains each."""
 
     samples: Annotated[int, Between(0, 1_000_000)] = 8000
@@ -50,57 +48,57 @@ class _Evidence(NamedTuple):
     bests: Tensor  # [N]
 
 
-def prepare_judge(recognizer: "Recognizer", canvases: Tensor, settings: FitSettings) -> Callable[[Distortion], None]:
+def prepare_judge(classifier: Classifier, canvases: Tensor, settings: JudgeSettings) -> Callable[[Distortion], None]:
     """Returns what adds a judge that accepts the likes of `canvases` `[N, 64, 64]`, as they are and distorted.
 
     Its impostors do not depend on the model, so they may be drawn while that trains.
     """
     own, seed = _drawn(canvases, min(len(canvases), 4 * settings.samples)), int(torch.randint(2**31, ()))
     impostors = ahead(
-        partial(make_impostors, canvases, set(recognizer.labels), settings.samples, seed), recognizer.device
+        partial(make_impostors, canvases, set(classifier.labels), settings.samples, seed), classifier.device
     )
     state = torch.get_rng_state()
 
     def add(distortion: Distortion) -> None:
         with torch.random.fork_rng(devices=[]):
             torch.set_rng_state(state)
-            _add_judge(recognizer, own, *impostors(), distortion, settings)
+            _add_judge(classifier, own, *impostors(), distortion, settings)
 
     return add
 
 
 @torch.no_grad()
 def _add_judge(
-    recognizer: "Recognizer",
+    classifier: Classifier,
     own: Tensor,
     impostors: Tensor,
     essential: Tensor,
     distortion: Distortion,
-    settings: FitSettings,
+    settings: JudgeSettings,
 ) -> None:
     count = settings.samples
     distortions, steps = [None, distortion, distortion, _ROUGH, _ROUGH], max(1, count // _SAMPLES_PER_STEP)
-    plain_own, plain_fake = (_evidence(recognizer, each, [None]) for each in (own, impostors))
-    gaps = _gaps(recognizer, own, plain_own.views, plain_fake.views)
+    plain_own, plain_fake = (_evidence(classifier, each, [None]) for each in (own, impostors))
+    gaps = _gaps(classifier, own, plain_own.views, plain_fake.views)
     gaps = gaps.clamp(min=_TWIN).where(essential, gaps)
-    real = _evidence(recognizer, _drawn(own, count), distortions)
-    fake = _evidence(recognizer, _drawn(impostors[gaps >= gaps.median().clamp(max=_TWIN)], count), [None, *distortions])
+    real = _evidence(classifier, _drawn(own, count), distortions)
+    fake = _evidence(classifier, _drawn(impostors[gaps >= gaps.median().clamp(max=_TWIN)], count), [None, *distortions])
     # A brief first judge finds the hard cases: among thousands of Hanzi, the few as plain as 一 would pass for ruling.
     first = _train(real, fake, steps // 3 + 1)
     oddest = own[first(*plain_own).argsort()[: 1 + int(_ODDEST * len(own))].cpu()]
     odds = first(*plain_fake).cpu().where(gaps >= _KIN, -torch.inf)
     likest = impostors[odds.argsort(descending=True)[: 1 + int(_LIKEST * len(impostors))]]
-    real = _joined(real, _evidence(recognizer, _drawn(oddest, count // 4 + 1), distortions))
-    fake = _joined(fake, _evidence(recognizer, _drawn(likest, count // 4 + 1), [None, distortion]))
+    real = _joined(real, _evidence(classifier, _drawn(oddest, count // 4 + 1), distortions))
+    fake = _joined(fake, _evidence(classifier, _drawn(likest, count // 4 + 1), [None, distortion]))
     judge = _train(real, fake, steps)
     judge.output.bias.add_(settings.lenience)
-    recognizer.fit.judges.append(judge)
+    classifier.judge.members.append(judge)
 
 
-def _gaps(recognizer: "Recognizer", own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
+def _gaps(classifier: Classifier, own: Tensor, own_views: Tensor, fake_views: Tensor) -> Tensor:
     """How far `[N]` each impostor lies from the nearest character, where rough distortion moves a character by 1."""
-    some = slice(recognizer.chunk_size)
-    usual = (_evidence(recognizer, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
+    some = slice(classifier.chunk_size)
+    usual = (_evidence(classifier, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
     gaps = (fake_views - own_views[nearest(fake_views, own_views)[:, 0]]).norm(dim=1)
     return (gaps / usual.clamp(min=1e-9)).cpu()
 
@@ -114,28 +112,28 @@ def _drawn(canvases: Tensor, count: int) -> Tensor:
     return canvases[torch.randperm(len(canvases))[torch.arange(count) % len(canvases)]]
 
 
-def _evidence(recognizer: "Recognizer", canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
+def _evidence(classifier: Classifier, canvases: Tensor, distortions: Sequence[Distortion | None]) -> _Evidence:
     """What a judge sees of `canvases`, in order, an equal part of which goes through each of `distortions`."""
     evidence = _Evidence(
-        *(torch.empty(len(canvases), *shape, device=recognizer.device) for shape in ((recognizer.fit.inputs,), ()))
+        *(torch.empty(len(canvases), *shape, device=classifier.device) for shape in ((classifier.judge.inputs,), ()))
     )
     done = 0
     for part, distort in zip(canvases.tensor_split(len(distortions)), distortions, strict=True):
-        for chunk in part.split(recognizer.chunk_size) if len(part) else ():
-            ink = recognizer.admit(chunk)
-            assessment = recognizer.assess(distort(ink) if distort else ink)
+        for chunk in part.split(classifier.chunk_size) if len(part) else ():
+            ink = classifier.admit(chunk)
+            assessment = classifier.assess(distort(ink) if distort else ink)
             rows = slice(done, done := done + len(chunk))
             evidence.views[rows], evidence.bests[rows] = (
-                recognizer.fit.view(assessment.plain),
+                classifier.judge.view(assessment.plain),
                 assessment.scores.amax(1),
             )
     return evidence
 
 
-def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
+def _train(real: _Evidence, fake: _Evidence, steps: int) -> Discriminator:
     views, bests = _joined(real, fake)
     truths = (torch.arange(len(views), device=views.device) < len(real.views)).float()
-    judge = Judge(views.shape[1]).to(views.device)
+    judge = Discriminator(views.shape[1]).to(views.device)
     judge.scale_scores(real.bests)
     centre = views.mean(0)
     spread = (views - centre).square().mean().sqrt().clamp(min=1e-9)
@@ -152,7 +150,7 @@ def _train(real: _Evidence, fake: _Evidence, steps: int) -> Judge:
     return judge
 
 
-def _step(judge: Judge, optimizer: torch.optim.Optimizer, batch: _Evidence, truths: Tensor) -> None:
+def _step(judge: Discriminator, optimizer: torch.optim.Optimizer, batch: _Evidence, truths: Tensor) -> None:
     with torch.enable_grad():
         binary_cross_entropy_with_logits(judge(*batch), truths).backward()
     optimizer.step()

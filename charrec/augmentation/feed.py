@@ -1,20 +1,17 @@
 """From stored samples to the features that a stage learns from."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
+from charrec.augmentation.balance import FOR_RARE, are_rare, balanced_copies
+from charrec.classifier import Classifier
 from charrec.core.component import Signal
 from charrec.core.progress import progress_bar
 from charrec.core.stage import FeatureTable, TrainingSet
 from charrec.imaging.distortion import Distortion
 from charrec.nn.transfers import upload
-from charrec.teaching.balance import FOR_RARE, are_rare, balanced_copies
-
-if TYPE_CHECKING:
-    from charrec.recognizer import Recognizer
 
 # A table beyond this share of a GPU's free memory stays on the host and streams through the device.
 _DEVICE_SHARE = 0.5
@@ -39,10 +36,10 @@ class Pipeline(TrainingSet):
 
 
 def distorted_inputs(
-    recognizer: "Recognizer", inputs: Tensor, targets: Tensor, distortion: Distortion, balance: bool = False
+    classifier: Classifier, inputs: Tensor, targets: Tensor, distortion: Distortion, balance: bool = False
 ) -> TrainingSet:
     """The samples followed by their distorted copies; with `distortion.fresh`, the samples, distorted anew."""
-    count, pictures = len(inputs), recognizer.columns is None
+    count, pictures = len(inputs), classifier.columns is None
     copies = distortion.copies_for(count) if pictures and not distortion.fresh else 0
     fresh = distortion.fresh if pictures else 0
 
@@ -56,7 +53,7 @@ def distorted_inputs(
     is_rare = are_rare(targets) & balance
 
     def compute(rows: Tensor) -> Tensor:
-        batch = recognizer.admit(inputs.index_select(0, sources[rows]))
+        batch = classifier.admit(inputs.index_select(0, sources[rows]))
         chosen = (torch.rand(len(rows)) < fresh if fresh else rows >= count).nonzero()[:, 0]
         if not len(chosen) or not pictures:
             return batch
@@ -68,7 +65,7 @@ def distorted_inputs(
             batch.index_copy_(0, again, FOR_RARE(batch.index_select(0, again)))
         return batch
 
-    shape = TrainingSet(targets[sources], len(recognizer.labels), recognizer.device, recognizer.chunk_size, sources)
+    shape = TrainingSet(targets[sources], len(classifier.labels), classifier.device, classifier.chunk_size, sources)
     return Pipeline(compute, shape)
 
 

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
+from charrec.augmentation.feed import distorted_inputs
 from charrec.imaging.distortion import Distortion
-from charrec.teaching.feed import distorted_inputs
 from tests.support import experiment
 
 

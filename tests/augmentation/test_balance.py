@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import charrec
+from charrec.augmentation.feed import distorted_inputs
 from charrec.imaging.distortion import Distortion
-from charrec.teaching.feed import distorted_inputs
 from tests.support import experiment
 
 TARGETS = torch.tensor([0] * 40 + [1] * 2 + [2] * 20)

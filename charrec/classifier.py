@@ -1,0 +1,170 @@
+"""Feature steps, a model and a judge as one module. Predicting, reading, evaluating and adding all stand on it."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from charrec.core.component import Model, Signal, Step
+from charrec.errors import CharrecError
+from charrec.imaging.canvas import CANVAS
+from charrec.imaging.pictures import Original
+from charrec.models.judge import Judge
+from charrec.nn.chunks import by_chunks
+from charrec.nn.growth import allow_growth
+from charrec.nn.search import highest
+from charrec.nn.transfers import upload
+
+# In log odds of being a character. docs/images.md tells how they work together.
+_GOOD_ODDS = 4.0  # no other reading is looked for
+_FAIR_ODDS = -1.0  # nor is one for a spotless glyph with room round it
+_BEST_ODDS = 7.0  # higher odds are no reason to prefer a reading: half of a character may fit better than the whole
+_BLANK_ODDS = 5.0  # of the reading that there is nothing but ruling
+_LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
+_REFUSED = -40.0  # stands for that logarithm when the model rules out every class
+_SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
+_SCORE_SPREAD = 33.0  # temperatures: about the standard deviation of best scores, where no judge has measured it
+_SHARPNESS = 1.5  # of the odds, in the confidence: a judge that learns through so much noise is too modest
+
+
+class Assessment(NamedTuple):
+    plain: Tensor  # [N, ...]: the features before any step that learns
+    features: Tensor  # [N, ...]: as the model reads them
+    scores: Tensor  # [N, classes]
+    odds: Tensor  # [N]: the log odds that the input is a character of the set; infinite if there is no judge
+
+
+class Classifier(nn.Module):
+    """Feature steps, a model and the labels. Called on ink canvases `[N, 64, 64]`, it gives scores `[N, classes]`.
+
+    The canvases may have a channel, `[N, 1, H, W]`, and any size if the first step normalises them.
+    With `columns`, it takes rows `[N, columns]` of ready-made features instead, and has no picture steps.
+    """
+
+    def __init__(self, steps: Sequence[Step], model: Model, labels: Sequence[str], columns: int | None = None) -> None:
+        super().__init__()
+        self.labels, self.columns = list(labels), columns
+        self.notes: dict[str, Any] = {}  # how it was trained; saved with it
+        self.steps = [step for step in steps if columns is None or not step.reads_pictures]
+        given = Signal((CANVAS, CANVAS)) if columns is None else Signal((columns,), mixed_units=True)
+        self.signals = [given]  # each step's input, and the model's
+        for step in self.steps:
+            self.signals.append(step.build(self.signals[-1]))
+        model.name_classes(self.labels)
+        model.build(self.signals[-1], len(self.labels))
+        self.features = nn.Sequential(*self.steps)
+        self.model = model
+        # The judge sees the features as they are before any step that learns.
+        self._plain_steps = next((place for place, step in enumerate(self.steps) if step.stages()), len(self.steps))
+        self.fit = Judge(self.signals[self._plain_steps])  # `judge`, under the name that model files know
+        # Where each class lies on a line of type, `[classes or 0, 8]`; see `data.placements`.
+        self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
+        allow_growth(self, "placements")
+        self.register_load_state_dict_pre_hook(_without_placements)
+        self.temperature = nn.Buffer(torch.tensor(1.0))
+        self.ceiling = nn.Buffer(torch.tensor(1.0))
+
+    @property
+    def judge(self) -> Judge:
+        return self.fit
+
+    @property
+    def device(self) -> torch.device:
+        return self.temperature.device
+
+    @property
+    def chunk_size(self) -> int:
+        """Pictures to process at once: enough to keep every thread, or an accelerator, busy."""
+        return 512 if self.device.type == "cpu" else 2048
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.model(self.features(self.admit(inputs)))
+
+    def assess(self, inputs: Tensor) -> Assessment:
+        """As calling the module does, but with the judge's odds and the features too."""
+        values = plain = self.admit(inputs)
+        for done, step in enumerate(self.steps, 1):
+            values = step(values)
+            plain = values if done <= self._plain_steps else plain
+        scores = self.model(values)
+        return Assessment(plain, values, scores, self.judge.odds(plain, scores))
+
+    def choose(self, inputs: Tensor, originals: Sequence[Original | None]) -> tuple[Tensor, Assessment]:
+        """Assess canvases `[N, 64, 64]`, after replacing each that fits poorly by the best reading of its original."""
+        assessment = self.assess(inputs)
+        if not any(originals):
+            return inputs, assessment
+        judged = zip(originals, assessment.odds.tolist(), strict=True)
+        doubtful = {row: each for row, (each, odds) in enumerate(judged) if each and not _is_settled(each, odds)}
+        if not doubtful:
+            return inputs, assessment
+        from charrec.imaging.choice import choose  # spotless pictures do not wait for SciPy's import
+
+        merits = partial(by_chunks, self._merits, size=self.chunk_size)
+        choices = choose(doubtful, inputs, merits, _GOOD_ODDS if self.judge.members else math.inf)
+        rows, canvases = (
+            torch.tensor(list(choices)),
+            torch.from_numpy(np.stack([each.canvas for each in choices.values()])),
+        )
+        chosen = self.assess(canvases)
+        chosen.odds.sub_(upload(torch.tensor([each.doubt for each in choices.values()]).float(), self.device))
+        places = upload(rows, self.device)
+        merged = (whole.index_copy(0, places, part) for whole, part in zip(assessment, chosen, strict=True))
+        return inputs.index_copy(0, rows, canvases), Assessment(*merged)
+
+    def admit(self, inputs: Tensor) -> Tensor:
+        """Stored samples as float32 on this device; bytes become 0 to 1."""
+        if inputs.ndim == 4 and inputs.shape[1] != 1:
+            raise CharrecError(f"ink has one channel, not {inputs.shape[1]}; `predict` takes pictures in colour")
+        inputs = upload(inputs.squeeze(1) if inputs.ndim == 4 else inputs, self.device)
+        return inputs.float().div_(255) if inputs.dtype == torch.uint8 else inputs.float()
+
+    def rank(self, scores: Tensor, inputs: Tensor, top: int = 1, fit: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """The best classes `[N, top]` for `inputs` and their confidences `[N, top]`, lowered by `fit` `[N]`.
+
+        `fit` is the judge's odds. The class is -1 where no more are possible, and so in every place for a blank
+        or rejected input.
+        """
+        classes = highest(scores, min(top, scores.shape[1]))
+        confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
+        if fit is not None:
+            confidences = confidences * (_SHARPNESS * fit).sigmoid()[:, None]
+        possible = scores.gather(1, classes) > -math.inf
+        if self.columns is None:
+            possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, scores.device)
+        return classes.where(possible, -1), confidences.where(possible, 0.0)
+
+    def strangeness(self, best: Tensor) -> Tensor:
+        """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
+        if not self.judge.members:
+            return (-best / (_SCORE_SPREAD * self.temperature)).clamp(max=1e4)
+        mean, deviation = self.judge.members[0].get_buffer("score_scale")
+        return ((mean - best) / deviation).clamp(max=1e4)
+
+    @staticmethod
+    def chance_of_character(odds: np.ndarray) -> np.ndarray:
+        """What the judge's `odds` add to the confidence, from 0 to 1."""
+        return torch.from_numpy(_SHARPNESS * odds).sigmoid().numpy()
+
+    def _merits(self, canvases: Tensor) -> Tensor:
+        """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""
+        _, _, scores, odds = self.assess(canvases)
+        logits, blank = scores / self.temperature, upload(canvases.flatten(1).amax(1) == 0, self.device)
+        if self.judge.members:
+            lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(_REFUSED)
+            return (odds.clamp(max=_BEST_ODDS) + _LEAD_WORTH * lead).where(~blank, _BLANK_ODDS)
+        return (_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6)  # finite, so that one is kept
+
+
+def _is_settled(original: Original, odds: float) -> bool:
+    """Whether a picture's first canvas fits so well that no other reading is worth its time."""
+    return original.spotless and (odds >= _GOOD_ODDS or (odds >= _FAIR_ODDS and original.is_roomy))
+
+
+def _without_placements(module: Classifier, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Files of format 1 have none."""
+    state.setdefault(f"{prefix}placements", module.placements[:0])
