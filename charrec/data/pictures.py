@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import torch
 
+from charrec.core.machine import total_memory
 from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
@@ -75,9 +76,7 @@ def _kept(original: Original, part: Part) -> Original:
 
 def check_memory(canvases: int, more: int = 0) -> None:
     """Refuse pictures that cannot fit, before the system kills the process without a word."""
-    if hasattr(os, "sysconf") and canvases * CANVAS**2 + more > os.sysconf("SC_PAGE_SIZE") * os.sysconf(
-        "SC_PHYS_PAGES"
-    ):
+    if (memory := total_memory()) and canvases * CANVAS**2 + more > memory:
         raise CharrecError(f"{canvases:,} pictures need more memory than this machine has")
 
 
