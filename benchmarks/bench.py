@@ -14,7 +14,8 @@ from benchmarks.pages import table
 from benchmarks.runs import Runs, train
 from charrec.data.pictures import collect
 from charrec.evaluation import Evaluation, evaluate
-from charrec.training.runfolder import METRICS_FILE, PLAN_FILE, read_metrics
+from charrec.training.runfolder import METRICS_FILE, read_metrics
+from charrec.training.sweepfolder import PLAN_FILE
 
 COST = ["Training", "Model"]
 

@@ -8,6 +8,10 @@ class CharrecError(ValueError):
     """Bad input or settings. The message names the file or key and the cause, and is shown as it is."""
 
 
+class UnsuitableError(CharrecError):
+    """A method cannot take this data. Where methods are compared, that is no failure."""
+
+
 @contextmanager
 def naming(source: object) -> Iterator[None]:
     """Report a refusal or an operating-system error inside the block as a fault of `source`."""

@@ -27,6 +27,11 @@ fit:
   samples: 8000  # of characters, and as many made-up impostors; 0: skip this
   lenience: 2.5  # added to the log odds of being a character, since most pictures that people give are one
 
+# `charrec benchmark` sets these.
+benchmark:
+  enabled: false  # give each job a process of its own, and measure its speed of prediction and its memory
+  profile: false  # afterwards, write a torch.profiler trace of a few batches of each stage
+
 hydra:
   job:
     name: train

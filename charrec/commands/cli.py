@@ -16,7 +16,12 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] == ["train"]:  # Hydra parses the rest
         return import_module("charrec.commands.train").main(arguments[1:])
-    options = _parser().parse_args(arguments)
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    if options.command == "benchmark" and not any(each.startswith("-") for each in rest):
+        options.overrides += rest  # argparse takes only those before the first flag
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     return run_command(lambda: _run(options))
 
 
@@ -74,8 +79,16 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("-o", "--output", metavar="FILE", help="default: beside the model, ending in .onnx")
     export.add_argument("--normalize", action="store_true", help="put the normalisation of glyphs in the graph")
 
-    summarize = command("summarize", "tabulate and plot a sweep", model=False)
-    summarize.add_argument("sweep", metavar="SWEEP_DIR", help="the folder that `charrec train -m` wrote")
+    benchmark = command("benchmark", "compare methods on the same data: accuracy, speed and memory", model=False)
+    explained = "as for `charrec train -m`, such as data.train=scans experiment=nearest,cnn device=cpu,cuda seed=0,1,2"
+    benchmark.add_argument("overrides", metavar="KEY=VALUE", nargs="*", help=explained)
+    benchmark.add_argument("--profile", action="store_true", help="also write a torch.profiler trace for each job")
+    benchmark.add_argument("--resume", metavar="FOLDER", help="go on with a benchmark that was stopped")
+    benchmark.add_argument("--config-dir", metavar="FOLDER", help="where your own experiments are")
+
+    summarize = command("summarize", "tabulate and plot sweeps or benchmarks", model=False)
+    summarize.add_argument("sweeps", metavar="SWEEP_DIR", nargs="+", help="a sweep's folder; several are compared")
+    summarize.add_argument("-o", "--output", metavar="FOLDER", help="where to write (default: the first folder)")
 
     for reader in (predict, evaluate):
         reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")

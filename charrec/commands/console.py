@@ -7,7 +7,8 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from charrec.commands.runtime import allow_mps_fallback, choose_waiting, keep_freed_memory
 from charrec.errors import CharrecError
@@ -25,6 +26,19 @@ def show_messages() -> None:
     if not any(isinstance(handler, _Messages) for handler in logger.handlers):
         logger.addHandler(_Messages())
     logger.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Keep the block's messages off stderr."""
+    handlers = [each for each in logging.getLogger("charrec").handlers if isinstance(each, _Messages)]
+    for handler in handlers:
+        handler.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.setLevel(logging.NOTSET)
 
 
 def shell_word(text: object) -> str:
@@ -53,7 +67,8 @@ def run_command(command: Callable[[], int]) -> int:
     except (MemoryError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and not re.search("can't allocate memory|out of memory", str(error)):
             raise
-        print("error: this machine has too little memory for these settings and this data", file=sys.stderr)
+        holder = "the GPU has too little free" if re.search("CUDA|MPS", str(error)) else "this machine has too little"
+        print(f"error: {holder} memory for these settings and this data", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -13,7 +13,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 # Their values are always text: `data.characters=007` is not the number 7.
 _SOURCE_KEYS = {"data.train", "data.test"}
 _CHARACTER_KEYS = {"data.characters", "data.only"}
-_PATH_KEYS = _SOURCE_KEYS | {"hydra.run.dir", "hydra.sweep.dir"}
+_PATH_KEYS = _SOURCE_KEYS | {"data.cache", "hydra.run.dir", "hydra.sweep.dir"}
 _TEXT_KEYS = _PATH_KEYS | _CHARACTER_KEYS | {"data.encoding", "name"}
 
 _QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'

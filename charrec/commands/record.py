@@ -10,10 +10,10 @@ from omegaconf import OmegaConf
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
 from charrec.training.runfolder import CHECKPOINT_FILE, OVERRIDES_FILE, RECORD_FOLDER, deciding, latest_attempt
+from charrec.training.sweepfolder import SWEEP_FILE
 
 log = logging.getLogger(__name__)
 
-SWEEP_FILE = "multirun.yaml"  # Hydra's record of a sweep
 _CONFIG_FILE, _HYDRA_FILE = f"{RECORD_FOLDER}/config.yaml", f"{RECORD_FOLDER}/hydra.yaml"
 _PRESETS = ("data", "features", "model", "distortion")
 _OF_TRAINER = ("validation", "patience", "balance")
@@ -76,7 +76,10 @@ def as_begun(settings: dict[str, Any], overrides: Sequence[str], folder: Path) -
     if began != deciding(_load(record / OVERRIDES_FILE)) or _of_presets(began) != _of_presets(overrides):
         return settings
     recorded = OmegaConf.create(_load(record / _CONFIG_FILE))
-    earlier = {key: OmegaConf.to_container(recorded[key], resolve=True) for key in _PRESETS}
+    earlier: dict[str, Any] = {key: OmegaConf.to_container(recorded[key], resolve=True) for key in _PRESETS}
+    # Where the data is cached changes no result.
+    earlier["data"].pop("cache", None)
+    earlier["data"] |= {key: value for key, value in settings["data"].items() if key == "cache"}
     # A setting that the record lacks did not exist yet, and its default does as was done then.
     trainer = {key: value for key, value in settings["trainer"].items() if key not in _OF_TRAINER}
     earlier["trainer"] = trainer | {key: recorded.trainer[key] for key in _OF_TRAINER if key in recorded.trainer}

@@ -2,34 +2,108 @@
 
 import logging
 import shutil
-import sys
+import textwrap
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from charrec.core.atomic import write_atomically
 from charrec.core.paths import user_path
 from charrec.errors import CharrecError
-from charrec.report.sweep.jobs import read_jobs
+from charrec.report.sweep.jobs import Job, read_jobs
+from charrec.report.sweep.page import benchmark_page
 from charrec.report.sweep.plot import summary_png
-from charrec.report.sweep.summary import summarize
-from charrec.report.sweep.tables import csv_table, printable, text_table
+from charrec.report.sweep.ranking import ranking_text, rankings
+from charrec.report.sweep.spreadsheets import csv_table, jobs_csv
+from charrec.report.sweep.summary import FOLDER, REPEATS, Summary, summarize
+from charrec.report.sweep.tables import text_table
+from charrec.report.sweep.tradeoff import tradeoff_png
+from charrec.report.sweep.verdict import caveats, verdict
+from charrec.report.wording import printable
+from charrec.training.sweepfolder import SUMMARY
 
 log = logging.getLogger(__name__)
 
+_COMPARISON = "comparison"  # names the files of several folders, so that the first one's own summary stays
+_WIDTH = 80  # of output that goes to no terminal
+
 
 def run(options: Namespace) -> int:
-    sweep = user_path(options.sweep)
-    jobs = read_jobs(sweep)
-    summary, lost = summarize(jobs), [job for job in jobs if job.outcome is None]
-    if summary.figures:
-        print(text_table(summary, shutil.get_terminal_size().columns if sys.stdout.isatty() else None))
-    if lost:
-        print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:")
-    for job in lost:
-        settings = [f"{key}={value}" for key, value in (job.overrides or {}).items() if key in (*summary.keys, "seed")]
-        print(printable(" ".join([str(job.folder), *settings]) + f": {job.fault}"))
-    if not summary.figures:
-        raise CharrecError(f"{sweep}: no job has a result to summarise")
-    write_atomically(sweep / "summary.csv", csv_table(summary))
-    write_atomically(sweep / "summary.png", summary_png(summary))
-    log.info("\ntable    %s\npicture  %s", sweep / "summary.csv", sweep / "summary.png")
+    show_summary(list(map(user_path, options.sweeps)), options.output and user_path(options.output))
     return 0
+
+
+def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
+    """Print the summary of these folders, and write its files to `output`, or else to the first."""
+    sweeps = list({sweep.resolve(): sweep for sweep in sweeps}.values())
+    jobs = read_jobs(sweeps[0]) if len(sweeps) == 1 else _side_by_side(sweeps)
+    summary, source = summarize(jobs), ", ".join(map(str, sweeps))
+
+    width = shutil.get_terminal_size((_WIDTH, 0)).columns
+    if summary.figures:
+        (_print_rankings if summary.is_benchmark else _print_sweep)(summary, width)
+    lost = [_described(job, summary) for job in jobs if job.outcome is None]
+    if lost:
+        print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:", *lost, sep="\n")
+    if not summary.figures:
+        raise CharrecError(f"{source}: no job has a result to summarise")
+
+    warnings = list(caveats(summary, jobs))
+    for warning in warnings:
+        log.warning("%s", warning)
+
+    stem = (output or sweeps[0]) / (SUMMARY if len(sweeps) == 1 else _COMPARISON)
+    _write_files(stem, summary, jobs, source, [*warnings, *lost])
+
+
+def _side_by_side(sweeps: Sequence[Path]) -> list[Job]:
+    """Each job with its folder among its overrides, so that no row mixes two folders."""
+    return [
+        job if job.overrides is None else replace(job, overrides={FOLDER: str(sweep), **job.overrides})
+        for sweep in sweeps
+        for job in read_jobs(sweep)
+    ]
+
+
+def _print_sweep(summary: Summary, width: int) -> None:
+    print(text_table(summary, width))
+    for place, rows in summary.by_place().items():
+        if words := verdict(rows):
+            print(f"\n{_filled(f'{place}: {words}' if place else words, width)}")
+
+
+def _print_rankings(summary: Summary, width: int) -> None:
+    blocks = []
+    for ranking in rankings(summary):
+        title = [f"== {ranking.place} =="] if ranking.place else []
+        blocks += [*title, ranking_text(ranking, width), "\n".join(_filled(note, width) for note in ranking.notes)]
+    print(*blocks, sep="\n\n")
+
+
+def _filled(text: str, width: int) -> str:
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+
+
+def _described(job: Job, summary: Summary) -> str:
+    shown = {*summary.keys, *REPEATS} - {FOLDER}
+    settings = [f"{key}={value}" for key, value in (job.overrides or {}).items() if key in shown]
+    return printable(" ".join([str(job.folder), *settings]) + f": {job.fault}")
+
+
+def _write_files(stem: Path, summary: Summary, jobs: Sequence[Job], source: str, remarks: Sequence[str]) -> None:
+    files: dict[str, tuple[str, str | bytes]] = {
+        "table": (".csv", csv_table(summary)),
+        "jobs": ("_jobs.csv", jobs_csv(summary, jobs)),
+    }
+    if summary.is_benchmark:
+        ranked = rankings(summary)
+        files["picture"] = ".png", tradeoff_png(ranked)
+        files["page"] = ".html", benchmark_page(ranked, source, remarks)
+    else:
+        files["picture"] = ".png", summary_png(summary)
+
+    log.info("")
+    for title, (ending, content) in files.items():
+        write_atomically(path := stem.with_name(stem.name + ending), content)
+        log.info("%-8s %s", title, path)

@@ -1,8 +1,9 @@
 """The start and the end of a sweep."""
 
-import json
 import logging
-from contextlib import ExitStack
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ from hydra.utils import get_class
 from omegaconf import DictConfig, OmegaConf
 
 from charrec.commands.console import shell_word
-from charrec.core.atomic import write_atomically
+from charrec.commands.launch import Launch
 from charrec.errors import CharrecError
-from charrec.training.runfolder import ERROR_FILE, METRICS_FILE, PLAN_FILE, claimed, is_left_over
+from charrec.report.sweep.jobs import read_jobs
+from charrec.training.runfolder import claimed
+from charrec.training.sweepfolder import CACHE_FOLDER, set_aside, write_plan
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +29,10 @@ class Sweep(ExitStack):
 
     current: "Sweep | None" = None
 
-    def __init__(self, resumed: bool) -> None:
+    def __init__(self, launch: Launch) -> None:
         super().__init__()
-        self.resumed = resumed
+        self.launch = launch
         self.folder: Path | None = None
-        self.jobs: list[list[str]] = []
 
     def __enter__(self) -> "Sweep":
         Sweep.current = self
@@ -39,16 +41,15 @@ class Sweep(ExitStack):
     def __exit__(self, kind: Any, *rest: Any) -> bool | None:
         Sweep.current = None
         if kind is KeyboardInterrupt and self.folder:
-            log.info("\nto go on with the whole sweep: charrec train --resume %s", shell_word(self.folder))
+            log.info("\nto go on with the whole sweep: %s", self.launch.resume_hint(self.folder))
         return super().__exit__(kind, *rest)
 
     def begin(self, config: DictConfig) -> None:
-        folder = Path(config.hydra.sweep.dir)
+        folder, plan = Path(config.hydra.sweep.dir), _planned_jobs(config)
         self.enter_context(claimed(folder))
-        if not self.resumed and any(folder.glob(f"*/{METRICS_FILE}")):
-            log.warning("%s holds an earlier sweep: each job keeps the earlier run of its number under it", folder)
-        self.jobs = _planned_jobs(config)
-        write_atomically(folder / PLAN_FILE, json.dumps(self.jobs, ensure_ascii=False))
+        if not self.launch.resumed and (kept := set_aside(folder, plan)):
+            log.warning("the earlier sweep in this folder is now in %s, and is no part of this one", kept)
+        write_plan(folder, plan)
         self.folder = folder
 
 
@@ -59,22 +60,34 @@ class SweepNotices(Callback):
     """
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        try:
+        with _exiting_on_error():
             if Sweep.current:
                 Sweep.current.begin(config)
-        except CharrecError as error:
-            log.error("%s", error)
-            raise SystemExit(1) from error
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         sweep = Path(config.hydra.sweep.dir)
-        log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
-        planned = len(Sweep.current.jobs) if Sweep.current else 0
-        failures = sorted(file for file in sweep.rglob(ERROR_FILE) if not is_left_over(file.parent, sweep, planned))
-        for file in failures:
-            log.error("failed: %s: %s", file.parent, file.read_text("utf-8").partition("\n")[0])
-        if failures:
-            raise SystemExit(1)
+        shutil.rmtree(sweep / CACHE_FOLDER, ignore_errors=True)
+        if not OmegaConf.select(config, "benchmark.enabled"):
+            log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
+
+        with _exiting_on_error():
+            jobs = read_jobs(sweep, quiet=True)
+            failures = [job for job in jobs if job.state == "failed"]
+            for job in failures:
+                log.error("failed: %s: %s", job.folder, job.cause)
+            if failures:
+                raise SystemExit(1)
+            if all(job.state == "skipped" for job in jobs):
+                raise CharrecError("none of the methods can take this data")
+
+
+@contextmanager
+def _exiting_on_error() -> Iterator[None]:
+    try:
+        yield
+    except CharrecError as error:
+        log.error("%s", error)
+        raise SystemExit(1) from error
 
 
 def _planned_jobs(config: DictConfig) -> list[list[str]]:

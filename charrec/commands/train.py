@@ -2,20 +2,22 @@
 
 import argparse
 import os
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import hydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-import charrec
 from charrec.commands.console import run_command
 from charrec.commands.job import run_job
+from charrec.commands.launch import Launch
 from charrec.commands.overrides import CONF, is_override, quote_override, reworded
 from charrec.commands.resuming import resumed_arguments
 from charrec.commands.sweep import Sweep
@@ -23,24 +25,31 @@ from charrec.core.paths import user_path
 from charrec.errors import CharrecError
 
 
+class Ending(NamedTuple):
+    status: int
+    sweep: Path | None = None  # the folder, if it was a sweep and had begun
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Train as the command line says, and return the exit status."""
-    return run_command(lambda: _launch(sys.argv[1:] if arguments is None else arguments))
+    return run_command(lambda: train(sys.argv[1:] if arguments is None else arguments).status)
 
 
-def _launch(arguments: list[str]) -> int:
-    resumed, arguments = _take_resume(arguments)
+def train(typed: list[str]) -> Ending:
+    """Run what the arguments of `charrec train` ask for."""
+    resumed, arguments = _take_resume(typed)
+    launch = Launch.of(typed, bool(resumed))
     if resumed:
         if (going_on := resumed_arguments(resumed, arguments)) is None:
             print(f"{resumed} is finished; there is nothing to resume")
-            return 0
+            return Ending(0)
         arguments = going_on
     multirun = "-m" in arguments or "--multirun" in arguments
     if multirun and {"-c", "--cfg", "-i", "--info"} & set(arguments):
         raise CharrecError("--cfg and --info show one run; leave out -m")
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and the message is ours to word
     original = sys.argv
-    with _ranks() as rank_overrides, Sweep(bool(resumed)):
+    with _ranks() as rank_overrides, Sweep(launch) as sweep:
         # Hydra's parser takes its flags before or after the overrides, but not among them.
         overrides = [each for each in (*arguments, *rank_overrides) if is_override(each)]
         flags = [each for each in arguments if not is_override(each)]
@@ -48,16 +57,21 @@ def _launch(arguments: list[str]) -> int:
             raise CharrecError(f"{flags[0]!r} is not KEY=VALUE; for your own data, write data.train=PATH")
         sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(_task(bool(resumed)))()
+            hydra.main(str(CONF), "config", version_base="1.3")(_task(launch))()
         except (HydraException, OmegaConfBaseException) as error:
             raise CharrecError(reworded(error)) from error
+        except pickle.PicklingError as error:
+            raise CharrecError(
+                "a registered class uses something of its script that cannot be sent to the workers; define it in a "
+                "module that the script imports"
+            ) from error
         except OSError as error:  # Hydra makes the run's folder itself
             raise CharrecError(f"{error.filename}: {error.strerror}") from error
         except SystemExit as stop:
-            return int(stop.code or 0)
+            return Ending(int(stop.code or 0), sweep.folder)
         finally:
             sys.argv = original
-    return 0
+    return Ending(0, sweep.folder)
 
 
 def _take_resume(arguments: list[str]) -> tuple[Path | None, list[str]]:
@@ -68,15 +82,11 @@ def _take_resume(arguments: list[str]) -> tuple[Path | None, list[str]]:
     return options.resume, rest
 
 
-def _task(resumed: bool) -> Callable[[DictConfig], float | None]:
+def _task(launch: Launch) -> Callable[[DictConfig], float | None]:
     """A launcher's workers get it pickled, and with it the components that the calling script has registered."""
-    registry = sys.modules.get("charrec.core.registry")  # if it is not imported, nothing is registered
-    components = registry.registered() if registry else []
 
     def task(config: DictConfig) -> float | None:
-        for component in components:
-            charrec.register(component)
-        return run_job(config, resumed)
+        return run_job(config, launch)
 
     return task
 

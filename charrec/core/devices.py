@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import torch
 
@@ -12,6 +14,14 @@ from charrec.nn.collective import world_size
 
 log = logging.getLogger(__name__)
 
+# What CUDA, cuBLAS and MPS say when other programs have the memory, or hold the GPU in exclusive mode.
+_TAKEN = re.compile("out of memory|ALLOC_FAILED|CUBLAS_STATUS_NOT_INITIALIZED|busy or unavailable")
+
+
+class _Fault(NamedTuple):
+    cause: str
+    remedy: str
+
 
 def resolve_device(name: str | torch.device) -> torch.device:
     """`auto`, `cpu`, `cuda`, `cuda:N` or `mps` as a device that this machine has, and that works."""
@@ -20,12 +30,26 @@ def resolve_device(name: str | torch.device) -> torch.device:
         best = "cuda" if torch.cuda.is_available() else "mps" if has_mps else "cpu"
         device = _present(best)
         if fault := _fault(device):
-            log.warning("%s cannot compute with this build of PyTorch (%s), so the CPU is used", device, fault)
+            log.warning("%s %s, so the CPU is used", device, fault.cause)
         return torch.device("cpu") if fault else device
     device = _present(str(name))
     if fault := _fault(device):
-        raise CharrecError(f"{device} cannot compute with this build of PyTorch ({fault}); use cpu, or another build")
+        raise CharrecError(f"{device} {fault.cause}; {fault.remedy}")
     return device
+
+
+def working_devices() -> list[str]:
+    """The CPU, and each accelerator here that can compute."""
+    gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    names = [f"cuda:{index}" for index in range(gpus)] + ["mps"] * torch.backends.mps.is_available()
+
+    working = ["cpu"]
+    for name in names:
+        if fault := _fault(torch.device(name)):
+            log.warning("%s %s, so it is left out", name, fault.cause)
+        else:
+            working.append(name)
+    return working
 
 
 @shared_context
@@ -59,7 +83,7 @@ def _present(name: str) -> torch.device:
     return torch.device(kind, index)
 
 
-def _fault(device: torch.device) -> str | None:
+def _fault(device: torch.device) -> _Fault | None:
     """A GPU counts as available even if this build has no kernels for it, so only trying one tells."""
     try:
         ones = torch.ones(2, 2, device=device)
@@ -67,5 +91,8 @@ def _fault(device: torch.device) -> str | None:
         ones.index_copy_(0, torch.arange(2, device=device), (ones @ ones).cummax(0).values)
         float(ones.sum())
     except (RuntimeError, AssertionError) as error:
-        return str(error).strip().partition("\n")[0] or type(error).__name__
+        detail = str(error).strip().partition("\n")[0] or type(error).__name__
+        if isinstance(error, torch.OutOfMemoryError) or _TAKEN.search(detail):
+            return _Fault(f"is full or busy ({detail})", "wait for the programs that use it, or use another device")
+        return _Fault(f"cannot compute with this build of PyTorch ({detail})", "use cpu, or another build")
     return None

@@ -42,6 +42,11 @@ def registered() -> list[type[Component]]:
     return list(_registered.values())
 
 
+def registered_by_hand() -> list[type[Component]]:
+    """Those that no installed plug-in provides, and that another process would therefore not know."""
+    return [kind for kind in _registered.values() if kind not in _providers]
+
+
 def is_known(component: Component) -> bool:
     """Whether its name leads back to its class."""
     kind = _table(_package(type(component))).get(getattr(component, "name", ""))

@@ -4,8 +4,9 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -17,6 +18,14 @@ log = logging.getLogger(__name__)
 FILES = "files"  # the group of samples that come from no font
 
 Part = Literal["train", "test"]  # of a data set that comes with both
+
+
+class Reading(NamedTuple):
+    """One way to read the ink of a doubtful picture."""
+
+    dark: bool
+    cost: float
+    canvas: np.ndarray  # uint8 [64, 64]
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,7 @@ class Samples:
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
     placements: Tensor | None = None  # [N, 5], as `data.placements` has them; NaN unless the sample is from a font
     names: list[str] | None = None  # each sample's file, or its place in one
+    readings: list[tuple[Reading, ...]] | None = None  # of each sample, where they are found ahead of settling
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -47,12 +57,23 @@ class Samples:
         return torch.tensor([numbers.get(label, -1) for label in self.labels], dtype=torch.long)
 
     def select(self, rows: Sequence[int]) -> "Samples":
-        groups = self.groups and [self.groups[row] for row in rows]
-        labels, synthetic = [self.labels[row] for row in rows], self.synthetic and set(groups or ()) != {FILES}
-        inputs, originals = self.inputs[list(rows)], self.originals and [self.originals[row] for row in rows]
-        placements = None if self.placements is None else self.placements[list(rows)]
-        names = self.names and [self.names[row] for row in rows]
-        return Samples(inputs, labels, groups, synthetic, self.unreadable, self.headings, originals, placements, names)
+        rows = list(rows)
+
+        def chosen(values: list | None) -> list | None:
+            return values and [values[row] for row in rows]
+
+        groups = chosen(self.groups)
+        return replace(
+            self,
+            inputs=self.inputs[rows],
+            labels=[self.labels[row] for row in rows],
+            groups=groups,
+            synthetic=self.synthetic and set(groups or ()) != {FILES},
+            originals=chosen(self.originals),
+            placements=None if self.placements is None else self.placements[rows],
+            names=chosen(self.names),
+            readings=chosen(self.readings),
+        )
 
     def name(self, row: int) -> str:
         """Where a sample came from: its file, or else its font."""
@@ -83,11 +104,25 @@ class Samples:
             label: min(max(round(share * count), at_least), count - 1) for label, count in Counter(self.labels).items()
         }
         held = set()
-        for row in torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist():
+        for row in self._shuffled(seed):
             if quota[self.labels[row]]:
                 quota[self.labels[row]] -= 1
                 held.add(row)
-        return self.select([row for row in range(len(self)) if row not in held]), self.select(sorted(held))
+        return self._parted(held)
+
+    def fold(self, number: int, folds: int, seed: int) -> tuple["Samples", "Samples"]:
+        """The rest, and one of `folds` parts among which each class is dealt evenly. A class's only sample stays."""
+        counts = Counter(self.labels)
+        rows = [row for row in self._shuffled(seed) if counts[self.labels[row]] > 1]
+        by_class = sorted(rows, key=self.labels.__getitem__)
+        return self._parted(set(by_class[number::folds]))
+
+    def _shuffled(self, seed: int) -> list[int]:
+        return torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist()
+
+    def _parted(self, held: set[int]) -> tuple["Samples", "Samples"]:
+        rest = self.select([row for row in range(len(self)) if row not in held]) if held else self
+        return rest, self.select(sorted(held))
 
 
 def concatenate(parts: Sequence[Samples]) -> Samples:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d, normalize
 
-from charrec.data.samples import Samples
+from charrec.data.samples import Reading, Samples
 from charrec.imaging.canvas import drawn
 from charrec.imaging.levels import stroke_width
 from charrec.imaging.pictures import Original
@@ -28,10 +28,10 @@ def settle(samples: Samples) -> Samples:
     That is a cheap one, of the set's usual polarity, that resembles the other pictures of its label.
     """
     originals = samples.originals or []
-    doubtful = {row: each for row, each in enumerate(originals) if each and not each.spotless}
-    found = [(row, *reading) for row, each in doubtful.items() for reading in _readings(each)]
+    found = [(row, *reading) for row, each in enumerate(with_readings(samples).readings or ()) for reading in each]
+    samples = replace(samples, originals=None, readings=None)
     if not found:
-        return replace(samples, originals=None)
+        return samples
     rows, darks, costs = (torch.tensor([each[column] for each in found]) for column in range(3))
     canvases = torch.from_numpy(np.stack([each[3] for each in found]))
     targets = samples.targets(list(dict.fromkeys(samples.labels)))
@@ -46,18 +46,25 @@ def settle(samples: Samples) -> Samples:
         likeness = (offered * normalize(sums[targets[rows]] - thumbnails[rows])).sum(1)
         # Polarity is settled first, or a label whose pictures are all inside out would keep them so.
         chosen = _best(_LIKENESS_WORTH * bool(done) * likeness + float(lean) * darks - costs, rows)
-    return replace(samples, inputs=samples.inputs.index_copy(0, rows[chosen], canvases[chosen]), originals=None)
+    return replace(samples, inputs=samples.inputs.index_copy(0, rows[chosen], canvases[chosen]))
 
 
-def _readings(original: Original) -> Iterator[tuple[bool, float, np.ndarray]]:
-    """Whether the ink is dark, the cost and the canvas."""
+def with_readings(samples: Samples) -> Samples:
+    """Find the readings of each doubtful picture. That is the slow part of settling, and the same for any subset."""
+    if samples.readings or not samples.originals:
+        return samples
+    found = [tuple(_readings(each)) if each and not each.spotless else () for each in samples.originals]
+    return replace(samples, readings=found)
+
+
+def _readings(original: Original) -> Iterator[Reading]:
     from charrec.imaging.proposals import likeliest  # spotless data does not wait for SciPy's import
 
     for ink in ("dark", "light") if original.ink == "auto" else (original.ink,):
         for proposal in likeliest(original.grey, ink)[:_MOST_READINGS]:
             if (canvas := drawn(proposal.ink)).any():
                 breadth = math.log(stroke_width(canvas > canvas.max() // 2))
-                yield proposal.dark, proposal.cost + _BREADTH_COST * breadth, canvas
+                yield Reading(proposal.dark, proposal.cost + _BREADTH_COST * breadth, canvas)
 
 
 def _thumbnails(canvases: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """From the `data` settings to training and test samples."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,16 +10,19 @@ from typing import Annotated
 import torch
 
 from charrec.core.ahead import ahead
+from charrec.core.paths import user_path
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
 from charrec.data.arrays import IN_MEMORY, only_kept
+from charrec.data.cache import cached
 from charrec.data.charsets import resolve_characters
+from charrec.data.dependencies import files_of
 from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.limits import MAX_SAMPLES, check_samples
 from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
-from charrec.data.settling import settle
+from charrec.data.settling import settle, with_readings
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, naming
 from charrec.imaging.canvas import center_ink
@@ -48,6 +52,7 @@ class DataSettings:
     encoding: str | None = None
     ink: Polarity = "auto"
     ignore: list[str | int] = field(default_factory=list)
+    cache: str | None = None
     characters: str = "digits"
     sizes: list[FontSize] = field(default_factory=lambda: [64])
     variants: Variants = 0
@@ -56,7 +61,7 @@ class DataSettings:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        for key in ("train", "test", "sizes", "test_sizes"):
+        for key in ("train", "test", "cache", "sizes", "test_sizes"):
             if getattr(self, key) in ("", []):
                 raise CharrecError(f"{key} is empty")
 
@@ -80,15 +85,15 @@ def load_splits(
     options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
     options = replace(options, headings=train.headings)
     if settings.test is not None:
-        test, origin = read_sources(_listed(settings.test), options), ", ".join(_listed(settings.test))
+        test, origin = _sources(settings.test, options, settings), ", ".join(_listed(settings.test))
     elif _only_fonts(settings):
         with naming("data.test_variants"):  # now, and not when training is over
             _check_variants(train, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
         train = _prepared(train, settings, seed)
-        glyphs = ahead(partial(read_sources, _listed(settings.train), options), device)
+        glyphs = ahead(partial(_sources, settings.train, options, settings), device)
         origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
         origin += ", distorted" if settings.test_variants else ""
-        return Splits(train, partial(_test_variants, glyphs, settings.test_variants, seed, device), origin)
+        return Splits(train, partial(_test_variants, glyphs, settings, seed, device), origin)
     else:
         train, test = train.split(settings.holdout, seed, at_least=1)
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
@@ -117,7 +122,7 @@ def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadO
     elif _listed(settings.train) == [IN_MEMORY]:
         raise CharrecError("this run's data was given in Python; to go on, call charrec.fit again with the same output")
     else:
-        train = read_sources(_listed(settings.train), options)
+        train = _sources(settings.train, options, settings)
     train = without_blanks(train)
     if only and (absent := sorted(only - set(train.labels))):
         log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
@@ -128,10 +133,28 @@ def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadO
     return train, options
 
 
+def _sources(sources: str | list[str], options: ReadOptions, settings: DataSettings) -> Samples:
+    """Through the cache, if there is one."""
+    names = _listed(sources)
+    if settings.cache is None:
+        return read_sources(names, options)
+
+    def read() -> Samples:
+        samples = read_sources(names, options)
+        return with_readings(samples) if options.part == "train" else samples
+
+    wanted = {**vars(options), "only": options.only and sorted(options.only)}
+    if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
+        del wanted["characters"], wanted["sizes"]
+    request = [names, [str(user_path(name).absolute()) for name in names], wanted]
+    files = (file for name in names for file in files_of(name, options))
+    return cached(user_path(settings.cache), request, files, read)
+
+
 def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
     if _only_fonts(settings):
-        with seeded(seed, "training variants"), naming("data.variants"):
-            train = _variants(train, settings.variants)
+        with naming("data.variants"):
+            train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
     return settle(train if settings.per_class is None else train.first_per_class(settings.per_class))
 
 
@@ -153,9 +176,24 @@ def without_blanks(samples: Samples) -> Samples:
     return samples.select(inked.nonzero()[:, 0].tolist())
 
 
-def _test_variants(glyphs: Callable[[], Samples], count: int, seed: int, device: torch.device) -> Samples:
-    with seeded(seed, "test variants"):
-        return _variants(glyphs(), count, device)
+def _test_variants(glyphs: Callable[[], Samples], settings: DataSettings, seed: int, device: torch.device) -> Samples:
+    return _seeded_variants(glyphs(), settings.test_variants, (seed, "test variants"), settings, device)
+
+
+def _seeded_variants(
+    glyphs: Samples, count: int, stream: tuple[int, str], settings: DataSettings, device: torch.device = _HOST
+) -> Samples:
+    """From the random `stream` of a seed and a purpose, and through the cache if there is one."""
+
+    def make() -> Samples:
+        with seeded(*stream):
+            return _variants(glyphs, count, device)
+
+    if settings.cache is None or not count:
+        return make()
+    pixels = hashlib.sha256(glyphs.inputs.contiguous().numpy().data).hexdigest()
+    request = [pixels, glyphs.labels, glyphs.groups, glyphs.unreadable, count, stream, device.type]
+    return cached(user_path(settings.cache), request, [], make)
 
 
 def _check_variants(glyphs: Samples, count: int) -> None:

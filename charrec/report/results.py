@@ -26,6 +26,7 @@ def headline(run: Run) -> list[tuple[str, str, str]]:
     kind = "synthetic sample" if metrics["synthetic"] else "sample"
     ranks = f", {metrics['ranks']} ranks" if metrics["ranks"] > 1 else ""
     trained_on = counted(metrics["training_samples"], f"{'synthetic ' * run.train.synthetic}training sample")
+    validation, held_out = metrics["validation_accuracy"], counted(metrics["validation_samples"], "held-out sample")
     return [
         (
             "accuracy",
@@ -33,6 +34,7 @@ def headline(run: Run) -> list[tuple[str, str, str]]:
             f"{counted(errors, 'error')} in {counted(metrics['samples'], kind)}",
         ),
         *((words(name), percent(metrics[name]), "specific to this method") for name in run.evaluation.checks),
+        *([("validation accuracy", percent(validation), held_out)] if validation is not None else []),
         ("classes", f"{metrics['classes']:,}", trained_on),
         ("training", f"{metrics['training_seconds']:,.1f} s", f"on {metrics['device']}{ranks}"),
         ("model file", file_size(metrics["model_bytes"]), run.recognizer.model.name),

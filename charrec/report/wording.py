@@ -1,6 +1,10 @@
 """Numbers and keys as a reader sees them."""
 
 import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 # Keys, and parts of keys, that a reader could not guess.
 _LABELS = {
@@ -52,6 +56,20 @@ def file_size(size: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def printable(text: str) -> str:
+    """With line breaks, terminal controls and stray bytes spelled out."""
+    return "".join(ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs") else each for each in text)
+
+
+def machine_words(machine: Mapping[str, Any]) -> str:
+    """What `describe_machine` gives, in a line."""
+    known = defaultdict(lambda: "?", machine)
+    accelerator = f"{machine['accelerator']} and " if machine.get("accelerator") else ""
+    instructions = f"{known['instructions']}{', bfloat16' * bool(machine.get('bfloat16'))}"
+    hardware = f"{accelerator}{known['processor']} ({instructions}), {known['threads']} of {known['cores']} threads"
+    return f"{hardware}; Python {known['python']}, PyTorch {known['torch']}, charrec {known['charrec']}"
 
 
 def shorten(text: str, limit: int) -> str:

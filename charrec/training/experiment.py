@@ -3,18 +3,22 @@
 import hashlib
 import json
 import logging
-import time
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import torch
 
 from charrec.augmentation.balance import warn_of_rare_classes
 from charrec.core.atomic import write_atomically
 from charrec.core.devices import resolve_device
+from charrec.core.machine import describe_machine
+from charrec.core.measuring import Stopwatch
 from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
@@ -22,19 +26,21 @@ from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
 from charrec.data.splits import DataSettings, load_splits, load_training_data
-from charrec.errors import CharrecError, abridge
+from charrec.errors import CharrecError, UnsuitableError, abridge
 from charrec.evaluation import Evaluation, evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
+from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.history import History, HistoryWriter
 from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
-from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE
+from charrec.training.rehearsal import few_of, rehearse
+from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +50,10 @@ _SINCE_FORMAT_1 = (
     "crossover",
     "recall_vigilance",
 )  # keys that the presets of models have gained
+_WARM_UP_SAMPLES, _WARM_UP_CLASSES = 256, 16  # enough to reach every kernel, in a fraction of a second
+_PROFILED_SAMPLES = 2048  # enough to fill a few batches
+
+_warmed_up: set[tuple[str, ...]] = set()  # the devices, models and steps that this process has rehearsed
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,14 @@ class Run:
     train: Samples
     evaluation: Evaluation
     metrics: dict[str, Any]
+
+
+class _Trained(NamedTuple):
+    recognizer: Recognizer
+    train: Samples
+    held_out: Samples
+    history: History
+    seconds: dict[str, float]  # of each stage, and of the other parts of training
 
 
 @dataclass(frozen=True)
@@ -67,6 +85,7 @@ class Experiment:
     trainer: TrainerSettings
     noise: NoiseTest
     fit: JudgeSettings = field(default_factory=JudgeSettings)
+    benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
     placements: bool = False
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
@@ -89,6 +108,7 @@ class Experiment:
             "trainer": TrainerSettings,
             "noise": NoiseTest,
             "fit": JudgeSettings,
+            "benchmark": BenchmarkSettings,
         }
         parts: dict[str, Any] = {key: from_settings(kind, config.get(key, {}), key) for key, kind in groups.items()}
         return from_settings(cls, {"features": {}, "model": {}, **config, **parts}, "config")
@@ -98,13 +118,17 @@ class Experiment:
         settings = dict(self.model)
         with seeded(self.seed, "build"):
             steps = [make_step(name, values) for name, values in self.features.items() if values is not None]
-            return Recognizer(steps, make_model(settings.pop("name", None), settings), labels, columns)
+            model = make_model(settings.pop("name", None), settings)
+            try:
+                return Recognizer(steps, model, labels, columns)
+            except CharrecError as error:  # each setting is sound, but a step or the model refuses what it is given
+                raise UnsuitableError(str(error)) from error
 
     def train(self, samples: Samples | None = None) -> Recognizer:
         """Train on all the data, and neither test nor write. `samples` stand in for `data.train`."""
         with _threads(self.trainer.threads):
             device = resolve_device(self.device)
-            return self._train(load_training_data(self.data, self.seed, samples), device)[0]
+            return self._train(load_training_data(self.data, self.seed, samples), device).recognizer
 
     def run(
         self,
@@ -112,12 +136,28 @@ class Experiment:
         arguments: Sequence[str] = (),
         checkpoint: Path | None = None,
         samples: Samples | None = None,
+        warm_up: bool = False,
+        reading_seconds: float | None = None,
     ) -> Run:
-        """Train, from the `checkpoint` if it exists, and write the model and its metrics in `folder`."""
+        """Train, from the `checkpoint` if it exists, and write the model and its metrics in `folder`.
+
+        `warm_up` keeps this process's start-up out of the times. `reading_seconds` is what another process took
+        to read the data into the cache for this run.
+        """
         path = checkpoint or folder / CHECKPOINT_FILE
-        checkpoints = CheckpointFile(path, "", self.trainer.checkpoint_seconds, arguments, saved_version(path))
+        # A run that went on from a checkpoint could not be timed.
+        interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
+        checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
+        plan = self._as_in_format_1() if checkpoints.version == 1 else self
         with _threads(self.trainer.threads):
-            return (self._as_in_format_1() if checkpoints.version == 1 else self)._run(folder, checkpoints, samples)
+            run = plan._run(folder, checkpoints, samples, warm_up)
+
+        if reading_seconds is not None:
+            run.metrics["seconds"]["reading"] = reading_seconds
+        if rank() == 0:
+            write_atomically(folder / METRICS_FILE, json.dumps(run.metrics, ensure_ascii=False, indent=1) + "\n")
+            path.unlink(missing_ok=True)
+        return run
 
     def _as_in_format_1(self) -> Self:
         """These settings less what the presets have gained since, to finish a run that began before that."""
@@ -129,43 +169,72 @@ class Experiment:
         trainer = replace(self.trainer, balance=False)
         return replace(self, data=replace(self.data, train=train), model=model, trainer=trainer)
 
-    def _run(self, folder: Path, checkpoints: CheckpointFile, samples: Samples | None) -> Run:
-        started = time.perf_counter()
+    def _run(self, folder: Path, checkpoints: CheckpointFile, samples: Samples | None, warm_up: bool) -> Run:
         device = resolve_device(self.device)  # before the data is read, which may take long
+        stopwatch = Stopwatch(device)
         with closing(HistoryWriter(folder, self.trainer.tensorboard)) as writer:
-            splits = load_splits(self.data, self.seed, samples, device)
+            with stopwatch("reading"):
+                splits = load_splits(self.data, self.seed, samples, device)
             log.info("testing on %s", splits.test_origin)
-            recognizer, train, history = self._train(splits.train, device, checkpoints, writer if rank() == 0 else None)
+            if warm_up:
+                self._warm_up(splits.train, device)
+            with stopwatch("training"):
+                trained = self._train(splits.train, device, checkpoints, writer if rank() == 0 else None)
             if rank() == 0:
-                writer(history)  # a run may be resumed after its last epoch
-        seconds = time.perf_counter() - started
+                writer(trained.history)  # a run may be resumed after its last epoch
+        recognizer, until_trained = trained.recognizer, sum(stopwatch.seconds.values())
         if rank() == 0:
             save(recognizer, folder / MODEL_FILE)
 
-        evaluation = evaluate(recognizer, splits.test)
-        if unseen := evaluation.unseen_labels():
-            log.warning("%d test labels were not in training and count as errors: %s", len(unseen), abridge(unseen))
-        if (evaluation.predicted < 0).all():
-            log.warning("the model rejected every test sample, so it does not suit this data")
+        with stopwatch("reading"):
+            test = splits.test  # a font's test glyphs are drawn only now
+        with stopwatch("testing"):
+            evaluation = evaluate(recognizer, test)
+        _warn_of_unanswered(evaluation)
+
         metrics = {
             **evaluation.metrics(),
+            "validation_accuracy": evaluate(recognizer, trained.held_out).accuracy if trained.held_out else None,
+            "validation_samples": len(trained.held_out),
             "test_data": splits.test_origin,
+            "task": _task(splits.train, test),
             "noise": self.noise.run(recognizer, evaluation.samples, self.seed),
             "classes": len(recognizer.labels),
-            "training_samples": len(train),
-            "training_seconds": seconds,
-            "device": str(recognizer.device),
+            "training_samples": len(trained.train),
+            "training_seconds": until_trained,
+            "seconds": dict(stopwatch.seconds),
+            "stage_seconds": trained.seconds,
+            "device": str(device),
+            "machine": describe_machine(device),
             "ranks": world_size(),
             "calibrated_on": recognizer.notes["calibrated_on"],
             "method": recognizer.model.summary(recognizer.labels),
             "settings": asdict(self),
-            "history": history,
+            "history": trained.history,
         }
         if rank() == 0:
             metrics["model_bytes"] = (folder / MODEL_FILE).stat().st_size
-            write_atomically(folder / METRICS_FILE, json.dumps(metrics, ensure_ascii=False, indent=1) + "\n")
-            checkpoints.path.unlink(missing_ok=True)
-        return Run(recognizer, train, evaluation, metrics)
+        if self.benchmark.enabled:
+            metrics |= measure(recognizer, evaluation, folder / MODEL_FILE)
+        if self.benchmark.profile:
+            rehearsal = partial(self._rehearse, few_of(trained.train, _PROFILED_SAMPLES), device)
+            write_trace(folder / TRACE_FILE, rehearsal, recognizer, evaluation.samples)
+        return Run(recognizer, trained.train, evaluation, metrics)
+
+    def _warm_up(self, samples: Samples, device: torch.device) -> None:
+        kind = (str(device), self.model["name"], *self.features)
+        if kind in _warmed_up:
+            return
+        try:
+            self._rehearse(few_of(samples, _WARM_UP_SAMPLES, _WARM_UP_CLASSES), device)
+        except UnsuitableError:
+            return  # the run itself says why
+        except Exception as error:  # a plug-in's stage may not bear being cut short
+            log.warning("the warm-up failed, so this run's times include the start-up: %s", error)
+        _warmed_up.add(kind)
+
+    def _rehearse(self, samples: Samples, device: torch.device) -> None:
+        rehearse(lambda labels: self.build(labels, samples.columns).to(device), samples, self.distortion, self.fit)
 
     def _train(
         self,
@@ -173,13 +242,12 @@ class Experiment:
         device: torch.device,
         checkpoints: CheckpointFile | None = None,
         writer: HistoryWriter | None = None,
-    ) -> tuple[Recognizer, Samples, History]:
-        """The recogniser, the samples that were not held out for validation, and the history."""
+    ) -> _Trained:
         labels = list(dict.fromkeys(samples.labels))
         recognizer = self.build(labels, samples.columns).to(device)
         if self.noise.levels and checkpoints:
             self.noise.place(recognizer)
-        train, held_out = samples.split(self.trainer.validation, self.seed)
+        train, held_out = self.trainer.hold_out(samples, self.seed)
         log.info("%s: %s samples of %s classes, on %s", self.name, f"{len(train):,}", f"{len(labels):,}", device)
         balance = warn_of_rare_classes(train, self.trainer.balance)
         if checkpoints:
@@ -196,10 +264,10 @@ class Experiment:
             has_judge = self.fit.samples and train.columns is None
             add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
         history = trainer.fit(train, self.distortion, balance)
-        with seeded(self.seed, "calibration"):
+        with trainer.stopwatch("calibration"), seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
         if add_judge:
-            with seeded(self.seed, "fit", device=device):
+            with trainer.stopwatch("judge"), seeded(self.seed, "fit", device=device):
                 add_judge(self.distortion)
         if self.placements:
             recognizer.placements = placement_table(samples, labels).to(recognizer.placements)
@@ -214,7 +282,7 @@ class Experiment:
             "font_sizes": self.data.sizes,
             "distortion": asdict(self.distortion),
         }
-        return recognizer, train, history
+        return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 
     def _fingerprint(self, train: Samples, balanced: bool) -> str:
         """Changes with whatever would change the trained model."""
@@ -227,6 +295,19 @@ class Experiment:
         digest = hashlib.sha256(json.dumps(deciding).encode())
         digest.update(train.inputs.contiguous().numpy().data)
         return digest.hexdigest()
+
+
+def _warn_of_unanswered(evaluation: Evaluation) -> None:
+    if unseen := evaluation.unseen_labels():
+        log.warning("%d test labels were not in training and count as errors: %s", len(unseen), abridge(unseen))
+    if (evaluation.predicted < 0).all():
+        log.warning("the model rejected every test sample, so it does not suit this data")
+
+
+def _task(train: Samples, test: Samples) -> str:
+    """A short name for the classes and their sizes, which is the same for every seed and on every machine."""
+    sizes = [sorted(Counter(part.labels).items()) for part in (train, test)]
+    return hashlib.sha256(json.dumps(sizes).encode()).hexdigest()[:12]
 
 
 @contextmanager

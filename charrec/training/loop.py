@@ -5,15 +5,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import torch
 
 from charrec.augmentation.feed import distorted_inputs, tabulate, through
 from charrec.core.component import Component, Step
+from charrec.core.measuring import Stopwatch
 from charrec.core.progress import progress_bar
 from charrec.core.seeding import seeded
-from charrec.core.settings import Amount, Count, Share, check_settings
+from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.samples import FILES, Samples
 from charrec.errors import CharrecError
@@ -32,6 +33,8 @@ class TrainerSettings:
     """The keys under `trainer`; conf/trainer/default.yaml explains each."""
 
     validation: Share = 0.0
+    folds: Annotated[int, Between(2)] | None = None
+    fold: Annotated[int, Between(0)] = 0
     patience: Count | None = None
     checkpoint_seconds: Amount = 20.0
     threads: Count | None = None
@@ -40,10 +43,26 @@ class TrainerSettings:
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if self.fold and self.folds is None:
+            raise CharrecError(f"fold={self.fold} needs trainer.folds, the number of parts")
+        if self.folds and self.fold >= self.folds:
+            raise CharrecError(f"fold must be from 0 to {self.folds - 1}, not {self.fold}")
+
+    def hold_out(self, samples: Samples, seed: int) -> tuple[Samples, Samples]:
+        """The samples to train on, and those to validate on."""
+        if self.folds is None:
+            return samples.split(self.validation, seed)
+        train, held_out = samples.fold(self.fold, self.folds, seed)
+        if not len(held_out):
+            raise CharrecError(f"trainer.folds={self.folds} is too many: fold {self.fold} would hold no sample")
+        return train, held_out
 
 
 class Trainer:
-    """Runs every stage of a recogniser's feature steps and model, in order, on the recogniser's device."""
+    """Runs every stage of a recogniser's feature steps and model, in order, on the recogniser's device.
+
+    With `rehearsed_batches`, each stage ends after that many batches of its first epoch.
+    """
 
     def __init__(
         self,
@@ -54,10 +73,13 @@ class Trainer:
         patience: int | None = None,
         checkpoints: CheckpointFile | None = None,
         after_epoch: Callable[[History], None] | None = None,
+        rehearsed_batches: int | None = None,
     ) -> None:
         self.recognizer, self.seed, self.after_epoch = recognizer, seed, after_epoch
         self.validation, self.patience, self.checkpoints = validation, patience, checkpoints
+        self.rehearsed_batches = rehearsed_batches
         self.history: History = []
+        self.stopwatch = Stopwatch(recognizer.device)  # of each stage, and of the stored features
 
     @torch.no_grad()
     def fit(self, samples: Samples, distortion: Distortion, balance: bool = False) -> History:
@@ -81,11 +103,11 @@ class Trainer:
             stages = component.stages()
             # Pictures are the costly part, so their features are kept. Later steps run again on each batch.
             if stages and not tabulated:
-                with seeded(self.seed, "distortion"):
+                with self.stopwatch("features"), seeded(self.seed, "distortion"):
                     data, tabulated = tabulate(data, signal), True
             for stage in stages:
                 if not resumed or number >= resumed.stage:
-                    with _placed(recognizer, data, stage.on_host) as placed:
+                    with self.stopwatch(stage.name), _placed(recognizer, data, stage.on_host) as placed:
                         self._run(stage, number, placed, resumed if resumed and number == resumed.stage else None)
                 number += 1
             if isinstance(component, Step):
@@ -94,7 +116,7 @@ class Trainer:
 
     def _run(self, stage: Stage, number: int, data: TrainingSet, resumed: Checkpoint | None) -> None:
         device = self.recognizer.device
-        if world_size() > 1 and stage.parallel == "none":
+        if world_size() > 1 and stage.parallel == "none" and not self.rehearsed_batches:
             log.info("stage %s is sequential: every rank repeats it, and more ranks do not speed it up", stage.name)
         clock = time.perf_counter()
         with seeded(self.seed, number, "start", device=device):
@@ -113,21 +135,22 @@ class Trainer:
                 self.history.append({"stage": stage.name, "epoch": epoch, "seconds": seconds, **figures})
                 if self.after_epoch:
                     self.after_epoch(self.history)
-                stopped = stage.converged(figures) or self._stalled(epoch)
+                stopped = stage.converged(figures) or self._stalled(epoch) or bool(self.rehearsed_batches)
                 if self.checkpoints and self.checkpoints.due():
                     states = self.recognizer.state_dict(), stage.state_dict()
                     self.checkpoints.write(Checkpoint(number, epoch, stopped, *states, self.history))
         with seeded(self.seed, number, "finish", device=device):
             stage.finish()
-        seconds = sum(row["seconds"] for row in self.history[-epoch:])
-        log.info("%s: %d epoch%s in %.1f s", stage.name, epoch, "s" * (epoch != 1), seconds)
+        if not self.rehearsed_batches:
+            seconds = sum(row["seconds"] for row in self.history[-epoch:])
+            log.info("%s: %d epoch%s in %.1f s", stage.name, epoch, "s" * (epoch != 1), seconds)
 
     def _epoch(self, stage: Stage, epoch: int, data: TrainingSet, bar: Any) -> dict[str, float]:
         rows = stage.order(len(data))
         bar.total = stage.epochs * len(rows)
         bar.n = epoch * len(rows)
         self.recognizer.train()
-        for batch in rows.split(stage.batch_size or data.chunk_size):
+        for batch in rows.split(stage.batch_size or data.chunk_size)[: self.rehearsed_batches]:
             stage.step(*data.batch(_own_share(batch) if stage.parallel == "samples" else batch))
             bar.update(len(batch))
         self.recognizer.eval()

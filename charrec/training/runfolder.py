@@ -4,11 +4,12 @@ import json
 import logging
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from charrec.core.locks import locked
 from charrec.core.paths import MODEL_FILE
 from charrec.errors import CharrecError, naming
 
@@ -20,16 +21,25 @@ HISTORY_FILE = "history.csv"
 EVENTS_FOLDER = "tensorboard"
 CHECKPOINT_FILE = "checkpoint.pt"  # until the run ends
 ERROR_FILE = "error.txt"  # of a sweep's failed job; the first line is the cause
+SKIPPED_FILE = "skipped.txt"  # of a job whose method cannot take the data, in a sweep of methods; it says why
+TRACE_FILE = "trace.json"  # torch.profiler's
 RECORD_FOLDER = ".hydra"  # how the run was started, in the files that Hydra would write
 OVERRIDES_FILE = f"{RECORD_FOLDER}/overrides.yaml"
 RERUN_FOLDER = "rerun"  # the files of an unfinished run in a folder that has a model already
-EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run that another has replaced
-PLAN_FILE = "jobs.json"  # in a sweep's folder: the overrides of every job
+EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run, or sweep, that another has replaced
 
 _LOCK_FILE = ".lock"
 # The model leaves first and arrives last, so that a crash never leaves it beside another run's metrics.
-_RESULTS = (MODEL_FILE, METRICS_FILE, REPORT_FILE, HISTORY_FILE, EVENTS_FOLDER, RECORD_FOLDER)
-_INCIDENTAL = ("device=", "trainer.threads=", "trainer.checkpoint_seconds=", "trainer.tensorboard=", "hydra.", "hydra/")
+_RESULTS = (MODEL_FILE, METRICS_FILE, REPORT_FILE, HISTORY_FILE, TRACE_FILE, EVENTS_FOLDER, RECORD_FOLDER)
+_INCIDENTAL = (
+    "device=",
+    "data.cache=",
+    "trainer.threads=",
+    "trainer.checkpoint_seconds=",
+    "trainer.tensorboard=",
+    "hydra.",
+    "hydra/",
+)
 
 
 def read_metrics(folder: Path) -> dict[str, Any]:
@@ -51,30 +61,19 @@ def is_finished(folder: Path) -> bool:
     return (folder / METRICS_FILE).exists() and not is_open
 
 
-def is_left_over(job: Path, sweep: Path, planned: int) -> bool:
-    """Whether `job` is of an earlier sweep in this folder, which had more jobs than the `planned` ones."""
-    return job.parent == sweep and job.name.isdecimal() and 0 < planned <= int(job.name)
-
-
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`. The system lifts the claim if the process dies."""
-    from filelock import FileLock, Timeout  # it is slow to import, and only training needs it
-
-    lock = FileLock(folder / _LOCK_FILE, timeout=0)
-    with naming(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as held:
+        with naming(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            if not held.enter_context(locked(folder / _LOCK_FILE)):
+                raise CharrecError("another run is using this folder; wait for it, or choose another")
         try:
-            with suppress(NotImplementedError):  # some network file systems have no locks
-                lock.acquire()
-        except Timeout as error:
-            raise CharrecError("another run is using this folder; wait for it, or choose another") from error
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # Windows does not delete an open file, but then the release does
-            (folder / _LOCK_FILE).unlink()
-        lock.release()
+            yield
+        finally:
+            with suppress(OSError):  # Windows does not delete an open file, but then the release does
+                (folder / _LOCK_FILE).unlink()
 
 
 @contextmanager
@@ -89,15 +88,20 @@ def workspace(folder: Path) -> Iterator[Path]:
         yield rerun
         with naming(folder):
             if (folder / MODEL_FILE).exists():
-                kept = next(path for n in count(1) if not (path := folder / EARLIER_FOLDER / str(n)).exists())
-                _move(_RESULTS, folder, kept)
+                kept = next_earlier(folder)
+                move(_RESULTS, folder, kept)
                 log.warning("the earlier run in this folder is now in %s", kept)
-            _move(reversed(_RESULTS), rerun, folder)
+            move(reversed(_RESULTS), rerun, folder)
         with suppress(OSError):
             rerun.rmdir()
 
 
-def _move(names: Iterable[str], source: Path, target: Path) -> None:
+def next_earlier(folder: Path) -> Path:
+    """Where to keep what is now in `folder`."""
+    return next(path for number in count(1) if not (path := folder / EARLIER_FOLDER / str(number)).exists())
+
+
+def move(names: Iterable[str], source: Path, target: Path) -> None:
     target.mkdir(parents=True, exist_ok=True)
     for name in names:
         if (source / name).is_dir():

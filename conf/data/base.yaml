@@ -6,6 +6,7 @@ holdout: 0.2     # the share of each class that is held out when there is no tes
 encoding: null   # of text files and of names in zips; null: detect it
 ink: auto        # of pictures: auto, dark or light
 ignore: []       # columns of a table to leave out, by heading or by number from 1
+cache: null      # a folder in which to keep decoded data for later runs; null: only a sweep keeps it, while it runs
 
 # For fonts.
 characters: digits  # a named set, a text file, or the characters themselves

@@ -3,6 +3,7 @@
 
 # For a run with no data, so that the methods still share one task.
 data:
+  train: [noto-sans, noto-serif, latin-faces]
   characters: digits
   sizes: [64]
   variants: 20

@@ -1,4 +1,6 @@
-validation: 0.0         # the share of each class held out of training, for calibration and early stopping
+validation: 0.0         # the share of each class held out of training, for choosing, calibration and early stopping
+folds: null             # instead of that share, cut the training data into this many parts...
+fold: 0                 # ...and hold out this one, from 0; sweep it to cross-validate
 patience: null          # stop a stage after this many epochs without a better validation accuracy
 checkpoint_seconds: 20  # the minimum time between checkpoints
 threads: null           # null: PyTorch's choice, shared out among the jobs of a parallel sweep

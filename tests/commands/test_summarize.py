@@ -9,8 +9,9 @@ from charrec.cli import main
 from charrec.commands.train import CONF
 from charrec.report.sweep.jobs import read_jobs
 from charrec.report.sweep.plot import swept_key
+from charrec.report.sweep.spreadsheets import csv_table
 from charrec.report.sweep.summary import summarize
-from charrec.report.sweep.tables import csv_table, text_table
+from charrec.report.sweep.tables import text_table
 
 
 def job(folder, *overrides, epochs=2, **metrics):

@@ -13,7 +13,7 @@ import pytest
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import OmegaConf
 
-from charrec.commands.job import _share_of_cores
+from charrec.commands.resources import share_of_cores
 from charrec.commands.train import CONF, main
 from charrec.training.experiment import Experiment
 from tests.support import quick_overrides
@@ -49,8 +49,8 @@ def test_a_failed_job_is_listed_and_loses_no_other(launcher, tmp_path, capsys):
 
 def test_parallel_jobs_share_the_cores(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 8)
-    assert [_share_of_cores({"n_jobs": jobs}) for jobs in (1, 3, 16)] == [8, 2, 1]
-    assert _share_of_cores({"cpus_per_task": 4}) == 4
+    assert [share_of_cores({"n_jobs": jobs}) for jobs in (1, 3, 16)] == [8, 2, 1]
+    assert share_of_cores({"cpus_per_task": 4}) == 4
 
 
 @pytest.mark.parametrize("study", sorted(path.stem for path in (CONF / "study").glob("*.yaml")))
@@ -60,6 +60,7 @@ def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch
     def build_only(config, *_):
         plans.append(Experiment.from_config(OmegaConf.to_container(config, resolve=True)))
         plans[-1].build(["a", "b"])
+        return {"accuracy": 1.0, "validation_accuracy": None}
 
     monkeypatch.setattr("charrec.commands.job._train", build_only)
     monkeypatch.setattr(Sweeper, "validate_batch_is_legal", lambda *_: None)  # it composes every job a second time

@@ -10,7 +10,7 @@ from charrec.data.clusters import is_character
 from charrec.data.files import is_image, walk
 from charrec.data.fonts.drawing import draw_glyphs
 from charrec.data.fonts.faces import SUFFIXES, Face, open_face
-from charrec.data.fonts.installed import INSTALLED, installed_faces
+from charrec.data.fonts.installed import INSTALLED, font_files, installed_faces
 from charrec.data.fonts.packaged import LATIN_FACES, NOTO, PACKAGED, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError, abridge, naming
@@ -29,6 +29,16 @@ def is_font(source: str) -> bool:
     with naming(source):
         is_folder = path.is_dir()
     return bool(_fonts_in(path)) if is_folder else path.suffix.lower() in SUFFIXES
+
+
+def font_files_of(source: str) -> list[Path]:
+    """The files that `render_font` may open. The packaged fonts are left out, since their versions are pinned."""
+    if source in PACKAGED:
+        return []
+    if _means_installed(source):
+        return font_files()
+    path = _split_face(source)[0]
+    return _fonts_in(path) if path.is_dir() else [path]
 
 
 def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:

@@ -1,96 +1,92 @@
 """Reading what the jobs of a sweep left in their folders."""
 
-import json
 import logging
-import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from omegaconf import OmegaConf
 
 from charrec.errors import CharrecError, naming
-from charrec.report.history import Curves, by_stage, epochs
-from charrec.report.wording import is_accuracy
+from charrec.report.sweep.outcomes import Outcome, read_outcome
 from charrec.training.runfolder import (
-    EARLIER_FOLDER,
     ERROR_FILE,
     METRICS_FILE,
     OVERRIDES_FILE,
-    PLAN_FILE,
-    RERUN_FOLDER,
+    SKIPPED_FILE,
     deciding,
     is_finished,
-    is_left_over,
     latest_attempt,
 )
+from charrec.training.sweepfolder import PLAN_FILE, earlier_sweeps, job_folders, read_plan
 
 log = logging.getLogger(__name__)
 
-AT_NOISE = "_at_noise_"  # in a figure's name, before the level
+State = Literal["finished", "failed", "skipped", "unfinished", "damaged", "never started"]
 
-_MARKS = (OVERRIDES_FILE, METRICS_FILE, ERROR_FILE)  # any of them makes a folder a job's
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a finished job measured."""
-
-    figures: dict[str, float]  # accuracies, time and size
-    facts: dict[str, float]  # the method's own, and the length of each stage
-    noise: dict[float, float]  # the accuracy at each level
-    stages: dict[str, Curves]
-    synthetic: bool
+_ENDINGS: dict[str, State] = {ERROR_FILE: "failed", SKIPPED_FILE: "skipped"}
 
 
 @dataclass(frozen=True)
 class Job:
     folder: Path
     overrides: dict[str, str] | None  # None: they cannot be read
-    outcome: Outcome | None
-    fault: str = ""  # why there is no outcome
+    state: State
+    outcome: Outcome | None = None
+    cause: str = ""  # of having no outcome
+
+    @property
+    def fault(self) -> str:
+        return f"{self.state}: {self.cause}" if self.cause else self.state
 
 
-def read_jobs(sweep: Path) -> list[Job]:
-    """Every job at any depth under `sweep`, in order of number."""
-    with naming(sweep):
-        next(sweep.iterdir(), None)  # the system's own words for a missing folder, or a file
-        folders = {file.parents[mark.count("/")] for mark in _MARKS for file in sweep.rglob(mark)}
-    inside = {folder / name for folder in folders for name in (EARLIER_FOLDER, RERUN_FOLDER)}  # a job's other runs
-    folders = {folder for folder in folders if folder not in inside and folder.parent not in inside}
-    planned = _read_plan(sweep / PLAN_FILE)
-    if earlier := {folder for folder in folders if is_left_over(folder, sweep, len(planned))}:
-        log.warning("%s: %d jobs of an earlier sweep in this folder are left out", sweep, len(earlier))
-        folders -= earlier
-    if not folders and not planned:
-        raise CharrecError(f"{sweep}: holds no jobs; give the folder that `charrec train -m` wrote")
-    jobs = [_read_job(folder) for folder in sorted(folders, key=_natural_order)]
-    started = [_deciding(job.overrides) for job in jobs if job.overrides is not None]
-    unnamed = {job.folder for job in jobs if job.overrides is None}
-    return jobs + [
-        Job(sweep / str(number), overrides, None, "never started")
-        for number, overrides in enumerate(planned)
-        if _deciding(overrides) not in started and sweep / str(number) not in unnamed
+def read_jobs(root: Path, quiet: bool = False) -> list[Job]:
+    """Every job at any depth under `root`, in order of number. Unless `quiet`, it says what is left out."""
+    by_sweep: dict[Path, list[Job]] = {root: []}
+    for folder in job_folders(root):
+        sweeps = (each for each in folder.parents if each.is_relative_to(root) and (each / PLAN_FILE).exists())
+        by_sweep.setdefault(next(sweeps, root), []).append(_read_job(folder))
+
+    jobs = []
+    for sweep, found in by_sweep.items():
+        own, strays = _by_plan(sweep, found)
+        jobs += own
+        if strays and not quiet:
+            log.warning("%s: %d jobs of an earlier sweep in this folder are left out", sweep, len(strays))
+        for earlier in () if quiet else earlier_sweeps(sweep):
+            log.warning("the earlier sweep in %s is left out; name that folder too, to see both", earlier)
+    if not jobs:
+        raise CharrecError(f"{root}: holds no jobs; give the folder that `charrec train -m` wrote")
+    return jobs
+
+
+def _by_plan(sweep: Path, found: list[Job]) -> tuple[list[Job], list[Job]]:
+    """The sweep's own jobs, with those that never started; and the jobs in its folder that it did not plan."""
+    plan = [_by_key(overrides) for overrides in read_plan(sweep)]
+    if not plan:
+        return found, []
+    planned = [_deciding(overrides) for overrides in plan]
+
+    def is_own(job: Job) -> bool:
+        if job.folder.parent != sweep or not job.folder.name.isdecimal():  # hydra.sweep.subdir named it
+            return job.overrides is None or _deciding(job.overrides) in planned
+        number = int(job.folder.name)
+        return number < len(plan) and (job.overrides is None or _deciding(job.overrides) == planned[number])
+
+    own, strays = [job for job in found if is_own(job)], [job for job in found if not is_own(job)]
+    folders = {job.folder for job in own}
+    named = [_deciding(job.overrides) for job in own if job.overrides and not job.folder.name.isdecimal()]
+    waiting = [
+        Job(sweep / str(number), overrides, "never started")
+        for number, overrides in enumerate(plan)
+        if sweep / str(number) not in folders and planned[number] not in named
     ]
+    return own + waiting, strays
 
 
-def _read_plan(path: Path) -> list[dict[str, str]]:
-    """The overrides of the jobs that the sweep was to run. Earlier releases left no plan."""
-    with naming(path):
-        try:
-            return [_by_key(job) for job in json.loads(path.read_bytes())] if path.exists() else []
-        except (ValueError, TypeError) as error:
-            raise CharrecError("damaged: not a list of jobs; delete it") from error
-
-
-def _deciding(overrides: dict[str, str]) -> set[str]:
-    return set(deciding(f"{key}={value}" for key, value in overrides.items()))
-
-
-def _natural_order(folder: Path) -> list[int | str]:
-    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", str(folder)))]
+def _deciding(overrides: dict[str, str]) -> frozenset[str]:
+    return frozenset(deciding(f"{key}={value}" for key, value in overrides.items()))
 
 
 def _read_job(folder: Path) -> Job:
@@ -99,16 +95,17 @@ def _read_job(folder: Path) -> Job:
         with naming(OVERRIDES_FILE):
             overrides = _read_overrides(latest_attempt(folder) / OVERRIDES_FILE)
         # An error or a checkpoint beside the metrics is from a later attempt, perhaps with other settings.
-        with naming(ERROR_FILE):
-            if (folder / ERROR_FILE).exists():
-                cause = (folder / ERROR_FILE).read_text("utf-8", "replace").partition("\n")[0]
-                return Job(folder, overrides, None, f"failed: {cause}")
+        for name, state in _ENDINGS.items():
+            with naming(name):
+                if (folder / name).exists():
+                    cause = (folder / name).read_text("utf-8", "replace").partition("\n")[0]
+                    return Job(folder, overrides, state, cause=cause)
         with naming(METRICS_FILE):
             if not is_finished(folder):
-                return Job(folder, overrides, None, "unfinished: still running, or stopped")
-            return Job(folder, overrides, _read_outcome(folder / METRICS_FILE))
+                return Job(folder, overrides, "unfinished", cause="still running, or stopped")
+            return Job(folder, overrides, "finished", read_outcome(folder / METRICS_FILE))
     except CharrecError as error:
-        return Job(folder, overrides, None, f"damaged: {error}")
+        return Job(folder, overrides, "damaged", cause=str(error))
 
 
 def _read_overrides(path: Path) -> dict[str, str]:
@@ -133,39 +130,3 @@ def _unquoted(value: str) -> str:
     if len(value) > 1 and value[0] == value[-1] in "'\"":
         return value[1:-1].replace(f"\\{value[0]}", value[0])
     return re.sub(r"\\([\\()\[\]{}:=, \t])", r"\1", value)
-
-
-def _read_outcome(path: Path) -> Outcome:
-    try:
-        return _outcome(json.loads(path.read_bytes()))
-    except KeyError as error:
-        raise CharrecError(f"it has no {error}") from error
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        raise CharrecError(f"not a run's metrics ({error})") from error
-
-
-def _outcome(metrics: Mapping[str, Any]) -> Outcome:
-    figures, noise = _accuracies(metrics), {}
-    for row in metrics["noise"]:
-        level, rates = _number(row["level"]), _accuracies(row)
-        figures |= {f"{key}{AT_NOISE}{level:g}": value for key, value in rates.items()}
-        noise[level] = rates["accuracy"]
-    figures |= {key: _number(metrics[key]) for key in ("training_seconds", "model_bytes")}
-    facts = {key: _number(value) for key, value in metrics["method"].items() if type(value) in (int, float)}
-    stages = by_stage(metrics["history"])
-    for stage, curves in stages.items():
-        facts[f"{stage}_epochs"] = epochs(curves)
-        if "steps" in curves:
-            facts[f"{stage}_steps"] = _number(curves["steps"][-1])
-    return Outcome(figures, facts, noise, stages, bool(metrics["synthetic"]))
-
-
-def _accuracies(rates: Mapping[str, Any]) -> dict[str, float]:
-    """The accuracy, then the method's own checks."""
-    return {key: _number(rates[key]) for key in ("accuracy", *filter(is_accuracy, rates))}
-
-
-def _number(value: Any) -> float:
-    if type(value) not in (int, float) or not math.isfinite(value):
-        raise ValueError(f"{value!r:.40} is not a number")
-    return value

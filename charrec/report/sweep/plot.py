@@ -18,10 +18,9 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from charrec.report.charts import COLORS, house_style, percent_along, plot_curve
 from charrec.report.history import learning_curves
-from charrec.report.sweep.jobs import AT_NOISE
+from charrec.report.sweep.outcomes import AT_NOISE
 from charrec.report.sweep.summary import Row, Summary, spread_of
-from charrec.report.sweep.tables import printable
-from charrec.report.wording import is_accuracy, number, shorten, words
+from charrec.report.wording import is_accuracy, number, printable, shorten, words
 
 Plot = Callable[[Axes], None]
 

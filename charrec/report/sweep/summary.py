@@ -5,7 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from charrec.report.sweep.jobs import Job, Outcome
+from charrec.report.sweep.jobs import Job
+from charrec.report.sweep.outcomes import Outcome
+from charrec.report.wording import printable
+
+FOLDER = "folder"  # stands among the overrides when several folders are compared
+REPEATS = ("seed", "trainer.fold")  # jobs that differ only in these make one row
+PLACES = (FOLDER, "device")  # these say where a job ran, and are no setting to choose
 
 _UNSET = "(default)"
 
@@ -20,14 +26,28 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """The jobs that differ only in their seed. It has no outcomes if none of them finished."""
+    """The jobs that differ only in their seed or fold. It has no outcomes if none of them finished."""
 
     settings: dict[str, str]
     outcomes: list[Outcome]
 
+    def values(self, figure: str) -> list[float]:
+        return [values[figure] for outcome in self.outcomes if figure in (values := outcome.values)]
+
     def spread(self, figure: str) -> Spread | None:
-        measured = [outcome.facts | outcome.figures for outcome in self.outcomes]
-        return spread_of([each[figure] for each in measured if figure in each])
+        return spread_of(self.values(figure))
+
+    def mean(self, figure: str) -> float | None:
+        return statistics.mean(values) if (values := self.values(figure)) else None
+
+    @property
+    def name(self) -> str:
+        """Its settings as they would be typed, without where it ran."""
+        return printable(" ".join(f"{key}={value}" for key, value in self.settings.items() if key not in PLACES))
+
+    @property
+    def place(self) -> str:
+        return printable(", ".join(self.settings[key] for key in PLACES if key in self.settings))
 
     @property
     def test_data(self) -> str:
@@ -36,9 +56,26 @@ class Row:
 
 @dataclass(frozen=True)
 class Summary:
-    keys: list[str]  # the overrides that vary, but for the seed
+    keys: list[str]  # the overrides that vary, but for the seed and the fold
     figures: list[str]
+    details: list[str]
     rows: list[Row]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for row in self.rows for outcome in row.outcomes]
+
+    @property
+    def is_benchmark(self) -> bool:
+        return all(outcome.is_benchmark for outcome in self.outcomes)
+
+    def by_place(self) -> dict[str, list[Row]]:
+        """The rows that have a result, for each folder and device. Only those of one place are rivals."""
+        places: dict[str, list[Row]] = {}
+        for row in self.rows:
+            if row.outcomes:
+                places.setdefault(row.place, []).append(row)
+        return places
 
 
 def summarize(jobs: Sequence[Job]) -> Summary:
@@ -46,7 +83,7 @@ def summarize(jobs: Sequence[Job]) -> Summary:
     keys = [
         key
         for key in _in_order(overrides for overrides, _ in known)
-        if key != "seed" and len({overrides.get(key) for overrides, _ in known}) > 1
+        if key not in REPEATS and len({overrides.get(key) for overrides, _ in known}) > 1
     ]
     rows: dict[tuple[str, ...], Row] = {}
     for overrides, outcome in known:
@@ -63,7 +100,8 @@ def summarize(jobs: Sequence[Job]) -> Summary:
     # Where methods are compared, what they all measure comes before each one's own checks.
     figures = _in_order(outcome.figures for outcome in outcomes)
     figures.sort(key=lambda figure: any(figure not in outcome.figures for outcome in outcomes))
-    return Summary(keys, [*figures, *varying], list(rows.values()))
+    details = _in_order(outcome.details for outcome in outcomes)
+    return Summary(keys, [*figures, *varying], details, list(rows.values()))
 
 
 def spread_of(values: Sequence[float]) -> Spread | None:

@@ -1,0 +1,46 @@
+"""`charrec benchmark`: a sweep whose jobs are measured, and its summary."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from charrec.commands.summarize import show_summary
+from charrec.commands.train import train
+from charrec.core.devices import working_devices
+from charrec.errors import CharrecError
+
+_FOLDER = "outputs/benchmarks/${now:%Y-%m-%d_%H-%M-%S_%f}"
+
+
+def run(options: Namespace) -> int:
+    ending = train(_resuming(options) if options.resume else _starting(options))
+    if ending.sweep:
+        show_summary([ending.sweep])
+    return ending.status
+
+
+def _starting(options: Namespace) -> list[str]:
+    """The arguments of `charrec train` that make the benchmark."""
+    given = options.overrides
+    if _sets(given, "hydra.run.dir"):
+        raise CharrecError("a benchmark is a sweep, so its folder is hydra.sweep.dir=FOLDER")
+
+    arguments = ["-m", "benchmark.enabled=true", *["benchmark.profile=true"] * options.profile]
+    if not _sets(given, "study"):
+        arguments.append("study=benchmark")
+    if not _sets(given, "device"):
+        arguments.append(f"device={','.join(working_devices())}")
+    if not _sets(given, "hydra.sweep.dir"):
+        arguments.append(f"hydra.sweep.dir={_FOLDER}")
+    if options.config_dir:
+        arguments.append(f"--config-dir={options.config_dir}")
+    return [*arguments, *given]
+
+
+def _resuming(options: Namespace) -> list[str]:
+    if options.profile or options.config_dir:
+        raise CharrecError("a benchmark goes on as it began, so --resume takes neither --profile nor --config-dir")
+    return ["--resume", options.resume, *options.overrides]
+
+
+def _sets(overrides: Sequence[str], key: str) -> bool:
+    return any(each.lstrip("+").startswith(f"{key}=") for each in overrides)
