@@ -34,7 +34,8 @@ class HeadStart(ExitStack):
         with suppress(OSError):
             self._results = self.enter_context(TemporaryFile())  # noqa: SIM115 (a pipe would fill, and stop it)
             command, nothing = [sys.executable, "-P", "-m", __name__, *paths], subprocess.DEVNULL
-            self._worker = subprocess.Popen(command, stdin=nothing, stdout=self._results, stderr=nothing)
+            # The file goes as stdin: anything may print to stdout, and Windows passes on no fourth descriptor.
+            self._worker = subprocess.Popen(command, stdin=self._results, stdout=nothing, stderr=nothing)
             self.enter_context(self._worker)
             self.callback(self._worker.kill)
 
@@ -75,9 +76,10 @@ def _small_pictures(paths: Sequence[str]) -> Iterator["DecodedImage"]:
 
 def _work(paths: Sequence[str]) -> None:
     pictures = _small_pictures(paths)
-    while batch := list(islice(pictures, _BATCH)):
-        pickle.dump(batch, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
+    with open(sys.stdin.fileno(), "wb", closefd=False) as results:
+        while batch := list(islice(pictures, _BATCH)):
+            pickle.dump(batch, results)
+            results.flush()
 
 
 if __name__ == "__main__":

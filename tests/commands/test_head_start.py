@@ -96,3 +96,12 @@ sys.exit(main())
 """
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, encoding="utf-8")
     assert (done.returncode, done.stdout, done.stderr) == (1, *capsys.readouterr())
+
+
+def test_what_python_prints_as_it_starts_is_not_taken_for_results(folder, start, monkeypatch):
+    (folder / "sitecustomize.py").write_text("print('Initialising', flush=True); open('started', 'w').close()")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(folder), *sys.path]))
+    with start(".") as ahead:
+        ahead._worker.wait(60)
+        assert list(ahead.finish()) == ["a.png", "c.jpg"]
+    assert (folder / "started").exists()
