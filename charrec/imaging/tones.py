@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from charrec.errors import CharrecError
+from charrec.imaging.ranges import array_to_bytes, to_bytes
 
 Grey = NDArray[np.uint8]
 
-_FULL_SCALES = (255, 1023, 4095, 16383, 65535)  # scanners and cameras store 10 to 14 bits in 16
 _SURVEY_SIDE = 512  # colours are judged on a copy of about this size
 _LUMA = np.array([0.299, 0.587, 0.114])
 _EDGE_OVER_MEAN = 2  # smaller steps between pixels are noise and shading
@@ -22,7 +22,7 @@ def picture_to_grey(picture: Image.Image) -> Grey:
         return _levels(picture)
     if picture.mode[0] in "IF":  # Pillow's own conversion would clip these
         values = np.asarray(picture)
-        grey, key = _to_bytes(values), picture.info.get("transparency")
+        grey, key = to_bytes(values), picture.info.get("transparency")
         return grey if key is None else _flatten(grey, (values != key) * np.uint8(255))
     if picture.mode == "LAB":
         return _levels(picture.getchannel("L"))
@@ -39,7 +39,7 @@ def array_to_grey(array: NDArray[Any]) -> Grey:
         raise CharrecError(
             f"an image array must be [H, W], [H, W, C] or [C, H, W] with 1 to 4 channels, not {list(array.shape)}"
         )
-    array = _to_bytes(array)
+    array = array_to_bytes(array)
     if array.ndim == 2:
         return array
     if array.shape[2] > 4:
@@ -50,26 +50,6 @@ def array_to_grey(array: NDArray[Any]) -> Grey:
 def _levels(picture: Image.Image) -> Grey:
     """Quicker than `np.asarray` on a small picture."""
     return np.ndarray(picture.size[::-1], np.uint8, picture.tobytes("raw", "L"))
-
-
-def _to_bytes(values: NDArray[Any]) -> Grey:
-    """The smallest usual range that holds the values becomes 0 to 255."""
-    if values.dtype == np.uint8:
-        return values
-    if values.dtype.kind not in "buif":
-        raise CharrecError(f"an image array must hold real numbers, not {values.dtype}")
-    low, high = float(values.min()), float(values.max())
-    if not abs(low) + abs(high) < 1e30:
-        raise CharrecError("an image must hold finite numbers, not NaN or infinity")
-    if low < -0.25 * abs(high):  # signed or standardised: only the values themselves tell the range
-        zero, full = low, high if high > low else 0.0
-    else:
-        slack = 1.5 if values.dtype.kind == "f" else 1  # resampling and noise overshoot
-        zero, full = 0.0, next((scale for scale in (1, *_FULL_SCALES) if high <= scale * slack), high)
-    levels = values.astype(np.float32)
-    levels *= 255 / (full - zero)
-    levels += 0.5 - zero * 255 / (full - zero)
-    return levels.clip(0, 255, out=levels).astype(np.uint8)
 
 
 def _colour_to_grey(picture: Image.Image) -> Grey:
