@@ -1,6 +1,7 @@
 """scikit-learn estimators, for pipelines, searches and cross-validation. They need the sklearn extra."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -52,8 +53,7 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         samples, labels = validate_data(self, X, y, allow_nd=True)
         check_classification_targets(labels)
         self.classes_, numbers = np.unique(labels, return_inverse=True)
-        # The labels' own text, since the judge of fit must not take a known character for an impostor.
-        self._texts = [compose(str(label)) or "(empty)" for label in self.classes_.tolist()]
+        self._texts = _distinct_texts(self.classes_.tolist())
         overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides or ()
         self.recognizer_ = charrec.fit(
             self._shaped(samples),
@@ -195,6 +195,22 @@ class ART1Clusterer(ClusterMixin, BaseEstimator):
     def _bits(self, samples: NDArray[np.float64]) -> torch.Tensor:
         bits = np.hstack([column[:, None] > each for column, each in zip(samples.T, self.thresholds_, strict=True)])
         return complement_code(bits) if self.complement else torch.from_numpy(bits)
+
+
+def _distinct_texts(classes: Sequence[object]) -> list[str]:
+    """Each class's own text where possible, since the judge of fit must not take a known character for an impostor.
+
+    Classes that charrec would read as one label are still two to scikit-learn, so the later one gets a number.
+    """
+    own = [compose(str(label)) or "(empty)" for label in classes]
+    reserved = set(own)
+
+    texts: dict[str, None] = {}
+    for text in own:
+        numbered = (f"{text} ({number})" for number in count(2))
+        spare = (each for each in numbered if each not in reserved and each not in texts)
+        texts[next(spare) if text in texts else text] = None
+    return list(texts)
 
 
 def _seed(random_state: Any) -> int:

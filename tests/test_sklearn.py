@@ -27,7 +27,19 @@ def test_a_pipeline_is_searched():
 
 def test_flattened_pictures_are_read_as_pictures():
     rows, labels = load_digits(n_class=3, return_X_y=True)
-    rows, signs = rows / 16, labels - 1
+    signs = labels - 1
     classifier = CharrecClassifier(overrides=["fit.samples=0", "distortion.copies=2"], image_shape=(8, 8))
     assert classifier.fit(rows[:60], signs[:60]).score(rows[60:120], signs[60:120]) > 0.9
     assert classifier.recognizer_.columns is None
+
+    pictures = rows[60:64].reshape(-1, 8, 8)
+    alone = [classifier.recognizer_.predict(picture)[0].text for picture in pictures]
+    assert alone == [each.text for each in classifier.recognizer_.predict(pictures)] == list(map(str, signs[60:64]))
+
+
+def test_labels_that_are_equal_once_normalised_stay_apart():
+    labels = ["\xe9", "e\u0301", "\xe9 (2)", "", "(empty)"]
+    rows = [[number, number % 2] for number in range(len(labels))]
+    classifier = CharrecClassifier().fit(rows * 2, labels * 2)
+    assert classifier.predict(rows).tolist() == labels
+    assert classifier.predict_proba(rows).shape == (5, 5)
