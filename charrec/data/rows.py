@@ -13,6 +13,13 @@ SPACES = " "  # as a separator: any run of white space
 SEPARATORS = ("\t", ";", "|", "，", ",", SPACES)  # the first wins a tie, and a comma may be a decimal mark
 LABEL_NAMES = ("label", "labels", "class", "character", "char", "text", "letter", "digit", "target", "标签", "라벨")
 _SAMPLE = 50  # lines from which the separator is told
+_MOST_ROW_LINES = 100  # a quotation mark that stays open for longer opens no cell
+
+_INSIDE_CELL = rf"[^\s{re.escape(''.join(SEPARATORS))}]"
+_QUOTED_CELL = re.compile(rf'(?<!{_INSIDE_CELL})"(?:[^"]|"")*"(?!{_INSIDE_CELL})')
+
+Splitter = Callable[[str], list[str]]
+Merit = Callable[[list[str]], float]  # how much the cells look like a row of data; 0 if not at all
 
 
 class Row(NamedTuple):
@@ -36,14 +43,46 @@ def split_cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def split_rows(
-    text: str, splitters: Sequence[Callable[[str], list[str]]], merit: Callable[[list[str]], float]
-) -> list[Row]:
+def split_rows(text: str, splitters: Sequence[Splitter], merit: Merit) -> list[Row]:
     """The rows that are not empty, split by the first of the `splitters` whose cells have most `merit`."""
+    split, records = split_records(text, splitters, merit)
+    return [Row(number, cells) for number, record in records if (cells := split(record))]
+
+
+def split_records(text: str, splitters: Sequence[Splitter], merit: Merit) -> tuple[Splitter, list[tuple[int, str]]]:
+    """The best of the `splitters`, and the text of each row with the number of its first line."""
     lines = numbered_lines(text)
     sample = lines[:: max(1, len(lines) // _SAMPLE)]
     split = max(splitters, key=lambda split: sum(merit(split(line)) for _, line in sample))
-    return [Row(number, cells) for number, line in lines if (cells := split(line))]
+
+    records = []
+    place = 0
+    while place < len(lines):
+        length = _record_length(lines, place, split, merit)
+        records.append((lines[place][0], "\n".join(line for _, line in lines[place : place + length])))
+        place += length
+    return split, records
+
+
+def _record_length(lines: list[tuple[int, str]], first: int, split: Splitter, merit: Merit) -> int:
+    """How many lines make up the row that starts at `first`: several if a quoted cell holds a line break."""
+    if lines[first][1].count('"') % 2 == 0:
+        return 1
+
+    parts = [lines[first][1]]
+    for _, line in lines[first + 1 : first + _MOST_ROW_LINES]:
+        parts.append(line)
+        if line.count('"') % 2:
+            break
+
+    record = "\n".join(parts)
+    if "\n" in _QUOTED_CELL.sub("", record):
+        return 1
+
+    # A bare quotation mark is a label, and two such rows must not swallow each other.
+    cells = split(record)
+    whole_rows = sum(len(own) >= len(cells) and merit(own) > 0 for own in map(split, parts))
+    return len(parts) if whole_rows <= (merit(cells) > 0) else 1
 
 
 def usual_width(rows: Sequence[Row]) -> int:

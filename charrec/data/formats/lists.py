@@ -8,8 +8,17 @@ from functools import partial
 from pathlib import Path
 
 from charrec.data.files import IMAGE_SUFFIXES
-from charrec.data.rows import SEPARATORS, SPACES, Row, is_row_numbers, label_column, split_cells, split_rows
-from charrec.data.text import numbered_lines
+from charrec.data.rows import (
+    SEPARATORS,
+    SPACES,
+    Row,
+    Splitter,
+    is_row_numbers,
+    label_column,
+    split_cells,
+    split_records,
+    split_rows,
+)
 from charrec.errors import CharrecError, naming
 from charrec.imaging.files import ImageFile, Page, pages
 
@@ -23,8 +32,7 @@ def is_list(text: str) -> bool:
 
 def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
     """The pictures that `text`, the content of the file at `path`, names."""
-    splitters = [partial(split_cells, separator=separator) for separator in SEPARATORS if separator != SPACES]
-    rows = split_rows(text, [*splitters, _split_at_space], lambda cells: len(cells) > 1 and _names_image(cells))
+    rows = split_rows(text, _splitters(), _is_entry)
     with naming(path):
         first = next((place for place, row in enumerate(rows) if _names_image(row.cells)), None)
         if first is None:
@@ -48,7 +56,8 @@ def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
 def listed_images(text: str, path: Path) -> Iterator[Path | CharrecError]:
     """Each image that a list names, with or without labels, or why it is not there."""
     has_begun = False
-    for number, line in numbered_lines(text):
+    _, records = split_records(text, _splitters(), _is_entry)
+    for number, line in records:
         # A path may hold any separator, so each reading of the line is tried against the disk.
         splits = [[line.strip()], *(split_cells(line, each) for each in SEPARATORS), _split_at_space(line)]
         written = [cell for cells in splits for cell in cells if _IMAGE_PATH.search(cell)]
@@ -56,6 +65,14 @@ def listed_images(text: str, path: Path) -> Iterator[Path | CharrecError]:
         has_begun = has_begun or bool(written)
         if has_begun:  # what comes before is a header
             yield found or CharrecError(f"{path}: line {number}: {line.strip()[:200]!r} names no image that exists")
+
+
+def _splitters() -> list[Splitter]:
+    return [*(partial(split_cells, separator=each) for each in SEPARATORS if each != SPACES), _split_at_space]
+
+
+def _is_entry(cells: list[str]) -> bool:
+    return len(cells) > 1 and _names_image(cells)
 
 
 def _names_image(cells: list[str]) -> bool:

@@ -2,6 +2,7 @@ import unicodedata
 
 import pytest
 
+from charrec.data.formats.lists import listed_images
 from tests.data.writers import marks, png, read, refusal, shows, write
 
 IMAGES = marks(2)
@@ -56,3 +57,19 @@ def test_an_unreadable_image_loses_no_other(folder):
     samples = read(write(folder / "a.csv", "bad.png,x\nscans/나.PNG,y"))
     assert (samples.labels, len(samples.unreadable)) == (["y"], 1)
     assert shows(samples, IMAGES[1:])
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ('scans/나.PNG,"永\r\n"\r\nscans/나.PNG,b', ["永", "b"]),
+        ('"\n永";scans/나.PNG\n"a;\n""b""";scans/나.PNG', ["永", 'a;\n"b"']),
+        ('path,label,"my\nnotes"\nscans/나.PNG,a,"one,\ntwo"\nscans/나.PNG,b,', ["a", "b"]),
+        ('scans/나.PNG,"\nscans/나.PNG,b\nscans/나.PNG,"', ['"', "b", '"']),
+        ('",scans/나.PNG\n",scans/나.PNG', ['"', '"']),
+    ],
+)
+def test_a_quoted_cell_may_hold_a_line_break(folder, text, labels):
+    path = write(folder / "a.csv", text)
+    assert read(path).labels == labels
+    assert [each.suffix for each in listed_images(text, path)] == [".PNG"] * len(labels)

@@ -99,3 +99,10 @@ def test_fuzzed_rows_that_are_untouched_keep_their_values(tmp_path_factory, cont
         rows = list(zip(table.labels, table.inputs.tolist(), strict=True))
         for n, line in enumerate(CLEAN.split()[1:]):
             assert line not in content.split(b"\n") or (chr(97 + n), [n + 0.5, -n]) in rows
+
+
+@pytest.mark.parametrize("text", ['"a\nb",1,2\n"c\n",3,4\nd,5,6', 'x,label,y\n1,"a\nb",2\n3,"c\n",4\n5,d,6'])
+def test_a_quoted_label_may_hold_a_line_break(tmp_path, text):
+    samples = read(write(tmp_path / "a.csv", text))
+    assert samples.labels == ["a\nb", "c", "d"]
+    assert samples.inputs.tolist() == [[1, 2], [3, 4], [5, 6]]
