@@ -13,13 +13,14 @@ from charrec.data.formats.folders import choose_part, descend, read_folder
 from charrec.data.formats.gnt import read_gnt
 from charrec.data.formats.hcl import read_hcl
 from charrec.data.formats.idx import choose_idx, is_idx, is_idx_images, read_idx
-from charrec.data.formats.lines import find_lines, read_lines
+from charrec.data.formats.lines import find_lines, line_texts, read_lines
 from charrec.data.formats.lists import is_list, read_list
 from charrec.data.formats.npz import read_npz
-from charrec.data.formats.sheets import find_sheets, read_sheets
+from charrec.data.formats.sheets import find_sheets, read_sheets, sheet_texts
 from charrec.data.formats.tables import read_table
 from charrec.data.pictures import Picture, collect
 from charrec.data.samples import Part, Samples, concatenate
+from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError, abridge, naming
 from charrec.imaging.ink import Polarity
 
@@ -102,7 +103,7 @@ def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Sampl
     if (lines := _lines(files, files, options)) is not None:
         return lines
     if sheets := find_sheets(files, options.part):
-        return _decode(read_sheets(sheets, files, options.encoding), root, replace(options, ink="dark"))
+        return _sheets(sheets, files, root, options)
     if not any(map(is_image, files)):
         by_stem = {file.path.stem: file for file in files if len(file.parts) == 1 and not file.member}
         if stem := choose_part(set(by_stem), options.part):
@@ -121,7 +122,7 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
     if is_image(file) and (line := _lines([file], file.neighbours(), options)) is not None:
         return line
     if is_image(file):
-        return _decode(read_sheets([file], file.neighbours(), options.encoding), file, replace(options, ink="dark"))
+        return _sheets([file], file.neighbours(), file, options)
     if is_idx(file):
         return _decode(read_idx(file, file.neighbours()), file, options)
     if not file.may_be_text():
@@ -137,7 +138,19 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
 def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOptions) -> Samples | None:
     """None unless some of the images are lines with their text."""
     pairs = find_lines(images, neighbours, options.part)
-    return kept(read_lines(pairs, options.encoding, options.ink), options) if pairs else None
+    transcripts = _transcripts(line_texts(neighbours), options)
+    return kept(read_lines(pairs, transcripts, options.ink), options) if pairs else None
+
+
+def _sheets(sheets: Sequence[File], neighbours: Sequence[File], source: object, options: ReadOptions) -> Samples:
+    boxes = read_sheets(sheets, neighbours, _transcripts(sheet_texts(neighbours), options))
+    return _decode(boxes, source, replace(options, ink="dark"))
+
+
+def _transcripts(files: Sequence[File], options: ReadOptions) -> Transcripts:
+    # Before there is a model, `characters` is only a setting for fonts, and says nothing of these files.
+    has_model = options.known or options.part == "test"
+    return Transcripts(files, options.encoding, [*options.known, *options.characters] if has_model else ())
 
 
 def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:

@@ -56,3 +56,26 @@ def test_composing_keeps_compatibility_characters():
 
 def test_lines_are_numbered_as_in_an_editor():
     assert numbered_lines("a\r\n \r\nb\rc\n") == [(1, "a"), (3, "b"), (4, "c")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text", ["天地玄黄", "中文", "我们一起上山", "第3章 春天", "國語學習", "한글 문서", "山水\r\n", "ab"]
+)
+def test_one_line_of_utf16_needs_no_mark(text, encoding):
+    assert decode(text.encode(encoding), None, "line") == text
+
+
+@pytest.mark.parametrize("text", ["café", "no", "да", "25°", "x+y\n", "Straße"])
+def test_short_utf8_is_not_taken_for_cjk(text):
+    assert decode(text.encode(), None, "line") == text
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("图", "gbk"), ("你好", "utf-16-le"), ("一", "utf-16-le"), ("café", "latin-1"), ("大韓民國의 憲法", "cp949")],
+)
+def test_what_could_be_other_text_is_refused_until_its_encoding_is_named(text, encoding):
+    with pytest.raises(CharrecError, match="--encoding"):
+        decode(text.encode(encoding), None, "line")
+    assert decode(text.encode(encoding), encoding, "line") == text

@@ -11,6 +11,7 @@ from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend
 from charrec.data.samples import Part, Samples
 from charrec.data.text import compose
+from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.images import to_grey
@@ -25,13 +26,13 @@ _LOOSE_JOINERS = regex.compile(r"(?<![\p{M}\u200c\u200d])[\u200c\u200d]+$")
 _VISIBLE = regex.compile(r"[^\p{C}\p{Z}\p{Variation_Selector}]")
 
 
+def line_texts(files: Sequence[File]) -> list[File]:
+    return [file for file in files if file.name.lower().endswith(_ENDING)]
+
+
 def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -> list[tuple[File, File | None]]:
     """Each of the `images` with its text among the `neighbours`, if any has one. Otherwise none."""
-    texts = {
-        (*file.parts[:-1], file.name[: -len(_ENDING)]): file
-        for file in neighbours
-        if file.name.lower().endswith(_ENDING)
-    }
+    texts = {(*file.parts[:-1], file.name[: -len(_ENDING)]): file for file in line_texts(neighbours)}
     if not texts:
         return []
     pairs = []
@@ -42,14 +43,14 @@ def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -
     return pairs if any(text for _, text in pairs) else []
 
 
-def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, ink: Polarity) -> Samples:
+def read_lines(pairs: Sequence[tuple[File, File | None]], transcripts: Transcripts, ink: Polarity) -> Samples:
     """The characters of each line. One that cannot be read or aligned with its text is listed and left out."""
     from charrec.data.alignment import Aligner  # other sources do not wait for SciPy's import
 
     texts, faults = {}, []
     for image, text in pairs:
         try:
-            texts[image] = _characters(image, text, encoding)
+            texts[image] = _characters(image, text, transcripts)
         except CharrecError as error:
             faults.append(str(error))
     aligner = Aligner(sorted({character for text in texts.values() for character in text}))
@@ -68,12 +69,12 @@ def read_lines(pairs: Sequence[tuple[File, File | None]], encoding: str | None, 
     return Samples(torch.cat(canvases), labels, unreadable=faults, names=names)
 
 
-def _characters(image: File, text: File | None, encoding: str | None) -> list[str]:
+def _characters(image: File, text: File | None, transcripts: Transcripts) -> list[str]:
     if text is None:
         raise CharrecError(f"{image}: has no {_ENDING} beside it")
     lines = [
         [_LOOSE_JOINERS.sub("", each) for each in split_clusters(line) if _VISIBLE.match(each)]
-        for line in compose(text.text(encoding)).splitlines()
+        for line in compose(transcripts.text(text)).splitlines()
     ]
     lines = [line for line in lines if line]
     if len(lines) != 1:

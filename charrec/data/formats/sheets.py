@@ -9,6 +9,7 @@ from charrec.data.formats.folders import descend
 from charrec.data.pictures import Picture
 from charrec.data.samples import Part
 from charrec.data.text import compose
+from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError, naming
 from charrec.imaging.files import ImageFile, Page, pages
 from charrec.imaging.images import to_grey
@@ -16,6 +17,8 @@ from charrec.imaging.tones import Grey
 from charrec.layout.sheets.cutting import cut_sheet
 
 REJECTED = "\N{REPLACEMENT CHARACTER}"
+
+_MOST_BARE_COLUMNS = 2  # wholly empty ones that are tried when the text also has stray spaces; each try takes a cut
 
 
 def find_sheets(files: Sequence[File], part: Part) -> Sequence[File]:
@@ -26,7 +29,13 @@ def find_sheets(files: Sequence[File], part: Part) -> Sequence[File]:
     return images if together and any(_stem(image) in texts for image in images) else []
 
 
-def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: str | None) -> Iterator[Picture]:
+def sheet_texts(files: Sequence[File]) -> list[File]:
+    """The texts among `files` that belong to an image."""
+    stems = {_stem(file) for file in files if is_image(file)}
+    return [text for stem, text in _texts(files).items() if stem in stems]
+
+
+def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], transcripts: Transcripts) -> Iterator[Picture]:
     """The written boxes of each sheet, as dark ink on white."""
     texts = _texts(neighbours)
     for sheet in sheets:
@@ -35,7 +44,7 @@ def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], encoding: st
         image = sheet.image()
         if (count := len(pages(image))) > 1:
             raise CharrecError(f"{sheet}: has {count} pages; save each sheet as a file of its own, with its text")
-        yield from read_labelled_sheet(image, texts[_stem(sheet)].text(encoding))
+        yield from read_labelled_sheet(image, transcripts.text(texts[_stem(sheet)]))
 
 
 def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
@@ -44,12 +53,11 @@ def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
     `text` has a line for each row and a grapheme cluster for each box. An empty box is a space, and may be left off
     the end of any line but the longest. If there are tabs, they separate the boxes, whose labels may then be longer.
     """
-    labels = _parse(text)
-    if not any(map(any, labels)):
+    if not text.strip():
         raise CharrecError(f"{path}: the sheet's text is empty")
     grey = to_grey(path)
     with naming(path):
-        labels, boxes = _cut(grey, labels)
+        labels, boxes = _cut(grey, text)
         columns = len(boxes) // len(labels)
         for number, row in enumerate(labels):
             _check_row(number, row + [""] * (columns - len(row)), boxes[number * columns : (number + 1) * columns])
@@ -76,22 +84,46 @@ def _parse(text: str) -> list[list[str]]:
     return [[label.strip() for label in row] for row in rows]
 
 
-def _cut(grey: Grey, labels: list[list[str]]) -> tuple[list[list[str]], Sequence[Grey | None]]:
+def _cut(grey: Grey, text: str) -> tuple[list[list[str]], Sequence[Grey | None]]:
     """The labels as the grid has them, and its boxes."""
-    columns = max(map(len, labels))
+    written = _parse(text)
+    columns = max(map(len, written))
     try:
-        return labels, cut_sheet(grey, len(labels), columns)
+        return written, cut_sheet(grey, len(written), columns)
     except CharrecError as error:
+        for labels, width in _other_layouts(text):
+            with suppress(CharrecError):
+                return labels, cut_sheet(grey, len(labels), width)
+
+        longest = [len(row) for row in written].index(columns) + 1
+        raise CharrecError(
+            f"{error}. The text has {len(written)} rows, and row {longest}, the longest, has {columns} boxes "
+            "(a space counts as an empty box)"
+        ) from error
+
+
+def _other_layouts(text: str) -> Iterator[tuple[list[list[str]], int]]:
+    """What else the text may mean: its rows of labels, and the number of columns.
+
+    White space at the end of a line or of the text may be empty boxes or a slip, which only the grid can tell.
+    """
+    written = _parse(text)
+    widest = max(map(len, written))
+
+    trimmed = _parse("\n".join(line.rstrip() for line in text.splitlines()))
+    narrowest = max(map(len, trimmed))
+    above = next(place for place, row in enumerate(written) if any(row))
+    below = len(written) - above - len(trimmed)
+
+    for before, after in dict.fromkeys([(above, below), (above, 0), (0, 0)]):
+        labels = [*[[]] * before, *trimmed, *[[]] * after]
+        widths = {*range(narrowest, min(widest, narrowest + _MOST_BARE_COLUMNS) + 1), max(widest, narrowest)}
+        yield from ((labels, width) for width in sorted(widths) if (len(labels), width) != (len(written), widest))
+
         # A single column has no tab to show that กา is one label.
         whole = ["".join(row) for row in labels]
         if any(sum(map(bool, row)) > 1 for row in labels) and all(map(is_character, filter(None, whole))):
-            with suppress(CharrecError):
-                return [[label] for label in whole], cut_sheet(grey, len(labels), 1)
-        longest = [len(row) for row in labels].index(columns) + 1
-        raise CharrecError(
-            f"{error}. The text has {len(labels)} rows, and row {longest}, the longest, has {columns} boxes "
-            "(a space counts as an empty box)"
-        ) from error
+            yield [[label] for label in whole], 1
 
 
 def _check_row(number: int, labels: Sequence[str], boxes: Sequence[Grey | None]) -> None:

@@ -69,3 +69,13 @@ def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate,
 def test_the_text_of_a_line_is_cut_into_clusters(tmp_path):
     corrected(tmp_path, "a", "天地ê黄", "\u200d天\U000e0100地\u200cê\u0304\u200d黄")
     assert read(tmp_path).labels == ["天\U000e0100", "地", "ê\u0304\u200d", "黄"]
+
+
+def test_a_models_characters_settle_the_encoding_but_a_font_setting_does_not(tmp_path):
+    line("图").save(tmp_path / "a.png")
+    (tmp_path / "a.gt.txt").write_text("图\n", "gbk")
+    assert read(tmp_path, known=["图"]).labels == read(tmp_path, characters=["图"], part="test").labels == ["图"]
+    assert "no sample could be read" in refusal(tmp_path, characters=["图"])
+
+    (tmp_path / "b.gt.txt").write_text("山上的水\n", "gbk")
+    assert read(tmp_path / "a.png").labels == ["图"]

@@ -99,3 +99,21 @@ def test_a_printed_row_reads_back(scan, label, tabs, tmp_path):
 def test_a_single_column_keeps_its_syllables_whole():
     found = read_labelled_sheet(in_memory(sheet(["永", "大", "人"])), "กา\nก\nเก")
     assert [label for label, _ in found] == ["กา", "ก", "เก"]
+
+
+def test_a_models_characters_settle_the_encoding_of_a_sheets_text(tmp_path, scan):
+    write(tmp_path / "a.txt", "가 나\n다라마".encode("cp949"))
+    assert "a.txt: the encoding is ambiguous" in refusal(write(tmp_path / "a.png", scan))
+    assert read(tmp_path, known=["가"]).labels == list("가나다라마")
+
+
+@pytest.mark.parametrize("text", ["永 田  \n大人十 ", "永 田\t\n大人十\u3000\n  \n", "永\t\t田\t\n大\t人\t十\t"])
+def test_stray_white_space_at_the_ends_is_no_box(tmp_path, scan, text):
+    write(tmp_path / "a.txt", text)
+    assert read(write(tmp_path / "a.png", scan)).labels == list("永田大人十")
+
+
+@pytest.mark.parametrize("text", ["永大 \n人十\n ", "永大     \n人十\n "])
+def test_spaces_still_stand_for_an_empty_last_column_and_row(text):
+    found = read_labelled_sheet(in_memory(sheet(["永大 ", "人十 ", "   "])), text)
+    assert [label for label, _ in found] == list("永大人十")
