@@ -64,6 +64,8 @@ def evident_encoding(content: bytes) -> str | None:
     """The encoding that needs no clue, since no other gives likely text."""
     if shown := shown_encoding(content) or _utf16_by_line_end(content):
         return shown
+    if not content:
+        return "utf-8"
     if len(content) > _PAST_CHANCE and b"\0" not in content and decodings(content, "utf-8"):
         return "utf-8"
 
