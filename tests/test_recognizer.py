@@ -61,3 +61,9 @@ def test_classes_that_are_ruled_out_are_no_candidates(recognizer):
 def test_impossible_arguments_are_refused(recognizer, arguments):
     with pytest.raises(CharrecError, match="top must be"):
         recognizer.predict(glyph("O"), **arguments)
+
+
+def test_fit_on_a_trained_recogniser_says_what_to_call(trained):
+    recognizer = trained("nearest")[0].recognizer
+    with pytest.raises(CharrecError, match=r"charrec\.fit\(X, y\) trains a new one"):
+        recognizer.fit([[0.0], [1.0]], ["a", "b"])

@@ -33,7 +33,7 @@ def _starting(options: Namespace) -> list[str]:
         arguments.append(f"hydra.sweep.dir={_FOLDER}")
     if options.config_dir:
         arguments.append(f"--config-dir={options.config_dir}")
-    return [*arguments, *given]
+    return [*given, *arguments]
 
 
 def _resuming(options: Namespace) -> list[str]:

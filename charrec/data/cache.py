@@ -99,7 +99,10 @@ def _store(entry: Path, stamp: str, samples: Samples, messages: list[Message]) -
     tensors["values"] = torch.from_numpy(np.frombuffer(text, np.uint8).copy())
     try:
         with replacing(entry) as draft:
+            draft.touch()
+            usual_mode = draft.stat().st_mode  # safetensors would make the file its owner's alone
             save_file(tensors, draft, {"stamp": stamp, "checksum": _checksum(tensors)})
+            draft.chmod(usual_mode)
     except (CharrecError, SafetensorError) as error:
         log.warning("the data was not cached: %s", error)
 

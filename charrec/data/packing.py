@@ -1,8 +1,7 @@
 """Samples as a few flat tensors and plain values, which a file can hold and map back into memory."""
 
-import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import torch
@@ -10,9 +9,11 @@ from torch import Tensor
 
 from charrec.data.samples import Reading, Samples
 from charrec.imaging.canvas import CANVAS
+from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original
 
 _PLAIN = ("labels", "groups", "synthetic", "unreadable", "headings", "names")
+_INKS = get_args(Polarity)
 
 
 def pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
@@ -23,11 +24,12 @@ def pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
         tensors["placements"] = samples.placements.contiguous()
 
     if samples.originals:
-        values["originals"] = [each and [each.grey.shape, bool(each.spotless), each.ink] for each in samples.originals]
+        tensors["originals"] = torch.tensor(list(map(_described, samples.originals)), dtype=torch.int32)
         tensors["greys"] = _end_to_end([each.grey for each in samples.originals if each])
 
     if samples.readings:
-        values["readings"] = [[[bool(each.dark), float(each.cost)] for each in own] for own in samples.readings]
+        found = [(row, each.dark, each.cost) for row, own in enumerate(samples.readings) for each in own]
+        values["readings"] = [[row, bool(dark), float(cost)] for row, dark, cost in found]
         tensors["canvases"] = _end_to_end([each.canvas for own in samples.readings for each in own])
     return values, tensors
 
@@ -37,8 +39,8 @@ def unpack(values: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Samples:
     return Samples(
         tensors["inputs"],
         placements=tensors.get("placements"),
-        originals=list(_originals(values["originals"], tensors["greys"])) if "originals" in values else None,
-        readings=_readings(values["readings"], tensors["canvases"]) if "readings" in values else None,
+        originals=list(_originals(tensors["originals"], tensors["greys"])) if "originals" in tensors else None,
+        readings=_readings(values, tensors["canvases"]) if "readings" in values else None,
         **{key: values[key] for key in _PLAIN},
     )
 
@@ -47,18 +49,23 @@ def _end_to_end(pictures: list[np.ndarray]) -> Tensor:
     return torch.from_numpy(np.concatenate([np.zeros(0, np.uint8), *(each.ravel() for each in pictures)]))
 
 
-def _originals(described: list[Any], greys: Tensor) -> Iterator[Original | None]:
+def _described(original: Original | None) -> tuple[int, ...]:
+    """Its height, its width, whether it is spotless and its ink's number. None has no height."""
+    if original is None:
+        return 0, 0, 0, 0
+    return *original.grey.shape, int(original.spotless), _INKS.index(original.ink)
+
+
+def _originals(described: Tensor, greys: Tensor) -> Iterator[Original | None]:
     pixels, start = greys.numpy(), 0
-    for each in described:
-        if each is None:
-            yield None
-            continue
-        shape, spotless, ink = each
-        stop = start + math.prod(shape)
-        yield Original(pixels[start:stop].reshape(shape), spotless, ink)
-        start = stop
+    for height, width, spotless, ink in zip(*described.T.tolist(), strict=True):
+        grey = np.ndarray((height, width), np.uint8, pixels, start)
+        start += grey.size
+        yield Original(grey, bool(spotless), _INKS[ink]) if height else None
 
 
-def _readings(described: list[Any], canvases: Tensor) -> list[tuple[Reading, ...]]:
-    remaining = iter(canvases.numpy().reshape(-1, CANVAS, CANVAS))
-    return [tuple(Reading(dark, cost, next(remaining)) for dark, cost in own) for own in described]
+def _readings(values: Mapping[str, Any], canvases: Tensor) -> list[tuple[Reading, ...]]:
+    readings: list[tuple[Reading, ...]] = [()] * len(values["labels"])
+    for (row, dark, cost), canvas in zip(values["readings"], canvases.numpy().reshape(-1, CANVAS, CANVAS), strict=True):
+        readings[row] += (Reading(dark, cost, canvas),)
+    return readings

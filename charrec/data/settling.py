@@ -7,25 +7,27 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool2d, normalize
+from torch.nn.functional import normalize
 
 from charrec.data.samples import Reading, Samples
-from charrec.imaging.canvas import drawn
+from charrec.imaging.canvas import CANVAS, drawn
 from charrec.imaging.levels import stroke_width
 from charrec.imaging.pictures import Original
-from charrec.nn.chunks import by_chunks
 
 _MOST_READINGS = 3  # of a picture in each polarity, the cheapest
 _BREADTH_COST = 1.5  # of the logarithm of the strokes' width: the paper inside a glyph is broader than its ink
 _PASSES = 3
+_CELL = 8  # pixels to a side of a thumbnail's cell
+_SIDE = CANVAS // _CELL
 _LIKENESS_WORTH = 6.0  # in log odds, of a perfect correlation with the other pictures of the label
 _MOST_LEAN = 3.0  # in log odds: how far the set's usual polarity may tip one picture
 
 
-def settle(samples: Samples) -> Samples:
+def settle(samples: Samples, in_place: bool = False) -> Samples:
     """The samples without their originals, and with the reading of each doubtful one that suits the set best.
 
     That is a cheap one, of the set's usual polarity, that resembles the other pictures of its label.
+    `in_place` spares the copy of a set that is mapped from a cache, whose file stays as it is.
     """
     originals = samples.originals or []
     found = [(row, *reading) for row, each in enumerate(with_readings(samples).readings or ()) for reading in each]
@@ -46,7 +48,8 @@ def settle(samples: Samples) -> Samples:
         likeness = (offered * normalize(sums[targets[rows]] - thumbnails[rows])).sum(1)
         # Polarity is settled first, or a label whose pictures are all inside out would keep them so.
         chosen = _best(_LIKENESS_WORTH * bool(done) * likeness + float(lean) * darks - costs, rows)
-    return replace(samples, inputs=samples.inputs.index_copy(0, rows[chosen], canvases[chosen]))
+    inputs = samples.inputs if in_place else samples.inputs.clone()
+    return replace(samples, inputs=inputs.index_copy_(0, rows[chosen], canvases[chosen]))
 
 
 def with_readings(samples: Samples) -> Samples:
@@ -69,7 +72,10 @@ def _readings(original: Original) -> Iterator[Reading]:
 
 def _thumbnails(canvases: Tensor) -> Tensor:
     """`[N, 64, 64]` to unit vectors `[N, 64]` whose products are correlations."""
-    coarse = by_chunks(lambda chunk: avg_pool2d(chunk[:, None].float(), 8).flatten(1), canvases, 1024)
+    # Summing whole rows first, as integers, is many times quicker than pooling floats.
+    bands = canvases.numpy().reshape(-1, _SIDE, _CELL, CANVAS).sum(2, dtype=np.uint16)
+    sums = sum(bands[..., column::_CELL] for column in range(_CELL))
+    coarse = torch.from_numpy(np.asarray(sums, np.float32)).flatten(1) / _CELL**2
     return normalize(coarse - coarse.mean(1, keepdim=True))
 
 

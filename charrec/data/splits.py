@@ -99,7 +99,7 @@ def load_splits(
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
         if not len(test):
             log.warning("every class has one sample, so none can be held out; set data.test for a real figure")
-            test, origin = train, "the training samples themselves"
+            test, origin = replace(train, inputs=train.inputs.clone()), "the training samples themselves"
     if test.columns != train.columns:
         raise CharrecError(f"{origin}: the test data is not of the training data's kind and width")
     return Splits(_prepared(train, settings, seed), partial(test.aligned, train.headings), origin)
@@ -155,7 +155,9 @@ def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
     if _only_fonts(settings):
         with naming("data.variants"):
             train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
-    return settle(train if settings.per_class is None else train.first_per_class(settings.per_class))
+    if settings.per_class is not None:
+        train = train.first_per_class(settings.per_class)
+    return settle(train, in_place=True)
 
 
 def _only_fonts(settings: DataSettings) -> bool:

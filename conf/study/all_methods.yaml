@@ -1,13 +1,13 @@
 # @package _global_
-# Every method on one data set; give it data.train and data.test.
+# Every method on one data set, such as your data.train.
 
 # For a run with no data, so that the methods still share one task.
 data:
   train: [noto-sans, noto-serif, latin-faces]
-  characters: digits
-  sizes: [64]
+  characters: digits+uppercase
+  sizes: [12]  # so small that the best methods still make errors
   variants: 20
-  test_sizes: [32]
+  test_sizes: [12]
   test_variants: 20
 hydra:
   mode: MULTIRUN

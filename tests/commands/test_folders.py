@@ -1,16 +1,20 @@
 """No run is lost: folders in use, reruns, and resuming runs and sweeps."""
 
 import csv
+import errno
 import json
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import submitit  # noqa: F401 (it resets logging when imported, at which TensorBoard would close the captured stderr)
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from charrec.cli import main
+from charrec.commands import train as training
 from charrec.commands.overrides import CONF
+from charrec.data import splits
 from charrec.training import experiment
 from charrec.training.runfolder import claimed, read_metrics
 
@@ -121,7 +125,7 @@ def test_a_repeated_sweep_is_summarised_without_its_earlier_runs(tmp_path, capsy
         assert train("-m", *QUICK, "seed=0,1", "hydra.sweep.dir=sweep") == 0
     assert main(["summarize", "sweep"]) == 0
     (row,) = csv.DictReader((tmp_path / "sweep" / "summary.csv").read_text("utf-8-sig").splitlines())
-    assert (row["runs"], len(list(tmp_path.glob("sweep/*/earlier/1/model.safetensors")))) == ("2", 2)
+    assert (row["runs"], len(list(tmp_path.glob("sweep/earlier/1/*/model.safetensors")))) == ("2", 2)
 
 
 def test_history_is_written_as_training_goes_and_is_whole_after_resuming(tmp_path):
@@ -141,10 +145,79 @@ def test_history_is_written_as_training_goes_and_is_whole_after_resuming(tmp_pat
 def test_a_shorter_sweep_takes_in_neither_the_old_ones_results_nor_its_failures(tmp_path, capsys):
     assert train("-m", *QUICK, "model.epochs=1,2,0", "hydra.sweep.dir=sweep") == 1
     assert train("-m", *QUICK, "model.epochs=2", "hydra.sweep.dir=sweep") == main(["summarize", "sweep"]) == 0
-    assert "2 jobs of an earlier sweep in this folder are left out" in capsys.readouterr().err
+    assert "the earlier sweep in sweep/earlier/1 is left out" in capsys.readouterr().err
 
 
 def test_a_sweep_is_resumed_with_another_launcher():
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=1"]
     assert train("-m", *QUICK, *launcher, "hydra.sweep.dir=sweep") == 0
     assert train("--resume", "sweep", "hydra/launcher=basic") == 0
+
+
+def runs_of(*sweeps):
+    assert main(["summarize", *sweeps, "-o", "out"]) == 0
+    (file,) = Path("out").glob("summary_jobs.csv" if len(sweeps) == 1 else "comparison_jobs.csv")
+    return [(row["seed"], row["state"]) for row in csv.DictReader(file.read_text("utf-8-sig").splitlines())]
+
+
+def test_a_new_sweep_shows_none_of_the_old_rows_and_says_where_they_are(capsys):
+    assert train("-m", *QUICK, "seed=0,1", "hydra.sweep.dir=sweep") == 0
+    with interrupted():
+        assert train("-m", *QUICK, "seed=2,0", "hydra.sweep.dir=sweep") == 130
+    assert "is now in sweep/earlier/1" in capsys.readouterr().err
+    assert main(["summarize", "sweep"]) == 1  # nothing of its own has finished
+
+    assert train("-m", *QUICK, "seed=2,3", "hydra.sweep.dir=sweep") == 0
+    assert "resuming after epoch" in capsys.readouterr().err  # the same job takes up its checkpoint
+    assert runs_of("sweep") == [("2", "finished"), ("3", "finished")]
+    assert "sweep/earlier/1 is left out" in capsys.readouterr().err
+    assert [seed for seed, _ in runs_of("sweep/earlier/1", "sweep")] == list("0123")
+
+
+def test_a_sweep_reads_its_data_once_and_keeps_it_only_where_it_is_told_to(tmp_path, monkeypatch):
+    reads, read = [], splits.read_sources
+    monkeypatch.setattr(splits, "read_sources", lambda *arguments: reads.append(1) or read(*arguments))
+    assert train("-m", *QUICK, "seed=0,1", "hydra.sweep.dir=sweep") == 0
+    assert (len(reads), (tmp_path / "sweep" / ".cache").exists()) == (1, False)
+
+    assert train("-m", *QUICK, "data.cache=kept") == train(*QUICK, "data.cache=kept") == 0
+    assert len(reads) == 2
+
+
+def test_a_stopped_run_may_go_on_with_a_cache(capsys):
+    with interrupted():
+        assert train(*QUICK, "hydra.run.dir=run") == 130
+    assert train("--resume", "run", "data.cache=kept") == 0
+    assert ("have changed" in capsys.readouterr().err, Path("kept").is_dir()) == (False, True)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+def test_a_file_system_without_locks_stops_nothing(code, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert train("-m", *QUICK, "hydra.sweep.dir=sweep") == 0
+    assert read_metrics(Path("sweep/0"))["accuracy"] == 1
+
+
+def test_folds_are_swept_into_one_row_and_a_sweeper_is_given_the_validation_accuracy(tmp_path, monkeypatch):
+    returned, run_job = [], training.run_job
+    monkeypatch.setattr(training, "run_job", lambda *arguments: returned.append(run_job(*arguments)))
+    (tmp_path / "swapped.csv").write_text("b,0,0\na,1.2,0\n")
+    folds = ["trainer.folds=3", "trainer.fold=0,1,2", "data.test=swapped.csv"]
+    assert train("-m", *QUICK, *folds, "hydra.sweep.dir=sweep") == main(["summarize", "sweep"]) == 0
+
+    (row,) = csv.DictReader((tmp_path / "sweep" / "summary.csv").read_text("utf-8-sig").splitlines())
+    figures = ("runs", "validation_samples_mean", "training_samples_mean", "accuracy_mean")
+    assert ([float(row[key]) for key in figures], returned) == ([3, 10, 20, 0], [1, 1, 1])
+    assert train(*QUICK, "trainer.validation=0", "data.test=swapped.csv") == returned[-1] == 0
+
+
+def test_a_method_that_cannot_take_the_data_is_skipped_only_among_others(tmp_path, capsys):
+    assert train("-m", *QUICK[1:], "experiment=cnn,nearest", "hydra.sweep.dir=sweep") == 0
+    assert runs_of("sweep")[0][1].startswith("skipped: the cnn model needs a glyph")
+    assert train("-m", *QUICK[1:], "experiment=cnn,bws_paper") == 1
+    assert "none of the methods can take this data" in capsys.readouterr().err
+    assert train("-m", *QUICK[1:], "experiment=cnn", "hydra.sweep.dir=alone") == 1
+    assert (tmp_path / "alone" / "0" / "error.txt").exists()

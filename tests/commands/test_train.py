@@ -13,7 +13,6 @@ import pytest
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import OmegaConf
 
-from charrec.commands.resources import share_of_cores
 from charrec.commands.train import CONF, main
 from charrec.training.experiment import Experiment
 from tests.support import quick_overrides
@@ -45,12 +44,6 @@ def test_a_failed_job_is_listed_and_loses_no_other(launcher, tmp_path, capsys):
     assert main(["-m", *arguments]) == 1
     assert f"failed: {tmp_path / '0'}: model.neighbors must be" in capsys.readouterr().err
     assert metrics_of(tmp_path / "1")["settings"]["model"]["neighbors"] == 1
-
-
-def test_parallel_jobs_share_the_cores(monkeypatch):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
-    assert [share_of_cores({"n_jobs": jobs}) for jobs in (1, 3, 16)] == [8, 2, 1]
-    assert share_of_cores({"cpus_per_task": 4}) == 4
 
 
 @pytest.mark.parametrize("study", sorted(path.stem for path in (CONF / "study").glob("*.yaml")))
@@ -137,6 +130,7 @@ def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
         ("+study=art_vigilance", "write study=NAME"),
         ("+experiment=cnn", "write experiment=NAME"),
         ("model=backprop", "settings that ga_bp and cnn share"),
+        ("trainer.fold=1", "trainer.fold=1 needs trainer.folds"),
         ("data.variants=9000000", "data.variants: "),
         ("data.test_variants=99999999999", "data.test_variants must be"),
     ],

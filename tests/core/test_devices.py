@@ -60,3 +60,24 @@ def test_a_device_that_lacks_an_operator_is_refused(monkeypatch):
     monkeypatch.setattr(torch.Tensor, "cummax", lacking)
     with pytest.raises(CharrecError, match="cummax"):
         resolve_device("cpu")
+
+
+@pytest.mark.parametrize("error", [torch.OutOfMemoryError("no room"), RuntimeError("CUDA error: out of memory")])
+def test_a_full_gpu_is_not_taken_for_a_wrong_build(error, old_gpu, monkeypatch, caplog):
+    def fail(*shape, device):
+        raise error
+
+    monkeypatch.setattr(torch, "ones", fail)
+    assert resolve_device("auto") == torch.device("cpu")
+    with pytest.raises(CharrecError, match="cuda:0 is full or busy") as refusal:
+        resolve_device("cuda")
+    assert "build" not in caplog.text + str(refusal.value)
+
+
+def test_the_working_devices_are_the_cpu_and_each_gpu_that_computes(old_gpu, monkeypatch, caplog):
+    fault = devices._fault
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    monkeypatch.setattr(devices, "_fault", lambda device: fault(device) if device.index == 1 else None)
+    assert devices.working_devices() == ["cpu", "cuda:0", "cuda:2"]
+    assert "cuda:1 cannot compute" in caplog.text

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import torch
 
 from charrec.data.pictures import collect
-from charrec.data.settling import settle
+from charrec.data.settling import _thumbnails, settle
 from tests.drawing import likeness, to_canvases
 from tests.support import glyph
 
@@ -35,3 +36,10 @@ def test_in_a_set_of_both_polarities_the_labels_decide():
     clean = [(text, glyph(text, size)) for text in TEXT for size in (30, 50)]
     inverted = [(text, 255 - np.array(picture)) for text, picture in clean]
     assert right(settle(collect(crops + clean + inverted, "mixed"))) == 1
+
+
+def test_thumbnails_are_the_centred_means_of_cells():
+    canvases = torch.randint(256, (5, 64, 64), dtype=torch.uint8)
+    canvases[0, :32] = 255
+    means = torch.nn.functional.avg_pool2d(canvases[:, None].float(), 8).flatten(1)
+    assert torch.equal(_thumbnails(canvases), torch.nn.functional.normalize(means - means.mean(1, keepdim=True)))

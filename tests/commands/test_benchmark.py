@@ -1,0 +1,77 @@
+import csv
+import json
+import os
+import signal
+import sys
+from argparse import Namespace
+
+import pytest
+
+from charrec import CharrecError
+from charrec.cli import main
+from charrec.commands import benchmark
+from charrec.commands.isolation import in_own_process
+from charrec.training.runfolder import read_metrics
+from tests.support import experiment
+
+TINY = ["data.train=noto-sans", "data.characters=HOX", "data.variants=10", "data.test_variants=5", "fit.samples=0"]
+
+
+def test_a_job_is_measured_in_its_own_process_and_trains_as_any_run_does(tmp_path, capsys):
+    held = b"x" * 2**30  # none of this is the job's
+    arguments = [*TINY, "--profile", "experiment=nearest", "device=cpu", f"hydra.sweep.dir={tmp_path}"]
+    assert main(["benchmark", *arguments]) == 0
+
+    metrics = read_metrics(tmp_path / "0")
+    assert metrics["peak_bytes"] < len(held) or sys.platform != "linux"
+    assert metrics["pictures_per_second"] > 1 / metrics["latency_seconds"] > 0
+    assert list(metrics["seconds"]) == ["reading", "training", "testing"]
+    assert list(metrics["stage_seconds"]) == ["features", "whitening", "templates", "calibration"]
+    assert 0 < sum(metrics["stage_seconds"].values()) < metrics["seconds"]["training"]
+
+    events = json.loads((tmp_path / "0" / "trace.json").read_text())["traceEvents"]
+    assert {"templates", "predict one", "aten::mm"} <= {event["name"] for event in events}
+
+    table = capsys.readouterr().out.splitlines()
+    assert table[2].split()[:3] == ["nearest", "100.00", f"{100 * metrics['accuracy']:.2f}"]
+    (row,) = csv.DictReader((tmp_path / "summary_jobs.csv").read_text("utf-8-sig").splitlines())
+    assert (row["seed"], row["torch"]) == ("0", metrics["machine"]["torch"])
+    assert (tmp_path / "summary.html").read_text("utf-8").count("data:image/svg") > 2
+
+    same_task = ["data.sizes=[12]", "data.test_sizes=[12]", "trainer.validation=0.1", "device=cpu"]
+    plain = experiment("nearest", *TINY, *same_task).run(tmp_path / "plain").metrics
+    assert [row["movement"] for row in plain["history"][1:]] == [row["movement"] for row in metrics["history"][1:]]
+
+    assert main(["benchmark", "--resume", str(tmp_path)]) == 0
+    assert read_metrics(tmp_path / "0") == metrics
+
+
+def test_by_default_it_runs_its_own_study_on_every_device(monkeypatch):
+    def arguments(*overrides):
+        return set(benchmark._starting(Namespace(overrides=overrides, profile=False, config_dir=None)))
+
+    monkeypatch.setattr(benchmark, "working_devices", lambda: ["cpu", "cuda:0"])
+    defaults = {"study=benchmark", "device=cpu,cuda:0"}
+    assert defaults <= arguments()
+    assert not defaults & arguments("device=cpu", "study=bws_map")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["scans"], "is not KEY=VALUE"),
+        (["hydra.run.dir=x"], "hydra.sweep.dir=FOLDER"),
+        (["--resume", "absent"], "not the folder of a run"),
+    ],
+)
+def test_slips_are_explained(arguments, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["benchmark", *arguments]) == 1
+    assert (message in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
+
+
+def test_what_goes_wrong_in_the_other_process_is_raised_in_this_one():
+    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+        in_own_process(lambda: 1 / 0)
+    with pytest.raises(CharrecError, match="its process ended with status"):
+        in_own_process(lambda: os.kill(os.getpid(), signal.SIGTERM))
