@@ -62,6 +62,6 @@ def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_
     assert python(command + MAPS_LARGE_BLOCKS) == b"False\n"
 
 
-@pytest.mark.parametrize("name", ["accuracy", "speed"])
+@pytest.mark.parametrize("name", ["accuracy", "papers", "speed"])
 def test_the_benchmarks_find_what_they_import(name):
-    assert callable(import_module(f"benchmarks.{name}").main)
+    assert callable(import_module(f"benchmarks.{name}.__main__").main)

@@ -21,7 +21,7 @@ THINNING = {"art_paper", "ga_bp_paper"}
 PRELUDE = """
 import pytest, torch
 from unittest.mock import patch
-from benchmarks.simulated_device import DEVICE, simulation
+from benchmarks.device.simulated_device import DEVICE, simulation
 """
 
 

@@ -9,7 +9,8 @@ from statistics import mean
 import numpy as np
 
 import charrec
-from benchmarks import real_pictures, synthetic_pictures, text, typefaces
+from benchmarks import typefaces
+from benchmarks.accuracy import real_pictures, synthetic_pictures, text
 from benchmarks.bench import COST, Bench, calibration, comparison, cost, percent, presets, short_cnn
 from benchmarks.machine import describe_machine
 from benchmarks.pages import table, update_page

@@ -14,8 +14,8 @@ import torch
 from torch.utils._python_dispatch import _disable_current_modes
 
 import charrec.report.page  # noqa: F401 (imports aside)
+from benchmarks.device.simulated_device import DEVICE, simulation
 from benchmarks.pages import update_page
-from benchmarks.simulated_device import DEVICE, simulation
 from charrec.commands import running
 from charrec.commands.fitting import composed
 from charrec.commands.runtime import keep_freed_memory
@@ -87,7 +87,3 @@ def main() -> int:
     if options.update_docs:
         update_page("devices.md", {"host_share": share})
     return 0
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

@@ -14,8 +14,8 @@ import torch
 from PIL import Image
 
 import charrec
+from benchmarks.device.simulated_device import DEVICE, Tally, simulation
 from benchmarks.pages import table, update_page
-from benchmarks.simulated_device import DEVICE, Tally, simulation
 from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
@@ -23,7 +23,7 @@ from charrec.models import backprop
 from charrec.rejection import judge_training
 from charrec.training import experiment, loop
 
-_EXAMPLES = Path(__file__).parents[1] / "examples"
+_EXAMPLES = Path(__file__).parents[2] / "examples"
 # The counts of a step or a chunk do not depend on how many there are.
 _SMALL = ["data.characters=汉字识别", "data.variants=3", "data.test_variants=3", "distortion.max_samples=200"]
 _FEW_STEPS = {"epochs": 2, "min_steps": 4, "generations": 3, "steps_per_epoch": 100, "lvq_epochs": 2}
@@ -130,7 +130,3 @@ def main() -> int:
     if options.update_docs:
         update_page("devices.md", {"transfers": counts})
     return 0
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

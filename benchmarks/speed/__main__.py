@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import art, genetic, growth, reading, som
-from benchmarks.harness import Setup, measure
 from benchmarks.machine import describe_machine, hold_to_avx2
 from benchmarks.pages import DOCS, table, update_page
+from benchmarks.speed import art, genetic, growth, reading, som
+from benchmarks.speed.harness import Setup, measure
 from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
 from charrec.core.devices import resolve_device

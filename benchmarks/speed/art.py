@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.nn import ART1
 
 VIGILANCE = 0.7

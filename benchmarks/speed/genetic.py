@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.core.component import Signal
 from charrec.models.ga_bp import GABP
 from charrec.nn import GeneticSearch

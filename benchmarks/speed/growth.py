@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 
-from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.commands.train import main
 from charrec.nn import SOM
 from charrec.training.runfolder import read_metrics

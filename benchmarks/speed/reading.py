@@ -12,9 +12,9 @@ from PIL import Image, ImageOps
 
 import charrec
 from benchmarks import scenes, typefaces
+from benchmarks.accuracy.text import text_accuracy, truth_of
 from benchmarks.engines import Reader, paddle_reader, tesseract_reader
-from benchmarks.harness import Case, Contender, Setup, Trial
-from benchmarks.text import text_accuracy, truth_of
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
 from charrec.data.files import image_files
 from charrec.modelfile import MODEL_FILE

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.sources import render_font
 from charrec.features.normalize import Normalize

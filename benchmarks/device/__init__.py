@@ -1,0 +1,1 @@
+"""What charrec asks of a GPU, found on a simulated one."""

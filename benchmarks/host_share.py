@@ -1,0 +1,6 @@
+"""The command `python -m benchmarks.host_share`."""
+
+from benchmarks.device.host_share import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

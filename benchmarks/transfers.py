@@ -1,0 +1,6 @@
+"""The command `python -m benchmarks.transfers`."""
+
+from benchmarks.device.transfers import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
