@@ -1,1 +1,1 @@
-"""Accuracy and speed, beside the peers. Run from the checkout: `python -m benchmarks.speed --help`."""
+"""A folder for each question: accuracy, speed, the device and the papers. What they share lies beside them."""

@@ -1,20 +1,18 @@
-"""What the accuracy tables share: training through the command line, and wording the figures."""
+"""What the accuracy tables and the papers share: naming their cases, and wording the figures."""
 
-import subprocess
-import sys
+from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, Self
 
 import charrec
 from benchmarks import typefaces
 from benchmarks.pages import table
-from benchmarks.runs import Runs, train
+from benchmarks.runs import Runs, run_case
 from charrec.data.pictures import collect
 from charrec.evaluation import Evaluation, evaluate
-from charrec.training.runfolder import METRICS_FILE, PLAN_FILE, read_metrics
 
 COST = ["Training", "Model"]
 
@@ -26,17 +24,20 @@ class Bench:
     output: Path
     device: str
 
+    @classmethod
+    def from_options(cls, options: Namespace) -> Self:
+        return cls(options.data.resolve(), options.fonts, options.output.resolve(), options.device)
+
+    def run(self, name: str, *overrides: str, subcommand: str = "train", resume: bool = False) -> Runs:
+        """The case `name`, on this bench's device."""
+        return run_case(self.output / name, [f"device={self.device}", *overrides], subcommand, resume=resume)
+
     def train(self, experiment: str, variant: str, *overrides: str, seeds: int = 1) -> Runs:
-        folder = self.output / f"{experiment}-{variant}"
-        return train(folder, [f"experiment={experiment}", f"device={self.device}", *overrides], seeds)
+        return self.run(f"{experiment}-{variant}", f"experiment={experiment}", *overrides, f"seed=range({seeds})")
 
     def study(self, name: str, *overrides: str) -> list[dict[str, Any]]:
-        """The metrics of each of a study's jobs. What is finished already is not run again."""
-        folder = self.output / f"study-{name}"
-        begun = ["-m", f"study={name}", f"device={self.device}", *overrides, f"hydra.sweep.dir={folder}"]
-        arguments = ["--resume", str(folder)] if (folder / PLAN_FILE).exists() else begun
-        subprocess.run([sys.executable, "-m", "charrec", "train", *arguments], stdout=sys.stderr, check=True)
-        return [read_metrics(file.parent) for file in folder.glob(f"*/{METRICS_FILE}")]
+        """The metrics of each of a study's jobs."""
+        return self.run(f"study-{name}", f"study={name}", *overrides, resume=True).metrics
 
     def files(self, name: str, suffix: str = ".npz") -> list[str]:
         return [f"data.{part}={self.data / name / (part + suffix if suffix else '')}" for part in ("train", "test")]

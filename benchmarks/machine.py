@@ -1,16 +1,14 @@
-"""Naming the hardware, and reading memory use."""
+"""The machine: its name in the manual, holding it to AVX2, and the memory that child processes take."""
 
 import math
 import os
-import platform
-import re
 import subprocess
 import sys
 from pathlib import Path
 
-import torch
-
 from charrec.core.devices import resolve_device
+from charrec.core.machine import describe_machine
+from charrec.core.measuring import peak_host_bytes
 
 _MEGABYTES = (1 if sys.platform == "darwin" else 1024) / 1e6  # in one unit of `ru_maxrss`
 # For each library that chooses its instructions when it is loaded.
@@ -30,29 +28,32 @@ def hold_to_avx2() -> None:
     os.environ.update(_AVX2)
 
 
-def describe_machine(device: str, threads: int) -> str:
-    target, cpuinfo = resolve_device(device), Path("/proc/cpuinfo")
-    text = cpuinfo.read_text() if cpuinfo.exists() else ""
-    model = re.search(r"model name\s*: (.*)", text)
-    abilities = [flag for flag in ("avx512_vnni", "avx512_bf16", "amx_bf16") if flag in text]
-    processor = model[1] if model else platform.processor() or platform.machine()
-    abilities = ["held to AVX2"] if os.environ.get("ATEN_CPU_CAPABILITY") == "avx2" else abilities
-    processor += f" ({', '.join(abilities)})" if abilities else ""
-    accelerator = torch.cuda.get_device_name(target) if target.type == "cuda" else target.type
-    software = f"Python {platform.python_version()}, PyTorch {torch.__version__.partition('+')[0]}"
-    return f"{processor}, {threads} threads, device {accelerator}; {software}"
+def name_machine(device: str, threads: int) -> str:
+    facts, abilities = describe_machine(resolve_device(device)), _abilities()
+    processor = f"{facts['processor']} ({', '.join(abilities)})" if abilities else facts["processor"]
+    software = f"Python {facts['python']}, PyTorch {facts['torch'].partition('+')[0]}"
+    return f"{processor}, {threads} threads, device {facts['accelerator'] or 'cpu'}; {software}"
+
+
+def _abilities() -> list[str]:
+    """The instructions for which charrec has faster paths."""
+    if os.environ.get("ATEN_CPU_CAPABILITY") == "avx2":
+        return ["held to AVX2"]
+
+    cpuinfo = Path("/proc/cpuinfo")
+    flags = cpuinfo.read_text() if cpuinfo.exists() else ""
+    return [flag for flag in ("avx512_vnni", "avx512_bf16", "amx_bf16") if flag in flags]
 
 
 def peak_megabytes() -> float:
     """Of this process; or, except on Windows, of the largest that it has waited for."""
-    if sys.platform == "win32":
+    if (own := peak_host_bytes()) is None:
         import psutil
 
         return psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak * _MEGABYTES
+    return max(own / 1e6, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * _MEGABYTES)
 
 
 def run_measured(command: list[str]) -> tuple[int, float]:

@@ -1,7 +1,7 @@
 """Markdown tables, and putting them in the manual."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from charrec.core.atomic import write_atomically
@@ -13,7 +13,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def update_page(page: str, sections: dict[str, str]) -> None:
+def headed(sections: Mapping[str, str]) -> str:
+    return "".join(f"## {name}\n\n{content}\n\n" for name, content in sections.items())
+
+
+def update_page(page: str, sections: Mapping[str, str]) -> None:
     """Replace what lies between `<!-- NAME -->` and `<!-- end -->` for each section."""
     text = (DOCS / page).read_text("utf-8")
     for name, content in sections.items():

@@ -1,38 +1,87 @@
-"""Training through the command line, as a user would, and keeping what it cost."""
+"""The one way to run a case: as a sweep through the command line, with a record of what went in and what it cost."""
 
 import json
+import logging
+import math
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+from benchmarks.inputs import differences, named_paths, stamps
 from benchmarks.machine import run_measured
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
-from charrec.training.runfolder import read_metrics
+from charrec.training.runfolder import EARLIER_FOLDER, PLAN_FILE, read_metrics
+
+log = logging.getLogger("charrec.benchmarks")  # the commands show only charrec's log
+
+RECORD_FILE = "case.json"
 
 
 @dataclass(frozen=True)
 class Runs:
-    """One experiment over its seeds."""
+    """The jobs of one case, whose folders in `folder` are `0`, `1` and so on."""
 
     folder: Path
-    metrics: list[dict[str, Any]]
-    seconds: float  # of the whole command
+    metrics: list[dict[str, Any]]  # of each job
+    seconds: float  # of the whole command; NaN, like the peak, if it was resumed
     peak_megabytes: float
 
 
-def train(folder: Path, overrides: list[str], seeds: int = 1) -> Runs:
-    """Run the experiment, unless `folder` holds its finished results."""
-    record = folder / "cost.json"
-    if not record.exists() or json.loads(record.read_text())["overrides"] != overrides:
-        arguments = ["-m", *overrides, f"seed=range({seeds})", f"hydra.sweep.dir={folder}"]
-        started = time.perf_counter()
-        status, peak = run_measured([sys.executable, "-m", "charrec", "train", *arguments])
-        if status:
-            raise CharrecError(f"{folder}: training failed")
-        cost = {"overrides": overrides, "seconds": time.perf_counter() - started, "peak": peak}
-        write_atomically(record, json.dumps(cost))
-    cost = json.loads(record.read_text())
-    return Runs(folder, [read_metrics(folder / str(seed)) for seed in range(seeds)], cost["seconds"], cost["peak"])
+def run_case(folder: Path, overrides: Sequence[str], subcommand: str = "train", *, resume: bool = False) -> Runs:
+    """Run `charrec SUBCOMMAND OVERRIDES`, unless `folder` has its results from the same data files.
+
+    With `resume`, a sweep of `train` that was cut short keeps the jobs that it finished.
+    """
+    inputs = {"subcommand": subcommand, "overrides": list(overrides), "data files": stamps(named_paths(overrides))}
+    record = _read_record(folder)
+
+    if folder.exists() and record.get("inputs") != inputs:
+        reason = f"differs in its {differences(record['inputs'], inputs)}" if record else "has no record of its inputs"
+        log.warning("%s %s, so it is run again; the earlier run is now in %s", folder, reason, _set_aside(folder))
+        record = {}
+
+    if "cost" not in record:
+        write_atomically(folder / RECORD_FILE, json.dumps({"inputs": inputs}))
+        is_resumed = resume and (folder / PLAN_FILE).exists()
+        cost = _resume(folder) if is_resumed else _begin(folder, overrides, subcommand)
+        record = {"inputs": inputs, "cost": cost}
+        write_atomically(folder / RECORD_FILE, json.dumps(record))
+
+    jobs = json.loads((folder / PLAN_FILE).read_text("utf-8"))
+    return Runs(folder, [read_metrics(folder / str(job)) for job in range(len(jobs))], *record["cost"])
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    file = folder / RECORD_FILE
+    return json.loads(file.read_text("utf-8")) if file.exists() else {}
+
+
+def _set_aside(folder: Path) -> Path:
+    """The whole folder goes, so that no later resuming can take one of its jobs for a new one."""
+    earlier = folder.parent / EARLIER_FOLDER / folder.name
+    earlier.mkdir(parents=True, exist_ok=True)
+    return folder.rename(next(path for number in count(1) if not (path := earlier / str(number)).exists()))
+
+
+def _begin(folder: Path, overrides: Sequence[str], subcommand: str) -> tuple[float, float]:
+    as_sweep = ["-m"] if subcommand == "train" else []
+    return _charrec(folder, subcommand, *as_sweep, *overrides, f"hydra.sweep.dir={folder}")
+
+
+def _resume(folder: Path) -> tuple[float, float]:
+    _charrec(folder, "train", "--resume", str(folder))
+    return math.nan, math.nan
+
+
+def _charrec(folder: Path, subcommand: str, *arguments: str) -> tuple[float, float]:
+    """The command's seconds, and its peak in megabytes."""
+    started = time.perf_counter()
+    status, peak = run_measured([sys.executable, "-m", "charrec", subcommand, *arguments])
+    if status:
+        raise CharrecError(f"{folder}: charrec {subcommand} failed")
+    return time.perf_counter() - started, peak

@@ -1,6 +1,5 @@
 """Time the part of the default run in which a GPU could only wait, as a share of the whole run on the CPU."""
 
-import argparse
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -14,8 +13,8 @@ import torch
 from torch.utils._python_dispatch import _disable_current_modes
 
 import charrec.report.page  # noqa: F401 (imports aside)
+from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, simulation
-from benchmarks.pages import update_page
 from charrec.commands import running
 from charrec.commands.fitting import composed
 from charrec.commands.runtime import keep_freed_memory
@@ -80,10 +79,9 @@ def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser("python -m benchmarks.host_share", description=__doc__)
-    parser.add_argument("--update-docs", action="store_true", help="also rewrite the figure in docs/devices.md")
-    options = parser.parse_args()
+    command = Command("host_share", __doc__, "devices.md")
+    command.parse()
+
     print(share := host_share())
-    if options.update_docs:
-        update_page("devices.md", {"host_share": share})
+    command.publish({"host_share": share})
     return 0

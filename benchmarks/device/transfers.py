@@ -1,6 +1,5 @@
 """Count what each experiment asks of a GPU, on a simulated one. These are counts, not times."""
 
-import argparse
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,8 +13,9 @@ import torch
 from PIL import Image
 
 import charrec
+from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, Tally, simulation
-from benchmarks.pages import table, update_page
+from benchmarks.pages import table
 from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
@@ -115,18 +115,18 @@ def _row(name: str, phases: dict[str, Any]) -> list[str]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser("python -m benchmarks.transfers", description=__doc__)
-    names = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
-    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="EXPERIMENT")
-    parser.add_argument("--json", action="store_true", help="print all the counts")
-    parser.add_argument("--update-docs", action="store_true", help="also rewrite the table in docs/devices.md")
-    options, results = parser.parse_args(), {}
+    command = Command("transfers", __doc__, "devices.md")
+    command.add_only("EXPERIMENT", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
+    command.add_argument("--json", action="store_true", help="print all the counts")
+    options = command.parse()
+
+    results = {}
     for name in options.only:
         with TemporaryDirectory() as folder:
             results[name] = count(name, _briefly(name), Path(folder))
+
     headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read`"]
     counts = table(headings, [_row(name, result["phases"]) for name, result in results.items()])
     print(json.dumps(results) if options.json else counts)
-    if options.update_docs:
-        update_page("devices.md", {"transfers": counts})
+    command.publish({"transfers": counts})
     return 0

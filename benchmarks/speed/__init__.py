@@ -1,1 +1,1 @@
-"""The speed benchmarks, a file for each kind of work."""
+"""How fast charrec is beside its peers, a file for each kind of work."""

@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 import statistics
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ import torch
 
 from benchmarks.machine import peak_megabytes
 from charrec.core.devices import resolve_device
+from charrec.core.measuring import now, peak_device_bytes
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class Case:
     name: str
     title: str
     contenders: list[Contender]
-    needs_data: bool = False
+    data: str | None = None  # what it reads of the data folder
+    uses_fonts: bool = False  # whether it draws the Chinese test fonts
     before: Callable[[Setup], object] | None = None
 
 
@@ -118,23 +119,18 @@ class _Runner:
         (self.trial.warm_up or self.trial.work)()
 
     def time(self) -> float:
-        start = self._now()
+        start = now(self.device)
         self.result = self.trial.work()
-        return self._now() - start
+        return now(self.device) - start
 
     def describe(self) -> dict[str, Any]:
-        on_cuda = self.device.type == "cuda"
+        on_device = peak_device_bytes(self.device)
         return {
             "scale": self.trial.scale,
             "peak_megabytes": peak_megabytes(),
-            "device_megabytes": torch.cuda.max_memory_allocated(self.device) / 1e6 if on_cuda else None,
+            "device_megabytes": on_device and on_device / 1e6,
             "quality": self.trial.quality(self.result),
         }
-
-    def _now(self) -> float:
-        if self.device.type != "cpu":
-            torch.accelerator.synchronize(self.device)
-        return time.perf_counter()
 
 
 _runner = _Runner()

@@ -14,10 +14,10 @@ import charrec
 from benchmarks import scenes, typefaces
 from benchmarks.accuracy.text import text_accuracy, truth_of
 from benchmarks.engines import Reader, paddle_reader, tesseract_reader
+from benchmarks.runs import run_case
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
 from charrec.data.files import image_files
-from charrec.modelfile import MODEL_FILE
 
 Pictures = tuple[list[Image.Image], list[str]]
 
@@ -26,10 +26,13 @@ _EXAMPLE = Path(__file__).parents[2] / "examples" / "1-han-small.png"
 
 
 def train_once(experiment: str, setup: Setup) -> None:
-    if not (setup.models / experiment / MODEL_FILE).exists():
-        data = [f"data.train={setup.data}/hwdb160/train.npz"] if experiment == "ga_bp_tuned" else []
-        overrides = [f"experiment={experiment}", f"device={setup.device}", f"hydra.run.dir={setup.models / experiment}"]
-        subprocess.run([sys.executable, "-m", "charrec", "train", *overrides, *data], check=True, stdout=sys.stderr)
+    data = [f"data.train={setup.data}/hwdb160/train.npz"] if experiment == "ga_bp_tuned" else []
+    run_case(setup.models / experiment, [f"experiment={experiment}", f"device={setup.device}", *data])
+
+
+def _model(experiment: str, setup: Setup) -> Path:
+    """The folder of the one job of `train_once`."""
+    return setup.models / experiment / "0"
 
 
 def printed(setup: Setup) -> Pictures:
@@ -58,7 +61,7 @@ def handwritten(setup: Setup) -> Pictures:
 
 
 def charrec_reader(experiment: str, setup: Setup) -> Reader:
-    recognizer = charrec.load(setup.models / experiment, setup.device)
+    recognizer = charrec.load(_model(experiment, setup), setup.device)
     return lambda images: [each.text for each in recognizer.predict(images, top=1)]
 
 
@@ -86,7 +89,7 @@ def reading(load: Callable[[Setup], Pictures], make_reader: Callable[[Setup], Re
 def reading_lines(ours: bool, setup: Setup) -> Trial:
     files = sorted(image_files(Path(f"{setup.data}/lines/chinese")))
     images, truths = [Image.open(file).convert("L") for file in files], [truth_of(file) for file in files]
-    recognizer = charrec.load(setup.models / "chinese_text", setup.device)
+    recognizer = charrec.load(_model("chinese_text", setup), setup.device)
     read = (
         (lambda some: [page.text for page in recognizer.read(some, line=True)])
         if ours
@@ -115,16 +118,8 @@ def reading_files(ours: bool, setup: Setup) -> Trial:
     folder, listing = setup.models / "files", setup.models / "files.txt"
     files = image_files(folder)
     listing.write_text("".join(f"{file}\n" for file in files), "utf-8")
-    predict = [
-        sys.executable,
-        "-m",
-        "charrec",
-        "predict",
-        setup.models / "chinese_print",
-        folder,
-        "--device",
-        setup.device,
-    ]
+    model = _model("chinese_print", setup)
+    predict = [sys.executable, "-m", "charrec", "predict", model, folder, "--device", setup.device]
     command = predict if ours else ["tesseract", listing, "stdout", "-l", "chi_sim", "--psm", "10"]
     variables = os.environ if ours else {**os.environ, "OMP_THREAD_LIMIT": "1"}
 
@@ -139,7 +134,7 @@ def reading_files(ours: bool, setup: Setup) -> Trial:
 
 
 def cold_start(predicting: bool, setup: Setup) -> Trial:
-    predict = ["-m", "charrec", "predict", setup.models / "chinese_print", _EXAMPLE, "--device", setup.device]
+    predict = ["-m", "charrec", "predict", _model("chinese_print", setup), _EXAMPLE, "--device", setup.device]
     command = [sys.executable, *(predict if predicting else ["-c", "import torch"])]
     run = partial(subprocess.run, command, check=True, capture_output=True, encoding="utf-8")
     return Trial(run, lambda done: f"read {done.stdout.split()[-2]}" if predicting else "")
@@ -159,19 +154,21 @@ CASES = [
         "read_print",
         "Reading 2,000 synthetic Hanzi: 500 in each of four unseen fonts, 32 px",
         _readers(printed, "chinese_print"),
+        uses_fonts=True,
         before=partial(train_once, "chinese_print"),
     ),
     Case(
         "read_clutter",
         "Reading 360 synthetic Hanzi: tight crops, boxes, shadows, neighbours",
         _readers(cluttered, "chinese_print"),
+        uses_fonts=True,
         before=partial(train_once, "chinese_print"),
     ),
     Case(
         "read_handwriting",
         "Reading 1,000 handwritten Hanzi of hwdb160",
         _readers(handwritten, "ga_bp_tuned"),
-        needs_data=True,
+        data="hwdb160",
         before=partial(train_once, "ga_bp_tuned"),
     ),
     Case(
@@ -181,7 +178,7 @@ CASES = [
             Contender("charrec chinese_text", partial(reading_lines, True)),
             Contender("Tesseract 5, psm 7", partial(reading_lines, False), "tesserocr"),
         ],
-        needs_data=True,
+        data="lines/chinese",
         before=partial(train_once, "chinese_text"),
     ),
     Case(
@@ -194,6 +191,7 @@ CASES = [
             ),
             Contender("Tesseract 5, psm 10", partial(reading, printed, _one_tesseract), "tesserocr"),
         ],
+        uses_fonts=True,
         before=partial(train_once, "chinese_print"),
     ),
     Case(
@@ -203,6 +201,7 @@ CASES = [
             Contender("charrec predict", partial(reading_files, True)),
             Contender("tesseract, psm 10, one thread", partial(reading_files, False)),
         ],
+        uses_fonts=True,
         before=write_files,
     ),
     Case(

@@ -132,7 +132,7 @@ CASES = [
             Contender("MiniSom", minisom_batch, "minisom"),
             Contender("torchsom", torchsom_batch, "torchsom"),
         ],
-        needs_data=True,
+        data="mnist",
     ),
     Case(
         "som_online",

@@ -1,0 +1,45 @@
+"""The command line that the benchmarks share: their flags, and putting their results in the manual."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from benchmarks.pages import DOCS, update_page
+from charrec.core.atomic import write_atomically
+
+
+class Command(ArgumentParser):
+    """`python -m benchmarks.NAME`, whose results have their places in `page` of the manual."""
+
+    def __init__(self, name: str, description: str | None, page: str) -> None:
+        super().__init__(f"python -m benchmarks.{name}", description=description)
+        self.page = page
+
+    def add_data_folder(self) -> None:
+        self.add_argument("data", type=Path, help="the data folder, laid out as docs/results.md says")
+
+    def add_device(self, explanation: str | None = None) -> None:
+        self.add_argument("--device", default="cpu", help=explanation)
+
+    def add_fonts(self) -> None:
+        self.add_argument("--fonts", type=Path, default=Path("/usr/share/fonts"))
+
+    def add_only(self, kind: str, names: Collection[str]) -> None:
+        self.add_argument("--only", nargs="+", choices=names, default=list(names), metavar=kind, help=" ".join(names))
+
+    def add_output(self, name: str) -> None:
+        self.add_argument("--output", type=Path, default=Path("outputs", name), help="finished runs here are reused")
+
+    def parse(self) -> Namespace:
+        self.add_argument("--update-docs", action="store_true", help=f"also rewrite the figures in docs/{self.page}")
+        self.options = self.parse_args()
+        return self.options
+
+    def publish(self, sections: Mapping[str, str], pictures: Mapping[str, bytes] | None = None) -> None:
+        """With --update-docs, put `sections` in the page, and `pictures` in docs/pictures under their file names."""
+        if not self.options.update_docs:
+            return
+
+        update_page(self.page, sections)
+        for name, content in (pictures or {}).items():
+            write_atomically(DOCS / "pictures" / name, content)
