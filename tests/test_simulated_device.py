@@ -69,9 +69,11 @@ def test_what_was_trained_on_the_device_answers_there_as_on_the_host(name, resul
 
 def test_the_device_catches_faults_and_the_rarer_paths_hold_on_it():
     script = """
+from charrec.core.component import Signal
 from charrec.core.seeding import seeded
 from charrec.core.stage import FeatureTable
 from charrec.features.skeleton import thin
+from charrec.models.bws import BWS
 from charrec.nn import SOM
 from charrec.nn.transfers import upload
 
@@ -86,6 +88,26 @@ with simulation() as tally:
         before = counts["waits"]
         wait()
         assert counts["waits"] > before
+
+    block, places = torch.zeros(3, 3, device=DEVICE), torch.zeros(2, 2, dtype=torch.long, device=DEVICE)
+    for scatter in (
+        lambda view: view.scatter_(0, places, 1.0),
+        lambda view: view.scatter_add_(0, places, view + 1),
+        lambda view: view.scatter_reduce_(0, places, view + 1, "amax"),
+        lambda view: view.index_add_(0, places[0], view[:2] + 1),
+    ):
+        scatter(block[:2])
+        for view in (block[:, :2], block.T, block[1:]):
+            with pytest.raises(RuntimeError, match="lost on MPS"):
+                scatter(view)
+
+    for matching in ("grid", "asymmetric"):  # with more entries than classes
+        bws, pictures = BWS(matching=matching), torch.rand(5, 4, 4)
+        bws.build(Signal((4, 4)), 3)
+        bws.som.initialize(pictures.flatten(0, 1))
+        bws.store(bws.encode(pictures), torch.tensor([0, 1, 2, 0, 1]))
+        on_host = bws(pictures)
+        torch.testing.assert_close(bws.to(DEVICE)(pictures.to(DEVICE)).cpu(), on_host)
 
     def drawn(seed):
         with seeded(seed, device=DEVICE):

@@ -1,8 +1,9 @@
 """An accelerator that is not there, but computes real numbers, backward passes included, and counts what it is asked.
 
 Its tensors report the device sim:0 and hold the host's. It refuses what a real one would: mixed devices, `numpy()`,
-the host's generators and integer matrix products, and also all that some supported release of MPS lacks. It cannot
-show a real kernel's bugs or speed. Importing this changes the process for good, so give it a process of its own.
+the host's generators and integer matrix products, and also all that some supported release of MPS lacks or drops. It
+cannot show a real kernel's other bugs, or its speed. Importing this changes the process for good, so give it a process
+of its own.
 """
 
 import os
@@ -34,6 +35,8 @@ _NOT_ON_MPS = {
     "_embedding_bag",
     "_embedding_bag_forward_only",
 }
+# Before macOS 15, MPS writes these to a copy of any view that is strided or starts inside its storage, and drops it.
+_LOST_IN_A_VIEW = {"scatter_", "scatter_add_", "scatter_reduce_", "index_add_"}
 # As CUDA has them.
 _AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
@@ -162,6 +165,8 @@ def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], hosted: list[
         "has no integer kernel": name in _PRODUCTS and not args[0].is_floating_point(),
         "is missing from MPS": name in _NOT_ON_MPS
         or (name.startswith("scatter_reduce") and args[0].dtype == torch.int64),
+        "into a view is lost on MPS": name in _LOST_IN_A_VIEW
+        and (not args[0].is_contiguous() or args[0].storage_offset() > 0),
     }
     for fault in filter(faults.__getitem__, faults):
         raise RuntimeError(f"{func} {fault}, in {_caller()}")

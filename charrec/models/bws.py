@@ -17,6 +17,7 @@ from charrec.features.blocks import BlockMode, Blocks
 from charrec.nn.clustering import class_centres
 from charrec.nn.collective import sum_over_ranks
 from charrec.nn.growth import allow_growth
+from charrec.nn.hardware import scatterable
 from charrec.nn.search import highest, lift, lifted_distances, nearest
 from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
 
@@ -161,7 +162,8 @@ class BWS(Model):
         best, rest = scores[:, : self._in_order], scores[:, self._in_order :].clone()
         if self._in_order < self.classes:
             best = pad(best, (0, self.classes - self._in_order), value=-math.inf)
-        return best.scatter_reduce_(1, self.owners[self._in_order :].long().expand_as(rest), rest, "amax")
+        owners = self.owners[self._in_order :].long().expand_as(rest)
+        return scatterable(best).scatter_reduce_(1, owners, rest, "amax")
 
     def _decode(self, *_: object) -> None:
         # Stored a column at a time, the entries are searched for a single sample in a third of the time.

@@ -31,12 +31,12 @@ def cross(first: Tensor, second: Tensor, blend: Tensor) -> None:
     second.addcmul_(gap, blend, value=-1)
 
 
-def cross_one_gene(first: Tensor, second: Tensor, blend: Tensor, places: Tensor) -> None:
-    """`cross`, but each pair of parents `[C, G]` blends only its gene at `places` `[C, 1]`."""
-    ours, theirs = first.gather(1, places), second.gather(1, places)
-    cross(ours, theirs, blend)
-    first.scatter_(1, places, ours)
-    second.scatter_(1, places, theirs)
+def cross_one_gene(parents: Tensor, blend: Tensor, places: Tensor) -> None:
+    """`cross`, but each pair of `parents` `[2, C, G]` blends only its gene at `places` `[C, 1]`."""
+    places = places.expand(2, -1, -1)
+    genes = parents.gather(2, places)
+    cross(genes[0], genes[1], blend)
+    parents.scatter_(2, places, genes)  # both at once: before macOS 15, MPS drops a scatter into the second alone
 
 
 def mutate(genes: Tensor, upward: Tensor, reach: Tensor, low: float, high: float) -> Tensor:
@@ -144,13 +144,13 @@ class GeneticSearch(nn.Module):
         self.random.bit_generator.state = state
 
     def _cross(self, pairs: int) -> None:
-        first, second = self.population[:pairs], self.population[pairs : 2 * pairs]
+        parents = self.population[: 2 * pairs].unflatten(0, (2, pairs))
         blend = upload(self._uniform(pairs, 1), self.errors)
         if self.crossover == "all_genes":
-            cross(first, second, blend)
+            cross(parents[0], parents[1], blend)
         else:
-            places = torch.tensor(self.random.integers(first.shape[1], size=(pairs, 1)))
-            cross_one_gene(first, second, blend, upload(places, first.device))
+            places = torch.tensor(self.random.integers(parents.shape[2], size=(pairs, 1)))
+            cross_one_gene(parents, blend, upload(places, parents.device))
 
     def _mutate(self, mutants: np.ndarray, progress: float) -> None:
         genes, flat = self.population.shape[1], self.population.view(-1)

@@ -15,6 +15,13 @@ def rows_per_chunk(columns: int, device: torch.device) -> int:
     return max(_FEWEST_ROWS, (_CPU_CHUNK if device.type == "cpu" else _ACCELERATOR_CHUNK) // max(columns, 1))
 
 
+def scatterable(values: torch.Tensor) -> torch.Tensor:
+    """`values`, or a copy if a scatter into them might be lost: before macOS 15, MPS drops one into most views."""
+    if values.device.type == "cpu" or (values.is_contiguous() and not values.storage_offset()):
+        return values
+    return values.clone(memory_format=torch.contiguous_format)
+
+
 def search_width() -> int:
     """A row's maximum is found soonest if its length is a multiple of this. Only AVX-512 repays a long filling."""
     return 64 if torch.backends.cpu.get_cpu_capability() == "AVX512" else 8

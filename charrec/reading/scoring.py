@@ -13,6 +13,7 @@ from charrec.classifier import Classifier
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import center_ink
 from charrec.layout.lines.lattice import WINDOW, Indices, Lattice
+from charrec.nn.hardware import scatterable
 from charrec.nn.search import highest
 from charrec.reading.alphabet import Alphabet
 
@@ -76,7 +77,7 @@ class Scorer:
         scores += self.offsets
         first = highest(scores)
         lead = scores.gather(1, first)
-        second = scores.scatter_(1, first, -math.inf).amax(1, keepdim=True)
+        second = scatterable(scores).scatter_(1, first, -math.inf).amax(1, keepdim=True)
         odds, rivalry = (
             (each / classifier.temperature).nan_to_num(_WORST, neginf=_WORST)
             for each in (torch.cat([lead, others], 1) - best, second - lead)

@@ -119,7 +119,7 @@ def test_one_gene_crossover_equals_a_loop_over_the_pairs(device):
         for side in (0, 1):
             expected[side, pair, j] = parents[side, pair, j] * (1 - b) + parents[1 - side, pair, j] * b
     parents = parents.to(device)
-    cross_one_gene(parents[0], parents[1], blend.to(device), places.to(device))
+    cross_one_gene(parents, blend.to(device), places.to(device))
     torch.testing.assert_close(parents.cpu(), expected)
 
 
