@@ -15,7 +15,7 @@ from charrec.core.settings import Amount, Between, Count, Share
 from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.features.blocks import BlockMode, Blocks
 from charrec.nn.clustering import class_centres
-from charrec.nn.collective import sum_over_ranks
+from charrec.nn.collective import share_from_first_rank, sum_over_ranks, world_size
 from charrec.nn.growth import allow_growth
 from charrec.nn.hardware import scatterable
 from charrec.nn.search import highest, lift, lifted_distances, nearest
@@ -180,7 +180,16 @@ class _LibraryStage(Stage):
         self.model = model
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        return self.model.standards(data) if self.model.library == "means" else data
+        if self.model.library != "means":
+            return data
+
+        standards = self.model.standards(data)
+        if world_size() == 1:
+            return standards
+
+        # The ranks divide these rows among them, and rounding may have given one of them a form more.
+        table, targets = share_from_first_rank((standards.table.cpu(), standards.targets))
+        return FeatureTable(table.to(data.device), targets, data.classes, data.device, data.chunk_size)
 
 
 class _Map(_LibraryStage):

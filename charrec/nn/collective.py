@@ -1,6 +1,10 @@
 """torch.distributed calls that also work in a single process."""
 
-from torch import Tensor, distributed
+from typing import TypeVar
+
+from torch import Tensor, distributed, nn
+
+Content = TypeVar("Content")
 
 
 def is_distributed() -> bool:
@@ -22,9 +26,24 @@ def sum_over_ranks(tensor: Tensor) -> Tensor:
     return tensor
 
 
-def share_from_first_rank(content: bytes | None) -> bytes | None:
-    """What rank 0 passed, on every rank."""
+def share_from_first_rank(content: Content) -> Content:
+    """What rank 0 passed, on every rank. Any tensors in it must be on the host."""
     box = [content]
     if is_distributed():
         distributed.broadcast_object_list(box, src=0)
     return box[0]
+
+
+def share_state(module: nn.Module) -> None:
+    """Give `module`, on every rank, the parameters and buffers that it has on rank 0.
+
+    A GPU's sums differ in rounding, which can flip an eigenvector or change how many rows a buffer learns.
+    """
+    if world_size() == 1:
+        return
+
+    state = module.state_dict() if rank() == 0 else {}
+    state = {name: each.cpu() if isinstance(each, Tensor) else each for name, each in state.items()}
+    state = share_from_first_rank(state)
+    if rank() > 0:
+        module.load_state_dict(state)

@@ -19,7 +19,7 @@ from charrec.data.samples import FILES, Samples
 from charrec.errors import CharrecError
 from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
-from charrec.nn.collective import rank, world_size
+from charrec.nn.collective import rank, share_from_first_rank, share_state, world_size
 from charrec.recognizer import Recognizer
 from charrec.training.checkpoint import Checkpoint, CheckpointFile
 from charrec.training.history import History
@@ -99,6 +99,7 @@ class Trainer:
         clock = time.perf_counter()
         with seeded(self.seed, number, "start", device=device):
             data = stage.start(data)
+        share_state(self.recognizer)
         epoch, stopped = 0, False
         if resumed:
             self.recognizer.load_state_dict(resumed.recognizer_state)
@@ -119,6 +120,7 @@ class Trainer:
                     self.checkpoints.write(Checkpoint(number, epoch, stopped, *states, self.history))
         with seeded(self.seed, number, "finish", device=device):
             stage.finish()
+        share_state(self.recognizer)
         seconds = sum(row["seconds"] for row in self.history[-epoch:])
         log.info("%s: %d epoch%s in %.1f s", stage.name, epoch, "s" * (epoch != 1), seconds)
 
@@ -136,7 +138,8 @@ class Trainer:
             raise CharrecError(f"stage {stage.name} diverged in epoch {epoch + 1}: {figures}; lower its learning rate")
         if stage.validated and self.validation:
             figures["validation_accuracy"] = evaluate(self.recognizer, self.validation).accuracy
-        return figures
+        # Ranks that work together must stop together.
+        return figures if stage.parallel == "none" else share_from_first_rank(figures)
 
     def _stalled(self, epochs: int) -> bool:
         """Whether the stage's best validation accuracy is `patience` epochs old."""

@@ -1,9 +1,10 @@
-"""Two gloo ranks on loopback, against one process."""
+"""Two gloo ranks on loopback, against one process. The second derives other results for itself, as a GPU may."""
 
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
@@ -17,7 +18,9 @@ import json, os, sys
 import torch
 from charrec.train import main
 from charrec.training import calibration
+from tests.training.dissent import dissent
 calibration._SAMPLES = 64
+dissent(int(os.environ["RANK"]))
 store, runs = sys.argv[1], json.loads(sys.argv[2])
 torch.distributed.init_process_group("gloo", f"file://{store}", rank=int(os.environ["RANK"]), world_size=2)
 sys.exit(max([main(arguments) for arguments in runs]))
@@ -30,6 +33,8 @@ PLAIN = {
     "nearest": ["features.whitening=null", "model.max_templates=8"],
     "art_paper": [],
 }
+WHITENED = [*quick_overrides("nearest"), "model.max_templates=4", "fit.samples=0", "device=cpu"]
+PATIENT = ["trainer.validation=0.25", "trainer.patience=1", "model.epochs=4", "fit.samples=0"]
 
 
 def overrides(name):
@@ -41,12 +46,15 @@ def two_ranks(tmp_path_factory):
     """Each rank's folder, stdout and stderr, after a run of each experiment and a sweep."""
     root = tmp_path_factory.mktemp("ranks")
     runs = [[f"experiment={name}", *overrides(name), f"hydra.run.dir={name}"] for name in PLAIN]
+    runs.append(["experiment=nearest", *WHITENED, "hydra.run.dir=whitened"])
+    runs.append(["experiment=nearest", *overrides("nearest"), *PATIENT, "hydra.run.dir=patient"])
     runs.append(["-m", "experiment=nearest", *overrides("nearest"), "seed=0,1", "hydra.sweep.dir=sweep"])
     loopback = "lo0" if sys.platform == "darwin" else "lo"
     processes = []
     for rank in "01":
         (root / rank).mkdir()
         variables = {"RANK": rank, "WORLD_SIZE": "2", "GLOO_SOCKET_IFNAME": loopback, "OMP_NUM_THREADS": "1"}
+        variables["PYTHONPATH"] = str(Path(__file__).parents[2])
         command = [sys.executable, "-c", RANK, root / "store", json.dumps(runs)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         processes.append(subprocess.Popen(command, cwd=root / rank, env=os.environ | variables, **pipes))
@@ -66,6 +74,18 @@ def test_two_ranks_train_the_same_model_as_one(name, two_ranks, tmp_path):
     with torch.no_grad():
         torch.testing.assert_close(charrec.load(folder)(canvases), alone.recognizer(canvases), rtol=0.01, atol=0.01)
     assert json.loads((folder / "metrics.json").read_text("utf-8"))["ranks"] == 2
+
+
+def test_all_ranks_whiten_along_the_first_rank_s_axes(two_ranks, tmp_path):
+    alone, together = experiment("nearest", *WHITENED).run(tmp_path), charrec.load(two_ranks[0][0] / "whitened")
+    canvases = alone.evaluation.samples.inputs
+    with torch.no_grad():
+        torch.testing.assert_close(together(canvases), alone.recognizer(canvases), rtol=0.01, atol=0.01)
+
+
+def test_all_ranks_stop_when_the_first_does(two_ranks):
+    history = json.loads((two_ranks[0][0] / "patient" / "metrics.json").read_text("utf-8"))["history"]
+    assert [row["validation_accuracy"] for row in history] == [0.1, 0.2, 0.2]
 
 
 def test_only_the_first_rank_writes_or_speaks(two_ranks):
