@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.sources import render_font
 from charrec.features.normalize import Normalize
@@ -132,7 +132,7 @@ CASES = [
             Contender("MiniSom", minisom_batch, "minisom"),
             Contender("torchsom", torchsom_batch, "torchsom"),
         ],
-        needs_data=True,
+        data="mnist",
     ),
     Case(
         "som_online",

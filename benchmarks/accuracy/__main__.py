@@ -1,0 +1,45 @@
+"""Train every preset and the baselines on the data sets, and write the tables of docs/results.md."""
+
+import os
+from collections.abc import Callable
+
+from benchmarks.accuracy import handwriting, printed, real_pictures, synthetic_pictures, text
+from benchmarks.bench import Bench
+from benchmarks.command import Command
+from benchmarks.machine import name_machine
+from benchmarks.pages import headed
+from benchmarks.papers import PAPERS
+from charrec.commands.console import run_command
+from charrec.core.atomic import write_atomically
+
+_TABLES = (
+    *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
+    *(text.lines, text.pages, text.screenshots, text.corrected),
+    *(printed.chinese, printed.korean, printed.more_fonts),
+    *(handwriting.mnist, handwriting.hwdb, handwriting.rare_classes),
+    *(each for paper in PAPERS.values() for each in paper.TABLES),
+)
+SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}
+
+
+def main() -> int:
+    command = Command("accuracy", __doc__, "results.md")
+    command.add_data_folder()
+    command.add_device()
+    command.add_fonts()
+    command.add_only("TABLE", SECTIONS)
+    command.add_output("accuracy")
+    options = command.parse()
+
+    bench = Bench.from_options(options)
+    sections = {"machine": f"Measured on {name_machine(options.device, os.cpu_count() or 1)}."}
+    for name in options.only:
+        sections[name] = SECTIONS[name](bench)
+        print(headed({name: sections[name]}), end="", flush=True)
+        write_atomically(bench.output / "results.md", headed(sections))
+        command.publish(sections)
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(run_command(main))

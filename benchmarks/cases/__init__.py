@@ -1,1 +1,0 @@
-"""The speed benchmarks, a file for each kind of work."""

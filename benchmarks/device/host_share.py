@@ -1,0 +1,87 @@
+"""Time the part of the default run in which a GPU could only wait, as a share of the whole run on the CPU."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
+
+import torch
+from torch.utils._python_dispatch import _disable_current_modes
+
+import charrec.report.page  # noqa: F401 (imports aside)
+from benchmarks.command import Command
+from benchmarks.device.simulated_device import DEVICE, simulation
+from charrec.commands import running
+from charrec.commands.fitting import composed
+from charrec.commands.runtime import keep_freed_memory
+from charrec.data import splits
+from charrec.features import whitening
+from charrec.rejection import judge_training
+from charrec.training import calibration, experiment
+
+_OVERLAPPED = "the other thread"
+_HOST_WORK = {
+    "drawing the training glyphs": [(experiment, "load_splits")],
+    "centring the test glyphs": [(splits, "center_ink")],
+    "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
+    "saving": [(experiment, "save")],
+    "the report": [(running, "_report")],
+}
+
+
+def host_share() -> str:
+    seconds: Counter[str] = Counter()
+
+    def timed(function: Callable[..., Any], what: str, *args: Any, **kwargs: Any) -> Any:
+        started, on_device, on_host = time.perf_counter(), tally.device_seconds, tally.host_seconds
+        with _disable_current_modes() if what not in ("the report", "saving") else nullcontext():  # watching costs time
+            result = function(*args, **kwargs)
+        seconds[what] += time.perf_counter() - started - (tally.device_seconds - on_device)
+        tally.host_seconds = on_host
+        return result
+
+    def overlapped(work: Callable[[], Any], device: torch.device) -> Callable[[], Any]:
+        """It is done in turn here, so that its time is its own."""
+        return _bound(timed, work, _OVERLAPPED)
+
+    keep_freed_memory()  # as the command does
+    settings, hydra = composed([])
+    with TemporaryDirectory() as folder, simulation() as tally, ExitStack() as patches:
+        patches.enter_context(patch.object(experiment, "resolve_device", lambda _: DEVICE))
+        for what, places in _HOST_WORK.items():
+            for owner, name in places:
+                patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
+        for owner in (judge_training, splits):
+            patches.enter_context(patch.object(owner, "ahead", overlapped))
+        running.run_in_folder(Path(folder), settings, [], hydra)
+    seconds["gathering, pinning and random draws"], beside = tally.host_seconds, seconds.pop(_OVERLAPPED)
+    parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common())
+    with TemporaryDirectory() as folder:  # the simulation is slower, and would make the share look small
+        started = time.perf_counter()
+        running.run_in_folder(Path(folder), {**settings, "device": "cpu"}, [], hydra)
+        whole = time.perf_counter() - started
+    share = (
+        f"{seconds.total() / whole:.1%} of the {whole:.0f} s that the run takes on {torch.get_num_threads()} threads"
+    )
+    return (
+        f"The host's work is {seconds.total():.1f} s, or {share}: {parts}. The other thread has {beside:.1f} s more, "
+        f"or {beside / whole:.1%}, which is hidden only while training goes on and leaves Python's lock free."
+    )
+
+
+def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:
+    """Unlike a `partial`, it can stand in for a method."""
+    return lambda *args, **kwargs: timed(*first, *args, **kwargs)
+
+
+def main() -> int:
+    command = Command("host_share", __doc__, "devices.md")
+    command.parse()
+
+    print(share := host_share())
+    command.publish({"host_share": share})
+    return 0
