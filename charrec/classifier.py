@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Model, Signal, Step
+from charrec.core.contract import missing_method
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.pictures import Original
@@ -50,6 +51,9 @@ class Classifier(nn.Module):
         self.labels, self.columns = list(labels), columns
         self.notes: dict[str, Any] = {}  # how it was trained; saved with it
         self.steps = [step for step in steps if columns is None or not step.reads_pictures]
+        for component in (*self.steps, model):
+            if type(component).forward is nn.Module.forward:  # or else it would be missed only after training
+                raise missing_method(component, "forward(features)")
         given = Signal((CANVAS, CANVAS)) if columns is None else Signal((columns,), mixed_units=True)
         self.signals = [given]  # each step's input, and the model's
         for step in self.steps:
@@ -82,7 +86,7 @@ class Classifier(nn.Module):
         return 512 if self.device.type == "cpu" else 2048
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return self.model(self.features(self.admit(inputs)))
+        return self._scores(self.features(self.admit(inputs)))
 
     def assess(self, inputs: Tensor) -> Assessment:
         """As calling the module does, but with the judge's odds and the features too."""
@@ -90,7 +94,7 @@ class Classifier(nn.Module):
         for done, step in enumerate(self.steps, 1):
             values = step(values)
             plain = values if done <= self._plain_steps else plain
-        scores = self.model(values)
+        scores = self._scores(values)
         return Assessment(plain, values, scores, self.judge.odds(plain, scores))
 
     def choose(self, inputs: Tensor, originals: Sequence[Original | None]) -> tuple[Tensor, Assessment]:
@@ -149,6 +153,15 @@ class Classifier(nn.Module):
     def chance_of_character(odds: np.ndarray) -> np.ndarray:
         """What the judge's `odds` add to the confidence, from 0 to 1."""
         return torch.from_numpy(_SHARPNESS * odds).sigmoid().numpy()
+
+    def _scores(self, features: Tensor) -> Tensor:
+        """Scores of another shape would pass for other classes' scores."""
+        scores = self.model(features)
+        if not isinstance(scores, Tensor) or scores.shape[1:] != (len(self.labels),):
+            found = list(scores.shape) if isinstance(scores, Tensor) else type(scores).__name__
+            wanted = f"scores [N, {len(self.labels)}], one for each class"
+            raise CharrecError(f"{type(self.model).__name__}.forward must return {wanted}, not {found}")
+        return scores
 
     def _merits(self, canvases: Tensor) -> Tensor:
         """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""

@@ -1,11 +1,13 @@
 """What feature steps and models have in common: named, checked settings and a list of training stages."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
 from torch import Tensor, nn
 
+from charrec.core.contract import missing_method, require_result
 from charrec.core.settings import check_settings
 from charrec.core.stage import Stage
 from charrec.errors import CharrecError
@@ -30,6 +32,12 @@ class Signal(NamedTuple):
         return f"a {'binary' if self.binary else 'real-valued'} {kind} of {'×'.join(map(str, self.shape))}"
 
 
+def _are_stages(stages: Any) -> bool:
+    if isinstance(stages, list | tuple):
+        return all(isinstance(stage, Stage) for stage in stages)
+    return isinstance(stages, Iterator)
+
+
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Component(nn.Module):
     """A module whose annotated class attributes are its keyword settings, as in a dataclass.
@@ -42,6 +50,7 @@ class Component(nn.Module):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         dataclass(kw_only=True, eq=False, repr=False)(cls)
+        require_result(cls, "stages", "a list of Stage objects, as in [MyStage(self)]", _are_stages)
 
     def __post_init__(self) -> None:
         super().__init__()
@@ -64,9 +73,13 @@ class Step(Component):
     # Steps that read pictures are left out when the data is a table of ready-made features.
     reads_pictures: ClassVar[bool] = True
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        require_result(cls, "build", "the Signal that comes out", lambda signal: isinstance(signal, Signal))
+
     def build(self, signal: Signal) -> Signal:
         """Allocate state for this input, or refuse it with the reason. Returns what comes out."""
-        raise NotImplementedError
+        raise missing_method(self, "build(signal)")
 
     def require_glyph(self, signal: Signal, *, binary: bool = False) -> None:
         if len(signal.shape) != 2 or (binary and not signal.binary):
@@ -85,7 +98,7 @@ class Model(Component):
 
     def build(self, signal: Signal, classes: int) -> None:
         """Allocate state for this input, or refuse it with the reason."""
-        raise NotImplementedError
+        raise missing_method(self, "build(signal, classes)")
 
     def summary(self, labels: list[str]) -> dict[str, Any]:
         """The method's own facts about the trained model, ready for JSON."""

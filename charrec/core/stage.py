@@ -7,6 +7,8 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from charrec.core.contract import missing_method, require_result
+from charrec.errors import CharrecError
 from charrec.nn.transfers import upload
 
 
@@ -100,7 +102,6 @@ class Stage:
     every rank, so a stage draws random numbers freely and still resumes exactly.
     """
 
-    name: str
     epochs: int = 1  # at most
     batch_size: int | None = None  # None: the result does not depend on it, so the loop chooses
     validated: bool = False  # whether the model can be scored after each epoch, for curves and early stopping
@@ -112,6 +113,17 @@ class Stage:
     # Attributes that last from epoch to epoch, for checkpoints: tensors, numbers or objects with a state_dict.
     carried: tuple[str, ...] = ()
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        require_result(cls, "start", "the data to run over", lambda data: isinstance(data, TrainingSet))
+        require_result(cls, "order", "a tensor of row numbers", lambda rows: isinstance(rows, Tensor))
+        require_result(cls, "end_epoch", "a dict of figures, perhaps empty", lambda row: isinstance(row, Mapping))
+
+    @cached_property
+    def name(self) -> str:
+        """In messages and in the history. A subclass may set another."""
+        return type(self).__name__.strip("_").lower()
+
     def start(self, data: TrainingSet) -> TrainingSet:
         """Set up, and return the data to run over. Also called before a checkpoint is restored."""
         return data
@@ -122,7 +134,7 @@ class Stage:
 
     def step(self, features: Tensor, targets: Tensor) -> None:
         """Learn from features `[B, ...]` and targets `[B]`."""
-        raise NotImplementedError
+        raise missing_method(self, "step(features, targets)")
 
     def end_epoch(self, epoch: int) -> Mapping[str, Tensor | float]:
         """Close epoch number `epoch` (from 0), and return scalar figures for the history."""
@@ -136,6 +148,9 @@ class Stage:
         """Leave the result in the component's parameters and buffers."""
 
     def state_dict(self) -> dict[str, Any]:
+        if not all(hasattr(self, key) for key in self.carried):
+            raise CharrecError(f"{type(self).__name__}.carried must be a tuple of its attributes, not {self.carried!r}")
+
         values = {key: getattr(self, key) for key in self.carried}
         return {key: value.state_dict() if hasattr(value, "state_dict") else value for key, value in values.items()}
 
