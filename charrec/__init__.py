@@ -44,9 +44,12 @@ _HOMES = {
     "Recognizer": "recognizer",
     "Page": "reading.results",
 }
+_PUBLIC_MODULES = ("cli", "job", "nn", "report", "sklearn", "train")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PUBLIC_MODULES:
+        return import_module(f"charrec.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'charrec' has no attribute {name!r}")
     return getattr(import_module(f"charrec.{_HOMES[name]}"), name)

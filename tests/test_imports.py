@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import charrec
+
 IMPORT_EVERYTHING = """
 import importlib, logging, os, pkgutil
 import matplotlib.figure, numpy, PIL.Image, sklearn, torch
@@ -65,3 +67,12 @@ def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_
 @pytest.mark.parametrize("name", ["accuracy", "speed"])
 def test_the_benchmarks_find_what_they_import(name):
     assert callable(import_module(f"benchmarks.{name}").main)
+
+
+def test_a_bare_import_reaches_the_public_modules_and_needs_no_torch():
+    script = "import sys, charrec; charrec.cli.main, charrec.train.main, charrec.job; print('torch' in sys.modules)"
+    assert python(script) == b"False\n"
+
+    # Not in that process, which would then wait for torch.
+    for name in ("nn", "report", "sklearn"):
+        assert charrec.__getattr__(name) is import_module(f"charrec.{name}")
