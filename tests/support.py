@@ -6,6 +6,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from PIL import Image, ImageDraw, ImageFont
 
+from charrec.commands.hydra_release import VERSION_BASE
 from charrec.commands.overrides import quote_override
 from charrec.commands.train import CONF
 from charrec.data.fonts.packaged import NOTO
@@ -18,7 +19,7 @@ SANS_SC, SANS_KR = map(str, NOTO["noto-sans"])
 def experiment(name, *overrides):
     """The experiment that `charrec train experiment=NAME OVERRIDES` would run. It is shared: do not change it."""
     arguments = [f"experiment={name}", f"name={name}", *(quote_override(each, False) for each in overrides)]
-    with initialize_config_dir(str(CONF), version_base="1.3"):
+    with initialize_config_dir(str(CONF), **VERSION_BASE):
         return Experiment.from_config(OmegaConf.to_container(compose("config", arguments), resolve=True))
 
 

@@ -8,6 +8,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from charrec.commands.cli import _parser
+from charrec.commands.hydra_release import VERSION_BASE
 from charrec.commands.train import CONF
 
 MODULES = (
@@ -63,7 +64,7 @@ def _flags():
 def _config_keys():
     for file in CONF.glob("*/*.yaml"):
         yield f"{file.parent.name}={file.stem}"
-    with initialize_config_dir(str(CONF), version_base="1.3"):
+    with initialize_config_dir(str(CONF), **VERSION_BASE):
         for file in CONF.glob("experiment/*.yaml"):
             for group, keys in OmegaConf.to_container(compose("config", [f"experiment={file.stem}"])).items():
                 # Only these two groups have other keys in another experiment.

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,8 @@ class SweepNotices(Callback):
             raise SystemExit(1) from error
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        if sys.exception():  # Hydra 1.4 calls this for a refused or interrupted sweep too
+            return
         sweep = Path(config.hydra.sweep.dir)
         log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
         planned = len(Sweep.current.jobs) if Sweep.current else 0

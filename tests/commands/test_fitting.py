@@ -8,6 +8,7 @@ from hydra import compose, initialize_config_dir
 
 import charrec
 from charrec.cli import main
+from charrec.commands.hydra_release import VERSION_BASE
 from charrec.commands.overrides import CONF
 from tests.support import SANS_SC, glyph
 
@@ -33,7 +34,7 @@ def test_it_learns_pictures_in_any_form_and_writes_nothing(form, tmp_path, monke
 
 def test_rows_train_whole_and_leave_the_callers_hydra_and_threads_alone():
     rows, threads = torch.randn(12, 3) + 9 * torch.eye(3).repeat(4, 1), torch.get_num_threads()
-    with initialize_config_dir(str(CONF), version_base="1.3"):
+    with initialize_config_dir(str(CONF), **VERSION_BASE):
         recognizer = charrec.fit(
             rows.tolist(), torch.arange(12) % 3 - 1, experiment="nearest", overrides=["trainer.threads=3"]
         )
