@@ -12,6 +12,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from charrec.commands.declared import with_declared_settings
+from charrec.commands.hydra_release import VERSION_BASE
 from charrec.commands.overrides import CONF, is_override, quote_override, quoted, reworded
 from charrec.commands.running import run_in_folder
 from charrec.core.paths import user_path
@@ -55,6 +57,7 @@ def fit(
 
 def composed(arguments: list[str], config_dir: str | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
     """The run's settings, and Hydra's own."""
+    arguments = with_declared_settings(arguments, [f"--config-dir={config_dir or ''}"])
     try:
         # Composing takes longer than a small run, but the user's own configs may be edited between two calls.
         config = (_compose if config_dir else _compose_once)(tuple(arguments), config_dir)
@@ -75,7 +78,7 @@ def _compose(arguments: tuple[str, ...], config_dir: str | None) -> DictConfig:
     callers = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
+        with initialize_config_dir(str(CONF), **VERSION_BASE):
             return compose("config", [*arguments, *search], return_hydra_config=True)
     finally:
         GlobalHydra.instance().hydra = callers

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import hydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 import charrec
 from charrec.commands.console import run_command
+from charrec.commands.declared import with_declared_settings
+from charrec.commands.hydra_release import mode_overrides, run_hydra
 from charrec.commands.job import run_job
 from charrec.commands.overrides import CONF, is_override, quote_override, reworded
 from charrec.commands.resuming import resumed_arguments
@@ -46,9 +47,10 @@ def _launch(arguments: list[str]) -> int:
         flags = [each for each in arguments if not is_override(each)]
         if flags and not flags[0].startswith("-"):
             raise CharrecError(f"{flags[0]!r} is not KEY=VALUE; for your own data, write data.train=PATH")
-        sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
+        overrides = with_declared_settings([quote_override(each, multirun) for each in overrides], flags)
+        sys.argv = ["charrec train", *overrides, *mode_overrides(overrides), *flags]
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(_task(bool(resumed)))()
+            run_hydra(CONF, _task(bool(resumed)))
         except (HydraException, OmegaConfBaseException) as error:
             raise CharrecError(reworded(error)) from error
         except OSError as error:  # Hydra makes the run's folder itself

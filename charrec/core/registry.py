@@ -4,19 +4,17 @@ import logging
 import pkgutil
 from functools import cache
 from importlib import import_module
-from importlib.metadata import entry_points
 from types import ModuleType
 from typing import Any, TypeVar
 
 from charrec.core.component import Component, Model, Step
-from charrec.core.settings import from_settings
+from charrec.core.installed import installed_plugins
+from charrec.core.settings import check_key, from_settings
 from charrec.errors import CharrecError
 
 log = logging.getLogger(__name__)
 
 C = TypeVar("C", bound=Component)
-
-ENTRY_POINTS = "charrec.plugins"
 
 _registered: dict[tuple[str, str], type[Component]] = {}  # by package and name
 _providers: dict[type[Component], str] = {}  # the distribution that each installed plug-in came from
@@ -42,6 +40,12 @@ def registered() -> list[type[Component]]:
     return list(_registered.values())
 
 
+def plugins() -> dict[type[Component], str]:
+    """Every component from outside charrec, with the distribution or the module that it comes from."""
+    _register_installed()
+    return {kind: _providers.get(kind, kind.__module__) for kind in registered()}
+
+
 def is_known(component: Component) -> bool:
     """Whether its name leads back to its class."""
     kind = _table(_package(type(component))).get(getattr(component, "name", ""))
@@ -61,6 +65,14 @@ def make_step(name: Any, settings: Any, plugin: Any = None) -> Step:
 
 def make_model(name: Any, settings: Any, plugin: Any = None) -> Model:
     return from_settings(_look_up(Model, name, plugin), settings, "model")
+
+
+def check_step_key(name: Any, key: str) -> None:
+    check_key(_look_up(Step, name, None), key, f"features.{name}")
+
+
+def check_model_key(name: Any, key: str) -> None:
+    check_key(_look_up(Model, name, None), key, "model")
 
 
 def _look_up(base: type[C], name: Any, plugin: Any) -> type[C]:
@@ -96,7 +108,7 @@ def _own(package: str) -> dict[str, type[Component]]:
 @cache
 def _register_installed() -> None:
     """All of them, whatever is being looked for, so that no file decides what is imported."""
-    for entry in entry_points(group=ENTRY_POINTS):
+    for entry in installed_plugins():
         try:
             target = entry.load()
             for kind in _defined_in(target) if isinstance(target, ModuleType) else [target]:

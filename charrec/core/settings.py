@@ -40,10 +40,8 @@ def from_settings(kind: type[T], settings: Any, where: str) -> T:
     """Make the dataclass `kind` from a mapping; errors name the key as `where.key`."""
     if not isinstance(settings, Mapping):
         raise CharrecError(f"{where} must be a mapping of settings, not {settings!r}")
-    known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     for key in settings:
-        if key not in known:
-            raise CharrecError(f"{where}.{key} is not a setting; {where} has: {', '.join(known) or 'none'}")
+        check_key(kind, key, where)
     for field in fields(kind):  # type: ignore[arg-type]
         if field.name not in settings and field.default is field.default_factory is MISSING:
             raise CharrecError(f"{where}.{field.name} must be set")
@@ -51,6 +49,13 @@ def from_settings(kind: type[T], settings: Any, where: str) -> T:
         return kind(**settings)
     except CharrecError as error:
         raise CharrecError(f"{where}.{error}") from error
+
+
+def check_key(kind: type, key: str, where: str) -> None:
+    """Refuse a key that is not a field of the dataclass `kind`."""
+    known = [field.name for field in fields(kind)]
+    if key not in known:
+        raise CharrecError(f"{where}.{key} is not a setting; {where} has: {', '.join(known) or 'none'}")
 
 
 def _admits(annotation: Any, value: Any) -> bool:
