@@ -40,6 +40,9 @@ def _parser() -> argparse.ArgumentParser:
 
     command("train", "train a recogniser; see `charrec train --help`", model=False)
 
+    listing = command("list", "name the experiments, studies, character sets, models and plug-ins", model=False)
+    listing.add_argument("--json", action="store_true", help="print JSON")
+
     predict = command("predict", "read images of one character each, or sheets of boxes")
     predict.add_argument("paths", metavar="PATH", nargs="+", help="an image; a folder, zip or list of them; or a table")
     predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")

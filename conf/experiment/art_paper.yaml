@@ -1,4 +1,5 @@
 # @package _global_
+# The ART paper's two stages, on 500 Hangul syllables.
 defaults:
   - override /features: hangul_structure
   - override /model: art

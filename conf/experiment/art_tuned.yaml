@@ -1,4 +1,5 @@
 # @package _global_
+# The ART hierarchy on gradients, for unseen Korean fonts.
 defaults:
   - override /features: art_gradients
   - override /model: art_tuned

@@ -1,4 +1,5 @@
 # @package _global_
+# The BWS paper's map of pixel rows, on 3,500 Hanzi with noise.
 defaults:
   - override /features: pixels
   - override /model: bws

@@ -1,4 +1,5 @@
 # @package _global_
+# The default: tuned BWS on the 3,755 commonest printed Hanzi.
 defaults:
   - override /features: gradients
   - override /model: bws_tuned

@@ -1,4 +1,5 @@
 # @package _global_
+# A small convolutional network, a baseline for handwriting.
 defaults:
   - override /features: planes
   - override /model: cnn

@@ -1,4 +1,5 @@
 # @package _global_
+# The CSIM paper's perceptrons by column, on the letters A to D.
 defaults:
   - override /features: compressed
   - override /model: csim

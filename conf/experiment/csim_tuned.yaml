@@ -1,4 +1,5 @@
 # @package _global_
+# CSIM on gradients, for handwritten capitals.
 defaults:
   - override /features: csim_tuned
   - override /model: csim_tuned

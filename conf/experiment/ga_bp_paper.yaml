@@ -1,4 +1,5 @@
 # @package _global_
+# The GA-BP paper's network on an elastic mesh, on 160 Hanzi.
 defaults:
   - override /features: elastic_mesh
   - override /model: ga_bp

@@ -1,4 +1,5 @@
 # @package _global_
+# GA-BP on gradients, for handwritten Hanzi.
 defaults:
   - override /features: handwriting
   - override /model: ga_bp_tuned

@@ -1,4 +1,5 @@
 # @package _global_
+# The Kohonen paper's map of eight moments, on ten letters.
 defaults:
   - override /features: moments
   - override /model: kohonen

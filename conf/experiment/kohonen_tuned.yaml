@@ -1,4 +1,5 @@
 # @package _global_
+# A Kohonen map on gradients, for handwritten digits.
 defaults:
   - override /features: kohonen_tuned
   - override /model: kohonen_tuned

@@ -1,4 +1,5 @@
 # @package _global_
+# A convolutional network for all 11,172 Hangul syllables.
 defaults:
   - override /features: print_planes
   - override /model: syllable_cnn

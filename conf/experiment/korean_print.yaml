@@ -1,4 +1,5 @@
 # @package _global_
+# Tuned BWS on all 11,172 printed Hangul syllables.
 defaults:
   - override /features: fine_gradients
   - override /model: bws_tuned

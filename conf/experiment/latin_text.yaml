@@ -1,4 +1,5 @@
 # @package _global_
+# Tuned BWS for `charrec read`: Latin, digits and punctuation.
 defaults:
   - override /features: fine_gradients
   - override /model: bws_tuned

@@ -1,4 +1,5 @@
 # @package _global_
+# The nearest template: a baseline that also suits tables.
 defaults:
   - override /features: nearest
   - override /model: nearest

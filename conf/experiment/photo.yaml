@@ -1,4 +1,5 @@
 # @package _global_
+# A convolutional network for photographed digits and capitals.
 defaults:
   - override /features: photo_planes
   - override /model: cnn

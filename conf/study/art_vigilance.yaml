@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 4: stage 1's vigilance against its number of categories.
+# ART, figure 4: stage 1's vigilance against its categories.
 defaults:
   - override /experiment: art_paper
 

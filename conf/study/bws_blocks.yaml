@@ -1,5 +1,6 @@
 # @package _global_
-# Figure 2's four block modes, fine and coarse. Unequal blocks follow model.cuts, whatever the size.
+# BWS, figure 2: the four block modes, fine and coarse.
+# Unequal blocks follow model.cuts, whatever the size.
 defaults:
   - override /experiment: bws_paper
 

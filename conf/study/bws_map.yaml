@@ -1,5 +1,5 @@
 # @package _global_
-# Rows and columns of the map.
+# BWS: the rows and columns of the map.
 defaults:
   - override /experiment: bws_paper
 

@@ -1,5 +1,6 @@
 # @package _global_
-# Table 1, with more noise levels, and both interpretations of "noise": flipped pixels and salt-and-pepper.
+# BWS, table 1: accuracy at more levels of noise.
+# With both interpretations of "noise": flipped pixels and salt-and-pepper.
 defaults:
   - override /experiment: bws_paper
 

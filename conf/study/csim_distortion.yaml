@@ -1,5 +1,6 @@
 # @package _global_
-# Table 12: one sample each of A to D, with a tenth to a half of the compressed matrix flipped.
+# CSIM, table 12: accuracy as more cells are flipped.
+# One sample each of A to D, with a tenth to a half of the compressed matrix flipped.
 defaults:
   - override /experiment: csim_paper
 

@@ -1,5 +1,6 @@
 # @package _global_
-# Table I: plain back-propagation (no generations) against back-propagation from weights that the GA chose.
+# GA-BP, table I: back-propagation with and without the GA.
+# With no generations it is plain back-propagation; otherwise it starts from weights that the GA chose.
 defaults:
   - override /experiment: ga_bp_paper
 

@@ -1,5 +1,5 @@
 # @package _global_
-# The bound on the genes, against the kind of crossover and against no GA at all.
+# GA-BP: the genes' bound, the kind of crossover, and no GA.
 defaults:
   - override /experiment: ga_bp_paper
 

@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 3b: the initial radius D0.
+# Kohonen, figure 3b: the initial radius D0.
 defaults:
   - override /experiment: kohonen_paper
 

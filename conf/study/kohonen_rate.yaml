@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 3c: the initial learning rate L0.
+# Kohonen, figure 3c: the initial learning rate L0.
 defaults:
   - override /experiment: kohonen_paper
 

@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 3d: the side of the grid, with D0 a third of it.
+# Kohonen, figure 3d: the grid's side, with D0 a third of it.
 defaults:
   - override /experiment: kohonen_paper
 

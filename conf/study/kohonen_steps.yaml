@@ -1,5 +1,5 @@
 # @package _global_
-# Figure 3a: the number of iterations N, at D0 = 40.
+# Kohonen, figure 3a: the number of iterations N, at D0 = 40.
 defaults:
   - override /experiment: kohonen_paper
 

@@ -102,8 +102,8 @@ def imported_by(*arguments):
     return set(done.stderr.split())
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["train", "--help"]])
-def test_help_needs_no_torch(arguments):
+@pytest.mark.parametrize("arguments", [["--help"], ["train", "--help"], ["list"]])
+def test_help_and_listing_need_no_torch(arguments):
     assert "torch" not in imported_by(*arguments)
 
 
