@@ -5,6 +5,7 @@ as one more config, without values. The overrides stay as they were typed, for t
 """
 
 import argparse
+import hashlib
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import MISSING, OmegaConf
@@ -25,8 +27,7 @@ from omegaconf.errors import OmegaConfBaseException
 from charrec.commands.hydra_release import VERSION_BASE
 from charrec.commands.overrides import CONF, quoted
 
-_GROUP, _OPTION = "hydra/declared", "settings"  # under hydra/, so that it is not among a job's own overrides
-_DECLARING = f"+{_GROUP}={_OPTION}"
+_GROUP = "hydra/declared"  # under hydra/, so that it is not among a job's own overrides
 
 _SETTING = re.compile(r"(model\.(?!name=)\w+|features\.[\w-]+\.\w+)=")
 # The choice of a group's option, or another change to the model or to the steps.
@@ -43,7 +44,7 @@ class _Configs(NamedTuple):
 
 def with_declared_settings(overrides: Sequence[str], flags: Sequence[str] = ()) -> list[str]:
     """`overrides`, and one more if any needs it. A key that the component of any job does not declare is refused."""
-    given = [each for each in overrides if each != _DECLARING]  # the record of a sweep has it
+    given = [each for each in overrides if not each.startswith(f"+{_GROUP}=")]  # the record of a sweep has it
     keys = _setting_keys(given)
     choices = _choices(given)
     configs = _configs(flags)
@@ -59,16 +60,19 @@ def with_declared_settings(overrides: Sequence[str], flags: Sequence[str] = ()) 
     except (HydraException, OmegaConfBaseException):
         return given  # Hydra meets the same fault again, and reports it
 
-    declared = OmegaConf.create()
-    for key in (*keys, *studied):
-        lacking = [job for job in jobs if _lacks(key, job)]
-        if lacking and all(_is_declared(key, job) for job in lacking):
-            OmegaConf.update(declared, key, MISSING)  # merging it leaves alone a value that another job has
-    if not declared:
-        return given
+    declared = [key for key in dict.fromkeys((*keys, *studied)) if _needs_declaring(key, jobs)]
+    return [*given, f"+{_GROUP}={_stored_config(declared)}"] if declared else given
 
-    ConfigStore.instance().store(_OPTION, declared, group=_GROUP, package="_global_")
-    return [*given, _DECLARING]
+
+def _stored_config(keys: list[str]) -> str:
+    """The name of a config that has these keys. Merging it leaves alone any value that a YAML file gives."""
+    name = "keys_" + hashlib.sha256(" ".join(keys).encode()).hexdigest()[:12]
+    store = ConfigStore.instance()
+
+    if store.get_type(f"{_GROUP}/{name}.yaml") is ObjectType.NOT_FOUND:
+        config = OmegaConf.from_dotlist([f"{key}={MISSING}" for key in keys])
+        store.store(name, config, group=_GROUP, package="_global_")
+    return name
 
 
 def _setting_keys(overrides: Sequence[str]) -> list[str]:
@@ -144,8 +148,9 @@ def _component(key: str, job: Any) -> dict[str, Any] | None:
     return job if isinstance(job, dict) else None
 
 
-def _lacks(key: str, job: Any) -> bool:
-    return key.rpartition(".")[2] not in (_component(key, job) or {})
+def _needs_declaring(key: str, jobs: list[Any]) -> bool:
+    lacking = [job for job in jobs if key.rpartition(".")[2] not in (_component(key, job) or {})]
+    return bool(lacking) and all(_is_declared(key, job) for job in lacking)
 
 
 def _is_declared(key: str, job: Any) -> bool:
