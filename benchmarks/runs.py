@@ -15,7 +15,8 @@ from benchmarks.inputs import differences, named_paths, stamps
 from benchmarks.machine import run_measured
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
-from charrec.training.runfolder import EARLIER_FOLDER, PLAN_FILE, read_metrics
+from charrec.training.runfolder import EARLIER_FOLDER, read_metrics
+from charrec.training.sweepfolder import PLAN_FILE, read_plan
 
 log = logging.getLogger("charrec.benchmarks")  # the commands show only charrec's log
 
@@ -52,7 +53,7 @@ def run_case(folder: Path, overrides: Sequence[str], subcommand: str = "train", 
         record = {"inputs": inputs, "cost": cost}
         write_atomically(folder / RECORD_FILE, json.dumps(record))
 
-    jobs = json.loads((folder / PLAN_FILE).read_text("utf-8"))
+    jobs = read_plan(folder)
     return Runs(folder, [read_metrics(folder / str(job)) for job in range(len(jobs))], *record["cost"])
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -65,6 +66,8 @@ class SweepNotices(Callback):
                 Sweep.current.begin(config)
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        if sys.exception():  # Hydra 1.4 calls this for a refused or interrupted sweep too
+            return
         sweep = Path(config.hydra.sweep.dir)
         shutil.rmtree(sweep / CACHE_FOLDER, ignore_errors=True)
         if not OmegaConf.select(config, "benchmark.enabled"):

@@ -10,12 +10,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import hydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from charrec.commands.console import run_command
+from charrec.commands.declared import with_declared_settings
+from charrec.commands.hydra_release import mode_overrides, run_hydra
 from charrec.commands.job import run_job
 from charrec.commands.launch import Launch
 from charrec.commands.overrides import CONF, is_override, quote_override, reworded
@@ -55,9 +56,10 @@ def train(typed: list[str]) -> Ending:
         flags = [each for each in arguments if not is_override(each)]
         if flags and not flags[0].startswith("-"):
             raise CharrecError(f"{flags[0]!r} is not KEY=VALUE; for your own data, write data.train=PATH")
-        sys.argv = ["charrec train", *(quote_override(each, multirun) for each in overrides), *flags]
+        overrides = with_declared_settings([quote_override(each, multirun) for each in overrides], flags)
+        sys.argv = ["charrec train", *overrides, *mode_overrides(overrides), *flags]
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(_task(launch))()
+            run_hydra(CONF, _task(launch))
         except (HydraException, OmegaConfBaseException) as error:
             raise CharrecError(reworded(error)) from error
         except pickle.PicklingError as error:
