@@ -139,14 +139,19 @@ def _sources(sources: str | list[str], options: ReadOptions, settings: DataSetti
     if settings.cache is None:
         return read_sources(names, options)
 
+    # A set settles differently without some of its pictures, so it is kept settled only if all of them train.
+    is_whole = settings.test is not None and settings.per_class is None
+
     def read() -> Samples:
         samples = read_sources(names, options)
-        return with_readings(samples) if options.part == "train" else samples
+        if options.part == "test" or not samples.originals:
+            return samples
+        return settle(without_blanks(samples), in_place=True) if is_whole else with_readings(samples)
 
     wanted = {**vars(options), "only": options.only and sorted(options.only)}
     if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
         del wanted["characters"], wanted["sizes"]
-    request = [names, [str(user_path(name).absolute()) for name in names], wanted]
+    request = [names, [str(user_path(name).absolute()) for name in names], wanted, is_whole]
     files = (file for name in names for file in files_of(name, options))
     return cached(user_path(settings.cache), request, files, read)
 

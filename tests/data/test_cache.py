@@ -48,6 +48,15 @@ def content(settings, seed=0):
     ]
 
 
+def test_a_set_with_its_own_test_data_is_kept_settled(scans, monkeypatch):
+    whole = replace(scans, test=scans.train)
+    expected = [content(replace(whole, cache=None, per_class=count)) for count in (None, 3)]
+    assert [content(whole), content(replace(whole, per_class=3))] == expected
+
+    monkeypatch.setattr("charrec.data.settling._thumbnails", None)
+    assert content(whole, seed=1) == expected[0]
+
+
 def test_every_seed_gets_what_it_would_without_a_cache_from_one_reading(scans, reads, monkeypatch):
     expected = [content(replace(scans, cache=None), seed) for seed in (0, 1)]
     assert expected[0] != expected[1]
