@@ -76,6 +76,7 @@ from charrec.features.skeleton import thin
 from charrec.models.bws import BWS
 from charrec.nn import SOM
 from charrec.nn.transfers import upload
+from tests.training.agreement import assert_benchmark_compares_with_the_host
 
 with simulation() as tally:
     there, counts = upload(torch.arange(3.0), DEVICE), tally.counts["other"]
@@ -127,6 +128,7 @@ with simulation() as tally:
     for options in ({}, {"distance": "cosine", "missing": True}):
         maps = [SOM(3, 4, 3, **options).to(place).fit(rows).fit_online(rows, 50) for place in (DEVICE, "cpu")]
         torch.testing.assert_close(maps[0].weights.cpu(), maps[1].weights, rtol=0, atol=1e-3)
+    assert_benchmark_compares_with_the_host()
 print("held")
 """
     assert python("-c", PRELUDE + script).strip() == b"held"

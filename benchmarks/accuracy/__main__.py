@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 
-from benchmarks.accuracy import handwriting, printed, real_pictures, synthetic_pictures, text
+from benchmarks.accuracy import handwriting, methods, printed, real_pictures, synthetic_pictures, text
 from benchmarks.bench import Bench
 from benchmarks.command import Command
 from benchmarks.machine import name_machine
@@ -16,7 +16,7 @@ _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
     *(text.lines, text.pages, text.screenshots, text.corrected),
     *(printed.chinese, printed.korean, printed.more_fonts),
-    *(handwriting.mnist, handwriting.hwdb, handwriting.rare_classes),
+    *(methods.mnist, methods.hwdb, handwriting.rare_classes),
     *(each for paper in PAPERS.values() for each in paper.TABLES),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}

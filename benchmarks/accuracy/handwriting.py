@@ -1,23 +1,10 @@
-"""Handwritten digits, Hanzi and capitals."""
+"""Handwritten capitals, of which some have very few samples."""
 
 import numpy as np
 
 import charrec
-from benchmarks.bench import Bench, calibration, comparison, percent, presets, short_cnn
+from benchmarks.bench import Bench, percent
 from benchmarks.pages import table
-from benchmarks.papers import ga_bp
-
-
-def mnist(bench: Bench) -> str:
-    files = bench.files("mnist", "")
-    rows = presets(bench, "mnist", files, "kohonen_tuned", "nearest")
-    return comparison([*rows, short_cnn(bench, "mnist", files)])
-
-
-def hwdb(bench: Bench) -> str:
-    rows = presets(bench, "hwdb", bench.files("hwdb160"), "ga_bp_tuned", "nearest", "cnn")
-    paper = ("`ga_bp_paper`, 70 a class, three seeds", "85.4%, on other data", ga_bp.arm(bench, ga_bp.PRINTED))
-    return f"{comparison([paper, *rows])}\n\n{calibration([(name, runs.metrics[0]) for name, _, runs in rows])}"
 
 
 def rare_classes(bench: Bench) -> str:

@@ -3,16 +3,17 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
+from charrec.commands.isolation import in_own_process
 from charrec.commands.summarize import show_summary
 from charrec.commands.train import train
-from charrec.core.devices import working_devices
+from charrec.core.devices import accelerators, is_working
 from charrec.errors import CharrecError
 
 _FOLDER = "outputs/benchmarks/${now:%Y-%m-%d_%H-%M-%S_%f}"
 
 
 def run(options: Namespace) -> int:
-    ending = train(_resuming(options) if options.resume else _starting(options))
+    ending = train(_resuming(options) if options.resume else _starting(options), "benchmark")
     if ending.sweep:
         show_summary([ending.sweep])
     return ending.status
@@ -28,12 +29,18 @@ def _starting(options: Namespace) -> list[str]:
     if not _sets(given, "study"):
         arguments.append("study=benchmark")
     if not _sets(given, "device"):
-        arguments.append(f"device={','.join(working_devices())}")
+        arguments.append(f"device={','.join(_devices())}")
     if not _sets(given, "hydra.sweep.dir"):
         arguments.append(f"hydra.sweep.dir={_FOLDER}")
     if options.config_dir:
         arguments.append(f"--config-dir={options.config_dir}")
     return [*given, *arguments]
+
+
+def _devices() -> list[str]:
+    """Another process tries the accelerators: this one would keep memory on each, or keep the jobs off it."""
+    found = accelerators()
+    return ["cpu", *(in_own_process(lambda: list(filter(is_working, found))) if found else [])]
 
 
 def _resuming(options: Namespace) -> list[str]:

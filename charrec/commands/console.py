@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from charrec.commands.runtime import allow_mps_fallback, choose_waiting, keep_freed_memory
 from charrec.errors import CharrecError
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
+
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
@@ -20,25 +22,27 @@ class _Messages(logging.Handler):
         print(level + record.getMessage(), file=sys.stderr)
 
 
+_MESSAGES = _Messages()
+
+
 def show_messages() -> None:
     """Send charrec's log to stderr. Under torchrun, only the first rank speaks unless something fails."""
     logger = logging.getLogger("charrec")
-    if not any(isinstance(handler, _Messages) for handler in logger.handlers):
-        logger.addHandler(_Messages())
-    logger.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
+    is_first = os.environ.get("RANK", "0") == "0"
+    logger.setLevel(logging.INFO if is_first else logging.WARNING)  # any rank may record warnings in the data's cache
+    logger.addHandler(_MESSAGES)
+    _MESSAGES.setLevel(logging.NOTSET if is_first else logging.ERROR)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
     """Keep the block's messages off stderr."""
-    handlers = [each for each in logging.getLogger("charrec").handlers if isinstance(each, _Messages)]
-    for handler in handlers:
-        handler.setLevel(logging.CRITICAL)
+    before = _MESSAGES.level
+    _MESSAGES.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        for handler in handlers:
-            handler.setLevel(logging.NOTSET)
+        _MESSAGES.setLevel(before)
 
 
 def shell_word(text: object) -> str:
@@ -72,7 +76,7 @@ def run_command(command: Callable[[], int]) -> int:
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     except OSError as error:  # the reader, such as `head`, may have had enough; Windows calls that an invalid argument
         if not isinstance(error, BrokenPipeError) and (sys.platform, error.errno) != ("win32", errno.EINVAL):
             raise

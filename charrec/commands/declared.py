@@ -8,24 +8,21 @@ import argparse
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hydra import compose, initialize_config_dir
+from hydra import compose
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
 from omegaconf import MISSING, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from charrec.commands.hydra_release import VERSION_BASE
-from charrec.commands.overrides import CONF, quoted
+from charrec.commands.hydra_release import own_hydra
+from charrec.commands.overrides import CONF, CONFIG_ERRORS, quoted
 
 _GROUP = "hydra/declared"  # under hydra/, so that it is not among a job's own overrides
 
@@ -57,7 +54,7 @@ def with_declared_settings(overrides: Sequence[str], flags: Sequence[str] = ()) 
     try:
         # The user's own configs may be edited between two calls.
         studied, jobs = (_survey_once if is_own else _survey)(choices, configs)
-    except (HydraException, OmegaConfBaseException):
+    except CONFIG_ERRORS:
         return given  # Hydra meets the same fault again, and reports it
 
     declared = [key for key in dict.fromkeys((*keys, *studied)) if _needs_declaring(key, jobs)]
@@ -103,7 +100,7 @@ def _survey(choices: tuple[str, ...], configs: _Configs) -> tuple[list[str], lis
         jobs = product(*_alternatives(overrides))
         return [OmegaConf.to_container(compose(configs.config_name, [*job, *search], True)) for job in jobs]
 
-    with _own_hydra(Path(__file__).parent / configs.config_path):
+    with own_hydra(Path(__file__).parent / configs.config_path):
         jobs = combinations(choices)
         studies = (job["hydra"]["sweeper"].get("params") or {} for job in jobs)
         study = [f"{key}={value}" for parameters in studies for key, value in parameters.items()]
@@ -127,18 +124,6 @@ def _alternatives(overrides: Sequence[str]) -> list[list[str]]:
         else [str(each.input_line)]
         for key, each in last.items()
     ]
-
-
-@contextmanager
-def _own_hydra(folder: Path) -> Iterator[None]:
-    """The caller may be a Hydra application itself, and Hydra has room for only one."""
-    callers = GlobalHydra.instance().hydra
-    GlobalHydra.instance().clear()
-    try:
-        with initialize_config_dir(str(folder), **VERSION_BASE):
-            yield
-    finally:
-        GlobalHydra.instance().hydra = callers
 
 
 def _component(key: str, job: Any) -> dict[str, Any] | None:

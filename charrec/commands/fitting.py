@@ -6,15 +6,12 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from hydra import compose, initialize_config_dir
-from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException
+from hydra import compose
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from charrec.commands.declared import with_declared_settings
-from charrec.commands.hydra_release import VERSION_BASE
-from charrec.commands.overrides import CONF, is_override, quote_override, quoted, reworded
+from charrec.commands.hydra_release import own_hydra
+from charrec.commands.overrides import CONF, CONFIG_ERRORS, is_override, quote_override, quoted, reworded
 from charrec.commands.running import run_in_folder
 from charrec.core.paths import user_path
 from charrec.data.arrays import IN_MEMORY, as_sources, from_memory
@@ -66,7 +63,7 @@ def composed(arguments: list[str], config_dir: str | None = None) -> tuple[dict[
         if whole["name"] == "${hydra:runtime.choices.experiment}":  # it resolves only inside a Hydra job
             whole["name"] = hydra["runtime"]["choices"]["experiment"]
         return OmegaConf.to_container(OmegaConf.create(whole), resolve=True), hydra  # type: ignore[return-value]
-    except (HydraException, OmegaConfBaseException) as error:
+    except CONFIG_ERRORS as error:
         raise CharrecError(reworded(error)) from error
 
 
@@ -74,14 +71,8 @@ def _compose(arguments: tuple[str, ...], config_dir: str | None) -> DictConfig:
     if config_dir and not os.path.isdir(config_dir):  # noqa: PTH112
         raise CharrecError(f"{config_dir}: no such folder of configs")
     search = [f"hydra.searchpath=[{quoted(f'file://{config_dir}')}]"] if config_dir else []
-    # The caller may be a Hydra application itself, and Hydra has room for only one.
-    callers = GlobalHydra.instance().hydra
-    GlobalHydra.instance().clear()
-    try:
-        with initialize_config_dir(str(CONF), **VERSION_BASE):
-            return compose("config", [*arguments, *search], return_hydra_config=True)
-    finally:
-        GlobalHydra.instance().hydra = callers
+    with own_hydra(CONF):
+        return compose("config", [*arguments, *search], return_hydra_config=True)
 
 
 _compose_once = lru_cache(64)(_compose)

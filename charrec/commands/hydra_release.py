@@ -1,11 +1,13 @@
 """Making Hydra 1.3 and 1.4 behave alike."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig
 
 _IS_1_3 = hydra.__version__.startswith("1.3.")
@@ -20,6 +22,18 @@ def run_hydra(configs: Path, task: Callable[[DictConfig], Any]) -> None:
         # 1.4 asks for a list of the targets that configs may name, but would then refuse people's own callbacks.
         warnings.filterwarnings("ignore", r".*_target_='charrec\.job\.SweepNotices' with no")
         hydra.main(str(configs), "config", **VERSION_BASE)(task)()
+
+
+@contextmanager
+def own_hydra(folder: Path) -> Iterator[None]:
+    """The caller may be a Hydra application itself, and Hydra has room for only one."""
+    callers = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(folder), **VERSION_BASE):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = callers
 
 
 def mode_overrides(overrides: list[str]) -> list[str]:

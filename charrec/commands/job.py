@@ -52,13 +52,13 @@ def run_job(config: DictConfig, launch: Launch) -> float | None:
 def _in_sweep(config: DictConfig, folder: Path, overrides: list[str], launch: Launch) -> float | None:
     hydra = HydraConfig.get()
     try:
-        if launch.resumed and runfolder.is_finished(folder) and deciding(run_overrides(folder)) == deciding(overrides):
+        if launch.resumed and (finished := _finished_metrics(folder, overrides)):
             log.info("job %s is finished already", hydra.job.num)
-            return _objective(runfolder.read_metrics(folder))
+            return _objective(finished)
         log.info("job %s: %s", hydra.job.num, " ".join(overrides))
         metrics = _train(config, folder, overrides, launch)
     except Exception as error:
-        if isinstance(error, UnsuitableError) and _compares_methods(Path(hydra.sweep.dir)):
+        if isinstance(error, UnsuitableError) and _compares_methods(_sweep_folder(hydra)):
             write_atomically(folder / SKIPPED_FILE, f"{error}\n")
             log.info("job %s is skipped: %s", hydra.job.num, error)
         else:
@@ -67,9 +67,22 @@ def _in_sweep(config: DictConfig, folder: Path, overrides: list[str], launch: La
             log.error("job %s: %s", hydra.job.num, error)
         return None
 
-    if metrics["validation_accuracy"] is None and not read_plan(Path(hydra.sweep.dir)):
+    if metrics["validation_accuracy"] is None and not read_plan(_sweep_folder(hydra)):
         log.warning("with no validation data, the sweeper is optimising the test accuracy; set trainer.validation")
     return _objective(metrics)
+
+
+def _finished_metrics(folder: Path, overrides: list[str]) -> dict[str, Any] | None:
+    """As the first rank finds them. The others have no folder, and must pass over the same jobs."""
+    from charrec.nn.collective import share_from_first_rank
+
+    is_finished = runfolder.is_finished(folder) and deciding(run_overrides(folder)) == deciding(overrides)
+    return share_from_first_rank(runfolder.read_metrics(folder) if is_finished else None)
+
+
+def _sweep_folder(hydra: Any) -> Path:
+    """With `hydra.job.chdir`, a relative path no longer leads there."""
+    return Path(hydra.runtime.cwd, hydra.sweep.dir)
 
 
 def _objective(metrics: dict[str, Any]) -> float:
@@ -109,7 +122,7 @@ def _sweeps_resources(settings: dict[str, Any], hydra: Any) -> Iterator[None]:
         yield
         return
 
-    shared = Path(hydra.sweep.dir).absolute() / CACHE_FOLDER
+    shared = _sweep_folder(hydra) / CACHE_FOLDER
     if settings["data"].get("cache") is None:
         settings["data"]["cache"] = str(shared)
     if settings["trainer"]["threads"] is None:

@@ -5,10 +5,15 @@ import re
 from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 # Installed, conf/ lies inside the package; in a checkout it lies beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)  # what a wrong override or config file raises
 
 # Their values are always text: `data.characters=007` is not the number 7.
 _SOURCE_KEYS = {"data.train", "data.test"}

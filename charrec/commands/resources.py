@@ -30,21 +30,29 @@ def share_of_gpus(device: str, launcher: Any, job: int, claims: Path) -> Iterato
     """
     import torch  # it is slow to import, and `--help` needs none of it
 
+    from charrec.core.devices import is_working
+
     is_free = device in ("auto", "cuda") and "n_jobs" in launcher and torch.cuda.is_available()
     gpus = torch.cuda.device_count() if is_free else 0
-    if gpus < 2:
-        yield device
-        return
 
-    with naming(claims):
-        claims.mkdir(parents=True, exist_ok=True)
     # Each GPU's first place is tried before any second one. Without locks, the job's number alone decides.
-    for attempt in count():
-        place, gpu = attempt // gpus, (job + attempt) % gpus
-        with locked(claims / f"gpu-{gpu}-{place}.lock") as is_mine:
-            if is_mine:
+    usable = [(job + turn) % gpus for turn in range(gpus)] if gpus > 1 else []
+    for place in count():
+        if not usable:
+            yield device
+            return
+        with naming(claims):
+            claims.mkdir(parents=True, exist_ok=True)
+
+        for gpu in list(usable):
+            with locked(claims / f"gpu-{gpu}-{place}.lock") as is_mine:
+                if not is_mine:
+                    continue
+                if not is_working(name := f"cuda:{gpu}"):  # or it would fail job after job, and always be free
+                    usable.remove(gpu)
+                    continue
                 try:
-                    yield f"cuda:{gpu}"
+                    yield name
                 finally:
                     torch.cuda.empty_cache()  # this worker's next job may be on another GPU
                 return

@@ -17,10 +17,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from charrec.commands.console import shell_word
 from charrec.commands.launch import Launch
+from charrec.commands.overrides import CONFIG_ERRORS, reworded
 from charrec.errors import CharrecError
 from charrec.report.sweep.jobs import read_jobs
 from charrec.training.runfolder import claimed
-from charrec.training.sweepfolder import CACHE_FOLDER, set_aside, write_plan
+from charrec.training.sweepfolder import CACHE_FOLDER, Plan, holds_sweep, set_aside, write_plan
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +49,10 @@ class Sweep(ExitStack):
     def begin(self, config: DictConfig) -> None:
         folder, plan = Path(config.hydra.sweep.dir), _planned_jobs(config)
         self.enter_context(claimed(folder))
-        if not self.launch.resumed and (kept := set_aside(folder, plan)):
-            log.warning("the earlier sweep in this folder is now in %s, and is no part of this one", kept)
+        if holds_sweep(folder) and not self.launch.resumed:
+            _check_jobs(config, plan)  # a mistyped sweep must not displace a finished one
+            if kept := set_aside(folder, plan):
+                log.warning("the earlier sweep in this folder is now in %s, and is no part of this one", kept)
         write_plan(folder, plan)
         self.folder = folder
 
@@ -70,7 +73,7 @@ class SweepNotices(Callback):
             return
         sweep = Path(config.hydra.sweep.dir)
         shutil.rmtree(sweep / CACHE_FOLDER, ignore_errors=True)
-        if not OmegaConf.select(config, "benchmark.enabled"):
+        if not (Sweep.current and Sweep.current.launch.subcommand == "benchmark"):  # that command summarises itself
             log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
 
         with _exiting_on_error():
@@ -93,7 +96,16 @@ def _exiting_on_error() -> Iterator[None]:
         raise SystemExit(1) from error
 
 
-def _planned_jobs(config: DictConfig) -> list[list[str]]:
+def _check_jobs(config: DictConfig, plan: Plan) -> None:
+    loader = GlobalHydra.instance().config_loader()
+    try:
+        for overrides in plan:
+            loader.load_sweep_config(config, overrides)
+    except CONFIG_ERRORS as error:
+        raise CharrecError(reworded(error)) from error
+
+
+def _planned_jobs(config: DictConfig) -> Plan:
     """The overrides of each job; none for a sweeper that chooses them as it goes."""
     sweeper: Any = get_class(config.hydra.sweeper._target_)
     if not hasattr(sweeper, "split_arguments"):

@@ -10,16 +10,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from hydra.errors import HydraException
 from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
 
 from charrec.commands.console import run_command
 from charrec.commands.declared import with_declared_settings
 from charrec.commands.hydra_release import mode_overrides, run_hydra
 from charrec.commands.job import run_job
 from charrec.commands.launch import Launch
-from charrec.commands.overrides import CONF, is_override, quote_override, reworded
+from charrec.commands.overrides import CONF, CONFIG_ERRORS, is_override, quote_override, reworded
 from charrec.commands.resuming import resumed_arguments
 from charrec.commands.sweep import Sweep
 from charrec.core.paths import user_path
@@ -36,10 +34,10 @@ def main(arguments: list[str] | None = None) -> int:
     return run_command(lambda: train(sys.argv[1:] if arguments is None else arguments).status)
 
 
-def train(typed: list[str]) -> Ending:
-    """Run what the arguments of `charrec train` ask for."""
+def train(typed: list[str], subcommand: str = "train") -> Ending:
+    """Run what the arguments of `charrec train` ask for. `subcommand` is the one that the user typed."""
     resumed, arguments = _take_resume(typed)
-    launch = Launch.of(typed, bool(resumed))
+    launch = Launch.of(subcommand, typed, bool(resumed))
     if resumed:
         if (going_on := resumed_arguments(resumed, arguments)) is None:
             print(f"{resumed} is finished; there is nothing to resume")
@@ -60,7 +58,7 @@ def train(typed: list[str]) -> Ending:
         sys.argv = ["charrec train", *overrides, *mode_overrides(overrides), *flags]
         try:
             run_hydra(CONF, _task(launch))
-        except (HydraException, OmegaConfBaseException) as error:
+        except CONFIG_ERRORS as error:
             raise CharrecError(reworded(error)) from error
         except pickle.PicklingError as error:
             raise CharrecError(

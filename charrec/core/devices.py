@@ -38,18 +38,17 @@ def resolve_device(name: str | torch.device) -> torch.device:
     return device
 
 
-def working_devices() -> list[str]:
-    """The CPU, and each accelerator here that can compute."""
+def accelerators() -> list[str]:
+    """The names of those that PyTorch sees."""
     gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    names = [f"cuda:{index}" for index in range(gpus)] + ["mps"] * torch.backends.mps.is_available()
+    return [f"cuda:{index}" for index in range(gpus)] + ["mps"] * torch.backends.mps.is_available()
 
-    working = ["cpu"]
-    for name in names:
-        if fault := _fault(torch.device(name)):
-            log.warning("%s %s, so it is left out", name, fault.cause)
-        else:
-            working.append(name)
-    return working
+
+def is_working(name: str) -> bool:
+    """Whether an accelerator can compute now. If not, a warning says why it is passed over."""
+    if fault := _fault(torch.device(name)):
+        log.warning("%s %s, so it is passed over", name, fault.cause)
+    return fault is None
 
 
 @shared_context

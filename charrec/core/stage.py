@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import torch
 from torch import Tensor
@@ -102,6 +102,7 @@ class Stage:
     every rank, so a stage draws random numbers freely and still resumes exactly.
     """
 
+    name: str  # in messages and in the history; by default, that of its class in lower case
     epochs: int = 1  # at most
     batch_size: int | None = None  # None: the result does not depend on it, so the loop chooses
     validated: bool = False  # whether the model can be scored after each epoch, for curves and early stopping
@@ -119,10 +120,11 @@ class Stage:
         require_result(cls, "order", "a tensor of row numbers", lambda rows: isinstance(rows, Tensor))
         require_result(cls, "end_epoch", "a dict of figures, perhaps empty", lambda row: isinstance(row, Mapping))
 
-    @cached_property
-    def name(self) -> str:
-        """In messages and in the history. A subclass may set another."""
-        return type(self).__name__.strip("_").lower()
+    if not TYPE_CHECKING:  # or mypy would accept any attribute
+
+        def __getattr__(self, key: str) -> Any:
+            # A class attribute would become the default of a subclass that is a dataclass.
+            return type(self).__name__.strip("_").lower() if key == "name" else object.__getattribute__(self, key)
 
     def start(self, data: TrainingSet) -> TrainingSet:
         """Set up, and return the data to run over. Also called before a checkpoint is restored."""

@@ -196,6 +196,7 @@ class Experiment:
             **evaluation.metrics(),
             "validation_accuracy": evaluate(recognizer, trained.held_out).accuracy if trained.held_out else None,
             "validation_samples": len(trained.held_out),
+            "validation_classes": len(set(trained.held_out.labels)),
             "test_data": splits.test_origin,
             "task": _task(splits.train, test),
             "noise": self.noise.run(recognizer, evaluation.samples, self.seed),

@@ -45,6 +45,13 @@ def read_plan(sweep: Path) -> Plan:
         raise CharrecError("damaged: not a list of jobs; delete it")
 
 
+def numbers_its_jobs(sweep: Path) -> bool:
+    """False if `hydra.sweep.subdir` named their folders."""
+    with naming(record := sweep / SWEEP_FILE):
+        subdir = re.search(rb"^    subdir: (.*\S)", record.read_bytes(), re.MULTILINE) if record.is_file() else None
+    return subdir is None or subdir[1] == b"${hydra.job.num}"
+
+
 def job_folders(root: Path) -> list[Path]:
     """At any depth, in order of number, but without the earlier runs of a job and the earlier sweeps of a folder."""
     with naming(root):
@@ -58,13 +65,11 @@ def job_folders(root: Path) -> list[Path]:
 
 def earlier_sweeps(sweep: Path) -> list[Path]:
     places = (sweep / EARLIER_FOLDER).glob("*")
-    return sorted((place for place in places if _holds_sweep(place)), key=_natural_order)
+    return sorted((place for place in places if holds_sweep(place)), key=_natural_order)
 
 
 def set_aside(sweep: Path, plan: Plan) -> Path | None:
     """Move the sweep that is in this folder out of the way of one with this `plan`. Returns where it is now."""
-    if not _holds_sweep(sweep):
-        return None
     try:
         old_plan = read_plan(sweep)
     except CharrecError:
@@ -79,7 +84,7 @@ def set_aside(sweep: Path, plan: Plan) -> Path | None:
     return kept
 
 
-def _holds_sweep(folder: Path) -> bool:
+def holds_sweep(folder: Path) -> bool:
     return (folder / SWEEP_FILE).is_file() or (folder / PLAN_FILE).is_file()
 
 

@@ -3,11 +3,10 @@
 
 # For a run with no data, so that the methods still share one task.
 data:
-  train: [noto-sans, noto-serif, latin-faces]
-  characters: digits+uppercase
-  sizes: [12]  # so small that the best methods still make errors
+  characters: digits
+  sizes: [64]
   variants: 20
-  test_sizes: [12]
+  test_sizes: [32]
   test_variants: 20
 hydra:
   mode: MULTIRUN

@@ -50,7 +50,8 @@ def test_by_default_it_runs_its_own_study_on_every_device(monkeypatch):
     def arguments(*overrides):
         return set(benchmark._starting(Namespace(overrides=overrides, profile=False, config_dir=None)))
 
-    monkeypatch.setattr(benchmark, "working_devices", lambda: ["cpu", "cuda:0"])
+    monkeypatch.setattr(benchmark, "accelerators", lambda: ["cuda:0", "cuda:1"])
+    monkeypatch.setattr(benchmark, "is_working", "cuda:0".__eq__)  # it goes to the other process too
     defaults = {"study=benchmark", "device=cpu,cuda:0"}
     assert defaults <= arguments()
     assert not defaults & arguments("device=cpu", "study=bws_map")

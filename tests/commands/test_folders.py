@@ -221,3 +221,27 @@ def test_a_method_that_cannot_take_the_data_is_skipped_only_among_others(tmp_pat
     assert "none of the methods can take this data" in capsys.readouterr().err
     assert train("-m", *QUICK[1:], "experiment=cnn", "hydra.sweep.dir=alone") == 1
     assert (tmp_path / "alone" / "0" / "error.txt").exists()
+
+
+def test_a_job_that_fails_before_it_has_a_record_fails_the_sweep(capsys):
+    assert train("-m", *QUICK, "data.test=${oc.env:NO_SUCH_VARIABLE}", "hydra.sweep.dir=sweep") == 1
+    assert "failed: sweep/0: " in capsys.readouterr().err
+
+
+def test_jobs_may_have_folders_of_any_name_and_work_in_them(tmp_path):
+    naming = ["hydra.sweep.dir=sweep", "hydra.sweep.subdir=${seed}", "hydra.job.chdir=true"]
+    assert train("-m", *QUICK[:2], f"data.train={tmp_path / 'table.csv'}", "seed=2,1", *naming) == 0
+    assert (runs_of("sweep"), list(tmp_path.rglob(".cache"))) == ([("1", "finished"), ("2", "finished")], [])
+
+
+def test_a_mistyped_sweep_leaves_the_folders_sweep_in_place(tmp_path, capsys):
+    assert train("-m", *QUICK, "hydra.sweep.dir=sweep") == 0
+    assert train("-m", *QUICK[1:], "experiment=nearest,cnnn", "hydra.sweep.dir=sweep") == 1
+    assert ("cnnn" in capsys.readouterr().err, runs_of("sweep")) == (True, [("0", "finished")])
+
+
+def test_a_config_that_is_no_yaml_is_named(tmp_path, capsys):
+    (tmp_path / "mine" / "model").mkdir(parents=True)
+    (tmp_path / "mine" / "model" / "broken.yaml").write_text("name: [nearest")
+    assert train(*QUICK, "model=broken", "--config-dir", "mine") == 1
+    assert "broken.yaml" in capsys.readouterr().err

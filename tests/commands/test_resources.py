@@ -13,6 +13,7 @@ def take(monkeypatch, tmp_path):
     """Starts a job on a machine with two GPUs, and gives its device and what ends it."""
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr("charrec.core.devices.is_working", lambda name: True)
     with ExitStack() as jobs:
 
         def start(number, device="auto", launcher=JOBLIB):
@@ -32,6 +33,14 @@ def test_a_job_takes_the_gpu_with_the_fewest_others(take):
     (slow, _), (quick, end) = take(0), take(1)
     end()
     assert [slow, quick, *(take(number, "cuda")[0][-1] for number in (2, 3, 5))] == ["cuda:0", "cuda:1", "1", "1", "0"]
+
+
+def test_a_full_gpu_gets_no_job(take, monkeypatch):
+    monkeypatch.setattr("charrec.core.devices.is_working", lambda name: name == "cuda:0")
+    assert [take(number)[0] for number in range(3)] == ["cuda:0"] * 3
+
+    monkeypatch.setattr("charrec.core.devices.is_working", lambda name: False)
+    assert take(3)[0] == "auto"
 
 
 def test_a_named_device_and_other_launchers_are_left_alone(take):

@@ -74,10 +74,10 @@ def test_a_full_gpu_is_not_taken_for_a_wrong_build(error, old_gpu, monkeypatch, 
     assert "build" not in caplog.text + str(refusal.value)
 
 
-def test_the_working_devices_are_the_cpu_and_each_gpu_that_computes(old_gpu, monkeypatch, caplog):
+def test_a_gpu_that_cannot_compute_is_passed_over(old_gpu, monkeypatch, caplog):
     fault = devices._fault
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
     monkeypatch.setattr(devices, "_fault", lambda device: fault(device) if device.index == 1 else None)
-    assert devices.working_devices() == ["cpu", "cuda:0", "cuda:2"]
+    assert list(filter(devices.is_working, devices.accelerators())) == ["cuda:0", "cuda:2"]
     assert "cuda:1 cannot compute" in caplog.text

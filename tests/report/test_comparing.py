@@ -89,6 +89,11 @@ def test_without_validation_data_nothing_is_named_the_best(tmp_path, summary_of)
     assert "cannot be named the best: model.size=1" in warnings
 
 
+def test_validation_on_some_classes_alone_is_pointed_out(tmp_path, summary_of):
+    warnings = summary_of(sweep(tmp_path, {1: [0.5], 2: [0.6]}, classes=50, validation_classes=3))[1]
+    assert "only 3 of 50 classes" in warnings
+
+
 def test_a_folder_of_unlike_sweeps_says_what_it_mixes(tmp_path, summary_of):
     for name in "ab":
         sweep(tmp_path / name, {1: [0.5]}, task=name, machine={"processor": name})

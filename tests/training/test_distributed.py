@@ -49,6 +49,7 @@ def two_ranks(tmp_path_factory):
     runs.append(["experiment=nearest", *WHITENED, "hydra.run.dir=whitened"])
     runs.append(["experiment=nearest", *overrides("nearest"), *PATIENT, "hydra.run.dir=patient"])
     runs.append(["-m", "experiment=nearest", *overrides("nearest"), "seed=0,1", "hydra.sweep.dir=sweep"])
+    runs.append(["--resume", str(root / "0" / "sweep")])  # the second rank has no folder to find it finished by
     loopback = "lo0" if sys.platform == "darwin" else "lo"
     processes = []
     for rank in "01":
@@ -93,3 +94,4 @@ def test_only_the_first_rank_writes_or_speaks(two_ranks):
     assert len(list(first.glob("sweep/*/model.safetensors"))) == 2
     assert (list(second.iterdir()), "accuracy" in out) == ([], False)
     assert "stage rough is sequential" in messages
+    assert messages.count("is finished already") == 2

@@ -19,7 +19,7 @@ from charrec.training.runfolder import (
     is_finished,
     latest_attempt,
 )
-from charrec.training.sweepfolder import PLAN_FILE, earlier_sweeps, job_folders, read_plan
+from charrec.training.sweepfolder import PLAN_FILE, earlier_sweeps, job_folders, numbers_its_jobs, read_plan
 
 log = logging.getLogger(__name__)
 
@@ -68,20 +68,23 @@ def _by_plan(sweep: Path, found: list[Job]) -> tuple[list[Job], list[Job]]:
         return found, []
     planned = [_deciding(overrides) for overrides in plan]
 
-    def is_own(job: Job) -> bool:
-        if job.folder.parent != sweep or not job.folder.name.isdecimal():  # hydra.sweep.subdir named it
-            return job.overrides is None or _deciding(job.overrides) in planned
-        number = int(job.folder.name)
-        return number < len(plan) and (job.overrides is None or _deciding(job.overrides) == planned[number])
+    is_numbered = numbers_its_jobs(sweep)
+    by_folder = {sweep / str(number): [number] for number in range(len(plan))}
 
-    own, strays = [job for job in found if is_own(job)], [job for job in found if not is_own(job)]
-    folders = {job.folder for job in own}
-    named = [_deciding(job.overrides) for job in own if job.overrides and not job.folder.name.isdecimal()]
-    waiting = [
-        Job(sweep / str(number), overrides, "never started")
-        for number, overrides in enumerate(plan)
-        if sweep / str(number) not in folders and planned[number] not in named
-    ]
+    def places(job: Job) -> list[int]:
+        """Those in the plan that it may fill."""
+        numbers = by_folder.get(job.folder, []) if is_numbered else range(len(plan))
+        if job.overrides is None:
+            return list(numbers)
+        settings = _deciding(job.overrides)
+        return [number for number in numbers if planned[number] == settings]
+
+    own, strays, filled = [], [], set()
+    for job in found:
+        (own if (numbers := places(job)) else strays).append(job)
+        filled.update(numbers)
+
+    waiting = [Job(sweep / str(n), overrides, "never started") for n, overrides in enumerate(plan) if n not in filled]
     return own + waiting, strays
 
 
@@ -90,19 +93,25 @@ def _deciding(overrides: dict[str, str]) -> frozenset[str]:
 
 
 def _read_job(folder: Path) -> Job:
-    overrides = None
+    overrides, damage = None, ""
     try:
         with naming(OVERRIDES_FILE):
             overrides = _read_overrides(latest_attempt(folder) / OVERRIDES_FILE)
-        # An error or a checkpoint beside the metrics is from a later attempt, perhaps with other settings.
+    except CharrecError as error:
+        damage = str(error)
+
+    try:
+        # A job may fail before it has a record. Metrics beside an error or a checkpoint are of an earlier attempt.
         for name, state in _ENDINGS.items():
             with naming(name):
                 if (folder / name).exists():
                     cause = (folder / name).read_text("utf-8", "replace").partition("\n")[0]
                     return Job(folder, overrides, state, cause=cause)
+        if damage:
+            return Job(folder, None, "damaged", cause=damage)
+        if not is_finished(folder):
+            return Job(folder, overrides, "unfinished", cause="still running, or stopped")
         with naming(METRICS_FILE):
-            if not is_finished(folder):
-                return Job(folder, overrides, "unfinished", cause="still running, or stopped")
             return Job(folder, overrides, "finished", read_outcome(folder / METRICS_FILE))
     except CharrecError as error:
         return Job(folder, overrides, "damaged", cause=str(error))

@@ -89,7 +89,7 @@ def _identity(metrics: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _details(metrics: Mapping[str, Any]) -> dict[str, float]:
-    details = _present(metrics, "classes", "training_samples", "validation_samples", "samples")
+    details = _present(metrics, "classes", "training_samples", "validation_samples", "validation_classes", "samples")
     if "samples" in details:
         low, high = wilson_interval(metrics["accuracy"], details["samples"])
         details |= {"accuracy_low": low, "accuracy_high": high}

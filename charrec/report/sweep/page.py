@@ -12,7 +12,7 @@ from charrec.report.sweep.tradeoff import COSTS, draw_tradeoff
 from charrec.report.wording import words
 
 _LEGEND = (
-    "Ranked by validation accuracy. The interval is the test accuracy's. Batch and one are the speed of predict, and "
+    "The interval is the test accuracy's. Batch and one are the speed of predict, and "
     "peak is the most memory that the job's process held."
 )
 _TRADEOFF = "Higher is better. Each step up about halves the errors, and the bars are 95% intervals."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from charrec.report.sweep.outcomes import VALIDATION
 from charrec.report.sweep.summary import Row, Summary
 from charrec.report.sweep.tables import ABSENT, wrapped
-from charrec.report.sweep.verdict import ranked, verdict
+from charrec.report.sweep.verdict import ranked, ranking_figure, verdict
 from charrec.report.wording import counted, machine_words, percent, printable
 
 _MEGABYTE = 1e6
@@ -104,6 +104,8 @@ def _gain(above: Row | None, below: Row | None, figure: str) -> str:
 
 
 def _notes(rows: Sequence[Row]) -> Iterator[str]:
+    if len(rows) > 1:
+        yield f"Ranked by {'validation' if ranking_figure(rows) == VALIDATION else 'test'} accuracy."
     yield verdict(rows)
 
     outcomes = [outcome for row in rows for outcome in row.outcomes]
@@ -116,11 +118,8 @@ def _notes(rows: Sequence[Row]) -> Iterator[str]:
     runs = sorted({len(row.outcomes) for row in rows})
     if runs != [1]:
         fewer = [short_name(row) for row in rows if len(row.outcomes) < runs[-1]]
-        yield (
-            f"Each figure is the mean of {counted(runs[-1], 'run')}"
-            + f"; fewer for {', '.join(fewer)}" * bool(fewer)
-            + "."
-        )
+        exceptions = f", but of fewer for {', '.join(fewer)}" if fewer else ""
+        yield f"Each figure is the mean of {counted(runs[-1], 'run')}{exceptions}."
 
     if reading := [seconds for row in rows for seconds in row.values("reading_seconds")]:
         yield f"Reading the data took at most {amount(max(reading))} s, and at least {amount(min(reading))} s."

@@ -14,9 +14,14 @@ _LEAST_AGREEMENT = 0.99  # rounding in another order tips a few close calls; mor
 _MOST_NAMED = 4
 
 
+def ranking_figure(rows: Sequence[Row]) -> str:
+    """The test accuracy only if no row has a validation accuracy."""
+    return VALIDATION if any(map(_is_validated, rows)) else "accuracy"
+
+
 def ranked(rows: Sequence[Row]) -> list[Row]:
-    """Best first, by validation accuracy; by test accuracy only if no row has that. A tie goes to the quicker."""
-    figure = VALIDATION if any(map(_is_validated, rows)) else "accuracy"
+    """Best first. A tie goes to the quicker."""
+    figure = ranking_figure(rows)
     return sorted(rows, key=lambda row: (row.mean(figure) is None, -(row.mean(figure) or 0), _seconds(row)))
 
 
@@ -46,7 +51,9 @@ def caveats(summary: Summary, jobs: Sequence[Job]) -> Iterator[str]:
     rows = [row for row in summary.rows if row.outcomes]
     if len({row.name for row in rows}) > 1:
         yield from _of_validation(rows)
-    if len({outcome.task for outcome in summary.outcomes if outcome.task}) > 1:
+    tasks = {outcome.task for outcome in summary.outcomes if outcome.task}
+    sizes = {(outcome.details.get("classes"), outcome.details.get("samples")) for outcome in summary.outcomes}
+    if len(tasks) > 1 or len(sizes) > 1:  # earlier releases recorded only the sizes
         yield "these jobs did not all have the same data, so their accuracies may not be comparable"
 
     for row in rows:
@@ -64,17 +71,23 @@ def caveats(summary: Summary, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _of_validation(rows: Sequence[Row]) -> Iterator[str]:
-    remedy = "set trainer.validation=0.1, or trainer.folds=5 trainer.fold=0,1,2,3,4"
+    remedy = "set or raise trainer.validation, or sweep trainer.folds=5 trainer.fold=0,1,2,3,4"
     lacking = [row for row in rows if not _is_validated(row)]
     if len(lacking) == len(rows):
         yield f"there is no validation data, and a setting that is chosen by test accuracy looks too good; {remedy}"
     elif lacking:
         yield f"with no validation data, these cannot be named the best: {_names(lacking)}; {remedy}"
 
+    for row in rows:
+        validated, classes = row.mean("validation_classes"), row.mean("classes") or 0
+        if validated and validated < classes:
+            yield f"only {validated:,.0f} of {classes:,.0f} classes are large enough to be validated on; {remedy}"
+            break
+
     # Folds differ in size by a sample.
     sizes = [size for row in rows if (size := row.mean("validation_samples"))]
     if sizes and max(sizes) - min(sizes) > 1:
-        yield f"the rows were validated on different samples; to give all the same, {remedy}"
+        yield "the rows were validated on different samples; give them all one trainer.validation"
 
 
 def _is_validated(row: Row) -> bool:
