@@ -79,11 +79,9 @@ def _by_plan(sweep: Path, found: list[Job]) -> tuple[list[Job], list[Job]]:
         settings = _deciding(job.overrides)
         return [number for number in numbers if planned[number] == settings]
 
-    own, strays, filled = [], [], set()
-    for job in found:
-        (own if (numbers := places(job)) else strays).append(job)
-        filled.update(numbers)
-
+    own = [job for job in found if places(job)]
+    strays = [job for job in found if not places(job)]
+    filled = {number for job in own for number in places(job)}
     waiting = [Job(sweep / str(n), overrides, "never started") for n, overrides in enumerate(plan) if n not in filled]
     return own + waiting, strays
 
