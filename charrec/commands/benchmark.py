@@ -8,13 +8,14 @@ from charrec.commands.summarize import show_summary
 from charrec.commands.train import train
 from charrec.core.devices import accelerators, is_working
 from charrec.errors import CharrecError
+from charrec.report.sweep.jobs import read_jobs
 
 _FOLDER = "outputs/benchmarks/${now:%Y-%m-%d_%H-%M-%S_%f}"
 
 
 def run(options: Namespace) -> int:
     ending = train(_resuming(options) if options.resume else _starting(options), "benchmark")
-    if ending.sweep:
+    if ending.sweep and any(job.outcome for job in read_jobs(ending.sweep, quiet=True)):  # or the errors said it all
         show_summary([ending.sweep])
     return ending.status
 

@@ -50,6 +50,8 @@ def _serve(folder: Path) -> int:
         with importing():
             function = pickle.loads((folder / _CALL_FILE).read_bytes())
         outcome = function(), None
+    except KeyboardInterrupt:
+        return INTERRUPTED  # the caller says so
     except CharrecError as error:
         outcome = None, error
     except Exception as error:  # it may not survive pickling, and its traceback would not

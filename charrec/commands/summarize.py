@@ -16,7 +16,7 @@ from charrec.report.sweep.page import benchmark_page
 from charrec.report.sweep.plot import summary_png
 from charrec.report.sweep.ranking import ranking_text, rankings
 from charrec.report.sweep.spreadsheets import csv_table, jobs_csv
-from charrec.report.sweep.summary import FOLDER, REPEATS, Summary, summarize
+from charrec.report.sweep.summary import FOLDER, REPEATS, Summary, as_typed, summarize
 from charrec.report.sweep.tables import text_table
 from charrec.report.sweep.tradeoff import tradeoff_png
 from charrec.report.sweep.verdict import caveats, verdict
@@ -41,11 +41,17 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     summary, source = summarize(jobs), ", ".join(map(str, sweeps))
 
     width = shutil.get_terminal_size((_WIDTH, 0)).columns
+    of_folders = [f"{printable(folder)} has {as_typed(own)}" for folder, own in summary.of_folders.items()]
+    if of_folders:
+        print(*of_folders, "", sep="\n")
     if summary.figures:
         (_print_rankings if summary.is_benchmark else _print_sweep)(summary, width)
-    lost = [_described(job, summary) for job in jobs if job.outcome is None]
+    lost = [(job, _described(job, summary)) for job in jobs if job.outcome is None]
     if lost:
-        print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:", *lost, sep="\n")
+        print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:")
+    for job, words in lost:
+        # A fault stays on one line, so that it can be searched for.
+        print(_filled(words, width, "  ") if job.state == "skipped" else words)
     if not summary.figures:
         raise CharrecError(f"{source}: no job has a result to summarise")
 
@@ -54,7 +60,7 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
         log.warning("%s", warning)
 
     stem = (output or sweeps[0]) / (SUMMARY if len(sweeps) == 1 else _COMPARISON)
-    _write_files(stem, summary, jobs, source, [*warnings, *lost])
+    _write_files(stem, summary, jobs, source, [*of_folders, *warnings, *(words for _, words in lost)])
 
 
 def _side_by_side(sweeps: Sequence[Path]) -> list[Job]:
@@ -81,8 +87,8 @@ def _print_rankings(summary: Summary, width: int) -> None:
     print(*blocks, sep="\n\n")
 
 
-def _filled(text: str, width: int) -> str:
-    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+def _filled(text: str, width: int, indent: str = "") -> str:
+    return textwrap.fill(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def _described(job: Job, summary: Summary) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch.profiler import profile, supported_activities
+from torch.profiler import ProfilerActivity, profile
 
 from charrec.core.atomic import replacing
 from charrec.core.measuring import now, peak_device_bytes, peak_host_bytes
@@ -59,7 +59,8 @@ def agreement(first: Recognizer, second: Recognizer, evaluation: Evaluation) -> 
 def write_trace(path: Path, rehearse: Callable[[], None], recognizer: Recognizer, samples: Samples) -> None:
     """Profile a rehearsal of training, and then the trained recogniser's `predict`."""
     batch = _batch(samples, recognizer.chunk_size)
-    with profile(activities=supported_activities(), record_shapes=True) as profiler:
+    activities = [ProfilerActivity.CPU, *[ProfilerActivity.CUDA] * (recognizer.device.type == "cuda")]
+    with profile(activities=activities, record_shapes=True) as profiler:
         rehearse()
         for name, pictures in (("predict a batch", batch), ("predict one", batch[:1])):
             with torch.profiler.record_function(name):

@@ -136,6 +136,15 @@ def test_two_machines_are_ranked_apart_with_each_gpus_gain_and_agreement(tmp_pat
     assert [(each["folder"], each["processor"]) for each in jobs[:2]] == [(str(here), "Slow"), (str(there), "")]
 
 
+def test_what_differs_only_between_folders_is_said_once(tmp_path, summary_of):
+    for folder in "ab":
+        for size in (1, 2):
+            job(tmp_path / folder / str(size), f"data.train=/{folder}/scans", f"model.size={size}")
+    printed = summary_of(tmp_path / "a", tmp_path / "b")[0]
+    assert f"{tmp_path / 'b'} has data.train=/b/scans folder model.size runs" in printed
+    assert printed.count("/b/scans") == 1
+
+
 def test_labels_of_points_that_lie_together_do_not_overlap(tmp_path):
     for number in range(6):
         measured(tmp_path, f"method_{number}", accuracy=0.99 + number / 1e4, seconds=8 + number / 10)

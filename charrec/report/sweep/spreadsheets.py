@@ -11,7 +11,7 @@ from charrec.report.sweep.summary import REPEATS, Spread, Summary
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_ALWAYS_NAMED = ("experiment", "device", *REPEATS)  # even if they do not vary, so that files can be joined
+_ALWAYS_NAMED = ("experiment", "device", *REPEATS)  # even if they were not typed, so that files can be joined
 
 
 def csv_table(summary: Summary) -> str:
@@ -26,7 +26,7 @@ def csv_table(summary: Summary) -> str:
 
 
 def jobs_csv(summary: Summary, jobs: Sequence[Job]) -> str:
-    keys = list(dict.fromkeys([*summary.keys, *_ALWAYS_NAMED]))
+    keys = list(dict.fromkeys([*summary.keys, *_ALWAYS_NAMED, *(key for job in jobs for key in job.overrides or ())]))
     figures = [*summary.figures, *summary.details]
     machine = list(dict.fromkeys(key for outcome in summary.outcomes for key in outcome.machine))
 

@@ -1,7 +1,7 @@
 """A sweep's jobs, gathered into a row for each combination of settings."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,7 +43,8 @@ class Row:
     @property
     def name(self) -> str:
         """Its settings as they would be typed, without where it ran."""
-        return printable(" ".join(f"{key}={value}" for key, value in self.settings.items() if key not in PLACES))
+        typed = {key: value for key, value in self.settings.items() if key not in PLACES and value != _UNSET}
+        return as_typed(typed)
 
     @property
     def place(self) -> str:
@@ -60,6 +61,7 @@ class Summary:
     figures: list[str]
     details: list[str]
     rows: list[Row]
+    of_folders: dict[str, dict[str, str]]  # what all of a folder's jobs share, and another folder's do not
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -80,11 +82,7 @@ class Summary:
 
 def summarize(jobs: Sequence[Job]) -> Summary:
     known = [(job.overrides, job.outcome) for job in jobs if job.overrides is not None]
-    keys = [
-        key
-        for key in _in_order(overrides for overrides, _ in known)
-        if key not in REPEATS and len({overrides.get(key) for overrides, _ in known}) > 1
-    ]
+    keys, of_folders = _keys([overrides for overrides, _ in known])
     rows: dict[tuple[str, ...], Row] = {}
     for overrides, outcome in known:
         settings = {key: overrides.get(key, _UNSET) for key in keys}
@@ -101,7 +99,27 @@ def summarize(jobs: Sequence[Job]) -> Summary:
     figures = _in_order(outcome.figures for outcome in outcomes)
     figures.sort(key=lambda figure: any(figure not in outcome.figures for outcome in outcomes))
     details = _in_order(outcome.details for outcome in outcomes)
-    return Summary(keys, [*figures, *varying], details, list(rows.values()))
+    return Summary(keys, [*figures, *varying], details, list(rows.values()), of_folders)
+
+
+def as_typed(settings: Mapping[str, str]) -> str:
+    return printable(" ".join(f"{key}={value}" for key, value in settings.items()))
+
+
+def _keys(jobs: list[dict[str, str]]) -> tuple[list[str], dict[str, dict[str, str]]]:
+    """The keys that tell rows apart; and for each folder, the settings that only tell it from the others."""
+    folders: dict[str, list[dict[str, str]]] = {}
+    for overrides in jobs:
+        folders.setdefault(overrides.get(FOLDER, ""), []).append(overrides)
+
+    swept = {*PLACES, "experiment", *(key for own in folders.values() for key in _varying(own))}
+    apart = [key for key in _varying(jobs) if key not in swept]
+    of_folders = {name: {key: own[0][key] for key in apart if key in own[0]} for name, own in folders.items()}
+    return [key for key in _varying(jobs) if key in swept], {name: own for name, own in of_folders.items() if own}
+
+
+def _varying(jobs: list[dict[str, str]]) -> list[str]:
+    return [key for key in _in_order(jobs) if key not in REPEATS and len({job.get(key) for job in jobs}) > 1]
 
 
 def spread_of(values: Sequence[float]) -> Spread | None:

@@ -10,6 +10,7 @@ Column = list[str]  # its heading, then its cells
 
 ABSENT = "-"
 _GUTTER = "  "
+_MOST_NAMES = 0.7  # of the width: beside longer names, each column would need a table of its own
 
 
 def text_table(summary: Summary, width: int | None = None) -> str:
@@ -26,6 +27,9 @@ def text_table(summary: Summary, width: int | None = None) -> str:
 
 def wrapped(names: list[Column], columns: list[Column], width: int | None, numeric: bool = False) -> str:
     """As many tables as `width` requires, each of which begins with the `names`. `numeric` columns align right."""
+    if width and sum(map(_column_width, names)) > _MOST_NAMES * width:
+        width = None
+
     tables: list[list[Column]] = [[]]
     for column in columns:
         needed = sum(_column_width(each) + len(_GUTTER) for each in (*names, *tables[-1], column)) - len(_GUTTER)

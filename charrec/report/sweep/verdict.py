@@ -34,9 +34,9 @@ def verdict(rows: Sequence[Row]) -> str:
     best, *others = contenders
     validation, test = (percent(best.mean(figure) or 0) for figure in (VALIDATION, "accuracy"))
     lead = 100 * ((best.mean(VALIDATION) or 0) - (others[0].mean(VALIDATION) or 0))
-    named = f"Best on validation data: {best.name}, with {validation} (test {test})."
+    named = f"Best on validation data: {_names([best])}, with {validation} (test {test})."
     if not lead:
-        return f"{named} It ties with {others[0].name}, and trained sooner."
+        return f"{named} It ties with {_names(others[:1])}, and trained sooner."
 
     if min(len(best.outcomes), len(others[0].outcomes)) < 2:
         return f"{named} It leads by {lead:.2f} points, which one run cannot tell from noise; add seed=0,1,2."
@@ -103,4 +103,4 @@ def _seconds(row: Row) -> float:
 
 
 def _names(rows: Sequence[Row]) -> str:
-    return abridge(list(dict.fromkeys(row.name for row in rows)), _MOST_NAMED, ", ")
+    return abridge(list(dict.fromkeys(row.name or "the defaults" for row in rows)), _MOST_NAMED, ", ")
