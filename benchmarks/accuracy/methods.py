@@ -7,34 +7,31 @@ from charrec.report.sweep.jobs import read_jobs
 from charrec.report.sweep.ranking import rankings
 from charrec.report.sweep.summary import summarize
 
-_FILES = {"mnist": ("mnist", ""), "hwdb": ("hwdb160", ".npz")}
 _VALIDATION = "trainer.validation=0.03"  # a thousand samples or more, and as much as the handwriting presets hold out
-_ONE_SEED = ("cnn",)  # it takes nearly as long as all the others together
+_SEEDS = 3
 _CALIBRATED = ("ga_bp_tuned", "nearest", "cnn")
 
 
 def mnist(bench: Bench) -> str:
-    return _ranked(*cases(bench, "mnist"))
+    return _ranked(_seeds(bench, "mnist", bench.files("mnist", "")))
 
 
 def hwdb(bench: Bench) -> str:
-    first, others = cases(bench, "hwdb")
-    by_name = {metrics["settings"]["name"]: metrics for metrics in first.metrics}
+    runs = _seeds(bench, "hwdb", bench.files("hwdb160"))
+    by_name = {metrics["settings"]["name"]: metrics for metrics in runs[0].metrics}
     confidence = calibration([(f"`{name}`, seed 0", by_name[name]) for name in _CALIBRATED])
-    return f"{_ranked(first, others)}\n\n{confidence}"
+    return f"{_ranked(runs)}\n\n{confidence}"
 
 
-def cases(bench: Bench, data: str) -> tuple[Runs, Runs]:
-    """Seed 0 of every method, and two more seeds of the quicker ones."""
-    shared = [*bench.files(*_FILES[data]), _VALIDATION]
-    first = bench.run(f"benchmark-{data}", *shared, "seed=0", subcommand="benchmark")
-
-    names = (metrics["settings"]["name"] for metrics in first.metrics)
-    quicker = f"experiment={','.join(name for name in names if name not in _ONE_SEED)}"
-    return first, bench.run(f"benchmark-{data}-seeds", *shared, quicker, "seed=1,2", subcommand="benchmark")
+def _seeds(bench: Bench, name: str, files: list[str]) -> list[Runs]:
+    """A case for each, so that a stopped command keeps the seeds that it has finished."""
+    return [
+        bench.run(f"benchmark-{name}-{seed}", *files, _VALIDATION, f"seed={seed}", subcommand="benchmark")
+        for seed in range(_SEEDS)
+    ]
 
 
-def _ranked(*runs: Runs) -> str:
+def _ranked(runs: list[Runs]) -> str:
     """The benchmark's own table and notes, with the range over the seeds."""
     (ranking,) = rankings(summarize([job for each in runs for job in read_jobs(each.folder)]))
     columns = {f"{column.heading}, {column.unit}": column.cells for column in ranking.columns}

@@ -47,7 +47,7 @@ def draw_tradeoff(rankings: Sequence[Ranking], cost: str, axes: Axes) -> None:
         lows, highs = zip(*([_error(row, end) for end in interval(row)] for row in ranking.rows), strict=True)
 
         color = COLORS[place % len(COLORS)]
-        axes.vlines(costs, lows, highs, color=color, linewidth=1, alpha=0.6)
+        axes.vlines(costs, lows, highs, color=color, linewidth=1, alpha=0.3)
         axes.plot(costs, errors, "o", color=color, markersize=5, label=shorten(ranking.place, 32) or None)
         labels += [(name, x, y, color) for name, x, y in zip(ranking.names, costs, errors, strict=True)]
 
@@ -98,6 +98,7 @@ def _label_points(axes: Axes, labels: Sequence[tuple[str, float, float, Any]]) -
         is_after, rise = box.x0 > across, box.y0 + _LABEL_SIZE / 2 - up
         offset = ((box.x0 if is_after else box.x1) - across, rise)
         style: dict[str, Any] = {"ha": "left" if is_after else "right", "va": "center", "size": _LABEL_SIZE}
-        if abs(rise) > 1.5 * _LABEL_SIZE:  # too far to be plainly this point's
-            style["arrowprops"] = {"arrowstyle": "-", "color": color, "linewidth": 0.4, "relpos": (not is_after, 0.5)}
+        if abs(rise) > _LABEL_SIZE / 2:  # not level with its point, so it could be taken for another's
+            style["arrowprops"] = {"arrowstyle": "-", "color": color, "linewidth": 0.6}
+            style["arrowprops"] |= {"relpos": (not is_after, 0.5), "patchA": None, "shrinkA": 0, "shrinkB": 0}
         axes.annotate(text, (x, y), offset, textcoords="offset points", color=color, **style)
