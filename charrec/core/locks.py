@@ -1,9 +1,11 @@
 """Locks between processes, on file systems that may have none."""
 
 import errno
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 
 # How NFS, Lustre and FUSE mounts say that they have no locks.
 _UNSUPPORTED = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}
@@ -17,18 +19,28 @@ def locked(path: Path, wait: bool = False) -> Iterator[bool]:
     """
     from filelock import FileLock, Timeout  # it is slow to import, and only training needs it
 
-    lock, is_free = FileLock(path, timeout=-1 if wait else 0), True
-    try:
-        lock.acquire()
-    except Timeout:
-        is_free = False
-    except NotImplementedError:  # older releases of filelock raise this for ENOSYS
-        pass
-    except OSError as error:
-        if error.errno not in _UNSUPPORTED:
-            raise
+    if not _has_locks(path.parent):
+        yield True
+        return
 
+    lock = FileLock(path, timeout=-1 if wait else 0)
+    with suppress(Timeout):
+        lock.acquire()
     try:
-        yield is_free
+        yield lock.is_locked
     finally:
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """filelock's releases differ here: some take the lack of locks for another holder, and would wait for ever."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in _UNSUPPORTED
+    return True
