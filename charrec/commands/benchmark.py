@@ -11,6 +11,8 @@ from charrec.errors import CharrecError
 from charrec.report.sweep.jobs import read_jobs
 
 _FOLDER = "outputs/benchmarks/${now:%Y-%m-%d_%H-%M-%S_%f}"
+# Type so small that the best methods still make errors. It is the task only if the user says nothing of one.
+_BUILT_IN_TASK = {"data.characters": "digits+uppercase", "data.sizes": "[12]", "data.test_sizes": "[12]"}
 
 
 def run(options: Namespace) -> int:
@@ -29,6 +31,8 @@ def _starting(options: Namespace) -> list[str]:
     arguments = ["-m", "benchmark.enabled=true", *["benchmark.profile=true"] * options.profile]
     if not _sets(given, "study"):
         arguments.append("study=benchmark")
+    if not _sets(given, "study", "data.train", "data.test", *_BUILT_IN_TASK):
+        arguments += [f"{key}={value}" for key, value in _BUILT_IN_TASK.items()]
     if not _sets(given, "device"):
         arguments.append(f"device={','.join(_devices())}")
     if not _sets(given, "hydra.sweep.dir"):
@@ -50,5 +54,5 @@ def _resuming(options: Namespace) -> list[str]:
     return ["--resume", options.resume, *options.overrides]
 
 
-def _sets(overrides: Sequence[str], key: str) -> bool:
-    return any(each.lstrip("+").startswith(f"{key}=") for each in overrides)
+def _sets(overrides: Sequence[str], *keys: str) -> bool:
+    return any(each.lstrip("+").partition("=")[0] in keys for each in overrides)

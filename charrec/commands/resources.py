@@ -1,9 +1,9 @@
 """Sharing a machine's cores and GPUs among the jobs that run on it at once."""
 
 import os
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,29 +30,31 @@ def share_of_gpus(device: str, launcher: Any, job: int, claims: Path) -> Iterato
     """
     import torch  # it is slow to import, and `--help` needs none of it
 
-    from charrec.core.devices import is_working
-
     is_free = device in ("auto", "cuda") and "n_jobs" in launcher and torch.cuda.is_available()
     gpus = torch.cuda.device_count() if is_free else 0
+    if gpus < 2:
+        yield device
+        return
 
-    # Each GPU's first place is tried before any second one. Without locks, the job's number alone decides.
-    usable = [(job + turn) % gpus for turn in range(gpus)] if gpus > 1 else []
-    for place in count():
-        if not usable:
-            yield device
-            return
-        with naming(claims):
-            claims.mkdir(parents=True, exist_ok=True)
+    # Without locks every GPU seems free, and this order alone spreads the jobs.
+    names = [f"cuda:{(job + turn) % gpus}" for turn in range(gpus)]
+    with ExitStack() as held:
+        held.callback(torch.cuda.empty_cache)  # this worker's next job may be on another GPU
+        yield _claim_least_busy(names, claims, held) or device
 
-        for gpu in list(usable):
-            with locked(claims / f"gpu-{gpu}-{place}.lock") as is_mine:
-                if not is_mine:
-                    continue
-                if not is_working(name := f"cuda:{gpu}"):  # or it would fail job after job, and always be free
-                    usable.remove(gpu)
-                    continue
-                try:
-                    yield name
-                finally:
-                    torch.cuda.empty_cache()  # this worker's next job may be on another GPU
-                return
+
+def _claim_least_busy(names: list[str], claims: Path, held: ExitStack) -> str | None:
+    """Try each GPU's first place, then each one's second, and so on. None if no GPU works."""
+    from charrec.core.devices import is_working
+
+    with naming(claims):
+        claims.mkdir(parents=True, exist_ok=True)
+
+    waiting = deque((name, 0) for name in names)
+    while waiting:
+        name, place = waiting.popleft()
+        if not held.enter_context(locked(claims / f"{name.replace(':', '-')}-{place}.lock")):
+            waiting.append((name, place + 1))
+        elif is_working(name):  # a full one would fail job after job, and so always be the least busy
+            return name
+    return None

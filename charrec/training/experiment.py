@@ -39,7 +39,7 @@ from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.history import History, HistoryWriter
 from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
-from charrec.training.rehearsal import few_of, rehearse
+from charrec.training.rehearsal import few_of, rehearse, warm_up_once
 from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
 
 log = logging.getLogger(__name__)
@@ -50,10 +50,7 @@ _SINCE_FORMAT_1 = (
     "crossover",
     "recall_vigilance",
 )  # keys that the presets of models have gained
-_WARM_UP_SAMPLES, _WARM_UP_CLASSES = 256, 16  # enough to reach every kernel, in a fraction of a second
 _PROFILED_SAMPLES = 2048  # enough to fill a few batches
-
-_warmed_up: set[tuple[str, ...]] = set()  # the devices, models and steps that this process has rehearsed
 
 
 @dataclass(frozen=True)
@@ -177,7 +174,8 @@ class Experiment:
                 splits = load_splits(self.data, self.seed, samples, device)
             log.info("testing on %s", splits.test_origin)
             if warm_up:
-                self._warm_up(splits.train, device)
+                kind = (str(device), self.model["name"], *self.features)
+                warm_up_once(kind, splits.train, partial(self._rehearse, device=device))
             with stopwatch("training"):
                 trained = self._train(splits.train, device, checkpoints, writer if rank() == 0 else None)
             if rank() == 0:
@@ -221,18 +219,6 @@ class Experiment:
             rehearsal = partial(self._rehearse, few_of(trained.train, _PROFILED_SAMPLES), device)
             write_trace(folder / TRACE_FILE, rehearsal, recognizer, evaluation.samples)
         return Run(recognizer, trained.train, evaluation, metrics)
-
-    def _warm_up(self, samples: Samples, device: torch.device) -> None:
-        kind = (str(device), self.model["name"], *self.features)
-        if kind in _warmed_up:
-            return
-        try:
-            self._rehearse(few_of(samples, _WARM_UP_SAMPLES, _WARM_UP_CLASSES), device)
-        except UnsuitableError:
-            return  # the run itself says why
-        except Exception as error:  # a plug-in's stage may not bear being cut short
-            log.warning("the warm-up failed, so this run's times include the start-up: %s", error)
-        _warmed_up.add(kind)
 
     def _rehearse(self, samples: Samples, device: torch.device) -> None:
         rehearse(lambda labels: self.build(labels, samples.columns).to(device), samples, self.distortion, self.fit)

@@ -4,20 +4,40 @@ Before a run is timed, that pays for the imports, the kernels and the device's s
 each stage's work in a trace that is small enough to open.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from importlib import import_module
 
 from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
+from charrec.errors import UnsuitableError
 from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.loop import Trainer
 
+log = logging.getLogger(__name__)
+
 _BATCHES = 3  # of each stage: the first one allocates, and the others are typical
 _JUDGE_SAMPLES = 40  # enough for a few of its steps
+_WARM_UP_SAMPLES, _WARM_UP_CLASSES = 256, 16  # enough to reach every kernel, in a fraction of a second
+
+_warmed_up: set[Hashable] = set()
+
+
+def warm_up_once(kind: Hashable, samples: Samples, rehearse_on: Callable[[Samples], None]) -> None:
+    """Rehearse on a few of `samples`, unless this process has done so for a run of this `kind`."""
+    if kind in _warmed_up:
+        return
+    try:
+        rehearse_on(few_of(samples, _WARM_UP_SAMPLES, _WARM_UP_CLASSES))
+    except UnsuitableError:
+        return  # the run itself says why
+    except Exception as error:  # a plug-in's stage may not bear being cut short
+        log.warning("the warm-up failed, so this run's times include the start-up: %s", error)
+    _warmed_up.add(kind)
 
 
 def few_of(samples: Samples, count: int, classes: int | None = None) -> Samples:

@@ -3,12 +3,8 @@
 defaults:
   - all_methods
 
-# For a run with no data: the same fonts for all, so small that the best methods still make errors.
 data:
-  train: [noto-sans, noto-serif, latin-faces]
-  characters: digits+uppercase
-  sizes: [12]
-  test_sizes: [12]
+  train: [noto-sans, noto-serif, latin-faces]  # the papers' presets would otherwise have fewer fonts
 trainer:
   validation: 0.1
 noise:

@@ -38,7 +38,7 @@ def test_a_job_is_measured_in_its_own_process_and_trains_as_any_run_does(tmp_pat
     assert (row["seed"], row["torch"]) == ("0", metrics["machine"]["torch"])
     assert (tmp_path / "summary.html").read_text("utf-8").count("data:image/svg") > 2
 
-    same_task = ["data.sizes=[12]", "data.test_sizes=[12]", "trainer.validation=0.1", "device=cpu"]
+    same_task = ["trainer.validation=0.1", "device=cpu"]
     plain = experiment("nearest", *TINY, *same_task).run(tmp_path / "plain").metrics
     assert [row["movement"] for row in plain["history"][1:]] == [row["movement"] for row in metrics["history"][1:]]
 
@@ -52,9 +52,10 @@ def test_by_default_it_runs_its_own_study_on_every_device(monkeypatch):
 
     monkeypatch.setattr(benchmark, "accelerators", lambda: ["cuda:0", "cuda:1"])
     monkeypatch.setattr(benchmark, "is_working", "cuda:0".__eq__)  # it goes to the other process too
-    defaults = {"study=benchmark", "device=cpu,cuda:0"}
+    defaults = {"study=benchmark", "device=cpu,cuda:0", "data.sizes=[12]"}
     assert defaults <= arguments()
     assert not defaults & arguments("device=cpu", "study=bws_map")
+    assert defaults - arguments("data.train=MyFont.ttf") == {"data.sizes=[12]"}
 
 
 @pytest.mark.parametrize(
