@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from benchmarks.inputs import differences, named_paths, stamps
 from benchmarks.machine import run_measured
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError
-from charrec.training.runfolder import EARLIER_FOLDER, read_metrics
+from charrec.training.runfolder import EARLIER_FOLDER, next_numbered, read_metrics
 from charrec.training.sweepfolder import PLAN_FILE, read_plan
 
 log = logging.getLogger("charrec.benchmarks")  # the commands show only charrec's log
@@ -66,7 +65,7 @@ def _set_aside(folder: Path) -> Path:
     """The whole folder goes, so that no later resuming can take one of its jobs for a new one."""
     earlier = folder.parent / EARLIER_FOLDER / folder.name
     earlier.mkdir(parents=True, exist_ok=True)
-    return folder.rename(next(path for number in count(1) if not (path := earlier / str(number)).exists()))
+    return folder.rename(next_numbered(earlier))
 
 
 def _begin(folder: Path, overrides: Sequence[str], subcommand: str) -> tuple[float, float]:

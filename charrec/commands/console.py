@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from charrec.commands.runtime import allow_mps_fallback, choose_waiting, keep_freed_memory
 from charrec.errors import CharrecError
 
+log = logging.getLogger(__name__)
+
 INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
@@ -43,6 +45,16 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _MESSAGES.setLevel(before)
+
+
+@contextmanager
+def exiting_on_error() -> Iterator[None]:
+    """Show a refusal and exit past Hydra, which would add a preamble to it, or turn it into a warning."""
+    try:
+        yield
+    except CharrecError as error:
+        log.error("%s", error)
+        raise SystemExit(1) from error
 
 
 def shell_word(text: object) -> str:

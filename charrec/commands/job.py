@@ -11,7 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from charrec.commands.console import show_messages
+from charrec.commands.console import exiting_on_error, show_messages
 from charrec.commands.launch import Launch
 from charrec.commands.record import run_overrides
 from charrec.commands.resources import share_of_cores, share_of_gpus
@@ -39,10 +39,8 @@ def run_job(config: DictConfig, launch: Launch) -> float | None:
         return _in_sweep(config, folder, overrides, launch)
 
     try:
-        return _objective(_train(config, folder, overrides, launch))
-    except CharrecError as error:
-        log.error("%s", error)
-        raise SystemExit(1) from error  # past Hydra, which would add a preamble of its own
+        with exiting_on_error():
+            return _objective(_train(config, folder, overrides, launch))
     except KeyboardInterrupt:
         start = "from its last checkpoint" if (folder / CHECKPOINT_FILE).exists() else "(it has no checkpoint yet)"
         log.info("\nto go on %s: %s", start, launch.resume_hint(folder))

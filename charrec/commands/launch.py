@@ -26,9 +26,9 @@ class Launch:
 
     def register_components(self) -> None:
         """In a worker, which has been sent the classes but has not run the script."""
-        for component in self.components:
-            from charrec.core.registry import register  # most launches have none, and need no torch yet
+        from charrec.core.registry import register  # it imports torch, and `--help` needs none of it
 
+        for component in self.components:
             register(component)
 
     def resume_hint(self, folder: Path) -> str:

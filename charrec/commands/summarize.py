@@ -14,7 +14,7 @@ from charrec.errors import CharrecError
 from charrec.report.sweep.jobs import Job, read_jobs
 from charrec.report.sweep.page import benchmark_page
 from charrec.report.sweep.plot import summary_png
-from charrec.report.sweep.ranking import ranking_text, rankings
+from charrec.report.sweep.ranking import Ranking, ranking_text, rankings
 from charrec.report.sweep.spreadsheets import csv_table, jobs_csv
 from charrec.report.sweep.summary import FOLDER, REPEATS, Summary, as_typed, summarize
 from charrec.report.sweep.tables import text_table
@@ -44,8 +44,13 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     of_folders = [f"{printable(folder)} has {as_typed(own)}" for folder, own in summary.of_folders.items()]
     if of_folders:
         print(*of_folders, "", sep="\n")
-    if summary.figures:
-        (_print_rankings if summary.is_benchmark else _print_sweep)(summary, width)
+
+    ranked = rankings(summary) if summary.is_benchmark else []
+    if ranked:
+        _print_rankings(ranked, width)
+    elif summary.figures:
+        _print_sweep(summary, width)
+
     lost = [(job, _described(job, summary)) for job in jobs if job.outcome is None]
     if lost:
         print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:")
@@ -60,7 +65,7 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
         log.warning("%s", warning)
 
     stem = (output or sweeps[0]) / (SUMMARY if len(sweeps) == 1 else _COMPARISON)
-    _write_files(stem, summary, jobs, source, [*of_folders, *warnings, *(words for _, words in lost)])
+    _write_files(stem, summary, ranked, jobs, source, [*of_folders, *warnings, *(words for _, words in lost)])
 
 
 def _side_by_side(sweeps: Sequence[Path]) -> list[Job]:
@@ -79,9 +84,9 @@ def _print_sweep(summary: Summary, width: int) -> None:
             print(f"\n{_filled(f'{place}: {words}' if place else words, width)}")
 
 
-def _print_rankings(summary: Summary, width: int) -> None:
+def _print_rankings(ranked: Sequence[Ranking], width: int) -> None:
     blocks = []
-    for ranking in rankings(summary):
+    for ranking in ranked:
         title = [f"== {ranking.place} =="] if ranking.place else []
         blocks += [*title, ranking_text(ranking, width), "\n".join(_filled(note, width) for note in ranking.notes)]
     print(*blocks, sep="\n\n")
@@ -97,13 +102,14 @@ def _described(job: Job, summary: Summary) -> str:
     return printable(" ".join([str(job.folder), *settings]) + f": {job.fault}")
 
 
-def _write_files(stem: Path, summary: Summary, jobs: Sequence[Job], source: str, remarks: Sequence[str]) -> None:
+def _write_files(
+    stem: Path, summary: Summary, ranked: Sequence[Ranking], jobs: Sequence[Job], source: str, remarks: Sequence[str]
+) -> None:
     files: dict[str, tuple[str, str | bytes]] = {
         "table": (".csv", csv_table(summary)),
         "jobs": ("_jobs.csv", jobs_csv(summary, jobs)),
     }
-    if summary.is_benchmark:
-        ranked = rankings(summary)
+    if ranked:
         files["picture"] = ".png", tradeoff_png(ranked)
         files["page"] = ".html", benchmark_page(ranked, source, remarks)
     else:

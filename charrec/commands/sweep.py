@@ -3,8 +3,7 @@
 import logging
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from hydra.experimental.callback import Callback
 from hydra.utils import get_class
 from omegaconf import DictConfig, OmegaConf
 
-from charrec.commands.console import shell_word
+from charrec.commands.console import exiting_on_error, shell_word
 from charrec.commands.launch import Launch
 from charrec.commands.overrides import CONFIG_ERRORS, reworded
 from charrec.errors import CharrecError
@@ -64,7 +63,7 @@ class SweepNotices(Callback):
     """
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        with _exiting_on_error():
+        with exiting_on_error():
             if Sweep.current:
                 Sweep.current.begin(config)
 
@@ -76,7 +75,7 @@ class SweepNotices(Callback):
         if not (Sweep.current and Sweep.current.launch.subcommand == "benchmark"):  # that command summarises itself
             log.info("for a table and curves: charrec summarize %s", shell_word(sweep))
 
-        with _exiting_on_error():
+        with exiting_on_error():
             jobs = read_jobs(sweep, quiet=True)
             failures = [job for job in jobs if job.state == "failed"]
             for job in failures:
@@ -85,15 +84,6 @@ class SweepNotices(Callback):
                 raise SystemExit(1)
             if all(job.state == "skipped" for job in jobs):
                 raise CharrecError("none of the methods can take this data")
-
-
-@contextmanager
-def _exiting_on_error() -> Iterator[None]:
-    try:
-        yield
-    except CharrecError as error:
-        log.error("%s", error)
-        raise SystemExit(1) from error
 
 
 def _check_jobs(config: DictConfig, plan: Plan) -> None:

@@ -28,9 +28,9 @@ def pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
         tensors["greys"] = _end_to_end([each.grey for each in samples.originals if each])
 
     if samples.readings:
-        found = [(row, each.dark, each.cost) for row, own in enumerate(samples.readings) for each in own]
-        values["readings"] = [[row, bool(dark), float(cost)] for row, dark, cost in found]
-        tensors["canvases"] = _end_to_end([each.canvas for own in samples.readings for each in own])
+        found = [(row, each) for row, own in enumerate(samples.readings) for each in own]
+        values["readings"] = [[row, bool(each.dark), float(each.cost)] for row, each in found]
+        tensors["canvases"] = _end_to_end([each.canvas for _, each in found])
     return values, tensors
 
 

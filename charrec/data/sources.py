@@ -138,8 +138,10 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
 def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOptions) -> Samples | None:
     """None unless some of the images are lines with their text."""
     pairs = find_lines(images, neighbours, options.part)
+    if not pairs:
+        return None
     transcripts = _transcripts(line_texts(neighbours), options)
-    return kept(read_lines(pairs, transcripts, options.ink), options) if pairs else None
+    return kept(read_lines(pairs, transcripts, options.ink), options)
 
 
 def _sheets(sheets: Sequence[File], neighbours: Sequence[File], source: object, options: ReadOptions) -> Samples:

@@ -98,7 +98,12 @@ def workspace(folder: Path) -> Iterator[Path]:
 
 def next_earlier(folder: Path) -> Path:
     """Where to keep what is now in `folder`."""
-    return next(path for number in count(1) if not (path := folder / EARLIER_FOLDER / str(number)).exists())
+    return next_numbered(folder / EARLIER_FOLDER)
+
+
+def next_numbered(folder: Path) -> Path:
+    """The first of `folder`/1, `folder`/2 and so on that does not exist."""
+    return next(path for number in count(1) if not (path := folder / str(number)).exists())
 
 
 def move(names: Iterable[str], source: Path, target: Path) -> None:

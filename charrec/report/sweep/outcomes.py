@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ class Outcome:
     machine: dict[str, Any]
     task: str | None  # the same for jobs that had the same classes, of the same sizes
 
-    @property
+    @cached_property
     def values(self) -> dict[str, float]:
         return self.facts | self.details | self.figures
 

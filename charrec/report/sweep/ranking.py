@@ -55,9 +55,11 @@ def interval(row: Row) -> tuple[float, float]:
 
 def amount(value: float) -> str:
     """To about three digits."""
-    return (
-        f"{value:,.0f}" if value >= 99.95 else f"{value:.1f}" if value >= 0.995 else f"{value:.{2 + (value < 0.01)}f}"
-    )
+    if value >= 99.95:
+        return f"{value:,.0f}"
+    if value >= 0.995:
+        return f"{value:.1f}"
+    return f"{value:.2f}" if value >= 0.01 else f"{value:.3f}"
 
 
 def _ranking(place: str, rows: list[Row], summary: Summary) -> Ranking:
