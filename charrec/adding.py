@@ -1,32 +1,40 @@
-"""Adding characters to a trained classifier, without retraining."""
+"""Adding to a trained classifier: characters, without retraining, and the print of a book, by fine-tuning."""
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
 from charrec.augmentation.feed import distorted_inputs, through
 from charrec.classifier import Classifier
+from charrec.core.component import Model
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
 from charrec.data.arrays import as_sources, labelled
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
+from charrec.data.formats.lines import CorrectedLine
 from charrec.data.placements import placement_table
-from charrec.data.samples import Samples
+from charrec.data.samples import Samples, concatenate
 from charrec.data.settling import settle
-from charrec.data.sources import ReadOptions
+from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
 from charrec.data.splits import without_blanks
-from charrec.errors import CharrecError
+from charrec.errors import CharrecError, naming
 from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
+from charrec.imaging.ink import check_polarity
+from charrec.loop import Trainer
 from charrec.models.bws import BWS
 from charrec.nn.chunks import by_chunks
+from charrec.reading.learning.settings import LineSettings
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
+# Of fine-tuning on lines. Twenty lines take half a minute, and a thousand a few minutes.
+_LEAST_STEPS, _STEPS_PER_LINE, _MOST_STEPS, _LINE_RATE = 250, 8, 3000, 0.002
+_MOST_OF_A_CHARACTER = 40  # samples from lines: more of a common one tell the recogniser nothing new
 _JUDGE = JudgeSettings(samples=3000)
 # A book's characters are as blurred and as coarse as they will be, and their parts keep their sizes.
 _OF_REAL_PRINT: dict[str, Any] = {"pixelated": 0.0, "binarized": 0.0, "parts": 0.0, "blur": 0.2, "weight": 0.2}
@@ -35,15 +43,34 @@ _MISCUT = 3.0  # times the median squared miss: such a sample was cut or labelle
 _DOUBTED = 0.05  # of the samples: fewer are not worth a judge, which makes pieces of characters fit better too
 
 
-def samples_to_add(
-    classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any
-) -> Samples:
-    """`data` as `labelled` takes it, by default the packaged fonts. `reading` holds further `ReadOptions`."""
+class Added(NamedTuple):
+    new: list[str]  # labels
+    samples: int
+    lines: int
+    faults: list[str]  # a message for each file that was left out
+
+
+def add(classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any) -> Added:
+    """Learn in place from `data` as `labelled` takes it, by default the packaged fonts. `reading` are `ReadOptions`."""
     data = list(PACKAGED) if data is None else data
-    if characters is None and labels is None and any(map(is_font, as_sources(data) or ())):
+    sources = as_sources(data) if labels is None else None
+    if characters is None and any(map(is_font, sources or ())):
         raise CharrecError("say which characters to draw from the fonts, with --characters (in Python, characters=)")
+    options = _options(classifier, characters, reading)
+    check_polarity(options.ink)
+
+    lines, faults, others = read_corrected(sources, options) if sources else ([], [], data)
+    parts = [settle(without_blanks(labelled(others, labels, options)))] if not sources or others else []
+    if not lines and not faults:
+        return Added(add_samples(classifier, parts[0]), len(parts[0]), 0, parts[0].unreadable)
+
+    with naming(", ".join(sources or ())):
+        return _add_lines(classifier, lines, faults, parts, options)
+
+
+def _options(classifier: Classifier, characters: Collection[str] | None, reading: dict[str, Any]) -> ReadOptions:
     named = resolve_characters(characters, reading.get("encoding")) if isinstance(characters, str) else characters
-    options = ReadOptions(
+    return ReadOptions(
         list(named or ()),
         classifier.notes.get("font_sizes", [64]),
         only=set(named) if named else None,
@@ -51,7 +78,44 @@ def samples_to_add(
         headings=classifier.notes.get("headings"),
         **reading,
     )
-    return settle(without_blanks(labelled(data, labels, options)))
+
+
+def _add_lines(
+    classifier: Classifier, lines: list[CorrectedLine], faults: list[str], parts: list[Samples], options: ReadOptions
+) -> Added:
+    """Fine-tune the line network on `lines`, and then add their characters, with other `parts`, to the recogniser."""
+    # Adding other samples does not wait for these imports.
+    from charrec.data.matching import cut_characters, match_lines
+    from charrec.reading.learning.course import plan_course
+    from charrec.reading.reader import network_of
+
+    if classifier.columns is not None:
+        raise CharrecError("the model was trained on a table, so it cannot learn from lines")
+    matched, mismatched = match_lines(lines, network_of(classifier), options.ink)
+    warn_of_faults(faults := faults + mismatched)
+    if not matched:
+        raise CharrecError("no line could be learned")
+
+    written = {each for line in matched for each in line.characters if each != " " and options.keeps(each)}
+    can_add = type(classifier.model).add is not Model.add
+    if not can_add and (parts or not written <= set(classifier.labels)):
+        raise CharrecError(
+            f"a {classifier.model.name} model cannot learn characters without retraining; BWS and ART can"
+        )
+
+    steps = min(_LEAST_STEPS + _STEPS_PER_LINE * len(matched), _MOST_STEPS)
+    with seeded(0, "lines"):
+        course = plan_course(classifier, LineSettings(steps, _LINE_RATE), lines=matched)
+    Trainer(classifier).run(*course)
+    classifier.notes["added_lines"] = classifier.notes.get("added_lines", 0) + len(matched)
+
+    # Now that the network knows the print, it finds the new letters too.
+    names = {line.name for line in matched}
+    rematched, _ = match_lines([line for line in lines if line.name in names], network_of(classifier), options.ink)
+    cut = kept(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
+    samples = concatenate([*parts, without_blanks(cut)] if len(cut) else [*parts, cut])
+    new = add_samples(classifier, samples) if can_add and len(samples) else []
+    return Added(new, len(samples), len(matched), faults + samples.unreadable)
 
 
 @torch.no_grad()

@@ -14,6 +14,7 @@ from charrec.core.contract import missing_method
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.pictures import Original
+from charrec.layout.lines.network import LineNetwork
 from charrec.models.judge import Judge
 from charrec.nn.chunks import by_chunks
 from charrec.nn.growth import allow_growth
@@ -69,6 +70,7 @@ class Classifier(nn.Module):
         self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
         allow_growth(self, "placements")
         self.register_load_state_dict_pre_hook(_without_placements)
+        self.line_network: LineNetwork | None = None  # its own, for `read`; otherwise the shipped one serves
         self.temperature = nn.Buffer(torch.tensor(1.0))
         self.ceiling = nn.Buffer(torch.tensor(1.0))
 

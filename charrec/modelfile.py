@@ -18,15 +18,17 @@ from torch.overrides import TorchFunctionMode
 from charrec.core.atomic import write_atomically
 from charrec.core.component import Component
 from charrec.core.devices import resolve_device
-from charrec.core.paths import MODEL_FILE, user_path
+from charrec.core.paths import MODEL_FILE, SHIPPED, shipped_file, user_path
 from charrec.core.registry import is_known, make_model, make_step, provider
+from charrec.core.settings import from_settings
 from charrec.errors import CharrecError, naming
+from charrec.layout.lines.network import LineNetwork
 from charrec.recognizer import Recognizer
 from charrec.version import __version__
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # 1 is the same, but never has judges of fit or placements
+FORMAT_VERSION = 3  # 2 is the same, but never has a line network; nor has 1 judges of fit or placements
 _KEY = "charrec"
 
 
@@ -39,6 +41,7 @@ def describe(recognizer: Recognizer) -> dict[str, Any]:
         "columns": recognizer.columns,
         "features": [_described(step) for step in recognizer.steps],
         "model": _described(recognizer.model),
+        "line_network": recognizer.line_network and recognizer.line_network.shape(),
         "notes": recognizer.notes,
     }
 
@@ -61,7 +64,7 @@ def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:
-    """Read a model file, or the one in a run's folder, ready to predict on `device`. No code in it can run."""
+    """Read a model file, the one in a run's folder, or a shipped one, ready for `device`. No code in it can run."""
     target = resolve_device(device)
     file = locate(path)
     with naming(file):
@@ -82,7 +85,10 @@ def stored_version(path: str | os.PathLike[str]) -> int:
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
+    """The file that `path` means: itself, the model in a run's folder, or the shipped model of that name."""
     file = user_path(path)
+    if isinstance(path, str) and path in SHIPPED and not (file.is_file() or (file / MODEL_FILE).exists()):
+        return shipped_file(path)
     return file / MODEL_FILE if file.is_dir() else file
 
 
@@ -124,6 +130,8 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Recogni
     # Layers draw their first weights from the global generator, which loading must leave alone.
     with torch.random.fork_rng(devices=[]), budget:
         recognizer = Recognizer(steps, model, labels, description["columns"])
+        if (shape := description.get("line_network")) is not None:
+            recognizer.line_network = from_settings(LineNetwork, shape, "line_network")
     recognizer.load_state_dict(tensors)
     recognizer.notes = dict(notes)
     recognizer.eval()

@@ -5,6 +5,7 @@ All but `predict` import theirs when they are called, so that `predict` does not
 
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
+from os import PathLike
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 
 import torch
@@ -65,28 +66,33 @@ class Recognizer(Classifier):
         line: bool = False,
         characters: Collection[str] | None = None,
         ink: Polarity = "auto",
+        lexicon: str | PathLike[str] | Collection[str] | None = "auto",
     ) -> list[Page]:
         """Read the printed text of pages: a result for each, in order. A TIFF or a PDF may have several.
 
         `line` says that each picture is one line, and `characters` are the only ones to look for: a collection, or a
-        string as for `data.characters`.
+        string as for `data.characters`. The `lexicon` settles doubts: it is "auto", None, languages such as "de,en",
+        a file of words, or the words themselves.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
         from charrec.reading.reader import Reader
+        from charrec.reading.wordlists import make_lexicon
 
         each_page = (page for image in as_images(images) for page in file_pages(named(image)))
-        return list(Reader(self, line, characters, ink).read(each_page))
+        return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))
 
     def evaluate(
         self, data: Any, labels: Any = None, *, min_confidence: float = 0.0, ink: Polarity = "auto", size: int = 32
     ) -> "Evaluation":
-        """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels."""
-        from charrec.data.arrays import labelled
+        """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels.
+
+        Corrected lines are scored as `read` reads them, and their result also has a `word_accuracy`.
+        """
         from charrec.data.sources import ReadOptions
-        from charrec.evaluation import evaluate
+        from charrec.scoring import score
 
         options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=self.notes.get("headings"))
-        return evaluate(self, labelled(data, labels, options), min_confidence)
+        return score(self, data, labels, options, min_confidence)
 
     def add(
         self,
@@ -99,7 +105,8 @@ class Recognizer(Classifier):
         """Learn more samples in place, without retraining, and return the labels that are new.
 
         `characters` are those to draw from fonts, by default the packaged ones, or to keep of other data.
+        Corrected lines also fine-tune the model's line network.
         """
-        from charrec.adding import add_samples, samples_to_add
+        from charrec.adding import add
 
-        return add_samples(self, samples_to_add(self, data, labels, characters, ink=ink))
+        return add(self, data, labels, characters, ink=ink).new

@@ -15,6 +15,14 @@ seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
 placements: false  # keep each character's size and place on the line in the model, for `charrec read`
 
+# After the recogniser, train a line network of the model's own, for `charrec read`.
+lines:
+  steps: 0             # batches of lines; 0: the model reads with the shipped network as it is
+  rate: 0.0015         # the peak learning rate
+  batch_size: 12       # rows of about thirty characters
+  from_scratch: false  # instead of fine-tuning the shipped network, train a new one on every kind of synthetic print
+  width: 16            # of such a new network: the channels of its first layer
+
 # After the plain test, test again with pixels corrupted.
 noise:
   levels: []        # shares of pixels, such as [0.1, 0.2]

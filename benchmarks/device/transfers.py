@@ -16,12 +16,13 @@ import charrec
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, Tally, simulation
 from benchmarks.pages import table
+from charrec import loop
 from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
 from charrec.models import backprop
 from charrec.rejection import judge_training
-from charrec.training import experiment, loop
+from charrec.training import experiment
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"
 # The counts of a step or a chunk do not depend on how many there are.

@@ -3,9 +3,9 @@
 import os
 from argparse import Namespace
 
-from charrec.adding import add_samples, samples_to_add
+from charrec.adding import add
 from charrec.core.paths import user_path
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge
 from charrec.modelfile import load, save
 
 
@@ -17,10 +17,10 @@ def run(options: Namespace) -> int:
         raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
     recognizer = load(options.model)
     reading = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
-    samples = samples_to_add(recognizer, options.paths or None, None, options.characters, **reading)
-    with naming(options.model):
-        new = add_samples(recognizer, samples)
+    added = add(recognizer, options.paths or None, None, options.characters, **reading)
     save(recognizer, output)
-    print(f"learned {len(samples):,} samples; {len(new):,} new classes: {abridge(new) or 'none'}")
+
+    learned = f"{added.lines:,} lines" if added.lines else f"{added.samples:,} samples"
+    print(f"learned {learned}; {len(added.new):,} new classes: {abridge(added.new) or 'none'}")
     print(f"model {output}")
-    return int(bool(samples.unreadable))
+    return int(bool(added.faults))

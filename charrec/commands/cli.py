@@ -40,7 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, model: bool = True) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary)
         if model:
-            subparser.add_argument("model", metavar="MODEL", help="a model file, or the folder of a run")
+            subparser.add_argument(
+                "model", metavar="MODEL", help="a model file, the folder of a run, or latin, chinese or korean"
+            )
         return subparser
 
     command("train", "train a recogniser; see `charrec train --help`", model=False)
@@ -57,6 +59,8 @@ def _parser() -> argparse.ArgumentParser:
     read.add_argument("paths", metavar="PATH", nargs="+", help="an image, a PDF, or a folder of them")
     read.add_argument("--line", action="store_true", help="each picture is one line")
     read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
+    explained = "words that settle doubts: auto (default), none, languages such as de,en, or a text file of your own"
+    read.add_argument("--lexicon", default="auto", metavar="WORDS", help=explained)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
     forms = read.add_mutually_exclusive_group()
@@ -70,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
 
     evaluate.add_argument("--list", action="store_true", help="also list each sample, with its file and its answer")
 
-    add = command("add", "teach a BWS or ART model more characters, without retraining")
+    add = command("add", "teach a model more characters, or a book from its corrected lines")
     add.add_argument("paths", metavar="PATH", nargs="*", help="fonts or labelled data (default: the packaged fonts)")
     add.add_argument("--characters", help="which to learn: a named set, a text file, or the characters")
     add.add_argument("--encoding", help="of text files (default: detected)")

@@ -3,12 +3,13 @@
 import json
 import logging
 from argparse import Namespace
+from typing import Any
 
-from charrec.data.arrays import labelled
 from charrec.data.sources import ReadOptions
-from charrec.errors import abridge, naming
-from charrec.evaluation import evaluate
+from charrec.errors import abridge
+from charrec.evaluation import Answer
 from charrec.modelfile import load
+from charrec.scoring import score
 
 log = logging.getLogger(__name__)
 
@@ -24,26 +25,41 @@ def run(options: Namespace) -> int:
         ignore=options.ignore,
         headings=recognizer.notes.get("headings"),
     )
-    samples = labelled(options.paths, None, reading)
-    with naming(", ".join(options.paths)):
-        evaluation = evaluate(recognizer, samples, options.min_confidence)
+    evaluation = score(recognizer, options.paths, None, reading, options.min_confidence)
     metrics, answers = evaluation.metrics(), evaluation.answers() if options.list else []
     if unseen := metrics["unseen_labels"]:
         log.warning("%d labels are unknown to the model and count as errors: %s", len(unseen), abridge(unseen))
+
     if options.json:
         listed = {"answers": [answer._asdict() for answer in answers]} if options.list else {}
         print(json.dumps(metrics | listed, ensure_ascii=False))
     else:
-        for path, label, text, confidence in answers:
-            print(
-                path, label, text or "(rejected)", f"{confidence:.3f}", "right" if text == label else "wrong", sep="\t"
-            )
-        kind = "synthetic " if samples.synthetic else ""
-        print(f"accuracy {metrics['accuracy']:.2%} on {len(samples):,} {kind}samples, {metrics['rejected']:,} rejected")
-        for font, rates in metrics["by_font"].items():
-            print(f"  {font}: {rates['accuracy']:.2%}")
-        for row in metrics["coverage"]:
-            print(f"confidence ≥ {row['min_confidence']}: keeps {row['coverage']:.2%}, {row['accuracy']:.2%} right")
-        if errors := [f"{label}→{read or '(rejected)'} ×{count}" for label, read, count in metrics["confusions"][:10]]:
-            print("commonest errors:", ", ".join(errors))
-    return int(bool(samples.unreadable))
+        _print_answers(answers)
+        _print_figures(metrics)
+    return int(bool(metrics["unreadable"]))
+
+
+def _print_answers(answers: list[Answer]) -> None:
+    for path, label, text, confidence in answers:
+        print(path, label, text or "(rejected)", f"{confidence:.3f}", "right" if text == label else "wrong", sep="\t")
+
+
+def _print_figures(metrics: dict[str, Any]) -> None:
+    accuracy, count = f"accuracy {metrics['accuracy']:.2%}", f"{metrics['samples']:,}"
+    if "lines" in metrics:
+        print(f"{accuracy} on {count} characters in {metrics['lines']:,} lines; words {metrics['word_accuracy']:.2%}")
+    else:
+        print(f"{accuracy} on {count} {'synthetic ' * metrics['synthetic']}samples, {metrics['rejected']:,} rejected")
+
+    for font, rates in metrics["by_font"].items():
+        print(f"  {font}: {rates['accuracy']:.2%}")
+    for row in metrics["coverage"]:
+        print(f"confidence ≥ {row['min_confidence']}: keeps {row['coverage']:.2%}, {row['accuracy']:.2%} right")
+
+    nothing = "(nothing)" if "lines" in metrics else "(rejected)"
+    shown = {" ": "(space)", "": nothing, None: nothing}
+    errors = [
+        f"{shown.get(label, label)}→{shown.get(read, read)} ×{n}" for label, read, n in metrics["confusions"][:10]
+    ]
+    if errors:
+        print("commonest errors:", ", ".join(errors))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from charrec.commands.overrides import CONF
 from charrec.core.installed import installed_plugins
+from charrec.core.paths import SHIPPED
 from charrec.data.charsets import NAMED_SETS
 
 _WIDTH = 80
@@ -36,11 +37,12 @@ def run(options: Namespace) -> int:
 
 def _sections() -> list[_Section]:
     sets = [{"name": name, "size": len(characters())} for name, characters in NAMED_SETS.items()]
+    models = [{"name": name, "description": description} for name, description in SHIPPED.items()]
     return [
         _Section("experiments", "Experiments (charrec train experiment=NAME)", _presets("experiment"), "{description}"),
         _Section("studies", "Studies (charrec train -m study=NAME)", _presets("study"), "{description}"),
         _Section("character_sets", "Character sets and their sizes (data.characters=NAME)", sets, "{size:6,}"),
-        _Section("models", "Shipped models", [], "{description}", "none ships with this release; train one"),
+        _Section("models", "Shipped models (charrec read NAME PATH)", models, "{description}"),
         _Section("plugins", "Plug-ins", _plugins(), "{kind} from {source}", "none is installed or registered"),
     ]
 

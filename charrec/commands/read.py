@@ -18,6 +18,7 @@ from charrec.reading import hocr
 from charrec.reading.drawing import marked_png
 from charrec.reading.reader import Reader
 from charrec.reading.results import Page
+from charrec.reading.wordlists import make_lexicon
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +27,10 @@ def run(options: Namespace) -> int:
     recognizer = load(options.model, options.device)
     if recognizer.columns is not None:
         raise CharrecError(f"{options.model}: this model was trained on a table, so it cannot read pictures")
-    with naming("--characters"):
-        reader = Reader(recognizer, options.line, options.characters, options.ink)
+    with naming("--lexicon"):
+        lexicon = make_lexicon(options.lexicon, recognizer.labels)
+    with naming("--characters" if options.characters is not None else options.model):
+        reader = Reader(recognizer, options.line, options.characters, options.ink, lexicon)
     printer = _Printer(options)
     sources = list(expand(options.paths, lambda path, cause: printer.show(path, Page(error=cause)), with_pdfs=True))
     printer.titled = len(sources) > 1

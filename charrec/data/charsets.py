@@ -32,18 +32,38 @@ def _evenly_spaced(characters: str, count: int) -> str:
     return "".join(characters[place * len(characters) // count] for place in range(count))
 
 
+def _both_cases(letters: str) -> str:
+    return "".join(dict.fromkeys(letters.upper() + letters))
+
+
+def _common_traditional() -> str:
+    cells = [*range(0x40, 0x7F), *range(0xA1, 0xFF)]
+    codes = (bytes([row, cell]) for row in range(0xA4, 0xC7) for cell in cells)
+    return "".join(code.decode("big5") for code in codes if code <= b"\xc6\x7e")
+
+
+_EUROPEAN = "àáâãäåæçèéêëìíîïðñòóôõöøùúûüýþÿāăąćčďđēėęěğģīįķĺļľłńņňőœŕřśşšťūůűųźżžșț"
+
 NAMED_SETS: dict[str, Callable[[], str]] = {
     "digits": lambda: string.digits,
     "uppercase": lambda: string.ascii_uppercase,
     "lowercase": lambda: string.ascii_lowercase,
     "latin": lambda: string.ascii_uppercase + string.ascii_lowercase,
     "punctuation": lambda: "!\"#$%&'()*+,-./:;<=>?@[]“”‘’–—",
+    "ascii": lambda: _code_points(0x21, 0x7E),
+    "european": lambda: _both_cases(_EUROPEAN) + "İıß",
+    "vietnamese": lambda: _both_cases("àáâãèéêìíòóôõùúýăđĩũơư" + _code_points(0x1EA0, 0x1EF9).lower()),
+    "cyrillic": lambda: _both_cases(_code_points(0x430, 0x44F) + "ёђєіїјљњћўџґ"),
+    "greek": lambda: _both_cases(_code_points(0x3AC, 0x3AF) + _code_points(0x3B1, 0x3CE)) + "ΐ",
+    "hebrew": lambda: _code_points(0x5D0, 0x5EA),
+    "signs": lambda: "€£¥¢°§¶•·©®™±×÷«»„“”‘’–—…¿¡†¼½¾²³µ≤≥→₩",
     "chinese_punctuation": lambda: "，。、；：？！（）《》【】「」…·～％℃°×①②③④⑤⑥⑦⑧⑨⑩",
     "korean_punctuation": lambda: "·…~「」『』《》※℃°×",
     "gb2312": lambda: _double_byte("gb2312", 0xB0, 0xF7),
     "gb2312_level1": lambda: _double_byte("gb2312", 0xB0, 0xD7),
     "gb2312_3500": lambda: NAMED_SETS["gb2312_level1"]()[:3500],
     "gb2312_160": lambda: NAMED_SETS["gb2312_level1"]()[:160],
+    "big5_level1": _common_traditional,
     "hanzi": lambda: _code_points(0x4E00, 0x9FEF),
     "ksx1001": lambda: _double_byte("euc_kr", 0xB0, 0xC8),
     "ksx1001_500": lambda: _evenly_spaced(NAMED_SETS["ksx1001"](), 500),

@@ -1,9 +1,12 @@
 """Detecting what a source of data is, and reading it."""
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import torch
 
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
@@ -13,7 +16,7 @@ from charrec.data.formats.folders import choose_part, descend, read_folder
 from charrec.data.formats.gnt import read_gnt
 from charrec.data.formats.hcl import read_hcl
 from charrec.data.formats.idx import choose_idx, is_idx, is_idx_images, read_idx
-from charrec.data.formats.lines import find_lines, line_texts, read_lines
+from charrec.data.formats.lines import CorrectedLine, find_lines, line_texts, read_lines
 from charrec.data.formats.lists import is_list, read_list
 from charrec.data.formats.npz import read_npz
 from charrec.data.formats.sheets import find_sheets, read_sheets, sheet_texts
@@ -60,13 +63,46 @@ def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
     return checked(samples, ", ".join(sources), options.only)
 
 
+def read_corrected(sources: Sequence[str], options: ReadOptions) -> tuple[list[CorrectedLine], list[str], list[str]]:
+    """The whole lines among `sources`; a message for each that cannot be read; and the sources of other kinds."""
+    lines, faults, others = [], [], []
+    for source in sources:
+        with _files_of_lines(source, options) as (images, neighbours):
+            pairs = find_lines(images, neighbours, options.part)
+            found, unreadable = read_lines(pairs, _transcripts(line_texts(neighbours), options))
+        lines += found
+        faults += unreadable
+        others += [] if pairs else [source]
+    return lines, faults, others
+
+
+@contextmanager
+def _files_of_lines(source: str, options: ReadOptions) -> Iterator[tuple[Sequence[File], Sequence[File]]]:
+    """The files of `source` that may be lines, and those that may hold their text."""
+    path = user_path(source)
+    if source.startswith(PREFIX) or is_font(source) or not path.exists():
+        yield [], []
+    elif path.is_dir():
+        yield (files := list(walk(path))), files
+    elif path.suffix.lower() == ".zip":
+        with open_zip(path, options.encoding) as files:
+            yield files, files
+    else:
+        file = File.at(path)
+        yield ([file], file.neighbours()) if is_image(file) else ([], [])
+
+
+def warn_of_faults(messages: Sequence[str]) -> None:
+    for message in messages[:_MAX_WARNINGS]:
+        log.warning("left out %s", message)
+    if len(messages) > _MAX_WARNINGS:
+        log.warning("left out %d more unreadable files", len(messages) - _MAX_WARNINGS)
+
+
 def checked(samples: Samples, source: str, only: Collection[str] | None = None) -> Samples:
     """Warn of what could not be read, and refuse an empty set."""
     with naming(source):
-        for message in samples.unreadable[:_MAX_WARNINGS]:
-            log.warning("left out %s", message)
-        if len(samples.unreadable) > _MAX_WARNINGS:
-            log.warning("left out %d more unreadable files", len(samples.unreadable) - _MAX_WARNINGS)
+        warn_of_faults(samples.unreadable)
         if not len(samples):
             wanted = "" if only is None else f" with a label of data.only ({abridge(sorted(only))})"
             raise CharrecError(f"no sample{wanted} could be read")
@@ -140,8 +176,14 @@ def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOpti
     pairs = find_lines(images, neighbours, options.part)
     if not pairs:
         return None
-    transcripts = _transcripts(line_texts(neighbours), options)
-    return kept(read_lines(pairs, transcripts, options.ink), options)
+    # Other sources do not wait for these imports.
+    from charrec.data.matching import cut_characters, match_lines
+    from charrec.layout.lines.shipped import shipped_network
+
+    lines, unreadable = read_lines(pairs, _transcripts(line_texts(neighbours), options))
+    matched, mismatched = match_lines(lines, shipped_network(torch.device("cpu")), options.ink)
+    log.info("cut %d of %d lines into their characters", len(matched), len(pairs))
+    return kept(cut_characters(matched, unreadable + mismatched), options)
 
 
 def _sheets(sheets: Sequence[File], neighbours: Sequence[File], source: object, options: ReadOptions) -> Samples:

@@ -116,7 +116,11 @@ class BackPropagation(Stage):
         self.optimizer.zero_grad()
         self.steps_done += 1
         self.seen += len(targets)
-        self.totals += torch.stack([loss, (scores.argmax(1) == targets).sum().float()])
+        self.totals += torch.stack([loss, self.right_answers(scores, targets)])
+
+    def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
+        """How many of a batch's samples are right, for the history."""
+        return (scores.argmax(1) == targets).sum().float()
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor | float]:
         rows = self.steps_per_epoch * self.batch_size

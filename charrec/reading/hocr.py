@@ -1,10 +1,10 @@
 """hOCR: the text of pages as XHTML, with the box and the confidence of each line and word."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from html import escape
 
-from charrec.reading.results import Box, Character, Line, Page
+from charrec.reading.results import Box, Character, Page, words_of
 from charrec.version import __version__
 
 HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
@@ -27,23 +27,11 @@ def hocr_page(page: Page, path: str, place: int) -> str:
     title = _escaped(f'image "{quoted}"; {_bbox((0, 0, *page.size))}; ppageno {place}')
     rows = [f'  <div class="ocr_page" id="page_{place + 1}" title="{title}">']
     for number, line in enumerate(page.lines, 1):
-        words = " ".join(map(_word, _words(line)))
+        words = " ".join(map(_word, words_of(line)))
         rows.append(
             f'   <span class="ocr_line" id="line_{place + 1}_{number}" title="{_bbox(line.box)}">{words}</span>'
         )
     return "\n".join([*rows, "  </div>"])
-
-
-def _words(line: Line) -> Iterator[list[Character]]:
-    word, done = list[Character](), 0
-    for character in line.characters:
-        start = line.text.index(character.text, done)
-        if start > done and word:
-            yield word
-            word = []
-        word.append(character)
-        done = start + len(character.text)
-    yield word
 
 
 def _word(characters: Sequence[Character]) -> str:

@@ -1,5 +1,6 @@
 """What reading gives: pages of lines of characters."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -32,3 +33,16 @@ class Page:
     @property
     def text(self) -> str:
         return "\n".join(line.text for line in self.lines)
+
+
+def words_of(line: Line) -> Iterator[list[Character]]:
+    """Its characters, parted at its spaces."""
+    word, done = list[Character](), 0
+    for character in line.characters:
+        start = line.text.index(character.text, done)
+        if start > done and word:
+            yield word
+            word = []
+        word.append(character)
+        done = start + len(character.text)
+    yield word

@@ -4,7 +4,6 @@ import io
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -13,22 +12,13 @@ import torch
 
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
+from charrec.loop import Checkpoint
 from charrec.nn.collective import rank, share_from_first_rank
 from charrec.training.runfolder import deciding
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # laid out as 1, whose runs began with other presets and another way to find ink
-
-
-@dataclass
-class Checkpoint:
-    stage: int  # among all the recogniser's stages
-    epochs_done: int
-    stopped: bool  # the stage's stopping rule has been met
-    recognizer_state: dict[str, Any]
-    stage_state: dict[str, Any]
-    history: list[dict[str, Any]]
+FORMAT_VERSION = 3  # all are laid out alike, but the runs of earlier ones began with other presets
 
 
 class CheckpointFile:

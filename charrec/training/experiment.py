@@ -22,22 +22,26 @@ from charrec.core.measuring import Stopwatch
 from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
+from charrec.core.stage import Stage, TrainingSet
+from charrec.data.arrays import IN_MEMORY
 from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
+from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
 from charrec.evaluation import Evaluation, evaluate
 from charrec.imaging.distortion import Distortion
+from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
+from charrec.reading.learning.settings import LineSettings
 from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile, saved_version
 from charrec.training.history import History, HistoryWriter
-from charrec.training.loop import Trainer, TrainerSettings
 from charrec.training.noise import NoiseTest
 from charrec.training.rehearsal import few_of, rehearse, warm_up_once
 from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
@@ -50,6 +54,11 @@ _SINCE_FORMAT_1 = (
     "crossover",
     "recall_vigilance",
 )  # keys that the presets of models have gained
+_CHARACTERS_IN_FORMAT_2 = {
+    "ascii+european+signs": "digits+latin+punctuation",
+    "gb2312+big5_level1+ascii+chinese_punctuation+signs": "gb2312+digits+latin+punctuation+chinese_punctuation",
+    "hangul+ascii+korean_punctuation+signs": "hangul+digits+latin+punctuation+korean_punctuation",
+}
 _PROFILED_SAMPLES = 2048  # enough to fill a few batches
 
 
@@ -83,6 +92,7 @@ class Experiment:
     noise: NoiseTest
     fit: JudgeSettings = field(default_factory=JudgeSettings)
     benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
+    lines: LineSettings = field(default_factory=LineSettings)
     placements: bool = False
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
@@ -106,6 +116,7 @@ class Experiment:
             "noise": NoiseTest,
             "fit": JudgeSettings,
             "benchmark": BenchmarkSettings,
+            "lines": LineSettings,
         }
         parts: dict[str, Any] = {key: from_settings(kind, config.get(key, {}), key) for key, kind in groups.items()}
         return from_settings(cls, {"features": {}, "model": {}, **config, **parts}, "config")
@@ -145,7 +156,8 @@ class Experiment:
         # A run that went on from a checkpoint could not be timed.
         interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
         checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
-        plan = self._as_in_format_1() if checkpoints.version == 1 else self
+        plan = self._as_in_format_2() if checkpoints.version <= 2 else self
+        plan = plan._as_in_format_1() if checkpoints.version == 1 else plan
         with _threads(self.trainer.threads):
             run = plan._run(folder, checkpoints, samples, warm_up)
 
@@ -156,8 +168,12 @@ class Experiment:
             path.unlink(missing_ok=True)
         return run
 
-    def _as_in_format_1(self) -> Self:
+    def _as_in_format_2(self) -> Self:
         """These settings less what the presets have gained since, to finish a run that began before that."""
+        characters = _CHARACTERS_IN_FORMAT_2.get(self.data.characters, self.data.characters)
+        return replace(self, data=replace(self.data, characters=characters), lines=LineSettings())
+
+    def _as_in_format_1(self) -> Self:
         train = self.data.train
         train = train if isinstance(train, str) else [source for source in train if source != LATIN_FACES]
         model = {key: value for key, value in self.model.items() if key not in _SINCE_FORMAT_1}
@@ -250,7 +266,7 @@ class Experiment:
         with seeded(self.seed, "fit"):
             has_judge = self.fit.samples and train.columns is None
             add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
-        history = trainer.fit(train, self.distortion, balance)
+        history = trainer.fit(train, self.distortion, balance, self._line_stages(recognizer))
         with trainer.stopwatch("calibration"), seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
         if add_judge:
@@ -271,6 +287,17 @@ class Experiment:
         }
         return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 
+    def _line_stages(self, recognizer: Recognizer) -> list[tuple[Stage, TrainingSet]]:
+        """The stage that trains the recogniser's own line network on the fonts and lines of its data, if any."""
+        if not self.lines.steps or recognizer.columns is not None:
+            return []
+        from charrec.reading.learning.course import plan_training  # other experiments do not wait for its imports
+
+        sources = [self.data.train] if isinstance(self.data.train, str) else self.data.train
+        options = ReadOptions(encoding=self.data.encoding, ink=self.data.ink)
+        with seeded(self.seed, "lines"):
+            return plan_training(recognizer, self.lines, [each for each in sources if each != IN_MEMORY], options)
+
     def _fingerprint(self, train: Samples, balanced: bool) -> str:
         """Changes with whatever would change the trained model."""
         distortion = asdict(self.distortion)
@@ -278,7 +305,7 @@ class Experiment:
             # Then these change nothing, and the checkpoints of format 1 knew none of them.
             del distortion["widened"], distortion["pixelated"], distortion["pixels"], distortion["noise"]
         deciding = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
-        deciding += ["balanced"] * balanced
+        deciding += ["balanced"] * balanced + [asdict(self.lines)] * bool(self.lines.steps)
         digest = hashlib.sha256(json.dumps(deciding).encode())
         digest.update(train.inputs.contiguous().numpy().data)
         return digest.hexdigest()

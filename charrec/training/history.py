@@ -8,11 +8,10 @@ from typing import Any
 
 from charrec.core.atomic import write_atomically
 from charrec.errors import CharrecError, naming
+from charrec.loop import History
 from charrec.training.runfolder import EVENTS_FOLDER, HISTORY_FILE
 
 _OURS = ".charrec"  # ends the name of an events file
-
-History = list[dict[str, Any]]  # a row an epoch: its stage, number, time and figures
 
 
 class HistoryWriter:

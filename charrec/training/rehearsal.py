@@ -14,9 +14,9 @@ from charrec.data.samples import Samples
 from charrec.errors import UnsuitableError
 from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
+from charrec.loop import Trainer
 from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
-from charrec.training.loop import Trainer
 
 log = logging.getLogger(__name__)
 

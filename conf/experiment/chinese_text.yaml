@@ -1,13 +1,15 @@
 # @package _global_
-# Tuned BWS for `charrec read`: Chinese, Latin and punctuation.
+# For `charrec read` in your own Chinese font.
 defaults:
   - override /features: fine_gradients
   - override /model: bws_tuned
   - override /distortion: text
 
 data:
-  characters: gb2312+digits+latin+punctuation+chinese_punctuation
+  characters: gb2312+big5_level1+ascii+chinese_punctuation+signs
 placements: true
+lines:
+  steps: 600
 # Scanned books are often set smaller than a screen's type.
 distortion:
   pixelated: 0.7

@@ -1,13 +1,15 @@
 # @package _global_
-# Tuned BWS for `charrec read`: Korean, Latin and punctuation.
+# For `charrec read` in your own Korean font.
 defaults:
   - override /features: fine_gradients
   - override /model: bws_tuned
   - override /distortion: text
 
 data:
-  characters: hangul+digits+latin+punctuation+korean_punctuation
+  characters: hangul+ascii+korean_punctuation+signs
 placements: true
+lines:
+  steps: 600
 # Syllables differ by one short stroke, which coarser or looser copies would blur.
 features:
   whitening:

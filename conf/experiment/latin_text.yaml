@@ -1,13 +1,15 @@
 # @package _global_
-# Tuned BWS for `charrec read`: Latin, digits and punctuation.
+# For `charrec read` in your own font or alphabet; by default, European letters.
 defaults:
   - override /features: fine_gradients
   - override /model: bws_tuned
   - override /distortion: text
 
 data:
-  characters: digits+latin+punctuation
+  characters: ascii+european+signs
 placements: true
+lines:
+  steps: 900
 # Scanned type is often heavy and thresholded.
 distortion:
   max_samples: 100000

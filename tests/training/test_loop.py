@@ -9,8 +9,8 @@ from charrec.core.component import Model
 from charrec.core.stage import Stage
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
+from charrec.loop import Trainer
 from charrec.training.checkpoint import FORMAT_VERSION, Checkpoint, CheckpointFile
-from charrec.training.loop import Trainer
 
 SAMPLES = Samples(torch.arange(5.0)[:, None], list("aaaab"))
 

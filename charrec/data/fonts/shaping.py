@@ -14,15 +14,20 @@ from PIL import Image
 _VARIANT = regex.compile(r"(.)([\ufe00-\ufe0d\U000e0100-\U000e01ef])")
 _ACCENT = regex.compile(r"(?!\p{Variation_Selector})\p{Mn}")
 _NEEDS_RULES = regex.compile(r"[\p{Mc}\p{InSC=Virama}\p{InSC=Invisible_Stacker}\p{GCB=L}\p{GCB=V}\p{GCB=T}]")
-_SUBPIXELS = 64
+SUBPIXELS = 64
+
+
+def _content(path: Path) -> hb.Blob:
+    """Mapped, so that the weights of one font share its memory. HarfBuzz cannot open every name that Python can."""
+    return hb.Blob.from_file_path(path) if str(path).isascii() else hb.Blob(path.read_bytes())
 
 
 class Shaper:
     """One face at `size` pixels to the em."""
 
     def __init__(self, path: Path, number: int, axes: Mapping[str, float], size: float) -> None:
-        self.font = hb.Font(hb.Face(path.read_bytes(), number))
-        self.font.scale = (round(size * _SUBPIXELS),) * 2
+        self.font = hb.Font(hb.Face(_content(path), number))
+        self.font.scale = (round(size * SUBPIXELS),) * 2
         self.font.set_variations(dict(axes))
         tags = (tag for table in ("GSUB", "GPOS") for tag in self.font.face.get_table_script_tags(table))
         self.scripts = set(map(hb.ot_tag_to_script, tags))
@@ -36,7 +41,7 @@ class Shaper:
         return has_parts and (shaped.script in self.scripts or self._overstrikes(text))
 
     def advance(self, text: str) -> float:
-        return sum(place.x_advance for place in self._shaped(text).glyph_positions) / _SUBPIXELS
+        return sum(place.x_advance for place in self._shaped(text).glyph_positions) / SUBPIXELS
 
     def box(self, text: str) -> tuple[int, int, int, int]:
         """The ink's left, top, right and bottom in whole pixels, rightwards and downwards from the origin."""
@@ -47,7 +52,7 @@ class Shaper:
             for across, down in ((0, 0), (ink.width, ink.height))
         ]
         xs, ys = zip(*corners or [(0, 0)], strict=True)
-        return min(xs) // _SUBPIXELS, min(ys) // _SUBPIXELS, max(xs) // _SUBPIXELS + 1, max(ys) // _SUBPIXELS + 1
+        return min(xs) // SUBPIXELS, min(ys) // SUBPIXELS, max(xs) // SUBPIXELS + 1, max(ys) // SUBPIXELS + 1
 
     def mask(self, text: str) -> Image.Image:
         """The ink within `box`, light on black."""
@@ -55,7 +60,7 @@ class Shaper:
         raster = hb.RasterDraw()
         raster.extents = hb.RasterExtents(left, top, right - left, bottom - top, right - left)
         for glyph, x, y in self._placed(text):
-            raster.transform = (1 / _SUBPIXELS, 0, 0, -1 / _SUBPIXELS, x / _SUBPIXELS, -y / _SUBPIXELS)
+            raster.transform = (1 / SUBPIXELS, 0, 0, -1 / SUBPIXELS, x / SUBPIXELS, -y / SUBPIXELS)
             raster.draw_glyph(self.font, glyph)
         return Image.frombytes("L", (right - left, bottom - top), raster.render().buffer)
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,6 +40,21 @@ def font_files_of(source: str) -> list[Path]:
         return font_files()
     path = _split_face(source)[0]
     return _fonts_in(path) if path.is_dir() else [path]
+
+
+def faces_of(source: str, characters: Sequence[str]) -> list[Face]:
+    """Those of a user's own source that can be opened. The packaged fonts are left out."""
+    if source in PACKAGED:
+        return []
+    if _means_installed(source):
+        return installed_faces(tuple(characters))
+
+    path, number = _split_face(source)
+    faces = []
+    for font in _fonts_in(path) if path.is_dir() else [path]:
+        with suppress(CharrecError):  # `render_font` reports it
+            faces.append(_opened(font, number))
+    return faces
 
 
 def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:

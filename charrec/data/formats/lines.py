@@ -1,29 +1,31 @@
 """Corrected lines as a source of data: `NAME.png`, with its text in `NAME.gt.txt`."""
 
-import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import regex
-import torch
 
 from charrec.data.clusters import split_clusters
 from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend
-from charrec.data.samples import Part, Samples
+from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.data.transcripts import Transcripts
-from charrec.errors import CharrecError, naming
-from charrec.imaging.canvas import CANVAS
+from charrec.errors import CharrecError
 from charrec.imaging.images import to_grey
-from charrec.imaging.ink import Polarity
-
-log = logging.getLogger(__name__)
+from charrec.imaging.tones import Grey
 
 _ENDING = ".gt.txt"
 _STAGES = (".bin", ".nrm")  # which Tesseract's and kraken's tools put before an image's suffix
 # A joiner that ends a cluster only says how it meets the next, unless it follows a virama and so chooses a form.
 _LOOSE_JOINERS = regex.compile(r"(?<![\p{M}\u200c\u200d])[\u200c\u200d]+$")
-_VISIBLE = regex.compile(r"[^\p{C}\p{Z}\p{Variation_Selector}]")
+_VISIBLE = regex.compile(r"\p{Co}|[^\p{C}\p{Z}\p{Variation_Selector}]")  # old books use private code points
+
+
+class CorrectedLine(NamedTuple):
+    name: str
+    grey: Grey
+    characters: list[str]  # in reading order, with single spaces
 
 
 def line_texts(files: Sequence[File]) -> list[File]:
@@ -43,40 +45,31 @@ def find_lines(images: Sequence[File], neighbours: Sequence[File], part: Part) -
     return pairs if any(text for _, text in pairs) else []
 
 
-def read_lines(pairs: Sequence[tuple[File, File | None]], transcripts: Transcripts, ink: Polarity) -> Samples:
-    """The characters of each line. One that cannot be read or aligned with its text is listed and left out."""
-    from charrec.data.alignment import Aligner  # other sources do not wait for SciPy's import
-
-    texts, faults = {}, []
+def read_lines(
+    pairs: Sequence[tuple[File, File | None]], transcripts: Transcripts
+) -> tuple[list[CorrectedLine], list[str]]:
+    """The lines, and a message for each that cannot be read."""
+    lines, faults = [], []
     for image, text in pairs:
         try:
-            texts[image] = _characters(image, text, transcripts)
+            characters = _characters(image, text, transcripts)
+            lines.append(CorrectedLine(str(image), to_grey(image.image()), characters))
         except CharrecError as error:
             faults.append(str(error))
-    aligner = Aligner(sorted({character for text in texts.values() for character in text}))
-    canvases, labels = [torch.zeros(0, CANVAS, CANVAS, dtype=torch.uint8)], []
-    names: list[str] = []
-    for image, characters in texts.items():
-        try:
-            grey = to_grey(image.image())
-            with naming(image):
-                canvases.append(aligner.cut(grey, characters, ink))
-            labels += characters
-            names += [f"{image}[{place}]" for place in range(len(characters))]
-        except CharrecError as error:
-            faults.append(str(error))
-    log.info("aligned %d of %d lines with their text", len(canvases) - 1, len(pairs))
-    return Samples(torch.cat(canvases), labels, unreadable=faults, names=names)
+    return lines, faults
 
 
 def _characters(image: File, text: File | None, transcripts: Transcripts) -> list[str]:
     if text is None:
         raise CharrecError(f"{image}: has no {_ENDING} beside it")
-    lines = [
-        [_LOOSE_JOINERS.sub("", each) for each in split_clusters(line) if _VISIBLE.match(each)]
-        for line in compose(transcripts.text(text)).splitlines()
-    ]
-    lines = [line for line in lines if line]
+    lines = [words for line in compose(transcripts.text(text)).splitlines() if (words := _words(line))]
     if len(lines) != 1:
         raise CharrecError(f"{text}: has {len(lines)} lines of text, but must have one")
-    return lines[0]
+    return [each for word in lines[0] for each in (" ", *word)][1:]
+
+
+def _words(line: str) -> list[list[str]]:
+    words = (
+        [_LOOSE_JOINERS.sub("", each) for each in split_clusters(word) if _VISIBLE.match(each)] for word in line.split()
+    )
+    return [word for word in words if word]

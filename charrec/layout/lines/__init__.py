@@ -1,3 +1,3 @@
-"""Cutting a line of text into the runs that may be its characters."""
+"""From a picture of one line to the place of each of its characters."""
 
 __all__: list[str] = []

@@ -7,7 +7,7 @@ import numpy as np
 from charrec.imaging.ink import Polarity
 from charrec.imaging.levels import median
 from charrec.imaging.tones import Grey
-from charrec.layout.lines.strips import MARKED, Strip, make_strip
+from charrec.layout.lines.bands import MARKED, Band, find_band
 from charrec.layout.pages.finding import find_lines
 
 _UPRIGHT, _COLUMN = 1.8, 4.0  # times as tall as it is wide, a picture may be a column, and must be one
@@ -17,7 +17,7 @@ _PLAINLY = 4  # times the energy of the marks of the other polarity
 _SAMPLE = 5000  # pixels
 
 
-def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> list[Strip]:
+def bands_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> list[Band]:
     """The ways to see a picture `[H, W]` of one line: none if blank, several if polarity or direction is in doubt.
 
     `columns` allows that it may be vertical.
@@ -29,8 +29,8 @@ def strips_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> 
     tallness = len(grey) / grey.shape[1] if columns else 0
     directions = [False] * (tallness < _COLUMN) + [True] * (tallness > _UPRIGHT)
     polarities = _likely_polarities(grey.T if directions[0] else grey) if ink == "auto" else [ink == "dark"]
-    strips = filter(None, (make_strip(grey, *way) for way in product(polarities, directions)))
-    return [strip._replace(to_picture=strip.to_picture + np.array([[0, 0, left], [0, 0, top]])) for strip in strips]
+    bands = filter(None, (find_band(grey, *way) for way in product(polarities, directions)))
+    return [band.within(np.array([[1, 0, left], [0, 1, top]])) for band in bands]
 
 
 def _is_loose_or_framed(grey: Grey) -> bool:

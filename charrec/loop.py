@@ -2,14 +2,16 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
+from itertools import count
+from typing import Annotated, Any, Protocol
 
 import torch
 
 from charrec.augmentation.feed import distorted_inputs, tabulate, through
+from charrec.classifier import Classifier
 from charrec.core.component import Component, Step
 from charrec.core.measuring import Stopwatch
 from charrec.core.progress import progress_bar
@@ -21,11 +23,30 @@ from charrec.errors import CharrecError
 from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.nn.collective import rank, share_from_first_rank, share_state, world_size
-from charrec.recognizer import Recognizer
-from charrec.training.checkpoint import Checkpoint, CheckpointFile
-from charrec.training.history import History
 
 log = logging.getLogger(__name__)
+
+History = list[dict[str, Any]]  # a row an epoch: its stage, number, time and figures
+
+
+@dataclass
+class Checkpoint:
+    stage: int  # among all the recogniser's stages
+    epochs_done: int
+    stopped: bool  # the stage's stopping rule has been met
+    recognizer_state: dict[str, Any]
+    stage_state: dict[str, Any]
+    history: History
+
+
+class Checkpoints(Protocol):
+    """Where the loop keeps its state between epochs."""
+
+    def read(self, from_pictures: bool = False) -> Checkpoint | None: ...
+
+    def due(self) -> bool: ...
+
+    def write(self, checkpoint: Checkpoint) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -66,12 +87,12 @@ class Trainer:
 
     def __init__(
         self,
-        recognizer: Recognizer,
+        recognizer: Classifier,
         *,
         seed: int = 0,
         validation: Samples | None = None,
         patience: int | None = None,
-        checkpoints: CheckpointFile | None = None,
+        checkpoints: Checkpoints | None = None,
         after_epoch: Callable[[History], None] | None = None,
         rehearsed_batches: int | None = None,
     ) -> None:
@@ -82,11 +103,20 @@ class Trainer:
         self.stopwatch = Stopwatch(recognizer.device)  # of each stage, and of the stored features
 
     @torch.no_grad()
-    def fit(self, samples: Samples, distortion: Distortion, balance: bool = False) -> History:
-        """Train, from the checkpoint if there is one. Returns a row an epoch: its stage, number, time and figures."""
+    def fit(
+        self,
+        samples: Samples,
+        distortion: Distortion,
+        balance: bool = False,
+        further: Sequence[tuple[Stage, TrainingSet]] = (),
+    ) -> History:
+        """Train, from the checkpoint if there is one. Returns a row an epoch: its stage, number, time and figures.
+
+        The `further` stages come last, each with data of its own.
+        """
         recognizer = self.recognizer.eval()
         from_fonts = samples.synthetic and FILES not in (samples.groups or ())
-        resumed = self.checkpoints and self.checkpoints.read(samples.columns is None and not from_fonts)
+        resumed = self.checkpoints.read(samples.columns is None and not from_fonts) if self.checkpoints else None
         if resumed:
             log.info("resuming after epoch %d of stage %s", resumed.epochs_done, resumed.history[-1]["stage"])
             try:
@@ -98,7 +128,7 @@ class Trainer:
             self.history = resumed.history
         data = distorted_inputs(recognizer, samples.inputs, samples.targets(recognizer.labels), distortion, balance)
         components: list[Component] = [*recognizer.steps, recognizer.model]
-        number, tabulated = 0, distortion.fresh > 0
+        numbers, tabulated = count(), distortion.fresh > 0
         for component, signal in zip(components, recognizer.signals, strict=True):
             stages = component.stages()
             # Pictures are the costly part, so their features are kept. Later steps run again on each batch.
@@ -106,13 +136,20 @@ class Trainer:
                 with self.stopwatch("features"), seeded(self.seed, "distortion"):
                     data, tabulated = tabulate(data, signal), True
             for stage in stages:
-                if not resumed or number >= resumed.stage:
-                    with self.stopwatch(stage.name), _placed(recognizer, data, stage.on_host) as placed:
-                        self._run(stage, number, placed, resumed if resumed and number == resumed.stage else None)
-                number += 1
+                self.run(stage, data, next(numbers), resumed)
             if isinstance(component, Step):
                 data = through(data, component)
+
+        for stage, data in further:
+            self.run(stage, data, next(numbers), resumed)
         return self.history
+
+    @torch.no_grad()
+    def run(self, stage: Stage, data: TrainingSet, number: int = 0, resumed: Checkpoint | None = None) -> None:
+        """Run the stage of this `number`, unless the checkpoint is past it."""
+        if not resumed or number >= resumed.stage:
+            with self.stopwatch(stage.name), _placed(self.recognizer, data, stage.on_host) as placed:
+                self._run(stage, number, placed, resumed if resumed and number == resumed.stage else None)
 
     def _run(self, stage: Stage, number: int, data: TrainingSet, resumed: Checkpoint | None) -> None:
         device = self.recognizer.device
@@ -173,7 +210,7 @@ class Trainer:
 
 
 @contextmanager
-def _placed(recognizer: Recognizer, data: TrainingSet, on_host: bool) -> Iterator[TrainingSet]:
+def _placed(recognizer: Classifier, data: TrainingSet, on_host: bool) -> Iterator[TrainingSet]:
     """Move the recogniser and its data to the host, if need be, and the recogniser back."""
     device = recognizer.device
     if not on_host or device.type == "cpu":

@@ -1,4 +1,4 @@
-"""Bringing a picture of one line of text to a standard form: level, of one height, and with only its ink."""
+"""Finding the band of rows that a line of text fills, in a picture of that line alone."""
 
 import math
 from typing import NamedTuple
@@ -13,8 +13,6 @@ from charrec.imaging.proposals import MIN_CONTRAST
 from charrec.imaging.separation import grain
 from charrec.imaging.tones import Grey
 
-TEXT_HEIGHT = 32  # pixels from the top of a line's ink to its bottom
-STRIP_HEIGHT = 44
 _TALLEST = 256  # a taller picture is reduced first
 _CLEAR_OF_NOISE = 6  # standard deviations of the grain
 MARKED = 0.35  # of the strongest ink
@@ -26,56 +24,68 @@ _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the
 _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
 _SMALLEST_TEXT = 5  # pixels
 _RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
+_RULED = 0.7  # of a line's length: a row with less ink holds no rule that would move the band
 _FLAT, _LOW = 4, 0.2  # times as long as it is thick, and of the picture's height: ink that is only a stroke
-_FAINTEST = 0.45  # of the strongest ink: how far a paler character, such as a coloured one, is darkened
-_HAZE = 0.1  # of full ink: noise and JPEG's ripples, which gradient features would make much of
-_FULL_INK = 0.75  # a quantile over the inked columns
 
-Affine = NDArray[np.float64]  # [2, 3], from (x, y, 1) to (x, y)
+Affine = NDArray[np.float64]  # [3, 3], from (x, y, 1) to (x, y, 1)
 
 
-class Strip(NamedTuple):
-    """A line that runs left to right. A vertical one is mirrored about its diagonal, its glyphs too."""
+class Band(NamedTuple):
+    """A level line that runs left to right. A column is turned anticlockwise, and its glyphs with it."""
 
-    ink: Levels  # [STRIP_HEIGHT, W], from 0 to 1
+    darkness: Levels  # [H, W], in grey levels beyond the paper's, whichever way the ink lies
+    top: float
+    bottom: float
     to_picture: Affine
     vertical: bool
-    pixel: float  # the size of one of the picture's own pixels
+
+    def within(self, to_page: NDArray[np.float64]) -> "Band":
+        """The same band of a larger picture, to which `to_page` `[2, 3]` leads from this one."""
+        return self._replace(to_picture=np.vstack([to_page, [0, 0, 1]]) @ self.to_picture)
 
 
-def make_strip(grey: Grey, dark: bool, vertical: bool = False) -> Strip | None:
-    """The strip of a picture `[H, W]` of one line, or None if it is blank."""
-    grey = grey.T if vertical else grey
+def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
+    """The band in a picture `[H, W]` of one line, or None if it is blank."""
+    turn = np.array([[0, -1, grey.shape[1]], [1, 0, 0], [0, 0, 1]]) if vertical else np.eye(3)
+    grey = np.rot90(grey) if vertical else grey
     shrink = math.ceil(len(grey) / _TALLEST)
     tones = np.asarray(Image.fromarray(grey).reduce(shrink) if shrink > 1 else grey, np.float32)
     tones = 255 - tones if dark else tones
-    ground = _opened(tones.min(0), 2 * len(tones) + 1, "nearest")
-    rough = tones - ground
-    rough -= _paper(rough)
+
+    darkness = tones - _opened(tones.min(0), 2 * len(tones) + 1, "nearest")
+    darkness -= _paper(darkness)
     least = max(MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :256]))
-    if rough.max() < least:
+    if darkness.max() < least:
         return None
-    slope = _slope(rough > MARKED * rough.max())
-    level, lift = _sheared(rough, slope)
-    top, bottom = _band(level > MARKED * level.max())
-    length = int(np.ptp(np.flatnonzero(level.max(0) > MARKED * level.max()))) + 1
-    if _FLAT * (bottom - top) < length < _RULE * len(level):  # a lone 一, or dots: their thickness is no type size
-        middle, half = (top + bottom) // 2, min(length, len(level)) // 2
-        top, bottom = (middle - half, middle + half) if bottom - top < _LOW * len(level) else (top, bottom)
-    if length > (rule := int(_RULE * (bottom - top)) | 1):
-        level = level - _opened(level, rule, "constant").clip(min=0)
-        level -= _paper(level)
-        if level.max() < least:
-            return None
-        top, bottom = _band(level > MARKED * level.max())
+
+    slope = _slope(darkness > MARKED * darkness.max())
+    darkness, lift = _sheared(darkness, slope)
+    top, bottom = _rows_of_text(darkness, least)
     if bottom - top < _SMALLEST_TEXT:
         return None
-    level[: max(0, top - 1 - (bottom - top) // 8)] = level[bottom + 1 + (bottom - top) // 8 :] = 0
-    step = (bottom - top) / TEXT_HEIGHT
-    first = (top + bottom - step * STRIP_HEIGHT) / 2
-    ink, across = _scaled(level, first, step)
-    affine = shrink * np.array([[across, 0, 0], [slope * across, step, first - lift]])
-    return Strip(_evened(ink, least), affine[::-1] if vertical else affine, vertical, 1 / (step * shrink))
+
+    to_turned = np.array([[shrink, 0, 0], [shrink * slope, shrink, -shrink * lift], [0, 0, 1]])
+    return Band(darkness, top, bottom, turn @ to_turned, vertical)
+
+
+def _rows_of_text(darkness: Levels, least: float) -> tuple[int, int]:
+    """The first row and the row after the last, without any underline."""
+    marks = darkness > MARKED * darkness.max()
+    top, bottom = _band(marks)
+    length = int(np.ptp(np.flatnonzero(marks.any(0)))) + 1
+    is_stroke = _FLAT * (bottom - top) < length < _RULE * len(marks) and bottom - top < _LOW * len(marks)
+    if is_stroke:  # a lone 一, or dots: their thickness is no type size
+        middle, half = (top + bottom) // 2, min(length, len(marks)) // 2
+        return middle - half, middle + half
+
+    rule = int(_RULE * (bottom - top)) | 1
+    ruled = np.count_nonzero(marks, 1) > max(rule, _RULED * length)
+    if not ruled.any():
+        return top, bottom
+
+    unruled = darkness - _opened(darkness, rule, "constant").clip(min=0)
+    unruled -= _paper(unruled)
+    return _band(unruled > MARKED * unruled.max()) if unruled.max() >= least else (0, 0)
 
 
 def _paper(levels: Levels) -> float:
@@ -132,24 +142,3 @@ def _band(marks: Mask) -> tuple[int, int]:
     if marks.shape[1] > _SKEWED_FROM * tallest > len(marks):  # otherwise the bands may be the strokes of a lone 三
         runs = [run for run in runs if len(run) >= _SLIVER * tallest or (run[0] > 0 and run[-1] < len(marks) - 1)]
     return int(runs[0][0]), int(runs[-1][-1]) + 1
-
-
-def _scaled(depth: Levels, first: float, step: float) -> tuple[Levels, float]:
-    """`STRIP_HEIGHT` rows of `step` pixels each, from the row `first`; and the pixels in each new column."""
-    height, width = depth.shape
-    before, after = math.ceil(max(0, -first)), math.ceil(max(0, first + step * STRIP_HEIGHT - height))
-    padded = np.zeros((before + height + after + 1, width), np.float32)
-    padded[before : before + height] = depth
-    size, box = (
-        (max(1, round(width / step)), STRIP_HEIGHT),
-        (0, first + before, width, first + before + step * STRIP_HEIGHT),
-    )
-    return np.asarray(Image.fromarray(padded).resize(size, Image.Resampling.BICUBIC, box)), width / size[0]
-
-
-def _evened(depth: Levels, least: float) -> Levels:
-    """From 0 to 1, with each character's own ink as 1."""
-    peaks = depth.max(0)
-    strongest = quantile(peaks[peaks >= MARKED * peaks.max()], _FULL_INK)
-    full = ndimage.maximum_filter1d(peaks, TEXT_HEIGHT // 2).clip(min=max(_FAINTEST * strongest, least))
-    return ((depth / full - _HAZE) / (1 - _HAZE)).clip(0, 1)

@@ -1,0 +1,26 @@
+"""The script that a character belongs to, by its ISO 15924 code."""
+
+from functools import cache
+
+from fontTools.unicodedata import script, script_name
+
+LATIN, HAN, HANGUL, COMMON = "Latn", "Hani", "Hang", "Zyyy"
+SQUARE = (HAN, HANGUL)  # thousands of characters, each set in the same square
+_SET_AS_HAN = ("Hira", "Kana", "Bopo")
+# The letters of these join up, or hang from one line, so that none has a box of its own.
+_JOINED = ("Arab", "Syrc", "Mong", "Nkoo", "Adlm", "Mand", "Rohg", "Deva", "Beng", "Guru")
+
+
+def is_joined(character: str) -> bool:
+    return script_of(character) in _JOINED and not character.isdigit()
+
+
+def name_of_script(character: str) -> str:
+    return script_name(script_of(character))
+
+
+@cache
+def script_of(character: str) -> str:
+    """Digits, punctuation and signs are `COMMON`."""
+    code = script(character[:1] or " ")
+    return HAN if code in _SET_AS_HAN else COMMON if code in ("Zinh", "Zzzz") else code

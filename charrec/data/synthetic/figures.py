@@ -1,0 +1,105 @@
+"""Made-up text that is not prose: amounts, dates, addresses, identifiers and code."""
+
+import string
+from collections.abc import Callable
+from random import Random
+
+_SIGNS = ["$", "$", "$", "€", "€", "£", "£", "¥", "¥", "#", "RM", "-", "+", "@", "§", "±", "~", "<", ">", "=", "*"]
+_UNITS = ["%", "%", "%", "°", "°C", "€", "kg", "g", "ml", "mm", "x", "X", "-", "*", "th", "st", "M", "k", "¢", "½"]
+_DOMAINS = ["com", "org", "net", "de", "co.uk", "io", "edu", "gov"]
+_EXTENSIONS = ["pdf", "txt", "png", "html", "py", "csv", "docx", "log", "json", "tar.gz"]
+_OPERATORS = "= = == != <= >= < > + - * / | | || & && ^ % -> => += := << ~ ! ? : \\ // # -- { } [ ] ; ` _"
+_SHAPES = (  # of a piece of code, where _ stands for a name or a number
+    "_() _(_) _(_, _); _[_] _._ _._() {_} ${_} $_ `_` '_' \"_\" <_> </_> -_ --_ _: _; _, "
+    "*_ &_ @_ #_ ~/._ \\_ _=_ _^_ _|_"
+)
+
+
+class Figures:
+    """Each method makes up one item, without spaces unless it usually has them. `word` gives a word of prose."""
+
+    def __init__(self, random: Random, word: Callable[[], str]) -> None:
+        self.random, self.word = random, word
+
+    def number(self) -> str:
+        kinds = [self._amount, self._integer, self._date, self._time, self._grouped]
+        return self.random.choices(kinds, [9, 6, 2, 1.3, 2])[0]()
+
+    def identifier(self) -> str:
+        return self.random.choice([self._serial, self._serial, self._hash, self._name, self._address, self._path])()
+
+    def code(self) -> str:
+        if self.random.random() < 0.35:
+            return self.random.choice(_OPERATORS.split())
+
+        first, *rest = self.random.choice([*_SHAPES.split(), "_", "_", "_", "_"]).split("_")
+        fillers = [self._name, self.word, self.word, self._integer, lambda: self.random.choice(string.ascii_lowercase)]
+        return first + "".join(self.random.choice(fillers)() + part for part in rest)
+
+    def _digits(self, count: int) -> str:
+        zeros = self.random.choice([0, 0, 0.3, 0.8])  # round figures are common, and 0 is easily taken for o
+        return "".join("0" if self.random.random() < zeros else self.random.choice(string.digits) for _ in range(count))
+
+    def _integer(self) -> str:
+        return self.random.choice(string.digits) + self._digits(self.random.choice([0, 0, 1, 1, 1, 2, 2, 3, 3, 4, 6]))
+
+    def _amount(self) -> str:
+        random = self.random
+        thousands, point = random.choice(
+            [("", "."), ("", "."), ("", "."), (",", "."), (",", "."), (".", ","), ("", ",")]
+        )
+        amount = f"{int(self._integer()):,}".replace(",", thousands)
+        if random.random() < 0.75:
+            amount += point + self._digits(random.choice([1, 2, 2, 2, 2, 3]))
+
+        forms = [amount, random.choice(_SIGNS) + amount, amount + random.choice(_UNITS), f"({amount})"]
+        return random.choices(forms, [10, 5, 4, 1])[0]
+
+    def _date(self) -> str:
+        random = self.random
+        day, month, year = random.randint(1, 31), random.randint(1, 12), random.randint(1900, 2060)
+        orders = [
+            [f"{day:02}", f"{month:02}", year],
+            [year, f"{month:02}", f"{day:02}"],
+            [month, day, f"{year % 100:02}"],
+        ]
+        return random.choice("//-.").join(map(str, random.choice(orders)))
+
+    def _time(self) -> str:
+        parts = [self.random.randrange(24), self.random.randrange(60), self.random.randrange(60)]
+        time = ":".join(f"{part:02}" for part in parts[: self.random.randint(2, 3)])
+        return time + self.random.choice(["", "", "", " AM", " PM", "pm"])
+
+    def _grouped(self) -> str:
+        """Such as a telephone number, a version or a range of pages."""
+        groups = [self._digits(self.random.randint(1, 5)) for _ in range(self.random.randint(2, 4))]
+        return self.random.choice("---..–/ ").join(groups)
+
+    def _serial(self) -> str:
+        random = self.random
+        pools = [string.ascii_uppercase, string.digits, string.digits, string.ascii_uppercase + string.digits]
+        groups = [
+            "".join(random.choices(random.choice(pools), k=random.randint(1, 5))) for _ in range(random.randint(2, 4))
+        ]
+        return random.choice(["", "", "-", "-", "/", "_"]).join(groups)
+
+    def _hash(self) -> str:
+        pool = self.random.choice(["0123456789abcdef", "0123456789ABCDEF", string.ascii_letters + string.digits])
+        return "".join(self.random.choices(pool, k=self.random.randint(4, 16)))
+
+    def _name(self) -> str:
+        random = self.random
+        parts = [self.word() if random.random() < 0.8 else self._integer() for _ in range(random.randint(2, 3))]
+        camel = parts[0] + "".join(part.title() for part in parts[1:])
+        return random.choice(["_".join(parts), "_".join(parts), "_".join(parts).upper(), "-".join(parts), camel])
+
+    def _path(self) -> str:
+        root, slash = self.random.choice([("/", "/"), ("~/", "/"), ("./", "/"), ("", "/"), ("C:\\", "\\")])
+        folders = [self.word() for _ in range(self.random.randint(0, 2))]
+        return f"{root}{slash.join([*folders, self._name()])}.{self.random.choice(_EXTENSIONS)}"
+
+    def _address(self) -> str:
+        host = f"{self.word()}.{self.random.choice(_DOMAINS)}"
+        link = f"{self.random.choice(['https://', 'http://www.', 'www.'])}{host}/{self.word()}"
+        query = f"?{self.word()}={self._integer()}&{self.word()}"
+        return self.random.choice([f"{self.word()}@{host}", link, link + query, f"{link}/{self.word()}.html"])

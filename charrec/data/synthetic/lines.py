@@ -1,0 +1,211 @@
+"""Synthetic lines of print, cropped as a finder of lines would crop them, with the box of each character."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from charrec.core.scripts import LATIN
+from charrec.data.direction import reordered
+from charrec.data.synthetic.families import Family
+from charrec.data.synthetic.setting import Placed, Style, set_line
+from charrec.data.synthetic.texts import Word, Writer
+from charrec.data.synthetic.type import EM, MIDDLE, Font
+from charrec.data.synthetic.wear import noise, scribbles, worn
+from charrec.imaging.levels import Levels
+from charrec.imaging.tones import Grey
+
+_BASELINE, _SHEET = 2 * EM, 7 * EM // 2  # rows of the sheet that a line is printed on
+_COVERED = 0.3  # of a script's characters: a family that has fewer is not set in it
+_PROBES = 60  # characters on which that is judged
+
+Boxes = NDArray[np.float32]  # [N, 4]: left, top, right and bottom
+
+
+class PrintedLine(NamedTuple):
+    grey: Grey  # [H, W], dark on light
+    characters: list[str]  # from left to right, with the spaces
+    boxes: Boxes
+
+
+class Press:
+    """Prints lines of `characters` in `families`, each script as often as `scripts` says.
+
+    A crop is `height` pixels high, and its line's ink about `text_height`. The characters in `focus` come up often.
+    """
+
+    def __init__(
+        self,
+        characters: Collection[str],
+        families: Sequence[Family],
+        scripts: Mapping[str, float],
+        height: int,
+        text_height: int,
+        focus: Collection[str] = (),
+    ) -> None:
+        self.writer, self.families = Writer(characters, focus), families
+        self.height, self.text_height = height, text_height
+        self._families_for = cache(self._find_families)
+        self.scripts = {script: odds for script, odds in scripts.items() if self._families_for(script)}
+
+    def line(self, room: int, random: Random) -> PrintedLine:
+        """A line that is at most `room` pixels wide. A few have no text."""
+        script = random.choices(list(self.scripts), list(self.scripts.values()))[0]
+        words = _from_the_left(self.writer.line(script, random))
+        if random.random() < 0.3:
+            words = words[: random.choice([1, 1, 2, 3])]
+
+        style = Style.random(
+            self._fonts(script, random), random.choice(self._fonts(LATIN, random, script)), script, random
+        )
+        placed = set_line(words, style, random)
+        if not placed or random.random() < 0.025:
+            return self._no_text(min(room, random.randint(24, 200)), random)
+        return self._print(placed, style, room, random)
+
+    def _find_families(self, script: str) -> list[Family]:
+        characters = self.writer.by_script.get(script, [])
+        probes = [each for each in characters if each.isascii()] or characters[:: len(characters) // _PROBES + 1]
+        return [each for each in self.families if sum(map(each.fonts[0].has, probes)) > _COVERED * len(probes)]
+
+    def _fonts(self, script: str, random: Random, otherwise: str | None = None) -> list[Font]:
+        families = self._families_for(script) or self._families_for(otherwise)
+        return random.choices(families, [family.odds for family in families])[0].fonts
+
+    def _print(self, placed: list[Placed], style: Style, room: int, random: Random) -> PrintedLine:
+        stretch, dots = _stretch(style, random), style.font.cut.pixels
+        middle, rows = self._window(placed, random)
+        across = stretch * self.height / rows
+        before, after = (random.choice([random.uniform(0, 0.15), random.uniform(0, 0.8)]) * EM for _ in range(2))
+        placed = [each for each in placed if (before + each.pen + each.sort.advance + after) * across < room]
+        if not placed:
+            return self._no_text(min(room, self.height), random)
+
+        width = math.ceil(before + placed[-1].pen + placed[-1].sort.advance + after)
+        sheet, characters, boxes = _inked(placed, before, width, random)
+        top = round(_BASELINE + middle - rows / 2)
+        ink = _with_surroundings(sheet, boxes, random)[top : top + rows]
+
+        size = min(room, max(1, round(width * across))), self.height
+        grey = np.array(Image.fromarray(worn(ink, EM, stretch, dots, random)).resize(size, Image.Resampling.BICUBIC))
+        boxes = (boxes - (0, top, 0, top)) * np.tile([size[0] / width, self.height / rows], 2)
+        if random.random() < 0.4:
+            _crop_tightly(grey, boxes, random)
+        return PrintedLine(grey, characters, boxes.astype(np.float32))
+
+    def _window(self, placed: list[Placed], random: Random) -> tuple[float, int]:
+        """The middle of the crop, below the baseline, and its height.
+
+        A finder may go by the ink of the whole line, or by the size of the type, and is never exact.
+        """
+        glyphs = [glyph for each in placed for glyph in each.sort.glyphs if glyph.ink.size]
+        top, bottom = min(each.top for each in glyphs), max(each.top + len(each.ink) for each in glyphs)
+        by_ink = random.choice([0, 1, 1, random.random()]) if bottom - top > 0.4 * EM else 0
+        size = by_ink * (bottom - top) + (1 - by_ink) * EM
+        middle = by_ink * (top + bottom) / 2 - (1 - by_ink) * 0.8 * MIDDLE
+
+        rows = size * self.height / self.text_height * random.triangular(0.82, 1.3, 1)
+        return min(max(middle + size * random.gauss(0, 0.04), -EM * 0.7), 0), round(min(rows, 2.4 * EM))
+
+    def _no_text(self, width: int, random: Random) -> PrintedLine:
+        """Bare paper, rules, or a piece of a picture."""
+        shape = 2 * self.height, 2 * width
+        blots = noise(shape, random.choice([1, 2, 6, 12, 24]), random)
+        rules = np.zeros(shape, np.float32)
+        rules[(row := random.randrange(shape[0])) : row + random.randint(1, 6)] = width > 2 * self.height
+        strokes = scribbles(shape, EM, random.randint(1, 5), random)
+        kinds: list[np.ndarray] = [0 * blots, 0.5 + blots / 4, blots > random.uniform(0, 2), rules, strokes]
+        ink = random.choice(kinds)
+
+        grey = Image.fromarray(worn(np.clip(ink, 0, 1).astype(np.float32), EM, 1, 0, random))
+        return PrintedLine(np.asarray(grey.resize((width, self.height))), [], np.zeros((0, 4), np.float32))
+
+
+def _from_the_left(words: list[Word]) -> list[Word]:
+    characters = [each for _, each in reordered([each for word in words for each in (*word, " ")][:-1])]
+    turned: list[Word] = [[]]
+    for character in characters:
+        if character == " ":
+            turned.append([])
+        else:
+            turned[-1].append(character)
+    return turned
+
+
+def _stretch(style: Style, random: Random) -> float:
+    """Tills print condensed type, and headings in double width."""
+    if style.font.is_fixed and random.random() < 0.7:
+        return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
+    return math.exp(random.gauss(0, random.choice([0.04, 0.1, 0.17])))
+
+
+def _inked(placed: list[Placed], start: float, width: int, random: Random) -> tuple[Levels, list[str], Boxes]:
+    """The sheet with the line printed on it, perhaps tilted, bent and uneven; its characters; and their boxes."""
+    tilt, bend = (random.choice([0, 0, random.gauss(0, 0.07)]) * EM * min(1, width / (6 * EM)) for _ in range(2))
+    unevenness = random.choice([0, 0, 0, 0.008, 0.018]) * EM
+    curl = random.gauss(0, 0.15) * EM * (random.random() < 0.06)  # where a page runs into its binding
+    sheet = np.zeros((_SHEET, width + 4 * EM), np.uint8)
+    characters, boxes = list[str](), list[tuple[float, ...]]()
+    for sort, pen, follows_space in placed:
+        along = 2 * pen / width - 1
+        x = round(EM + start + pen + random.gauss(0, unevenness))
+        drop = tilt * along + bend * (along**2 - 0.4) + curl * math.exp(-pen / EM / 2)
+        y = round(_BASELINE + drop + random.gauss(0, unevenness))
+        extents = [_stamp(sheet, ink, x + left, y + top) for ink, left, top in sort.glyphs if ink.size]
+        lefts, tops, rights, bottoms = zip(*extents, strict=True)
+        left, top, right, bottom = min(lefts) - EM, min(tops), max(rights) - EM, max(bottoms)
+
+        if follows_space:
+            characters.append(" ")
+            boxes.append((min(boxes[-1][2], left), top, max(boxes[-1][2], left), bottom))
+        share = (right - left) / len(sort.characters)
+        characters += sort.characters
+        boxes += [(left + share * n, top, left + share * (n + 1), bottom) for n in range(len(sort.characters))]
+    return sheet[:, EM : EM + width].astype(np.float32) / np.float32(255), characters, np.array(boxes, np.float32)
+
+
+def _stamp(sheet: NDArray[np.uint8], ink: NDArray[np.uint8], left: int, top: int) -> tuple[int, int, int, int]:
+    left, top = max(left, 0), max(top, 0)
+    under = sheet[top : top + len(ink), left : left + ink.shape[1]]
+    np.maximum(under, ink[: len(under), : under.shape[1]], out=under)
+    return left, top, left + ink.shape[1], top + len(ink)
+
+
+def _with_surroundings(sheet: Levels, boxes: Boxes, random: Random) -> Levels:
+    """With the edges of the lines above and below, underlines and a table's rules."""
+    top, bottom, width = int(boxes[:, 1].min()), int(boxes[:, 3].max()), sheet.shape[1]
+    page = sheet.copy()
+    leading = max(round(EM * random.uniform(0.95, 1.35)), bottom - top)
+    for direction in (-1, 1):
+        if random.random() < 0.4 and leading < _SHEET - (bottom - top):
+            np.maximum(page, np.roll(sheet, (direction * leading, random.randrange(width)), (0, 1)), out=page)
+
+    thickness = random.randint(1, 4)
+    if random.random() < 0.07:
+        row, start = _BASELINE + random.randint(3, 9), random.choice([0, random.randrange(width)])
+        page[row : row + thickness, start : start + max(3 * EM, random.choice([width, random.randrange(width)]))] = 1
+    for row in (top - thickness - random.randint(2, 12), bottom + random.randint(2, 12)):
+        if random.random() < 0.05 and row > 0:
+            page[row : row + thickness] = np.arange(width) % random.choice([width + 1, 8, 20]) >= 3
+    for column, room in ((0, boxes[0, 0]), (width - thickness, width - boxes[-1, 2])):
+        if random.random() < 0.08 and room > 3 * thickness:
+            page[:, column : column + thickness] = 1
+
+    if random.random() < 0.012 and len(boxes) > 8:  # selected on a screen
+        first = random.randrange(len(boxes) - 6)
+        columns = slice(max(0, int(boxes[first, 0]) - 2), int(boxes[first + random.randint(2, 6), 2]) + 2)
+        selected = page[max(0, top - 4) : bottom + 4, columns]
+        selected[:] = random.uniform(0.5, 1) * (1 - selected)
+    return page
+
+
+def _crop_tightly(grey: Grey, boxes: Boxes, random: Random) -> None:
+    """Past the edge of a picture of one line, the reader fills in the paper's tone."""
+    paper = np.partition(grey, -5, 0)[-5].mean()
+    grey[: max(0, round(boxes[:, 1].min() - random.uniform(-0.7, 3)))] = paper
+    grey[max(1, round(boxes[:, 3].max() + random.uniform(-0.7, 3))) :] = paper

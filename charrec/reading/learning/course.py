@@ -1,0 +1,87 @@
+"""Giving a model a line network of its own, and planning what that network learns from."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from random import Random
+
+from charrec.classifier import Classifier
+from charrec.core.scripts import is_joined, name_of_script
+from charrec.core.stage import Stage, TrainingSet
+from charrec.data.fonts.sources import is_font
+from charrec.data.matching import MatchedLine, match_lines
+from charrec.data.sources import ReadOptions, read_corrected
+from charrec.data.synthetic.lines import PrintedLine
+from charrec.layout.lines.network import SOME_OTHER, LineNetwork
+from charrec.reading.learning.presses import general_press, own_press, whole_alphabet
+from charrec.reading.learning.reprints import Reprints
+from charrec.reading.learning.rows import ROW, LineRows, LineSource
+from charrec.reading.learning.settings import LineSettings
+from charrec.reading.learning.stage import LineLearning
+from charrec.reading.reader import network_of
+
+log = logging.getLogger(__name__)
+
+_MOST_NEW_LETTERS = 600  # each output costs time in every frame, so a larger set is left to the recogniser
+# The odds of each kind of line in fine-tuning. The general ones keep the network from forgetting, and, since corrected
+# lines have no boxes, from losing its edges.
+_CORRECTED, _OWN_FONTS, _GENERAL = 6, 8, 1
+
+
+def plan_training(
+    classifier: Classifier, settings: LineSettings, sources: Sequence[str], options: ReadOptions
+) -> list[tuple[Stage, TrainingSet]]:
+    """The course for the fonts and the corrected lines among `sources`; none if they have neither."""
+    lines, _, others = read_corrected(sources, options)  # the faults were reported when the characters were read
+    matched = match_lines(lines, network_of(classifier), options.ink)[0] if lines else []
+    fonts = list(filter(is_font, others))
+    return [plan_course(classifier, settings, fonts, matched)] if fonts or matched or settings.from_scratch else []
+
+
+def plan_course(
+    classifier: Classifier, settings: LineSettings, fonts: Sequence[str] = (), lines: Sequence[MatchedLine] = ()
+) -> tuple[LineLearning, LineRows]:
+    """Give `classifier` a network of its own. Returns the stage that trains it, and the data for that stage.
+
+    It will learn the classifier's characters in the sources `fonts`, and whatever the corrected `lines` hold.
+    """
+    if settings.from_scratch:
+        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, **settings.of_network())
+        return _course(classifier, network, general_press(with_extra=True).line, ROW)
+
+    characters = _readable(classifier.labels) if fonts else []
+    new = _new_letters(network_of(classifier), [*characters, *(each for line in lines for each in line.characters)])
+    sources: dict[LineSource, int] = {general_press(with_extra=False).line: _GENERAL}
+    if characters and (press := own_press(characters, fonts, new)).scripts:
+        sources[press.line] = _OWN_FONTS
+
+    row = ROW
+    if lines:
+        reprints = Reprints(lines)
+        sources[reprints.line], row = _CORRECTED, max(ROW, reprints.least_row)
+
+    def mixed(room: int, random: Random) -> PrintedLine:
+        return random.choices(list(sources), list(sources.values()))[0](room, random)
+
+    settings = replace(settings, batch_size=max(2, settings.batch_size * ROW // row))
+    return _course(classifier, network_of(classifier).grown(new, **settings.of_network()), mixed, row)
+
+
+def _course(
+    classifier: Classifier, network: LineNetwork, source: LineSource, row: int
+) -> tuple[LineLearning, LineRows]:
+    classifier.line_network = network.to(classifier.device).eval()
+    return LineLearning(network), LineRows(source, network, classifier.device, row)
+
+
+def _readable(labels: Sequence[str]) -> list[str]:
+    if joined := list(filter(is_joined, labels)):
+        script = name_of_script(joined[0])
+        log.warning("%s letters join up, so `read` cannot read them; `predict` reads them one at a time", script)
+    return [label for label in labels if not is_joined(label) and not label.isspace()]
+
+
+def _new_letters(network: LineNetwork, characters: Collection[str]) -> list[str]:
+    unknown = (each for each in characters if network.class_of(each) == SOME_OTHER)
+    new = list(dict.fromkeys(unknown))
+    return new if len(new) <= _MOST_NEW_LETTERS else []

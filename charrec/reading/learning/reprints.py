@@ -1,0 +1,124 @@
+"""Stretches of corrected lines, a little different each time, so that a few lines teach a book and not themselves."""
+
+import math
+from collections.abc import Sequence
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from charrec.data.matching import MatchedLine
+from charrec.data.synthetic.lines import PrintedLine
+from charrec.data.synthetic.wear import blurred, noise, pressed
+from charrec.imaging.levels import Levels
+from charrec.layout.lines.crops import Crop
+from charrec.layout.lines.network import HEIGHT, STRIDE, TEXT_HEIGHT
+
+_ZOOM = 1.5  # of a crop, while it is changed
+_SURE = 0.7  # the agreement of two neighbours with their spots, between which a line may be parted
+_WIDEST = 1.2  # the most that a stretch is widened by
+_SLACK = 16  # columns of a row that a line may not have
+_PATCH = 24  # columns between the points at which a line is pulled out of shape
+
+
+class _Parting(NamedTuple):
+    column: int  # of the enlarged crop
+    place: int  # of the first character after it
+
+
+class _Original(NamedTuple):
+    ink: Levels
+    characters: list[str]
+    partings: list[_Parting]  # from one end to the other
+
+
+class Reprints:
+    def __init__(self, lines: Sequence[MatchedLine]) -> None:
+        self.originals = list(map(_original, lines))
+        self.odds = [len(each.characters) for each in self.originals]
+        longest = max(np.diff([parting.column for parting in each.partings]).max() for each in self.originals)
+        self.least_row = STRIDE * math.ceil((_WIDEST * longest / _ZOOM + _SLACK) / STRIDE)  # that every stretch fits in
+
+    def line(self, room: int, random: Random) -> PrintedLine:
+        """A stretch of at most `room` columns; an empty one if the stretch that came up needs more."""
+        ink, characters, partings = random.choices(self.originals, self.odds)[0]
+        stretch = random.uniform(1 / _WIDEST, _WIDEST) if random.random() < 0.5 else random.uniform(0.95, 1.05)
+        reach = room * _ZOOM / stretch * random.choice([1, random.uniform(0.3, 1)])
+
+        # The window may begin before the line, or the line's first characters would seldom be seen.
+        start = random.uniform(-reach / 2, ink.shape[1] - reach / 2)
+        within = [parting for parting in partings if start <= parting.column <= start + reach]
+        if len(within) < 2:
+            place = random.randrange(len(partings) - 1)
+            within = partings[place : place + 2]
+        first, last = within[0], within[-1]
+
+        width = max(1, int((last.column - first.column) * stretch / _ZOOM))
+        if width > room:
+            return PrintedLine(np.full((HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
+
+        ink = _warped(_reinked(ink[:, first.column : last.column], random), width, random)
+        text = _stripped(characters[first.place : last.place])
+        return PrintedLine(
+            (255 * (1 - ink.clip(0, 1))).astype(np.uint8), text, np.full((len(text), 4), np.nan, np.float32)
+        )
+
+
+def _original(line: MatchedLine) -> _Original:
+    darkness = Crop(line.spots.crop.band).darkness(_ZOOM)
+    partings = [_Parting(0, 0)]
+    for before, after in zip(range(len(line.pairs) - 1), range(1, len(line.pairs)), strict=True):
+        (place, spot), (next_place, next_spot) = line.pairs[before], line.pairs[after]
+        are_neighbours = next_spot == spot + 1 and set(line.characters[place + 1 : next_place]) <= {" "}
+        column = round(_ZOOM * float(line.spots.boxes[spot, 2] + line.spots.boxes[next_spot, 0]) / 2)
+        is_sure = min(line.agreements[before], line.agreements[after]) >= _SURE
+        if are_neighbours and is_sure and partings[-1].column < column < darkness.shape[1]:
+            partings.append(_Parting(column, int(next_place)))
+
+    partings.append(_Parting(darkness.shape[1], len(line.characters)))
+    return _Original(darkness / max(float(np.quantile(darkness.max(0), 0.9)), 1), line.characters, partings)
+
+
+def _stripped(characters: list[str]) -> list[str]:
+    return characters[:-1] if characters[-1] == " " else characters
+
+
+def _reinked(ink: Levels, random: Random) -> Levels:
+    em = _ZOOM * TEXT_HEIGHT
+    if random.random() < 0.35:
+        share = random.uniform(0.4, 1)
+        ink = share * pressed(ink, em, random.choice([0, 0.05, 0.12]), random) + (1 - share) * ink
+    if random.random() < 0.25:
+        ink = blurred(ink, random.uniform(0.3, 1))
+    if random.random() < 0.4:
+        ink = ink * (1 + random.uniform(0, 0.2) * noise(ink.shape, random.choice([2, 6]), random))
+    return (ink + random.choice([0, 0.03]) * noise(ink.shape, 1, random)).astype(np.float32)
+
+
+def _warped(ink: Levels, width: int, random: Random) -> Levels:
+    """`[HEIGHT, width]`: larger or smaller, slanted, and wavering."""
+    rows, across = len(ink), ink.shape[1] / width
+    half, middle = rows / 2 * random.uniform(0.9, 1.12), rows / 2 + random.gauss(0, 1.2)
+    slant, waver = random.gauss(0, 1.5), random.choice([0, 0.5, 0.9])
+
+    columns = np.linspace(0, width, max(2, width // _PATCH)).round().astype(int).tolist()
+    tops, bottoms = (
+        [
+            (
+                across * column + side * slant * (0 < column < width) + random.gauss(0, waver),
+                middle + side * half + random.gauss(0, waver),
+            )
+            for column in columns
+        ]
+        for side in (-1, 1)
+    )
+    mesh = [
+        ((2 * columns[n], 0, 2 * columns[n + 1], 2 * HEIGHT), (*tops[n], *bottoms[n], *bottoms[n + 1], *tops[n + 1]))
+        for n in range(len(columns) - 1)
+    ]
+    # At twice the size first, since a warp does not average what it shrinks.
+    warped = Image.fromarray(ink).transform(
+        (2 * width, 2 * HEIGHT), Image.Transform.MESH, mesh, Image.Resampling.BILINEAR
+    )
+    return np.asarray(warped.reduce(2))

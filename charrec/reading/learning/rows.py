@@ -1,0 +1,57 @@
+"""Lines as the line network learns from them: rows of one width, made afresh for every step."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from random import Random
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from charrec.core.stage import TrainingSet
+from charrec.data.synthetic.lines import PrintedLine
+from charrec.layout.lines.crops import ink_levels
+from charrec.layout.lines.network import HEIGHT, PADDING, SPACE, LineNetwork
+from charrec.nn.transfers import upload
+
+ROW = 384  # columns
+_KEPT_ROWS = 4096  # the latest, since each is shown several times
+_FULL_INK = 127  # as they are kept, in a byte
+_LEAST_ROOM = 56  # columns: no further line is begun in less
+_GAPS = (16, 48)  # columns between two lines of a row
+
+LineSource = Callable[[int, Random], PrintedLine]  # given the most columns that it may take
+
+
+class LineRows(TrainingSet):
+    """Endless rows of lines from `source`. A row's number is its seed, so ranks and resumed runs agree on it."""
+
+    def __init__(self, source: LineSource, network: LineNetwork, device: torch.device, width: int = ROW) -> None:
+        super().__init__(torch.zeros(0), classes=0, device=device, chunk_size=network.batch_size)
+        self.source, self.class_of, self.width = source, network.class_of, width
+        self._row = lru_cache(_KEPT_ROWS)(self._make_row)
+
+    def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """Levels `[B, HEIGHT, width]`, and targets `[B, K, 5]` as `LineNetwork.errors` takes them."""
+        made = [self._row(seed) for seed in rows.tolist()]
+        levels = np.zeros((len(made), HEIGHT, self.width), np.float32)
+        targets = np.full((len(made), max([1, *(len(wanted) for _, wanted in made)]), 5), PADDING, np.float32)
+        for place, (row, wanted) in enumerate(made):
+            levels[place], targets[place, : len(wanted)] = row / np.float32(_FULL_INK), wanted
+        return upload(torch.from_numpy(levels), self.device), upload(torch.from_numpy(targets), self.device)
+
+    def _make_row(self, seed: int) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+        """Its levels, and each character's class and box. Short lines share it, as if with a space between them."""
+        random, row = Random(seed), np.zeros((HEIGHT, self.width), np.int8)
+        targets, start = list[tuple[float, ...]](), random.randint(0, 8)
+        while self.width - start >= _LEAST_ROOM:
+            grey, characters, boxes = self.source(self.width - start, random)
+            row[:, start : start + grey.shape[1]] = np.rint(_FULL_INK * ink_levels(255 - grey.astype(np.float32)))
+
+            if targets and characters:
+                targets.append((SPACE, *[np.nan] * 4))
+            moved = (boxes + np.array([start, 0, start, 0])).tolist()
+            targets += [(self.class_of(each), *box) for each, box in zip(characters, moved, strict=True)]
+            start += grey.shape[1] + random.randint(*_GAPS)
+        return row, np.array(targets, np.float32).reshape(-1, 5)

@@ -1,0 +1,183 @@
+"""Settling doubts by how common words are. A character that was read clearly has no rival, and so never changes."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import groupby, product
+from typing import NamedTuple
+
+from charrec.core.scripts import SQUARE, script_of
+from charrec.data.words import simplified
+
+Options = Sequence[tuple[str, float]]  # a character's candidates and their chances, best first
+
+_LEAST_CHANCE = 0.03  # of a letter's rival, against its best answer
+_LEAST_SQUARE_CHANCE = 1e-4  # a recogniser is too sure of blurred print, and words differ far more in these scripts
+_MOST_DOUBTS = 4  # in one word: the other doubtful letters keep their best answer
+_UNLISTED = -17.0  # the logarithm of the frequency of a word that is in no list; they end at about -14
+_NUMBER = -11.0  # likewise, of any number
+_LETTER_WORTH = 0.5  # of the logarithm of a word's frequency, since the line network has some sense of spelling
+_LONGEST_WORD = 6  # square characters
+_RANDOM_SQUARE = math.log(1 / 20_000)  # each character of a string that is no language
+_UNSEEN_SQUARE = 1e-8  # the frequency of a character that is in no word
+_ALONE = 0.1  # of a character's frequency within words: that of it as a word of its own, if it is not listed as one
+_TRADITIONAL = 0.1  # the chance of traditional Hanzi, before a line shows either kind
+
+
+class Lexicon:
+    """`words(script)` gives the frequencies of the case-folded words that text of a script may have."""
+
+    def __init__(self, words: Callable[[str], Sequence[Mapping[str, float]]]) -> None:
+        self.words = words
+        self._squares: dict[str, _SquareWords] = {}
+
+    def settle(self, line: Sequence[Options], spaced: Sequence[bool]) -> list[list[float]]:
+        """The chances of each character's options, once the words round it have been weighed."""
+        settled = [[chance for _, chance in options] for options in line]
+        for script in SQUARE:
+            places = [place for place, options in enumerate(line) if script_of(options[0][0]) == script]
+            if any(len(_rivals(line[place], _LEAST_SQUARE_CHANCE)) > 1 for place in places) and self.words(script):
+                if script not in self._squares:
+                    self._squares[script] = _SquareWords(self.words(script))
+                for place, weights in self._squares[script].weigh(line, places).items():
+                    settled[place] = _padded(weights, len(line[place]))
+
+        for places in _words(line, spaced):
+            self._settle_word([line[place] for place in places], [settled[place] for place in places])
+        return settled
+
+    def _settle_word(self, word: Sequence[Options], settled: list[list[float]]) -> None:
+        rivals = [_rivals(options, _LEAST_CHANCE) for options in word]
+        doubtful = [place for place, each in enumerate(rivals) if len(each) > 1]
+        if not doubtful or not (lists := self.words(script_of(max((each[0][0] for each in word), key=str.isalpha)))):
+            return
+        doubtful = sorted(doubtful, key=lambda place: word[place][0][1])[:_MOST_DOUBTS]
+
+        letters, weights = [options[0][0] for options in word], {place: [0.0] * len(word[place]) for place in doubtful}
+        for choice in product(*(range(len(rivals[place])) for place in doubtful)):
+            for place, option in zip(doubtful, choice, strict=True):
+                letters[place] = word[place][option][0]
+            weight = math.exp(_LETTER_WORTH * _commonness("".join(letters), lists))
+            weight *= math.prod(word[place][option][1] for place, option in zip(doubtful, choice, strict=True))
+            for place, option in zip(doubtful, choice, strict=True):
+                weights[place][option] += weight
+
+        for place in doubtful:
+            settled[place][:] = [sum(settled[place]) * weight / sum(weights[place]) for weight in weights[place]]
+
+
+def _rivals(options: Options, least: float) -> Options:
+    return [option for option in options if option[1] >= least * options[0][1]]
+
+
+def _padded(weights: list[float], count: int) -> list[float]:
+    return weights + [0.0] * (count - len(weights))
+
+
+def _words(line: Sequence[Options], spaced: Sequence[bool]) -> Iterator[list[int]]:
+    """The places of each run of letters and digits, outside the square scripts."""
+    word = list[int]()
+    for place, options in enumerate(line):
+        is_letter = options[0][0].isalnum() and script_of(options[0][0]) not in SQUARE
+        if word and (spaced[place] or not is_letter):
+            yield word
+            word = []
+        word += [place] * is_letter
+    if word:
+        yield word
+
+
+def _commonness(text: str, lists: Sequence[Mapping[str, float]]) -> float:
+    """The logarithm of its frequency. A number is as good as a rare word, and a word of mixed case is none."""
+    if text.isdigit():
+        return _NUMBER
+    is_regular = text[1:].islower() or text.isupper() or text.lower() == text
+    frequency = max(words.get(text.casefold(), 0) for words in lists) if is_regular else 0
+    return math.log(frequency) if frequency else _UNLISTED
+
+
+class _Span(NamedTuple):
+    """A word that a line may have."""
+
+    start: int
+    stop: int
+    options: tuple[int, ...]  # of each of its characters
+    weight: float
+
+
+class _SquareWords:
+    """Chinese marks no end of a word, and Korean runs its words together, so every way to part a line is weighed."""
+
+    def __init__(self, lists: Sequence[Mapping[str, float]]) -> None:
+        self.words = {word.translate(simplified()): share for words in lists[::-1] for word, share in words.items()}
+        self.stems = {word[:length] for word in self.words for length in range(1, min(len(word), _LONGEST_WORD))}
+
+        within: Counter[str] = Counter()
+        for word, share in self.words.items():
+            for character in word:
+                within[character] += share  # type: ignore[assignment]
+        for character, share in within.items():
+            self.words[character] = max(self.words.get(character, 0), _ALONE * share)
+
+    @cached_property
+    def _simplified_only(self) -> set[str]:
+        return set(simplified().values())
+
+    def weigh(self, line: Sequence[Options], places: Sequence[int]) -> dict[int, list[float]]:
+        """New chances for the options at `places`; none if those characters are likelier to be random than words."""
+        forms = self._form_odds([line[place][0][0] for place in places])
+        settled, evidence = dict[int, list[float]](), 0.0
+        for _, members in groupby(enumerate(places), lambda pair: pair[1] - pair[0]):
+            run = [place for _, place in members]
+            options = [
+                [(text, chance * forms(text)) for text, chance in _rivals(line[place], _LEAST_SQUARE_CHANCE)]
+                for place in run
+            ]
+            chances, log_total = _marginals(list(self._spans(options)), options)
+            settled |= dict(zip(run, chances, strict=True))
+            evidence += log_total - _RANDOM_SQUARE * len(run)
+        return settled if evidence > 0 else {}
+
+    def _form_odds(self, texts: Sequence[str]) -> Callable[[str], float]:
+        """The lists know only simplified Hanzi, so a line's own characters tell which kind it is in."""
+        traditional = sum(ord(text[0]) in simplified() for text in texts)
+        share = (traditional + _TRADITIONAL) / (traditional + sum(text in self._simplified_only for text in texts) + 1)
+        odds = share / max(share, 1 - share), (1 - share) / max(share, 1 - share)
+        return lambda text: odds[0] if ord(text[0]) in simplified() else odds[1] if text in self._simplified_only else 1
+
+    def _spans(self, run: Sequence[Options]) -> Iterator[_Span]:
+        keys = [[text.translate(simplified()) for text, _ in options] for options in run]
+        for start in range(len(run)):
+            stems = [("", tuple[int, ...](), 1.0)]
+            for place in range(start, len(run)):
+                longer = [
+                    (stem + key, (*chosen, option), chance * run[place][option][1])
+                    for stem, chosen, chance in stems
+                    for option, key in enumerate(keys[place])
+                ]
+                for word, chosen, chance in longer:
+                    if frequency := self.words.get(word, _UNSEEN_SQUARE * (place == start)):
+                        yield _Span(start, place + 1, chosen, math.log(chance * frequency))
+                if not (stems := [each for each in longer if each[0] in self.stems]):
+                    break
+
+
+def _marginals(spans: Sequence[_Span], run: Sequence[Options]) -> tuple[list[list[float]], float]:
+    """Each option's chance over all the ways to cover `run` with `spans`, and the logarithm of their total weight."""
+    before, after = [0.0] + [-math.inf] * len(run), [-math.inf] * len(run) + [0.0]
+    for span in spans:  # they are in order of their starts
+        before[span.stop] = _log_sum(before[span.stop], before[span.start] + span.weight)
+    for span in reversed(spans):
+        after[span.start] = _log_sum(after[span.start], after[span.stop] + span.weight)
+
+    chances = [[0.0] * len(options) for options in run]
+    for span in spans:
+        chance = math.exp(before[span.start] + span.weight + after[span.stop] - after[0])
+        for place, option in enumerate(span.options, span.start):
+            chances[place][option] += chance
+    return chances, after[0]
+
+
+def _log_sum(first: float, second: float) -> float:
+    return max(first, second) + math.log1p(math.exp(-abs(first - second)))

@@ -1,0 +1,87 @@
+"""The words that a lexicon goes by: those of the languages that a model can spell, or a user's own."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache, partial
+from os import PathLike, fspath
+
+from charrec.core.paths import user_path
+from charrec.core.scripts import HAN, HANGUL, LATIN, script_of
+from charrec.data.files import File
+from charrec.data.text import compose, numbered_lines
+from charrec.data.words import frequencies, languages
+from charrec.errors import CharrecError
+from charrec.reading.lexicon import Lexicon
+
+Words = str | PathLike[str] | Collection[str] | None
+
+# The languages of a script. Each but the first is used only by a model that has the letter beside it.
+_LANGUAGES = {
+    LATIN: {"en": "", "de": "ß", "fr": "è", "es": "ñ", "it": "ò", "pt": "ã", "vi": "ơ"},
+    HAN: {"zh": "", "ja": "の"},
+    HANGUL: {"ko": ""},
+    "Cyrl": {"ru": "", "uk": "ї"},
+    "Grek": {"el": ""},
+    "Hebr": {"he": ""},
+}
+_LEAST_SHARE = 1e-4  # of a user's word, however long the list: it is there because it is expected
+
+
+def make_lexicon(words: Words, labels: Collection[str]) -> Lexicon | None:
+    """`words` is "auto", "none" or None, languages such as "de,en", a text file, or the words themselves."""
+    if words is None or words == "none":
+        return None
+    if words == "auto":
+        letters = {"", *labels}
+        return _of_languages(
+            tuple(code for each in _LANGUAGES.values() for code, mark in each.items() if mark in letters)
+        )
+    if not isinstance(words, str | PathLike):
+        return _of_words(dict.fromkeys(words, 1.0))
+
+    path, codes = user_path(words), tuple(fspath(words).split(","))
+    if path.is_file():
+        return _of_words(_read_words(File.at(path)))
+    if not set(codes) <= set(languages()):
+        raise CharrecError(f"{words}: no such file of words; nor is it auto, none or among {', '.join(languages())}")
+    return _of_languages(codes)
+
+
+@cache
+def _of_languages(codes: tuple[str, ...]) -> Lexicon:
+    """Kept, and each list is read only when there is a doubt in its script."""
+    return Lexicon(cache(partial(_lists_in, codes)))
+
+
+def _lists_in(codes: Sequence[str], script: str) -> list[Mapping[str, float]]:
+    usual = {code: each for each, members in _LANGUAGES.items() for code in members}
+    return [
+        frequencies(code) for code in codes if (usual.get(code) or script_of(next(iter(frequencies(code))))) == script
+    ]
+
+
+def _of_words(counts: Mapping[str, float]) -> Lexicon:
+    if not all(isinstance(word, str) for word in counts):
+        raise CharrecError("the words of a lexicon must be text")
+    total = sum(counts.values())
+    shares = {compose(word).casefold(): max(count / total, _LEAST_SHARE) for word, count in counts.items()}
+    return Lexicon(lambda script: [shares])
+
+
+def _read_words(file: File) -> dict[str, float]:
+    """Words are parted by white space. A line of a word and a number gives that word's count."""
+    counts: dict[str, float] = {}
+    for _, line in numbered_lines(file.text(None)):
+        word, *rest = line.split()
+        count = _count(rest[0]) if rest else None
+        counts |= {word: count} if count else dict.fromkeys([word, *rest], 1.0)
+    if not counts:
+        raise CharrecError(f"{file}: holds no words")
+    return counts
+
+
+def _count(text: str) -> float | None:
+    try:
+        return float(text) if 0 < float(text) < math.inf else None
+    except ValueError:
+        return None
