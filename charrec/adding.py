@@ -16,7 +16,6 @@ from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.formats.lines import CorrectedLine
-from charrec.data.placements import placement_table
 from charrec.data.samples import Samples, concatenate
 from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
@@ -129,17 +128,13 @@ def add_samples(classifier: Classifier, samples: Samples) -> list[str]:
     trained_with = classifier.notes.get("distortion", {})
     distortion = from_settings(Distortion, {**trained_with, "max_samples": _MAX_SAMPLES, "fresh": 0}, "distortion")
     with seeded(0, "teaching"):
-        if len(classifier.placements) and not samples.synthetic:
+        if classifier.is_for_text and not samples.synthetic:
             _adapt_to_print(classifier, samples)
             distortion = replace(distortion, **_OF_REAL_PRINT)
         data = distorted_inputs(classifier, samples.inputs, samples.targets(labels), distortion)
         features = by_chunks(through(data, classifier.features).features, torch.arange(len(data)), data.chunk_size)
         classifier.model.add(features, data.targets.to(data.device), len(labels), data.origins)
     classifier.labels = labels
-    if len(classifier.placements):
-        classifier.placements = torch.cat(
-            [classifier.placements, placement_table(samples, new).to(classifier.placements)]
-        )
     with seeded(0, "fit"):
         if classifier.judge.members and (new or _are_doubted(classifier, samples)):
             prepare_judge(classifier, samples.inputs, _JUDGE)(distortion)

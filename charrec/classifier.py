@@ -29,7 +29,6 @@ _BLANK_ODDS = 5.0  # of the reading that there is nothing but ruling
 _LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
 _REFUSED = -40.0  # stands for that logarithm when the model rules out every class
 _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
-_SCORE_SPREAD = 33.0  # temperatures: about the standard deviation of best scores, where no judge has measured it
 _SHARPNESS = 1.5  # of the odds, in the confidence: a judge that learns through so much noise is too modest
 
 
@@ -66,7 +65,7 @@ class Classifier(nn.Module):
         # The judge sees the features as they are before any step that learns.
         self._plain_steps = next((place for place, step in enumerate(self.steps) if step.stages()), len(self.steps))
         self.fit = Judge(self.signals[self._plain_steps])  # `judge`, under the name that model files know
-        # Where each class lies on a line of type, `[classes or 0, 8]`; see `data.placements`.
+        # Only a model for text in format 2 has any rows here. They are kept with it, but only mark it as one.
         self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
         allow_growth(self, "placements")
         self.register_load_state_dict_pre_hook(_without_placements)
@@ -77,6 +76,11 @@ class Classifier(nn.Module):
     @property
     def judge(self) -> Judge:
         return self.fit
+
+    @property
+    def is_for_text(self) -> bool:
+        """Whether it was made for running print, rather than for pictures of its own kind, such as handwriting."""
+        return bool(self.notes.get("for_text")) or len(self.placements) > 0
 
     @property
     def device(self) -> torch.device:
@@ -143,13 +147,6 @@ class Classifier(nn.Module):
         if self.columns is None:
             possible &= upload(inputs.flatten(1).amax(1, keepdim=True) > 0, scores.device)
         return classes.where(possible, -1), confidences.where(possible, 0.0)
-
-    def strangeness(self, best: Tensor) -> Tensor:
-        """How far the best scores `[N]` fall short of a usual character's, in about their standard deviations."""
-        if not self.judge.members:
-            return (-best / (_SCORE_SPREAD * self.temperature)).clamp(max=1e4)
-        mean, deviation = self.judge.members[0].get_buffer("score_scale")
-        return ((mean - best) / deviation).clamp(max=1e4)
 
     @staticmethod
     def chance_of_character(odds: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ defaults:
 name: ${hydra:runtime.choices.experiment}
 seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
-placements: false  # keep each character's size and place on the line in the model, for `charrec read`
+placements: false  # the model is for running print: `read` takes the line network's word for the letters that it knows
 
 # After the recogniser, train a line network of the model's own, for `charrec read`.
 lines:

@@ -49,9 +49,9 @@ def discerning(tmp_path_factory, device):
 
 @pytest.fixture(scope="session")
 def literate(tmp_path_factory, device):
-    """The folder of a small `chinese_text` model."""
+    """The folder of a small `chinese_text` model, which reads with the shipped line network."""
     folder = tmp_path_factory.mktemp("literate")
-    sizes = ("distortion.max_samples=16000", "fit.samples=3000", "model.epochs=4", "model.forms=6")
+    sizes = ("distortion.max_samples=16000", "fit.samples=3000", "model.epochs=4", "model.forms=6", "lines.steps=0")
     experiment("chinese_text", f"data.characters={WRITTEN}", *sizes, f"device={device}").run(folder)
     return folder
 

@@ -14,9 +14,9 @@ pytestmark = pytest.mark.skipif(
     not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"), reason="it needs a newer torch"
 )
 
-# The other two text experiments, and korean_print, run the same code as chinese_text.
-DISTINCT = [name for name in EXPERIMENTS if name not in ("korean_text", "latin_text", "korean_print")]
-ORDERED_SEARCH = {"step of rough", "step of detailed"}  # ART's, which docs/devices.md explains
+# The other text experiments, and korean_print, run the same code as chinese_text.
+DISTINCT = [name for name in EXPERIMENTS if name not in ("korean_text", "latin_text", "line_network", "korean_print")]
+WAITING = {"step of rough", "step of detailed", "step of lines"}  # ART's search and CTC, as docs/devices.md explains
 THINNING = {"art_paper", "ga_bp_paper"}
 PRELUDE = """
 import pytest, torch
@@ -41,7 +41,7 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
     phases = results[name]["phases"]
     inner = {key: each for key, each in phases.items() if key.startswith(("step", "features", "batch"))}
     assert len(inner) > 2
-    assert {key: each["waiters"] for key, each in inner.items() if each["waiters"] and key not in ORDERED_SEARCH} == {}
+    assert {key: each["waiters"] for key, each in inner.items() if each["waiters"] and key not in WAITING} == {}
     for key, each in inner.items():
         most = 1500 if key == "features" and name in THINNING else 400
         assert each.get("launches", 0) <= most * each["calls"], key

@@ -12,7 +12,7 @@ from PIL import Image, ImageOps
 
 import charrec
 from benchmarks import scenes, typefaces
-from benchmarks.accuracy.text import text_accuracy, truth_of
+from benchmarks.accuracy.text import LINE_SETS, scores
 from benchmarks.engines import Reader, paddle_reader, tesseract_reader
 from benchmarks.runs import run_case
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
@@ -86,18 +86,22 @@ def reading(load: Callable[[Setup], Pictures], make_reader: Callable[[Setup], Re
     return Trial(lambda: read(images), quality, lambda: read(images[:300]))
 
 
-def reading_lines(ours: bool, setup: Setup) -> Trial:
-    files = sorted(image_files(Path(f"{setup.data}/lines/chinese")))
-    images, truths = [Image.open(file).convert("L") for file in files], [truth_of(file) for file in files]
-    recognizer = charrec.load(_model("chinese_text", setup), setup.device)
-    read = (
-        (lambda some: [page.text for page in recognizer.read(some, line=True)])
-        if ours
-        else tesseract_reader(setup.threads, lines=True)
-    )
-    return Trial(
-        lambda: read(images), lambda texts: f"accuracy {text_accuracy(texts, truths):.1%}", lambda: read(images[:10])
-    )
+def reading_lines(folder: str, ours: bool, setup: Setup) -> Trial:
+    files, (model, language) = sorted(image_files(Path(f"{setup.data}/lines/{folder}"))), LINE_SETS[folder]
+    images = [Image.open(file).convert("L") for file in files]
+    read = _line_reader(model, setup) if ours else tesseract_reader(setup.threads, language, lines=True)
+    return Trial(lambda: read(images), lambda texts: f"accuracy {scores(texts, files)}")
+
+
+def _line_reader(model: str, setup: Setup) -> Reader:
+    recognizer = charrec.load(model, setup.device)
+    return lambda images: [page.text for page in recognizer.read(images, line=True)]
+
+
+def _line_case(name: str, title: str, folder: str) -> Case:
+    ours = Contender(f"charrec {LINE_SETS[folder][0]}", partial(reading_lines, folder, True))
+    peer = Contender("Tesseract 5, psm 7", partial(reading_lines, folder, False), "tesserocr")
+    return Case(name, title, [ours, peer], data=f"lines/{folder}")
 
 
 def one_by_one(make_reader: Callable[[Setup], Reader], setup: Setup) -> Reader:
@@ -171,16 +175,8 @@ CASES = [
         data="hwdb160",
         before=partial(train_once, "ga_bp_tuned"),
     ),
-    Case(
-        "read_lines",
-        "Reading 192 real lines of Chinese",
-        [
-            Contender("charrec chinese_text", partial(reading_lines, True)),
-            Contender("Tesseract 5, psm 7", partial(reading_lines, False), "tesserocr"),
-        ],
-        data="lines/chinese",
-        before=partial(train_once, "chinese_text"),
-    ),
+    _line_case("read_office_lines", "Reading 80 real lines of office documents", "office"),
+    _line_case("read_lines", "Reading 192 real lines of Chinese", "chinese"),
     Case(
         "read_singly",
         "Reading the 2,000 synthetic Hanzi, one in each call",

@@ -21,6 +21,7 @@ def run(options: Namespace) -> int:
     if options.json:
         print(json.dumps(facts, ensure_ascii=False))
         return 0
+    network = recognizer.line_network
     rows = [
         ("file", f"{facts['bytes']:,} bytes, format {facts['format_version']}"),
         ("classes", f"{facts['classes']:,}: {abridge(recognizer.labels)}"),
@@ -30,6 +31,7 @@ def run(options: Namespace) -> int:
         *_plain(facts["method"]),
         *_plain({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
         ("judges of fit", str(len(recognizer.judge.members))),
+        ("line network", f"its own, of {len(network.alphabet)} letters" if network else "the shipped one"),
     ]
     width = max(len(name) for name, _ in rows)
     for name, value in rows:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import regex
 
 _OPPOSITES = dict(zip("()[]{}<>«»", ")(][}{><»«", strict=True))
+_LEFTWARD_LETTER = regex.compile(r"[\p{Bidi_Class=R}\p{Bidi_Class=AL}]")
 # Over one letter for each character's class: Right to left, Left to right, Number, Separator or Terminator of numbers.
 _NUMBER = r"T*N(?:S?N)*T*"
 _LEFTWARD_RUN = regex.compile(r"R(?:[^L]*R)?")
@@ -19,11 +20,11 @@ def reordered(characters: Sequence[str]) -> list[tuple[int, str]]:
     This is the part of Unicode's bidirectional algorithm that can be undone: a line runs the way that most of its
     letters do, numbers and words of the other kind keep their own direction, and brackets are mirrored.
     """
-    classes = "".join(_CLASSES.get(unicodedata.bidirectional(each[0]), "-") for each in characters)
     order = list(enumerate(characters))
-    if "R" not in classes:
+    if not _LEFTWARD_LETTER.search("".join(characters)):
         return order
 
+    classes = "".join(_CLASSES.get(unicodedata.bidirectional(each[0]), "-") for each in characters)
     if classes.count("R") >= classes.count("L"):
         return _leftwards(order, classes)
 

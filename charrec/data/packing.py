@@ -20,8 +20,6 @@ def pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
     """What is ready for JSON, and the tensors."""
     values = {key: getattr(samples, key) for key in _PLAIN}
     tensors = {"inputs": samples.inputs.contiguous()}
-    if samples.placements is not None:
-        tensors["placements"] = samples.placements.contiguous()
 
     if samples.originals:
         tensors["originals"] = torch.tensor(list(map(_described, samples.originals)), dtype=torch.int32)
@@ -38,7 +36,6 @@ def unpack(values: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Samples:
     """Every picture in it is a view of `tensors`."""
     return Samples(
         tensors["inputs"],
-        placements=tensors.get("placements"),
         originals=list(_originals(tensors["originals"], tensors["greys"])) if "originals" in tensors else None,
         readings=_readings(values, tensors["canvases"]) if "readings" in values else None,
         **{key: values[key] for key in _PLAIN},

@@ -39,7 +39,6 @@ class Samples:
     unreadable: list[str] = field(default_factory=list)  # a message for each file that was left out
     headings: list[str] | None = None  # of a table's features
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
-    placements: Tensor | None = None  # [N, 5], as `data.placements` has them; NaN unless the sample is from a font
     names: list[str] | None = None  # each sample's file, or its place in one
     readings: list[tuple[Reading, ...]] | None = None  # of each sample, where they are found ahead of settling
 
@@ -70,7 +69,6 @@ class Samples:
             groups=groups,
             synthetic=self.synthetic and set(groups or ()) != {FILES},
             originals=chosen(self.originals),
-            placements=None if self.placements is None else self.placements[rows],
             names=chosen(self.names),
             readings=chosen(self.readings),
         )
@@ -132,9 +130,6 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or [FILES] * len(part)]
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
-    placements = [
-        torch.full((len(part), 5), torch.nan) if part.placements is None else part.placements for part in parts
-    ]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],
@@ -143,6 +138,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         [message for part in parts for message in part.unreadable],
         parts[0].headings,
         originals if any(originals) else None,
-        torch.cat(placements) if any(part.placements is not None for part in parts) else None,
         [part.name(row) for part in parts for row in range(len(part))] if any(part.names for part in parts) else None,
     )

@@ -10,6 +10,7 @@ import torch
 
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
+from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.fonts.sources import is_font, render_font
 from charrec.data.formats.catalog import PREFIX, catalog_name, read_catalog
 from charrec.data.formats.folders import choose_part, descend, read_folder
@@ -57,7 +58,7 @@ class ReadOptions:
 
 def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
     """The samples of all `sources`, each in any of the forms that docs/data.md lists."""
-    parts = [_read_source(source, options) for source in sources]
+    parts = [_read_source(source, options, LATIN_FACES in sources) for source in sources]
     with naming(", ".join(sources)):
         samples = concatenate(parts)
     return checked(samples, ", ".join(sources), options.only)
@@ -109,11 +110,12 @@ def checked(samples: Samples, source: str, only: Collection[str] | None = None) 
     return samples
 
 
-def _read_source(source: str, options: ReadOptions) -> Samples:
+def _read_source(source: str, options: ReadOptions, with_latin: bool) -> Samples:
     if source.startswith(PREFIX):
         return _decode(read_catalog(source, options.part), source, options)
     if is_font(source):
-        return render_font(source, list(filter(options.keeps, options.characters)), options.sizes, options.known)
+        characters = list(filter(options.keeps, options.characters))
+        return render_font(source, characters, options.sizes, options.known, with_latin)
     path = user_path(source)
     with naming(path):
         if not path.exists() and (name := catalog_name(source)):

@@ -1,6 +1,7 @@
 """Settling doubts by how common words are. A character that was read clearly has no rival, and so never changes."""
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -10,11 +11,12 @@ from typing import NamedTuple
 from charrec.core.scripts import SQUARE, script_of
 from charrec.data.words import simplified
 
-Options = Sequence[tuple[str, float]]  # a character's candidates and their chances, best first
+Option = tuple[str, float]  # a candidate for a character, and its chance
+Options = Sequence[Option]  # best first
 
 _LEAST_CHANCE = 0.03  # of a letter's rival, against its best answer
 _LEAST_SQUARE_CHANCE = 1e-4  # a recogniser is too sure of blurred print, and words differ far more in these scripts
-_MOST_DOUBTS = 4  # in one word: the other doubtful letters keep their best answer
+_MOST_DOUBTS, _MOST_RIVALS = 4, 3  # letters of a word, and options of each: all their spellings are looked up
 _UNLISTED = -17.0  # the logarithm of the frequency of a word that is in no list; they end at about -14
 _NUMBER = -11.0  # likewise, of any number
 _LETTER_WORTH = 0.5  # of the logarithm of a word's frequency, since the line network has some sense of spelling
@@ -31,48 +33,59 @@ class Lexicon:
     def __init__(self, words: Callable[[str], Sequence[Mapping[str, float]]]) -> None:
         self.words = words
         self._squares: dict[str, _SquareWords] = {}
+        self._building = threading.Lock()
 
-    def settle(self, line: Sequence[Options], spaced: Sequence[bool]) -> list[list[float]]:
-        """The chances of each character's options, once the words round it have been weighed."""
-        settled = [[chance for _, chance in options] for options in line]
-        for script in SQUARE:
-            places = [place for place, options in enumerate(line) if script_of(options[0][0]) == script]
+    def settle(self, line: Sequence[Options], spaced: Sequence[bool]) -> list[Option]:
+        """The likeliest of each character's options once the words round it have been weighed, with its new chance."""
+        weights: dict[int, list[float]] = {}
+        scripts = [script_of(options[0][0]) for options in line]
+        for script in set(SQUARE) & set(scripts):
+            places = [place for place, each in enumerate(scripts) if each == script]
             if any(len(_rivals(line[place], _LEAST_SQUARE_CHANCE)) > 1 for place in places) and self.words(script):
-                if script not in self._squares:
-                    self._squares[script] = _SquareWords(self.words(script))
-                for place, weights in self._squares[script].weigh(line, places).items():
-                    settled[place] = _padded(weights, len(line[place]))
+                weights |= self._square_words(script).weigh(line, places)
 
         for places in _words(line, spaced):
-            self._settle_word([line[place] for place in places], [settled[place] for place in places])
+            for place, each in self._weigh_word([line[place] for place in places]).items():
+                weights[places[place]] = each
+
+        settled = [options[0] for options in line]
+        for place, each in weights.items():
+            settled[place] = line[place][each.index(max(each))][0], max(each) / sum(each)
         return settled
 
-    def _settle_word(self, word: Sequence[Options], settled: list[list[float]]) -> None:
-        rivals = [_rivals(options, _LEAST_CHANCE) for options in word]
-        doubtful = [place for place, each in enumerate(rivals) if len(each) > 1]
-        if not doubtful or not (lists := self.words(script_of(max((each[0][0] for each in word), key=str.isalpha)))):
-            return
+    def _square_words(self, script: str) -> "_SquareWords":
+        with self._building:
+            if script not in self._squares:
+                self._squares[script] = _SquareWords(self.words(script))
+        return self._squares[script]
+
+    def _weigh_word(self, word: Sequence[Options]) -> dict[int, list[float]]:
+        """New weights for the options of its doubtful letters."""
+        doubtful = [place for place, options in enumerate(word) if len(options) > 1 and _are_rivals(*options[:2])]
+        letters = [options[0][0] for options in word]
+        if not doubtful or not (lists := self.words(script_of(max(letters, key=str.isalpha)))):
+            return {}
         doubtful = sorted(doubtful, key=lambda place: word[place][0][1])[:_MOST_DOUBTS]
 
-        letters, weights = [options[0][0] for options in word], {place: [0.0] * len(word[place]) for place in doubtful}
-        for choice in product(*(range(len(rivals[place])) for place in doubtful)):
+        weights = {place: [0.0] * len(_rivals(word[place], _LEAST_CHANCE)[:_MOST_RIVALS]) for place in doubtful}
+        for choice in product(*(range(len(each)) for each in weights.values())):
+            chance = 1.0
             for place, option in zip(doubtful, choice, strict=True):
                 letters[place] = word[place][option][0]
-            weight = math.exp(_LETTER_WORTH * _commonness("".join(letters), lists))
-            weight *= math.prod(word[place][option][1] for place, option in zip(doubtful, choice, strict=True))
+                chance *= word[place][option][1]
+
+            weight = chance * math.exp(_LETTER_WORTH * _commonness("".join(letters), lists))
             for place, option in zip(doubtful, choice, strict=True):
                 weights[place][option] += weight
+        return weights
 
-        for place in doubtful:
-            settled[place][:] = [sum(settled[place]) * weight / sum(weights[place]) for weight in weights[place]]
+
+def _are_rivals(best: Option, other: Option) -> bool:
+    return other[1] >= _LEAST_CHANCE * best[1]
 
 
 def _rivals(options: Options, least: float) -> Options:
     return [option for option in options if option[1] >= least * options[0][1]]
-
-
-def _padded(weights: list[float], count: int) -> list[float]:
-    return weights + [0.0] * (count - len(weights))
 
 
 def _words(line: Sequence[Options], spaced: Sequence[bool]) -> Iterator[list[int]]:
@@ -92,8 +105,9 @@ def _commonness(text: str, lists: Sequence[Mapping[str, float]]) -> float:
     """The logarithm of its frequency. A number is as good as a rare word, and a word of mixed case is none."""
     if text.isdigit():
         return _NUMBER
+    folded = text.casefold()
     is_regular = text[1:].islower() or text.isupper() or text.lower() == text
-    frequency = max(words.get(text.casefold(), 0) for words in lists) if is_regular else 0
+    frequency = max(words.get(folded, 0) for words in lists) if is_regular else 0
     return math.log(frequency) if frequency else _UNLISTED
 
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _OUTSIDERS = 0.05  # a character that the model lacks is taken to be so much rar
 # For a recogniser that may know its letters better than the network does, as one of handwriting would:
 _OVERRULED = 0.002  # the least chance that the network's word leaves any character
 _SECOND_OPINION = 0.5  # the power of the recogniser's chances, which are too sure for print that it has not seen
+_RULED_OUT = -1e30  # the score of a class that the recogniser rules out, as it may all of them
 _PLAIN = str.maketrans("“”„‘’–—", '"""\'\'--')
 
 
@@ -45,25 +47,23 @@ class Namer:
         if not allowed.any():
             raise CharrecError(f"the model knows none of these characters: {abridge(sorted(only or ()))}")
 
-        classes = np.array([network.class_of(label) for label in labels])
+        self._classes = classes = np.array([network.class_of(label) for label in labels])
+        is_letter = classes >= FIRST_LETTER
         self.has_squares = bool((allowed & (classes < SOME_OTHER)).any())
-        self._folding = _folding(network, labels, classes, allowed)
-        # Which of the network's classes the model can write at all.
-        self.known = _folding(network, labels, classes, np.ones_like(allowed)).sum(1) > 0
+        self._written = _written_as(network, labels, classes, allowed)
+        self.known = _written_as(network, labels, classes, np.ones_like(allowed)) >= 0  # [the network's classes]
 
-        # One label stands for each letter of the network's: of several forms, the very one.
-        candidates = sorted(
-            np.flatnonzero(allowed & (classes >= FIRST_LETTER)), key=lambda n: labels[n] in network.alphabet
-        )
-        self._label_of = np.zeros(len(self._folding), np.intp)
-        self._label_of[classes[candidates]] = candidates
+        # One label stands for each of the network's letters: of several forms, the very one.
+        self._label_of = np.zeros(len(self._written), np.intp)
+        for number in sorted(np.flatnonzero(allowed & is_letter), key=lambda each: labels[each] in network.alphabet):
+            self._label_of[classes[number]] = number
 
         others = [labels[each] for each in np.flatnonzero(allowed & (classes == SOME_OTHER))]
         _refuse_joined(others, int(allowed.sum()))
-        is_for_print = classifier.line_network is not None or len(classifier.placements) > 0
-        self._trusts_network = is_for_print and not others
-        self._classes = upload(torch.from_numpy(classes), classifier.device)
-        self._allowed = upload(torch.from_numpy(allowed), classifier.device)
+        self._trusts_network = (classifier.is_for_text or classifier.line_network is not None) and not others
+
+        eligible = allowed & ~is_letter if self._trusts_network else allowed
+        self._eligible = upload(torch.from_numpy(np.where(eligible, 0, -np.inf)).float(), classifier.device)
 
     def __call__(self, lines: Sequence[Spots]) -> list[Names]:
         if not lines:
@@ -81,64 +81,69 @@ class Namer:
         if asked.any():
             wanted = zip(lines, np.split(asked, ends), strict=True)
             glyphs = np.concatenate([cut_glyphs(spots, np.flatnonzero(mask)) for spots, mask in wanted if mask.any()])
-            labels[asked], shares[asked], likeness = self._ask(glyphs, chances[asked])
-            fit[asked] *= likeness
+            merged = self._merged(Names(labels[asked], shares[asked], fit[asked]), chances[asked], glyphs)
+            labels[asked], shares[asked], fit[asked] = merged
         return [Names(*parts) for parts in zip(*(np.split(each, ends) for each in (labels, shares, fit)), strict=True)]
 
     def _folded(self, chances: Chances) -> Chances:
-        """`[N, classes]` with only the classes that have a label."""
-        sources, targets = self._folding.nonzero()
-        folded = chances * self._folding.diagonal()
-        for source, target in zip(sources[sources != targets], targets[sources != targets], strict=True):
-            folded[:, target] += chances[:, source]
+        """`[N, classes]`, with only the classes that have a label."""
+        is_itself = self._written == np.arange(len(self._written))
+        folded = chances * is_itself
+        for source in np.flatnonzero(~is_itself & (self._written >= 0)):
+            folded[:, self._written[source]] += chances[:, source]
         return folded
 
-    def _ask(self, glyphs: NDArray[np.uint8], chances: Chances) -> list[np.ndarray]:
-        # Halved, so that a chunk's scores for thousands of classes stay in the cache.
-        size = self.classifier.chunk_size // 2
-        chunks = zip(torch.from_numpy(glyphs).split(size), torch.from_numpy(chances).split(size), strict=True)
-        answers = [self._weigh(*chunk) for chunk in chunks]
-        labels, shares, odds, is_letter = (torch.cat(each).numpy(force=True) for each in zip(*answers, strict=True))
-        return [labels, shares, np.where(is_letter, 1, self.classifier.chance_of_character(odds))]
+    def _merged(self, spotted: Names, chances: Chances, glyphs: NDArray[np.uint8]) -> Names:
+        """The network's letters and the recogniser's candidates together. `chances` are all the network's."""
+        letters = upload(torch.from_numpy(spotted.labels), self.classifier.device)
+        size = self.classifier.chunk_size // 2  # so that a chunk's scores for thousands of classes stay in the cache
+        answers = map(self._ask, torch.from_numpy(glyphs).split(size), letters.split(size))
+        offered, opinions, odds = (torch.cat(each).numpy(force=True) for each in zip(*answers, strict=True))
+
+        labels = np.hstack([spotted.labels, offered])
+        is_letter = self._classes[labels] >= FIRST_LETTER
+        beliefs = np.hstack([spotted.chances, np.take_along_axis(chances, self._classes[offered], 1)])
+        if self._trusts_network:  # the recogniser only shares out what the network leaves to it
+            votes = np.hstack([spotted.chances, beliefs[:, CANDIDATES:] * opinions[:, CANDIDATES:]])
+        else:
+            votes = (beliefs + _OVERRULED) * opinions ** np.where(is_letter, _SECOND_OPINION, 1)
+            is_twice = (spotted.labels[:, :, None] == offered[:, None]).any(2)
+            votes[:, :CANDIDATES] *= ~is_twice & (spotted.chances > 0)
+
+        order = np.argsort(-votes, 1, kind="stable")[:, :CANDIDATES]
+        shares = np.take_along_axis(votes, order, 1) / votes.sum(1, keepdims=True).clip(min=1e-30)
+        by_network = np.take_along_axis(is_letter & (beliefs > 0.5), order[:, :1], 1)[:, 0]
+        fit = np.where(by_network, 1, self.classifier.chance_of_character(odds))
+        by_recognizer_alone = ~by_network & (not self._trusts_network)
+        return Names(np.take_along_axis(labels, order, 1), shares, fit * np.where(by_recognizer_alone, 1, spotted.fit))
 
     @torch.no_grad()
-    def _weigh(self, glyphs: Tensor, chances: Tensor) -> tuple[Tensor, ...]:
-        """The candidates and their chances `[N, CANDIDATES]`; the judge's odds `[N]`; and whether to disregard them."""
+    def _ask(self, glyphs: Tensor, letters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The recogniser's candidates; its chances for the `letters` and then for those; and the judge's odds."""
         classifier = self.classifier
         # A first step that finds the glyph takes it on any ground; any other needs it on a canvas.
         finds_glyph = bool(classifier.steps) and isinstance(classifier.steps[0], Normalize)
         _, _, scores, odds = classifier.assess(glyphs if finds_glyph else center_ink(glyphs / 255))
-        logits = (scores / classifier.temperature).clamp(min=-1e4)  # a recogniser may rule out every class
-        chances, is_letter = upload(chances, classifier.device), self._classes >= FIRST_LETTER
 
-        if self._trusts_network:  # the recogniser only shares out what the network leaves to it
-            votes = logits.masked_fill(is_letter | ~self._allowed, -1e9).log_softmax(1).masked_fill(is_letter, 0)
-            votes += chances.clamp(min=1e-30).log().index_select(1, self._classes)
-        else:
-            votes = logits.log_softmax(1) * torch.where(is_letter, _SECOND_OPINION, 1.0)
-            votes += (chances + _OVERRULED).log().index_select(1, self._classes)
-
-        shares, labels = votes.masked_fill(~self._allowed, -torch.inf).softmax(1).topk(min(CANDIDATES, len(is_letter)))
-        missing = (0, CANDIDATES - labels.shape[1])
-        by_network = is_letter[labels[:, 0]] & self._trusts_network
-        return torch.nn.functional.pad(labels, missing), torch.nn.functional.pad(shares, missing), odds, by_network
+        scores = scores.clamp_(min=_RULED_OUT).add_(self._eligible)
+        best, offered = scores.topk(min(CANDIDATES, scores.shape[1]))
+        logits = (torch.cat([scores.gather(1, letters), best], 1) - best[:, :1]) / classifier.temperature
+        totals = logits[:, CANDIDATES:].logsumexp(1, keepdim=True)
+        return offered, (logits - totals).exp(), odds
 
 
-def _folding(
+def _written_as(
     network: LineNetwork, labels: Sequence[str], classes: NDArray[np.intp], allowed: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """`[C, C]`: what each of the network's classes is written as: itself, another form of it, or nothing."""
-    folding = np.zeros((FIRST_LETTER + len(network.alphabet),) * 2, bool)
-    folding[classes[allowed], classes[allowed]] = True
-    written = {
-        _plain(labels[each]): classes[each] for each in np.flatnonzero(allowed & (classes >= FIRST_LETTER))[::-1]
-    }
-    for number, letter in enumerate(network.alphabet, FIRST_LETTER):
-        if not folding[number, number] and _plain(letter) in written:
-            folding[number, written[_plain(letter)]] = True
-    return folding
+) -> NDArray[np.intp]:
+    """What each of the network's classes is written as: itself, another form of it, or -1."""
+    letters = np.flatnonzero(allowed & (classes >= FIRST_LETTER))
+    forms = {_plain(labels[each]): classes[each] for each in letters[::-1]}
+    written = np.array([-1] * FIRST_LETTER + [forms.get(_plain(letter), -1) for letter in network.alphabet])
+    written[classes[allowed]] = classes[allowed]
+    return written
 
 
+@cache
 def _plain(character: str) -> str:
     return unicodedata.normalize("NFKC", character).translate(_PLAIN)
 

@@ -1,48 +1,60 @@
 """From pictures of lines or pages to their text: find the lines, spot their characters, name those, settle doubts."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
+from typing import NamedTuple
 
 import numpy as np
 
 from charrec.classifier import Classifier
-from charrec.core.scripts import name_of_script
+from charrec.core.workers import map_in_threads
 from charrec.data.charsets import resolve_characters
-from charrec.data.direction import reordered
 from charrec.errors import CharrecError
 from charrec.imaging.files import Page as FilePage
 from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.tones import Grey
 from charrec.layout.lines.bands import Band, find_band
-from charrec.layout.lines.crops import Crop
 from charrec.layout.lines.finding import bands_of_line
-from charrec.layout.lines.network import FIRST_LETTER, REACH, SOME_HANGUL, SOME_HANZI, LineNetwork
+from charrec.layout.lines.network import HEIGHT, REACH, LineNetwork
 from charrec.layout.lines.shipped import shipped_network
-from charrec.layout.lines.spotting import Spots, spot_best
-from charrec.layout.pages.finding import find_lines
+from charrec.layout.lines.spotting import spot_best
+from charrec.layout.pages.finding import TextLine, find_lines
+from charrec.reading.foreign import foreign_kind, tally
 from charrec.reading.lexicon import Lexicon
-from charrec.reading.naming import Namer, Names
-from charrec.reading.results import Character, Line, Page
+from charrec.reading.naming import Namer
+from charrec.reading.results import Line, Page
+from charrec.reading.spelling import spell
 
 log = logging.getLogger(__name__)
 
-_BATCH_COLUMNS = 60_000  # of crops: lines are read together until they have so many, which is about a hundred lines
+# In columns of crops, of which a line has about 600. A batch is one worker's, or all that an accelerator is given.
+_BATCH_ON_CPU, _BATCH_ON_ACCELERATOR = 7_000, 120_000
+_MOST_WAITING, _MOST_PIXELS_WAITING = 120_000, 2**26  # of pictures of one line, before they are read
 _LEAST_CONFIDENCE = 0.4  # the mean over a line that was found on a page, or it is part of a picture
-_MOST_FOREIGN, _FEWEST_FOREIGN = 0.25, 4  # a share of a picture's characters, and a count, that call for a warning
-_NO_CHANCE = 1e-6  # a candidate with less is dropped
-_SQUARE_SCRIPTS = {SOME_HANZI: "Chinese; try the model `chinese`", SOME_HANGUL: "Korean; try the model `korean`"}
+
+
+class _Found(NamedTuple):
+    """A line that is yet to be read."""
+
+    ways: Callable[[], list[Band]]  # to see it
+    columns: int  # that its crop will have, roughly
+    size: tuple[int, int]  # of its whole picture
+
+
+class _Read(NamedTuple):
+    line: Line
+    counts: np.ndarray  # of its characters, by the network's classes
 
 
 @dataclass
 class _Job:
-    """One picture: for each of its lines, the ways to see it."""
-
     name: object
     size: tuple[int, int] = (0, 0)
-    lines: list[list[Band]] = field(default_factory=list)
+    lines: list[_Found] = field(default_factory=list)
     error: str | None = None
 
 
@@ -57,7 +69,7 @@ class Reader:
         if classifier.columns is not None:
             raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
         check_polarity(ink)
-        self.labels, self.is_line, self.ink, self.lexicon = classifier.labels, line, ink, lexicon
+        self.classifier, self.is_line, self.ink, self.lexicon = classifier, line, ink, lexicon
 
         only = resolve_characters(only) if isinstance(only, str) else only
         self.network = network_of(classifier)
@@ -65,13 +77,14 @@ class Reader:
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """A page for each image, in order, as soon as it is ready. Pictures of one line are read many at a time."""
-        jobs, columns = [], 0
+        jobs, columns, pixels = [], 0, 0
         for image in images:
-            jobs.append(self._prepare(image))
-            columns += REACH + sum(map(_columns, jobs[-1].lines))
-            if columns >= _BATCH_COLUMNS or not self.is_line:
+            jobs.append(job := self._prepare(image))
+            columns += sum(line.columns for line in job.lines)
+            pixels += job.size[0] * job.size[1]
+            if not self.is_line or columns >= _MOST_WAITING or pixels >= _MOST_PIXELS_WAITING:
                 yield from self._finish(jobs)
-                jobs, columns = [], 0
+                jobs, columns, pixels = [], 0, 0
         yield from self._finish(jobs)
 
     def _prepare(self, image: ImageLike) -> _Job:
@@ -80,95 +93,56 @@ class Reader:
             grey = to_grey(image)
         except CharrecError as error:
             return _Job(name, error=str(error))
-        return _Job(name, (grey.shape[1], len(grey)), list(self._lines(grey)))
 
-    def _lines(self, grey: Grey) -> Iterator[list[Band]]:
+        size = grey.shape[1], len(grey)
         if self.is_line:
-            yield bands_of_line(grey, self.ink, self.namer.has_squares)
-            return
-        for line in find_lines(grey):
-            is_wanted = self.ink == "auto" or line.dark == (self.ink == "dark")
-            if is_wanted and (band := find_band(line.picture, line.dark, line.vertical)):
-                yield [band.within(line.to_page)]
+            ways = partial(bands_of_line, grey, self.ink, self.namer.has_squares)
+            return _Job(name, size, [_Found(ways, _columns(grey), size)])
+
+        wanted = [line for line in find_lines(grey) if self.ink == "auto" or line.dark == (self.ink == "dark")]
+        return _Job(name, size, [_Found(partial(_band_of, line), _columns(line.picture), size) for line in wanted])
 
     def _finish(self, jobs: list[_Job]) -> Iterator[Page]:
-        readings = self._readings([ways for job in jobs for ways in job.lines])
+        device = self.classifier.device
+        most = _BATCH_ON_CPU if device.type == "cpu" else _BATCH_ON_ACCELERATOR
+        batches = _batches([line for job in jobs for line in job.lines], most)
+        results = (each for batch in map_in_threads(self._read_batch, batches, device) for each in batch)
+
         for job in jobs:
-            lines, counts = [], np.zeros(len(self.namer.known))
-            for spots, names in filter(None, (next(readings) for _ in job.lines)):
-                line = self._line(spots, names, job.size)
-                counts += (spots.chances * spots.chances).sum(0)  # only a sure answer counts for much
-                if self.is_line or _is_text(line):
-                    lines.append(line)
-            self._warn_of_foreign(counts, job.name)
-            yield Page(lines, job.size, job.error)
+            read = [each for _ in job.lines if (each := next(results))]
+            counts = sum((each.counts for each in read), np.zeros(len(self.namer.known)))
+            if kind := foreign_kind(counts, self.namer.known, self.network.alphabet):
+                log.warning("%s: the model lacks many of its characters, which look like %s", job.name, kind)
+            yield Page([each.line for each in read if self.is_line or _is_text(each.line)], job.size, job.error)
 
-    def _readings(self, lines: list[list[Band]]) -> Iterator[tuple[Spots, Names] | None]:
-        batch, columns = [], 0
-        for place, ways in enumerate(lines, 1):
-            batch.append(ways)
-            columns += _columns(ways)
-            if columns >= 2 * _BATCH_COLUMNS or place == len(lines):
-                found = spot_best(self.network, batch)
-                names = iter(self.namer([spots for spots in found if spots is not None]))
-                yield from (None if spots is None else (spots, next(names)) for spots in found)
-                batch, columns = [], 0
-
-    def _line(self, spots: Spots, names: Names, size: tuple[int, int]) -> Line:
-        options = [
-            [(self.labels[label], chance) for label, chance in zip(*each, strict=True) if chance > _NO_CHANCE]
-            for each in zip(names.labels.tolist(), names.chances.tolist(), strict=True)
-        ]
-        options = [
-            each or [(self.labels[first], _NO_CHANCE)] for each, first in zip(options, names.labels[:, 0], strict=True)
-        ]
-        places, spaced, mirrored = _reading_order([each[0][0] for each in options], spots.spaced.tolist())
-        options = [
-            [(mirrored.get(place, text), chance) for text, chance in options[place][: 1 if place in mirrored else None]]
-            for place in places
+    def _read_batch(self, lines: Sequence[_Found]) -> list[_Read | None]:
+        spotted = spot_best(self.network, [line.ways() for line in lines])
+        names = iter(self.namer([spots for spots in spotted if spots]))
+        labels = self.classifier.labels
+        return [
+            _Read(spell(spots, next(names), labels, self.lexicon, line.size), tally(spots)) if spots else None
+            for line, spots in zip(lines, spotted, strict=True)
         ]
 
-        settled = (
-            self.lexicon.settle(options, spaced)
-            if self.lexicon
-            else [[chance for _, chance in each] for each in options]
-        )
-        boxes = spots.crop.in_picture(spots.boxes, size)
-        rest = zip(boxes[places].tolist(), (spots.presence * names.fit)[places].tolist(), strict=True)
-        characters = [
-            Character(each[chances.index(max(chances))][0], tuple(box), min(max(chances) * fit, 1.0))
-            for each, chances, (box, fit) in zip(options, settled, rest, strict=True)
-        ]
-        text = "".join(" " * space + each.text for space, each in zip(spaced, characters, strict=True))
-        return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)
 
-    def _warn_of_foreign(self, counts: np.ndarray, name: object) -> None:
-        """`counts` has the characters that the network found in a picture, by its classes."""
-        foreign = counts * ~self.namer.known
-        if foreign.sum() < max(_MOST_FOREIGN * counts.sum(), _FEWEST_FOREIGN):
-            return
-        if foreign[FIRST_LETTER:].sum() > foreign.sum() / 2:
-            letter = self.network.alphabet[foreign[FIRST_LETTER:].argmax()]
-            kind = f"{name_of_script(letter)}, such as {letter}; train a model that has them".replace("Common", "signs")
-        else:
-            kind = _SQUARE_SCRIPTS.get(
-                int(foreign[:FIRST_LETTER].argmax()), "another script; joined ones, such as Arabic, cannot be read"
-            )
-        log.warning("%s: the model lacks many of its characters, which look like %s", name, kind)
+def _band_of(line: TextLine) -> list[Band]:
+    band = find_band(line.picture, line.dark, line.vertical)
+    return [band.within(line.to_page)] if band else []
 
 
-def _columns(ways: list[Band]) -> int:
-    return sum(Crop(band).width + REACH for band in ways)
+def _columns(picture: Grey) -> int:
+    return HEIGHT * max(picture.shape) // max(min(picture.shape), 1) + REACH
 
 
-def _reading_order(texts: list[str], spaced: list[bool]) -> tuple[list[int], list[bool], dict[int, str]]:
-    """The places of a line's characters as they are read, whether a space comes before each, and mirrored brackets."""
-    printed = [each for place, text in enumerate(texts) for each in [(-1, " ")] * spaced[place] + [(place, text)]]
-    read = [(printed[old][0], text) for old, text in reordered([text for _, text in printed])]
-
-    places = [place for place, _ in read if place >= 0]
-    follows_space = [n > 0 and read[n - 1][0] < 0 for n, (place, _) in enumerate(read) if place >= 0]
-    return places, follows_space, {place: text for place, text in read if place >= 0 and text != texts[place]}
+def _batches(lines: list[_Found], most: int) -> list[list[_Found]]:
+    batches, columns = list[list[_Found]](), most
+    for line in lines:
+        if columns >= most:
+            batches.append([])
+            columns = 0
+        batches[-1].append(line)
+        columns += line.columns
+    return batches
 
 
 def _is_text(line: Line) -> bool:

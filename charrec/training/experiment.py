@@ -25,7 +25,6 @@ from charrec.core.settings import Between, check_settings, from_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.data.placements import placement_table
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
@@ -272,8 +271,6 @@ class Experiment:
         if add_judge:
             with trainer.stopwatch("judge"), seeded(self.seed, "fit", device=device):
                 add_judge(self.distortion)
-        if self.placements:
-            recognizer.placements = placement_table(samples, labels).to(recognizer.placements)
         recognizer.notes = {
             "experiment": self.name,
             "seed": self.seed,
@@ -284,6 +281,7 @@ class Experiment:
             "fonts": list(dict.fromkeys(train.groups or [])),
             "font_sizes": self.data.sizes,
             "distortion": asdict(self.distortion),
+            **({"for_text": True} if self.placements else {}),
         }
         return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 

@@ -43,6 +43,14 @@ def test_json_has_a_record_for_each_page_and_for_each_bad_file(read, name, tmp_p
     assert np.abs(np.subtract(found["box"], ink)).max() <= 2
 
 
+def test_the_lexicon_can_be_chosen(read, tmp_path):
+    line("明月").save("a.png")
+    (tmp_path / "words.txt").write_text("明月\n", "utf-8")
+    assert {read("a.png", "--lexicon", each)[:2] for each in ("none", "zh,en", "words.txt")} == {(0, "明月\n")}
+    status, _, err = read("a.png", "--lexicon", "gone.txt")
+    assert (status, "--lexicon: gone.txt: no such file" in err) == (1, True)
+
+
 def test_a_pdf_names_the_extra_that_it_needs(read, monkeypatch):
     line("明月").save("book.pdf")
     monkeypatch.setitem(sys.modules, "pypdfium2", None)

@@ -132,9 +132,14 @@ def test_nearly_all_that_looks_like_a_line_in_noise_is_refused(recognizer):
     assert sum(len(page.lines) for page in recognizer.read(list(peppers))) < found / 10
 
 
-def test_too_many_pieces_are_refused(recognizer, monkeypatch):
-    monkeypatch.setattr("charrec.reading.reader.MAX_PIECES", 5)
-    assert "limit of 5 pieces" in recognizer.read(line(CHINESE))[0].error
+def test_batches_and_threads_change_nothing(recognizer, monkeypatch):
+    pictures = [line(CHINESE[start:]) for start in range(9)]
+    alone = [recognizer.read(picture, line=True)[0].text for picture in pictures]
+
+    monkeypatch.setattr("charrec.reading.reader._BATCH_ON_CPU", 900)
+    monkeypatch.setattr("torch.get_num_threads", lambda: 2)
+    monkeypatch.setattr("torch.set_num_threads", lambda _: None)
+    assert [page.text for page in recognizer.read(pictures, line=True)] == alone
 
 
 @settings(max_examples=30)

@@ -13,7 +13,6 @@ from charrec.data.fonts.faces import Face
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, center_ink
-from charrec.imaging.ink import EDGE, boxes
 
 _UNMAPPED = "\U0010ffff"  # never a character, so it draws the missing-glyph box
 _REAL_BOXES = "□▯☐⬜\ufffd"  # a font may rightly draw these as it draws a missing glyph
@@ -43,8 +42,7 @@ def resemblance(canvases: Tensor, others: Tensor) -> Tensor:
 
 
 def _draw(face: Face, font: ImageFont.FreeTypeFont, characters: list[str]) -> Samples:
-    bitmaps, corners, advances = _bitmaps(face, font, [*characters, _UNMAPPED])
-    canvases = _centred(bitmaps)
+    canvases = _centred(_bitmaps(face, font, [*characters, _UNMAPPED]))
     inked = (canvases.flatten(1).amax(1) > 0).tolist()
     suspect = (resemblance(canvases, canvases[-1:]) > _RESEMBLANCE).tolist()
     parts = {part for character in characters if len(character) > 1 for part in character} & face.characters
@@ -54,15 +52,7 @@ def _draw(face: Face, font: ImageFont.FreeTypeFont, characters: list[str]) -> Sa
         for row, character in enumerate(characters)
         if inked[row] and boxed.isdisjoint(character) and not (suspect[row] and _is_missing_glyph(face, character))
     ]
-    placements = _placements(bitmaps[:-1], corners[:-1], advances[:-1])
-    return Samples(canvases[:-1], characters, placements=placements / font.size).select(rows)
-
-
-def _placements(bitmaps: NDArray[np.uint8], corners: NDArray[np.intp], advances: NDArray[np.float64]) -> Tensor:
-    """`[N, 5]` in pixels, as `data.placements` has them."""
-    strokes = bitmaps > EDGE * bitmaps.max((1, 2), keepdims=True)
-    top, bottom, left, right = (boxes(strokes.any(2), strokes.any(1)) + corners[:, [1, 1, 0, 0]]).T
-    return torch.from_numpy(np.stack([-top, -bottom, right - left, left, advances - right], 1)).float()
+    return Samples(canvases[:-1], characters).select(rows)
 
 
 def _centred(bitmaps: NDArray[np.uint8]) -> Tensor:
@@ -72,7 +62,7 @@ def _centred(bitmaps: NDArray[np.uint8]) -> Tensor:
 
 def _is_missing_glyph(face: Face, character: str) -> bool:
     """Look again, so large that hinting hardly matters and 口 differs from the box."""
-    bitmaps = _bitmaps(face, face.at(_DETAILED_SIZE), [character, _UNMAPPED])[0] > 127
+    bitmaps = _bitmaps(face, face.at(_DETAILED_SIZE), [character, _UNMAPPED]) > 127
     sides = np.stack([bitmaps.max(1).sum(1), bitmaps.max(2).sum(1)])
     if character in _REAL_BOXES or np.ptp(sides, axis=1).max() > 2:
         return False
@@ -80,26 +70,24 @@ def _is_missing_glyph(face: Face, character: str) -> bool:
     return bool((glyph - box).abs().sum() < 0.2 * box.sum())
 
 
-def _bitmaps(
-    face: Face, font: ImageFont.FreeTypeFont, characters: Sequence[str]
-) -> tuple[NDArray[np.uint8], NDArray[np.intp], NDArray[np.float64]]:
-    """`[N, H, W]`, each glyph at the top left; that corner's x and y `[N, 2]` from its origin; and advances `[N]`."""
+def _bitmaps(face: Face, font: ImageFont.FreeTypeFont, characters: Sequence[str]) -> NDArray[np.uint8]:
+    """`[N, H, W]`, each glyph at the top left."""
     shaper = face.shaper(font.size) if any(len(each) > 1 for each in characters) else None
-    glyphs = []
+    masks = []
     for character in characters:
         if shaper and len(character) > 1:
             left, top, right, bottom = shaper.box(character)
             _check_size(right - left, bottom - top, font.size)
-            glyphs.append((shaper.mask(character).im, (left, top), shaper.advance(character)))
+            masks.append(shaper.mask(character).im)
         else:
-            glyphs.append((*font.getmask2(character, "L", anchor="ls"), font.getlength(character)))
-    masks, corners, advances = zip(*glyphs, strict=True)
+            masks.append(font.getmask2(character, "L", anchor="ls")[0])
+
     width, height = (max(1, *(mask.size[axis] for mask in masks)) for axis in (0, 1))
     _check_size(width, height, font.size)
     page = Image.new("L", (width, height * len(masks)))
     for row, mask in enumerate(masks):
         page.im.paste(mask, (0, row * height, mask.size[0], row * height + mask.size[1]))
-    return np.array(page).reshape(len(masks), height, width), np.array(corners), np.array(advances)
+    return np.array(page).reshape(len(masks), height, width)
 
 
 def _check_size(width: int, height: int, size: float) -> None:

@@ -40,9 +40,6 @@ class Shaper:
         has_parts = all(variants) and all(glyph.codepoint for glyph in shaped.glyph_infos)
         return has_parts and (shaped.script in self.scripts or self._overstrikes(text))
 
-    def advance(self, text: str) -> float:
-        return sum(place.x_advance for place in self._shaped(text).glyph_positions) / SUBPIXELS
-
     def box(self, text: str) -> tuple[int, int, int, int]:
         """The ink's left, top, right and bottom in whole pixels, rightwards and downwards from the origin."""
         corners = [

@@ -57,18 +57,23 @@ def faces_of(source: str, characters: Sequence[str]) -> list[Face]:
     return faces
 
 
-def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:
+def render_font(
+    source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = (), with_latin: bool = False
+) -> Samples:
     """Draw `characters` at each of `sizes` (pixels to the em) in whatever `is_font` accepts, or in `PATH#FACE`.
 
     Characters that a font lacks, or draws as nothing or as its missing-glyph box, are reported and left out.
     The Latin faces draw what they have, perhaps nothing, and report none. `known` are the model's other characters.
+    `with_latin` says that the Latin faces are drawn too, so that Noto need not report what those have.
     """
     if not characters:
         raise CharrecError(f"{source}: there are no characters to draw; see data.characters and data.only")
     if source == LATIN_FACES:
         return _render_latin(characters, sizes, known)
     if source in NOTO:
-        return _render(source, source, [noto_face(Path(path)) for path in NOTO[source]], characters, sizes)
+        faces = [noto_face(Path(path)) for path in NOTO[source]]
+        spared = latin_faces()[0].characters.difference(*(face.characters for face in faces)) if with_latin else ()
+        return _render(source, source, faces, [each for each in characters if each not in spared] or characters, sizes)
     if _means_installed(source):
         return _render_each(
             source, {each.path: each.path.name for each in installed_faces(tuple(characters))}, characters, sizes

@@ -18,7 +18,8 @@ _CLEAR_OF_NOISE = 6  # standard deviations of the grain
 MARKED = 0.35  # of the strongest ink
 _MOST_SLOPE, _SKEWED_FROM = 0.11, 4  # about 6 degrees; a line of fewer heights than that shows no skew
 _BARE = 0.3  # a quantile of a line's picture that is bare paper
-_SAMPLE = 2000  # pixels that suffice for the skew or the paper's tone
+_SAMPLE, _SKEW_SAMPLE = 2000, 6000  # pixels that suffice for the paper's tone, and for the skew
+_SLOPES = 10  # that are tried each way; the line network bears what lies between two
 _SKEW_GAIN = 1.02  # in the sharpness of the rows' profile, below which a line is taken as level
 _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the next line's
 _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
@@ -99,38 +100,36 @@ def _opened(levels: Levels, length: int, mode: str) -> Levels:
 
 def _slope(marks: Mask) -> float:
     """Rows per column: the shear under which the marks `[H, W]` pile up in the fewest rows."""
-    height, width = marks.shape
-    y, x = np.divmod(np.flatnonzero(marks).astype(np.int32), width)
-    length = int(np.ptp(x)) + 1
-    drift = int(min(_MOST_SLOPE * length, height / 1.5 if length < 2 * _SKEWED_FROM * height else height))
-    y, x = y[:: 1 + len(y) // _SAMPLE], x[:: 1 + len(x) // _SAMPLE]
-    if drift < 2 or length < _SKEWED_FROM * np.ptp(y) / 2:
+    every = 1 + marks.size // _SKEW_SAMPLE
+    y, x = np.divmod(np.flatnonzero(marks[:, ::every]).astype(np.int32), math.ceil(marks.shape[1] / every))
+    if not len(x):
+        return 0.0
+    x *= every
+    height, length = len(marks), int(np.ptp(x)) + 1
+    if length < _SKEWED_FROM * np.ptp(y) / 2:
         return 0.0
 
-    def sharpest(slopes: NDArray[np.float64]) -> tuple[float, float]:
-        rows = np.rint(y - slopes[:, None] * x + _MOST_SLOPE * 2 * width).astype(np.intp)
-        rows += np.arange(len(slopes))[:, None] * (size := int(rows.max()) + 1)
-        sharpness = np.square(np.bincount(rows.ravel(), minlength=size * len(slopes))).reshape(-1, size).sum(1)
-        return float(slopes[sharpness.argmax()]), float(sharpness.max())
+    drift = min(_MOST_SLOPE * length, height / 1.5 if length < 2 * _SKEWED_FROM * height else height)
+    slopes = np.linspace(-drift, drift, 2 * _SLOPES + 1, dtype=np.float32) / length
+    rows = (y - slopes[:, None] * (x - x.min()) + np.float32(drift + 0.5)).astype(np.int32)
+    size = int(rows.max()) + 1
+    rows += size * np.arange(len(slopes), dtype=np.int32)[:, None]
+    sharpness = np.square(np.bincount(rows.ravel(), minlength=size * len(slopes))).reshape(-1, size).sum(1)
 
-    reach, steps = drift / length, min(drift, 6)
-    coarse, _ = sharpest(np.linspace(-reach, reach, 2 * steps + 1))
-    if not coarse and steps == drift:
-        return 0.0
-    best, sharpness = sharpest(coarse + np.linspace(-reach, reach, 9) / steps)
-    return best if sharpness > _SKEW_GAIN * sharpest(np.zeros(1))[1] else 0.0
+    best = int(sharpness.argmax())
+    is_skewed = abs(best - _SLOPES) > 1 and sharpness[best] > _SKEW_GAIN * sharpness[_SLOPES]
+    return float(slopes[best]) if is_skewed else 0.0
 
 
-def _sheared(depth: Levels, slope: float) -> tuple[Levels, float]:
+def _sheared(darkness: Levels, slope: float) -> tuple[Levels, float]:
     """The picture with its line made level, and how many rows its left edge has moved down."""
     if not slope:
-        return depth, 0.0
-    height, width = depth.shape
+        return darkness, 0.0
+    height, width = darkness.shape
     lift, size = max(0.0, slope * width), (width, height + math.ceil(abs(slope) * width))
     terms = (1, 0, 0, slope, 1, -lift)
-    return np.array(
-        Image.fromarray(depth).transform(size, Image.Transform.AFFINE, terms, Image.Resampling.BICUBIC)
-    ), lift
+    level = Image.fromarray(darkness).transform(size, Image.Transform.AFFINE, terms, Image.Resampling.BICUBIC)
+    return np.asarray(level), lift
 
 
 def _band(marks: Mask) -> tuple[int, int]:

@@ -62,10 +62,13 @@ class LineNetwork(Network):
         return {"alphabet": self.alphabet, "width": self.width}
 
     def class_of(self, character: str) -> int:
-        for form in (character, unicodedata.normalize("NFKC", character)):  # a full-width digit is a digit
-            if form in self._classes:
-                return self._classes[form]
-        return {HAN: SOME_HANZI, HANGUL: SOME_HANGUL}.get(script_of(character), SOME_OTHER)
+        if character not in self._classes:
+            unnamed = {HAN: SOME_HANZI, HANGUL: SOME_HANGUL}.get(script_of(character), SOME_OTHER)
+            is_wide = unicodedata.east_asian_width(character[:1] or " ") == "F"  # a full-width digit is a digit
+            self._classes[character] = (
+                self._classes.get(unicodedata.normalize("NFKC", character), unnamed) if is_wide else unnamed
+            )
+        return self._classes[character]
 
     def grown(self, letters: Sequence[str], **settings: Any) -> "LineNetwork":
         """A copy that also has outputs for the new `letters`, and other `settings` for training."""

@@ -17,9 +17,8 @@ from charrec.nn.search import products
 from charrec.nn.transfers import upload
 
 # Columns. Lines are joined end to end and cut into tiles, so that the network meets few shapes, and none that is huge.
-_TILE, _SHORT_TILE = 2048, 256
-_TILES_AT_ONCE = {"cpu": 2}  # what fits the cache
-_TILES_ON_ACCELERATOR = 64
+_WIDEST_TILE, _TILE_STEP = 4096, 128
+_TILES_ON_CPU, _TILES_ON_ACCELERATOR = 1, 32  # at once: what fits the cache, and what keeps a GPU busy
 _PRESENT = 0.5  # the least chance of a character or a space in a frame that is taken to have one
 _SAME_PLACE = 0.7  # two answers whose columns overlap by this share of their union are of one character
 
@@ -60,7 +59,7 @@ def spot(network: LineNetwork, crops: Sequence[Crop]) -> list[Spots]:
     """A crop's result does not depend on the others, which lie beyond the network's reach."""
     if not crops:
         return []
-    room = [-(-(crop.width + REACH) // STRIDE) * STRIDE for crop in crops]
+    room = [STRIDE * math.ceil((crop.width + REACH) / STRIDE) for crop in crops]
     starts = np.cumsum([0, *room])
     strip = np.zeros((HEIGHT, starts[-1]), np.float32)
     for crop, start in zip(crops, starts + STRIDE, strict=False):
@@ -77,12 +76,13 @@ def spot(network: LineNetwork, crops: Sequence[Crop]) -> list[Spots]:
 @torch.no_grad()
 def _run(network: LineNetwork, strip: Levels) -> _Frames:
     length, device = strip.shape[1], network.head.weight.device
-    tile = min(_TILE, -(-(length + 2 * REACH) // _SHORT_TILE) * _SHORT_TILE)
+    count = math.ceil(length / (_WIDEST_TILE - 2 * REACH))
+    tile = _TILE_STEP * math.ceil((length / count + 2 * REACH) / _TILE_STEP)
     inner = tile - 2 * REACH
     padded = np.pad(strip, [(0, 0), (REACH, REACH + -length % inner)])
     tiles = sliding_window_view(padded, tile, 1)[:, ::inner].swapaxes(0, 1)
 
-    parts, at_once = [], _TILES_AT_ONCE.get(device.type, _TILES_ON_ACCELERATOR)
+    parts, at_once = [], _TILES_ON_CPU if device.type == "cpu" else _TILES_ON_ACCELERATOR
     for first in range(0, len(tiles), at_once):
         described = network.describe(upload(torch.from_numpy(tiles[first : first + at_once].copy()), device))
         frames = described[:, REACH // FRAME : -REACH // FRAME].flatten(0, 1)
@@ -117,8 +117,12 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     totals = np.add.reduceat(weights, firsts)
     presence = 1 - np.multiply.reduceat(1 - weights[:, 0].clip(max=1), firsts)
     boxes = (np.add.reduceat(boxes * weights, firsts) / totals).astype(np.float32)
-    chances = (np.add.reduceat(chances, firsts) / totals).astype(np.float32)
-    return Spots(crop, chances, presence, boxes, follows_space[firsts] & (firsts > 0))
+    merged = chances[firsts]
+    owners = begins.cumsum() - 1
+    for later in np.flatnonzero(~begins):  # far quicker than `reduceat` over so many classes
+        merged[owners[later]] += chances[later]
+    merged /= totals
+    return Spots(crop, merged, presence, boxes, follows_space[firsts] & (firsts > 0))
 
 
 def _overlaps(boxes: Boxes) -> NDArray[np.float32]:

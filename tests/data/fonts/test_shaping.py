@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 import torch
 from fontTools.feaLib.builder import addOpenTypeFeaturesFromString
@@ -5,9 +7,11 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from fontTools.ttLib import TTFont
 
+from charrec.data.fonts.faces import open_face
 from charrec.data.fonts.sources import render_font
 from charrec.data.splits import DataSettings, load_splits
 from charrec.errors import CharrecError
+from tests.support import SANS_KR
 
 # Each glyph is rectangles: left, bottom, right and top. The letters show what shaping should give.
 KA, SIGN_I, CONJUNCT, BOX = (0, 0, 500, 200), (0, 0, 100, 700), (0, 0, 200, 500), (0, 0, 600, 700)
@@ -66,11 +70,16 @@ def test_glyphs_are_joined_reordered_stacked_and_chosen(font, cluster, look):
     drawn = render_font(font, [cluster, look], [50])
     assert drawn.labels == [cluster, look]
     assert (drawn.inputs[0].float() - drawn.inputs[1]).abs().mean() < 1
-    assert torch.allclose(*drawn.placements[:, :4], atol=0.01)
+    assert len({open_face(Path(font)).shaper(50).box(each) for each in (cluster, look)}) == 1
+
+
+def widths(font, clusters):
+    """Of their ink, in ems."""
+    return [(right - left) / 500 for left, _, right, _ in map(open_face(Path(font)).shaper(500).box, clusters)]
 
 
 def test_a_non_joiner_keeps_a_conjunct_apart(font):
-    assert render_font(font, ["क्ष", "क्\u200cष"], [50]).placements[:, 2].tolist() == pytest.approx([0.2, 1.7])
+    assert widths(font, ["क्ष", "क्\u200cष"]) == pytest.approx([0.2, 1.7], abs=0.01)
 
 
 @pytest.mark.parametrize("cluster", ["कु", "खि", "की", "x\ufe02", "xxxx"])
@@ -102,5 +111,5 @@ def test_only_chooses_among_clusters(font):
 
 
 def test_the_packaged_fonts_draw_an_old_hangul_syllable_in_one_square():
-    drawn = render_font("noto-sans", ["ᄒᆞᆫ", "가ᇫ"], [32])
-    assert drawn.placements[:, 2].tolist() == pytest.approx([0.8, 0.8], abs=0.15)
+    assert len(render_font("noto-sans", ["ᄒᆞᆫ", "가ᇫ"], [32])) == 2
+    assert widths(SANS_KR, ["ᄒᆞᆫ", "가ᇫ"]) == pytest.approx([0.8, 0.8], abs=0.15)

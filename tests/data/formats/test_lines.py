@@ -11,6 +11,12 @@ from tests.support import HANZI, glyph
 TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
 
 
+@pytest.fixture(autouse=True)
+def _brief_fine_tuning(monkeypatch):
+    monkeypatch.setattr("charrec.adding._LEAST_STEPS", 1)
+    monkeypatch.setattr("charrec.adding._STEPS_PER_LINE", 1)
+
+
 def corrected(folder, name, drawn, text=None):
     line(drawn).save(folder / f"{name}.png")
     (folder / f"{name.partition('.')[0]}.gt.txt").write_text(f"{text or drawn}\n", "utf-8")
@@ -26,10 +32,8 @@ def test_each_character_of_a_line_becomes_a_sample(tmp_path):
     assert read(tmp_path / "b.bin.png").labels == list(TEXTS[1])
 
 
-@pytest.mark.parametrize(
-    "text", ["寒来暑往秋收冬", "鬱鬱葱葱的", "\u200b", "鬱鬱葱的森林", "鬱鬱葱葱的森林之中", "鬱鬱葱葱\n的森林"]
-)
-def test_a_line_that_does_not_align_is_named_and_left_out(tmp_path, text):
+@pytest.mark.parametrize("text", ["寒来暑往秋收冬", "鬱", "\u200b", "Quite another text", "鬱鬱葱葱\n的森林"])
+def test_a_line_that_is_not_its_text_is_named_and_left_out(tmp_path, text):
     corrected(tmp_path, "bad", TEXTS[1], text)
     assert "no sample could be read" in refusal(tmp_path)
     corrected(tmp_path, "good", "明月")
@@ -37,6 +41,14 @@ def test_a_line_that_does_not_align_is_named_and_left_out(tmp_path, text):
     samples = read(tmp_path)
     assert samples.labels == list("明月")
     assert sorted(message.split(".")[0].rpartition("/")[2] for message in samples.unreadable) == ["bad", "lone"]
+
+
+@pytest.mark.parametrize(("text", "kept"), [("天地黄宇宙", "天地黄宇宙"), ("天地玄之黄宇宙", "天地玄黄宇宙")])
+def test_a_slip_in_the_text_loses_no_other_character(tmp_path, text, kept):
+    corrected(tmp_path, "a", "天地玄黄宇宙", text)
+    samples = read(tmp_path)
+    assert (samples.labels, samples.unreadable) == (list(kept), [])
+    assert min(map(likeness, samples.inputs, to_canvases([np.array(glyph(each, 28)) for each in kept]))) > 0.8
 
 
 def test_corrected_lines_teach_new_characters_to_a_reader(literate, tmp_path, capsys):
@@ -47,7 +59,7 @@ def test_corrected_lines_teach_new_characters_to_a_reader(literate, tmp_path, ca
     )
     assert (before != after, after) == (True, "森林的天地")
     assert main(["evaluate", str(tmp_path / "new"), str(tmp_path)]) == 0
-    assert "accuracy 100.00% on 7 samples" in capsys.readouterr().out
+    assert "accuracy 100.00% on 7 characters" in capsys.readouterr().out
 
 
 def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate, tmp_path):

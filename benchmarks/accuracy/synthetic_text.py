@@ -1,0 +1,139 @@
+"""Clean synthetic print of many kinds, drawn by Pillow and not by the generator that the line network learned from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from random import Random
+
+from PIL import Image, ImageDraw, ImageFont
+from rapidfuzz.distance import Levenshtein
+
+import charrec
+from benchmarks import typefaces
+from benchmarks.bench import Bench, percent
+from benchmarks.pages import table
+from charrec.data.charsets import resolve_characters
+from charrec.data.direction import reordered
+from charrec.reading.accuracy import plain
+
+# None of these designs is among the line network's fonts.
+_TEXT = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]
+_ITALIC = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
+_FIXED = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
+_WORLD = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
+_HANZI = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
+_SIZES = (22, 32)
+
+_PROSE = """The orchard was planted before anyone kept records,
+and its oldest trees still bear fruit in a good year.
+We counted 214 boxes on Friday, just over half of them
+fit for market; the rest will go to the press."""
+_CODE = r"""for (i = 0; i < n_max; i++) {
+sizes = {"pear": [1, 20], "fig": 3}
+ls -la ~/src | wc -l > out_2.txt
+x ^= (y & 0xFF) | `date`
+path = "D:\data\raw_files";"""
+_IDENTIFIERS = """https://example.net/a/b7/list.php?page=302
+sales_team@post.example.org
+invoice_0417_copy.xlsx
+Part 4R0T-88KD-10W5
+key 9e01c7d4b0a35f62"""
+# Each kind has its model, its fonts and its text. A model that is not shipped is `latin_text` on that character set.
+_KINDS = {
+    "Bullets": ("latin", _TEXT, "• Prune in winter\n• Thin the young fruit\n• Net the cherries\n• Oil the ladder"),
+    "Code": ("latin", _FIXED, _CODE),
+    "Currency": ("latin", _TEXT, "Crates: €12.40 each\nHire: £95.00 a day\nFreight ¥3,200\nNet $480.75, § 4, 18°C"),
+    "Identifiers": ("latin", _TEXT, _IDENTIFIERS),
+    "Letter-spaced": ("latin", _TEXT, "MINUTES OF THE MEETING\nA word from the growers\nPRICES AND DELIVERY"),
+    "Ligatures": ("latin", _TEXT, "The first flowers suffer in a stiff frost.\nAn efficient office files five offers."),
+    "Italics": ("latin", _ITALIC, _PROSE),
+    "Monospace": ("latin", _FIXED, _PROSE),
+    "Round amounts": ("latin", _TEXT, "6000.00\n100.00\n20,000.00\n0.00\n900.10\n10.01\n5000"),
+    "Slashes": ("latin", _TEXT, "http://example.com/all/list.html\nyes/no, 12 m/s, I/O\nDue 07/04/2029"),
+    "Accents": ("latin", _TEXT, "Les pommes mûres tombent déjà.\nDie Äpfel müssen groß sein.\n¿Cuántos años tiene?"),
+    "Traditional Chinese": ("chinese", _HANZI, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
+    "Chinese amounts": ("chinese", _HANZI, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),
+    "Vertical Chinese": ("chinese", _HANZI, "果园在山的南面，春天开花。\n秋天到了，大家一起摘苹果。"),
+    "Cyrillic": ("cyrillic", _WORLD, "Этот сад посадили много лет назад.\nВ пятницу мы собрали 214 ящиков."),
+    "Greek": ("greek", _WORLD, "Ο κήπος φυτεύτηκε πριν από πολλά χρόνια,\nκαι τα παλιά δέντρα δίνουν ακόμα καρπούς."),
+    "Vietnamese": ("vietnamese", _WORLD, "Vườn cây được trồng từ nhiều năm trước,\nvà những cây già vẫn còn cho quả."),
+    "Hebrew": ("hebrew", _WORLD, "העצים בגן נותנים פרי בכל שנה\nביום שישי קטפנו 214 ארגזים."),
+}
+_SPREAD = 0.22  # ems between the letters of a spaced heading
+
+
+def kinds(bench: Bench) -> str:
+    rows = []
+    for kind, (model, fonts, text) in _KINDS.items():
+        recognizer, named = _model(bench, model)
+        files = [typefaces.find_font(bench.fonts, font) for font in fonts]
+        pictures = [_page(kind, text.split("\n"), file, size) for file in files for size in _SIZES]
+        texts = [page.text for page in recognizer.read(pictures)]
+        rows.append([kind, named, len(files), percent([_with_spaces(texts, [text] * len(texts))], 1)])
+    return table(["", "Model", "Fonts", "Accuracy"], [list(map(str, row)) for row in rows])
+
+
+def screenshots(bench: Bench) -> str:
+    rows, sizes = [], (16, 20, 24, 32)
+    for experiment, characters, font in (
+        ("chinese_text", "gb2312", "WenQuanYi Zen Hei"),
+        ("korean_text", "hangul", "NanumGothic"),
+        ("latin_text", "latin", "URWBookman-Light.otf"),
+    ):
+        file, pool, random = typefaces.find_font(bench.fonts, font), resolve_characters(characters), Random(0)
+        runs = bench.train(experiment, "own-font", f"data.train={file}", "data.sizes=[16,24,48]")
+        shares = []
+        for size in sizes:
+            truths = [_random_text(pool, experiment == "chinese_text", random) for _ in range(100)]
+            pages = bench.load(runs).read([_screenshot(text, file, size) for text in truths], line=True)
+            shares.append(_with_spaces([page.text for page in pages], truths))
+        seconds = f"{runs.metrics[0]['training_seconds']:.0f} s"
+        rows.append([f"`{experiment}`, {font.removesuffix('.otf')}", *(percent([share]) for share in shares), seconds])
+    return table(["", *(f"{size} px" for size in sizes), "Training"], rows)
+
+
+def _model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
+    if name in ("latin", "chinese"):
+        return charrec.load(name, bench.device), f"`{name}`"
+    runs = bench.train("latin_text", name, f"data.characters=ascii+{name}")
+    return bench.load(runs), f"`latin_text` on `ascii+{name}`"
+
+
+def _with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
+    """1 − edits / true characters, where spaces and line breaks count too."""
+    edits = sum(Levenshtein.distance(plain(text), plain(truth)) for text, truth in zip(texts, truths, strict=True))
+    return 1 - edits / sum(map(len, truths))
+
+
+def _random_text(pool: Sequence[str], is_chinese: bool, random: Random) -> str:
+    first, second = ("".join(random.choices(pool, k=random.randint(5, 9))) for _ in range(2))
+    number = random.randrange(10_000)
+    return f"{first}{number}，{second}。" if is_chinese else f"{first} {number}, {second}."
+
+
+def _screenshot(text: str, file: Path, size: int) -> Image.Image:
+    font = ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
+    picture = Image.new("L", (round(font.getlength(text)) + 16, 3 * size // 2), 250)
+    ImageDraw.Draw(picture).text((8, picture.height // 2), text, 30, font, anchor="lm")
+    return picture
+
+
+def _page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.Image:
+    font = ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
+    length, breadth = size * (max(map(len, lines)) + 3), round(size * (1.6 * len(lines) + 2))
+    is_vertical, (paper, ink) = kind.startswith("Vertical"), (30, 220) if kind == "Code" else (255, 0)
+    picture = Image.new("L", (breadth, length) if is_vertical else (length, breadth), paper)
+    draw = ImageDraw.Draw(picture)
+
+    for number, line in enumerate(lines):
+        across = size * (1 + 1.6 * number)
+        if is_vertical:
+            for place, character in enumerate(line):
+                shift = 0.55 * size * (character in "，。")  # to the top right of their square, as in a column
+                draw.text((breadth - size - across + shift, size * (1 + 1.05 * place) - shift), character, ink, font)
+        elif kind == "Letter-spaced":
+            for place, character in enumerate(line):
+                draw.text((size + font.getlength(line[:place]) + _SPREAD * size * place, across), character, ink, font)
+        else:
+            line = line.replace("fi", "ﬁ").replace("fl", "ﬂ") if kind == "Ligatures" else line
+            draw.text((size, across), "".join(each for _, each in reordered(line)), ink, font)
+    return picture

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import torch
+
+from charrec.layout.lines import spotting
+from charrec.layout.lines.bands import find_band
+from charrec.layout.lines.crops import Crop
+from charrec.layout.lines.network import EDGE_UNIT, FRAME, SPACE
+from charrec.layout.lines.shipped import shipped_network
+from tests.drawing import line
+
+
+def crop_of(text):
+    return Crop(find_band(np.array(line(text).convert("L")), dark=True))
+
+
+def test_neither_its_company_nor_the_tiles_change_a_line(monkeypatch):
+    network = shipped_network(torch.device("cpu"))
+    crops = [crop_of(text) for text in ("A first line, which is the longest of them all", "7", "天地 third")]
+    alone = [spotting.spot(network, [crop])[0] for crop in crops]
+
+    monkeypatch.setattr(spotting, "_WIDEST_TILE", 256)
+    for first, second in zip(alone, spotting.spot(network, crops), strict=True):
+        np.testing.assert_allclose(first.chances, second.chances, atol=1e-3)
+        np.testing.assert_allclose(first.boxes, second.boxes, atol=0.02)
+
+
+def gathered(*frames):
+    """From the number, answer, chance, left and right of each frame that has something."""
+    chances, edges = np.zeros((len(frames), 8), np.float32), np.zeros((len(frames), 4), np.float32)
+    for row, (number, answer, chance, left, right) in enumerate(frames):
+        chances[row, answer] = chance
+        edges[row, [0, 2]] = (np.array([left, right]) - (number + 0.5) * FRAME) / EDGE_UNIT
+    return spotting._gather(None, spotting._Frames(np.array([each[0] for each in frames], int), chances, edges), 0)
+
+
+def test_a_run_of_one_answer_is_one_character_and_a_gap_parts_two():
+    spots = gathered(
+        (0, SPACE, 1, 0, 1), (3, 5, 0.6, 2, 10), (4, 5, 0.9, 3, 11), (7, 5, 1, 11, 19),
+        (10, SPACE, 1, 0, 0), (11, SPACE, 1, 0, 0), (14, 6, 1, 25, 33), (20, SPACE, 1, 0, 0),
+    )  # fmt: skip
+    assert (spots.chances.argmax(1).tolist(), spots.spaced.tolist()) == ([5, 5, 6], [False, False, True])
+    assert spots.boxes[:, 0].tolist() == pytest.approx([2.6, 11, 25])
+    assert spots.presence.tolist() == pytest.approx([0.96, 1, 1])
+
+
+def test_two_answers_in_one_place_are_rivals():
+    spots = gathered((3, 5, 0.6, 2, 12), (4, 6, 0.9, 2, 13), (5, 7, 1, 10, 14))
+    np.testing.assert_allclose(spots.chances[:, 5:], [[0.4, 0.6, 0], [0, 0, 1]], atol=1e-6)
+    assert len(gathered().boxes) == 0

@@ -1,0 +1,95 @@
+"""Teaching the line network a font or a book, and scoring what it reads."""
+
+import json
+import logging
+
+import pytest
+import torch
+from PIL import Image
+
+import charrec
+from charrec.cli import main
+from charrec.layout.lines.shipped import shipped_network
+from tests.drawing import line
+from tests.reading.test_shipped import SANS
+from tests.support import experiment, quick_overrides
+
+BOOK = ["the ɣarden ɣate was ſhut", "a ɣood ſeaſon for ɣrain", "ſo we beɣan to ſinɣ", "ɣreen leaves ſtill ɣrow"]
+
+
+def write_lines(folder, texts, drawn=None):
+    folder.mkdir(exist_ok=True)
+    for number, text in enumerate(texts):
+        line((drawn or texts)[number], font=SANS).save(folder / f"{number}.png")
+        (folder / f"{number}.gt.txt").write_text(text, "utf-8")
+    return str(folder)
+
+
+def text_of(recognizer, text):
+    return recognizer.read(line(text, font=SANS), line=True)[0].text
+
+
+def test_a_book_teaches_a_new_letter_and_its_own_way_to_write_an_old_one(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("charrec.adding._LEAST_STEPS", 30)
+    texts = [text.replace("ſ", "s") for text in BOOK]
+    folder = write_lines(tmp_path / "book", [*texts, "Quite 42 other words, XYZ"], [*BOOK, BOOK[0]])
+    shipped = {key: value.clone() for key, value in shipped_network(torch.device("cpu")).state_dict().items()}
+
+    assert main(["add", "latin", folder, "-o", str(tmp_path / "new")]) == 1
+    out, err = capsys.readouterr()
+    assert "learned 4 lines; 1 new classes: ɣ" in out
+    assert (err.count("left out"), "4.png: its text does not match" in err) == (1, True)
+
+    assert text_of(charrec.load(tmp_path / "new"), "a ſtronɣ ɣale") == "a stronɣ ɣale"
+    torch.testing.assert_close(shipped_network(torch.device("cpu")).state_dict(), shipped)
+
+
+def test_a_font_teaches_a_script_that_the_network_has_no_names_for():
+    letters = "აბგდევზთ"
+    overrides = (
+        f"data.train={SANS}",
+        f"data.characters={letters}",
+        "lines.steps=90",
+        "lines.batch_size=6",
+        "lines.rate=0.004",
+    )
+    recognizer = experiment("latin_text", *quick_overrides("latin_text"), *overrides).train()
+    assert recognizer.line_network.alphabet[-len(letters) :] == list(letters)
+    assert text_of(recognizer, "ბაგე დავთ ზედა") == "ბაგე დავთ ზედა"
+
+
+def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
+    monkeypatch.setattr("charrec.data.synthetic.families._IN_THE_EXTRA", {})
+    monkeypatch.setattr("charrec.reading.learning.settings._STEPS_PER_EPOCH", 10)
+    overrides = ("lines.from_scratch=true", "lines.width=2", "lines.steps=30", "lines.rate=0.03")
+    history = experiment("line_network", *quick_overrides("line_network"), *overrides).run(tmp_path).metrics["history"]
+    first, _, last = (row["error"] for row in history if row["stage"] == "lines")
+    assert last < first / 1.3
+    assert charrec.load(tmp_path).line_network.width == 2
+
+
+def test_a_joined_script_is_refused_in_so_many_words(tmp_path, caplog):
+    with caplog.at_level(logging.WARNING):
+        overrides = (f"data.train={SANS}", "data.characters=ب ت ج س")
+        recognizer = experiment("latin_text", *quick_overrides("latin_text"), *overrides).train()
+    assert "Arabic letters join up" in caplog.text
+    with pytest.raises(charrec.CharrecError, match="Arabic letters join up"):
+        recognizer.read(Image.new("L", (90, 30)))
+
+    with pytest.raises(charrec.CharrecError, match="no line could be learned"):
+        charrec.load("latin").add(write_lines(tmp_path, ["سبت"]))
+    assert "0.png: Arabic letters join up" in caplog.text
+
+
+def test_evaluate_scores_lines_as_they_are_read_even_where_their_text_is_wrong(tmp_path, capsys):
+    folder = write_lines(tmp_path, ["“Red” apples", "two pars", "abcdefgh"], ['"Red" apples', "two pears", "1"])
+    assert main(["evaluate", "latin", folder, "--json", "--list"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert [figures[key] for key in ("accuracy", "word_accuracy")] == pytest.approx([1 - 9 / 26, 1 - 2 / 5])
+    assert (figures["lines"], figures["samples"], ["", "e", 1] in figures["confusions"]) == (3, 26, True)
+    assert [each["text"] for each in figures["answers"]][1:] == ["two pears", "1"]
+
+    assert main(["evaluate", "latin", folder]) == 0
+    out = capsys.readouterr().out
+    assert ("in 3 lines; words 60.00%" in out, "(nothing)→e ×1" in out) == (True, True)
+    assert charrec.load("latin").evaluate(folder, min_confidence=1.0).word_accuracy < 0.6
