@@ -109,7 +109,7 @@ class Press:
         size = by_ink * (bottom - top) + (1 - by_ink) * EM
         middle = by_ink * (top + bottom) / 2 - (1 - by_ink) * 0.8 * MIDDLE
 
-        rows = size * self.height / self.text_height * random.triangular(0.82, 1.3, 1)
+        rows = size * self.height / self.text_height * random.triangular(0.82, 1.24, 1)
         return min(max(middle + size * random.gauss(0, 0.04), -EM * 0.7), 0), round(min(rows, 2.4 * EM))
 
     def _no_text(self, width: int, random: Random) -> PrintedLine:

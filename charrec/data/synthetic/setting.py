@@ -6,11 +6,15 @@ from itertools import groupby
 from random import Random
 from typing import NamedTuple
 
+import numpy as np
+
 from charrec.core.scripts import HAN, HANGUL, SQUARE, script_of
 from charrec.data.synthetic.texts import Word
 from charrec.data.synthetic.type import EM, MIDDLE, Cut, Font, Glyph, Sort
 
 UPRIGHT = "\ufffc"  # stands for a Western character that is upright in a column, and so on its side in the line
+_DOUBLED = {"“": "‘‘", "”": "’’"}
+_UNDOUBLED = {pair: quote for quote, pair in _DOUBLED.items()}
 _STOPS = "，。、；："  # faces differ in where they put these; in Taiwan they stand in the middle
 
 
@@ -31,6 +35,7 @@ class Style:
     tabs: float  # the chance that a space is far wider
     mixing: float  # the chance that a word is in the other font
     vertical: bool
+    doubled: bool  # whether a double quote is set as two single ones, as it was in metal
     stops: tuple[float, float] | None  # how far across its square, and how high, Chinese punctuation is moved to
 
     @classmethod
@@ -56,7 +61,7 @@ class Style:
             space = max(font.space * random.choice([1, 1, random.uniform(0.7, 2.2)]), EM * 0.17)
             space += max(tracking, 0) * random.uniform(1, 2)
 
-        features = dict.fromkeys(("liga", "clig"), tracking < EM * 0.04 and not is_fixed and random.random() < 0.7)
+        features = dict.fromkeys(("liga", "clig"), tracking < EM * 0.04 and not is_fixed and random.random() < 0.85)
         features |= {"calt": False, "kern": not is_fixed and random.random() < 0.75}
         features |= {"vert": vertical and random.random() < 0.7, "dlig": features["liga"] and random.random() < 0.04}
         features |= {random.choice(["onum", "lnum", "lnum", "tnum", "tnum", "zero"]): True}
@@ -64,15 +69,15 @@ class Style:
 
         tabs, mixing = random.choice([0, 0, 0, 0.05, 0.3]), random.choice([0, 0, 0, 0.25])
         western = western if is_square and random.random() < 0.6 else font
-        stops = random.choice(
-            [None, None, None, (0.5, MIDDLE), (random.uniform(0.15, 0.4), EM * random.uniform(0.1, 0.25))]
-        )
-        return cls(font, other, western, features, tracking, space, tabs, mixing, vertical, stops)
+        doubled = not is_square and not is_fixed and not cut.pixels and random.random() < 0.25
+        low = None if vertical else (random.uniform(0.15, 0.4), EM * random.uniform(0.08, 0.25))
+        stops = random.choice([None, None, (0.5, MIDDLE), low, low])
+        return cls(font, other, western, features, tracking, space, tabs, mixing, vertical, doubled, stops)
 
 
 def _cut(font: Font, is_square: bool, random: Random) -> Cut:
     if is_square:
-        return random.choices([Cut(), Cut(slanted=True), Cut(pixels=16)], [94, 3, 3])[0]
+        return random.choices([Cut(), Cut(brushed=True), Cut(slanted=True), Cut(pixels=16)], [55, 40, 2.5, 2.5])[0]
 
     if random.random() < (0.45 if font.is_fixed else 0.05):
         return Cut(pixels=random.choice([10, 11, 12, 13, 15, 18, 22]), raised=random.random() < 0.3)
@@ -118,6 +123,8 @@ def _set_word(word: Word, style: Style, random: Random) -> Iterator[Sort]:
             continue
         is_upright = style.vertical and (not is_ascii or len(run) < 3)
         features = style.features | {"vert": style.features["vert"] and is_upright}
+        if style.doubled and font.has("‘’"):
+            run = [_DOUBLED.get(each, each) for each in run]
         sorts = [_adjusted(sort, style, is_upright) for sort in font.set(run, features)]
         sorts = [sort for sort in sorts if sort.characters and any(glyph.ink.size for glyph in sort.glyphs)]
         if sorts and is_ascii and run[-1].isalnum() and script_of(word[0]) == HAN and random.random() < 0.5:
@@ -142,11 +149,12 @@ def _set_off(sorts: list[Sort]) -> list[Sort]:
 
 
 def _adjusted(sort: Sort, style: Style, is_upright: bool) -> Sort:
-    characters, glyphs, advance = sort
+    _, glyphs, advance = sort
+    characters = [_UNDOUBLED.get(each, each) for each in sort.characters]
     if style.features["smcp"]:
         characters = [each.upper() if len(each.upper()) == len(each) else each for each in characters]
     if style.stops and characters and characters[0] in _STOPS:
-        glyphs = [_moved(glyph, advance * style.stops[0], style.stops[1]) for glyph in glyphs]
+        glyphs = [_moved(glyph, advance * style.stops[0], style.stops[1]) for glyph in glyphs if glyph.ink.size]
     if is_upright:
         characters = [UPRIGHT if each.isascii() and each.isalnum() else each for each in characters]
         return Sort(characters, [glyph.turned(advance) for glyph in glyphs], EM)
@@ -154,5 +162,9 @@ def _adjusted(sort: Sort, style: Style, is_upright: bool) -> Sort:
 
 
 def _moved(glyph: Glyph, across: float, up: float) -> Glyph:
-    height, width = glyph.ink.shape
-    return Glyph(glyph.ink, round(across - width / 2), round(-up - height / 2))
+    ink = glyph.ink
+    if up < MIDDLE and len(ink) > 0.45 * EM:  # a colon that lies low has its dots closer
+        gap = np.flatnonzero(ink.max(1) == 0)
+        ink = np.delete(ink, gap[len(gap) // 3 :], 0)
+    height, width = ink.shape
+    return Glyph(ink, round(across - width / 2), round(-up - height / 2))

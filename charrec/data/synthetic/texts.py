@@ -1,5 +1,6 @@
 """Made-up lines of text, in whatever characters are asked for."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import cache
@@ -21,6 +22,7 @@ _LANGUAGES: dict[str, dict[str, float]] = {
 }  # fmt: skip
 _VOCABULARY = 25_000  # words of a language
 _FLATTENING = 0.6  # the power of a word's frequency that gives its odds, so that long and rare words come up too
+_HARD, _PRACTICE = re.compile("f[fil]|[一二三小川山八儿几引如加和利以们门心非州旧比北卜丁人入十工]"), 3
 _SPELLED = 0.8  # of a language's words must be made of the characters, or it is not written in them
 _LENGTH = 56  # characters: enough to fill a row
 _AFTER = [
@@ -93,9 +95,14 @@ class Writer:
             every = frequencies(language, _VOCABULARY)
             words = [word for word in every if letters.issuperset(word) and script_of(word) == script]
             if len(words) >= _SPELLED * len(every):
-                vocabularies.append((words, list(accumulate(every[word] ** _FLATTENING for word in words))))
+                vocabularies.append((words, list(accumulate(_odds(word, every[word]) for word in words))))
                 odds.append(chance)
         return vocabularies, odds
+
+
+def _odds(word: str, frequency: float) -> float:
+    """Ligatures, and Hanzi that might be taken for several characters or for none, need more practice than most."""
+    return frequency**_FLATTENING * (_PRACTICE if _HARD.search(word) else 1)
 
 
 def _by_script(characters: Collection[str]) -> dict[str, list[str]]:
@@ -116,7 +123,7 @@ class _Draft:
 
     def kind(self) -> Callable[[], list[Word]]:
         kinds = [self._prose, self._form, self._numbers, self._identifiers, self._code, self._jumble]
-        odds = [56, 15, 8, 7, 5, 9] if self.script in (LATIN, COMMON) else [70, 12, 0, 0, 0, 18]
+        odds = [56, 15, 8, 7, 5, 9] if self.script in (LATIN, COMMON) else [80, 6, 0, 0, 0, 14]
         if not self.vocabulary:
             odds[0] = 10
         return self.random.choices(kinds, odds)[0]
@@ -144,7 +151,7 @@ class _Draft:
             return _split(self.figures.number().translate(_FULL_WIDTH))
         if chance < 0.07:
             return [list(random.choice(_ALONE))]
-        if chance < 0.12 and self.script in SQUARE:
+        if chance < 0.095 and self.script in SQUARE:
             return _split(random.choice(_CASES)(self._latin_word()))
         return [self._punctuated(self._word())]
 
@@ -172,7 +179,7 @@ class _Draft:
     def _jumble(self) -> list[Word]:
         """Random characters, which teach the rare ones and keep the network from relying on spelling."""
         random = self.random
-        signs = random.choice([0.05, 0.2, 0.6])
+        signs = random.choice([0, 0.1] if self.script in SQUARE else [0.05, 0.2, 0.6])
         scripts = [COMMON if random.random() < signs else self.script for _ in range(random.randint(1, 8))]
         word = [self._any(script) for script in scripts]
         if random.random() < 0.6:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Cut(NamedTuple):
 
     slanted: bool = False
     typed: bool = False  # with every glyph fitted to one width, as on a typewriter
+    brushed: bool = False  # with square characters of uneven size and shape, whose level strokes rise, as in Kai
     scale: float = 1
     pixels: int = 0  # to the em, if it is fitted to a coarse grid, as on a screen or a till
     smooth: bool = False  # whether those pixels may be grey
@@ -134,7 +136,8 @@ class Font:
         raster.draw_glyph(self._shaper, number)
         image = raster.render()
         left, top, columns, rows, stride = image.extents
-        return Glyph(np.frombuffer(image.buffer, np.uint8).reshape(rows, stride)[:, :columns], left, top)
+        glyph = Glyph(np.frombuffer(image.buffer, np.uint8).reshape(rows, stride)[:, :columns], left, top)
+        return _brushed(glyph, Random(number)) if self.cut.brushed and width > 0.6 * EM else glyph
 
     def _bitmap_sort(self, character: str) -> Sort:
         if character not in self._sorts:
@@ -156,6 +159,34 @@ class Font:
             top, bottom = top - bottom // 3, bottom // 4
         ink = ink.crop(box).resize((max(1, right - left), max(1, bottom - top)), Image.Resampling.BOX)
         return Sort([character], [Glyph(np.asarray(ink), left, top)], advance)
+
+
+def _brushed(glyph: Glyph, random: Random) -> Glyph:
+    """Its left part, its middle and its right part are each drawn wider or narrower, and the sides shorter."""
+    height, width = glyph.ink.shape
+    margin, rise = EM // 8, random.uniform(0.02, 0.16) * width
+    sources = [0, round(width * random.uniform(0.3, 0.5)), round(width * random.uniform(0.52, 0.65)), width]
+    spans = np.diff(sources) * [random.uniform(0.7, 1.1), random.uniform(0.8, 1.8), random.uniform(0.75, 1.1)]
+    columns = np.append(0, spans.cumsum() * min(1, width / spans.sum())).round().astype(int).tolist()
+
+    # Where the top and the bottom of the new glyph lie in the old one, at each of those columns.
+    beyond = [margin + height * random.uniform(0, 0.14) * (1.5 if each == 0 else 0.7) for each in sources]
+    lifts = [rise * (each / width - 0.5) for each in sources]
+    tops = [(x, lift - more) for x, lift, more in zip(sources, lifts, beyond, strict=True)]
+    bottoms = [(x, height + lift + more) for x, lift, more in zip(sources, lifts, beyond, strict=True)]
+    rows = height + 2 * margin
+    mesh = [
+        ((columns[n], 0, columns[n + 1], rows), (*tops[n], *bottoms[n], *bottoms[n + 1], *tops[n + 1]))
+        for n in range(len(spans))
+        if columns[n] < columns[n + 1]
+    ]
+
+    ink = Image.fromarray(glyph.ink).transform(
+        (columns[-1], rows), Image.Transform.MESH, mesh, Image.Resampling.BILINEAR
+    )
+    if not (box := ink.getbbox()):
+        return glyph
+    return Glyph(np.asarray(ink.crop(box)), glyph.left + (width - ink.width) // 2 + box[0], glyph.top - margin + box[1])
 
 
 @lru_cache(_OPEN_FONTS)
