@@ -38,8 +38,8 @@ _FEATURES = nn.Sequential(
 _UNLIKE, _ALIKE = 0.5, 0.8  # correlations of a square character with the packaged glyphs of another, and of itself
 _UNKNOWN = 0.5  # the agreement of any spot with a character that neither the network nor a packaged font has
 _ANY_PAIR = 0.1  # the worth of a pair that does not agree at all: a misread character is likelier than two strays
-# A text that is not its picture's agrees with it by about 0.2. One in black letter, before it is learned, by about 0.5.
-_LEAST_AGREEMENT, _LEAST_OF_USUAL = 0.3, 0.55
+# A text that is not its picture's agrees with it by about 0.25. Black letter agrees by about 0.6 before it is learned.
+_LEAST_AGREEMENT, _LEAST_OF_USUAL = 0.27, 0.48
 
 Pairs = NDArray[np.intp]  # [N, 2]: a place in the text, and a spot
 

@@ -52,7 +52,7 @@ def _chain(boxes: Numbers, area: Numbers, stroke: Numbers, size: float) -> tuple
     line = np.arange(boxes.shape[1])
     # From the surest links to the boldest. Once its marks have joined it, a box is higher and reaches further.
     steps: list[Step] = [_close, _marks, _close, _marks, _stacked, _across_gaps, _marks, _across_gaps, _marks]
-    steps += [partial(_marks, rise=_MARK_RISE), partial(_across_gaps, labels=True), _marks]
+    steps += [partial(_marks, rise=_MARK_RISE), partial(_across_gaps, labels=True), _marks, _enclosed]
     for links in steps:
         boxes, group = join(boxes, *links(boxes, mean_stroke(line, area, stroke), size))
         line = group[line]
@@ -100,6 +100,16 @@ def _marks(boxes: Numbers, stroke: Numbers, size: float, rise: float = 0) -> tup
     chosen = best_of_each(mark, cost, (beside | inside) & (hairline | ~foreign))
     chosen = chosen[~gutters(boxes, pairs, chosen, size)]
     return host[chosen], mark[chosen]
+
+
+def _enclosed(boxes: Numbers, _: Numbers, size: float) -> tuple[Indices, Indices]:
+    """Whatever no rule has placed, but lies within a line, is part of that line. The line network can pass over it."""
+    _, _, gap, shared, tall, low = side_by_side(boxes, size)
+    width, height = boxes[2:] - boxes[:2]
+    host, guest = np.where(width[tall] >= width[low], [tall, low], [low, tall])
+    within = (-gap >= width[guest]) & (shared >= _MARK_ALIGNED * height[guest]) & (width[host] > _LONG * height[host])
+    chosen = best_of_each(guest, -shared, within & (np.maximum(width, height)[guest] <= _ALIKE * height[host]))
+    return host[chosen], guest[chosen]
 
 
 def _stacked(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indices]:

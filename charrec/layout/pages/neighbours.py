@@ -17,6 +17,7 @@ _HALO = 0.3  # of a box's height; dots and accents lie this far above or below
 
 _LEAST_GUTTER = 0.7  # line heights; one character, less the blur of a scan
 _PLAIN_GUTTER = 0.95  # line heights; the blank half of a full-width comma is less
+_TYPED_SPACE, _LONGEST_WORD = 1.6, 9  # type sizes; so narrow a gap beside so short a box may be a typewriter's space
 _CHANNEL = (0.65, 0.25)  # line heights before a line's start, between which a gutter is clear all along
 _GUTTER_REACH = 50  # line heights that a gutter is followed, up and down
 _LOWER_CASE = 0.8  # type sizes; lower boxes are words without ascenders, and not smaller type
@@ -89,6 +90,7 @@ def gutters(boxes: Numbers, pairs: Pairs, asked: Indices, size: float) -> Mask:
     taken = np.zeros((cells[3].max() + 1, cells[2].max() + 1), np.int32)  # the height of what is there
     for left, top, right, bottom in cells.T.tolist():
         taken[top:bottom, left:right] = bottom - top
+    widths = boxes[2] - boxes[0]
     for at in wide:
         pair, height = asked[at], heights[at] / cell
         middle = int(cells[1::2, pairs.tall[pair]].sum()) // 2
@@ -97,7 +99,8 @@ def gutters(boxes: Numbers, pairs: Pairs, asked: Indices, size: float) -> Mask:
         start, end = cells[0, pairs.second[pair]], cells[2, pairs.first[pair]]
         sides = (rows, start), (rows[:, ::-1], rows.shape[1] - end)
         less, more = sorted(_bordering(side, middle, edge, height) for side, edge in sides)
-        plain = pairs.gap[pair] >= _PLAIN_GUTTER * heights[at]
+        is_word = min(widths[pairs.first[pair]], widths[pairs.second[pair]]) < _LONGEST_WORD * size
+        plain = pairs.gap[pair] >= max(_PLAIN_GUTTER * heights[at], _TYPED_SPACE * size * is_word)
         found[at] = more >= _BORDERING if plain else more >= _BORDERING_NARROW and less >= _BORDERING
     return found
 
