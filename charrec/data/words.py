@@ -13,16 +13,16 @@ def languages() -> list[str]:
 
 
 @cache
-def frequencies(language: str, most: int | None = None) -> dict[str, float]:
+def frequencies(language: str, most: int | None = None, size: str = "small") -> dict[str, float]:
     """The share of all words that each of the `most` common makes up, commonest first.
 
-    Words are case-folded, and Chinese ones are simplified.
+    Words are case-folded, and Chinese ones are simplified. A "small" list ends at one in a million; the "best" may go on.
     """
     from wordfreq import available_languages, read_cBpack
 
     words: dict[str, float] = {}
     # Each bin is a hundredth of a power of ten rarer than the one before.
-    for rarity, members in enumerate(read_cBpack(available_languages("small")[language])):
+    for rarity, members in enumerate(read_cBpack(available_languages(size)[language])):
         if most is not None and len(words) >= most:
             break
         words.update(dict.fromkeys(members, 10 ** (-rarity / 100)))

@@ -20,12 +20,13 @@ from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Chances, Spots
 from charrec.nn.transfers import upload
 
-CANDIDATES = 8  # of each character, for the lexicon to choose among
+CANDIDATES = 12  # of each character, for the lexicon to choose among
 _WORTH_ASKING = 0.02  # the chance of a character that only the recogniser can name
 _OUTSIDERS = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 # For a recogniser that may know its letters better than the network does, as one of handwriting would:
 _OVERRULED = 0.002  # the least chance that the network's word leaves any character
 _SECOND_OPINION = 0.5  # the power of the recogniser's chances, which are too sure for print that it has not seen
+_CAUTION = 1.3  # times the recogniser's temperature, which was fitted on the fonts that it learned from
 _RULED_OUT = -1e30  # the score of a class that the recogniser rules out, as it may all of them
 _PLAIN = str.maketrans("“”„‘’–—", '"""\'\'--')
 
@@ -127,7 +128,7 @@ class Namer:
 
         scores = scores.clamp_(min=_RULED_OUT).add_(self._eligible)
         best, offered = scores.topk(min(CANDIDATES, scores.shape[1]))
-        logits = (torch.cat([scores.gather(1, letters), best], 1) - best[:, :1]) / classifier.temperature
+        logits = (torch.cat([scores.gather(1, letters), best], 1) - best[:, :1]) / classifier.temperature / _CAUTION
         totals = logits[:, CANDIDATES:].logsumexp(1, keepdim=True)
         return offered, (logits - totals).exp(), odds
 

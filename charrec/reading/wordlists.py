@@ -24,6 +24,7 @@ _LANGUAGES = {
     "Grek": {"el": ""},
     "Hebr": {"he": ""},
 }
+_MOST_CHINESE = 120_000  # words: rare ones still settle blurred Hanzi, but the whole list takes a second to read
 _LEAST_SHARE = 1e-4  # of a user's word, however long the list: it is there because it is expected
 
 
@@ -55,9 +56,8 @@ def _of_languages(codes: tuple[str, ...]) -> Lexicon:
 
 def _lists_in(codes: Sequence[str], script: str) -> list[Mapping[str, float]]:
     usual = {code: each for each, members in _LANGUAGES.items() for code in members}
-    return [
-        frequencies(code) for code in codes if (usual.get(code) or script_of(next(iter(frequencies(code))))) == script
-    ]
+    own = [code for code in codes if (usual.get(code) or script_of(next(iter(frequencies(code))))) == script]
+    return [frequencies(code, _MOST_CHINESE, "best") if script == HAN else frequencies(code) for code in own]
 
 
 def _of_words(counts: Mapping[str, float]) -> Lexicon:

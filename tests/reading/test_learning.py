@@ -14,7 +14,7 @@ from tests.drawing import line
 from tests.reading.test_shipped import SANS
 from tests.support import experiment, quick_overrides
 
-BOOK = ["the ɣarden ɣate was ſhut", "a ɣood ſeaſon for ɣrain", "ſo we beɣan to ſinɣ", "ɣreen leaves ſtill ɣrow"]
+BOOK = ["the ʒarden ʒate was ſhut", "a ʒood ſeaſon for ʒrain", "ſo we beʒan to ſinʒ", "ʒreen leaves ſtill ʒrow"]
 
 
 def write_lines(folder, texts, drawn=None):
@@ -37,10 +37,10 @@ def test_a_book_teaches_a_new_letter_and_its_own_way_to_write_an_old_one(tmp_pat
 
     assert main(["add", "latin", folder, "-o", str(tmp_path / "new")]) == 1
     out, err = capsys.readouterr()
-    assert "learned 4 lines; 1 new classes: ɣ" in out
+    assert "learned 4 lines; 1 new classes: ʒ" in out
     assert (err.count("left out"), "4.png: its text does not match" in err) == (1, True)
 
-    assert text_of(charrec.load(tmp_path / "new"), "a ſtronɣ ɣale") == "a stronɣ ɣale"
+    assert text_of(charrec.load(tmp_path / "new"), "a ſtronʒ ʒale") == "a stronʒ ʒale"
     torch.testing.assert_close(shipped_network(torch.device("cpu")).state_dict(), shipped)
 
 

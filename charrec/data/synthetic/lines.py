@@ -141,7 +141,7 @@ def _stretch(style: Style, random: Random) -> float:
     """Tills print condensed type, and headings in double width."""
     if style.font.is_fixed and random.random() < 0.7:
         return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
-    return math.exp(random.gauss(0, random.choice([0.04, 0.1, 0.17])))
+    return math.exp(random.gauss(0, random.choice([0.05, 0.11, 0.17])))
 
 
 def _inked(placed: list[Placed], start: float, width: int, random: Random) -> tuple[Levels, list[str], Boxes]:

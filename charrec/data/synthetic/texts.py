@@ -1,6 +1,7 @@
 """Made-up lines of text, in whatever characters are asked for."""
 
 import re
+import string
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import cache
@@ -168,6 +169,8 @@ class _Draft:
         return [*words[:-1], *_split("".join(words[-1]) + (colon or " ") + value)]
 
     def _numbers(self) -> list[Word]:
+        if self.random.random() < 0.06:  # as in a table's heading, or on a ruler
+            return [[digit] for digit in self.random.choices(string.digits, k=self.random.randint(2, 9))]
         return _split(self.figures.number())
 
     def _identifiers(self) -> list[Word]:

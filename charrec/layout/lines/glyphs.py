@@ -10,8 +10,9 @@ from charrec.layout.lines.spotting import Spots
 
 _ZOOM = 1.5  # of the crop: the strokes of a dense Hanzi need more pixels than finding it does
 SIDE = round(_ZOOM * HEIGHT)
-_MARGIN = 2.5  # pixels round a box, for its error and for soft edges, unless a neighbour is nearer
-_HAZE = 0.1  # of full ink: noise and JPEG's ripples, which gradient features would make much of
+_MARGIN = 5  # pixels beside a box, for its error and for soft edges, unless a neighbour is nearer
+_HEADROOM = 3  # likewise above and below it, where there may be an underline
+_HAZE = 0.18  # of full ink: noise and JPEG's ripples, which gradient features would make much of
 _FAINTEST = 0.5  # of full ink: how far a pale character is darkened
 
 
@@ -26,7 +27,7 @@ def cut_glyphs(spots: Spots, chosen: NDArray[np.intp]) -> NDArray[np.uint8]:
     starts = np.rint((left + right - SIDE) / 2).astype(np.intp).clip(-SIDE, levels.shape[1])
     windows = sliding_window_view(np.pad(levels, [(0, 0), (SIDE, SIDE)]), SIDE, 1).swapaxes(0, 1)[starts + SIDE]
     windows *= _within(starts[:, None] + np.arange(SIDE), left, right)[:, None]
-    windows *= _within(np.arange(SIDE), top[chosen] - _MARGIN, bottom[chosen] + _MARGIN)[:, :, None]
+    windows *= _within(np.arange(SIDE), top[chosen] - _HEADROOM, bottom[chosen] + _HEADROOM)[:, :, None]
 
     windows *= 255 / (1 - _HAZE) / windows.max((1, 2), keepdims=True).clip(min=_FAINTEST)
     glyphs = (windows - 255 * _HAZE / (1 - _HAZE)).clip(0, 255).astype(np.uint8)

@@ -26,6 +26,7 @@ _DILATIONS = (1, 2, 4, 8)
 _NEWCOMERS_HANDICAP = 1.0  # in log odds, so that it does not take the place of the letter that it starts as
 _NEVER = -60.0  # the logarithm of no chance; minus infinity would make gradients NaN
 _CENTRE_WORTH, _EDGE_WORTH = 0.15, 0.5  # beside the loss of the text itself
+_CUT_WORTH = 2.0  # of the edges of a character that will be cut out for a recogniser
 
 
 class LineNetwork(Network):
@@ -115,7 +116,8 @@ class LineNetwork(Network):
         at_centres = -log_chances[..., 1:].gather(1, centres[:, None])[:, 0]
 
         misses = sum(_edge_errors(edges, boxes, centres + shift) for shift in (-1, 0, 1)) / 3
-        located = _CENTRE_WORTH * at_centres + _EDGE_WORTH * misses * (classes != SPACE)
+        worths = torch.where(classes >= FIRST_LETTER, _EDGE_WORTH, _CUT_WORTH * (classes != SPACE))
+        located = _CENTRE_WORTH * at_centres + worths * misses
         return text + (located * is_known).sum(1)
 
 

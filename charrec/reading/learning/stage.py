@@ -1,13 +1,17 @@
 """The stage in which a line network learns."""
 
 import math
+from typing import cast
 
 import torch
 from torch import Tensor
 
+from charrec.core.stage import TrainingSet
 from charrec.layout.lines.network import BLANK, PADDING, SPACE
 from charrec.models.backprop import BackPropagation
+from charrec.nn.collective import rank, world_size
 from charrec.nn.search import highest
+from charrec.reading.learning.rows import LineRows
 
 _SHOWINGS = 2  # of each row within an epoch: a repeat saves printing another, and teaches nearly as much
 
@@ -18,11 +22,17 @@ class LineLearning(BackPropagation):
     name = "lines"
     validated = False
 
+    def start(self, data: TrainingSet) -> TrainingSet:
+        self.rows = cast(LineRows, data)
+        return super().start(data)
+
     def order(self, count: int) -> Tensor:
         fresh = math.ceil(self.steps_per_epoch / _SHOWINGS)
         seeds = torch.randint(2**62, (fresh, self.batch_size)).repeat(_SHOWINGS, 1)[: self.steps_per_epoch]
         # A row keeps its place in the batch, and so comes back to the rank that has it already.
-        return seeds.gather(0, torch.rand(seeds.shape).argsort(0)).flatten()
+        seeds = seeds.gather(0, torch.rand(seeds.shape).argsort(0))
+        self.rows.expect(seeds[:, rank() :: world_size()].flatten())
+        return seeds.flatten()
 
     def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
         """The rows whose likeliest frames spell their text."""

@@ -6,6 +6,7 @@ from torch.nn.functional import ctc_loss, logsigmoid
 
 from charrec.layout.lines.network import (
     _CENTRE_WORTH,
+    _CUT_WORTH,
     _EDGE_WORTH,
     EDGE_UNIT,
     FIRST_LETTER,
@@ -40,7 +41,12 @@ def plain_errors(scores, characters):
         total = total - _CENTRE_WORTH * chances[centre, number]
         for frame in (centre - 1, centre, centre + 1) if number != SPACE else ():
             wanted = (torch.tensor(box) - torch.tensor([(frame + 0.5) * FRAME, HEIGHT / 2] * 2)) / EDGE_UNIT
-            total = total + _EDGE_WORTH * (scores[frame, -4:] - wanted).abs().sum() / 3
+            total = (
+                total
+                + (_EDGE_WORTH if number >= FIRST_LETTER else _CUT_WORTH)
+                * (scores[frame, -4:] - wanted).abs().sum()
+                / 3
+            )
     return total
 
 
