@@ -1,14 +1,16 @@
 """Adding to a trained classifier: characters, without retraining, and the print of a book, by fine-tuning."""
 
+import logging
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 
 from charrec.augmentation.feed import distorted_inputs, through
 from charrec.classifier import Classifier
 from charrec.core.component import Model
+from charrec.core.scripts import SQUARE, script_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
 from charrec.data.arrays import as_sources, labelled
@@ -20,7 +22,7 @@ from charrec.data.samples import Samples, concatenate
 from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
 from charrec.data.splits import without_blanks
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, abridge, naming
 from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
 from charrec.imaging.ink import check_polarity
@@ -30,9 +32,15 @@ from charrec.nn.chunks import by_chunks
 from charrec.reading.learning.settings import LineSettings
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 
+if TYPE_CHECKING:
+    from charrec.data.matching import MatchedLine
+
+log = logging.getLogger(__name__)
+
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
 # Of fine-tuning on lines. Twenty lines take half a minute, and a thousand a few minutes.
 _LEAST_STEPS, _STEPS_PER_LINE, _MOST_STEPS, _LINE_RATE = 250, 8, 3000, 0.002
+_FONT_STEPS = 300  # for the letters of a font that is added to a model for text
 _MOST_OF_A_CHARACTER = 40  # samples from lines: more of a common one tell the recogniser nothing new
 _JUDGE = JudgeSettings(samples=3000)
 # A book's characters are as blurred and as coarse as they will be, and their parts keep their sizes.
@@ -60,11 +68,21 @@ def add(classifier: Classifier, data: Any, labels: Any, characters: Collection[s
 
     lines, faults, others = read_corrected(sources, options) if sources else ([], [], data)
     parts = [settle(without_blanks(labelled(others, labels, options)))] if not sources or others else []
-    if not lines and not faults:
-        return Added(add_samples(classifier, parts[0]), len(parts[0]), 0, parts[0].unreadable)
+    fonts = [source for source in others if source not in PACKAGED and is_font(source)] if sources else []
+    own = classifier.own_labels().difference(*(line.characters for line in lines))
+    own = own.union(*(part.pictured_labels() for part in parts))
 
-    with naming(", ".join(sources or ())):
-        return _add_lines(classifier, lines, faults, parts, options)
+    if lines or faults:
+        with naming(", ".join(sources or ())):
+            added = _add_lines(classifier, lines, faults, parts, fonts, options)
+    else:
+        added = Added(add_samples(classifier, parts[0]), len(parts[0]), 0, parts[0].unreadable)
+        if fonts and classifier.is_for_text and not all(script_of(label) in SQUARE for label in parts[0].labels):
+            _fine_tune(classifier, _FONT_STEPS, list(dict.fromkeys(parts[0].labels)), fonts, [])
+
+    if classifier.is_for_text or classifier.line_network:  # every label of any other model is its own
+        classifier.notes["own_labels"] = sorted(each for each in own if script_of(each) not in SQUARE)
+    return added
 
 
 def _options(classifier: Classifier, characters: Collection[str] | None, reading: dict[str, Any]) -> ReadOptions:
@@ -80,12 +98,16 @@ def _options(classifier: Classifier, characters: Collection[str] | None, reading
 
 
 def _add_lines(
-    classifier: Classifier, lines: list[CorrectedLine], faults: list[str], parts: list[Samples], options: ReadOptions
+    classifier: Classifier,
+    lines: list[CorrectedLine],
+    faults: list[str],
+    parts: list[Samples],
+    fonts: list[str],
+    options: ReadOptions,
 ) -> Added:
     """Fine-tune the line network on `lines`, and then add their characters, with other `parts`, to the recogniser."""
     # Adding other samples does not wait for these imports.
     from charrec.data.matching import cut_characters, match_lines
-    from charrec.reading.learning.course import plan_course
     from charrec.reading.reader import network_of
 
     if classifier.columns is not None:
@@ -103,18 +125,38 @@ def _add_lines(
         )
 
     steps = min(_LEAST_STEPS + _STEPS_PER_LINE * len(matched), _MOST_STEPS)
-    with seeded(0, "lines"):
-        course = plan_course(classifier, LineSettings(steps, _LINE_RATE), lines=matched)
-    Trainer(classifier).run(*course)
+    _fine_tune(classifier, steps, sorted(written.union(options.characters if fonts else ())), fonts, matched)
     classifier.notes["added_lines"] = classifier.notes.get("added_lines", 0) + len(matched)
 
     # Now that the network knows the print, it finds the new letters too.
     names = {line.name for line in matched}
     rematched, _ = match_lines([line for line in lines if line.name in names], network_of(classifier), options.ink)
     cut = kept(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
-    samples = concatenate([*parts, without_blanks(cut)] if len(cut) else [*parts, cut])
+    samples = concatenate([*parts, without_blanks(cut) if len(cut) else cut])
     new = add_samples(classifier, samples) if can_add and len(samples) else []
+
+    if missed := sorted(written.difference(classifier.labels)):
+        log.warning("these characters were not found in their lines, and need more of them: %s", abridge(missed))
     return Added(new, len(samples), len(matched), faults + samples.unreadable)
+
+
+@torch.inference_mode(False)
+def _fine_tune(
+    classifier: Classifier, steps: int, characters: list[str], fonts: list[str], lines: "list[MatchedLine]"
+) -> None:
+    """If it fails or is interrupted, the classifier is left as it was."""
+    from charrec.reading.learning.course import plan_fine_tuning
+
+    before = classifier.line_network
+    with seeded(0, "lines"):
+        stage, rows, _ = plan_fine_tuning(classifier, LineSettings(steps, _LINE_RATE), characters, fonts, lines)
+    try:
+        Trainer(classifier).run(stage, rows)
+    except BaseException:
+        rows.expect(torch.zeros(0))
+        classifier.line_network = before
+        classifier.eval()
+        raise
 
 
 @torch.no_grad()

@@ -82,6 +82,13 @@ class Classifier(nn.Module):
         """Whether it was made for running print, rather than for pictures of its own kind, such as handwriting."""
         return bool(self.notes.get("for_text")) or len(self.placements) > 0
 
+    def own_labels(self) -> set[str]:
+        """Those of which it has seen pictures that no line network has learned from."""
+        if "own_labels" in self.notes:
+            return set(self.notes["own_labels"])
+        # Earlier formats do not say which labels `add` was given.
+        return set() if self.is_for_text and not self.notes.get("added_samples") else set(self.labels)
+
     @property
     def device(self) -> torch.device:
         return self.temperature.device

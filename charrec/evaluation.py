@@ -51,6 +51,9 @@ class Evaluation:
         paths = map(self.samples.name, range(len(self.samples)))
         return list(map(Answer, paths, self.samples.labels, self.readings(), self.confidences.tolist()))
 
+    def is_right(self, answer: Answer) -> bool:
+        return answer.text == answer.label
+
     def unseen_labels(self) -> list[str]:
         return sorted(set(self.samples.labels) - set(self.labels))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from charrec.data.sources import ReadOptions
 from charrec.errors import abridge
-from charrec.evaluation import Answer
+from charrec.evaluation import Answer, Evaluation
 from charrec.modelfile import load
 from charrec.scoring import score
 
@@ -34,14 +34,15 @@ def run(options: Namespace) -> int:
         listed = {"answers": [answer._asdict() for answer in answers]} if options.list else {}
         print(json.dumps(metrics | listed, ensure_ascii=False))
     else:
-        _print_answers(answers)
+        _print_answers(answers, evaluation)
         _print_figures(metrics)
     return int(bool(metrics["unreadable"]))
 
 
-def _print_answers(answers: list[Answer]) -> None:
-    for path, label, text, confidence in answers:
-        print(path, label, text or "(rejected)", f"{confidence:.3f}", "right" if text == label else "wrong", sep="\t")
+def _print_answers(answers: list[Answer], evaluation: Evaluation) -> None:
+    for answer in answers:
+        verdict = "right" if evaluation.is_right(answer) else "wrong"
+        print(answer.path, answer.label, answer.text or "(rejected)", f"{answer.confidence:.3f}", verdict, sep="\t")
 
 
 def _print_figures(metrics: dict[str, Any]) -> None:

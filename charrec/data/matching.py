@@ -37,6 +37,7 @@ _FEATURES = nn.Sequential(
 )
 _UNLIKE, _ALIKE = 0.5, 0.8  # correlations of a square character with the packaged glyphs of another, and of itself
 _UNKNOWN = 0.5  # the agreement of any spot with a character that neither the network nor a packaged font has
+_KNOWN_INSTEAD = 0.6  # of that agreement is lost where the network is sure of a letter that it knows
 _ANY_PAIR = 0.1  # the worth of a pair that does not agree at all: a misread character is likelier than two strays
 # A text that is not its picture's agrees with it by about 0.25. Black letter agrees by about 0.6 before it is learned.
 _LEAST_AGREEMENT, _LEAST_OF_USUAL = 0.27, 0.48
@@ -147,7 +148,7 @@ class _Likeness:
         """`[characters, spots]`, from 0 to 1."""
         classes = np.array([self.network.class_of(each) for each in characters])
         agreements = np.sqrt(spots.chances[:, classes].T)  # a second choice counts for much in print that is new
-        agreements[classes < FIRST_LETTER] = _UNKNOWN
+        agreements[classes < FIRST_LETTER] = _UNKNOWN * (1 - _KNOWN_INSTEAD * spots.chances[:, FIRST_LETTER:].max(1))
 
         rows = {
             place: np.flatnonzero(self.labels == plain_form(characters[place]))

@@ -77,6 +77,11 @@ class Samples:
         """Where a sample came from: its file, or else its font."""
         return self.names[row] if self.names else self.groups[row] if self.groups else ""
 
+    def pictured_labels(self) -> list[str]:
+        """Those with a sample that came from no font."""
+        groups = self.groups or [FILES] * len(self)
+        return list(dict.fromkeys(label for label, group in zip(self.labels, groups, strict=True) if group == FILES))
+
     def aligned(self, headings: list[str] | None) -> Self:
         """A table that has these `headings` in another order, with its columns put in this one."""
         mine, theirs = self.headings or [], headings or []

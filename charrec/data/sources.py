@@ -74,7 +74,15 @@ def read_corrected(sources: Sequence[str], options: ReadOptions) -> tuple[list[C
         lines += found
         faults += unreadable
         others += [] if pairs else [source]
-    return lines, faults, others
+
+    # Among lines, a picture with no text of either kind is a line that lacks its text, and not a sheet.
+    lone = [
+        each
+        for each in others
+        if lines and is_image(File.at(path := user_path(each))) and not path.with_suffix(".txt").exists()
+    ]
+    faults += [f"{each}: has no .gt.txt beside it" for each in lone]
+    return lines, faults, [each for each in others if each not in lone]
 
 
 @contextmanager

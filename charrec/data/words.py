@@ -16,7 +16,7 @@ def languages() -> list[str]:
 def frequencies(language: str, most: int | None = None, size: str = "small") -> dict[str, float]:
     """The share of all words that each of the `most` common makes up, commonest first.
 
-    Words are case-folded, and Chinese ones are simplified. A "small" list ends at one in a million; the "best" may go on.
+    Words are case-folded, and Chinese ones are simplified. A "small" list ends at one in a million.
     """
     from wordfreq import available_languages, read_cBpack
 

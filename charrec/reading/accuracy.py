@@ -55,6 +55,13 @@ class TextEvaluation(Evaluation):
     def answers(self) -> list[Answer]:
         return self.lines
 
+    def unseen_labels(self) -> list[str]:
+        known = set(map(plain, self.labels))
+        return [each for each in super().unseen_labels() if plain(each) not in known and not known >= set(plain(each))]
+
+    def is_right(self, answer: Answer) -> bool:
+        return plain(answer.text or "") == plain(answer.label)
+
     def confusions(self) -> list[tuple[str, str | None, int]]:
         """As for characters, but with spaces. What was left out is read as None, and what was added has no label."""
         errors: Counter[tuple[str, str | None]] = Counter()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from charrec.core.scripts import COMMON, name_of_script, script_of
-from charrec.layout.lines.network import FIRST_LETTER, SOME_HANGUL, SOME_HANZI
+from charrec.layout.lines.network import FIRST_LETTER, SOME_HANGUL, SOME_HANZI, SOME_OTHER
 from charrec.layout.lines.spotting import Spots
 
 _MOST_FOREIGN, _FEWEST_FOREIGN = 0.25, 4  # a share of a picture's characters, and a count, that call for a warning
@@ -16,7 +16,9 @@ _UNNAMED = "another script; train a model on it, unless its letters join up, as 
 
 def tally(spots: Spots) -> NDArray[np.floating]:
     """How many characters a line has of each of the network's classes. Only a sure answer counts for much."""
-    return np.einsum("nc,nc->c", spots.chances, spots.chances)
+    counts = np.einsum("nc,nc->c", spots.chances, spots.chances)
+    counts[SOME_OTHER] *= not spots.crop.band.vertical  # there it may be an upright digit
+    return counts
 
 
 def foreign_kind(counts: NDArray[np.floating], known: NDArray[np.bool_], alphabet: Sequence[str]) -> str | None:

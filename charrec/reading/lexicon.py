@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import groupby, product
@@ -20,7 +20,6 @@ _MOST_DOUBTS, _MOST_RIVALS = 4, 3  # letters of a word, and options of each: all
 _UNLISTED = -17.0  # the logarithm of the frequency of a word that is in no list; they end at about -14
 _NUMBER = -11.0  # likewise, of any number
 _LETTER_WORTH = 0.5  # of the logarithm of a word's frequency, since the line network has some sense of spelling
-_LONGEST_WORD = 6  # square characters
 _RANDOM_SQUARE = math.log(1 / 20_000)  # each character of a string that is no language
 _UNSEEN_SQUARE = 1e-8  # the frequency of a character that is in no word
 _ALONE = 0.1  # of a character's frequency within words: that of it as a word of its own, if it is not listed as one
@@ -28,10 +27,13 @@ _TRADITIONAL = 0.1  # the chance of traditional Hanzi, before a line shows eithe
 
 
 class Lexicon:
-    """`words(script)` gives the frequencies of the case-folded words that text of a script may have."""
+    """`words(script)` gives the frequencies of the case-folded words that text of a script may have.
 
-    def __init__(self, words: Callable[[str], Sequence[Mapping[str, float]]]) -> None:
-        self.words = words
+    A user's `own` words are not a whole language, and may have any case and digits.
+    """
+
+    def __init__(self, words: Callable[[str], Sequence[Mapping[str, float]]], own: bool = False) -> None:
+        self.words, self.own = words, own
         self._squares: dict[str, _SquareWords] = {}
         self._building = threading.Lock()
 
@@ -56,7 +58,7 @@ class Lexicon:
     def _square_words(self, script: str) -> "_SquareWords":
         with self._building:
             if script not in self._squares:
-                self._squares[script] = _SquareWords(self.words(script))
+                self._squares[script] = _SquareWords(self.words(script), self.own)
         return self._squares[script]
 
     def _weigh_word(self, word: Sequence[Options]) -> dict[int, list[float]]:
@@ -74,10 +76,22 @@ class Lexicon:
                 letters[place] = word[place][option][0]
                 chance *= word[place][option][1]
 
-            weight = chance * math.exp(_LETTER_WORTH * _commonness("".join(letters), lists))
+            weight = chance * math.exp(_LETTER_WORTH * self._commonness("".join(letters), lists))
             for place, option in zip(doubtful, choice, strict=True):
                 weights[place][option] += weight
         return weights
+
+    def _commonness(self, text: str, lists: Sequence[Mapping[str, float]]) -> float:
+        """The logarithm of its frequency. A number is as good as a rare word, and a word of mixed case is none."""
+        if self.own and text in lists[0]:
+            return math.log(lists[0][text])
+        if text.isdigit():
+            return _NUMBER
+
+        folded = text.casefold()
+        is_regular = text[1:].islower() or text.isupper() or text.lower() == text
+        frequency = max(words.get(folded, 0) for words in lists) if is_regular else 0
+        return math.log(frequency) if frequency else _UNLISTED
 
 
 def _are_rivals(best: Option, other: Option) -> bool:
@@ -101,16 +115,6 @@ def _words(line: Sequence[Options], spaced: Sequence[bool]) -> Iterator[list[int
         yield word
 
 
-def _commonness(text: str, lists: Sequence[Mapping[str, float]]) -> float:
-    """The logarithm of its frequency. A number is as good as a rare word, and a word of mixed case is none."""
-    if text.isdigit():
-        return _NUMBER
-    folded = text.casefold()
-    is_regular = text[1:].islower() or text.isupper() or text.lower() == text
-    frequency = max(words.get(folded, 0) for words in lists) if is_regular else 0
-    return math.log(frequency) if frequency else _UNLISTED
-
-
 class _Span(NamedTuple):
     """A word that a line may have."""
 
@@ -123,14 +127,15 @@ class _Span(NamedTuple):
 class _SquareWords:
     """Chinese marks no end of a word, and Korean runs its words together, so every way to part a line is weighed."""
 
-    def __init__(self, lists: Sequence[Mapping[str, float]]) -> None:
+    def __init__(self, lists: Sequence[Mapping[str, float]], own: bool = False) -> None:
+        self.own, self.unseen = own, math.exp(_RANDOM_SQUARE) if own else _UNSEEN_SQUARE
         self.words = {word.translate(simplified()): share for words in lists[::-1] for word, share in words.items()}
-        self.stems = {word[:length] for word in self.words for length in range(1, min(len(word), _LONGEST_WORD))}
+        self.stems = {word[:length] for word in self.words for length in range(1, len(word))}
 
-        within: Counter[str] = Counter()
-        for word, share in self.words.items():
+        within: dict[str, float] = defaultdict(float)
+        for word, share in () if own else self.words.items():
             for character in word:
-                within[character] += share  # type: ignore[assignment]
+                within[character] += share
         for character, share in within.items():
             self.words[character] = max(self.words.get(character, 0), _ALONE * share)
 
@@ -151,7 +156,7 @@ class _SquareWords:
             chances, log_total = _marginals(list(self._spans(options)), options)
             settled |= dict(zip(run, chances, strict=True))
             evidence += log_total - _RANDOM_SQUARE * len(run)
-        return settled if evidence > 0 else {}
+        return settled if evidence > 0 or self.own else {}
 
     def _form_odds(self, texts: Sequence[str]) -> Callable[[str], float]:
         """The lists know only simplified Hanzi, so a line's own characters tell which kind it is in."""
@@ -171,7 +176,7 @@ class _SquareWords:
                     for option, key in enumerate(keys[place])
                 ]
                 for word, chosen, chance in longer:
-                    if frequency := self.words.get(word, _UNSEEN_SQUARE * (place == start)):
+                    if frequency := self.words.get(word, self.unseen * (place == start)):
                         yield _Span(start, place + 1, chosen, math.log(chance * frequency))
                 if not (stems := [each for each in longer if each[0] in self.stems]):
                     break

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from typing import NamedTuple
 
@@ -21,11 +21,12 @@ from charrec.layout.lines.bands import Band, find_band
 from charrec.layout.lines.finding import bands_of_line
 from charrec.layout.lines.network import HEIGHT, REACH, LineNetwork
 from charrec.layout.lines.shipped import shipped_network
-from charrec.layout.lines.spotting import spot_best
+from charrec.layout.lines.spotting import Spots, spot_best
 from charrec.layout.pages.finding import TextLine, find_lines
 from charrec.reading.foreign import foreign_kind, tally
 from charrec.reading.lexicon import Lexicon
-from charrec.reading.naming import Namer
+from charrec.reading.naming import Names, name
+from charrec.reading.repertoire import Repertoire
 from charrec.reading.results import Line, Page
 from charrec.reading.spelling import spell
 
@@ -47,12 +48,13 @@ class _Found(NamedTuple):
 
 class _Read(NamedTuple):
     line: Line
+    is_text: bool
     counts: np.ndarray  # of its characters, by the network's classes
 
 
 @dataclass
 class _Job:
-    name: object
+    source: object
     size: tuple[int, int] = (0, 0)
     lines: list[_Found] = field(default_factory=list)
     error: str | None = None
@@ -73,7 +75,12 @@ class Reader:
 
         only = resolve_characters(only) if isinstance(only, str) else only
         self.network = network_of(classifier)
-        self.namer = Namer(classifier, self.network, None if only is None else set(only))
+        self.only = None if only is None else set(only)
+        self.in_rows = Repertoire(classifier, self.network, self.only)
+
+    @cached_property
+    def in_columns(self) -> Repertoire:
+        return Repertoire(self.classifier, self.network, self.only, vertical=True)
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """A page for each image, in order, as soon as it is ready. Pictures of one line are read many at a time."""
@@ -88,19 +95,19 @@ class Reader:
         yield from self._finish(jobs)
 
     def _prepare(self, image: ImageLike) -> _Job:
-        name = image if isinstance(image, str | PathLike | FilePage) else "a picture"
+        source = image if isinstance(image, str | PathLike | FilePage) else "a picture"
         try:
             grey = to_grey(image)
         except CharrecError as error:
-            return _Job(name, error=str(error))
+            return _Job(source, error=str(error))
 
         size = grey.shape[1], len(grey)
         if self.is_line:
-            ways = partial(bands_of_line, grey, self.ink, self.namer.has_squares)
-            return _Job(name, size, [_Found(ways, _columns(grey), size)])
+            ways = partial(bands_of_line, grey, self.ink, self.in_rows.has_squares)
+            return _Job(source, size, [_Found(ways, _columns(grey), size)])
 
         wanted = [line for line in find_lines(grey) if self.ink == "auto" or line.dark == (self.ink == "dark")]
-        return _Job(name, size, [_Found(partial(_band_of, line), _columns(line.picture), size) for line in wanted])
+        return _Job(source, size, [_Found(partial(_band_of, line), _columns(line.picture), size) for line in wanted])
 
     def _finish(self, jobs: list[_Job]) -> Iterator[Page]:
         device = self.classifier.device
@@ -110,19 +117,33 @@ class Reader:
 
         for job in jobs:
             read = [each for _ in job.lines if (each := next(results))]
-            counts = sum((each.counts for each in read), np.zeros(len(self.namer.known)))
-            if kind := foreign_kind(counts, self.namer.known, self.network.alphabet):
-                log.warning("%s: the model lacks many of its characters, which look like %s", job.name, kind)
-            yield Page([each.line for each in read if self.is_line or _is_text(each.line)], job.size, job.error)
+            counts = sum((each.counts for each in read), np.zeros(len(self.in_rows.known)))
+            if kind := foreign_kind(counts, self.in_rows.known, self.network.alphabet):
+                log.warning("%s: the model lacks many of its characters, which look like %s", job.source, kind)
+            yield Page([each.line for each in read if self.is_line or each.is_text], job.size, job.error)
 
     def _read_batch(self, lines: Sequence[_Found]) -> list[_Read | None]:
         spotted = spot_best(self.network, [line.ways() for line in lines])
-        names = iter(self.namer([spots for spots in spotted if spots]))
-        labels = self.classifier.labels
-        return [
-            _Read(spell(spots, next(names), labels, self.lexicon, line.size), tally(spots)) if spots else None
-            for line, spots in zip(lines, spotted, strict=True)
-        ]
+        results: list[_Read | None] = [None] * len(lines)
+        for vertical in (False, True):
+            chosen = {
+                place: spots for place, spots in enumerate(spotted) if spots and spots.crop.band.vertical == vertical
+            }
+            if chosen:
+                named = name(list(chosen.values()), self.classifier, self.in_columns if vertical else self.in_rows)
+                for (place, spots), names in zip(chosen.items(), named, strict=True):
+                    results[place] = self._result(spots, names, lines[place].size)
+        return results
+
+    def _result(self, spots: Spots, names: Names, size: tuple[int, int]) -> _Read:
+        line = spell(spots, names, self.classifier.labels, self.lexicon, size)
+        if self.only is None:
+            confidence = np.mean([each.confidence for each in line.characters])
+        else:  # what is not looked for has no confidence, but is text all the same
+            confidence = np.mean(spots.presence * spots.chances.max(1))
+
+        has_letters = any(each.text.isalnum() for each in line.characters)  # any speck is a full stop
+        return _Read(line, has_letters and bool(confidence >= _LEAST_CONFIDENCE), tally(spots))
 
 
 def _band_of(line: TextLine) -> list[Band]:
@@ -143,9 +164,3 @@ def _batches(lines: list[_Found], most: int) -> list[list[_Found]]:
         batches[-1].append(line)
         columns += line.columns
     return batches
-
-
-def _is_text(line: Line) -> bool:
-    if not any(each.text.isalnum() for each in line.characters):  # any speck is a full stop
-        return False
-    return sum(each.confidence for each in line.characters) >= _LEAST_CONFIDENCE * len(line.characters)

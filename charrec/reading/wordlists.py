@@ -3,7 +3,10 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
+from numbers import Real
 from os import PathLike, fspath
+
+import regex
 
 from charrec.core.paths import user_path
 from charrec.core.scripts import HAN, HANGUL, LATIN, script_of
@@ -25,7 +28,8 @@ _LANGUAGES = {
     "Hebr": {"he": ""},
 }
 _MOST_CHINESE = 120_000  # words: rare ones still settle blurred Hanzi, but the whole list takes a second to read
-_LEAST_SHARE = 1e-4  # of a user's word, however long the list: it is there because it is expected
+_PARTS = regex.compile(r"[\p{Han}\p{Hangul}\p{Hiragana}\p{Katakana}ー]+|[\w--[_\p{Han}\p{Hangul}]]+", regex.VERSION1)
+_LEAST_SHARE = 1e-3  # of a user's word, however long the list: it is there because it is expected
 
 
 def make_lexicon(words: Words, labels: Collection[str]) -> Lexicon | None:
@@ -37,8 +41,12 @@ def make_lexicon(words: Words, labels: Collection[str]) -> Lexicon | None:
         return _of_languages(
             tuple(code for each in _LANGUAGES.values() for code, mark in each.items() if mark in letters)
         )
+    if not isinstance(words, str | PathLike | Collection):
+        raise CharrecError(
+            f'lexicon must be "auto", None, languages, a file or a collection of words, not {words!r:.60}'
+        )
     if not isinstance(words, str | PathLike):
-        return _of_words(dict.fromkeys(words, 1.0))
+        return _of_words(words if isinstance(words, Mapping) else dict.fromkeys(words, 1.0))
 
     path, codes = user_path(words), tuple(fspath(words).split(","))
     if path.is_file():
@@ -61,11 +69,17 @@ def _lists_in(codes: Sequence[str], script: str) -> list[Mapping[str, float]]:
 
 
 def _of_words(counts: Mapping[str, float]) -> Lexicon:
-    if not all(isinstance(word, str) for word in counts):
-        raise CharrecError("the words of a lexicon must be text")
-    total = sum(counts.values())
-    shares = {compose(word).casefold(): max(count / total, _LEAST_SHARE) for word, count in counts.items()}
-    return Lexicon(lambda script: [shares])
+    if not all(
+        isinstance(word, str) and isinstance(count, Real) and float(count) > 0 for word, count in counts.items()
+    ):
+        raise CharrecError("the words of a lexicon must be text, and any counts must be positive numbers")
+
+    total, shares = sum(counts.values()), dict[str, float]()
+    for entry, count in counts.items():
+        for word in _PARTS.findall(compose(entry)):  # as a line is parted: O'Neill is O and Neill
+            for form in (word, word.casefold()):
+                shares[form] = max(shares.get(form, _LEAST_SHARE), count / total)
+    return Lexicon(lambda script: [shares], own=True)
 
 
 def _read_words(file: File) -> dict[str, float]:
@@ -73,7 +87,7 @@ def _read_words(file: File) -> dict[str, float]:
     counts: dict[str, float] = {}
     for _, line in numbered_lines(file.text(None)):
         word, *rest = line.split()
-        count = _count(rest[0]) if rest else None
+        count = _count(rest[0]) if len(rest) == 1 else None
         counts |= {word: count} if count else dict.fromkeys([word, *rest], 1.0)
     if not counts:
         raise CharrecError(f"{file}: holds no words")

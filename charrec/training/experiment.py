@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import torch
 
@@ -20,9 +20,9 @@ from charrec.core.devices import resolve_device
 from charrec.core.machine import describe_machine
 from charrec.core.measuring import Stopwatch
 from charrec.core.registry import make_model, make_step
+from charrec.core.scripts import SQUARE, script_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
-from charrec.core.stage import Stage, TrainingSet
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.samples import Samples
@@ -44,6 +44,9 @@ from charrec.training.history import History, HistoryWriter
 from charrec.training.noise import NoiseTest
 from charrec.training.rehearsal import few_of, rehearse, warm_up_once
 from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
+
+if TYPE_CHECKING:
+    from charrec.reading.learning.course import Course
 
 log = logging.getLogger(__name__)
 
@@ -265,7 +268,8 @@ class Experiment:
         with seeded(self.seed, "fit"):
             has_judge = self.fit.samples and train.columns is None
             add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
-        history = trainer.fit(train, self.distortion, balance, self._line_stages(recognizer))
+        course = self._line_course(recognizer)
+        history = trainer.fit(train, self.distortion, balance, [(course.stage, course.rows)] if course else [])
         with trainer.stopwatch("calibration"), seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
         if add_judge:
@@ -281,14 +285,19 @@ class Experiment:
             "fonts": list(dict.fromkeys(train.groups or [])),
             "font_sizes": self.data.sizes,
             "distortion": asdict(self.distortion),
-            **({"for_text": True} if self.placements else {}),
         }
+        if self.placements or course:
+            pictured = [] if course and course.lines else train.pictured_labels()
+            recognizer.notes |= {
+                "for_text": self.placements,
+                "own_labels": [each for each in pictured if script_of(each) not in SQUARE],
+            }
         return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 
-    def _line_stages(self, recognizer: Recognizer) -> list[tuple[Stage, TrainingSet]]:
-        """The stage that trains the recogniser's own line network on the fonts and lines of its data, if any."""
+    def _line_course(self, recognizer: Recognizer) -> "Course | None":
+        """What trains the recogniser's own line network on the fonts and lines of its data, if any."""
         if not self.lines.steps or recognizer.columns is not None:
-            return []
+            return None
         from charrec.reading.learning.course import plan_training  # other experiments do not wait for its imports
 
         sources = [self.data.train] if isinstance(self.data.train, str) else self.data.train

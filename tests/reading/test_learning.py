@@ -93,3 +93,36 @@ def test_evaluate_scores_lines_as_they_are_read_even_where_their_text_is_wrong(t
     out = capsys.readouterr().out
     assert ("in 3 lines; words 60.00%" in out, "(nothing)→e ×1" in out) == (True, True)
     assert charrec.load("latin").evaluate(folder, min_confidence=1.0).word_accuracy < 0.6
+
+
+def test_a_picture_without_its_text_is_only_left_out_when_lines_are_named_one_by_one(tmp_path, capsys):
+    write_lines(tmp_path, ["two pears", "red apples"])
+    (tmp_path / "1.gt.txt").unlink()
+    assert main(["evaluate", "latin", *map(str, sorted(tmp_path.glob("*.png")))]) == 1
+    out, err = capsys.readouterr()
+    assert ("in 1 lines" in out, "1.png: has no .gt.txt" in err) == (True, True)
+
+
+def test_a_text_in_another_script_than_its_picture_is_left_out(tmp_path):
+    with pytest.raises(charrec.CharrecError, match="no line could be learned"):
+        charrec.load("latin").add(write_lines(tmp_path, ["ბაგე დავთ ზედა"], ["fine warm rain"]))
+
+
+def test_an_interrupted_fine_tuning_leaves_the_model_as_it_was(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("charrec.reading.learning.stage.LineLearning.step", interrupt)
+    recognizer = charrec.load("latin")
+    network = recognizer.line_network
+    with pytest.raises(KeyboardInterrupt):
+        recognizer.add(write_lines(tmp_path, ["two pears"]))
+    assert (recognizer.line_network is network, recognizer.training) == (True, False)
+
+
+def test_adding_a_font_fine_tunes_a_model_for_text_even_in_inference_mode(monkeypatch):
+    monkeypatch.setattr("charrec.adding._FONT_STEPS", 2)
+    recognizer = charrec.load("latin")
+    with torch.inference_mode():
+        assert recognizer.add(SANS, characters="aბ") == ["ბ"]
+    assert (recognizer.line_network.alphabet[-1], recognizer.own_labels()) == ("ბ", set())

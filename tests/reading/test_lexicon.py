@@ -58,6 +58,20 @@ def test_a_users_words_replace_the_languages(tmp_path):
     assert (settled("och", {1: ("e", 0.6)}, "sv"), make_lexicon("none", LABELS)) == ("och", None)
 
 
+@pytest.mark.parametrize(
+    ("entry", "read", "doubts", "wanted"),
+    [
+        ("阿司匹林", "每天服用阿司四林一片", {6: ("匹", 0.3)}, "每天服用阿司匹林一片"),
+        ("McDonald", "MCDonald", {1: ("c", 0.3)}, "McDonald"),
+        ("10115", "10116 Berlin", {4: ("5", 0.3)}, "10115 Berlin"),
+        ("AB-1234", "AB-1284", {5: ("3", 0.3)}, "AB-1234"),
+        ("O'Neill", "O'Neil1", {6: ("l", 0.3)}, "O'Neill"),
+    ],
+)
+def test_a_users_entry_may_be_a_term_a_name_or_a_code(entry, read, doubts, wanted):
+    assert settled(read, doubts, [entry]) == wanted
+
+
 def test_a_wrong_lexicon_is_named(tmp_path):
     (empty := tmp_path / "empty.txt").write_text("\n")
     for words, cause in (
@@ -65,6 +79,7 @@ def test_a_wrong_lexicon_is_named(tmp_path):
         ("en,xx", "among ar"),
         (empty, "no words"),
         ([1], "text"),
+        (False, "must be"),
     ):
         with pytest.raises(CharrecError, match=cause):
             make_lexicon(words, LABELS)

@@ -108,3 +108,29 @@ def test_a_name_serves_wherever_a_model_does_but_a_path_wins(literate, tmp_path,
 def test_they_are_small_and_have_seen_no_real_picture():
     assert sum(shipped_file(name).stat().st_size for name in SHIPPED) < 11e6
     assert all(charrec.load(name).notes["synthetic_training_data"] for name in SHIPPED)
+
+
+def test_upright_digits_and_letters_in_a_column_are_read():
+    picture, font, text = Image.new("L", (70, 400), 255), ImageFont.truetype(SANS_SC, 32), "请到A座第3号门"
+    for place, character in enumerate(text):
+        ImageDraw.Draw(picture).text((35, 30 + 34 * place), character, 0, font, anchor="mm")
+    assert text_of("chinese", picture) == text
+
+
+def test_a_line_stays_on_its_page_though_most_of_it_is_not_looked_for():
+    text = text_of("latin", line("Invoice number 12345\n67890", font=SANS, spacing=12), line=False, characters="digits")
+    assert [each[-5:] for each in text.split("\n")] == ["12345", "67890"]
+
+
+def test_joined_letters_among_a_models_labels_do_not_hide_the_warning(caplog):
+    recognizer = charrec.load("latin")
+    recognizer.add([glyph(each, font=SANS) for each in "بتجس"], list("بتجس"))
+    with caplog.at_level(logging.WARNING):
+        recognizer.read(line("ﺔﻴﺑﺮﻌﻟﺍ ﺔﻐﻠﻟﺎﺑ ﺔﻠﻤﺟ ﻩﺬﻫ", font=SANS), line=True)
+    assert "letters join up" in caplog.text
+
+
+def test_a_users_own_pictures_outvote_the_network_and_spoil_nothing_else():
+    recognizer = charrec.load("latin")
+    recognizer.add([glyph(each, size, font=SANS) for each in "ǂ♠" for size in (28, 40, 56)], list("###♠♠♠"))
+    assert recognizer.read(line("Room ǂ 12 ♠ Cocoa", font=SANS), line=True)[0].text == "Room # 12 ♠ Cocoa"

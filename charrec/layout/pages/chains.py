@@ -102,7 +102,7 @@ def _marks(boxes: Numbers, stroke: Numbers, size: float, rise: float = 0) -> tup
     return host[chosen], mark[chosen]
 
 
-def _enclosed(boxes: Numbers, _: Numbers, size: float) -> tuple[Indices, Indices]:
+def _enclosed(boxes: Numbers, stroke: Numbers, size: float) -> tuple[Indices, Indices]:
     """Whatever no rule has placed, but lies within a line, is part of that line. The line network can pass over it."""
     _, _, gap, shared, tall, low = side_by_side(boxes, size)
     width, height = boxes[2:] - boxes[:2]

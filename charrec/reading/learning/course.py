@@ -4,10 +4,11 @@ import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from random import Random
+from typing import NamedTuple
 
 from charrec.classifier import Classifier
 from charrec.core.scripts import is_joined, name_of_script
-from charrec.core.stage import Stage, TrainingSet
+from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.matching import MatchedLine, match_lines
 from charrec.data.sources import ReadOptions, read_corrected
@@ -28,31 +29,40 @@ _MOST_NEW_LETTERS = 600  # each output costs time in every frame, so a larger se
 _CORRECTED, _OWN_FONTS, _GENERAL = 6, 8, 1
 
 
+class Course(NamedTuple):
+    stage: LineLearning
+    rows: LineRows
+    lines: int  # the corrected ones among its sources
+
+
 def plan_training(
     classifier: Classifier, settings: LineSettings, sources: Sequence[str], options: ReadOptions
-) -> list[tuple[Stage, TrainingSet]]:
+) -> Course | None:
     """The course for the fonts and the corrected lines among `sources`; none if they have neither."""
+    if settings.from_scratch:
+        if not set(sources) <= set(PACKAGED):
+            log.warning("a line network from scratch learns the general synthetic print alone, and not data.train")
+        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, **settings.of_network())
+        return Course(*_enrolled(classifier, network, general_press(with_extra=True).line, ROW), lines=0)
+
     lines, _, others = read_corrected(sources, options)  # the faults were reported when the characters were read
     matched = match_lines(lines, network_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, others))
-    return [plan_course(classifier, settings, fonts, matched)] if fonts or matched or settings.from_scratch else []
+    return plan_fine_tuning(classifier, settings, classifier.labels, fonts, matched) if fonts or matched else None
 
 
-def plan_course(
-    classifier: Classifier, settings: LineSettings, fonts: Sequence[str] = (), lines: Sequence[MatchedLine] = ()
-) -> tuple[LineLearning, LineRows]:
-    """Give `classifier` a network of its own. Returns the stage that trains it, and the data for that stage.
-
-    It will learn the classifier's characters in the sources `fonts`, and whatever the corrected `lines` hold.
-    """
-    if settings.from_scratch:
-        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, **settings.of_network())
-        return _course(classifier, network, general_press(with_extra=True).line, ROW)
-
-    characters = _readable(classifier.labels) if fonts else []
-    new = _new_letters(network_of(classifier), [*characters, *(each for line in lines for each in line.characters)])
+def plan_fine_tuning(
+    classifier: Classifier,
+    settings: LineSettings,
+    characters: Sequence[str],
+    fonts: Sequence[str] = (),
+    lines: Sequence[MatchedLine] = (),
+) -> Course:
+    """Give `classifier` a network of its own, to learn `characters` from the sources `fonts` and from `lines`."""
+    start, characters = network_of(classifier), _readable(characters)
+    new = _new_letters(start, characters)
     sources: dict[LineSource, int] = {general_press(with_extra=False).line: _GENERAL}
-    if characters and (press := own_press(characters, fonts, new)).scripts:
+    if fonts and characters and (press := own_press(characters, fonts, new)).scripts:
         sources[press.line] = _OWN_FONTS
 
     row = ROW
@@ -64,10 +74,10 @@ def plan_course(
         return random.choices(list(sources), list(sources.values()))[0](room, random)
 
     settings = replace(settings, batch_size=max(2, settings.batch_size * ROW // row))
-    return _course(classifier, network_of(classifier).grown(new, **settings.of_network()), mixed, row)
+    return Course(*_enrolled(classifier, start.grown(new, **settings.of_network()), mixed, row), len(lines))
 
 
-def _course(
+def _enrolled(
     classifier: Classifier, network: LineNetwork, source: LineSource, row: int
 ) -> tuple[LineLearning, LineRows]:
     classifier.line_network = network.to(classifier.device).eval()

@@ -49,6 +49,8 @@ class LineRows(TrainingSet):
 
     def _make_rows(self, rows: dict[int, Future[Row]]) -> None:
         for seed, row in rows.items():
+            if rows is not self._rows:
+                return
             try:
                 row.set_result(self._make_row(seed))
             except Exception as error:  # the step that needs this row raises it

@@ -34,6 +34,9 @@ class LineLearning(BackPropagation):
         self.rows.expect(seeds[:, rank() :: world_size()].flatten())
         return seeds.flatten()
 
+    def finish(self) -> None:
+        self.rows.expect(torch.zeros(0))
+
     def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
         """The rows whose likeliest frames spell their text."""
         wanted, scores = targets[..., 0].long(), scores.detach()
