@@ -6,7 +6,7 @@ BIN := .venv/bin
 run: .venv/.installed
 	$(BIN)/charrec train hydra.run.dir=outputs/first
 	$(BIN)/charrec predict outputs/first/model.safetensors examples/[1-4]-*
-	$(BIN)/charrec read outputs/first/model.safetensors examples/line.png
+	$(BIN)/charrec read chinese examples/line.png
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile

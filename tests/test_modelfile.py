@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import charrec
 from charrec import CharrecError
 from charrec.modelfile import FORMAT_VERSION, checksum, describe
+from tests.drawing import line
 from tests.support import EXPERIMENTS, glyph
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -57,6 +58,17 @@ def test_released_files_still_open_and_read_the_same(version, device):
         results = charrec.load(folder / f"{name}.safetensors", device).predict([glyph(text) for text in "HOXZ"])
         assert [each.text for each in results] == [text for text, _ in readings], name
         assert [each.confidence for each in results] == pytest.approx([share for _, share in readings], abs=0.02), name
+
+
+def test_a_released_line_network_gives_the_same_scores():
+    network = charrec.load(FIXTURES / "format-3" / "line_network.safetensors").line_network
+    scores = network(torch.linspace(0, 40, 32 * 16).sin().view(1, 32, 16))
+    assert scores[0, 3, [0, 1, 5, -1]].tolist() == pytest.approx([0.25058, 0.04403, 0.33948, 0.21047], abs=1e-4)
+
+
+def test_a_model_for_text_of_format_2_reads_a_line():
+    recognizer = charrec.load(FIXTURES / "format-2" / "latin_text.safetensors")
+    assert (recognizer.is_for_text, recognizer.read(line("HOX ZOO"), line=True)[0].text) == (True, "HOX ZOO")
 
 
 def test_any_damaged_byte_or_cut_is_noticed(saved, tmp_path):

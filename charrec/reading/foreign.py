@@ -14,9 +14,13 @@ _SQUARE_SCRIPTS = {SOME_HANZI: "Chinese; try the model `chinese`", SOME_HANGUL: 
 _UNNAMED = "another script; train a model on it, unless its letters join up, as Arabic's do, and so cannot be read"
 
 
-def tally(spots: Spots) -> NDArray[np.floating]:
-    """How many characters a line has of each of the network's classes. Only a sure answer counts for much."""
-    counts = np.einsum("nc,nc->c", spots.chances, spots.chances)
+def tally(spots: Spots, fit: NDArray[np.floating], known: NDArray[np.bool_]) -> NDArray[np.floating]:
+    """How many characters a line has of each of the network's classes. Only a sure answer counts for much.
+
+    One of a class that is not `known` counts less, the better it `fit` `[N]` one of the model's own characters.
+    """
+    sureness = np.square(spots.chances)
+    counts = np.where(known, sureness.sum(0), np.einsum("n,nc->c", 1 - fit, sureness))
     counts[SOME_OTHER] *= not spots.crop.band.vertical  # there it may be an upright digit
     return counts
 

@@ -23,8 +23,8 @@ _OUTSIDERS = 0.05  # a character that the model lacks is taken to be so much rar
 _CAUTION = 1.3  # times the recogniser's temperature, which was fitted on the fonts that it learned from
 _RULED_OUT = -1e30  # the score of a class that the recogniser rules out, as it may all of them
 # Where the recogniser is sure of one of the user's own characters:
-_OWN_SAY = 0.8  # its share of the vote
-_OVERRULED = 0.01  # the least chance that the network's word leaves any of them; it still tells o from O
+_OWN_SAY = 0.9  # its share of the vote
+_OVERRULED = 0.05  # the least chance that the network's word leaves any of them; it still tells o from O
 
 
 class Names(NamedTuple):

@@ -56,6 +56,12 @@ def test_a_run_stopped_again_and_again_ends_with_the_same_model(name, trained, t
     assert (tmp_path / "model.safetensors").read_bytes() == (folder / "model.safetensors").read_bytes()
 
 
+@pytest.mark.parametrize("name", ["chinese_text", "korean_text", "latin_text"])
+def test_a_text_run_that_began_under_format_2_goes_on_with_the_preset_of_that_time(name):
+    plan = experiment(name)._as_in_format_2()
+    assert ("digits+latin+punctuation" in plan.data.characters, plan.lines.steps) == (True, 0)
+
+
 def options(group):
     return sorted(
         path.stem for path in (CONF / group).glob("*.yaml") if group != "model" or "name:" in path.read_text()
