@@ -57,6 +57,7 @@ class Added(NamedTuple):
     faults: list[str]  # a message for each file that was left out
 
 
+@torch.inference_mode(False)  # a judge or a line network may have to learn
 def add(classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any) -> Added:
     """Learn in place from `data` as `labelled` takes it, by default the packaged fonts. `reading` are `ReadOptions`."""
     data = list(PACKAGED) if data is None else data
@@ -140,7 +141,6 @@ def _add_lines(
     return Added(new, len(samples), len(matched), faults + samples.unreadable)
 
 
-@torch.inference_mode(False)
 def _fine_tune(
     classifier: Classifier, steps: int, characters: list[str], fonts: list[str], lines: "list[MatchedLine]"
 ) -> None:

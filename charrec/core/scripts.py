@@ -2,8 +2,6 @@
 
 from functools import cache
 
-from fontTools.unicodedata import script, script_name
-
 LATIN, HAN, HANGUL, COMMON = "Latn", "Hani", "Hang", "Zyyy"
 SQUARE = (HAN, HANGUL)  # thousands of characters, each set in the same square
 _SET_AS_HAN = ("Hira", "Kana", "Bopo")
@@ -16,11 +14,15 @@ def is_joined(character: str) -> bool:
 
 
 def name_of_script(character: str) -> str:
+    from fontTools.unicodedata import script_name
+
     return script_name(script_of(character))
 
 
 @cache
 def script_of(character: str) -> str:
     """Digits, punctuation and signs are `COMMON`."""
+    from fontTools.unicodedata import script  # `predict` does not wait for it
+
     code = script(character[:1] or " ")
     return HAN if code in _SET_AS_HAN else COMMON if code in ("Zinh", "Zzzz") else code

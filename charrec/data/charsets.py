@@ -119,7 +119,7 @@ def _resolve(part: str, encoding: str | None) -> list[str]:
 def _refuse_misspelt_set(part: str) -> None:
     if not re.fullmatch(r"[A-Za-z][\w -]{2,}", part, re.ASCII) or re.fullmatch(r"\S( \S)+", part):
         return
-    close = get_close_matches(part.lower(), NAMED_SETS, n=1, cutoff=0.75)
+    close = get_close_matches(part.lower(), NAMED_SETS, n=1, cutoff=0.78)
     if close or re.fullmatch("[a-z0-9]{2,}(_[a-z0-9]+)+", part):
         hint = f"did you mean {close[0]}? Otherwise" if close else f"{_SETS};"
         raise CharrecError(f"{part!r} is not a named set: {hint} {_AS_CHARACTERS}")

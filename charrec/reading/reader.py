@@ -143,7 +143,9 @@ class Reader:
             confidence = np.mean(spots.presence * spots.chances.max(1))
 
         has_letters = any(each.text.isalnum() for each in line.characters)  # any speck is a full stop
-        return _Read(line, has_letters and bool(confidence >= _LEAST_CONFIDENCE), tally(spots, names.fit, self.in_rows.known))
+        return _Read(
+            line, has_letters and bool(confidence >= _LEAST_CONFIDENCE), tally(spots, names.fit, self.in_rows.known)
+        )
 
 
 def _band_of(line: TextLine) -> list[Band]:

@@ -68,7 +68,9 @@ def test_right_to_left_text_comes_in_reading_order():
     ).train()
     text = "קנינו 125 ספרים (חדשים)."
     printed = "".join(each for _, each in reordered(list(text)))
-    (found,) = recognizer.read(line(printed, font=SANS), line=True)[0].lines
+    picture, font = Image.new("L", (420, 50), 255), ImageFont.truetype(SANS, 28, layout_engine=ImageFont.Layout.BASIC)
+    ImageDraw.Draw(picture).text((10, 8), printed, 0, font)  # that engine leaves the order alone
+    (found,) = recognizer.read(picture, line=True)[0].lines
     assert found.text == text
     assert found.characters[0].box[0] > found.characters[-1].box[0]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import torch
 
+from charrec import loop
 from charrec.models import bws
-from charrec.training import loop
 
 
 @dataclass

@@ -105,11 +105,13 @@ class Press:
         """
         glyphs = [glyph for each in placed for glyph in each.sort.glyphs if glyph.ink.size]
         top, bottom = min(each.top for each in glyphs), max(each.top + len(each.ink) for each in glyphs)
+        if random.random() < 0.15 and top < -0.5 * EM and bottom < 0.3 * EM:  # a few descenders may be overlooked
+            bottom = min(bottom, 2)
         by_ink = random.choice([0, 1, 1, random.random()]) if bottom - top > 0.4 * EM else 0
         size = by_ink * (bottom - top) + (1 - by_ink) * EM
         middle = by_ink * (top + bottom) / 2 - (1 - by_ink) * 0.8 * MIDDLE
 
-        rows = size * self.height / self.text_height * random.triangular(0.82, 1.24, 1)
+        rows = size * self.height / self.text_height * random.triangular(0.82, 1.18, 1)
         return min(max(middle + size * random.gauss(0, 0.04), -EM * 0.7), 0), round(min(rows, 2.4 * EM))
 
     def _no_text(self, width: int, random: Random) -> PrintedLine:
@@ -141,7 +143,7 @@ def _stretch(style: Style, random: Random) -> float:
     """Tills print condensed type, and headings in double width."""
     if style.font.is_fixed and random.random() < 0.7:
         return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
-    return math.exp(random.gauss(0, random.choice([0.05, 0.11, 0.17])))
+    return math.exp(random.gauss(0, random.choice([0.04, 0.09, 0.15])))
 
 
 def _inked(placed: list[Placed], start: float, width: int, random: Random) -> tuple[Levels, list[str], Boxes]:

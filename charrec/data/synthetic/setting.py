@@ -48,8 +48,8 @@ class Style:
         font, other = font.variant(cut), other.variant(cut._replace(scale=0.68) if is_smaller else cut)
         vertical = random.random() < {HAN: 0.16, HANGUL: 0.05}.get(script, 0)
 
-        spreads = [random.gauss(0, 0.012), random.uniform(-0.06, 0.08), random.uniform(0.08, 0.55)]
-        tracking = EM * random.choices(spreads, [66, 27, 7])[0]
+        spreads = [random.gauss(0, 0.012), random.uniform(-0.04, 0.06), random.triangular(0.08, 0.55, 0.2)]
+        tracking = EM * random.choices(spreads, [71, 20, 9])[0]
         if script == HANGUL and random.random() < 0.5:  # most Korean faces are set closer than the packaged ones
             tracking = -EM * random.uniform(0.02, 0.1)
         is_fixed = font.is_fixed and not is_square

@@ -124,7 +124,7 @@ class _Draft:
 
     def kind(self) -> Callable[[], list[Word]]:
         kinds = [self._prose, self._form, self._numbers, self._identifiers, self._code, self._jumble]
-        odds = [56, 15, 8, 7, 5, 9] if self.script in (LATIN, COMMON) else [80, 6, 0, 0, 0, 14]
+        odds = [57, 14, 8, 7, 7, 7] if self.script in (LATIN, COMMON) else [80, 6, 0, 0, 0, 14]
         if not self.vocabulary:
             odds[0] = 10
         return self.random.choices(kinds, odds)[0]

@@ -19,15 +19,15 @@ def worn(ink: Levels, em: float, stretch: float, dots: int, random: Random) -> G
 
     `dots` are those to the em, if the type is made of them.
     """
-    is_clean = random.random() < 0.2
-    is_dotted = bool(dots) or (not is_clean and random.random() < 0.1)
-    if random.random() < (0.3 if is_clean or is_dotted else 0.8):
-        ink = pressed(ink, em, 0 if is_clean else random.choice([0, 0.05, 0.1, 0.17]), random)
+    is_clean = random.random() < 0.3
+    is_dotted = bool(dots) or (not is_clean and random.random() < 0.08)
+    if random.random() < (0.25 if is_clean or is_dotted else 0.7):
+        ink = pressed(ink, em, 0 if is_clean else random.choice([0, 0.04, 0.08, 0.15]), random)
     if is_dotted and not is_clean:
         ink = _dotted(ink, em, dots, random)
 
-    least = 0.33 if is_dotted else 0.22
-    seen_em = em * random.choice([1, random.uniform(0.45, 1), random.uniform(least, 0.5)])
+    least = 0.36 if is_dotted else 0.24
+    seen_em = em * random.choices([1, random.uniform(0.45, 1), random.uniform(least, 0.5)], [3, 4, 2])[0]
     ink = resized(ink, seen_em / em * max(stretch, 0.8 if seen_em < 16 else 0), seen_em / em)
     if is_clean:
         return _exposed(ink ** random.uniform(0.7, 1.4), random)
@@ -39,7 +39,7 @@ def worn(ink: Levels, em: float, stretch: float, dots: int, random: Random) -> G
 
 def pressed(ink: Levels, em: float, roughness: float, random: Random) -> Levels:
     """Heavier or lighter strokes, whose edges are ragged by `roughness`."""
-    is_bold = random.random() < 0.08
+    is_bold = random.random() < 0.06
     soft = blurred(ink, em * (0.035 if is_bold else random.uniform(0.012, 0.032)))
     inked = soft[ink > 0.5]
     peak = float(inked.mean()) if inked.size else 1.0
@@ -54,7 +54,7 @@ def pressed(ink: Levels, em: float, roughness: float, random: Random) -> Levels:
 def on_paper(ink: Levels, em: float, random: Random) -> Levels:
     """Faded here and there, on a ground that is not plain."""
     printed = ink
-    if random.random() < 0.3:
+    if random.random() < 0.22:
         printed = ink * (1 - random.uniform(0.1, 0.3) * (1 + noise(ink.shape, random.choice([2, 6, 24]), random))).clip(
             0.25, 1
         )
@@ -63,7 +63,7 @@ def on_paper(ink: Levels, em: float, random: Random) -> Levels:
 
     ground = np.zeros_like(ink)
     if random.random() < 0.35:
-        ground += random.uniform(0.01, 0.09) * noise(ink.shape, random.choice([1, 2, 6, 24]), random)
+        ground += random.uniform(0.01, 0.06) * noise(ink.shape, random.choice([1, 2, 6, 24]), random)
     if random.random() < 0.2:
         ground += random.uniform(-0.5, 0.5) * np.linspace(-1, 1, ink.shape[1], dtype=np.float32)
     if random.random() < 0.1:  # the other side shows through
@@ -155,9 +155,9 @@ def _bilevel(ink: Levels, em: float, random: Random) -> Levels:
 
 
 def _photographed(ink: Levels, em: float, random: Random) -> Grey:
-    picture = Image.fromarray(_exposed(ink + random.choice([0, 0.015, 0.05]) * noise(ink.shape, 1, random), random))
+    picture = Image.fromarray(_exposed(ink + random.choice([0, 0.015, 0.035]) * noise(ink.shape, 1, random), random))
     if random.random() < 0.45:
-        picture = picture.filter(ImageFilter.GaussianBlur(em * random.uniform(0.01, 0.05)))
+        picture = picture.filter(ImageFilter.GaussianBlur(em * random.triangular(0.01, 0.05, 0.015)))
     if random.random() < 0.12:
         picture = picture.filter(ImageFilter.UnsharpMask(random.uniform(1, 3), random.randint(60, 200), 0))
     if random.random() < 0.35:

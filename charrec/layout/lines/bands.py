@@ -25,7 +25,6 @@ _SLIVER = 0.3  # of a line's height: a thinner band at the picture's edge is the
 _SPARSE_ROW = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
 _SMALLEST_TEXT = 5  # pixels
 _RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
-_RULED = 0.7  # of a line's length: a row with less ink holds no rule that would move the band
 _FLAT, _LOW = 4, 0.2  # times as long as it is thick, and of the picture's height: ink that is only a stroke
 
 Affine = NDArray[np.float64]  # [3, 3], from (x, y, 1) to (x, y, 1)
@@ -79,14 +78,22 @@ def _rows_of_text(darkness: Levels, least: float) -> tuple[int, int]:
         middle, half = (top + bottom) // 2, min(length, len(marks)) // 2
         return middle - half, middle + half
 
-    rule = int(_RULE * (bottom - top)) | 1
-    ruled = np.count_nonzero(marks, 1) > max(rule, _RULED * length)
-    if not ruled.any():
+    unruled = without_rules(darkness, bottom - top)
+    if unruled is darkness:
         return top, bottom
 
-    unruled = darkness - _opened(darkness, rule, "constant").clip(min=0)
     unruled -= _paper(unruled)
     return _band(unruled > MARKED * unruled.max()) if unruled.max() >= least else (0, 0)
+
+
+def without_rules(darkness: Levels, text_height: float) -> Levels:
+    """`[H, W]` less its long level strokes, such as underlines; the same array if no row could hold one."""
+    rule = int(_RULE * text_height) | 1
+    marks = darkness > MARKED * darkness.max()
+    blocks = marks[:, : marks.shape[1] - marks.shape[1] % (rule // 2 + 1)].reshape(len(marks), -1, rule // 2 + 1)
+    if marks.shape[1] <= rule or not blocks.all(2).any():  # a rule covers at least one block of half its length
+        return darkness
+    return darkness - _opened(darkness, rule, "constant").clip(min=0)
 
 
 def _paper(levels: Levels) -> float:

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from charrec.layout.lines.bands import without_rules
 from charrec.layout.lines.crops import ink_levels
-from charrec.layout.lines.network import HEIGHT
+from charrec.layout.lines.network import HEIGHT, TEXT_HEIGHT
 from charrec.layout.lines.spotting import Spots
 
 _ZOOM = 1.5  # of the crop: the strokes of a dense Hanzi need more pixels than finding it does
@@ -18,7 +19,7 @@ _FAINTEST = 0.5  # of full ink: how far a pale character is darkened
 
 def cut_glyphs(spots: Spots, chosen: NDArray[np.intp]) -> NDArray[np.uint8]:
     """`[chosen, SIDE, SIDE]`: the ink of each alone, upright, and up to 255."""
-    levels = ink_levels(spots.crop.darkness(_ZOOM))
+    levels = without_rules(ink_levels(spots.crop.darkness(_ZOOM)), _ZOOM * TEXT_HEIGHT)
     left, top, right, bottom = spots.boxes.T * _ZOOM
     borders = (right[:-1] + left[1:]) / 2
     left = np.maximum(left - _MARGIN, np.append(-np.inf, borders))[chosen]

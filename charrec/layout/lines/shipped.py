@@ -9,6 +9,7 @@ from safetensors import safe_open
 from charrec.core.paths import shipped_file
 from charrec.errors import naming
 from charrec.layout.lines.network import LineNetwork
+from charrec.nn.transfers import upload
 
 _PREFIX = "line_network."
 
@@ -20,5 +21,6 @@ def shipped_network(device: torch.device) -> LineNetwork:
     with naming(file), safe_open(file, "pt") as content, torch.inference_mode(False), torch.random.fork_rng(devices=[]):
         network = LineNetwork(**json.loads(content.metadata()["charrec"])["line_network"])
         keys = [key for key in content.keys() if key.startswith(_PREFIX)]  # noqa: SIM118 (not a dict)
-        network.load_state_dict({key.removeprefix(_PREFIX): content.get_tensor(key) for key in keys})
-        return network.to(device).eval()
+        state = {key.removeprefix(_PREFIX): upload(content.get_tensor(key), device) for key in keys}
+        network.load_state_dict(state, assign=True)
+        return network.to(memory_format=torch.channels_last).eval()

@@ -19,8 +19,12 @@ from charrec.nn.transfers import upload
 # Columns. Lines are joined end to end and cut into tiles, so that the network meets few shapes, and none that is huge.
 _WIDEST_TILE, _TILE_STEP = 4096, 128
 _TILES_ON_CPU, _TILES_ON_ACCELERATOR = 1, 32  # at once: what fits the cache, and what keeps a GPU busy
-_PRESENT = 0.5  # the least chance of a character or a space in a frame that is taken to have one
-_SAME_PLACE = 0.7  # two answers whose columns overlap by this share of their union are of one character
+_FAINT = 0.03  # a frame with less chance of having anything is passed over
+_PRESENT = 0.5  # the least chance of a character or a space that is written
+_RIVAL = 0.1  # and if either gives the other this chance
+_NARROWEST = 7  # columns: the edges of a narrower character, such as l, cannot tell it from its twin
+_CERTAIN = 0.999  # keeps a logarithm finite
+_SAME_PLACE = 0.7  # two answers are of one character if their columns overlap by this share of their union
 
 Chances = NDArray[np.float32]
 
@@ -89,7 +93,7 @@ def _run(network: LineNetwork, strip: Levels) -> _Frames:
         weights, biases = network.head.weight.detach(), network.head.bias.detach()
         presence = (-frames @ weights[BLANK] - biases[BLANK]).sigmoid()
 
-        wanted = (presence > _PRESENT).nonzero()[:, 0]
+        wanted = (presence > _FAINT).nonzero()[:, 0]
         scores = products(frames.index_select(0, wanted), weights, biases)
         scores[:, BLANK] = -math.inf
         chances = scores[:, :-4].softmax(1) * presence.index_select(0, wanted)[:, None]
@@ -98,34 +102,68 @@ def _run(network: LineNetwork, strip: Levels) -> _Frames:
     return _Frames(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class _Marks(NamedTuple):
+    """Frames, or runs of them, that may be characters."""
+
+    places: NDArray[np.intp]  # of the first frame of each, among the line's
+    chances: Chances  # [N, classes], summed over the frames
+    presence: Chances
+    boxes: Boxes
+
+    def pooled(self, begins: NDArray[np.bool_]) -> "_Marks":
+        """One for each that `begins`, with those that follow it. Several unsure marks may make a sure one."""
+        firsts, weights = np.flatnonzero(begins), self.presence[:, None]
+        presence = 1 - np.multiply.reduceat(1 - self.presence, firsts)
+        boxes = np.add.reduceat(self.boxes * weights, firsts) / np.add.reduceat(weights, firsts)
+
+        chances, owners = self.chances[firsts], begins.cumsum() - 1
+        for later in np.flatnonzero(~begins):  # far quicker than `reduceat` over so many classes
+            chances[owners[later]] += self.chances[later]
+        return _Marks(self.places[firsts], chances, presence, boxes.astype(np.float32))
+
+
 def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
-    """As CTC has it, a run of frames with one answer is one character."""
-    numbers, chances, edges = frames
+    spaces, presence = frames.chances[:, SPACE], frames.chances[:, SPACE + 1 :].sum(1).clip(max=1)
+    places = np.flatnonzero(presence > _FAINT)
+    numbers, chances, edges = (each[places] for each in frames)
+    chances[:, SPACE] = 0
     columns = (numbers + 0.5) * FRAME - start
     boxes = edges * EDGE_UNIT + np.stack([columns, np.full_like(columns, HEIGHT / 2)] * 2, 1)
-    answers = chances.argmax(1)
-    is_space = answers == SPACE
 
-    begins = np.ones(len(numbers), bool)
-    begins[1:] = (np.diff(numbers) > 1) | (np.diff(answers) != 0)
-    begins[1:] &= (_overlaps(boxes) < _SAME_PLACE) | is_space[1:] | is_space[:-1]
-    follows_space = np.append(False, is_space[:-1])[: len(numbers)]
+    marks = _Marks(places, chances, presence[places], boxes)
+    marks = marks.pooled(_begins_run(marks, numbers))
+    marks = marks.pooled(_is_elsewhere(marks))
+    places, chances, presence, boxes = (each[marks.presence > _PRESENT] for each in marks)
 
-    chances, boxes, begins, follows_space = (each[~is_space] for each in (chances, boxes, begins, follows_space))
-    chances[:, SPACE] = 0
-    firsts, weights = np.flatnonzero(begins), chances.sum(1, keepdims=True)
-    totals = np.add.reduceat(weights, firsts)
-    presence = 1 - np.multiply.reduceat(1 - weights[:, 0].clip(max=1), firsts)
-    boxes = (np.add.reduceat(boxes * weights, firsts) / totals).astype(np.float32)
-    merged = chances[firsts]
-    owners = begins.cumsum() - 1
-    for later in np.flatnonzero(~begins):  # far quicker than `reduceat` over so many classes
-        merged[owners[later]] += chances[later]
-    merged /= totals
-    return Spots(crop, merged, presence, boxes, follows_space[firsts] & (firsts > 0))
+    # A space may come in any frame between two characters.
+    no_space = np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]
+    spaced = np.diff(no_space, prepend=no_space[:1]) < math.log(1 - _PRESENT)
+    return Spots(crop, chances / chances.sum(1, keepdims=True), presence, boxes, spaced)
+
+
+def _begins_run(frames: _Marks, numbers: np.ndarray) -> NDArray[np.bool_]:
+    """As CTC has it, a character ends at a blank, or at a dip towards one, or where the answer changes."""
+    begins, presence = np.ones(len(numbers), bool), frames.presence
+    begins[1:] = (np.diff(numbers) > 1) | (np.diff(frames.chances.argmax(1)) != 0)
+    begins[2:] |= presence[1:-1] < np.minimum(np.minimum(presence[:-2], presence[2:]), _PRESENT)
+    return begins
+
+
+def _is_elsewhere(runs: _Marks) -> NDArray[np.bool_]:
+    """False for a run that is only another answer for the character before it.
+
+    The letters of a ligature share a place too, but neither is in doubt.
+    """
+    answers, totals, later = runs.chances.argmax(1), runs.chances.sum(1), np.arange(1, len(runs.places))
+    backwards = runs.chances[later, answers[:-1]] / totals[1:]
+    forwards = runs.chances[later - 1, answers[1:]] / totals[:-1]
+
+    is_elsewhere = np.ones(len(answers), bool)
+    is_elsewhere[1:] = (np.maximum(backwards, forwards) < _RIVAL) | (_overlaps(runs.boxes) < _SAME_PLACE)
+    return is_elsewhere
 
 
 def _overlaps(boxes: Boxes) -> NDArray[np.float32]:
     """`[N - 1]`: the columns that each box shares with the next, over those that either has."""
     lefts, rights = (np.sort([boxes[:-1, side], boxes[1:, side]], 0) for side in (0, 2))
-    return (rights[0] - lefts[1]) / (rights[1] - lefts[0]).clip(min=1)
+    return (rights[0] - lefts[1]) / (rights[1] - lefts[0]).clip(min=_NARROWEST)

@@ -25,10 +25,11 @@ def test_neither_its_company_nor_the_tiles_change_a_line(monkeypatch):
         np.testing.assert_allclose(first.boxes, second.boxes, atol=0.02)
 
 
-def gathered(*frames):
+def gathered(*frames, doubt=0):
     """From the number, answer, chance, left and right of each frame that has something."""
     chances, edges = np.zeros((len(frames), 8), np.float32), np.zeros((len(frames), 4), np.float32)
     for row, (number, answer, chance, left, right) in enumerate(frames):
+        chances[row, 5:7] = doubt
         chances[row, answer] = chance
         edges[row, [0, 2]] = (np.array([left, right]) - (number + 0.5) * FRAME) / EDGE_UNIT
     return spotting._gather(None, spotting._Frames(np.array([each[0] for each in frames], int), chances, edges), 0)
@@ -44,7 +45,16 @@ def test_a_run_of_one_answer_is_one_character_and_a_gap_parts_two():
     assert spots.presence.tolist() == pytest.approx([0.96, 1, 1])
 
 
-def test_two_answers_in_one_place_are_rivals():
-    spots = gathered((3, 5, 0.6, 2, 12), (4, 6, 0.9, 2, 13), (5, 7, 1, 10, 14))
-    np.testing.assert_allclose(spots.chances[:, 5:], [[0.4, 0.6, 0], [0, 0, 1]], atol=1e-6)
+def test_unsure_frames_add_up_and_a_dip_parts_a_double_letter():
+    spots = gathered(
+        (1, 5, 0.3, 0, 6), (2, 5, 0.35, 0, 6), (5, SPACE, 0.3, 0, 0), (7, SPACE, 0.3, 0, 0),
+        (10, 6, 0.9, 19, 23), (11, 6, 0.1, 20, 25), (12, 6, 0.9, 23, 27), (16, 7, 0.4, 30, 36),
+    )  # fmt: skip
+    assert (spots.chances.argmax(1).tolist(), spots.spaced.tolist()) == ([5, 6, 6], [False, True, False])
+
+
+def test_two_answers_in_one_place_are_rivals_unless_each_is_sure():
+    frames = (3, 5, 0.6, 2, 12), (4, 6, 0.8, 2, 13)
+    assert gathered(*frames).chances.argmax(1).tolist() == [5, 6]
+    np.testing.assert_allclose(gathered(*frames, doubt=0.15).chances[:, 5:7], [[0.75 / 1.7, 0.95 / 1.7]], atol=1e-6)
     assert len(gathered().boxes) == 0
