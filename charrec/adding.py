@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
 # Of fine-tuning on lines. Twenty lines take half a minute, and a thousand a few minutes.
-_LEAST_STEPS, _STEPS_PER_LINE, _MOST_STEPS, _LINE_RATE = 250, 8, 3000, 0.002
+_LEAST_STEPS, _STEPS_PER_LINE, _MOST_STEPS, _LINE_RATE = 250, 8, 3000, 0.004
 _FONT_STEPS = 300  # for the letters of a font that is added to a model for text
 _MOST_OF_A_CHARACTER = 40  # samples from lines: more of a common one tell the recogniser nothing new
 _JUDGE = JudgeSettings(samples=3000)

@@ -40,7 +40,7 @@ _UNKNOWN = 0.5  # the agreement of any spot with a character that neither the ne
 _KNOWN_INSTEAD = 0.6  # of that agreement is lost where the network is sure of a letter that it knows
 _ANY_PAIR = 0.1  # the worth of a pair that does not agree at all: a misread character is likelier than two strays
 # A text that is not its picture's agrees with it by about 0.25. Black letter agrees by about 0.6 before it is learned.
-_LEAST_AGREEMENT, _LEAST_OF_USUAL = 0.27, 0.48
+_LEAST_AGREEMENT, _LEAST_OF_USUAL = 0.27, 0.55
 
 Pairs = NDArray[np.intp]  # [N, 2]: a place in the text, and a spot
 

@@ -24,7 +24,7 @@ _PRESENT = 0.5  # the least chance of a character or a space that is written
 _RIVAL = 0.1  # and if either gives the other this chance
 _NARROWEST = 7  # columns: the edges of a narrower character, such as l, cannot tell it from its twin
 _CERTAIN = 0.999  # keeps a logarithm finite
-_SAME_PLACE = 0.7  # two answers are of one character if their columns overlap by this share of their union
+_SAME_PLACE = 0.6  # two answers are of one character if their columns overlap by this share of their union
 
 Chances = NDArray[np.float32]
 
@@ -125,7 +125,7 @@ class _Marks(NamedTuple):
 def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     spaces, presence = frames.chances[:, SPACE], frames.chances[:, SPACE + 1 :].sum(1).clip(max=1)
     places = np.flatnonzero(presence > _FAINT)
-    numbers, chances, edges = (each[places] for each in frames)
+    numbers, chances, edges = _Frames._make(each[places] for each in frames)
     chances[:, SPACE] = 0
     columns = (numbers + 0.5) * FRAME - start
     boxes = edges * EDGE_UNIT + np.stack([columns, np.full_like(columns, HEIGHT / 2)] * 2, 1)
@@ -133,7 +133,7 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     marks = _Marks(places, chances, presence[places], boxes)
     marks = marks.pooled(_begins_run(marks, numbers))
     marks = marks.pooled(_is_elsewhere(marks))
-    places, chances, presence, boxes = (each[marks.presence > _PRESENT] for each in marks)
+    places, chances, presence, boxes = _Marks._make(each[marks.presence > _PRESENT] for each in marks)
 
     # A space may come in any frame between two characters.
     no_space = np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]
