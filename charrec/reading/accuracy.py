@@ -88,38 +88,36 @@ def evaluate_lines(
 ) -> TextEvaluation:
     """`pages` are what a model of these `labels` read in `lines`. A character under `min_confidence` is left out."""
     numbers = {label: number for number, label in enumerate(labels)}
-    truths, names, predicted, confidences, answers = [], [], [], [], []
+    truths, names, outcomes, answers = [], [], [], []
     for line, page in zip(lines, pages, strict=True):
         true = [each for each in line.characters if each != " "]
-        read, text = _confident(page, min_confidence)
-        outcomes = [(-1, 0.0)] * len(true)
-        for block in Levenshtein.opcodes(list(map(plain, true)), [plain(each.text) for each in read]):
-            for place, other in zip(
-                range(block.src_start, block.src_end), range(block.dest_start, block.dest_end), strict=False
-            ):
-                written = true[place] if block.tag == "equal" and true[place] in numbers else read[other].text
-                outcomes[place] = numbers.get(written, -1), read[other].confidence
-
+        words = _confident_words(page, min_confidence)
+        read = [each for word in words for each in word]
         truths += true
         names += [f"{line.name}[{place}]" for place in range(len(true))]
-        predicted += [number for number, _ in outcomes]
-        confidences += [confidence for _, confidence in outcomes]
-        answers.append(
-            Answer(
-                line.name, "".join(line.characters), text or None, min((each.confidence for each in read), default=0.0)
-            )
-        )
+        outcomes += _outcomes(true, read, numbers)
+
+        text = " ".join("".join(each.text for each in word) for word in words)
+        confidence = min((each.confidence for each in read), default=0.0)
+        answers.append(Answer(line.name, "".join(line.characters), text or None, confidence))
 
     no_pictures = torch.zeros(1, 1, 1, dtype=torch.uint8).expand(len(truths), CANVAS, CANVAS)
     samples = Samples(no_pictures, truths, unreadable=faults, names=names)
-    return TextEvaluation(
-        samples, labels, samples.targets(labels), torch.tensor(predicted), torch.tensor(confidences), {}, answers
-    )
+    predicted, confidences = map(torch.tensor, zip(*outcomes, strict=True))
+    return TextEvaluation(samples, labels, samples.targets(labels), predicted, confidences, {}, answers)
 
 
-def _confident(page: Page, least: float) -> tuple[list[Character], str]:
-    """The characters of at least this confidence, and their text."""
-    words = [[each for each in word if each.confidence >= least] for line in page.lines for word in words_of(line)]
-    return [each for word in words for each in word], " ".join(
-        "".join(each.text for each in word) for word in words if word
-    )
+def _confident_words(page: Page, least: float) -> list[list[Character]]:
+    words = ([each for each in word if each.confidence >= least] for line in page.lines for word in words_of(line))
+    return [word for word in words if word]
+
+
+def _outcomes(true: list[str], read: list[Character], numbers: dict[str, int]) -> list[tuple[int, float]]:
+    """The class that each true character was read as, or -1 if it was missed, and the confidence."""
+    outcomes = [(-1, 0.0)] * len(true)
+    for block in Levenshtein.opcodes(list(map(plain, true)), [plain(each.text) for each in read]):
+        places = range(block.src_start, block.src_end)
+        for place, found in zip(places, read[block.dest_start : block.dest_end], strict=False):
+            is_right = block.tag == "equal" and true[place] in numbers  # though perhaps in another form
+            outcomes[place] = numbers.get(true[place] if is_right else found.text, -1), found.confidence
+    return outcomes

@@ -7,24 +7,22 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from charrec.core.scripts import LATIN
 from charrec.data.direction import reordered
 from charrec.data.synthetic.families import Family
+from charrec.data.synthetic.glyphs import EM, MIDDLE
 from charrec.data.synthetic.setting import Placed, Style, set_line
+from charrec.data.synthetic.sheet import BASELINE, inked, with_surroundings
 from charrec.data.synthetic.texts import Word, Writer
-from charrec.data.synthetic.type import EM, MIDDLE, Font
+from charrec.data.synthetic.type import Font
 from charrec.data.synthetic.wear import noise, scribbles, worn
-from charrec.imaging.levels import Levels
 from charrec.imaging.tones import Grey
+from charrec.layout.lines.crops import Boxes
 
-_BASELINE, _SHEET = 2 * EM, 7 * EM // 2  # rows of the sheet that a line is printed on
 _COVERED = 0.3  # of a script's characters: a family that has fewer is not set in it
 _PROBES = 60  # characters on which that is judged
-
-Boxes = NDArray[np.float32]  # [N, 4]: left, top, right and bottom
 
 
 class PrintedLine(NamedTuple):
@@ -60,9 +58,8 @@ class Press:
         if random.random() < 0.3:
             words = words[: random.choice([1, 1, 2, 3])]
 
-        style = Style.random(
-            self._fonts(script, random), random.choice(self._fonts(LATIN, random, script)), script, random
-        )
+        fonts, western = self._fonts(script, random), random.choice(self._fonts(LATIN, random, script))
+        style = Style.random(fonts, western, script, random)
         placed = set_line(words, style, random)
         if not placed or random.random() < 0.025:
             return self._no_text(min(room, random.randint(24, 200)), random)
@@ -87,9 +84,9 @@ class Press:
             return self._no_text(min(room, self.height), random)
 
         width = math.ceil(before + placed[-1].pen + placed[-1].sort.advance + after)
-        sheet, characters, boxes = _inked(placed, before, width, random)
-        top = round(_BASELINE + middle - rows / 2)
-        ink = _with_surroundings(sheet, boxes, random)[top : top + rows]
+        sheet, characters, boxes = inked(placed, before, width, random)
+        top = round(BASELINE + middle - rows / 2)
+        ink = with_surroundings(sheet, boxes, random)[top : top + rows]
 
         size = min(room, max(1, round(width * across))), self.height
         grey = np.array(Image.fromarray(worn(ink, EM, stretch, dots, random)).resize(size, Image.Resampling.BICUBIC))
@@ -144,66 +141,6 @@ def _stretch(style: Style, random: Random) -> float:
     if style.font.is_fixed and random.random() < 0.7:
         return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
     return math.exp(random.gauss(0, random.choice([0.04, 0.09, 0.15])))
-
-
-def _inked(placed: list[Placed], start: float, width: int, random: Random) -> tuple[Levels, list[str], Boxes]:
-    """The sheet with the line printed on it, perhaps tilted, bent and uneven; its characters; and their boxes."""
-    tilt, bend = (random.choice([0, 0, random.gauss(0, 0.07)]) * EM * min(1, width / (6 * EM)) for _ in range(2))
-    unevenness = random.choice([0, 0, 0, 0.008, 0.018]) * EM
-    curl = random.gauss(0, 0.15) * EM * (random.random() < 0.06)  # where a page runs into its binding
-    sheet = np.zeros((_SHEET, width + 4 * EM), np.uint8)
-    characters, boxes = list[str](), list[tuple[float, ...]]()
-    for sort, pen, follows_space in placed:
-        along = 2 * pen / width - 1
-        x = round(EM + start + pen + random.gauss(0, unevenness))
-        drop = tilt * along + bend * (along**2 - 0.4) + curl * math.exp(-pen / EM / 2)
-        y = round(_BASELINE + drop + random.gauss(0, unevenness))
-        extents = [_stamp(sheet, ink, x + left, y + top) for ink, left, top in sort.glyphs if ink.size]
-        lefts, tops, rights, bottoms = zip(*extents, strict=True)
-        left, top, right, bottom = min(lefts) - EM, min(tops), max(rights) - EM, max(bottoms)
-
-        if follows_space:
-            characters.append(" ")
-            boxes.append((min(boxes[-1][2], left), top, max(boxes[-1][2], left), bottom))
-        share = (right - left) / len(sort.characters)
-        characters += sort.characters
-        boxes += [(left + share * n, top, left + share * (n + 1), bottom) for n in range(len(sort.characters))]
-    return sheet[:, EM : EM + width].astype(np.float32) / np.float32(255), characters, np.array(boxes, np.float32)
-
-
-def _stamp(sheet: NDArray[np.uint8], ink: NDArray[np.uint8], left: int, top: int) -> tuple[int, int, int, int]:
-    left, top = max(left, 0), max(top, 0)
-    under = sheet[top : top + len(ink), left : left + ink.shape[1]]
-    np.maximum(under, ink[: len(under), : under.shape[1]], out=under)
-    return left, top, left + ink.shape[1], top + len(ink)
-
-
-def _with_surroundings(sheet: Levels, boxes: Boxes, random: Random) -> Levels:
-    """With the edges of the lines above and below, underlines and a table's rules."""
-    top, bottom, width = int(boxes[:, 1].min()), int(boxes[:, 3].max()), sheet.shape[1]
-    page = sheet.copy()
-    leading = max(round(EM * random.uniform(0.95, 1.35)), bottom - top)
-    for direction in (-1, 1):
-        if random.random() < 0.4 and leading < _SHEET - (bottom - top):
-            np.maximum(page, np.roll(sheet, (direction * leading, random.randrange(width)), (0, 1)), out=page)
-
-    thickness = random.randint(1, 4)
-    if random.random() < 0.07:
-        row, start = _BASELINE + random.randint(3, 9), random.choice([0, random.randrange(width)])
-        page[row : row + thickness, start : start + max(3 * EM, random.choice([width, random.randrange(width)]))] = 1
-    for row in (top - thickness - random.randint(2, 12), bottom + random.randint(2, 12)):
-        if random.random() < 0.05 and row > 0:
-            page[row : row + thickness] = np.arange(width) % random.choice([width + 1, 8, 20]) >= 3
-    for column, room in ((0, boxes[0, 0]), (width - thickness, width - boxes[-1, 2])):
-        if random.random() < 0.08 and room > 3 * thickness:
-            page[:, column : column + thickness] = 1
-
-    if random.random() < 0.012 and len(boxes) > 8:  # selected on a screen
-        first = random.randrange(len(boxes) - 6)
-        columns = slice(max(0, int(boxes[first, 0]) - 2), int(boxes[first + random.randint(2, 6), 2]) + 2)
-        selected = page[max(0, top - 4) : bottom + 4, columns]
-        selected[:] = random.uniform(0.5, 1) * (1 - selected)
-    return page
 
 
 def _crop_tightly(grey: Grey, boxes: Boxes, random: Random) -> None:

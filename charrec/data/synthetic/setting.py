@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.core.scripts import HAN, HANGUL, SQUARE, script_of
+from charrec.data.synthetic.glyphs import EM, MIDDLE, Glyph
 from charrec.data.synthetic.texts import Word
-from charrec.data.synthetic.type import EM, MIDDLE, Cut, Font, Glyph, Sort
+from charrec.data.synthetic.type import Cut, Font, Sort
 
 UPRIGHT = "\ufffc"  # stands for a Western character that is upright in a column, and so on its side in the line
 _DOUBLED = {"“": "‘‘", "”": "’’"}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from random import Random
 from typing import NamedTuple
 
@@ -60,15 +61,14 @@ class Reprints:
 
         ink = _warped(_reinked(ink[:, first.column : last.column], random), width, random)
         text = _stripped(characters[first.place : last.place])
-        return PrintedLine(
-            (255 * (1 - ink.clip(0, 1))).astype(np.uint8), text, np.full((len(text), 4), np.nan, np.float32)
-        )
+        grey = (255 * (1 - ink.clip(0, 1))).astype(np.uint8)
+        return PrintedLine(grey, text, np.full((len(text), 4), np.nan, np.float32))
 
 
 def _original(line: MatchedLine) -> _Original:
     darkness = Crop(line.spots.crop.band).darkness(_ZOOM)
     partings = [_Parting(0, 0)]
-    for before, after in zip(range(len(line.pairs) - 1), range(1, len(line.pairs)), strict=True):
+    for before, after in pairwise(range(len(line.pairs))):
         (place, spot), (next_place, next_spot) = line.pairs[before], line.pairs[after]
         are_neighbours = next_spot == spot + 1 and set(line.characters[place + 1 : next_place]) <= {" "}
         column = round(_ZOOM * float(line.spots.boxes[spot, 2] + line.spots.boxes[next_spot, 0]) / 2)
@@ -103,22 +103,18 @@ def _warped(ink: Levels, width: int, random: Random) -> Levels:
     slant, waver = random.gauss(0, 1.5), random.choice([0, 0.5, 0.9])
 
     columns = np.linspace(0, width, max(2, width // _PATCH)).round().astype(int).tolist()
-    tops, bottoms = (
-        [
-            (
-                across * column + side * slant * (0 < column < width) + random.gauss(0, waver),
-                middle + side * half + random.gauss(0, waver),
-            )
-            for column in columns
-        ]
-        for side in (-1, 1)
-    )
+
+    def source(column: int, side: int) -> tuple[float, float]:
+        """Where the top (-1) or the bottom (1) of a new column lies in `ink`."""
+        lean = side * slant * (0 < column < width)
+        return across * column + lean + random.gauss(0, waver), middle + side * half + random.gauss(0, waver)
+
+    tops, bottoms = ([source(column, side) for column in columns] for side in (-1, 1))
     mesh = [
         ((2 * columns[n], 0, 2 * columns[n + 1], 2 * HEIGHT), (*tops[n], *bottoms[n], *bottoms[n + 1], *tops[n + 1]))
         for n in range(len(columns) - 1)
     ]
-    # At twice the size first, since a warp does not average what it shrinks.
-    warped = Image.fromarray(ink).transform(
-        (2 * width, 2 * HEIGHT), Image.Transform.MESH, mesh, Image.Resampling.BILINEAR
-    )
+
+    size = 2 * width, 2 * HEIGHT  # twice the size first, since a warp does not average what it shrinks
+    warped = Image.fromarray(ink).transform(size, Image.Transform.MESH, mesh, Image.Resampling.BILINEAR)
     return np.asarray(warped.reduce(2))
