@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 # In columns of crops, of which a line has about 600. A batch is one worker's, or all that an accelerator is given.
 _BATCH_ON_CPU, _BATCH_ON_ACCELERATOR = 7_000, 120_000
 _MOST_WAITING, _MOST_PIXELS_WAITING = 120_000, 2**26  # of pictures of one line, before they are read
-_LEAST_CONFIDENCE = 0.4  # the mean over a line that was found on a page, or it is part of a picture
+_LEAST_CONFIDENCE = 0.5  # the mean over a line that was found on a page, or it is part of a picture
 
 
 class _Found(NamedTuple):

@@ -12,7 +12,18 @@ from numpy.typing import NDArray
 from charrec.imaging.levels import Levels
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.crops import Boxes, Crop, ink_levels
-from charrec.layout.lines.network import BLANK, EDGE_UNIT, FRAME, HEIGHT, REACH, SPACE, STRIDE, LineNetwork
+from charrec.layout.lines.network import (
+    BLANK,
+    EDGE_UNIT,
+    FRAME,
+    HEIGHT,
+    REACH,
+    SOME_HANGUL,
+    SOME_HANZI,
+    SPACE,
+    STRIDE,
+    LineNetwork,
+)
 from charrec.nn.search import products
 from charrec.nn.transfers import upload
 
@@ -23,6 +34,7 @@ _FAINT = 0.03  # a frame with less chance of having anything is passed over
 _PRESENT = 0.5  # the least chance of a character or a space that is written
 _RIVAL = 0.1  # and if either gives the other this chance
 _NARROWEST = 7  # columns: the edges of a narrower character, such as l, cannot tell it from its twin
+_WIDEST_SQUARE = 1.15  # of its height: two square characters are wider, however condensed
 _CERTAIN = 0.999  # keeps a logarithm finite
 _SAME_PLACE = 0.6  # two answers are of one character if their columns overlap by this share of their union
 
@@ -132,7 +144,8 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
 
     marks = _Marks(places, chances, presence[places], boxes)
     marks = marks.pooled(_begins_run(marks, numbers))
-    marks = marks.pooled(_is_elsewhere(marks))
+    begins = ~(_is_rival(marks) | _is_in_same_square(marks))
+    marks = marks.pooled(begins)._replace(boxes=_unions(marks.boxes, np.flatnonzero(begins)))
     places, chances, presence, boxes = _Marks._make(each[marks.presence > _PRESENT] for each in marks)
 
     # A space may come in any frame between two characters.
@@ -149,8 +162,8 @@ def _begins_run(frames: _Marks, numbers: np.ndarray) -> NDArray[np.bool_]:
     return begins
 
 
-def _is_elsewhere(runs: _Marks) -> NDArray[np.bool_]:
-    """False for a run that is only another answer for the character before it.
+def _is_rival(runs: _Marks) -> NDArray[np.bool_]:
+    """Which runs are only another answer for the character before them.
 
     The letters of a ligature share a place too, but neither is in doubt.
     """
@@ -158,9 +171,24 @@ def _is_elsewhere(runs: _Marks) -> NDArray[np.bool_]:
     backwards = runs.chances[later, answers[:-1]] / totals[1:]
     forwards = runs.chances[later - 1, answers[1:]] / totals[:-1]
 
-    is_elsewhere = np.ones(len(answers), bool)
-    is_elsewhere[1:] = (np.maximum(backwards, forwards) < _RIVAL) | (_overlaps(runs.boxes) < _SAME_PLACE)
-    return is_elsewhere
+    is_rival = np.zeros(len(answers), bool)
+    is_rival[1:] = (np.maximum(backwards, forwards) >= _RIVAL) & (_overlaps(runs.boxes) >= _SAME_PLACE)
+    return is_rival
+
+
+def _is_in_same_square(runs: _Marks) -> NDArray[np.bool_]:
+    """Which runs are a further part of the square character before them, as a stroke of 川 may seem to be."""
+    may_be_square = runs.chances[:, [SOME_HANZI, SOME_HANGUL]].sum(1) >= _RIVAL * runs.chances.sum(1)
+    left, top, right, bottom = runs.boxes.T
+    widths, heights = right[1:] - left[:-1], np.maximum(bottom[1:] - top[1:], bottom[:-1] - top[:-1])
+
+    is_part = np.zeros(len(left), bool)
+    is_part[1:] = may_be_square[1:] & may_be_square[:-1] & (widths <= _WIDEST_SQUARE * heights)
+    return is_part
+
+
+def _unions(boxes: Boxes, firsts: NDArray[np.intp]) -> Boxes:
+    return np.hstack([np.minimum.reduceat(boxes[:, :2], firsts), np.maximum.reduceat(boxes[:, 2:], firsts)])
 
 
 def _overlaps(boxes: Boxes) -> NDArray[np.float32]:

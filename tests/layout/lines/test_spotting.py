@@ -5,7 +5,7 @@ import torch
 from charrec.layout.lines import spotting
 from charrec.layout.lines.bands import find_band
 from charrec.layout.lines.crops import Crop
-from charrec.layout.lines.network import EDGE_UNIT, FRAME, SPACE
+from charrec.layout.lines.network import EDGE_UNIT, FRAME, SOME_HANZI, SPACE
 from charrec.layout.lines.shipped import shipped_network
 from tests.drawing import line
 
@@ -31,6 +31,7 @@ def gathered(*frames, doubt=0):
     for row, (number, answer, chance, left, right) in enumerate(frames):
         chances[row, 5:7] = doubt
         chances[row, answer] = chance
+        edges[row, [1, 3]] = -11 / EDGE_UNIT, 11 / EDGE_UNIT
         edges[row, [0, 2]] = (np.array([left, right]) - (number + 0.5) * FRAME) / EDGE_UNIT
     return spotting._gather(None, spotting._Frames(np.array([each[0] for each in frames], int), chances, edges), 0)
 
@@ -58,3 +59,8 @@ def test_two_answers_in_one_place_are_rivals_unless_each_is_sure():
     assert gathered(*frames).chances.argmax(1).tolist() == [5, 6]
     np.testing.assert_allclose(gathered(*frames, doubt=0.15).chances[:, 5:7], [[0.75 / 1.7, 0.95 / 1.7]], atol=1e-6)
     assert len(gathered().boxes) == 0
+
+
+def test_parts_that_fit_in_one_square_are_one_square_character():
+    parts = [(3, SOME_HANZI, 0.9, 2, 12), (9, SOME_HANZI, 0.9, 13, 23), (17, SOME_HANZI, 1, 26, 46), (24, 5, 1, 47, 49)]
+    np.testing.assert_allclose(gathered(*parts).boxes[:, [0, 2]], [[2, 23], [26, 46], [47, 49]], atol=1e-4)
