@@ -11,6 +11,7 @@ from charrec.imaging.levels import Levels
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.network import HEIGHT, TEXT_HEIGHT
 
+_BAND_HEIGHT = 0.93 * TEXT_HEIGHT  # a band leaves out the few marks that reach furthest
 _BARE = 0.15  # of a crop's rows, at least, are bare paper: those of its margins
 _PAPER_REACH, _INK_REACH = 1.5, 2  # crop heights over which the tones of paper and of ink are taken to be steady
 _FAINTEST = 0.4  # of the line's strongest ink: a paler stretch is not darkened further, since it may be bare paper
@@ -24,7 +25,7 @@ class Crop:
 
     def __init__(self, band: Band) -> None:
         self.band = band
-        self.step = (band.bottom - band.top) / TEXT_HEIGHT  # of the band's rows to each of the crop's
+        self.step = (band.bottom - band.top) / _BAND_HEIGHT  # of the band's rows to each of the crop's
         self.first = (band.top + band.bottom - self.step * HEIGHT) / 2
         self.width = max(1, round(band.darkness.shape[1] / self.step))
 

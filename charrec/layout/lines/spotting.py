@@ -30,13 +30,17 @@ from charrec.nn.transfers import upload
 # Columns. Lines are joined end to end and cut into tiles, so that the network meets few shapes, and none that is huge.
 _WIDEST_TILE, _TILE_STEP = 4096, 128
 _TILES_ON_CPU, _TILES_ON_ACCELERATOR = 1, 32  # at once: what fits the cache, and what keeps a GPU busy
+
 _FAINT = 0.03  # a frame with less chance of having anything is passed over
 _PRESENT = 0.5  # the least chance of a character or a space that is written
-_RIVAL = 0.1  # and if either gives the other this chance
-_NARROWEST = 7  # columns: the edges of a narrower character, such as l, cannot tell it from its twin
-_WIDEST_SQUARE = 1.15  # of its height: two square characters are wider, however condensed
+_DIP = 0.8  # within one character, the chance does not fall so low and rise again
 _CERTAIN = 0.999  # keeps a logarithm finite
-_SAME_PLACE = 0.6  # two answers are of one character if their columns overlap by this share of their union
+_FAR_APART = 0.6 * REACH  # a wider gap is a space, though the network cannot see both its sides
+
+# Two answers are of one character if either gives the other this chance, and their middles are within this share of
+# its width, or within so many columns.
+_RIVAL, _SAME_PLACE, _SAME_COLUMNS = 0.1, 0.25, 2.5
+_WIDEST_SQUARE = 1.15  # of its height: two square characters are wider, however condensed
 
 Chances = NDArray[np.float32]
 
@@ -151,6 +155,7 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     # A space may come in any frame between two characters.
     no_space = np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]
     spaced = np.diff(no_space, prepend=no_space[:1]) < math.log(1 - _PRESENT)
+    spaced[1:] |= boxes[1:, 0] - boxes[:-1, 2] > _FAR_APART
     return Spots(crop, chances / chances.sum(1, keepdims=True), presence, boxes, spaced)
 
 
@@ -158,7 +163,7 @@ def _begins_run(frames: _Marks, numbers: np.ndarray) -> NDArray[np.bool_]:
     """As CTC has it, a character ends at a blank, or at a dip towards one, or where the answer changes."""
     begins, presence = np.ones(len(numbers), bool), frames.presence
     begins[1:] = (np.diff(numbers) > 1) | (np.diff(frames.chances.argmax(1)) != 0)
-    begins[2:] |= presence[1:-1] < np.minimum(np.minimum(presence[:-2], presence[2:]), _PRESENT)
+    begins[2:] |= presence[1:-1] < np.minimum(np.minimum(presence[:-2], presence[2:]), _DIP)
     return begins
 
 
@@ -172,7 +177,7 @@ def _is_rival(runs: _Marks) -> NDArray[np.bool_]:
     forwards = runs.chances[later - 1, answers[1:]] / totals[:-1]
 
     is_rival = np.zeros(len(answers), bool)
-    is_rival[1:] = (np.maximum(backwards, forwards) >= _RIVAL) & (_overlaps(runs.boxes) >= _SAME_PLACE)
+    is_rival[1:] = (np.maximum(backwards, forwards) >= _RIVAL) & _in_same_place(runs.boxes)
     return is_rival
 
 
@@ -191,7 +196,7 @@ def _unions(boxes: Boxes, firsts: NDArray[np.intp]) -> Boxes:
     return np.hstack([np.minimum.reduceat(boxes[:, :2], firsts), np.maximum.reduceat(boxes[:, 2:], firsts)])
 
 
-def _overlaps(boxes: Boxes) -> NDArray[np.float32]:
-    """`[N - 1]`: the columns that each box shares with the next, over those that either has."""
-    lefts, rights = (np.sort([boxes[:-1, side], boxes[1:, side]], 0) for side in (0, 2))
-    return (rights[0] - lefts[1]) / (rights[1] - lefts[0]).clip(min=_NARROWEST)
+def _in_same_place(boxes: Boxes) -> NDArray[np.bool_]:
+    """`[N - 1]`: whether each box has about the middle of the next."""
+    middles, widths = (boxes[:, 0] + boxes[:, 2]) / 2, boxes[:, 2] - boxes[:, 0]
+    return np.abs(np.diff(middles)) < np.maximum(_SAME_PLACE * np.maximum(widths[:-1], widths[1:]), _SAME_COLUMNS)

@@ -54,6 +54,10 @@ def test_unsure_frames_add_up_and_a_dip_parts_a_double_letter():
     assert (spots.chances.argmax(1).tolist(), spots.spaced.tolist()) == ([5, 6, 6], [False, True, False])
 
 
+def test_a_gap_too_wide_to_see_across_is_a_space():
+    assert gathered((2, 5, 1, 0, 9), (9, 5, 1, 14, 22), (60, 6, 1, 116, 125)).spaced.tolist() == [False, False, True]
+
+
 def test_two_answers_in_one_place_are_rivals_unless_each_is_sure():
     frames = (3, 5, 0.6, 2, 12), (4, 6, 0.8, 2, 13)
     assert gathered(*frames).chances.argmax(1).tolist() == [5, 6]
