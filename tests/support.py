@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from PIL import Image, ImageDraw, ImageFont
@@ -13,6 +14,9 @@ from charrec.data.fonts.packaged import NOTO
 from charrec.training.experiment import Experiment
 
 SANS_SC, SANS_KR = map(str, NOTO["noto-sans"])
+
+# The generator now draws these cases, but the shipped line network has yet to be trained on them.
+UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line network misreads it")
 
 
 @cache

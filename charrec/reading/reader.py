@@ -28,6 +28,7 @@ from charrec.reading.lexicon import Lexicon
 from charrec.reading.naming import Names, name
 from charrec.reading.repertoire import Repertoire
 from charrec.reading.results import Line, Page
+from charrec.reading.screening import belongs_on_page, is_text
 from charrec.reading.spelling import spell
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,6 @@ log = logging.getLogger(__name__)
 # In columns of crops, of which a line has about 600. A batch is one worker's, or all that an accelerator is given.
 _BATCH_ON_CPU, _BATCH_ON_ACCELERATOR = 7_000, 120_000
 _MOST_WAITING, _MOST_PIXELS_WAITING = 120_000, 2**26  # of pictures of one line, before they are read
-_LEAST_CONFIDENCE = 0.5  # the mean over a line that was found on a page, or it is part of a picture
 
 
 class _Found(NamedTuple):
@@ -48,7 +48,6 @@ class _Found(NamedTuple):
 
 class _Read(NamedTuple):
     line: Line
-    is_text: bool
     counts: np.ndarray  # of its characters, by the network's classes
 
 
@@ -120,10 +119,12 @@ class Reader:
             counts = sum((each.counts for each in read), np.zeros(len(self.in_rows.known)))
             if kind := foreign_kind(counts, self.in_rows.known, self.network.alphabet):
                 log.warning("%s: the model lacks many of its characters, which look like %s", job.source, kind)
-            yield Page([each.line for each in read if self.is_line or each.is_text], job.size, job.error)
+            lines = [line for line, _ in read if self.is_line or belongs_on_page(line, self.only is not None)]
+            yield Page(lines, job.size, job.error)
 
     def _read_batch(self, lines: Sequence[_Found]) -> list[_Read | None]:
         spotted = spot_best(self.network, [line.ways() for line in lines])
+        spotted = [spots if spots and is_text(spots) else None for spots in spotted]
         results: list[_Read | None] = [None] * len(lines)
         for vertical in (False, True):
             chosen = {
@@ -136,16 +137,8 @@ class Reader:
         return results
 
     def _result(self, spots: Spots, names: Names, size: tuple[int, int]) -> _Read:
-        line = spell(spots, names, self.classifier.labels, self.lexicon, size)
-        if self.only is None:
-            confidence = np.mean([each.confidence for each in line.characters])
-        else:  # what is not looked for has no confidence, but is text all the same
-            confidence = np.mean(spots.presence * spots.chances.max(1))
-
-        has_letters = any(each.text.isalnum() for each in line.characters)  # any speck is a full stop
-        return _Read(
-            line, has_letters and bool(confidence >= _LEAST_CONFIDENCE), tally(spots, names.fit, self.in_rows.known)
-        )
+        line = spell(spots, names, self.in_rows, self.lexicon, size)
+        return _Read(line, tally(spots, names.fit, self.in_rows.known))
 
 
 def _band_of(line: TextLine) -> list[Band]:

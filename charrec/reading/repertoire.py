@@ -25,7 +25,7 @@ class Repertoire:
     def __init__(
         self, classifier: Classifier, network: LineNetwork, only: Collection[str] | None, vertical: bool = False
     ) -> None:
-        labels = classifier.labels
+        self.labels = labels = classifier.labels
         classes = np.array([network.class_of(label) for label in labels])
         readable = _readable(labels, classes)
         self.allowed = readable & np.array([only is None or label in only for label in labels])
@@ -36,6 +36,9 @@ class Repertoire:
         self.has_squares = bool((self.allowed & (classes < SOME_OTHER)).any())
         self.known = _written_as(network, labels, classes, readable) >= 0  # [the network's classes]
         self._written = _written_as(network, labels, classes, self.allowed)
+
+        letters = {labels[number] for number in np.flatnonzero(self.allowed & is_letter).tolist()}
+        self.wide_marks = {_plain(mark): mark for mark in "，；：！？" if mark in letters}
 
         # One label stands for each of the network's letters: of several forms, the very one.
         self.label_of = np.zeros(len(self._written), np.intp)

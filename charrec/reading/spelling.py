@@ -1,15 +1,18 @@
 """From the candidates for a line's characters to its text: in reading order, and with doubts settled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from charrec.core.scripts import HAN, script_of
 from charrec.data.direction import reordered
 from charrec.layout.lines.spotting import Spots
-from charrec.reading.lexicon import Lexicon, Options
+from charrec.reading.lexicon import Lexicon, Option, Options
 from charrec.reading.naming import Names
+from charrec.reading.repertoire import Repertoire
 from charrec.reading.results import Character, Line
 
 _NO_CHANCE = 1e-5  # a candidate with less is dropped
+_WIDE_STOPS = frozenset("，。、；：！？")
 
 
 class _Written(NamedTuple):
@@ -18,8 +21,9 @@ class _Written(NamedTuple):
     follows_space: bool
 
 
-def spell(spots: Spots, names: Names, labels: Sequence[str], lexicon: Lexicon | None, size: tuple[int, int]) -> Line:
+def spell(spots: Spots, names: Names, repertoire: Repertoire, lexicon: Lexicon | None, size: tuple[int, int]) -> Line:
     """The line of these `spots`, in a picture of this width and height."""
+    labels = repertoire.labels
     options = [
         [(labels[label], chance)]
         for label, chance in zip(names.labels[:, 0].tolist(), names.chances[:, 0].tolist(), strict=True)
@@ -32,6 +36,8 @@ def spell(spots: Spots, names: Names, labels: Sequence[str], lexicon: Lexicon | 
     if lexicon:
         chosen = lexicon.settle([each.options for each in written], [each.follows_space for each in written])
 
+    written, chosen = _as_chinese(written, chosen, repertoire.wide_marks)
+
     boxes, fits = spots.crop.in_picture(spots.boxes, size), (spots.presence * names.fit).tolist()
     sides = boxes.tolist()
     characters = [
@@ -40,6 +46,19 @@ def spell(spots: Spots, names: Names, labels: Sequence[str], lexicon: Lexicon | 
     ]
     text = "".join(" " * each.follows_space + text for each, (text, _) in zip(written, chosen, strict=True))
     return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)
+
+
+def _as_chinese(
+    written: list[_Written], chosen: list[Option], wide_marks: Mapping[str, str]
+) -> tuple[list[_Written], list[Option]]:
+    """After a Hanzi, punctuation is full-width, and the blank half of its square is no space."""
+    for place in range(1, len(chosen) if wide_marks else 0):
+        (before, _), (text, chance) = chosen[place - 1 : place + 1]
+        if text in wide_marks and script_of(before) == HAN:
+            chosen[place] = wide_marks[text], chance
+        if before in _WIDE_STOPS or chosen[place][0] in _WIDE_STOPS:
+            written[place] = written[place]._replace(follows_space=False)
+    return written, chosen
 
 
 def _in_reading_order(options: Sequence[Options], spaced: Sequence[bool]) -> list[_Written]:

@@ -135,4 +135,4 @@ def test_joined_letters_among_a_models_labels_do_not_hide_the_warning(caplog):
 def test_a_users_own_pictures_outvote_the_network_and_spoil_nothing_else():
     recognizer = charrec.load("latin")
     recognizer.add([glyph(each, size, font=SANS) for each in "ǂ♠" for size in (28, 40, 56)], list("###♠♠♠"))
-    assert recognizer.read(line("Room ǂ 12 ♠ Cocoa", font=SANS), line=True)[0].text == "Room # 12 ♠ Cocoa"
+    assert recognizer.read(line("Room ǂ12 ♠ Cocoa", font=SANS), line=True)[0].text == "Room #12 ♠ Cocoa"

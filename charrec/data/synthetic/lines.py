@@ -59,9 +59,11 @@ class Press:
             words = words[: random.choice([1, 1, 2, 3])]
 
         fonts, western = self._fonts(script, random), random.choice(self._fonts(LATIN, random, script))
-        style = Style.random(fonts, western, script, random)
+        letters = [each.isalpha() for word in words for each in word]
+        may_spread = sum(letters) > max(0.8 * len(letters), 2.5 * len(words), 4)  # or 12345 would look like 1 2 3 4 5
+        style = Style.random(fonts, western, script, may_spread, random)
         placed = set_line(words, style, random)
-        if not placed or random.random() < 0.025:
+        if not placed or random.random() < 0.035:
             return self._no_text(min(room, random.randint(24, 200)), random)
         return self._print(placed, style, room, random)
 
@@ -86,7 +88,7 @@ class Press:
         width = math.ceil(before + placed[-1].pen + placed[-1].sort.advance + after)
         sheet, characters, boxes = inked(placed, before, width, random)
         top = round(BASELINE + middle - rows / 2)
-        ink = with_surroundings(sheet, boxes, random)[top : top + rows]
+        ink = with_surroundings(sheet, boxes, style.vertical, random)[top : top + rows]
 
         size = min(room, max(1, round(width * across))), self.height
         grey = np.array(Image.fromarray(worn(ink, EM, stretch, dots, random)).resize(size, Image.Resampling.BICUBIC))

@@ -40,17 +40,22 @@ class Style:
     stops: tuple[float, float] | None  # how far across its square, and how high, Chinese punctuation is moved to
 
     @classmethod
-    def random(cls, fonts: Sequence[Font], western: Font, script: str, random: Random) -> "Style":
-        """For a line of `script` in one of a family's `fonts`."""
+    def random(cls, fonts: Sequence[Font], western: Font, script: str, may_spread: bool, random: Random) -> "Style":
+        """For a line of `script` in one of a family's `fonts`, which `may_spread` its letters as a heading does."""
         is_square = script in SQUARE
         font, other = random.choices(fonts, k=2)
         cut = _cut(font, is_square, random)
         is_smaller = not cut.pixels and not cut.typed and random.random() < 0.25
-        font, other = font.variant(cut), other.variant(cut._replace(scale=0.68) if is_smaller else cut)
-        vertical = random.random() < {HAN: 0.16, HANGUL: 0.05}.get(script, 0)
+        font, other = (
+            font.variant(cut),
+            other.variant(cut._replace(scale=random.choice([0.58, 0.72])) if is_smaller else cut),
+        )
+        vertical = random.random() < {HAN: 0.25, HANGUL: 0.05}.get(script, 0)
 
         spreads = [random.gauss(0, 0.012), random.uniform(-0.04, 0.06), random.triangular(0.08, 0.55, 0.2)]
-        tracking = EM * random.choices(spreads, [71, 20, 9])[0]
+        tracking = EM * random.choices(spreads, [71, 20, 12 * may_spread])[0]
+        if script == HAN and random.random() < 0.06:  # so tight that they touch
+            tracking = -EM * random.uniform(0.05, 0.2)
         if script == HANGUL and random.random() < 0.5:  # most Korean faces are set closer than the packaged ones
             tracking = -EM * random.uniform(0.02, 0.1)
         is_fixed = font.is_fixed and not is_square

@@ -47,7 +47,7 @@ def _stamp(sheet: NDArray[np.uint8], ink: NDArray[np.uint8], left: int, top: int
     return left, top, left + ink.shape[1], top + len(ink)
 
 
-def with_surroundings(sheet: Levels, boxes: Boxes, random: Random) -> Levels:
+def with_surroundings(sheet: Levels, boxes: Boxes, vertical: bool, random: Random) -> Levels:
     """With the edges of the lines above and below, underlines and a table's rules."""
     top, bottom, width = int(boxes[:, 1].min()), int(boxes[:, 3].max()), sheet.shape[1]
     page = sheet.copy()
@@ -64,7 +64,7 @@ def with_surroundings(sheet: Levels, boxes: Boxes, random: Random) -> Levels:
         if random.random() < 0.05 and row > 0:
             page[row : row + thickness] = np.arange(width) % random.choice([width + 1, 8, 20]) >= 3
     for column, room in ((0, boxes[0, 0]), (width - thickness, width - boxes[-1, 2])):
-        if random.random() < 0.08 and room > 3 * thickness:
+        if random.random() < 0.08 and room > 3 * thickness and not vertical:  # there it would be 一
             page[:, column : column + thickness] = 1
 
     if random.random() < 0.012 and len(boxes) > 8:  # selected on a screen

@@ -23,7 +23,7 @@ _LANGUAGES: dict[str, dict[str, float]] = {
 }  # fmt: skip
 _VOCABULARY = 25_000  # words of a language
 _FLATTENING = 0.6  # the power of a word's frequency that gives its odds, so that long and rare words come up too
-_HARD, _PRACTICE = re.compile("f[fil]|[一二三小川山八儿几引如加和利以们门心非州旧比北卜丁人入十工]"), 3
+_HARD, _PRACTICE = re.compile("^[a-z]$|f[fil]|[一二三小川山八儿几引如加和利以们门心非州旧比北卜丁人入十工]"), 3
 _SPELLED = 0.8  # of a language's words must be made of the characters, or it is not written in them
 _LENGTH = 56  # characters: enough to fill a row
 _AFTER = [
@@ -102,7 +102,7 @@ class Writer:
 
 
 def _odds(word: str, frequency: float) -> float:
-    """Ligatures, and Hanzi that might be taken for several characters or for none, need more practice than most."""
+    """Words of one letter, ligatures, and Hanzi that might be taken for several, need more practice than most."""
     return frequency**_FLATTENING * (_PRACTICE if _HARD.search(word) else 1)
 
 
@@ -150,6 +150,10 @@ class _Draft:
             return _split(self.figures.number())
         if chance < 0.056 and self.script == HAN:
             return _split(self.figures.number().translate(_FULL_WIDTH))
+        if chance > 0.93 and self.script == HAN:  # in a column, these are bare strokes
+            return [random.choices("一一二二三三十川小", k=random.randint(1, 4))]
+        if chance > 0.91 and self.script in SQUARE:  # as in A座 or 第3号
+            return [[random.choice(string.ascii_uppercase + 3 * string.digits)]]
         if chance < 0.07:
             return [list(random.choice(_ALONE))]
         if chance < 0.095 and self.script in SQUARE:
@@ -169,8 +173,9 @@ class _Draft:
         return [*words[:-1], *_split("".join(words[-1]) + (colon or " ") + value)]
 
     def _numbers(self) -> list[Word]:
-        if self.random.random() < 0.06:  # as in a table's heading, or on a ruler
-            return [[digit] for digit in self.random.choices(string.digits, k=self.random.randint(2, 9))]
+        if self.random.random() < 0.12:  # as in a table's heading, a formula, or on a ruler
+            pool = self.random.choice([string.digits, string.digits, string.ascii_uppercase, "abcinxyz012=+-<"])
+            return [[each] for each in self.random.choices(pool, k=self.random.randint(2, 9))]
         return _split(self.figures.number())
 
     def _identifiers(self) -> list[Word]:
@@ -205,6 +210,7 @@ class _Draft:
 
         case = case or (self.case if random.random() < 0.85 else random.choice([str.title] * 4 + [str.upper]))
         text = random.choices(self.vocabulary[0], cum_weights=self.vocabulary[1])[0]
+        text = text.capitalize() if text.partition("'")[0] == "i" else text
         word = list(case(text[:-1] + "ς" if text.endswith("σ") else text))  # word lists fold a final sigma
         if random.random() < (0.3 if self.script in self.writer.focus else 0.012):
             word[random.randrange(len(word))] = self._any(self.script)

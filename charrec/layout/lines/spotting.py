@@ -41,6 +41,7 @@ _FAR_APART = 0.6 * REACH  # a wider gap is a space, though the network cannot se
 # its width, or within so many columns.
 _RIVAL, _SAME_PLACE, _SAME_COLUMNS = 0.1, 0.25, 2.5
 _WIDEST_SQUARE = 1.15  # of its height: two square characters are wider, however condensed
+_SURE = 0.85  # the chance of a mark that stays a character of its own, though it would fit in such a square
 
 Chances = NDArray[np.float32]
 
@@ -53,6 +54,7 @@ class Spots(NamedTuple):
     presence: Chances  # [N]: the chance that there is a character at all
     boxes: Boxes  # in the crop
     spaced: NDArray[np.bool_]  # [N]: whether a space comes before it
+    explained: float = 1.0  # the share of the crop's upright edges that lie within the boxes
 
     @property
     def sureness(self) -> float:
@@ -87,10 +89,20 @@ def spot(network: LineNetwork, crops: Sequence[Crop]) -> list[Spots]:
 
     frames = _run(network, strip)
     bounds = frames.numbers.searchsorted(starts // FRAME)
-    return [
-        _gather(crop, _Frames._make(each[first:last] for each in frames), start)
-        for crop, start, first, last in zip(crops, starts + STRIDE, bounds, bounds[1:], strict=False)
-    ]
+    found = []
+    for crop, start, first, last in zip(crops, starts + STRIDE, bounds, bounds[1:], strict=False):
+        spots = _gather(crop, _Frames._make(each[first:last] for each in frames), start)
+        found.append(spots._replace(explained=_explained(strip[:, start : start + crop.width], spots.boxes)))
+    return found
+
+
+def _explained(levels: Levels, boxes: Boxes) -> float:
+    """Level rules have no upright edges, and neighbouring lines hardly reach the middle rows."""
+    middle = levels[HEIGHT // 4 : -HEIGHT // 4]
+    steps = np.diff(middle, axis=1)
+    totals = np.append(0, np.einsum("rc,rc->c", steps, steps).cumsum())
+    lefts, rights = (boxes[:, [0, 2]] + (-FRAME, FRAME)).astype(int).clip(0, len(totals) - 1).T
+    return min(float((totals[rights] - totals[lefts]).sum() / totals[-1]), 1.0) if totals[-1] > 1 else 1.0
 
 
 @torch.no_grad()
@@ -187,8 +199,14 @@ def _is_in_same_square(runs: _Marks) -> NDArray[np.bool_]:
     left, top, right, bottom = runs.boxes.T
     widths, heights = right[1:] - left[:-1], np.maximum(bottom[1:] - top[1:], bottom[:-1] - top[:-1])
 
+    # A doubtful mark within its columns is one of its strokes. A full stop that is tucked under it is not in doubt.
+    is_doubtful = runs.presence * runs.chances.max(1) < _SURE * runs.chances.sum(1)
+    is_pair = may_be_square[1:] & may_be_square[:-1]
+    is_pair |= may_be_square[:-1] & is_doubtful[1:] & (right[1:] <= right[:-1] + 1)
+    is_pair |= may_be_square[1:] & is_doubtful[:-1] & (left[:-1] >= left[1:] - 1)
+
     is_part = np.zeros(len(left), bool)
-    is_part[1:] = may_be_square[1:] & may_be_square[:-1] & (widths <= _WIDEST_SQUARE * heights)
+    is_part[1:] = is_pair & (widths <= _WIDEST_SQUARE * heights)
     return is_part
 
 

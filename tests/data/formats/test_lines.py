@@ -6,7 +6,7 @@ import charrec
 from charrec.cli import main
 from tests.data.writers import read, refusal
 from tests.drawing import likeness, line, to_canvases
-from tests.support import HANZI, glyph
+from tests.support import HANZI, UNLEARNED, glyph
 
 TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
 
@@ -22,6 +22,7 @@ def corrected(folder, name, drawn, text=None):
     (folder / f"{name.partition('.')[0]}.gt.txt").write_text(f"{text or drawn}\n", "utf-8")
 
 
+@UNLEARNED
 def test_each_character_of_a_line_becomes_a_sample(tmp_path):
     corrected(tmp_path, "a", TEXTS[0])
     corrected(tmp_path, "b.bin", TEXTS[1])
