@@ -13,6 +13,7 @@ from benchmarks.bench import Bench, percent
 from benchmarks.pages import table
 from charrec.data.charsets import resolve_characters
 from charrec.data.direction import reordered
+from charrec.data.fonts.faces import open_face
 from charrec.reading.accuracy import plain
 
 # None of these designs is among the line network's fonts.
@@ -66,6 +67,7 @@ def kinds(bench: Bench) -> str:
     for kind, (model, fonts, text) in _KINDS.items():
         recognizer, named = _model(bench, model)
         files = [typefaces.find_font(bench.fonts, font) for font in fonts]
+        files = [file for file in files if open_face(file).characters >= set(text) - {"\n"}]  # or it would draw boxes
         pictures = [_page(kind, text.split("\n"), file, size) for file in files for size in _SIZES]
         texts = [page.text for page in recognizer.read(pictures)]
         rows.append([kind, named, len(files), percent([_with_spaces(texts, [text] * len(texts))], 1)])
