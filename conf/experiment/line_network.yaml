@@ -5,6 +5,6 @@ defaults: [latin_text, _self_]
 
 lines:
   from_scratch: true
-  steps: 22000
+  steps: 32000
   rate: 0.005
   batch_size: 24

@@ -25,14 +25,16 @@ class Family(NamedTuple):
 _INSTALLED_WITH_CHARREC = {
     "arimo": 7, "roboto": 3, "open_sans": 2, "jost": 1.5, "poppins": 1, "exo_2": 0.5, "oswald": 1,
     "barlow_condensed": 1, "jetbrains_mono": 2.5, "inconsolata": 3.5, "bitter": 1, "lora": 1, "playfair_display": 1,
+    "frank_ruhl_libre": 1.5,
 }  # fmt: skip
 _IN_THE_EXTRA = {
     "eb_garamond": 2.5, "libre_baskerville": 2, "cardo": 1.5, "pt_serif": 1.5, "bodoni_moda": 0.7, "crimson_text": 2,
     "source_serif_4": 1.5, "noto_serif": 2, "spectral": 1, "newsreader": 1.5, "ibm_plex_serif": 1, "vollkorn": 1,
-    "frank_ruhl_libre": 1, "amiri": 0.7, "roboto_slab": 1, "arvo": 1, "cinzel": 0.2,
+    "merriweather": 0.7, "literata": 1, "amiri": 0.7, "roboto_slab": 1, "arvo": 1, "cinzel": 0.2,
     "libre_franklin": 1.5, "inter": 2, "noto_sans": 2, "source_sans_3": 2, "pt_sans": 1, "fira_sans": 1, "heebo": 0.5,
     "montserrat": 1, "archivo_narrow": 1.5, "news_cycle": 1, "questrial": 0.7, "cabin": 1, "overpass": 1, "saira": 1,
     "chakra_petch": 1, "share_tech": 1.5, "anton": 0.3, "varela_round": 0.7, "kalam": 0.4,
+    "rubik": 0.7, "assistant": 0.7, "be_vietnam_pro": 0.5,
     "ibm_plex_mono": 3.5, "roboto_mono": 3, "source_code_pro": 2, "space_mono": 1.5, "dm_mono": 1.5, "geist_mono": 2.5,
     "press_start_2p": 0.2, "noto_sans_devanagari": 0.1, "noto_sans_thai": 0.1,
 }  # fmt: skip

@@ -6,6 +6,7 @@ from random import Random
 
 _SIGNS = ["$", "$", "$", "€", "€", "£", "£", "¥", "¥", "#", "RM", "-", "+", "@", "§", "±", "~", "<", ">", "=", "*"]
 _UNITS = ["%", "%", "%", "°", "°C", "€", "kg", "g", "ml", "mm", "x", "X", "-", "*", "th", "st", "M", "k", "¢", "½"]
+_ROMAN_UNITS = ["I", "II", "II", "III", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
 _DOMAINS = ["com", "org", "net", "de", "co.uk", "io", "edu", "gov"]
 _EXTENSIONS = ["pdf", "txt", "png", "html", "py", "csv", "docx", "log", "json", "tar.gz"]
 _OPERATORS = "= = == != <= >= < > + - * / | | || & && ^ % -> => += := << ~ ! ? : \\ // # -- { } [ ] ; ` _"
@@ -22,8 +23,8 @@ class Figures:
         self.random, self.word = random, word
 
     def number(self) -> str:
-        kinds = [self._amount, self._integer, self._date, self._time, self._grouped]
-        return self.random.choices(kinds, [9, 6, 2, 1.3, 2])[0]()
+        kinds = [self._amount, self._integer, self._date, self._time, self._grouped, self._roman]
+        return self.random.choices(kinds, [9, 6, 2, 1.3, 2, 0.8])[0]()
 
     def identifier(self) -> str:
         return self.random.choice([self._serial, self._serial, self._hash, self._name, self._address, self._path])()
@@ -74,6 +75,10 @@ class Figures:
         """Such as a telephone number, a version or a range of pages."""
         groups = [self._digits(self.random.randint(1, 5)) for _ in range(self.random.randint(2, 4))]
         return self.random.choice("---..–/ ").join(groups)
+
+    def _roman(self) -> str:
+        numeral = self.random.choice(["", "", "", "X", "XX", "L"]) + self.random.choice(_ROMAN_UNITS)
+        return self.random.choice([numeral, numeral, numeral.lower()])
 
     def _serial(self) -> str:
         random = self.random

@@ -17,7 +17,7 @@ from charrec.data.synthetic.setting import Placed, Style, set_line
 from charrec.data.synthetic.sheet import BASELINE, inked, with_surroundings
 from charrec.data.synthetic.texts import Word, Writer
 from charrec.data.synthetic.type import Font
-from charrec.data.synthetic.wear import noise, scribbles, worn
+from charrec.data.synthetic.wear import leaning, noise, scribbles, worn
 from charrec.imaging.tones import Grey
 from charrec.layout.lines.crops import Boxes
 
@@ -89,6 +89,8 @@ class Press:
         sheet, characters, boxes = inked(placed, before, width, random)
         top = round(BASELINE + middle - rows / 2)
         ink = with_surroundings(sheet, boxes, style.vertical, random)[top : top + rows]
+        if random.random() < 0.07:  # a camera that is held askew makes the letters lean
+            ink = leaning(ink, random.uniform(-0.22, 0.22))
 
         size = min(room, max(1, round(width * across))), self.height
         grey = np.array(Image.fromarray(worn(ink, EM, stretch, dots, random)).resize(size, Image.Resampling.BICUBIC))
@@ -139,9 +141,10 @@ def _from_the_left(words: list[Word]) -> list[Word]:
 
 
 def _stretch(style: Style, random: Random) -> float:
-    """Tills print condensed type, and headings in double width."""
-    if style.font.is_fixed and random.random() < 0.7:
+    if style.font.is_fixed and random.random() < 0.7:  # tills print condensed type, and headings in double width
         return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
+    if random.random() < 0.02:  # a fax has half as many rows as it should
+        return random.uniform(1.3, 2.2)
     return math.exp(random.gauss(0, random.choice([0.04, 0.09, 0.15])))
 
 

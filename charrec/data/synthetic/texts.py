@@ -16,41 +16,19 @@ from charrec.data.words import frequencies
 _LANGUAGES: dict[str, dict[str, float]] = {
     LATIN: {
         "en": 65, "de": 5, "fr": 6, "es": 5, "it": 2, "pt": 3, "nl": 1, "pl": 2, "cs": 2, "sv": 1, "da": 1, "tr": 1.5,
-        "hu": 1, "ro": 1, "sk": 0.5, "lt": 0.5, "lv": 0.5, "is": 0.5, "ms": 1, "vi": 3.5,
+        "hu": 1, "ro": 1, "sk": 0.5, "lt": 0.5, "lv": 0.5, "is": 0.5, "ms": 1, "vi": 4.5,
     },
     HAN: {"zh": 12, "ja": 1}, "Hang": {"ko": 1}, "Cyrl": {"ru": 4, "uk": 1, "bg": 0.5, "mk": 0.5}, "Grek": {"el": 1},
     "Hebr": {"he": 1}, "Arab": {"ar": 1}, "Deva": {"hi": 1},
 }  # fmt: skip
 _VOCABULARY = 25_000  # words of a language
 _FLATTENING = 0.6  # the power of a word's frequency that gives its odds, so that long and rare words come up too
-_HARD, _PRACTICE = re.compile("^[a-z]$|f[fil]|[一二三小川山八儿几引如加和利以们门心非州旧比北卜丁人入十工]"), 3
+_HARD = re.compile("^[a-z]$|f[fil]|[il]{2}|[一二三小川山八儿几引如加和利以们门心非州旧比北卜丁人入十工]")
+_PRACTICE = 2.5  # times the odds of such a word
 _SPELLED = 0.8  # of a language's words must be made of the characters, or it is not written in them
 _LENGTH = 56  # characters: enough to fill a row
-_AFTER = [
-    ",",
-    ",",
-    ",",
-    ",",
-    ",",
-    ".",
-    ".",
-    ".",
-    ".",
-    ";",
-    ":",
-    ":",
-    "?",
-    "!",
-    "-",
-    "’s",
-    "'s",
-    "...",
-    "*",
-    "®",
-    "™",
-    "†",
-]
-_ROUND = ["()", "()", "()", "“”", "“”", '""', "‘’", "''", "[]", "«»", "„“", "¿?", "¡!"]
+_AFTER = [*",,,,,....;::?!-*®™†", "’s", "'s", "..."]
+_ROUND = ["()", "()", "()", "()", "“”", "“”", "“”", '""', "‘’", "''", "[]", "«»", "„“", "¿?", "¿?", "¡!"]
 _BETWEEN = ["-", "-", "-", "-", "/", "/", "—", "–", "’", "'", ".", ",", "&"]
 _ALONE = ["-", "–", "—", "&", "&", "|", "/", "•", "·", "+", "=", ":", "©", "§", "×", "I", "a", "A"]
 _BULLETS = ["•", "•", "•", "-", "*", "–", "1.", "2)", "(a)", "(i)", "II.", "iii.", "Q.", "A.", ">"]
@@ -102,7 +80,7 @@ class Writer:
 
 
 def _odds(word: str, frequency: float) -> float:
-    """Words of one letter, ligatures, and Hanzi that might be taken for several, need more practice than most."""
+    """Lone letters, ligatures, runs of thin letters, and Hanzi that might be taken for several, need more practice."""
     return frequency**_FLATTENING * (_PRACTICE if _HARD.search(word) else 1)
 
 
@@ -169,6 +147,8 @@ class _Draft:
         words[-1] = self._punctuated(words[-1])
 
         colon = random.choice(["", "", ": ", ": ", " : ", ":", " :"])
+        if random.random() < 0.03:  # a leader, as in a table of contents
+            colon = " " + "." * random.randint(4, 12) + " "
         value = self.figures.number() if random.random() < 0.8 else self.figures.identifier()
         return [*words[:-1], *_split("".join(words[-1]) + (colon or " ") + value)]
 
@@ -225,7 +205,7 @@ class _Draft:
         is_chinese = self.script == HAN
         if random.random() < 0.04 and not is_chinese:
             word = [*word, random.choice(_BETWEEN), *self._word()]
-        if random.random() < 0.06:
+        if random.random() < 0.08:
             opening, closing = list(random.choice(_CHINESE_ROUND if is_chinese else _ROUND))
             word = random.choice([[opening, *word, closing], [opening, *word], [*word, closing]])
         if random.random() < 0.2:

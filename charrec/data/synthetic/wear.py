@@ -26,7 +26,7 @@ def worn(ink: Levels, em: float, stretch: float, dots: int, random: Random) -> G
     if is_dotted and not is_clean:
         ink = _dotted(ink, em, dots, random)
 
-    least = 0.36 if is_dotted else 0.24
+    least = 0.36 if is_dotted else 0.21
     seen_em = em * random.choices([1, random.uniform(0.45, 1), random.uniform(least, 0.5)], [3, 4, 2])[0]
     ink = resized(ink, seen_em / em * max(stretch, 0.8 if seen_em < 16 else 0), seen_em / em)
     if is_clean:
@@ -106,6 +106,13 @@ def noise(shape: tuple[int, ...], grain: int, random: Random) -> Levels:
 def resized(ink: Levels, across: float, down: float, method: Image.Resampling = Image.Resampling.BILINEAR) -> Levels:
     size = max(1, round(ink.shape[1] * across)), max(1, round(len(ink) * down))
     return np.asarray(Image.fromarray(ink.astype(np.float32)).resize(size, method))
+
+
+def leaning(ink: Levels, slant: float) -> Levels:
+    """Sheared about its middle row, by `slant` columns to a row."""
+    terms = (1, slant, -slant * len(ink) / 2, 0, 1, 0)
+    picture = Image.fromarray(ink.astype(np.float32))
+    return np.asarray(picture.transform(picture.size, Image.Transform.AFFINE, terms, Image.Resampling.BILINEAR))
 
 
 def blurred(ink: Levels, radius: float) -> Levels:

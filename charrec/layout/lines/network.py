@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -40,17 +40,19 @@ class LineNetwork(Network):
 
     alphabet: list[str]
     width: Annotated[int, Between(1, 64)] = 16  # channels of the first layer; the others have multiples of it
+    last_halving: Literal[3, 4] = 4  # the layer that halves the rows for the last time; 3 saves a sixth of the work
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._classes = {" ": SPACE} | {letter: number for number, letter in enumerate(self.alphabet, FIRST_LETTER)}
 
         width, along = self.width, 9 * self.width
+        third, fourth = (2, 1) if self.last_halving == 3 else (1, 2)
         self.shapes = nn.Sequential(
             _layer(1, width, (5, 5), stride=(2, 2)),
             _layer(width, 2 * width, (3, 3), stride=(2, 1)),
-            _layer(2 * width, 4 * width, (3, 3), stride=(1, 2)),
-            _layer(4 * width, 4 * width, (3, 3), stride=(2, 1)),
+            _layer(2 * width, 4 * width, (3, 3), stride=(third, 2)),
+            _layer(4 * width, 4 * width, (3, 3), stride=(fourth, 1)),
             _layer(4 * width, along, (HEIGHT // 8, 1)),
         )
         self.context = nn.ModuleList(_layer(along, along, (1, 3), dilation=each) for each in _DILATIONS)
@@ -60,7 +62,7 @@ class LineNetwork(Network):
 
     def shape(self) -> dict[str, Any]:
         """The settings that a model file needs to remake it."""
-        return {"alphabet": self.alphabet, "width": self.width}
+        return {"alphabet": self.alphabet, "width": self.width, "last_halving": self.last_halving}
 
     def class_of(self, character: str) -> int:
         if character not in self._classes:

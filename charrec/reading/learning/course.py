@@ -42,7 +42,7 @@ def plan_training(
     if settings.from_scratch:
         if not set(sources) <= set(PACKAGED):
             log.warning("a line network from scratch learns the general synthetic print alone, and not data.train")
-        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, **settings.of_network())
+        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, last_halving=3, **settings.of_network())
         return Course(*_enrolled(classifier, network, general_press(with_extra=True).line, ROW), lines=0)
 
     lines, _, others = read_corrected(sources, options)  # the faults were reported when the characters were read

@@ -20,7 +20,7 @@ _STRANGERS = (
 )  # fmt: skip
 # The odds of a line in each script.
 _SCRIPTS = {
-    LATIN: 73, HAN: 14, HANGUL: 8, "Cyrl": 2.5, "Grek": 1.4, "Hebr": 0.8,
+    LATIN: 73, HAN: 15, HANGUL: 7, "Cyrl": 2.2, "Grek": 1.3, "Hebr": 1.5,
     "Arab": 0.25, "Deva": 0.15, "Thai": 0.15, "Armn": 0.1, "Geor": 0.1, "Cans": 0.1,
 }  # fmt: skip
 
