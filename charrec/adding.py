@@ -18,7 +18,7 @@ from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.formats.lines import CorrectedLine
-from charrec.data.samples import Samples, concatenate
+from charrec.data.samples import Samples
 from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
 from charrec.data.splits import without_blanks
@@ -38,9 +38,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MAX_SAMPLES = 30_000  # with distorted copies: a few seconds' work
-# Of fine-tuning on lines. Twenty lines take half a minute, and a thousand a few minutes.
+# Of fine-tuning on a font or on lines. Twenty lines take half a minute, and a thousand a few minutes.
 _LEAST_STEPS, _STEPS_PER_LINE, _MOST_STEPS, _LINE_RATE = 250, 8, 3000, 0.004
-_FONT_STEPS = 300  # for the letters of a font that is added to a model for text
 _MOST_OF_A_CHARACTER = 40  # samples from lines: more of a common one tell the recogniser nothing new
 _JUDGE = JudgeSettings(samples=3000)
 # A book's characters are as blurred and as coarse as they will be, and their parts keep their sizes.
@@ -50,16 +49,25 @@ _MISCUT = 3.0  # times the median squared miss: such a sample was cut or labelle
 _DOUBTED = 0.05  # of the samples: fewer are not worth a judge, which makes pieces of characters fit better too
 
 
+class Material(NamedTuple):
+    """What a classifier is to learn."""
+
+    samples: Samples | None  # of single characters, the fonts' among them
+    fonts: list[str]  # the user's own
+    lines: "list[MatchedLine]"
+    faults: list[str]  # a message for each file that was left out
+    options: ReadOptions
+
+
 class Added(NamedTuple):
     new: list[str]  # labels
     samples: int
-    lines: int
-    faults: list[str]  # a message for each file that was left out
 
 
-@torch.inference_mode(False)  # a judge or a line network may have to learn
-def add(classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any) -> Added:
-    """Learn in place from `data` as `labelled` takes it, by default the packaged fonts. `reading` are `ReadOptions`."""
+def gather(
+    classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any
+) -> Material:
+    """Read `data` as `labelled` takes it, by default the packaged fonts. `reading` are `ReadOptions`."""
     data = list(PACKAGED) if data is None else data
     sources = as_sources(data) if labels is None else None
     if characters is None and any(map(is_font, sources or ())):
@@ -68,22 +76,43 @@ def add(classifier: Classifier, data: Any, labels: Any, characters: Collection[s
     check_polarity(options.ink)
 
     lines, faults, others = read_corrected(sources, options) if sources else ([], [], data)
-    parts = [settle(without_blanks(labelled(others, labels, options)))] if not sources or others else []
+    samples = settle(without_blanks(labelled(others, labels, options))) if not sources or others else None
     fonts = [source for source in others if source not in PACKAGED and is_font(source)] if sources else []
-    own = classifier.own_labels().difference(*(line.characters for line in lines))
-    own = own.union(*(part.pictured_labels() for part in parts))
 
+    matched: list[MatchedLine] = []
     if lines or faults:
         with naming(", ".join(sources or ())):
-            added = _add_lines(classifier, lines, faults, parts, fonts, options)
-    else:
-        added = Added(add_samples(classifier, parts[0]), len(parts[0]), 0, parts[0].unreadable)
-        if fonts and classifier.is_for_text and not all(script_of(label) in SQUARE for label in parts[0].labels):
-            _fine_tune(classifier, _FONT_STEPS, list(dict.fromkeys(parts[0].labels)), fonts, [])
+            matched, mismatched = _matched(classifier, lines, options)
+            warn_of_faults(faults := faults + mismatched)
+            if not matched:
+                raise CharrecError("no line could be learned")
+    return Material(samples, fonts, matched, faults + (samples.unreadable if samples else []), options)
+
+
+@torch.inference_mode(False)  # a judge or a line network may have to learn
+def learn(classifier: Classifier, material: Material) -> Added:
+    """Add the samples to the recogniser, fine-tune the line network, and add the lines' characters, all in place."""
+    samples, fonts, lines, _, options = material
+    written = {each for line in lines for each in line.characters if each != " " and options.keeps(each)}
+    can_add = type(classifier.model).add is not Model.add
+    if not can_add and (unknown := sorted(written.difference(classifier.labels))):
+        raise CharrecError(f"a {classifier.model.name} model must be retrained for new characters: {abridge(unknown)}")
+
+    known = len(classifier.labels)
+    own = (classifier.own_labels() - written).union(samples.pictured_labels() if samples else ())
+    if samples:
+        add_samples(classifier, samples)
+
+    drawn = set(samples.labels) if samples and fonts and classifier.is_for_text else set()
+    if lines or any(script_of(each) not in SQUARE for each in drawn):
+        _fine_tune(classifier, sorted(written | drawn), fonts, lines)
+    cut = _add_characters_of(classifier, lines, options) if lines and can_add else 0
+    if missed := sorted(written.difference(classifier.labels)):
+        log.warning("these characters were not found in their lines, and need more of them: %s", abridge(missed))
 
     if classifier.is_for_text or classifier.line_network:  # every label of any other model is its own
-        classifier.notes["own_labels"] = sorted(each for each in own if script_of(each) not in SQUARE)
-    return added
+        classifier.notes["own_labels"] = sorted(own)
+    return Added(classifier.labels[known:], len(samples or ()) + cut)
 
 
 def _options(classifier: Classifier, characters: Collection[str] | None, reading: dict[str, Any]) -> ReadOptions:
@@ -98,55 +127,34 @@ def _options(classifier: Classifier, characters: Collection[str] | None, reading
     )
 
 
-def _add_lines(
-    classifier: Classifier,
-    lines: list[CorrectedLine],
-    faults: list[str],
-    parts: list[Samples],
-    fonts: list[str],
-    options: ReadOptions,
-) -> Added:
-    """Fine-tune the line network on `lines`, and then add their characters, with other `parts`, to the recogniser."""
+def _matched(
+    classifier: Classifier, lines: list[CorrectedLine], options: ReadOptions
+) -> "tuple[list[MatchedLine], list[str]]":
     # Adding other samples does not wait for these imports.
-    from charrec.data.matching import cut_characters, match_lines
+    from charrec.data.matching import match_lines
     from charrec.reading.reader import network_of
 
     if classifier.columns is not None:
         raise CharrecError("the model was trained on a table, so it cannot learn from lines")
-    matched, mismatched = match_lines(lines, network_of(classifier), options.ink)
-    warn_of_faults(faults := faults + mismatched)
-    if not matched:
-        raise CharrecError("no line could be learned")
-
-    written = {each for line in matched for each in line.characters if each != " " and options.keeps(each)}
-    can_add = type(classifier.model).add is not Model.add
-    if not can_add and (parts or not written <= set(classifier.labels)):
-        raise CharrecError(
-            f"a {classifier.model.name} model cannot learn characters without retraining; BWS and ART can"
-        )
-
-    steps = min(_LEAST_STEPS + _STEPS_PER_LINE * len(matched), _MOST_STEPS)
-    _fine_tune(classifier, steps, sorted(written.union(options.characters if fonts else ())), fonts, matched)
-    classifier.notes["added_lines"] = classifier.notes.get("added_lines", 0) + len(matched)
-
-    # Now that the network knows the print, it finds the new letters too.
-    names = {line.name for line in matched}
-    rematched, _ = match_lines([line for line in lines if line.name in names], network_of(classifier), options.ink)
-    cut = kept(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
-    samples = concatenate([*parts, without_blanks(cut) if len(cut) else cut])
-    new = add_samples(classifier, samples) if can_add and len(samples) else []
-
-    if missed := sorted(written.difference(classifier.labels)):
-        log.warning("these characters were not found in their lines, and need more of them: %s", abridge(missed))
-    return Added(new, len(samples), len(matched), faults + samples.unreadable)
+    return match_lines(lines, network_of(classifier), options.ink)
 
 
-def _fine_tune(
-    classifier: Classifier, steps: int, characters: list[str], fonts: list[str], lines: "list[MatchedLine]"
-) -> None:
-    """If it fails or is interrupted, the classifier is left as it was."""
+def _add_characters_of(classifier: Classifier, lines: "list[MatchedLine]", options: ReadOptions) -> int:
+    """Now that the network knows the print, it finds the new letters too. Return the number of samples."""
+    from charrec.data.matching import cut_characters
+
+    rematched, _ = _matched(classifier, [line.source for line in lines], options)
+    samples = kept(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
+    if samples:
+        add_samples(classifier, samples := without_blanks(samples))
+    return len(samples)
+
+
+def _fine_tune(classifier: Classifier, characters: list[str], fonts: list[str], lines: "list[MatchedLine]") -> None:
+    """If it fails or is interrupted, the line network is left as it was."""
     from charrec.reading.learning.course import plan_fine_tuning
 
+    steps = min(_LEAST_STEPS + _STEPS_PER_LINE * len(lines), _MOST_STEPS)
     before = classifier.line_network
     with seeded(0, "lines"):
         stage, rows, _ = plan_fine_tuning(classifier, LineSettings(steps, _LINE_RATE), characters, fonts, lines)
@@ -157,6 +165,8 @@ def _fine_tune(
         classifier.line_network = before
         classifier.eval()
         raise
+    if lines:
+        classifier.notes["added_lines"] = classifier.notes.get("added_lines", 0) + len(lines)
 
 
 @torch.no_grad()

@@ -107,6 +107,6 @@ class Recognizer(Classifier):
         `characters` are those to draw from fonts, by default the packaged ones, or to keep of other data.
         Corrected lines also fine-tune the model's line network.
         """
-        from charrec.adding import add
+        from charrec.adding import gather, learn
 
-        return add(self, data, labels, characters, ink=ink).new
+        return learn(self, gather(self, data, labels, characters, ink=ink)).new

@@ -14,7 +14,7 @@ from benchmarks.pages import table
 from charrec.data.charsets import resolve_characters
 from charrec.data.direction import reordered
 from charrec.data.fonts.faces import open_face
-from charrec.reading.accuracy import plain
+from charrec.data.text import plain
 
 # None of these designs is among the line network's fonts.
 _TEXT = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]

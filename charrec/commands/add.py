@@ -3,9 +3,9 @@
 import os
 from argparse import Namespace
 
-from charrec.adding import add
+from charrec.adding import gather, learn
 from charrec.core.paths import user_path
-from charrec.errors import CharrecError, abridge
+from charrec.errors import CharrecError, abridge, naming
 from charrec.modelfile import load, save
 
 
@@ -17,10 +17,12 @@ def run(options: Namespace) -> int:
         raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
     recognizer = load(options.model)
     reading = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
-    added = add(recognizer, options.paths or None, None, options.characters, **reading)
+    material = gather(recognizer, options.paths or None, None, options.characters, **reading)
+    with naming(options.model):
+        added = learn(recognizer, material)
     save(recognizer, output)
 
-    learned = f"{added.lines:,} lines" if added.lines else f"{added.samples:,} samples"
+    learned = f"{len(material.lines):,} lines" if material.lines else f"{added.samples:,} samples"
     print(f"learned {learned}; {len(added.new):,} new classes: {abridge(added.new) or 'none'}")
     print(f"model {output}")
-    return int(bool(added.faults))
+    return int(bool(material.faults))

@@ -46,7 +46,7 @@ Pairs = NDArray[np.intp]  # [N, 2]: a place in the text, and a spot
 
 
 class MatchedLine(NamedTuple):
-    name: str
+    source: CorrectedLine
     spots: Spots
     characters: list[str]  # from left to right, with the spaces
     pairs: Pairs
@@ -61,8 +61,9 @@ def match_lines(
     lines: Sequence[CorrectedLine], network: LineNetwork, ink: Polarity
 ) -> tuple[list[MatchedLine], list[str]]:
     """The lines that may be their text, and a message for each that plainly is not."""
-    faults = [f"{line.name}: {cause}" for line in lines if (cause := _unusable(line))]
-    lines = [line for line in lines if not _unusable(line)]
+    causes = list(zip(lines, map(_unusable, lines), strict=True))
+    faults = [f"{line.name}: {cause}" for line, cause in causes if cause]
+    lines = [line for line, cause in causes if not cause]
     likeness = _Likeness(network, {each for line in lines for each in line.characters})
 
     matched = []
@@ -76,7 +77,7 @@ def match_lines(
 
     usual = np.quantile([line.agreement for line in matched] or [0], 0.6)
     least = max(_LEAST_AGREEMENT, _LEAST_OF_USUAL * usual)
-    faults += [f"{line.name}: its text does not match the picture" for line in matched if line.agreement < least]
+    faults += [f"{line.source.name}: its text does not match the picture" for line in matched if line.agreement < least]
     return [line for line in matched if line.agreement >= least], faults
 
 
@@ -92,7 +93,7 @@ def cut_characters(lines: Sequence[MatchedLine], faults: list[str]) -> Samples:
         if sure.any():
             canvases.append(center_ink(torch.from_numpy(cut_glyphs(line.spots, spots[sure])) / 255))
             labels += [line.characters[place] for place in places[sure]]
-            names += [f"{line.name}[{letter}]" for letter in letters[places[sure]]]
+            names += [f"{line.source.name}[{letter}]" for letter in letters[places[sure]]]
     return Samples(torch.cat(canvases), labels, unreadable=faults, names=names)
 
 
@@ -109,9 +110,7 @@ def _match(line: CorrectedLine, spots: Spots, likeness: "_Likeness") -> MatchedL
     places = np.flatnonzero([each != " " for each in characters])
     agreements = likeness([characters[place] for place in places], spots)
     letters, spotted = best_pairs(_ANY_PAIR + agreements).T
-    return MatchedLine(
-        line.name, spots, characters, np.stack([places[letters], spotted], 1), agreements[letters, spotted]
-    )
+    return MatchedLine(line, spots, characters, np.stack([places[letters], spotted], 1), agreements[letters, spotted])
 
 
 def best_pairs(worths: NDArray[np.floating]) -> Pairs:

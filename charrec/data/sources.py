@@ -10,8 +10,7 @@ import torch
 
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, open_zip, walk
-from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.data.fonts.sources import is_font, render_font
+from charrec.data.fonts.sources import is_font, render_font, share_of
 from charrec.data.formats.catalog import PREFIX, catalog_name, read_catalog
 from charrec.data.formats.folders import choose_part, descend, read_folder
 from charrec.data.formats.gnt import read_gnt
@@ -58,7 +57,14 @@ class ReadOptions:
 
 def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
     """The samples of all `sources`, each in any of the forms that docs/data.md lists."""
-    parts = [_read_source(source, options, LATIN_FACES in sources) for source in sources]
+    wanted = list(filter(options.keeps, options.characters))
+    parts = []
+    for source in sources:
+        if is_font(source):
+            parts.append(render_font(source, share_of(source, sources, wanted), options.sizes, options.known))
+        else:
+            parts.append(_read_source(source, options))
+
     with naming(", ".join(sources)):
         samples = concatenate(parts)
     return checked(samples, ", ".join(sources), options.only)
@@ -91,14 +97,24 @@ def _files_of_lines(source: str, options: ReadOptions) -> Iterator[tuple[Sequenc
     path = user_path(source)
     if source.startswith(PREFIX) or is_font(source) or not path.exists():
         yield [], []
-    elif path.is_dir():
-        yield (files := list(walk(path))), files
+        return
+    with _tree(path, options) as files:
+        if files is not None:
+            yield files, files
+        else:
+            yield ([file], file.neighbours()) if is_image(file := File.at(path)) else ([], [])
+
+
+@contextmanager
+def _tree(path: Path, options: ReadOptions) -> Iterator[Sequence[File] | None]:
+    """The files in a folder or a zip; None for any other file."""
+    if path.is_dir():
+        yield list(walk(path))
     elif path.suffix.lower() == ".zip":
         with open_zip(path, options.encoding) as files:
-            yield files, files
+            yield files
     else:
-        file = File.at(path)
-        yield ([file], file.neighbours()) if is_image(file) else ([], [])
+        yield None
 
 
 def warn_of_faults(messages: Sequence[str]) -> None:
@@ -118,23 +134,16 @@ def checked(samples: Samples, source: str, only: Collection[str] | None = None) 
     return samples
 
 
-def _read_source(source: str, options: ReadOptions, with_latin: bool) -> Samples:
+def _read_source(source: str, options: ReadOptions) -> Samples:
     if source.startswith(PREFIX):
         return _decode(read_catalog(source, options.part), source, options)
-    if is_font(source):
-        characters = list(filter(options.keeps, options.characters))
-        return render_font(source, characters, options.sizes, options.known, with_latin)
     path = user_path(source)
     with naming(path):
         if not path.exists() and (name := catalog_name(source)):
             raise CharrecError(f"no such file or folder; for torchvision's data set, write {PREFIX}{name}")
         path.stat()
-    if path.is_dir():
-        return _read_tree(path, list(walk(path)), options)
-    if path.suffix.lower() == ".zip":
-        with open_zip(path, options.encoding) as files:
-            return _read_tree(path, files, options)
-    return _read_file(File.at(path), options)
+    with _tree(path, options) as files:
+        return _read_file(File.at(path), options) if files is None else _read_tree(path, files, options)
 
 
 def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Samples:

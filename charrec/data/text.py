@@ -10,6 +10,12 @@ from charrec.errors import CharrecError, naming
 
 _LINE_END = re.compile("\r*\n|[\r\v\f\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_PLAIN = str.maketrans("“”„‘’‐‑‒–—―−", '"""\'\'-------')
+
+
+def plain(text: str) -> str:
+    """Without the differences that transcribers do not agree on: compatibility forms, curly quotes and dashes."""
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
 
 
 def decode(content: bytes, encoding: str | None, name: str, clues: Clues = NO_CLUES) -> str:

@@ -1,6 +1,5 @@
 """How far a text that was read is from the true one."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,16 +11,10 @@ from rapidfuzz.distance import Levenshtein
 from charrec.data.clusters import split_clusters
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
+from charrec.data.text import plain
 from charrec.evaluation import Answer, Evaluation
 from charrec.imaging.canvas import CANVAS
 from charrec.reading.results import Character, Page, words_of
-
-_PLAIN = str.maketrans("“”‘’‐‑‒–—―−", "\"\"''-------")
-
-
-def plain(text: str) -> str:
-    """Without the differences that transcribers do not agree on: compatibility forms, curly quotes and dashes."""
-    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
 
 
 def character_accuracy(texts: Sequence[str], truths: Sequence[str]) -> float:

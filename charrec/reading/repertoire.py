@@ -1,19 +1,16 @@
 """How a model's labels stand to the line network's classes."""
 
-import unicodedata
 from collections.abc import Collection, Sequence
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from charrec.classifier import Classifier
 from charrec.core.scripts import is_joined, name_of_script
+from charrec.data.text import plain
 from charrec.errors import CharrecError, abridge
 from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Chances
-
-_PLAIN = str.maketrans("“”„‘’–—", '"""\'\'--')
 
 
 class Repertoire:
@@ -38,7 +35,7 @@ class Repertoire:
         self._written = _written_as(network, labels, classes, self.allowed)
 
         letters = {labels[number] for number in np.flatnonzero(self.allowed & is_letter).tolist()}
-        self.wide_marks = {_plain(mark): mark for mark in "，；：！？" if mark in letters}
+        self.wide_marks = {plain(mark): mark for mark in "，；：！？" if mark in letters}
 
         # One label stands for each of the network's letters: of several forms, the very one.
         self.label_of = np.zeros(len(self._written), np.intp)
@@ -80,12 +77,7 @@ def _written_as(
 ) -> NDArray[np.intp]:
     """What each of the network's classes is written as: itself, another form of it, or -1."""
     letters = np.flatnonzero(allowed & (classes >= FIRST_LETTER))
-    forms = {_plain(labels[each]): classes[each] for each in letters[::-1]}
-    written = np.array([-1] * FIRST_LETTER + [forms.get(_plain(letter), -1) for letter in network.alphabet])
+    forms = {plain(labels[each]): classes[each] for each in letters[::-1]}
+    written = np.array([-1] * FIRST_LETTER + [forms.get(plain(letter), -1) for letter in network.alphabet])
     written[classes[allowed]] = classes[allowed]
     return written
-
-
-@cache
-def _plain(character: str) -> str:
-    return unicodedata.normalize("NFKC", character).translate(_PLAIN)

@@ -1,6 +1,7 @@
 """From the candidates for a line's characters to its text: in reading order, and with doubts settled."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from charrec.core.scripts import HAN, script_of
@@ -23,14 +24,7 @@ class _Written(NamedTuple):
 
 def spell(spots: Spots, names: Names, repertoire: Repertoire, lexicon: Lexicon | None, size: tuple[int, int]) -> Line:
     """The line of these `spots`, in a picture of this width and height."""
-    labels = repertoire.labels
-    options = [
-        [(labels[label], chance)]
-        for label, chance in zip(names.labels[:, 0].tolist(), names.chances[:, 0].tolist(), strict=True)
-    ]
-    for place, rank in zip(*(names.chances[:, 1:] > _NO_CHANCE).nonzero(), strict=True):
-        options[place].append((labels[names.labels[place, rank + 1]], float(names.chances[place, rank + 1])))
-
+    options = _options(names, repertoire.labels)
     written = _in_reading_order(options, spots.spaced.tolist())
     chosen = [each.options[0] for each in written]
     if lexicon:
@@ -46,6 +40,14 @@ def spell(spots: Spots, names: Names, repertoire: Repertoire, lexicon: Lexicon |
     ]
     text = "".join(" " * each.follows_space + text for each, (text, _) in zip(written, chosen, strict=True))
     return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)
+
+
+def _options(names: Names, labels: Sequence[str]) -> list[list[Option]]:
+    has_chance = names.chances > _NO_CHANCE
+    has_chance[:, 0] = True
+    texts = map(labels.__getitem__, names.labels[has_chance].tolist())
+    every = list(zip(texts, names.chances[has_chance].tolist(), strict=True))
+    return [every[start:stop] for start, stop in pairwise([0, *has_chance.sum(1).cumsum().tolist()])]
 
 
 def _as_chinese(

@@ -20,7 +20,6 @@ from charrec.core.devices import resolve_device
 from charrec.core.machine import describe_machine
 from charrec.core.measuring import Stopwatch
 from charrec.core.registry import make_model, make_step
-from charrec.core.scripts import SQUARE, script_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
 from charrec.data.arrays import IN_MEMORY
@@ -290,7 +289,7 @@ class Experiment:
             pictured = [] if course and course.lines else train.pictured_labels()
             recognizer.notes |= {
                 "for_text": self.placements,
-                "own_labels": [each for each in pictured if script_of(each) not in SQUARE],
+                "own_labels": list(pictured),
             }
         return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 

@@ -121,7 +121,7 @@ def test_an_interrupted_fine_tuning_leaves_the_model_as_it_was(tmp_path, monkeyp
 
 
 def test_adding_a_font_fine_tunes_a_model_for_text_even_in_inference_mode(monkeypatch):
-    monkeypatch.setattr("charrec.adding._FONT_STEPS", 2)
+    monkeypatch.setattr("charrec.adding._LEAST_STEPS", 2)
     recognizer = charrec.load("latin")
     with torch.inference_mode():
         assert recognizer.add(SANS, characters="aბ") == ["ბ"]

@@ -44,36 +44,36 @@ def font_files_of(source: str) -> list[Path]:
 
 def faces_of(source: str, characters: Sequence[str]) -> list[Face]:
     """Those of a user's own source that can be opened. The packaged fonts are left out."""
-    if source in PACKAGED:
-        return []
     if _means_installed(source):
         return installed_faces(tuple(characters))
 
-    path, number = _split_face(source)
     faces = []
-    for font in _fonts_in(path) if path.is_dir() else [path]:
+    for font in font_files_of(source):
         with suppress(CharrecError):  # `render_font` reports it
-            faces.append(_opened(font, number))
+            faces.append(_opened(font, _split_face(source)[1]))
     return faces
 
 
-def render_font(
-    source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = (), with_latin: bool = False
-) -> Samples:
+def share_of(source: str, sources: Collection[str], characters: Sequence[str]) -> Sequence[str]:
+    """What `source` is to draw. Beside the Latin faces, a Noto font is not asked for what only they have."""
+    if source not in NOTO or LATIN_FACES not in sources:
+        return characters
+    spared = latin_faces()[0].characters.difference(*(noto_face(Path(path)).characters for path in NOTO[source]))
+    return [each for each in characters if each not in spared] or characters
+
+
+def render_font(source: str, characters: Sequence[str], sizes: Sequence[int], known: Collection[str] = ()) -> Samples:
     """Draw `characters` at each of `sizes` (pixels to the em) in whatever `is_font` accepts, or in `PATH#FACE`.
 
     Characters that a font lacks, or draws as nothing or as its missing-glyph box, are reported and left out.
     The Latin faces draw what they have, perhaps nothing, and report none. `known` are the model's other characters.
-    `with_latin` says that the Latin faces are drawn too, so that Noto need not report what those have.
     """
     if not characters:
         raise CharrecError(f"{source}: there are no characters to draw; see data.characters and data.only")
     if source == LATIN_FACES:
         return _render_latin(characters, sizes, known)
     if source in NOTO:
-        faces = [noto_face(Path(path)) for path in NOTO[source]]
-        spared = latin_faces()[0].characters.difference(*(face.characters for face in faces)) if with_latin else ()
-        return _render(source, source, faces, [each for each in characters if each not in spared] or characters, sizes)
+        return _render(source, source, [noto_face(Path(path)) for path in NOTO[source]], characters, sizes)
     if _means_installed(source):
         return _render_each(
             source, {each.path: each.path.name for each in installed_faces(tuple(characters))}, characters, sizes

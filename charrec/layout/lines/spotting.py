@@ -138,16 +138,15 @@ class _Marks(NamedTuple):
     presence: Chances
     boxes: Boxes
 
-    def pooled(self, begins: NDArray[np.bool_]) -> "_Marks":
+    def pooled(self, begins: NDArray[np.bool_], boxes: Boxes) -> "_Marks":
         """One for each that `begins`, with those that follow it. Several unsure marks may make a sure one."""
-        firsts, weights = np.flatnonzero(begins), self.presence[:, None]
+        firsts = np.flatnonzero(begins)
         presence = 1 - np.multiply.reduceat(1 - self.presence, firsts)
-        boxes = np.add.reduceat(self.boxes * weights, firsts) / np.add.reduceat(weights, firsts)
 
         chances, owners = self.chances[firsts], begins.cumsum() - 1
         for later in np.flatnonzero(~begins):  # far quicker than `reduceat` over so many classes
             chances[owners[later]] += self.chances[later]
-        return _Marks(self.places[firsts], chances, presence, boxes.astype(np.float32))
+        return _Marks(self.places[firsts], chances, presence, boxes)
 
 
 def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
@@ -159,9 +158,10 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     boxes = edges * EDGE_UNIT + np.stack([columns, np.full_like(columns, HEIGHT / 2)] * 2, 1)
 
     marks = _Marks(places, chances, presence[places], boxes)
-    marks = marks.pooled(_begins_run(marks, numbers))
+    begins = _begins_run(marks, numbers)
+    marks = marks.pooled(begins, _means(marks, np.flatnonzero(begins)))
     begins = ~(_is_rival(marks) | _is_in_same_square(marks))
-    marks = marks.pooled(begins)._replace(boxes=_unions(marks.boxes, np.flatnonzero(begins)))
+    marks = marks.pooled(begins, _unions(marks.boxes, np.flatnonzero(begins)))
     places, chances, presence, boxes = _Marks._make(each[marks.presence > _PRESENT] for each in marks)
 
     # A space may come in any frame between two characters.
@@ -208,6 +208,11 @@ def _is_in_same_square(runs: _Marks) -> NDArray[np.bool_]:
     is_part = np.zeros(len(left), bool)
     is_part[1:] = is_pair & (widths <= _WIDEST_SQUARE * heights)
     return is_part
+
+
+def _means(frames: _Marks, firsts: NDArray[np.intp]) -> Boxes:
+    weights = frames.presence[:, None]
+    return (np.add.reduceat(frames.boxes * weights, firsts) / np.add.reduceat(weights, firsts)).astype(np.float32)
 
 
 def _unions(boxes: Boxes, firsts: NDArray[np.intp]) -> Boxes:
