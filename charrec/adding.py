@@ -132,7 +132,7 @@ def _matched(
 ) -> "tuple[list[MatchedLine], list[str]]":
     # Adding other samples does not wait for these imports.
     from charrec.data.matching import match_lines
-    from charrec.reading.reader import network_of
+    from charrec.reading.lines import network_of
 
     if classifier.columns is not None:
         raise CharrecError("the model was trained on a table, so it cannot learn from lines")

@@ -15,6 +15,7 @@ from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.pictures import Original
 from charrec.layout.lines.network import LineNetwork
+from charrec.layout.pages.network import Finder
 from charrec.models.judge import Judge
 from charrec.nn.chunks import by_chunks
 from charrec.nn.growth import allow_growth
@@ -70,6 +71,7 @@ class Classifier(nn.Module):
         allow_growth(self, "placements")
         self.register_load_state_dict_pre_hook(_without_placements)
         self.line_network: LineNetwork | None = None  # its own, for `read`; otherwise the shipped one serves
+        self.finder: Finder | None = None  # likewise
         self.temperature = nn.Buffer(torch.tensor(1.0))
         self.ceiling = nn.Buffer(torch.tensor(1.0))
 

@@ -23,12 +23,13 @@ from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.core.settings import from_settings
 from charrec.errors import CharrecError, naming
 from charrec.layout.lines.network import LineNetwork
+from charrec.layout.pages.network import Finder
 from charrec.recognizer import Recognizer
 from charrec.version import __version__
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 3  # 2 is the same, but never has a line network; nor has 1 judges of fit or placements
+FORMAT_VERSION = 3  # 2 is the same, but never has a line network or a finder; nor has 1 judges of fit or placements
 _KEY = "charrec"
 
 
@@ -42,6 +43,7 @@ def describe(recognizer: Recognizer) -> dict[str, Any]:
         "features": [_described(step) for step in recognizer.steps],
         "model": _described(recognizer.model),
         "line_network": recognizer.line_network and recognizer.line_network.shape(),
+        "finder": recognizer.finder and recognizer.finder.shape(),
         "notes": recognizer.notes,
     }
 
@@ -132,6 +134,8 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Recogni
         recognizer = Recognizer(steps, model, labels, description["columns"])
         if (shape := description.get("line_network")) is not None:
             recognizer.line_network = from_settings(LineNetwork, shape, "line_network")
+        if (shape := description.get("finder")) is not None:
+            recognizer.finder = from_settings(Finder, shape, "finder")
     recognizer.load_state_dict(tensors)
     recognizer.notes = dict(notes)
     recognizer.eval()

@@ -23,6 +23,14 @@ lines:
   from_scratch: false  # instead of fine-tuning the shipped network, train a new one on every kind of synthetic print
   width: 16            # of such a new network: the channels of its first layer
 
+# Likewise, train a new finder of lines on synthetic pages.
+finder:
+  steps: 0            # batches of scenes; 0: the model reads with the shipped finder
+  rate: 0.006         # the peak learning rate
+  batch_size: 12      # scenes of 176 × 176 pixels
+  width: 16           # the channels of its first layer
+  extra_fonts: false  # also set the pages in the fonts of the `lines` extra
+
 # After the plain test, test again with pixels corrupted.
 noise:
   levels: []        # shares of pixels, such as [0.1, 0.2]

@@ -62,6 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     explained = "words that settle doubts: auto (default), none, languages such as de,en, or a text file of your own"
     read.add_argument("--lexicon", default="auto", metavar="WORDS", help=explained)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
+    read.add_argument("--pdf", metavar="FILE", help="also write a searchable PDF of all the pages")
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
     forms = read.add_mutually_exclusive_group()
     forms.add_argument("--json", action="store_true", help="print JSON, with boxes and confidences")

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from argparse import Namespace
 from itertools import count
@@ -12,10 +13,11 @@ from charrec.core.atomic import write_atomically
 from charrec.core.paths import user_path
 from charrec.core.progress import progress_bar
 from charrec.errors import CharrecError, naming
-from charrec.imaging.images import to_grey
+from charrec.imaging.images import to_grey, to_picture
 from charrec.modelfile import load
-from charrec.reading import hocr
-from charrec.reading.drawing import marked_png
+from charrec.reading.output import hocr
+from charrec.reading.output.drawing import marked_png
+from charrec.reading.output.searchable import SearchablePdf
 from charrec.reading.reader import Reader
 from charrec.reading.results import Page
 from charrec.reading.wordlists import make_lexicon
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def run(options: Namespace) -> int:
+    pdf = _new_pdf(options.pdf) if options.pdf is not None else None
     recognizer = load(options.model, options.device)
     if recognizer.columns is not None:
         raise CharrecError(f"{options.model}: this model was trained on a table, so it cannot read pictures")
@@ -31,7 +34,7 @@ def run(options: Namespace) -> int:
         lexicon = make_lexicon(options.lexicon, recognizer.labels)
     with naming("--characters" if options.characters is not None else options.model):
         reader = Reader(recognizer, options.line, options.characters, options.ink, lexicon)
-    printer = _Printer(options)
+    printer = _Printer(options, pdf)
     sources = list(expand(options.paths, lambda path, cause: printer.show(path, Page(error=cause)), with_pdfs=True))
     printer.titled = len(sources) > 1
     if options.hocr:
@@ -44,14 +47,24 @@ def run(options: Namespace) -> int:
             bar.update()
     if options.hocr:
         print(hocr.TAIL)
+    if pdf:  # it has pages
+        pdf.save(user_path(options.pdf))
     return int(printer.failed)
+
+
+def _new_pdf(name: str) -> SearchablePdf:
+    if not name or name.endswith(("/", os.sep)):
+        raise CharrecError("--pdf: give the name of a file, such as book.pdf")
+    if user_path(name).exists():
+        raise CharrecError(f"{name}: exists already; --pdf writes a new file, so that no document is lost")
+    return SearchablePdf()
 
 
 class _Printer:
     """Prints each page as it comes, and carries on past whatever cannot be read or drawn."""
 
-    def __init__(self, options: Namespace) -> None:
-        self.options, self.places, self.drawn = options, count(), set[Path]()
+    def __init__(self, options: Namespace, pdf: SearchablePdf | None) -> None:
+        self.options, self.pdf, self.places, self.drawn = options, pdf, count(), set[Path]()
         self.failed = self.titled = False
 
     def show(self, source: Source, page: Page) -> None:
@@ -62,16 +75,23 @@ class _Printer:
         elif page.error:
             return
         elif self.options.hocr:
-            print(hocr.hocr_page(page, str(origin(source)["path"]), next(self.places)))
+            record = origin(source)
+            print(hocr.hocr_page(page, str(record["path"]), int(record.get("page", 1)) - 1, next(self.places)))
         elif self.options.line:
             print(*[source] * self.titled, page.text, sep="\t")
         elif self.titled or page.lines:
             print(*[f"==> {source} <=="] * self.titled, *(line.text for line in page.lines), sep="\n")
-        if self.options.draw and not page.error:
-            try:
+        if not page.error:
+            self._write(source, page)
+
+    def _write(self, source: Source, page: Page) -> None:
+        try:
+            if self.pdf is not None:
+                self.pdf.add(to_picture(source), page)
+            if self.options.draw:
                 write_atomically(self._drawing_path(source), marked_png(to_grey(source), page))
-            except CharrecError as error:
-                self._fail(str(error))
+        except CharrecError as error:
+            self._fail(str(error))
 
     def _fail(self, message: str) -> None:
         self.failed = True
@@ -89,7 +109,19 @@ class _Printer:
 
 def _record(page: Page) -> dict[str, object]:
     lines = [
-        {"text": line.text, "box": line.box, "characters": [each._asdict() for each in line.characters]}
+        {
+            "text": line.text,
+            "box": line.box,
+            "angle": line.angle,
+            "characters": [each._asdict() for each in line.characters],
+        }
         for line in page.lines
     ]
-    return {"text": page.text, "lines": lines, **({"error": page.error} if page.error else {})}
+    numbers = count()
+    paragraphs = [
+        {"text": each.text, "box": each.box, "lines": [next(numbers) for _ in each.lines]} for each in page.paragraphs
+    ]
+    record = {"text": page.text, "lines": lines, "paragraphs": paragraphs}
+    if page.error:
+        return record | {"error": page.error}
+    return record | {"size": page.size, "resolution": page.resolution, "turn": page.turn}

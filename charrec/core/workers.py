@@ -1,8 +1,10 @@
 """Sharing out work that is part Python and part tensor operations."""
 
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from typing import TypeVar
 
 import torch
@@ -14,18 +16,35 @@ _MOST_WORKERS = 4  # more would only wait for Python's lock; further threads go 
 _starting = threading.Lock()
 
 
-def map_in_threads(work: Callable[[T], R], items: Sequence[T], device: torch.device) -> list[R]:
-    """`work` on each of `items`, in inference mode if it is shared out.
+def map_in_threads(work: Callable[[T], R], items: Iterable[T], device: torch.device) -> Iterator[R]:
+    """`work` on each of `items`, in order, and in inference mode if it is shared out. Few are taken ahead of time.
 
     On the CPU, torch's threads are divided among workers, so that none is idle while another runs Python.
     """
-    threads = torch.get_num_threads()
-    count = min(threads, len(items), _MOST_WORKERS)
-    if device.type != "cpu" or count < 2:
-        return list(map(work, items))
+    threads, items = torch.get_num_threads(), iter(items)
+    first = list(islice(items, min(threads, _MOST_WORKERS) if device.type == "cpu" else 0))
+    count, items = len(first), chain(_handed_over(first), items)
+    if count < 2:
+        yield from map(work, items)
+        return
 
-    with ThreadPoolExecutor(count, "charrec", _take_threads, (threads // count, threads)) as pool:
-        return list(pool.map(torch.inference_mode()(work), items))
+    pool = ThreadPoolExecutor(count, "charrec", _take_threads, (threads // count, threads))
+    try:
+        started = deque[Future[R]]()
+        for item in items:
+            started.append(pool.submit(torch.inference_mode()(work), item))
+            if len(started) > 2 * count:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _handed_over(items: list[T]) -> Iterator[T]:
+    """Each in turn, without keeping it alive."""
+    while items:
+        yield items.pop(0)
 
 
 def _take_threads(own: int, usual: int) -> None:

@@ -14,6 +14,11 @@ _RIGHTWARD_RUN = regex.compile(rf"(?:{_NUMBER})?L(?:[^R]*L)?(?:S?{_NUMBER})?|{_N
 _CLASSES = {"R": "R", "AL": "R", "L": "L", "EN": "N", "AN": "N", "CS": "S", "ES": "S", "ET": "T"}
 
 
+def runs_leftwards(text: str) -> bool:
+    """Whether most of its letters do."""
+    return 2 * len(_LEFTWARD_LETTER.findall(text)) > sum(map(str.isalpha, text))
+
+
 def reordered(characters: Sequence[str]) -> list[tuple[int, str]]:
     """A line's characters in the other order, each with its old place. Doing it twice gives the line back.
 

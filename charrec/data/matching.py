@@ -23,10 +23,11 @@ from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, center_ink
 from charrec.imaging.ink import Polarity
-from charrec.layout.lines.finding import bands_of_line
+from charrec.layout.single_line import bands_of_line
 from charrec.layout.lines.glyphs import cut_glyphs
 from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best
+from charrec.layout.shipped import shipped_finder
 from charrec.nn.chunks import by_chunks
 
 MOST_CHARACTERS = 1000  # in a line: matching grows with the square of its length
@@ -66,10 +67,12 @@ def match_lines(
     lines = [line for line, cause in causes if not cause]
     likeness = _Likeness(network, {each for line in lines for each in line.characters})
 
-    matched = []
+    matched, finder = [], shipped_finder(network.head.weight.device)
     for start in range(0, len(lines), _LINES_AT_ONCE):
         some = lines[start : start + _LINES_AT_ONCE]
-        for line, spots in zip(some, spot_best(network, [bands_of_line(each.grey, ink) for each in some]), strict=True):
+        for line, spots in zip(
+            some, spot_best(network, [bands_of_line(each.grey, finder, ink) for each in some]), strict=True
+        ):
             if spots is None or len(spots.boxes) > 2 * MOST_CHARACTERS:
                 faults.append(f"{line.name}: the picture has {'far more than its' if spots else 'no'} text")
             else:

@@ -197,7 +197,7 @@ def _lines(images: Sequence[File], neighbours: Sequence[File], options: ReadOpti
         return None
     # Other sources do not wait for these imports.
     from charrec.data.matching import cut_characters, match_lines
-    from charrec.layout.lines.shipped import shipped_network
+    from charrec.layout.shipped import shipped_network
 
     lines, unreadable = read_lines(pairs, _transcripts(line_texts(neighbours), options))
     matched, mismatched = match_lines(lines, shipped_network(torch.device("cpu")), options.ink)

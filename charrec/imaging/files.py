@@ -24,7 +24,16 @@ MAX_PIXELS = 120_000_000
 MAX_PAGES = 10_000
 # Pillow knows many more, and hands some (EPS) to outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
-_PAGED = (pdf.SIGNATURE, b"II", b"MM")  # how a PDF and a TIFF begin
+_TIFF_STARTS = (b"II", b"MM")
+_TURNS = {  # for each EXIF orientation
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
 SMALL_FILE = 2**16  # bytes
 _TOO_LARGE = f"larger than the limit of {MAX_PIXELS:,} pixels"
 
@@ -70,14 +79,13 @@ def pages(image: AnyImage) -> list[AnyImage | Page]:
     """Each page of a multi-page TIFF or of a PDF file. Anything else, an unreadable file included, gives itself."""
     if not isinstance(image, str | os.PathLike | EncodedImage) or not stored_size(image):
         return [image]  # a pipe has no size, and can be read only once
-    if isinstance(image, EncodedImage) and not image.content.startswith(_PAGED):
+    if isinstance(image, EncodedImage) and not (image.content.startswith(_TIFF_STARTS) or pdf.is_pdf(image.content)):
         return [image]
     try:
         with _reading(image) as stream:
-            if stream.read(len(pdf.SIGNATURE)) == pdf.SIGNATURE:
+            if pdf.is_pdf(_start_of(stream)):
                 document = pdf.Document(image.content if isinstance(image, EncodedImage) else user_path(image))
                 return [Page(image, n + 1, document) for n in range(min(document.length, MAX_PAGES + 1))] or [image]
-            stream.seek(0)
             headers = list(islice(page_headers(stream), MAX_PAGES + 1))
             stream.seek(0)
             if not headers or headers == [stream.read(len(headers[0]))]:
@@ -115,35 +123,44 @@ def decode(file: ImageFile | Page) -> Grey:
     if isinstance(image, EncodedImage) and (plain := plain_png(image.content)):
         return picture_to_grey(plain)
     with _reading(image) as stream:
-        if isinstance(image, Page):
-            if image.number > MAX_PAGES:
-                raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
-            if isinstance(image.header, pdf.Document):
-                return picture_to_grey(image.header.draw(image.number))
-            stream = cast(IO[bytes], WithHeader(stream, image.header))
-        elif _starts_with(stream, pdf.SIGNATURE):
-            return picture_to_grey(pdf.Document(stream.read()).draw(1))
-        return upright_grey(Image.open(stream, formats=_FORMATS))
+        return picture_to_grey(_picture_in(stream, image))
 
 
-def _starts_with(stream: IO[bytes], start: bytes) -> bool:
+def decode_picture(file: ImageFile | Page) -> Image.Image:
+    """As `decode`, but in its own colours, and with its resolution as `info["dpi"]` if that is known."""
+    with _reading(file) as stream:
+        return _picture_in(stream, file)
+
+
+def _picture_in(stream: IO[bytes], image: ImageFile | Page) -> Image.Image:
+    if isinstance(image, Page):
+        if image.number > MAX_PAGES:
+            raise CharrecError(f"this page and any after it are past the limit of {MAX_PAGES:,} pages")
+        if isinstance(image.header, pdf.Document):
+            return image.header.draw(image.number)
+        stream = cast(IO[bytes], WithHeader(stream, image.header))
+    elif pdf.is_pdf(_start_of(stream)):
+        return pdf.Document(stream.read()).draw(1)
+    return upright(Image.open(stream, formats=_FORMATS))
+
+
+def _start_of(stream: IO[bytes]) -> bytes:
     """Without moving on in it, since a pipe cannot go back."""
-    return (stream.getvalue() if isinstance(stream, io.BytesIO) else cast(Any, stream).peek()).startswith(start)
+    return stream.getvalue() if isinstance(stream, io.BytesIO) else cast(Any, stream).peek()
 
 
-def upright_grey(picture: Image.Image) -> Grey:
+def upright(picture: Image.Image) -> Image.Image:
+    """Decoded, and turned as its EXIF data says."""
     width, height = picture.size
     if not 0 < width * height <= MAX_PIXELS:
         raise CharrecError(f"{width} × {height} is {_TOO_LARGE if width * height else 'empty'}")
-    grey = picture_to_grey(picture)
+    picture.load()
     if "exif" not in picture.info:  # Pillow turns a TIFF itself
-        return grey
+        return picture
     try:
-        orientation = picture.getexif().get(ExifTags.Base.Orientation)
-    except Exception:  # damaged metadata does not spoil the pixels
-        return grey
-    grey = grey.T if orientation in (5, 6, 7, 8) else grey
-    return grey[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+        return picture.transpose(_TURNS[picture.getexif()[ExifTags.Base.Orientation]])
+    except Exception:  # it is upright already, or its metadata is damaged, which does not spoil the pixels
+        return picture
 
 
 @contextmanager

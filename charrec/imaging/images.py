@@ -2,8 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from PIL import Image
 from torch import Tensor
 
 from charrec.errors import CharrecError
-from charrec.imaging.files import DecodedImage, EncodedImage, ImageFile, Page, cause_of, decode, upright_grey
+from charrec.imaging.files import DecodedImage, EncodedImage, ImageFile, Page, cause_of, decode, decode_picture, upright
 from charrec.imaging.quiet import quiet_decoders
-from charrec.imaging.tones import Grey, array_to_grey
+from charrec.imaging.tones import Grey, array_to_grey, array_to_pixels, picture_to_grey
 
 ImageLike = ImageFile | Page | DecodedImage | bytes | io.BufferedIOBase | Image.Image | NDArray[Any] | Tensor
 
@@ -44,17 +44,44 @@ def to_grey(image: ImageLike) -> Grey:
     """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
     if isinstance(image, DecodedImage):
         return image.grey
-    if isinstance(image, np.ndarray):
-        return array_to_grey(image)
+    if isinstance(image, np.ndarray | Tensor):
+        return array_to_grey(_as_array(image))
     if isinstance(image, Image.Image):
-        try:
-            with quiet_decoders() if getattr(image, "tile", None) else nullcontext():
-                return upright_grey(image)
-        except Exception as error:  # a PIL image may not have read its file yet
-            raise CharrecError(f"{getattr(image, 'filename', '') or 'PIL image'}: {cause_of(error)}") from error
-    if isinstance(image, Tensor):
-        tensor = image.detach().cpu()
-        return array_to_grey((tensor.float() if tensor.is_floating_point() else tensor).numpy())
+        with _decoding(image):
+            return picture_to_grey(upright(image))
+    return decode(_as_file(image))
+
+
+def to_picture(image: ImageLike) -> Image.Image:
+    """As `to_grey`, but in its own colours, and with its resolution as `info["dpi"]` if that is known."""
+    if isinstance(image, DecodedImage):
+        return Image.fromarray(image.grey)
+    if isinstance(image, np.ndarray | Tensor):
+        return Image.fromarray(array_to_pixels(_as_array(image)))
+    if isinstance(image, Image.Image):
+        with _decoding(image):
+            return upright(image)
+    return decode_picture(_as_file(image))
+
+
+def _as_array(image: NDArray[Any] | Tensor) -> NDArray[Any]:
+    if isinstance(image, np.ndarray):
+        return image
+    tensor = image.detach().cpu()
+    return (tensor.float() if tensor.is_floating_point() else tensor).numpy()
+
+
+def _as_file(image: ImageLike) -> ImageFile | Page:
     if not isinstance(file := named(image), str | os.PathLike | EncodedImage | Page):
         raise CharrecError(f"an image must be a path, PIL image, array or tensor, not {type(image).__name__}")
-    return decode(file)
+    return file
+
+
+@contextmanager
+def _decoding(picture: Image.Image) -> Iterator[None]:
+    """A PIL image may not have read its file yet."""
+    try:
+        with quiet_decoders() if getattr(picture, "tile", None) else nullcontext():
+            yield
+    except Exception as error:
+        raise CharrecError(f"{getattr(picture, 'filename', '') or 'PIL image'}: {cause_of(error)}") from error

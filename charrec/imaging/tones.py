@@ -35,6 +35,12 @@ def picture_to_grey(picture: Image.Image) -> Grey:
 
 def array_to_grey(array: NDArray[Any]) -> Grey:
     """`[H, W]`, `[H, W, C]` or `[C, H, W]` of any real type, with 1 to 4 channels, to grey levels `[H, W]`."""
+    pixels = array_to_pixels(array)
+    return pixels if pixels.ndim == 2 else picture_to_grey(Image.fromarray(pixels))
+
+
+def array_to_pixels(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """Such an array as `[H, W]`, or as `[H, W, C]` with 2 to 4 channels."""
     if not array.size or not (array.ndim == 2 or (array.ndim == 3 and min(array.shape[::2]) <= 4)):
         raise CharrecError(
             f"an image array must be [H, W], [H, W, C] or [C, H, W] with 1 to 4 channels, not {list(array.shape)}"
@@ -44,7 +50,7 @@ def array_to_grey(array: NDArray[Any]) -> Grey:
         return array
     if array.shape[2] > 4:
         array = array.transpose(1, 2, 0)
-    return array[..., 0] if array.shape[2] == 1 else picture_to_grey(Image.fromarray(array))
+    return array[..., 0] if array.shape[2] == 1 else array
 
 
 def _levels(picture: Image.Image) -> Grey:

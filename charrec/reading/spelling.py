@@ -39,7 +39,8 @@ def spell(spots: Spots, names: Names, repertoire: Repertoire, lexicon: Lexicon |
         for each, (text, chance) in zip(written, chosen, strict=True)
     ]
     text = "".join(" " * each.follows_space + text for each, (text, _) in zip(written, chosen, strict=True))
-    return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters)
+    angle = 90.0 if spots.crop.band.vertical else 0.0
+    return Line(text, (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()), characters, angle=angle)
 
 
 def _options(names: Names, labels: Sequence[str]) -> list[list[Option]]:

@@ -22,6 +22,7 @@ from charrec.core.measuring import Stopwatch
 from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
+from charrec.core.stage import Stage, TrainingSet
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.samples import Samples
@@ -33,7 +34,7 @@ from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
-from charrec.reading.learning.settings import LineSettings
+from charrec.reading.learning.settings import FinderSettings, LineSettings
 from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
@@ -94,6 +95,7 @@ class Experiment:
     fit: JudgeSettings = field(default_factory=JudgeSettings)
     benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
     lines: LineSettings = field(default_factory=LineSettings)
+    finder: FinderSettings = field(default_factory=FinderSettings)
     placements: bool = False
     name: str = "custom"
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
@@ -118,6 +120,7 @@ class Experiment:
             "fit": JudgeSettings,
             "benchmark": BenchmarkSettings,
             "lines": LineSettings,
+            "finder": FinderSettings,
         }
         parts: dict[str, Any] = {key: from_settings(kind, config.get(key, {}), key) for key, kind in groups.items()}
         return from_settings(cls, {"features": {}, "model": {}, **config, **parts}, "config")
@@ -268,7 +271,8 @@ class Experiment:
             has_judge = self.fit.samples and train.columns is None
             add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
         course = self._line_course(recognizer)
-        history = trainer.fit(train, self.distortion, balance, [(course.stage, course.rows)] if course else [])
+        further: list[tuple[Stage, TrainingSet]] = [(course.stage, course.rows)] if course else []
+        history = trainer.fit(train, self.distortion, balance, further + self._finder_course(recognizer))
         with trainer.stopwatch("calibration"), seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
         if add_judge:
@@ -304,6 +308,14 @@ class Experiment:
         with seeded(self.seed, "lines"):
             return plan_training(recognizer, self.lines, [each for each in sources if each != IN_MEMORY], options)
 
+    def _finder_course(self, recognizer: Recognizer) -> list[tuple[Stage, TrainingSet]]:
+        if not self.finder.steps or recognizer.columns is not None:
+            return []
+        from charrec.reading.learning.finder import plan_finder
+
+        with seeded(self.seed, "finder"):
+            return [plan_finder(recognizer, self.finder)]
+
     def _fingerprint(self, train: Samples, balanced: bool) -> str:
         """Changes with whatever would change the trained model."""
         distortion = asdict(self.distortion)
@@ -311,7 +323,7 @@ class Experiment:
             # Then these change nothing, and the checkpoints of format 1 knew none of them.
             del distortion["widened"], distortion["pixelated"], distortion["pixels"], distortion["noise"]
         deciding = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
-        deciding += ["balanced"] * balanced + [asdict(self.lines)] * bool(self.lines.steps)
+        deciding += ["balanced"] * balanced + [asdict(each) for each in (self.lines, self.finder) if each.steps]
         digest = hashlib.sha256(json.dumps(deciding).encode())
         digest.update(train.inputs.contiguous().numpy().data)
         return digest.hexdigest()

@@ -9,7 +9,7 @@ from PIL import Image
 
 import charrec
 from charrec.cli import main
-from charrec.layout.lines.shipped import shipped_network
+from charrec.layout.shipped import shipped_network
 from tests.drawing import line
 from tests.reading.test_shipped import SANS
 from tests.support import experiment, quick_overrides

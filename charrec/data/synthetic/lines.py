@@ -14,7 +14,7 @@ from charrec.data.direction import reordered
 from charrec.data.synthetic.families import Family
 from charrec.data.synthetic.glyphs import EM, MIDDLE
 from charrec.data.synthetic.setting import Placed, Style, set_line
-from charrec.data.synthetic.sheet import BASELINE, inked, with_surroundings
+from charrec.data.synthetic.sheet import BASELINE, Waver, inked, with_surroundings
 from charrec.data.synthetic.texts import Word, Writer
 from charrec.data.synthetic.type import Font
 from charrec.data.synthetic.wear import leaning, noise, scribbles, worn
@@ -53,19 +53,25 @@ class Press:
 
     def line(self, room: int, random: Random) -> PrintedLine:
         """A line that is at most `room` pixels wide. A few have no text."""
-        script = random.choices(list(self.scripts), list(self.scripts.values()))[0]
+        script = self.script(random)
         words = _from_the_left(self.writer.line(script, random))
         if random.random() < 0.3:
             words = words[: random.choice([1, 1, 2, 3])]
 
-        fonts, western = self._fonts(script, random), random.choice(self._fonts(LATIN, random, script))
-        letters = [each.isalpha() for word in words for each in word]
-        may_spread = sum(letters) > max(0.8 * len(letters), 2.5 * len(words), 4)  # or 12345 would look like 1 2 3 4 5
-        style = Style.random(fonts, western, script, may_spread, random)
+        style = self.style(script, words, random)
         placed = set_line(words, style, random)
         if not placed or random.random() < 0.035:
             return self._no_text(min(room, random.randint(24, 200)), random)
         return self._print(placed, style, room, random)
+
+    def script(self, random: Random) -> str:
+        return random.choices(list(self.scripts), list(self.scripts.values()))[0]
+
+    def style(self, script: str, words: list[Word], random: Random) -> Style:
+        fonts, western = self._fonts(script, random), random.choice(self._fonts(LATIN, random, script))
+        letters = [each.isalpha() for word in words for each in word]
+        may_spread = sum(letters) > max(0.8 * len(letters), 2.5 * len(words), 4)  # or 12345 would look like 1 2 3 4 5
+        return Style.random(fonts, western, script, may_spread, random)
 
     def _find_families(self, script: str) -> list[Family]:
         characters = self.writer.by_script.get(script, [])
@@ -86,7 +92,7 @@ class Press:
             return self._no_text(min(room, self.height), random)
 
         width = math.ceil(before + placed[-1].pen + placed[-1].sort.advance + after)
-        sheet, characters, boxes = inked(placed, before, width, random)
+        sheet, characters, boxes = inked(placed, before, width, Waver.random(width, random), random)
         top = round(BASELINE + middle - rows / 2)
         ink = with_surroundings(sheet, boxes, style.vertical, random)[top : top + rows]
         if random.random() < 0.07:  # a camera that is held askew makes the letters lean

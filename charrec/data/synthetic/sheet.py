@@ -2,6 +2,7 @@
 
 import math
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +15,26 @@ from charrec.layout.lines.crops import Boxes
 BASELINE, _ROWS = 2 * EM, 7 * EM // 2
 
 
-def inked(placed: list[Placed], start: float, width: int, random: Random) -> tuple[Levels, list[str], Boxes]:
-    """The sheet with the line printed on it, perhaps tilted, bent and uneven; its characters; and their boxes."""
-    tilt, bend = (random.choice([0, 0, random.gauss(0, 0.07)]) * EM * min(1, width / (6 * EM)) for _ in range(2))
-    unevenness = random.choice([0, 0, 0, 0.008, 0.018]) * EM
-    curl = random.gauss(0, 0.15) * EM * (random.random() < 0.06)  # where a page runs into its binding
+class Waver(NamedTuple):
+    """How far a line strays from a straight one, in pixels."""
 
+    tilt: float = 0
+    bend: float = 0
+    unevenness: float = 0
+    curl: float = 0  # where a page runs into its binding
+
+    @classmethod
+    def random(cls, width: int, random: Random) -> "Waver":
+        tilt, bend = (random.choice([0, 0, random.gauss(0, 0.07)]) * EM * min(1, width / (6 * EM)) for _ in range(2))
+        unevenness = random.choice([0, 0, 0, 0.008, 0.018]) * EM
+        return cls(tilt, bend, unevenness, random.gauss(0, 0.15) * EM * (random.random() < 0.06))
+
+
+def inked(
+    placed: list[Placed], start: float, width: int, waver: Waver, random: Random
+) -> tuple[Levels, list[str], Boxes]:
+    """The sheet with the line printed on it; its characters; and their boxes."""
+    tilt, bend, unevenness, curl = waver
     sheet = np.zeros((_ROWS, width + 4 * EM), np.uint8)
     characters, boxes = list[str](), list[tuple[float, ...]]()
     for sort, pen, follows_space in placed:

@@ -24,7 +24,7 @@ def worn(ink: Levels, em: float, stretch: float, dots: int, random: Random) -> G
     if random.random() < (0.25 if is_clean or is_dotted else 0.7):
         ink = pressed(ink, em, 0 if is_clean else random.choice([0, 0.04, 0.08, 0.15]), random)
     if is_dotted and not is_clean:
-        ink = _dotted(ink, em, dots, random)
+        ink = dotted(ink, em, dots, random)
 
     least = 0.36 if is_dotted else 0.21
     seen_em = em * random.choices([1, random.uniform(0.45, 1), random.uniform(least, 0.5)], [3, 4, 2])[0]
@@ -33,8 +33,8 @@ def worn(ink: Levels, em: float, stretch: float, dots: int, random: Random) -> G
         return _exposed(ink ** random.uniform(0.7, 1.4), random)
 
     if seen_em > 19 and not is_dotted and random.random() < 0.35:
-        return _exposed(_bilevel(ink, seen_em, random), random)
-    return _photographed(on_paper(ink, seen_em, random), seen_em, random)
+        return _exposed(bilevel(ink, seen_em, random), random)
+    return photographed(on_paper(ink, seen_em, random), seen_em, random)
 
 
 def pressed(ink: Levels, em: float, roughness: float, random: Random) -> Levels:
@@ -131,7 +131,7 @@ def _noise_field(grain: int) -> Levels:
     return field / field.std()
 
 
-def _dotted(ink: Levels, em: float, dots: int, random: Random) -> Levels:
+def dotted(ink: Levels, em: float, dots: int, random: Random) -> Levels:
     """As a till or a dot-matrix printer makes it: on a coarse grid, whose dots are uneven."""
     down = (dots or random.uniform(14, 28)) / em
     cells = resized(ink, down * (1 if dots else random.uniform(0.9, 1.4)), down, Image.Resampling.BOX)
@@ -148,7 +148,7 @@ def _dotted(ink: Levels, em: float, dots: int, random: Random) -> Levels:
     return printed / max(float(printed.max()), 0.1)
 
 
-def _bilevel(ink: Levels, em: float, random: Random) -> Levels:
+def bilevel(ink: Levels, em: float, random: Random) -> Levels:
     """As a fax or an office scanner gives it. Grey type, or a grey ground, is dithered."""
     if em > 24 and random.random() < 0.3:
         ground = random.choice([0, 0, random.uniform(0.02, 0.15)])
@@ -161,7 +161,7 @@ def _bilevel(ink: Levels, em: float, random: Random) -> Levels:
     return black.astype(np.float32)
 
 
-def _photographed(ink: Levels, em: float, random: Random) -> Grey:
+def photographed(ink: Levels, em: float, random: Random) -> Grey:
     picture = Image.fromarray(_exposed(ink + random.choice([0, 0.015, 0.035]) * noise(ink.shape, 1, random), random))
     if random.random() < 0.45:
         picture = picture.filter(ImageFilter.GaussianBlur(em * random.triangular(0.01, 0.05, 0.015)))

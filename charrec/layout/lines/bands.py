@@ -1,6 +1,7 @@
 """Finding the band of rows that a line of text fills, in a picture of that line alone."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ _SMALLEST_TEXT = 5  # pixels
 _RULE = 2.6  # heights: a longer stroke is an underline, or the ground. A Chinese dash is two.
 _FLAT, _LOW = 4, 0.2  # times as long as it is thick, and of the picture's height: ink that is only a stroke
 
-Affine = NDArray[np.float64]  # [3, 3], from (x, y, 1) to (x, y, 1)
+PointMap = Callable[[NDArray[np.float64]], NDArray[np.float64]]  # of points `[..., 2]`: x and y
 
 
 class Band(NamedTuple):
@@ -36,12 +37,12 @@ class Band(NamedTuple):
     darkness: Levels  # [H, W], in grey levels beyond the paper's, whichever way the ink lies
     top: float
     bottom: float
-    to_picture: Affine
+    to_picture: PointMap
     vertical: bool
 
-    def within(self, to_page: NDArray[np.float64]) -> "Band":
-        """The same band of a larger picture, to which `to_page` `[2, 3]` leads from this one."""
-        return self._replace(to_picture=np.vstack([to_page, [0, 0, 1]]) @ self.to_picture)
+    def within(self, shift: tuple[float, float] = (0, 0), scale: tuple[float, float] = (1, 1)) -> "Band":
+        """The same band of another picture, to which its own is scaled and then shifted."""
+        return self._replace(to_picture=lambda points: self.to_picture(points) * scale + shift)
 
 
 def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
@@ -65,7 +66,8 @@ def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
         return None
 
     to_turned = np.array([[shrink, 0, 0], [shrink * slope, shrink, -shrink * lift], [0, 0, 1]])
-    return Band(darkness, top, bottom, turn @ to_turned, vertical)
+    affine = (turn @ to_turned)[:2]
+    return Band(darkness, top, bottom, lambda points: points @ affine[:, :2].T + affine[:, 2], vertical)
 
 
 def _rows_of_text(darkness: Levels, least: float) -> tuple[int, int]:

@@ -43,8 +43,8 @@ class Crop:
     def in_picture(self, boxes: Boxes, size: tuple[int, int]) -> NDArray[np.intp]:
         """`boxes` in whole pixels of the picture, which has this width and height. None is empty or outside it."""
         across = self.band.darkness.shape[1] / self.width
-        affine = self.band.to_picture[:2] @ np.array([[across, 0, 0], [0, self.step, self.first], [0, 0, 1]])
-        corners = boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ affine[:, :2].T + affine[:, 2]
+        corners = boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] * (across, self.step) + (0, self.first)
+        corners = self.band.to_picture(corners)
 
         low = np.rint(corners.min(1)).clip(0, np.subtract(size, 1))
         return np.concatenate([low, np.rint(corners.max(1)).clip(low + 1, size)], 1).astype(np.intp)

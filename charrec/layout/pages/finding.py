@@ -1,97 +1,93 @@
-"""Finding the lines of text on a page, in reading order."""
+"""Finding the lines of a page, each at a scale that suits its type."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from PIL import Image, ImageDraw
+from scipy import ndimage
 
-from charrec.imaging.tones import Grey
-from charrec.layout.pages.chains import chain, share_in_rows
-from charrec.layout.pages.contrast import PAD, padded
-from charrec.layout.pages.cutouts import cut_out, owners_of_pixels
-from charrec.layout.pages.glyphs import LEAST_HEIGHT, Indices, Numbers, find_pieces
-from charrec.layout.pages.neighbours import EXCHANGE, join, side_by_side
-from charrec.layout.pages.order import reading_order
-from charrec.layout.pages.sifting import LARGE, SQUARE, is_drawing, is_text, type_size
-from charrec.layout.pages.skew import find_turn, level_boxes
+from charrec.layout.pages.maps import Maps, map_lines
+from charrec.layout.pages.network import CELL, LARGEST, SMALL_PRINT, SMALLEST, Finder
+from charrec.layout.pages.pyramid import Pyramid
+from charrec.layout.pages.tracing import TextLine, trace_lines
 
-_VERTICAL_LEAD = 1.5  # columns must hold this much more of the print than rows do, as they are rarer
-_CROPPED = 0.5  # a line that fills more of the picture's height than this is the only one
-_MOST_CLUTTER = 0.4  # print stands out from its ground by much more than that varies; parts of a photo do not
-_LONGEST_STROKE = 10  # type sizes; a shorter rule may be the 一 of a headline
-_STACK_GAP = 0.45  # of their width, between the characters of a heading that runs across the page's writing
-_STACK_LENGTH = 2.5  # widths; such a heading has three characters or more
+# The whole page is searched at the level of its survey and above. A finer level is searched only where the finder
+# sees small print, which it does down to two pixels.
+_COARSEST_SURVEY, _CHEAP = 2, 250_000  # a level; and the pixels of a finer one that is searched whole, all the same
+_FINEST, _COARSEST = -1, 6
+_SMALL_PRINT = 0.35 * 255
+_BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
+_MOST_CLAIMED = 0.3  # of a line's length may lie in better lines; any more, and it is one of them found again
+_PROBES = (-0.17, 0, 0.21)  # ems from its middle, at which that is tested
+_MOST_CLAIM_PIXELS = 2**23
 
-
-class TextLine(NamedTuple):
-    picture: Grey  # [H, W]: level, with a small margin, in the page's resolution and tones, without its neighbours
-    dark: bool  # the ink's polarity
-    vertical: bool  # a column of upright characters
-    to_page: NDArray[np.float64]  # [2, 3]: (x, y, 1) in `picture` to (x, y) in the page
+Region = tuple[slice, slice]
 
 
-def find_lines(grey: Grey) -> list[TextLine]:
-    """The lines of a page `[H, W]`, in reading order. Past `glyphs.MAX_PIECES`, the smallest pieces are ignored."""
-    if min(grey.shape) < LEAST_HEIGHT:
-        return []
-    page = padded(grey)
-    pieces = find_pieces(page)
-    if not len(pieces.area):
-        return []
-    boxes = level_boxes(pieces, np.eye(2))
-    size = type_size(pieces, boxes)
-    turn = find_turn(pieces, boxes[3] - boxes[1] < LARGE * size, size)  # of any width, as underlined words are
-    boxes = level_boxes(pieces, turn)
-    printed = ~is_drawing(pieces, boxes, size)
-    if not printed.any():
-        return []
-    long = (boxes[2:] - boxes[:2]).max(0) > _LONGEST_STROKE * size
-    boxes, glyphs = boxes[:, printed], pieces.only(printed)
+def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
+    """In no particular order."""
+    sizes = [level.size for level in page.levels]
+    survey = min(_COARSEST_SURVEY, sum(size > _CHEAP for size in sizes), len(sizes) - 1)
 
-    # From here on x runs along the writing.
-    vertical = share_in_rows(boxes[EXCHANGE], size) > _VERTICAL_LEAD * share_in_rows(boxes, size)
-    axes = EXCHANGE if vertical else [0, 1, 2, 3]
-    lines, line = chain(boxes[axes], glyphs, size)
-    parts = _parts_of_only_line(lines, grey.shape[vertical])
-    lines, group = join(lines, parts[1:], parts[:-1]) if len(parts) else _join_stacks(lines, size)
-    line = group[line]
-    kept = group[parts[:1]] if len(parts) else np.flatnonzero(is_text(lines, line, glyphs, size))
-    crosswise = (np.bincount(group) > 1) & (len(parts) == 0)
-    dark = np.bincount(line, np.where(glyphs.dark, glyphs.area, -glyphs.area)) >= 0
-
-    # Long drawings are painted over like other lines; the rest that no line owns is left, since it may be strokes.
-    owner = long * (lines.shape[1] + 1)
-    owner[printed] = np.where(np.isin(line, kept), line + 1, 0)
-    owners = owners_of_pixels(page.shape, pieces.runs, owner)
-    found = {}
-    for at in kept:
-        picture, to_page, clutter = cut_out(page, owners, at + 1, lines[axes, at], turn)
-        if clutter <= _MOST_CLUTTER or len(parts):
-            to_page[:, 2] -= PAD
-            found[at] = TextLine(picture, bool(dark[at]), vertical != bool(crosswise[at]), to_page)
-    left, top, right, bottom = lines = lines[:, list(found)]
-    unordered = list(found.values())
-    return [unordered[at] for at in reading_order(np.stack([left, -bottom, right, -top]) if vertical else lines)]
+    found = list[TextLine]()
+    for level, picture in enumerate(page.levels[survey : _COARSEST + 1], survey):
+        if level == survey or min(picture.shape) >= SMALLEST:
+            whole = slice(0, len(picture)), slice(0, picture.shape[1])
+            found += _search(page, finder, level, whole, finest=_FINEST if level == survey else level)
+    return _distinct(found, page.levels[0].shape)
 
 
-def _parts_of_only_line(lines: Numbers, page_height: int) -> Indices:
-    """If the picture is cropped to one line, all of `[4, L]` that belongs to it, however wide the gaps."""
-    width, height = lines[2:] - lines[:2]
-    main = np.argmax(width * height)
-    middle = (lines[1] + lines[3]) / 2
-    level = (middle > lines[1, main]) & (middle < lines[3, main])
-    small = (height * SQUARE**2 < height[main]) & (height >= LEAST_HEIGHT) & (width > LARGE * height)
-    beside_a_figure = width[small].sum() > width[main] / LARGE
-    return np.flatnonzero(level & (height[main] > max(_CROPPED * page_height, LEAST_HEIGHT)) & ~beside_a_figure)
+def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[TextLine]:
+    picture, (rows, columns) = page.window(level, *region), region
+    if not picture.size:
+        return
+    maps = map_lines(finder, picture)
+    for line in trace_lines(maps):
+        if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
+            yield line.moved(columns.start, rows.start, 2.0**level)
+
+    for part in _small_print(maps) if level > finest else ():
+        yield from _search(page, finder, level - 1, _moved(part, rows.start, columns.start, 2), finest)
 
 
-def _join_stacks(lines: Numbers, size: float) -> tuple[Numbers, Indices]:
-    """Join lone characters that stand in a close stack: the new boxes `[4, G]`, and each old line's new one `[L]`."""
-    width, height = lines[2:] - lines[:2]
-    upper, lower, gap, shared, wide, narrow = side_by_side(lines[EXCHANGE], size)
-    lone = (width < SQUARE * np.maximum(height, size)) & (height < LARGE * np.maximum(width, size))
-    linked = lone[upper] & lone[lower] & (shared * SQUARE > width[narrow]) & (gap < _STACK_GAP * width[wide])
-    linked &= (width[wide] * SQUARE > size) & (width[wide] < LARGE * width[narrow])
-    stacks, group = join(lines, upper[linked], lower[linked])
-    linked &= (stacks[3] - stacks[1] > _STACK_LENGTH * (stacks[2] - stacks[0]))[group[upper]]
-    return join(lines, upper[linked], lower[linked])
+def _small_print(maps: Maps) -> list[Region]:
+    """Rectangles round it, in pixels, that do not overlap."""
+    y, x = np.nonzero(maps[SMALL_PRINT] > _SMALL_PRINT)
+    blocks = np.zeros([math.ceil(side / _BLOCK) for side in maps.shape[1:]], bool)
+    blocks[y // _BLOCK, x // _BLOCK] = True
+    blocks = ndimage.maximum_filter(blocks, 3)
+
+    while True:
+        regions = ndimage.find_objects(ndimage.label(blocks)[0])
+        if all(blocks[region].all() for region in regions):
+            return [_moved(region, 0, 0, _BLOCK * CELL) for region in regions]
+        for region in regions:
+            blocks[region] = True
+
+
+def _moved(region: Region, top: int, left: int, scale: int) -> Region:
+    rows, columns = region
+    return (
+        slice(scale * (top + rows.start), scale * (top + rows.stop)),
+        slice(scale * (left + columns.start), scale * (left + columns.stop)),
+    )
+
+
+def _distinct(lines: list[TextLine], shape: tuple[int, ...]) -> list[TextLine]:
+    """A line may be found at two levels, or in pieces at one of them. The surest and longest in ems claims its place.
+
+    So a paragraph that looks like one huge line from afar loses to its own lines.
+    """
+    scale = min(0.5, math.sqrt(_MOST_CLAIM_PIXELS / math.prod(shape)))
+    claims = Image.new("1", [math.ceil(scale * side) for side in shape[::-1]])
+    draw, kept = ImageDraw.Draw(claims), []
+    for line in sorted(lines, key=lambda each: each.ems * each.sureness, reverse=True):
+        path = scale * line.path
+        across = np.outer(_PROBES, np.roll([0, scale * line.size], line.runs_down))
+        probes = (np.vstack([path[1:-1], (path[1:] + path[:-1]) / 2])[:, None] + across).reshape(-1, 2)
+        probes = probes.clip(0, np.subtract(claims.size, 1))
+        if sum(bool(claims.getpixel((x, y))) for x, y in probes.astype(int).tolist()) <= _MOST_CLAIMED * len(probes):
+            kept.append(line)
+            draw.line(path.ravel().tolist(), 1, round(0.8 * scale * line.size))
+    return kept

@@ -1,37 +1,42 @@
-"""The reading order of level lines, by cutting the page along its white space."""
+"""The reading order of a page's lines, by cutting it along its white space."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from charrec.layout.pages.glyphs import Indices, Numbers
+Numbers = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Row = list[int]  # lines that are read as one, as the cells of a table's row are
+
+CORE = 0.6  # of the em: a line's box is only so high, since descenders may interlock and lines may bend
 
 _DEEPEST = 24  # cuts within cuts; no real page needs more, and the limit keeps the time in step with the lines
-_CELL_LENGTH = 7  # line heights; a column of prose is wider than this, a table's cell seldom
-_PROSE_SHARE = 0.2  # of a block's print lies in lines longer than a cell, or the block is a table
-_LEADING = 0.2  # of a line's height is ignored above and below, since descenders may interlock
+# A column of prose has at least so many lines, mostly so many ems long, and at most so many ems apart.
+_PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 8.5, 2.2
+_IN_LINE = 0.3  # ems between the middles of two cells of a row
+_WRAPPED = 4.5  # ems: a shorter cell has not run out of room
+_CLOSER = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
 _WIDE = 0.8  # of the widest line's width
 
 
-def reading_order(boxes: Numbers) -> list[int]:
-    """The lines of `[4, L]`: columns from the left, each from the top, and what spans columns in its place."""
-    trim = _LEADING * (boxes[3] - boxes[1])
-    return _ordered(boxes + np.outer([0, 1, 0, -1], trim), np.arange(boxes.shape[1]), 0)
+def reading_order(boxes: Numbers) -> list[Row]:
+    """The lines of `[4, L]`: columns of prose one after another, and tables row by row."""
+    return list(_rows(boxes, np.arange(boxes.shape[1]), 0)) if boxes.size else []
 
 
-def _ordered(boxes: Numbers, lines: Indices, depth: int) -> list[int]:
-    if len(lines) > 1 and depth < _DEEPEST and _is_prose(boxes[:, lines]):
-        for cut in (_columns, _storeys, _at_widest):
-            parts = cut(boxes, lines)
-            if len(parts) > 1:
-                return [line for part in parts for line in _ordered(boxes, part, depth + 1)]
-    return [int(line) for row in _apart(boxes, lines, 1) for line in row[np.argsort(boxes[0, row])]]
+def _rows(boxes: Numbers, lines: Indices, depth: int) -> Iterator[Row]:
+    strips = _apart(boxes, lines, 0)
+    parts = _columns(boxes, strips) if len(strips) > 1 else _storeys(boxes, lines)
+    if len(parts) == 1 and len(strips) == 1:
+        parts = _at_widest(boxes, lines)
 
-
-def _is_prose(boxes: Numbers) -> bool:
-    width, height = boxes[2:] - boxes[:2]
-    long = width * (1 - 2 * _LEADING) > _CELL_LENGTH * height
-    return bool(width[long].sum() >= _PROSE_SHARE * width.sum())
+    if len(parts) == 1 or depth == _DEEPEST:
+        yield from _table(boxes, lines, strips)
+    else:
+        for part in parts:
+            yield from _rows(boxes, part, depth + 1)
 
 
 def _apart(boxes: Numbers, lines: Indices, axis: int) -> list[Indices]:
@@ -41,16 +46,47 @@ def _apart(boxes: Numbers, lines: Indices, axis: int) -> list[Indices]:
     return np.split(lines, np.flatnonzero(boxes[axis, lines[1:]] > reached[:-1]) + 1)
 
 
-def _columns(boxes: Numbers, lines: Indices) -> list[Indices]:
-    """Cut once, at the widest gutter: each side may have headings of its own that span the narrower ones."""
-    parts = _apart(boxes, lines, 0)
-    if len(parts) < 2:
-        return parts
-    gaps = [boxes[0, after].min() - boxes[2, before].max() for before, after in pairwise(parts)]
-    widest = int(np.argmax(gaps)) + 1
-    left, right = np.concatenate(parts[:widest]), np.concatenate(parts[widest:])
-    wholly_above = boxes[3, right].max() < boxes[1, left].min()  # a centred heading over a short line
+def _columns(boxes: Numbers, strips: list[Indices]) -> list[Indices]:
+    """Cut once, at the widest gutter that is not a table's: each side may have headings that span the other gutters.
+
+    That is a gutter between two columns of prose, or one between prose and lines that are out of step with it.
+    """
+    is_prose = [_is_prose(boxes[:, strip]) for strip in strips]
+    gutters = {}
+    for place, (before, after) in enumerate(pairwise(strips), 1):
+        has_prose = any(is_prose[:place]), any(is_prose[place:])
+        sides = (boxes[:, np.concatenate(side)] for side in (strips[:place], strips[place:]))
+        if all(has_prose) or (any(has_prose) and not _are_in_step(*sides)):
+            gutters[place] = boxes[0, after].min() - boxes[2, before].max()
+    if not gutters:
+        return [np.concatenate(strips)]
+
+    widest = max(gutters, key=gutters.__getitem__)
+    left, right = np.concatenate(strips[:widest]), np.concatenate(strips[widest:])
+    wholly_above = boxes[3, right].max() < boxes[1, left].min()  # a centred heading over short lines
     return [right, left] if wholly_above else [left, right]
+
+
+def _is_prose(boxes: Numbers) -> bool:
+    lengths, em = boxes[2] - boxes[0], _em(boxes)
+    pitches = np.diff(np.sort(boxes[1]))
+    return bool(
+        len(lengths) >= _PROSE_LINES
+        and lengths[lengths >= _PROSE_LENGTH * em].sum() > lengths.sum() / 2
+        and np.median(pitches) <= _PROSE_PITCH * em
+    )
+
+
+def _are_in_step(left: Numbers, right: Numbers) -> bool:
+    """Whether most lines of the side that has fewer are level with one of the other's."""
+    fewer, more = sorted((np.sort(side[1] + side[3]) / 2 for side in (left, right)), key=len)
+    after = more.searchsorted(fewer)
+    nearest = np.minimum(*(np.abs(more[each.clip(0, len(more) - 1)] - fewer) for each in (after - 1, after)))
+    return bool(np.mean(nearest < _IN_LINE * min(_em(left), _em(right))) > 0.7)
+
+
+def _em(boxes: Numbers) -> float:
+    return float(np.median(boxes[3] - boxes[1])) / CORE
 
 
 def _storeys(boxes: Numbers, lines: Indices) -> list[Indices]:
@@ -83,3 +119,32 @@ def _at_widest(boxes: Numbers, lines: Indices) -> list[Indices]:
     part = np.searchsorted(cuts, middle) + np.searchsorted(cuts, middle, "right")
     order = np.argsort(part, kind="stable")
     return np.split(lines[order], np.flatnonzero(np.diff(part[order])) + 1)
+
+
+def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:
+    """Row by row. Where cells run on to further lines, each is read to its end before the next."""
+    column_of = {line: number for number, strip in enumerate(strips) for line in strip.tolist()}
+    levels = _apart(boxes, lines, 1)
+    pitches = [boxes[1, lower].min() - boxes[1, upper].max() for upper, lower in pairwise(levels)]
+    close = _CLOSER * np.quantile(pitches or [0], 0.8)
+
+    rows = [levels[0]]
+    for level, pitch in zip(levels[1:], pitches, strict=True):
+        below = {column_of[line] for line in level.tolist()}
+        above = boxes[:, [line for line in rows[-1].tolist() if column_of[line] in below]]
+        if pitch < close and (above[2] - above[0] > _WRAPPED * (above[3] - above[1]) / CORE).all():
+            rows[-1] = np.concatenate([rows[-1], level])
+        else:
+            rows.append(level)
+    return [each for row in rows for each in _cells(boxes, row)]
+
+
+def _cells(boxes: Numbers, row: Indices) -> list[Row]:
+    cells = _apart(boxes, row, 0)
+    if all(len(cell) == 1 for cell in cells):
+        return [np.concatenate(cells).tolist()]
+    return [[line] for cell in cells for level in _apart(boxes, cell, 1) for line in _leftmost_first(boxes, level)]
+
+
+def _leftmost_first(boxes: Numbers, lines: Indices) -> list[int]:
+    return lines[np.argsort(boxes[0, lines])].tolist()

@@ -19,7 +19,7 @@ from charrec.reading.learning.reprints import Reprints
 from charrec.reading.learning.rows import ROW, LineRows, LineSource
 from charrec.reading.learning.settings import LineSettings
 from charrec.reading.learning.stage import LineLearning
-from charrec.reading.reader import network_of
+from charrec.reading.lines import network_of
 
 log = logging.getLogger(__name__)
 

@@ -37,6 +37,13 @@ def general_press(with_extra: bool) -> Press:
     return Press(characters, packaged_families(with_extra) + _noto(NOTO), _SCRIPTS, HEIGHT, TEXT_HEIGHT)
 
 
+def page_press(with_extra: bool) -> Press:
+    """For the finder, to which columns and foreign shapes matter more than spelling does."""
+    press = general_press(with_extra)
+    press.scripts[LATIN] /= 2
+    return press
+
+
 def own_press(characters: Collection[str], sources: Sequence[str], new: Collection[str]) -> Press:
     """Prints `characters` in the fonts of `sources`, each script about as often, and the `new` characters most."""
     families = _noto(source for source in sources if source in NOTO)

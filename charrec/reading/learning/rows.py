@@ -1,20 +1,18 @@
 """Lines as the line network learns from them: rows of one width, made afresh for every step."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from random import Random
-from threading import Thread
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from charrec.core.stage import TrainingSet
 from charrec.data.synthetic.lines import PrintedLine
 from charrec.layout.lines.crops import ink_levels
 from charrec.layout.lines.network import HEIGHT, PADDING, SPACE, LineNetwork
 from charrec.nn.transfers import upload
+from charrec.reading.learning.endless import EndlessSet
 
 ROW = 384  # columns
 _FULL_INK = 127  # as they are kept, in a byte
@@ -25,39 +23,23 @@ Row = tuple[NDArray[np.int8], NDArray[np.float32]]  # its levels, and each chara
 LineSource = Callable[[int, Random], PrintedLine]  # given the most columns that it may take
 
 
-class LineRows(TrainingSet):
-    """Endless rows of lines from `source`. A row's number is its seed, so ranks and resumed runs agree on it."""
+class LineRows(EndlessSet[Row]):
+    """Endless rows of lines from `source`."""
 
     def __init__(self, source: LineSource, network: LineNetwork, device: torch.device, width: int = ROW) -> None:
-        super().__init__(torch.zeros(0), classes=0, device=device, chunk_size=network.batch_size)
+        super().__init__(device, network.batch_size)
         self.source, self.class_of, self.width = source, network.class_of, width
-        self._rows: dict[int, Future[Row]] = {}
-
-    def expect(self, seeds: Tensor) -> None:
-        """Make these rows in another thread, in the order in which they will be asked for, and forget any others."""
-        self._rows = {seed: Future() for seed in seeds.tolist()}
-        Thread(target=self._make_rows, args=(self._rows,), daemon=True).start()
 
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Of rows that were expected: levels `[B, HEIGHT, width]`, and targets as `LineNetwork.errors` takes them."""
-        made = [self._rows[seed].result() for seed in rows.tolist()]
+        made = self.expected(rows)
         levels = np.zeros((len(made), HEIGHT, self.width), np.float32)
         targets = np.full((len(made), max([1, *(len(wanted) for _, wanted in made)]), 5), PADDING, np.float32)
         for place, (row, wanted) in enumerate(made):
             levels[place], targets[place, : len(wanted)] = row / np.float32(_FULL_INK), wanted
         return upload(torch.from_numpy(levels), self.device), upload(torch.from_numpy(targets), self.device)
 
-    def _make_rows(self, rows: dict[int, Future[Row]]) -> None:
-        for seed, row in rows.items():
-            if rows is not self._rows:
-                return
-            try:
-                row.set_result(self._make_row(seed))
-            except Exception as error:  # the step that needs this row raises it
-                row.set_exception(error)
-                return
-
-    def _make_row(self, seed: int) -> Row:
+    def make(self, seed: int) -> Row:
         """Short lines share a row, as if with a space between them."""
         random, row = Random(seed), np.zeros((HEIGHT, self.width), np.int8)
         targets, start = list[tuple[float, ...]](), random.randint(0, 8)

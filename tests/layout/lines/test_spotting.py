@@ -6,7 +6,7 @@ from charrec.layout.lines import spotting
 from charrec.layout.lines.bands import find_band
 from charrec.layout.lines.crops import Crop
 from charrec.layout.lines.network import EDGE_UNIT, FRAME, SOME_HANZI, SPACE
-from charrec.layout.lines.shipped import shipped_network
+from charrec.layout.shipped import shipped_network
 from tests.drawing import line
 
 

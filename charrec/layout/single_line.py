@@ -9,28 +9,31 @@ from charrec.imaging.levels import median
 from charrec.imaging.tones import Grey
 from charrec.layout.lines.bands import MARKED, Band, find_band
 from charrec.layout.pages.finding import find_lines
+from charrec.layout.pages.network import Finder
+from charrec.layout.pages.pyramid import Pyramid
 
 _UPRIGHT, _COLUMN = 1.8, 4.0  # times as tall as it is wide, a picture may be a column, and must be one
 _LOOSE = 0.4  # a line that fills less of its picture's breadth is first looked for, as on a page
 _FRAME = 0.85  # of the ink's first column and first row, which the sides of a frame fill
 _PLAINLY = 4  # times the energy of the marks of the other polarity
+_MARGINS = (0.2, 0.65)  # ems along and across a found line, which take in all its ink
 _SAMPLE = 5000  # pixels
 
 
-def bands_of_line(grey: Grey, ink: Polarity = "auto", columns: bool = True) -> list[Band]:
+def bands_of_line(grey: Grey, finder: Finder, ink: Polarity = "auto", columns: bool = True) -> list[Band]:
     """The ways to see a picture `[H, W]` of one line: none if blank, several if polarity or direction is in doubt.
 
     `columns` allows that it may be vertical.
     """
     top = left = 0
     if _is_loose_or_framed(grey):
-        top, bottom, left, right = _line_box(grey)
+        top, bottom, left, right = _line_box(grey, finder)
         grey = grey[top:bottom, left:right]
     tallness = len(grey) / grey.shape[1] if columns else 0
     directions = [False] * (tallness < _COLUMN) + [True] * (tallness > _UPRIGHT)
     polarities = _likely_polarities(grey.T if directions[0] else grey) if ink == "auto" else [ink == "dark"]
     bands = filter(None, (find_band(grey, *way) for way in product(polarities, directions)))
-    return [band.within(np.array([[1, 0, left], [0, 1, top]])) for band in bands]
+    return [band.within(shift=(left, top)) for band in bands]
 
 
 def _is_loose_or_framed(grey: Grey) -> bool:
@@ -46,22 +49,20 @@ def _is_loose_or_framed(grey: Grey) -> bool:
     return thickest < _LOOSE * len(grey) or min(inked[0].mean(), inked[:, 0].mean()) > _FRAME
 
 
-def _line_box(grey: Grey) -> tuple[int, int, int, int]:
+def _line_box(grey: Grey, finder: Finder) -> tuple[int, int, int, int]:
     """The top, bottom, left and right of the largest line and of those in line with it; the whole picture if none."""
-    lines = find_lines(grey)
+    lines = find_lines(Pyramid(grey), finder)
     if not lines:
         return 0, len(grey), 0, grey.shape[1]
-    corners = np.array(
-        [
-            line.to_page @ np.array([*product((0, line.picture.shape[1]), (0, len(line.picture)), [1])]).T
-            for line in lines
-        ]
-    )
-    low, high = corners.min(2), corners.max(2)  # [lines, (x, y)]
+    margins = np.array([np.roll(_MARGINS, line.runs_down) * line.size for line in lines])
+    low = np.array([line.path.min(0) for line in lines]) - margins  # [lines, (x, y)]
+    high = np.array([line.path.max(0) for line in lines]) + margins
+
     main = int((high - low).prod(1).argmax())
-    across = 0 if lines[main].vertical else 1
-    beside = (low[:, across] < high[main, across]) & (high[:, across] > low[main, across])
-    (left, top), (right, bottom) = low[beside].min(0).clip(min=0).astype(int), high[beside].max(0).astype(int)
+    across = 0 if lines[main].runs_down else 1
+    middles = (low + high)[:, across] / 2
+    beside = (middles > low[main, across]) & (middles < high[main, across])
+    (left, top), (right, bottom) = low[beside].min(0).clip(min=0).astype(int), high[beside].max(0).astype(int) + 1
     return top, bottom, left, right
 
 

@@ -1,0 +1,49 @@
+"""A picture as `read` takes it: with its resolution, with square pixels, and without its red seals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from charrec.imaging.files import MAX_PIXELS
+from charrec.imaging.images import ImageLike, to_picture
+from charrec.imaging.seals import without_seals
+from charrec.imaging.tones import Grey, picture_to_grey
+
+_RESOLUTIONS = (20, 20_000)  # dots per inch: a file that gives any other does not know its own
+_SQUARE_ENOUGH, _MOST_OBLONG = 1.1, 4.5  # times as tall as a pixel is wide, or the reverse
+
+
+class Scan(NamedTuple):
+    grey: Grey
+    size: tuple[int, int]  # the picture's own width and height, which those of `grey` may exceed
+    resolution: tuple[float, float] | None  # dots per inch, across and down
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """The picture's pixels to each of `grey`'s, across and down."""
+        return self.size[0] / self.grey.shape[1], self.size[1] / len(self.grey)
+
+
+def open_scan(image: ImageLike) -> Scan:
+    picture = to_picture(image)
+    grey, resolution = picture_to_grey(without_seals(picture)), _resolution_of(picture)
+    return Scan(_with_square_pixels(grey, *resolution) if resolution else grey, picture.size, resolution)
+
+
+def _resolution_of(picture: Image.Image) -> tuple[float, float] | None:
+    try:
+        across, down = (round(float(each), 1) for each in picture.info["dpi"])
+    except (LookupError, TypeError, ValueError, ArithmeticError):
+        return None
+    return (across, down) if all(_RESOLUTIONS[0] <= each <= _RESOLUTIONS[1] for each in (across, down)) else None
+
+
+def _with_square_pixels(grey: Grey, across: float, down: float) -> Grey:
+    """A fax has about half as many rows to the inch as it has columns."""
+    finest = max(across, down)
+    size = round(grey.shape[1] * finest / across), round(len(grey) * finest / down)
+    if not _SQUARE_ENOUGH < finest / min(across, down) < _MOST_OBLONG or math.prod(size) > MAX_PIXELS:
+        return grey
+    return np.asarray(Image.fromarray(grey).resize(size, Image.Resampling.BICUBIC))

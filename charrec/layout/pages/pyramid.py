@@ -1,0 +1,22 @@
+"""A page at every scale."""
+
+import numpy as np
+from PIL import Image
+
+from charrec.imaging.tones import Grey
+
+
+class Pyramid:
+    """Level 0 is the page, and each higher one has half the size of the last."""
+
+    def __init__(self, grey: Grey) -> None:
+        self.levels = [np.ascontiguousarray(grey)]
+        while min(self.levels[-1].shape) > 1:
+            self.levels.append(np.asarray(Image.fromarray(self.levels[-1]).reduce(2)))
+
+    def window(self, level: int, rows: slice, columns: slice) -> Grey:
+        """A part of a level. Level -1 is the page enlarged, and its windows start at even numbers."""
+        if level >= 0:
+            return self.levels[level][rows, columns]
+        part = self.levels[0][rows.start // 2 : rows.stop // 2, columns.start // 2 : columns.stop // 2]
+        return np.asarray(Image.fromarray(part).resize((2 * part.shape[1], 2 * len(part)), Image.Resampling.BICUBIC))

@@ -1,0 +1,36 @@
+"""The networks that come with charrec. They serve every model that has none of its own, so train only a copy."""
+
+import json
+from functools import cache
+from typing import TypeVar
+
+import torch
+from safetensors import safe_open
+
+from charrec.core.paths import shipped_file
+from charrec.errors import naming
+from charrec.layout.lines.network import LineNetwork
+from charrec.layout.pages.network import Finder
+from charrec.nn.transfers import upload
+
+Shipped = TypeVar("Shipped", LineNetwork, Finder)
+
+
+@cache
+def shipped_network(device: torch.device) -> LineNetwork:
+    return _part_of("latin", "line_network", LineNetwork, device)
+
+
+@cache
+def shipped_finder(device: torch.device) -> Finder:
+    return _part_of("finder", "finder", Finder, device)
+
+
+def _part_of(model: str, part: str, kind: type[Shipped], device: torch.device) -> Shipped:
+    file, prefix = shipped_file(model), f"{part}."
+    with naming(file), safe_open(file, "pt") as content, torch.inference_mode(False), torch.random.fork_rng(devices=[]):
+        network = kind(**json.loads(content.metadata()["charrec"])[part])
+        keys = [key for key in content.keys() if key.startswith(prefix)]  # noqa: SIM118 (not a dict)
+        state = {key.removeprefix(prefix): upload(content.get_tensor(key), device) for key in keys}
+        network.load_state_dict(state, assign=True)
+        return network.to(memory_format=torch.channels_last).eval()

@@ -1,0 +1,3 @@
+"""What was read, as hOCR, as a searchable PDF, or as a marked picture."""
+
+__all__: list[str] = []

@@ -1,0 +1,122 @@
+"""A searchable PDF: each picture, with its text laid invisibly over it. It needs the `pdf` extra."""
+
+import io
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from charrec.core.atomic import replacing
+from charrec.data.direction import runs_leftwards
+from charrec.errors import CharrecError
+from charrec.imaging.tones import picture_to_grey
+from charrec.reading.output.baselines import Baseline
+from charrec.reading.output.blank_font import ADVANCE, ASCENT, BlankFont
+from charrec.reading.results import Character, Line, Page, Paragraph, words_of
+from charrec.version import __version__
+
+_USUAL_RESOLUTION = (200.0, 200.0)  # dots per inch, for a picture that does not say
+_LARGEST_SIDE = 14_400  # points: readers refuse a larger page
+_JPEG_QUALITY, _LARGEST_JPEG = 90, 65_500
+_FEW_COLOURS = 4096  # a picture with no more is a drawing or a screenshot, which JPEG would spoil
+
+
+class SearchablePdf:
+    def __init__(self) -> None:
+        try:
+            import pikepdf
+        except ImportError as error:
+            raise CharrecError("writing a PDF needs the pdf extra: pip install pikepdf") from error
+        self._document = pikepdf.new()
+        self._document.docinfo["/Producer"] = f"charrec {__version__}"
+        self._font, self._font_entry = BlankFont(), self._document.make_indirect(pikepdf.Dictionary())
+
+    def __len__(self) -> int:
+        return len(self._document.pages)
+
+    def add(self, picture: Image.Image, page: Page) -> None:
+        """A page that lay turned is shown upright."""
+        from pikepdf import Dictionary
+
+        across, down = (72 / each for each in page.resolution or _USUAL_RESOLUTION)
+        shrink = min(1, _LARGEST_SIDE / max(across * picture.width, down * picture.height))
+        width, height = shrink * across * picture.width, shrink * down * picture.height
+
+        # The text is placed in the picture's own pixels, from its top left corner.
+        operations = [
+            f"q {width:.3f} 0 0 {height:.3f} 0 0 cm /Picture Do Q",
+            f"q {shrink * across:.6f} 0 0 {-shrink * down:.6f} 0 {height:.3f} cm BT 3 Tr /Blank 1 Tf",
+            *(each for paragraph in page.paragraphs for each in self._paragraph(paragraph)),
+            "ET Q",
+        ]
+        added = self._document.add_blank_page()
+        added.MediaBox, added.Rotate = [0, 0, round(width, 3), round(height, 3)], -page.turn % 360
+        added.Contents = self._document.make_stream("\n".join(operations).encode())
+        added.Resources = Dictionary(
+            XObject=Dictionary(Picture=self._image(picture)), Font=Dictionary(Blank=self._font_entry)
+        )
+
+    def save(self, path: Path) -> None:
+        for key, value in self._font.entries(self._document).items():
+            self._font_entry[key] = value
+        with replacing(path) as draft:
+            self._document.save(draft)
+
+    def _paragraph(self, paragraph: Paragraph) -> Iterator[str]:
+        """In one size, or readers would break it up."""
+        baselines = list(map(Baseline, paragraph.lines))
+        size = max(each.height for each in baselines) / ASCENT
+        for line, baseline in zip(paragraph.lines, baselines, strict=True):
+            yield from self._words(line, baseline, size)
+
+    def _words(self, line: Line, baseline: Baseline, size: float) -> Iterator[str]:
+        """Each is stretched to its own length. They are written as they lie, and readers put them in order."""
+        up = -baseline.down * size
+        words = sorted(words_of(line), key=baseline.span)
+        for word in words:
+            in_place = sorted(word, key=lambda each: sum(baseline.span([each]))) if _is_reversed(word) else word
+            codes = self._font.encode([each.text for each in in_place] + [" "] * (word is not words[-1]))
+            start, stop = baseline.span(word)
+            along = baseline.along * (stop - start) / (ADVANCE * len(word))
+            matrix = " ".join(f"{each:.3f}" for each in (*along, *up, *baseline.point(start)))
+            yield f"{matrix} Tm <{codes}> Tj"
+
+    def _image(self, picture: Image.Image) -> Any:
+        from pikepdf import Name
+
+        is_photo, picture = picture.format in ("JPEG", "MPO"), _printable(picture)
+        if (is_photo or not picture.getcolors(_FEW_COLOURS)) and max(picture.size) <= _LARGEST_JPEG:
+            picture.save(encoded := io.BytesIO(), "JPEG", quality=_JPEG_QUALITY)
+            content, method = encoded.getvalue(), Name.DCTDecode
+        else:
+            content, method = zlib.compress(picture.tobytes()), Name.FlateDecode
+
+        return self._document.make_stream(
+            content,
+            Type=Name.XObject,
+            Subtype=Name.Image,
+            Width=picture.width,
+            Height=picture.height,
+            ColorSpace=Name.DeviceRGB if picture.mode == "RGB" else Name.DeviceGray,
+            BitsPerComponent=1 if picture.mode == "1" else 8,
+            Filter=method,
+        )
+
+
+def _is_reversed(word: list[Character]) -> bool:
+    return any(runs_leftwards(each.text) for each in word)
+
+
+def _printable(picture: Image.Image) -> Image.Image:
+    """In one of PDF's three plain forms, on white, and in no more channels than it needs."""
+    if picture.mode[0] in "IF" or picture.mode == "LAB":
+        return Image.fromarray(picture_to_grey(picture))
+    if picture.has_transparency_data:
+        picture = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
+    if picture.mode in ("1", "L"):
+        return picture
+
+    red, green, blue = (picture := picture.convert("RGB")).split()
+    return red if red == green == blue else picture

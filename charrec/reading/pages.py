@@ -1,0 +1,94 @@
+"""Reading a page: find its lines, tell which way up they are, read them, and put them in order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from charrec.imaging.ink import Polarity
+from charrec.imaging.scans import Scan
+from charrec.layout.lines.bands import Band
+from charrec.layout.lines.network import REACH, TEXT_HEIGHT
+from charrec.layout.pages.finding import find_lines
+from charrec.layout.pages.network import Finder
+from charrec.layout.pages.pyramid import Pyramid
+from charrec.layout.pages.straightening import Way, band_along
+from charrec.layout.pages.tracing import TextLine
+from charrec.reading.arranging import Placed, arrange
+from charrec.reading.lines import LineReader, Unread
+from charrec.reading.results import Page
+from charrec.reading.screening import Read, belong_on_page
+
+_LONE = 1.6  # ems: so short a line does not show which way it runs
+_SAMPLE = 4  # lines, which are read in each way until one is legible
+_LEGIBLE = 0.9  # the mean legibility that leaves no doubt of the way
+_STRICTNESS = 4  # the power of a character's legibility that it counts for: a wrong way gives many middling ones
+_USUAL_WAY = 1.15  # times as good as the usual way another must be
+
+Attempt = tuple[int, Way]  # at the line of that number
+
+
+class PageReading:
+    """One page, whose lines have been found."""
+
+    def __init__(self, scan: Scan, finder: Finder, reader: LineReader, ink: Polarity) -> None:
+        self.scan, self.reader, self.pyramid = scan, reader, Pyramid(scan.grey)
+        self._results: dict[Attempt, Read | None] = {}
+
+        found = [line for line in find_lines(self.pyramid, finder) if ink == "auto" or line.dark == (ink == "dark")]
+        self.mostly_dark = sum(line.ems * (1 if line.dark else -1) for line in found) >= 0
+        self.mostly_down = sum(line.ems * (1 if line.runs_down else -1) for line in found) > 0
+        self.lines = [
+            line.crossed() if line.runs_down != self.mostly_down and line.ems < _LONE else line for line in found
+        ]
+
+    def read(self) -> tuple[Page, list[Read]]:
+        """Also gives the lines that were read and then left out."""
+        ways = {runs_down: self._way_of(runs_down) for runs_down in (False, True)}
+        results = self._read([(number, ways[line.runs_down]) for number, line in enumerate(self.lines)])
+        found, read = list(compress(self.lines, results)), list(filter(None, results))
+
+        belongs = belong_on_page(read, found, is_narrowed=self.reader.only is not None)
+        kept = compress(zip(found, read, strict=True), belongs)
+        lines = arrange([_placed(line, ways[line.runs_down], each) for line, each in kept])
+
+        backwards, vertical = ways[self.mostly_down]
+        turn = 90 * (self.mostly_down + 2 * backwards - vertical) % 360 if lines else 0
+        return Page(lines, self.scan.size, turn=turn, resolution=self.scan.resolution), read
+
+    def _way_of(self, runs_down: bool) -> Way:
+        """For all the lines that run that way, by how legible the longest few are."""
+        numbers = [number for number, line in enumerate(self.lines) if line.runs_down == runs_down]
+        sample = sorted(numbers, key=lambda each: self.lines[each].ems)[-_SAMPLE:]
+        ways = [Way(), Way(backwards=True)]
+        if self.reader.in_rows.has_squares:
+            ways += [Way(vertical=True), Way(backwards=True, vertical=True)]
+
+        worths = list[float]()
+        for way in ways:
+            results = self._read([(number, way) for number in sample])
+            legibility = np.concatenate([[], *(each.legibility for each in results if each)])
+            if all(results) and legibility.sum() >= _LEGIBLE * len(legibility):
+                return way
+            worths.append(np.sum(legibility**_STRICTNESS) * (1 if worths else _USUAL_WAY))
+        return ways[int(np.argmax(worths))]
+
+    def _read(self, attempts: Sequence[Attempt]) -> list[Read | None]:
+        new = [each for each in attempts if each not in self._results]
+        unread = [self._unread(self.lines[number], way) for number, way in new]
+        self._results.update(zip(new, self.reader.read(unread), strict=True))
+        return [self._results[each] for each in attempts]
+
+    def _unread(self, line: TextLine, way: Way) -> Unread:
+        def bands() -> list[Band]:
+            return [band_along(self.pyramid, line, way, self.mostly_dark).within(scale=self.scan.scale)]
+
+        return Unread(bands, round(TEXT_HEIGHT * line.ems) + REACH, self.scan.size)
+
+
+def _placed(found: TextLine, way: Way, read: Read) -> Placed:
+    path = found.path[:: -1 if way.backwards else 1]
+    across, down = path[-1] - path[0]
+    return Placed(replace(read.line, angle=round(math.degrees(math.atan2(down, across)), 1)), path, found.size)

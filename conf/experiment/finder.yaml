@@ -1,0 +1,11 @@
+# @package _global_
+# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and half an hour.
+defaults: [bws_paper, _self_]
+
+data:
+  characters: "01"
+noise:
+  levels: []
+finder:
+  steps: 12000
+  extra_fonts: true
