@@ -59,6 +59,7 @@ _QUICK = {
     "korean_cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
     **dict.fromkeys(("chinese_text", "korean_text", "latin_text"), "model.epochs=3 lines.steps=3 lines.batch_size=2"),
     "line_network": "model.epochs=3 lines.steps=3 lines.batch_size=2 lines.from_scratch=false",  # it needs an extra
+    "finder": "model.epochs=3 model.steps_per_epoch=40 finder.steps=3 finder.batch_size=2 finder.extra_fonts=false",
     "nearest": "",
 }
 

@@ -3,7 +3,17 @@
 import os
 from collections.abc import Callable
 
-from benchmarks.accuracy import handwriting, methods, printed, real_pictures, synthetic_pictures, synthetic_text, text
+from benchmarks.accuracy import (
+    handwriting,
+    methods,
+    printed,
+    real_pages,
+    real_pictures,
+    synthetic_pages,
+    synthetic_pictures,
+    synthetic_text,
+    text,
+)
 from benchmarks.bench import Bench
 from benchmarks.command import Command
 from benchmarks.machine import name_machine
@@ -14,8 +24,8 @@ from charrec.core.atomic import write_atomically
 
 _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
-    *(text.lines, text.line_confidence, text.pages, text.books, text.corrected),
-    *(synthetic_text.kinds, synthetic_text.screenshots),
+    *(text.lines, text.line_confidence, real_pages.pages, text.books, text.corrected),
+    *(synthetic_text.kinds, synthetic_text.screenshots, synthetic_pages.page_kinds),
     *(printed.chinese, printed.korean, printed.more_fonts),
     *(methods.mnist, methods.hwdb, handwriting.rare_classes),
     *(each for paper in PAPERS.values() for each in paper.TABLES),

@@ -17,14 +17,14 @@ from charrec.data.fonts.faces import open_face
 from charrec.data.text import plain
 
 # None of these designs is among the line network's fonts.
-_TEXT = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]
+TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]
 _ITALIC = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
 _FIXED = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
 _WORLD = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
-_HANZI = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
+HANZI_FONTS = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
 _SIZES = (22, 32)
 
-_PROSE = """The orchard was planted before anyone kept records,
+PROSE = """The orchard was planted before anyone kept records,
 and its oldest trees still bear fruit in a good year.
 We counted 214 boxes on Friday, just over half of them
 fit for market; the rest will go to the press."""
@@ -40,20 +40,32 @@ Part 4R0T-88KD-10W5
 key 9e01c7d4b0a35f62"""
 # Each kind has its model, its fonts and its text. A model that is not shipped is `latin_text` on that character set.
 _KINDS = {
-    "Bullets": ("latin", _TEXT, "• Prune in winter\n• Thin the young fruit\n• Net the cherries\n• Oil the ladder"),
+    "Bullets": ("latin", TEXT_FONTS, "• Prune in winter\n• Thin the young fruit\n• Net the cherries\n• Oil the ladder"),
     "Code": ("latin", _FIXED, _CODE),
-    "Currency": ("latin", _TEXT, "Crates: €12.40 each\nHire: £95.00 a day\nFreight ¥3,200\nNet $480.75, § 4, 18°C"),
-    "Identifiers": ("latin", _TEXT, _IDENTIFIERS),
-    "Letter-spaced": ("latin", _TEXT, "MINUTES OF THE MEETING\nA word from the growers\nPRICES AND DELIVERY"),
-    "Ligatures": ("latin", _TEXT, "The first flowers suffer in a stiff frost.\nAn efficient office files five offers."),
-    "Italics": ("latin", _ITALIC, _PROSE),
-    "Monospace": ("latin", _FIXED, _PROSE),
-    "Round amounts": ("latin", _TEXT, "6000.00\n100.00\n20,000.00\n0.00\n900.10\n10.01\n5000"),
-    "Slashes": ("latin", _TEXT, "http://example.com/all/list.html\nyes/no, 12 m/s, I/O\nDue 07/04/2029"),
-    "Accents": ("latin", _TEXT, "Les pommes mûres tombent déjà.\nDie Äpfel müssen groß sein.\n¿Cuántos años tiene?"),
-    "Traditional Chinese": ("chinese", _HANZI, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
-    "Chinese amounts": ("chinese", _HANZI, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),
-    "Vertical Chinese": ("chinese", _HANZI, "果园在山的南面，春天开花。\n秋天到了，大家一起摘苹果。"),
+    "Currency": (
+        "latin",
+        TEXT_FONTS,
+        "Crates: €12.40 each\nHire: £95.00 a day\nFreight ¥3,200\nNet $480.75, § 4, 18°C",
+    ),
+    "Identifiers": ("latin", TEXT_FONTS, _IDENTIFIERS),
+    "Letter-spaced": ("latin", TEXT_FONTS, "MINUTES OF THE MEETING\nA word from the growers\nPRICES AND DELIVERY"),
+    "Ligatures": (
+        "latin",
+        TEXT_FONTS,
+        "The first flowers suffer in a stiff frost.\nAn efficient office files five offers.",
+    ),
+    "Italics": ("latin", _ITALIC, PROSE),
+    "Monospace": ("latin", _FIXED, PROSE),
+    "Round amounts": ("latin", TEXT_FONTS, "6000.00\n100.00\n20,000.00\n0.00\n900.10\n10.01\n5000"),
+    "Slashes": ("latin", TEXT_FONTS, "http://example.com/all/list.html\nyes/no, 12 m/s, I/O\nDue 07/04/2029"),
+    "Accents": (
+        "latin",
+        TEXT_FONTS,
+        "Les pommes mûres tombent déjà.\nDie Äpfel müssen groß sein.\n¿Cuántos años tiene?",
+    ),
+    "Traditional Chinese": ("chinese", HANZI_FONTS, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
+    "Chinese amounts": ("chinese", HANZI_FONTS, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),
+    "Vertical Chinese": ("chinese", HANZI_FONTS, "果园在山的南面，春天开花。\n秋天到了，大家一起摘苹果。"),
     "Cyrillic": ("cyrillic", _WORLD, "Этот сад посадили много лет назад.\nВ пятницу мы собрали 214 ящиков."),
     "Greek": ("greek", _WORLD, "Ο κήπος φυτεύτηκε πριν από πολλά χρόνια,\nκαι τα παλιά δέντρα δίνουν ακόμα καρπούς."),
     "Vietnamese": ("vietnamese", _WORLD, "Vườn cây được trồng từ nhiều năm trước,\nvà những cây già vẫn còn cho quả."),
@@ -70,7 +82,7 @@ def kinds(bench: Bench) -> str:
         files = [file for file in files if open_face(file).characters >= set(text) - {"\n"}]  # or it would draw boxes
         pictures = [_page(kind, text.split("\n"), file, size) for file in files for size in _SIZES]
         texts = [page.text for page in recognizer.read(pictures)]
-        rows.append([kind, named, len(files), percent([_with_spaces(texts, [text] * len(texts))], 1)])
+        rows.append([kind, named, len(files), percent([accuracy_with_spaces(texts, [text] * len(texts))], 1)])
     return table(["", "Model", "Fonts", "Accuracy"], [list(map(str, row)) for row in rows])
 
 
@@ -87,7 +99,7 @@ def screenshots(bench: Bench) -> str:
         for size in sizes:
             truths = [_random_text(pool, experiment == "chinese_text", random) for _ in range(100)]
             pages = bench.load(runs).read([_screenshot(text, file, size) for text in truths], line=True)
-            shares.append(_with_spaces([page.text for page in pages], truths))
+            shares.append(accuracy_with_spaces([page.text for page in pages], truths))
         seconds = f"{runs.metrics[0]['training_seconds']:.0f} s"
         rows.append([f"`{experiment}`, {font.removesuffix('.otf')}", *(percent([share]) for share in shares), seconds])
     return table(["", *(f"{size} px" for size in sizes), "Training"], rows)
@@ -100,7 +112,7 @@ def _model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
     return bench.load(runs), f"`latin_text` on `ascii+{name}`"
 
 
-def _with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
+def accuracy_with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
     """1 − edits / true characters, where spaces and line breaks count too."""
     edits = sum(Levenshtein.distance(plain(text), plain(truth)) for text, truth in zip(texts, truths, strict=True))
     return 1 - edits / sum(map(len, truths))

@@ -1,11 +1,10 @@
-"""Real lines, pages and books, read by models that have seen only fonts and synthetic print."""
+"""Real lines and books, read by models that have seen only fonts and synthetic print."""
 
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from difflib import SequenceMatcher
 from importlib.util import find_spec
 from pathlib import Path
 from random import Random
@@ -73,22 +72,6 @@ def line_confidence(bench: Bench) -> str:
         for folder, model in sets.items()
     }
     return calibration([(folder.capitalize(), each.metrics()) for folder, each in evaluations.items()])
-
-
-def pages(bench: Bench) -> str:
-    def hanzi(text: str) -> str:
-        return "".join(each for each in text if "\u4e00" <= each <= "\u9fff")
-
-    files, counts = sorted(image_files(bench.data / "pages" / "chinese")), []
-    for file, page in zip(files, charrec.load("chinese", bench.device).read(files), strict=True):
-        truth = hanzi(truth_of(file))
-        blocks = SequenceMatcher(None, truth, hanzi(page.text), autojunk=False).get_matching_blocks()
-        counts.append((sum(block.size for block in blocks), len(truth)))
-    counts.append((sum(found for found, _ in counts), sum(length for _, length in counts)))
-    return table(
-        [*(file.stem.capitalize() for file in files), "All"],
-        [[percent([found / length], 1) for found, length in counts]],
-    )
 
 
 def books(bench: Bench) -> str:

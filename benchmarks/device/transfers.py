@@ -100,6 +100,7 @@ def _briefly(name: str) -> list[str]:
     settings = composed([f"experiment={name}"])[0]
     steps = [f"model.{key}={value}" for key, value in _FEW_STEPS.items() if settings["model"].get(key)]
     steps += ["lines.steps=3", "lines.batch_size=2", "lines.from_scratch=false"] * bool(settings["lines"]["steps"])
+    steps += ["finder.steps=3", "finder.batch_size=2", "finder.extra_fonts=false"] * bool(settings["finder"]["steps"])
     return [*_SMALL, *steps, f"fit.samples={min(settings['fit']['samples'], 200)}"]
 
 

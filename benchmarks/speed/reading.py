@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ from PIL import Image, ImageOps
 
 import charrec
 from benchmarks import scenes, typefaces
-from benchmarks.accuracy.text import LINE_SETS, scores
-from benchmarks.engines import Reader, paddle_reader, tesseract_reader
+from benchmarks.accuracy.real_pages import word_f1
+from benchmarks.accuracy.text import LINE_SETS, scores, truth_of
+from benchmarks.engines import Reader, paddle_page_reader, paddle_reader, tesseract_page_reader, tesseract_reader
 from benchmarks.runs import run_case
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
+from charrec.cli import main
 from charrec.data.charsets import resolve_characters
 from charrec.data.files import image_files
 
@@ -104,6 +107,47 @@ def _line_case(name: str, title: str, folder: str) -> Case:
     return Case(name, title, [ours, peer], data=f"lines/{folder}")
 
 
+def reading_pages(folder: str, make_reader: Callable[[Setup], Reader], setup: Setup) -> Trial:
+    files, read = sorted(image_files(Path(f"{setup.data}/pages/{folder}"))), make_reader(setup)
+    images, truths = [Image.open(file).convert("L") for file in files], list(map(truth_of, files))
+    return Trial(lambda: read(images), lambda texts: f"F1 {word_f1(texts, truths):.1%}", lambda: read(images[:2]))
+
+
+def _page_reader(setup: Setup) -> Reader:
+    recognizer = charrec.load("latin", setup.device)
+    return lambda images: [page.text for page in recognizer.read(images)]
+
+
+def _tesseract_of_pages(setup: Setup) -> Reader:
+    return tesseract_page_reader(setup.threads, "eng")
+
+
+def _paddle_of_pages(setup: Setup) -> Reader:
+    return paddle_page_reader(setup.threads)
+
+
+def _page_case(name: str, title: str, folder: str) -> Case:
+    contenders = [
+        Contender("charrec latin", partial(reading_pages, folder, _page_reader)),
+        Contender("Tesseract 5, psm 3", partial(reading_pages, folder, _tesseract_of_pages), "tesserocr"),
+        Contender("PP-OCRv6", partial(reading_pages, folder, _paddle_of_pages), "rapidocr"),
+    ]
+    return Case(name, title, contenders, data=f"pages/{folder}")
+
+
+def reading_document(count: int, setup: Setup) -> Trial:
+    """As the command does, it keeps no page's result."""
+    scans = [Image.open(file).convert("1") for file in sorted(image_files(Path(f"{setup.data}/pages/books")))]
+    setup.models.mkdir(parents=True, exist_ok=True)
+    first, *rest = islice(cycle(scans), count)
+    first.save(file := setup.models / f"book-{count}.pdf", save_all=True, append_images=rest, resolution=300)
+
+    def read() -> int:
+        return main(["read", "latin", str(file), "--device", setup.device])
+
+    return Trial(read, lambda status: f"exit status {status}", warm_up=int)
+
+
 def one_by_one(make_reader: Callable[[Setup], Reader], setup: Setup) -> Reader:
     read = make_reader(setup)
     return lambda images: [read([image])[0] for image in images]
@@ -177,6 +221,14 @@ CASES = [
     ),
     _line_case("read_office_lines", "Reading 80 real lines of office documents", "office"),
     _line_case("read_lines", "Reading 192 real lines of Chinese", "chinese"),
+    _page_case("read_office_pages", "Reading eight real pages of office documents", "office"),
+    _page_case("read_book_pages", "Reading ten real pages of old books", "books"),
+    Case(
+        "read_document",
+        "Reading a PDF of those book pages, repeated",
+        [Contender(f"charrec read, {count} pages", partial(reading_document, count)) for count in (20, 200)],
+        data="pages/books",
+    ),
     Case(
         "read_singly",
         "Reading the 2,000 synthetic Hanzi, one in each call",

@@ -23,11 +23,11 @@ from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, center_ink
 from charrec.imaging.ink import Polarity
-from charrec.layout.single_line import bands_of_line
 from charrec.layout.lines.glyphs import cut_glyphs
 from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best
 from charrec.layout.shipped import shipped_finder
+from charrec.layout.single_line import bands_of_line
 from charrec.nn.chunks import by_chunks
 
 MOST_CHARACTERS = 1000  # in a line: matching grows with the square of its length

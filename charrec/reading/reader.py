@@ -6,6 +6,8 @@ from functools import partial
 from os import PathLike
 from typing import NamedTuple
 
+import numpy as np
+
 from charrec.classifier import Classifier
 from charrec.core.workers import map_in_threads
 from charrec.data.charsets import resolve_characters
@@ -15,9 +17,9 @@ from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity, check_polarity
 from charrec.imaging.scans import Scan, open_scan
 from charrec.layout.lines.bands import Band
-from charrec.layout.single_line import bands_of_line
 from charrec.layout.lines.network import HEIGHT, REACH
 from charrec.layout.shipped import shipped_finder
+from charrec.layout.single_line import bands_of_line
 from charrec.reading.foreign import foreign_kind
 from charrec.reading.lexicon import Lexicon
 from charrec.reading.lines import LineReader, Unread

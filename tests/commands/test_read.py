@@ -3,6 +3,7 @@ import sys
 from xml.etree import ElementTree
 
 import numpy as np
+import pypdfium2
 import pytest
 from PIL import Image
 
@@ -38,7 +39,10 @@ def test_json_has_a_record_for_each_page_and_for_each_bad_file(read, name, tmp_p
         ("gone.png", None, "", True),
     ]
     (found,) = records[1]["lines"]
-    assert (set(found), set(found["characters"][0])) == ({"text", "box", "characters"}, {"text", "box", "confidence"})
+    assert set(found) == {"text", "box", "angle", "characters"}
+    assert set(found["characters"][0]) == {"text", "box", "confidence"}
+    assert records[1]["paragraphs"] == [{"text": "明月", "box": found["box"], "lines": [0]}]
+    assert (records[1]["resolution"], records[1]["turn"]) == ([200, 200], 0)
     ink = Image.eval(line("明月").convert("L"), lambda tone: 255 * (tone < 128)).getbbox()
     assert np.abs(np.subtract(found["box"], ink)).max() <= 2
 
@@ -61,7 +65,21 @@ def test_hocr_is_well_formed_whatever_the_text_and_the_name(read):
     line("Cats & dots 1<2", 40).save("a<&'.png")
     page = ElementTree.fromstring(read("a<&'.png", "--hocr")[1].encode()).find(".//*[@class='ocr_page']")
     assert [each.text for each in page.iterfind(".//*[@class='ocrx_word']")] == ["Cats", "&", "dots", "1<2"]
-    assert page.get("title").startswith("""image "a<&'.png"; bbox 0 0 """)
+    assert page.get("title").endswith("""; ppageno 0; image "a<&'.png\"""")
+
+
+def test_a_searchable_pdf_has_each_readable_page_and_replaces_nothing(read, tmp_path):
+    line("明月天地").save("a.tif", save_all=True, append_images=[line("Some cows")])
+    assert read("a.tif", "gone.png", "--pdf", "out.pdf")[0] == 1
+    written = (tmp_path / "out.pdf").read_bytes()
+    assert [page.get_textpage().get_text_range() for page in pypdfium2.PdfDocument(written)] == [
+        "明月天地",
+        "Some cows",
+    ]
+
+    status, out, err = read("out.pdf", "--pdf", "out.pdf")
+    assert (status, out, "out.pdf: exists already" in err) == (1, "", True)
+    assert (tmp_path / "out.pdf").read_bytes() == written
 
 
 def test_drawings_mark_the_doubtful_and_replace_nothing(read, tmp_path):

@@ -15,7 +15,7 @@ def test_workers_share_the_threads_and_leave_everyone_elses_as_they_were():
 
     torch.set_num_threads(4)
     try:
-        assert map_in_threads(work, "ab", torch.device("cpu")) == [("a", 2, False), ("b", 2, False)]
+        assert list(map_in_threads(work, "ab", torch.device("cpu"))) == [("a", 2, False), ("b", 2, False)]
         with ThreadPoolExecutor(1) as newcomer:
             assert torch.get_num_threads() == newcomer.submit(torch.get_num_threads).result() == 4
     finally:

@@ -7,7 +7,6 @@ from PIL import Image, ImageDraw, ImageOps
 
 import charrec
 from charrec.data.fonts.packaged import NOTO
-from charrec.layout.pages.finding import find_lines
 from tests.drawing import encoded, line, noisy
 from tests.support import SANS_KR, UNLEARNED
 
@@ -130,17 +129,11 @@ def test_blank_and_unreadable_pictures_lose_no_other(recognizer, as_line):
     assert [(page.text, bool(page.error)) for page in pages] == [("", False), ("", True), ("明月", False)]
 
 
-def test_nearly_all_that_looks_like_a_line_in_noise_is_refused(recognizer):
-    peppers = np.where(np.random.default_rng(0).random((4, 300, 400)) < 0.1, 0, 255).astype(np.uint8)
-    found = sum(len(find_lines(pepper)) for pepper in peppers)
-    assert sum(len(page.lines) for page in recognizer.read(list(peppers))) < found / 10
-
-
 def test_batches_and_threads_change_nothing(recognizer, monkeypatch):
     pictures = [line(CHINESE[start:]) for start in range(9)]
     alone = [recognizer.read(picture, line=True)[0].text for picture in pictures]
 
-    monkeypatch.setattr("charrec.reading.reader._BATCH_ON_CPU", 900)
+    monkeypatch.setattr("charrec.reading.lines._BATCH_ON_CPU", 900)
     monkeypatch.setattr("torch.get_num_threads", lambda: 2)
     monkeypatch.setattr("torch.set_num_threads", lambda _: None)
     assert [page.text for page in recognizer.read(pictures, line=True)] == alone

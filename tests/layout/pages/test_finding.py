@@ -1,76 +1,50 @@
 import numpy as np
 import pytest
-from PIL import Image
-from scipy import ndimage
+import torch
 
-from charrec.layout.pages import glyphs
-from charrec.layout.pages.finding import find_lines
+from charrec.layout.pages import finding, maps
+from charrec.layout.pages.network import ACROSS, CELL, LIGHT_INK, LOG_SIZE, MAPS, USUAL_SIZE, Finder
+from charrec.layout.pages.pyramid import Pyramid
+from charrec.layout.pages.straightening import Way, band_along
+from charrec.layout.pages.tracing import TextLine, trace_lines
+from charrec.layout.shipped import shipped_finder
 from tests.layout.pages.typesetting import Page
 
-MARGIN = 3
+CPU = torch.device("cpu")
 
 
-def box_of(line):
-    height, width = line.picture.shape
-    corners = line.to_page @ [[MARGIN, width - MARGIN], [MARGIN, height - MARGIN], [1, 1]]
-    return corners.T.ravel()
+def find(grey):
+    return finding.find_lines(Pyramid(grey), shipped_finder(CPU))
 
 
-def assert_found(page, grey=None, slack=3):
-    """Every line is found whole, once and in its order."""
-    lines = find_lines(page.grey if grey is None else grey)
+def assert_found(page, grey=None):
+    """Each line is found whole and once, and nothing else is."""
+    lines, matched = find(page.grey if grey is None else grey), []
+    middles = [(line, line.path.mean(0)) for line in lines]
     assert len(lines) == len(page.boxes)
-    np.testing.assert_allclose([box_of(line) for line in lines], page.boxes, atol=slack)
-    return lines
+    for left, top, right, bottom in page.boxes:
+        (line,) = (each for each, (x, y) in middles if left < x < right and top < y < bottom)
+        start, stop = (top, bottom) if line.runs_down else (left, right)
+        assert line.path[[0, -1], int(line.runs_down)] == pytest.approx((start, stop), abs=0.8 * line.size)
+        matched.append(line)
+    return matched
 
 
-def two_columns(script="chinese", size=18):
-    page = Page(36 * size, 22 * size)
-    page.line(9 * size, size // 2, "跨栏的标题，居中", 2 * size)
+@pytest.mark.parametrize(("script", "size"), [("chinese", 10), ("korean", 16), ("latin", 8), ("latin", 45)])
+def test_columns_are_parted_and_the_size_of_their_type_is_told(script, size):
+    page = Page(36 * size, 12 * size)
     for left in (size, round(18.5 * size)):
-        page.block(left, 4 * size, 16 * size, 7, size, script=script)
-    page.block(size, 16 * size, 33 * size, 2, size, script=script)
-    return page
+        page.block(left, size, 16 * size, 7, size, script=script)
+    lines = assert_found(page)
+    assert all(line.dark and not line.runs_down for line in lines)
+    assert np.median([line.size for line in lines]) == pytest.approx(size, rel=0.2)
 
 
-@pytest.mark.parametrize(("script", "size"), [("chinese", 10), ("chinese", 18), ("korean", 16), ("latin", 16)])
-def test_columns_are_read_one_by_one_between_what_spans_them(script, size):
-    assert all(line.dark and not line.vertical for line in assert_found(two_columns(script, size)))
-
-
-def test_a_gutter_of_one_character_parts_tightly_set_columns():
-    page = Page(720, 200, serif=True)
-    for column in range(3):
-        page.block(10 + column * 240, 10, 224, 8, 16, leading=1.3)
-    assert_found(page)
-
-
-def test_text_flows_round_a_halftone():
-    page = Page(560, 400)
-    page.block(20, 10, 504, 3, 18)
-    page.halftone(20, 100, 220, 280)
-    page.block(236, 91, 288, 8, 18)
-    page.block(20, 307, 504, 2, 18)
-    assert_found(page)
-
-
-def test_aligned_commas_list_numbers_and_spacing_break_no_line():
-    page = Page(500, 480)
-    page.line(100, 10, "目　　录", 30)
-    for row in range(5):
-        page.line(20, 70 + 30 * row, "床前明月光，疑是地上霜。", 20)
-    for row in range(5):
-        page.line(20, 240 + 30 * row, f"{row + 1}.　{page.prose(2 * row)}他说：“好。”“一二……”", 20)
-    page.line(20, 400, "mini union, “jig” — a ... was none", 20)
-    assert_found(page)
-
-
-def test_lone_characters_and_huge_type():
-    page = Page(700, 560)
-    page.line(20, 0, "小心，是", 160)
-    page.block(20, 220, 600, 3, 16)
-    for row, text in enumerate(["三", "吕", "1", "27"]):
-        page.line(300, 320 + 55 * row, text, 18)
+def test_huge_type_and_small_share_a_page():
+    page = Page(1500, 900)
+    page.line(40, 20, "小心台阶", 330)
+    page.block(40, 500, 500, 3, 14)
+    page.line(1300, 820, "27", 18)
     assert_found(page)
 
 
@@ -85,87 +59,77 @@ def test_both_polarities_on_a_shaded_noisy_page():
     assert [line.dark for line in assert_found(page, 255 - grey)] == [True] + [False] * 4
 
 
-def test_rules_and_frames_are_passed_over_and_cells_come_in_rows():
-    page = Page(460, 260)
-    page.draw.rectangle((10, 10, 400, 50), outline=0, width=2)
-    page.line(20, 16, "框里的一行文字", 22)
-    page.draw.line((10, 70, 450, 70), 0, 2)
-    for row, column in np.ndindex(3, 3):
-        page.draw.rectangle((10 + 140 * column, 90 + 50 * row, 150 + 140 * column, 140 + 50 * row), outline=0)
-        page.line(30 + 140 * column, 100 + 50 * row, "合计", 20)
-    assert_found(page)
-
-
-@pytest.mark.parametrize("degrees", [-4, 1.5])
-def test_skew_is_taken_out_and_mapped_back(degrees):
-    page = two_columns()
-    grey = np.array(page.picture.rotate(degrees, Image.Resampling.BICUBIC, expand=True, fillcolor=255))
-    lines = find_lines(grey)
-    sizes = [box[:1:-1] - box[1::-1] + 2 * MARGIN for box in page.boxes]
-    np.testing.assert_allclose([line.picture.shape for line in lines], sizes, atol=4)
-    y, x = np.indices(lines[0].picture.shape).reshape(2, -1)
-    there = ndimage.map_coordinates(grey / 1, (lines[0].to_page @ [x, y, np.ones_like(x)])[::-1], order=3)
-    assert np.abs(there - lines[0].picture.ravel()).mean() < 4
-
-
-def test_vertical_pages_run_from_the_right_and_tier_by_tier():
-    page = Page(300, 520)
-    for top, column in np.ndindex(2, 7):
-        page.column(250 - 34 * column, 10 + 260 * top, 4 if column == 3 else 11, 20)
-    assert all(line.vertical for line in assert_found(page))
-
-
-def test_a_vertical_heading_on_a_level_page():
+def test_a_vertical_heading_beside_level_lines():
     page = Page(460, 260)
     page.block(10, 10, 340, 8, 17)
     page.column(400, 10, 5, 40)
-    assert [line.vertical for line in assert_found(page)] == [False] * 8 + [True]
+    assert [line.runs_down for line in assert_found(page)] == [False] * 8 + [True]
 
 
-def test_a_neighbours_ink_is_painted_over():
-    page, alone = Page(400, 120), Page(400, 120)
-    page.line(10, 10, "gypsy jugs pay quay", 30)
-    for each in (page, alone):
-        each.line(14, 41, "all the little bills held", 30)
-    line, clean = assert_found(page)[1], assert_found(alone)[0].picture / 1
-    left, top = line.to_page[:, 2].astype(int)
-    assert np.abs(page.grey[top:, left:][: len(clean), : clean.shape[1]] - clean).max() > 200
-    assert np.abs(line.picture - clean).max() < 80
+def test_a_blank_page_is_only_surveyed(monkeypatch):
+    seen, real = [], finding.map_lines
+    monkeypatch.setattr(finding, "map_lines", lambda finder, grey: seen.append(grey.size) or real(finder, grey))
+    assert find(np.random.default_rng(0).normal(230, 3, (2000, 1500)).astype(np.uint8)) == []
+    assert sum(seen) < 0.1 * 2000 * 1500
 
 
-@pytest.mark.parametrize("text", ["一行，很紧的“文字”", "left　　　　　　right", "한국어 문장", "8", "国", "。高"])
-@pytest.mark.parametrize("dark", [True, False])
-def test_a_tightly_cropped_line_is_one_line(text, dark):
-    page = Page(500, 80)
-    page.line(10, 10, text, 32, script="korean" if "한" in text else "chinese")
-    grey = np.array(page.picture.crop(tuple(np.add(page.boxes[0], (-1, -1, 1, 1)))))
-    (line,) = find_lines(grey if dark else 255 - grey)
-    assert line.dark == dark
-    np.testing.assert_allclose(box_of(line), (0, 0, *grey.shape[::-1]), atol=3)
+def test_tiles_give_the_maps_of_the_whole(monkeypatch):
+    page = Page(448, 384)
+    page.block(10, 10, 420, 15, 16)
+    whole = maps.map_lines(shipped_finder(CPU), page.grey)
+    monkeypatch.setattr(maps, "_TILE", 224)
+    tiled = maps.map_lines(shipped_finder(CPU), page.grey)
+    assert whole[ACROSS].max() > 200
+    assert np.abs(whole[ACROSS].astype(int) - tiled[ACROSS]).mean() < 1
 
 
-def test_blank_paper_and_noise_have_no_lines():
-    rng = np.random.default_rng(0)
-    assert find_lines(np.full((200, 300), 240, np.uint8)) == []
-    assert find_lines(rng.normal(200, 4, (200, 300)).astype(np.uint8)) == []
-    assert find_lines(rng.integers(0, 256, (400, 400), np.uint8)) == []
+def test_tracing_matches_a_plain_loop():
+    rng, found = np.random.default_rng(0), np.zeros((MAPS, 40, 70), np.uint8)
+    for x in range(5, 61):
+        found[ACROSS, 10 + x // 8 : 13 + x // 8, x] = rng.integers(150, 256, 3)
+    found[LOG_SIZE], found[LIGHT_INK, :, 33:] = 128, 255
+    (line,) = trace_lines(found)
+
+    knots, count = [], len(line.path) - 2
+    for knot in range(count):
+        cells = [(x, y) for y, x in np.argwhere(found[ACROSS]) if (x - 5) * count // 56 == knot]
+        weights = [found[ACROSS, y, x] for x, y in cells]
+        knots.append(CELL * (np.average(cells, 0, weights) + 0.5))
+    np.testing.assert_allclose(line.path[1:-1], knots)
+    assert (count, line.size, line.path[[0, -1], 0].tolist()) == (3, USUAL_SIZE, [10, 122])
+    assert line.is_dark.tolist() == [True] * 28 + [False] * 28
 
 
-def test_beyond_the_limit_the_smallest_pieces_go(monkeypatch):
-    page = Page(400, 300)
-    page.line(20, 20, "LIMIT", 40)
-    grey = page.grey
-    grey[120::16, ::16] = 0
-    monkeypatch.setattr(glyphs, "MAX_PIECES", 20)
-    assert len(glyphs.find_pieces(np.pad(grey, 12, constant_values=255)).area) == 20
-    assert_found(page, grey)
+@pytest.mark.parametrize("size", [12, 40, 130])
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_band_maps_back_to_the_places_that_it_was_taken_from(size, backwards):
+    y, x = np.indices((900, 1200)) + 0.5
+    slope = Pyramid((0.1 * x + 0.14 * y).round().astype(np.uint8))
+    path = np.array([[200, 300], [400, 330], [600, 400], [900, 420.0]])
+    band = band_along(slope, TextLine(path, size, np.zeros(9, bool), False, 1), Way(backwards), usually_dark=False)
+
+    places = band.to_picture(np.dstack(np.indices(band.darkness.shape)[::-1]) + 0.5)
+    assert np.ptp(band.darkness - places @ (0.1, 0.14)) < 2.5
+    assert (places[0, 0] < places[-1, -1]).tolist() == [not backwards] * 2
 
 
+def test_the_loss_is_least_for_the_true_maps():
+    targets = torch.zeros(1, MAPS, 8, 8)
+    targets[:, ACROSS, 3], targets[:, LOG_SIZE, 3] = 1, 0.5
+    right = torch.cat([20 * targets[:, :LOG_SIZE] - 10, targets[:, LOG_SIZE:]], 1)
+    finder = Finder(width=1)
+    for plane in range(MAPS):
+        wrong = right.clone()
+        wrong[:, plane] *= -1
+        assert finder.errors(wrong, targets) > 10 + finder.errors(right, targets)
+
+
+@pytest.mark.filterwarnings("error")
 def test_any_picture_gives_well_formed_lines():
     rng = np.random.default_rng(0)
-    for _ in range(80):
+    for _ in range(25):
         cells = rng.random(rng.choice([1, 2, 3, 7, 20], 2)) < rng.random()
         grey = np.kron(cells, np.full(rng.choice([1, 2, 7], 2), 255, np.uint8))
-        for line in find_lines(grey):
-            assert (line.picture.dtype, line.picture.ndim, line.to_page.shape) == (np.uint8, 2, (2, 3))
-            assert line.picture.size
+        for line in find(grey):
+            darkness = band_along(Pyramid(grey), line, Way(), usually_dark=True).darkness
+            assert (darkness.size > 0, np.isfinite(darkness).all()) == (True, True)

@@ -1,0 +1,49 @@
+"""Time the part of reading a page in which a GPU could only wait, as a share of the whole on one thread of the CPU."""
+
+import time
+
+import torch
+
+import charrec
+from benchmarks.command import Command
+from benchmarks.device.simulated_device import DEVICE, simulation
+from benchmarks.pages import table
+from charrec.commands.runtime import keep_freed_memory
+from charrec.data.files import image_files
+from charrec.imaging.images import to_picture
+
+_SETS = {"office": "latin", "books": "latin", "chinese": "chinese", "korean": "korean"}
+_REPEATS = 3  # the least time counts
+
+
+def _row(model: str, pictures: list) -> list[str]:
+    recognizer, wholes, on_device = charrec.load(model), [], []
+    for _ in range(_REPEATS):
+        started = time.perf_counter()
+        recognizer.read(pictures)
+        wholes.append(time.perf_counter() - started)
+
+    with simulation() as tally:
+        recognizer.to(DEVICE)
+        for _ in range(_REPEATS):
+            before = tally.device_seconds
+            recognizer.read(pictures)
+            on_device.append(tally.device_seconds - before)
+    return [f"{min(wholes) / len(pictures):.2f} s", f"{1 - min(on_device) / min(wholes):.0%}"]
+
+
+def main() -> int:
+    command = Command("page_share", __doc__, "devices.md")
+    command.add_data_folder()
+    options = command.parse()
+
+    keep_freed_memory()  # as the command does
+    torch.set_num_threads(1)
+    rows = []
+    for folder, model in _SETS.items():
+        pictures = list(map(to_picture, sorted(image_files(options.data / "pages" / folder))))
+        rows.append([folder.capitalize(), *_row(model, pictures)])
+
+    print(shares := table(["Pages", "Each", "The host's share"], rows))
+    command.publish({"page_share": shares})
+    return 0

@@ -1,0 +1,6 @@
+"""The command `python -m benchmarks.page_share`."""
+
+from benchmarks.device.page_share import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
