@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from charrec.layout.pages.joining import joined
 from charrec.layout.pages.maps import Maps, map_lines
 from charrec.layout.pages.network import CELL, LARGEST, SMALL_PRINT, SMALLEST, Finder
 from charrec.layout.pages.pyramid import Pyramid
+from charrec.layout.pages.rivals import distinct
 from charrec.layout.pages.tracing import TextLine, trace_lines
 
 # The whole page is searched at the level of its survey and above. A finer level is searched only where the finder
@@ -18,9 +19,6 @@ _COARSEST_SURVEY, _CHEAP = 2, 250_000  # a level; and the pixels of a finer one 
 _FINEST, _COARSEST = -1, 6
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
-_MOST_CLAIMED = 0.3  # of a line's length may lie in better lines; any more, and it is one of them found again
-_PROBES = (-0.17, 0, 0.21)  # ems from its middle, at which that is tested
-_MOST_CLAIM_PIXELS = 2**23
 
 Region = tuple[slice, slice]
 
@@ -30,22 +28,24 @@ def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
     sizes = [level.size for level in page.levels]
     survey = min(_COARSEST_SURVEY, sum(size > _CHEAP for size in sizes), len(sizes) - 1)
 
-    found = list[TextLine]()
+    found = list[tuple[int, TextLine]]()
     for level, picture in enumerate(page.levels[survey : _COARSEST + 1], survey):
         if level == survey or min(picture.shape) >= SMALLEST:
             whole = slice(0, len(picture)), slice(0, picture.shape[1])
             found += _search(page, finder, level, whole, finest=_FINEST if level == survey else level)
-    return _distinct(found, page.levels[0].shape)
+    found.sort(key=lambda each: (each[0], -each[1].ems))
+    return joined(distinct([line for _, line in found], page.levels[0].shape))
 
 
-def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[TextLine]:
+def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[tuple[int, TextLine]]:
+    """Each line with the level at which it was found."""
     picture, (rows, columns) = page.window(level, *region), region
     if not picture.size:
         return
     maps = map_lines(finder, picture)
     for line in trace_lines(maps):
         if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
-            yield line.moved(columns.start, rows.start, 2.0**level)
+            yield level, line.moved(columns.start, rows.start, 2.0**level)
 
     for part in _small_print(maps) if level > finest else ():
         yield from _search(page, finder, level - 1, _moved(part, rows.start, columns.start, 2), finest)
@@ -72,22 +72,3 @@ def _moved(region: Region, top: int, left: int, scale: int) -> Region:
         slice(scale * (top + rows.start), scale * (top + rows.stop)),
         slice(scale * (left + columns.start), scale * (left + columns.stop)),
     )
-
-
-def _distinct(lines: list[TextLine], shape: tuple[int, ...]) -> list[TextLine]:
-    """A line may be found at two levels, or in pieces at one of them. The surest and longest in ems claims its place.
-
-    So a paragraph that looks like one huge line from afar loses to its own lines.
-    """
-    scale = min(0.5, math.sqrt(_MOST_CLAIM_PIXELS / math.prod(shape)))
-    claims = Image.new("1", [math.ceil(scale * side) for side in shape[::-1]])
-    draw, kept = ImageDraw.Draw(claims), []
-    for line in sorted(lines, key=lambda each: each.ems * each.sureness, reverse=True):
-        path = scale * line.path
-        across = np.outer(_PROBES, np.roll([0, scale * line.size], line.runs_down))
-        probes = (np.vstack([path[1:-1], (path[1:] + path[:-1]) / 2])[:, None] + across).reshape(-1, 2)
-        probes = probes.clip(0, np.subtract(claims.size, 1))
-        if sum(bool(claims.getpixel((x, y))) for x, y in probes.astype(int).tolist()) <= _MOST_CLAIMED * len(probes):
-            kept.append(line)
-            draw.line(path.ravel().tolist(), 1, round(0.8 * scale * line.size))
-    return kept

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, interpolate, pixel_shuffle
+from torch.nn.functional import binary_cross_entropy_with_logits, interpolate, max_pool2d, pixel_shuffle
 
 from charrec.core.settings import Between
 from charrec.models.backprop import Network
@@ -20,6 +20,7 @@ USUAL_SIZE = 14  # pixels to the em: `LOG_SIZE` is the binary logarithm of a mul
 SMALLEST, LARGEST = 9, 30  # of the type that it places well. It marks smaller type as `SMALL_PRINT`.
 
 _SMALL_PRINT_WORTH, _POLARITY_WORTH, _SIZE_WORTH = 0.15, 0.2, 1.5  # in the loss, beside the middles
+_END, _END_WORTH = 7, 4  # cells along a line; and the further weight of those that lie so near its end
 
 
 class Finder(Network):
@@ -57,9 +58,17 @@ class Finder(Network):
             scores[:, chances], targets[:, chances], reduction="none"
         ).unbind(1)
         size = (scores[:, LOG_SIZE] - targets[:, LOG_SIZE]).abs()
+        across = across * _near_ends(targets[:, ACROSS], (1, _END))
+        down = down * _near_ends(targets[:, DOWN], (_END, 1))
 
         on_lines = (targets[:, ACROSS] + targets[:, DOWN]) * (_POLARITY_WORTH * polarity + _SIZE_WORTH * size)
         return 1000 * (across + down + _SMALL_PRINT_WORTH * small_print + on_lines).mean((1, 2))
+
+
+def _near_ends(middles: Tensor, window: tuple[int, int]) -> Tensor:
+    """Weights like `middles` `[B, H, W]`. A gutter has few cells, but a line that crosses it spoils two."""
+    nearby = max_pool2d(middles, window, 1, (window[0] // 2, window[1] // 2))
+    return 1 + _END_WORTH * (nearby - middles - 0.5).clamp(min=0)
 
 
 def _layer(inputs: int, outputs: int, kernel: int = 3, stride: int = 1, dilation: int = 1) -> nn.Sequential:

@@ -14,10 +14,11 @@ CORE = 0.6  # of the em: a line's box is only so high, since descenders may inte
 
 _DEEPEST = 24  # cuts within cuts; no real page needs more, and the limit keeps the time in step with the lines
 # A column of prose has at least so many lines, mostly so many ems long, and at most so many ems apart.
-_PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 8.5, 2.2
+_PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 7.5, 2.2
 _IN_LINE = 0.3  # ems between the middles of two cells of a row
 _WRAPPED = 4.5  # ems: a shorter cell has not run out of room
 _CLOSER = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
+_STACKED = 0.75  # a strip with fewer rows to each line has columns of its own
 _WIDE = 0.8  # of the widest line's width
 
 
@@ -28,9 +29,12 @@ def reading_order(boxes: Numbers) -> list[Row]:
 
 def _rows(boxes: Numbers, lines: Indices, depth: int) -> Iterator[Row]:
     strips = _apart(boxes, lines, 0)
-    parts = _columns(boxes, strips) if len(strips) > 1 else _storeys(boxes, lines)
-    if len(parts) == 1 and len(strips) == 1:
-        parts = _at_widest(boxes, lines)
+    parts = _columns(boxes, strips)
+
+    # Something that spans them may hide the gutters within the fullest strip.
+    fullest = max(strips, key=len)
+    if len(parts) == 1 and (len(strips) == 1 or len(_apart(boxes, fullest, 1)) < _STACKED * len(fullest)):
+        parts = _cut_at(boxes, lines, _storeys(boxes, fullest) or _round_widest(boxes, fullest))
 
     if len(parts) == 1 or depth == _DEEPEST:
         yield from _table(boxes, lines, strips)
@@ -89,20 +93,18 @@ def _em(boxes: Numbers) -> float:
     return float(np.median(boxes[3] - boxes[1])) / CORE
 
 
-def _storeys(boxes: Numbers, lines: Indices) -> list[Indices]:
-    """Rows of lines, kept together for as long as a gutter runs through them."""
-    storeys: list[list[Indices]] = []
-    spans = np.empty((2, 0))
+def _storeys(boxes: Numbers, lines: Indices) -> list[float]:
+    """The heights between rows of lines, but for those that a gutter runs through."""
+    cuts, spans = [], np.empty((2, 0))
     for row in _apart(boxes, lines, 1):
         own = _covered(boxes[::2, row])
         both = _covered(np.hstack([spans, own]))
-        if storeys and both.shape[1] > 1:
-            storeys[-1].append(row)
+        if spans.size and both.shape[1] > 1:
             spans = both
         else:
-            storeys.append([row])
+            cuts.append(float(boxes[1, row].min()))
             spans = own
-    return [np.concatenate(storey) for storey in storeys]
+    return cuts[1:]
 
 
 def _covered(spans: Numbers) -> Numbers:
@@ -112,13 +114,16 @@ def _covered(spans: Numbers) -> Numbers:
     return np.stack([starts[np.append(True, clear)], stops[np.append(clear, True)]])
 
 
-def _at_widest(boxes: Numbers, lines: Indices) -> list[Indices]:
-    """Where blocks interlock and no white space runs through, cut above and below the widest lines."""
-    width, middle = boxes[2, lines] - boxes[0, lines], boxes[1, lines] + boxes[3, lines]
-    cuts = np.sort(middle[width >= _WIDE * width.max()])
-    part = np.searchsorted(cuts, middle) + np.searchsorted(cuts, middle, "right")
-    order = np.argsort(part, kind="stable")
-    return np.split(lines[order], np.flatnonzero(np.diff(part[order])) + 1)
+def _round_widest(boxes: Numbers, lines: Indices) -> list[float]:
+    """Where blocks interlock and no white space runs through, the heights above and below the widest lines."""
+    widths = boxes[2, lines] - boxes[0, lines]
+    return sorted(boxes[1::2, lines[widths >= _WIDE * widths.max()]].ravel().tolist())
+
+
+def _cut_at(boxes: Numbers, lines: Indices, heights: list[float]) -> list[Indices]:
+    parts = np.searchsorted(heights, (boxes[1, lines] + boxes[3, lines]) / 2)
+    order = np.argsort(parts, kind="stable")
+    return np.split(lines[order], np.flatnonzero(np.diff(parts[order])) + 1)
 
 
 def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:

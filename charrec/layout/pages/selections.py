@@ -19,13 +19,14 @@ def without_boxes(darkness: Levels, is_reversed: NDArray[np.bool_], size: float)
 
     for (stretch,) in ndimage.find_objects(ndimage.label(is_reversed)[0]):
         rows = np.sort(darkness[:, stretch], 1)[:, 3 * (stretch.stop - stretch.start) // 4]  # each one's ground
-        tone = float(rows[len(rows) // 2])
+        tone = quantile(rows, 0.7)
         if stretch.stop - stretch.start >= _SHORTEST * size and tone >= _LEAST_CONTRAST:
             top, bottom = np.flatnonzero(rows > 0.8 * tone)[[0, -1]]
             left, right = _sides(np.maximum(darkness[top], darkness[bottom]) > tone / 4, stretch)
-            letters = (tone - darkness[top : bottom + 1, left + 1 : right - 1]) * max(1, ink / tone)
+            inside = slice(top + 1, bottom), slice(left + 1, right - 1)
+            letters = (tone - darkness[inside]).clip(min=0) * max(1, ink / tone)
             darkness[:, left:right] = 0
-            darkness[top : bottom + 1, left + 1 : right - 1] = letters
+            darkness[inside] = letters
     return darkness
 
 

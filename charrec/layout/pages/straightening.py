@@ -15,7 +15,7 @@ from charrec.layout.pages.pyramid import Pyramid
 from charrec.layout.pages.selections import without_boxes
 from charrec.layout.pages.tracing import Points, TextLine
 
-_BAND, _ROWS, _MARGIN = 0.93, 1.55, 0.45  # ems: of a band's text, of all its rows, and beyond each end of the path
+_BAND, _ROWS, _MARGIN = 0.98, 1.6, 0.35  # ems: of a band's text, of all its rows, and beyond each end of the path
 _LARGEST = 52  # pixels to the em: larger type is taken from a reduced page
 _MIXED = 0.08  # of its length: a line with less of a polarity has none of it
 _SMALL = 22  # likewise: bilinear sampling would blur smaller type

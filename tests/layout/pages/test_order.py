@@ -47,7 +47,9 @@ def test_each_price_follows_its_item(items):
 def test_numbered_columns_keep_their_numbers():
     numbers = [1] * len(PROSE)
     boxes = [*lines(0, 0, numbers), *lines(2, 0, PROSE), *lines(25, 0, numbers), *lines(27, 0, PROSE)]
-    assert order_of(boxes) == [[first + row, first + row + 5] for first in (0, 10) for row in range(5)]
+    rows = [[first + row, first + row + 5] for first in (0, 10) for row in range(5)]
+    assert order_of(boxes) == rows
+    assert order_of([*boxes, *lines(12, -2, [25])]) == [[20], *rows]
 
 
 @given(st.lists(st.tuples(*[st.integers(0, 30)] * 2, *[st.integers(1, 20)] * 2), max_size=25))

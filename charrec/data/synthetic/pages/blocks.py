@@ -12,7 +12,8 @@ from charrec.layout.pages.network import ACROSS, LARGEST, LIGHT_INK, LOG_SIZE, M
 _BAND = 0.36  # ems: the breadth of the mark along a line's middle
 _OVERHANG = 0.12  # ems: how far it runs past the ink, so that a lone 1 has one
 _FADING = (0.6 * SMALLEST, 0.78 * SMALLEST, 1.1 * LARGEST, 1.4 * LARGEST)  # sizes between which the mark comes and goes
-_WIDEST_SPACE = 0.9  # ems that justifying may add
+_MOST_SPREAD = 0.7  # ems that justifying may add to a space
+_WIDEST_SPACE = 1.1  # ems: a wider one ends the line. Pieces are easily joined again, but not columns parted.
 
 
 class Block:
@@ -26,8 +27,10 @@ class Block:
     def prose(self, galley: Galley, heading: Galley) -> None:
         """One or more columns, whose gutters may be little wider than their spaces."""
         random, em = self.random, galley.size
-        gutter = em * random.choice([random.uniform(0.9, 1.6), random.uniform(1.2, 4)])
-        room = min(self.width, em * random.choice([random.uniform(7, 16), random.uniform(10, 45)]))
+        gutter = em * random.choice([random.uniform(0.85, 1.5), random.uniform(1.2, 3)])
+        room = min(
+            self.width, em * random.choice([random.uniform(5, 10), random.uniform(7, 14), random.uniform(10, 45)])
+        )
         lefts = np.arange(0, max(1, self.width - 3 * em), room + gutter)
         leading = em * random.choice([random.uniform(0.98, 1.25), random.uniform(1.1, 1.6), random.uniform(1.3, 2.4)])
         align, shortest = random.choices([(None, 1), (0, 0.8), (0, 0.2), (0.5, 0.3), (1, 0.3)], [10, 4, 3, 2, 0.5])[0]
@@ -45,7 +48,7 @@ class Block:
                 self.write(galley, left + indent + (align or 0) * (width - used), y, used, 0 if is_last else align)
                 y += leading + is_last * em * random.choice([0, 0, random.uniform(0.3, 1.5)])
                 indent = is_last * em * random.choice([0, 1, 2])
-            if random.random() < 0.08:
+            if random.random() < 0.15:
                 self.rule(left + room + gutter / 2, top, left + room + gutter / 2, self.height, em)
 
     def table(self, galley: Galley, figures: Galley) -> None:
@@ -99,26 +102,32 @@ class Block:
         if not pieces:
             return
         slack = room - (pieces[-1][1] - pieces[0][0])
-        spread = min(slack / max(len(pieces) - 1, 1), _WIDEST_SPACE * galley.size) if align is None else 0
-        if spread < 0.5 or galley.size < SMALLEST / 2:
+        spread = min(slack / max(len(pieces) - 1, 1), _MOST_SPREAD * galley.size) if align is None else 0
+        if galley.size < SMALLEST / 2:  # its words could not be told apart
             pieces = [(pieces[0][0], pieces[-1][1])]
 
         top, shift = round(middle - len(galley.ink) / 2), left + slack * (align or 0) - pieces[0][0]
-        spans = []
+        runs = list[list[int]]()
         for number, (start, stop) in enumerate(pieces):
             x = round(start + shift + number * spread)
             under = self.ink[_clipped(top, top + len(galley.ink)), _clipped(x, x + stop - start)]
             ink = galley.ink[max(0, -top) :, start + max(0, -x) :][: len(under), : under.shape[1]]
             np.maximum(under, ink * np.float32(1 / 255), out=under)
-            spans.append((x, x + stop - start))
-        self._mark(spans[0][0], spans[-1][1], top + len(galley.ink) / 2, galley.size)
-        self._decorate(self.random.choice(spans)[0], spans[-1][1], top + len(galley.ink) / 2, galley.size)
+            if not runs or x - runs[-1][-1] > _WIDEST_SPACE * galley.size:
+                runs.append([])
+            runs[-1] += x, x + stop - start
+
+        for run in runs:
+            self._mark(run[0], run[-1], top + len(galley.ink) / 2, galley.size)
+        self._decorate(self.random.choice(runs[0][::2]), runs[0][-1], top + len(galley.ink) / 2, galley.size)
 
     def rule(self, left: float, top: float, right: float, bottom: float, em: float, dashed: bool = False) -> None:
         thickness = max(1, round(em * self.random.uniform(0.03, 0.12)))
         stroke = self.ink[_clipped(top, bottom + thickness), _clipped(left, right + thickness)]
         pitch = em * self.random.uniform(0.3, 0.7)
-        stroke[:, np.arange(stroke.shape[1]) % pitch < (0.7 if dashed else 1) * pitch] = self.random.uniform(0.4, 1)
+        inked = self.random.uniform(0.3, 0.8) if dashed or self.random.random() < 0.2 else 1
+        stroke = stroke if right - left > bottom - top else stroke.T
+        stroke[:, np.arange(stroke.shape[1]) % pitch < inked * pitch] = self.random.uniform(0.4, 1)
 
     def _mark(self, left: float, right: float, middle: float, em: float) -> None:
         columns = _clipped(left - _OVERHANG * em, right + _OVERHANG * em)

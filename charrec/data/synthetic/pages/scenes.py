@@ -23,7 +23,7 @@ SIDE = 176  # pixels of a scene
 _PAGE = 240  # of the page that it shows, which has room to turn
 _GALLEYS = 2000  # so many are set, each when it is first needed; those of figures have negative numbers
 # Pixels to the em, and their odds: too small to place, about right, and too large.
-_SIZES = {(1.8, 0.8 * SMALLEST): 13, (0.8 * SMALLEST, 20): 68, (20, LARGEST): 10, (LARGEST, 150): 9}
+_SIZES = {(1.8, 0.8 * SMALLEST): 13, (0.8 * SMALLEST, 20): 64, (20, LARGEST): 14, (LARGEST, 150): 9}
 
 Cell = tuple[slice, slice]
 
