@@ -32,6 +32,7 @@ def run(options: Namespace) -> int:
         *_plain({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
         ("judges of fit", str(len(recognizer.judge.members))),
         ("line network", f"its own, of {len(network.alphabet)} letters" if network else "the shipped one"),
+        ("finder", "its own" if recognizer.finder else "the shipped one"),
     ]
     width = max(len(name) for name, _ in rows)
     for name, value in rows:
