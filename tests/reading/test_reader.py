@@ -61,7 +61,7 @@ def test_a_line_is_read_in_any_style_with_its_boxes_on_its_ink(recognizer, style
 
 
 @pytest.mark.parametrize(
-    "text", ["天地 100 200 300", "7", *(pytest.param(each, marks=UNLEARNED) for each in ("1 2 3 4 5", "I can", "一"))]
+    "text", ["天地 100 200 300", "7", "I can", *(pytest.param(each, marks=UNLEARNED) for each in ("1 2 3 4 5", "一"))]
 )
 def test_short_and_sparse_lines(recognizer, text):
     assert text_of(recognizer, line(text)) == text.replace("地 ", "地")
@@ -89,7 +89,6 @@ def test_touching_characters_are_parted(recognizer):
     assert text_of(recognizer, picture) == text
 
 
-@UNLEARNED
 @pytest.mark.parametrize("as_line", [True, False])
 def test_a_column_is_read_downwards(recognizer, as_line):
     text = "天地玄黄一二明月"

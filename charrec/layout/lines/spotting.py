@@ -9,7 +9,7 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.levels import Levels, quantile
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.crops import Boxes, Crop, ink_levels
 from charrec.layout.lines.network import (
@@ -36,6 +36,7 @@ _PRESENT = 0.5  # the least chance of a character or a space that is written
 _DIP = 0.8  # within one character, the chance does not fall so low and rise again
 _CERTAIN = 0.999  # keeps a logarithm finite
 _FAR_APART = 0.6 * REACH  # a wider gap is a space, though the network cannot see both its sides
+_WIDE_GAP, _SPACE_IF_WIDE = 5, 0.15  # columns beyond the gaps within words; and the chance that then makes a space
 
 # Two answers are of one character if either gives the other this chance, and their middles are within this share of
 # its width, or within so many columns.
@@ -160,15 +161,24 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     marks = _Marks(places, chances, presence[places], boxes)
     begins = _begins_run(marks, numbers)
     marks = marks.pooled(begins, _means(marks, np.flatnonzero(begins)))
-    begins = ~(_is_rival(marks) | _is_in_same_square(marks))
+    begins = ~_is_rival(marks)
+    if not crop.band.vertical:  # in a column, 一 and 二 together fit in one square
+        begins &= ~_is_in_same_square(marks)
     marks = marks.pooled(begins, _unions(marks.boxes, np.flatnonzero(begins)))
     places, chances, presence, boxes = _Marks._make(each[marks.presence > _PRESENT] for each in marks)
 
-    # A space may come in any frame between two characters.
-    no_space = np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]
-    spaced = np.diff(no_space, prepend=no_space[:1]) < math.log(1 - _PRESENT)
-    spaced[1:] |= boxes[1:, 0] - boxes[:-1, 2] > _FAR_APART
-    return Spots(crop, chances / chances.sum(1, keepdims=True), presence, boxes, spaced)
+    return Spots(crop, chances / chances.sum(1, keepdims=True), presence, boxes, _spaced(spaces, places, boxes))
+
+
+def _spaced(spaces: Chances, places: NDArray[np.intp], boxes: Boxes) -> NDArray[np.bool_]:
+    """Which characters, at these `places` among the frames, follow a space. It may come in any frame between two."""
+    spaced = np.zeros(len(places), bool)
+    if len(places) > 1:
+        chances = -np.expm1(np.diff(np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]))
+        gaps = boxes[1:, 0] - boxes[:-1, 2]
+        is_wide = gaps > quantile(gaps, 0.4) + _WIDE_GAP
+        spaced[1:] = (chances > np.where(is_wide, _SPACE_IF_WIDE, _PRESENT)) | (gaps > _FAR_APART)
+    return spaced
 
 
 def _begins_run(frames: _Marks, numbers: np.ndarray) -> NDArray[np.bool_]:

@@ -21,6 +21,9 @@ _SURE = 0.7  # the agreement of two neighbours with their spots, between which a
 _WIDEST = 1.2  # the most that a stretch is widened by
 _SLACK = 16  # columns of a row that a line may not have
 _PATCH = 24  # columns between the points at which a line is pulled out of shape
+_SPLICED, _LONGEST_SPLICE = 0.6, 3  # the share of lines that are made of pieces, and the partings to a piece
+
+Stretch = tuple[Levels, list[str]]  # its ink, and its characters
 
 
 class _Parting(NamedTuple):
@@ -33,6 +36,15 @@ class _Original(NamedTuple):
     characters: list[str]
     partings: list[_Parting]  # from one end to the other
 
+    def between(self, first: int, last: int) -> Stretch:
+        """Those two partings."""
+        (left, start), (right, stop) = self.partings[first], self.partings[last]
+        return self.ink[:, left:right], self.characters[start:stop]
+
+    def is_between_words(self, parting: int) -> bool:
+        place = self.partings[parting].place
+        return place in (0, len(self.characters)) or self.characters[place - 1] == " "
+
 
 class Reprints:
     def __init__(self, lines: Sequence[MatchedLine]) -> None:
@@ -41,28 +53,48 @@ class Reprints:
         longest = max(np.diff([parting.column for parting in each.partings]).max() for each in self.originals)
         self.least_row = STRIDE * math.ceil((_WIDEST * longest / _ZOOM + _SLACK) / STRIDE)  # that every stretch fits in
 
+        # Where a stretch may start, by whether that is between two words.
+        self.starts: dict[bool, list[tuple[_Original, int]]] = {False: [], True: []}
+        for original in self.originals:
+            for number in range(len(original.partings) - 1):
+                self.starts[original.is_between_words(number)].append((original, number))
+
     def line(self, room: int, random: Random) -> PrintedLine:
-        """A stretch of at most `room` columns; an empty one if the stretch that came up needs more."""
-        ink, characters, partings = random.choices(self.originals, self.odds)[0]
+        """At most `room` columns; an empty line if what came up needs more."""
         stretch = random.uniform(1 / _WIDEST, _WIDEST) if random.random() < 0.5 else random.uniform(0.95, 1.05)
         reach = room * _ZOOM / stretch * random.choice([1, random.uniform(0.3, 1)])
+        ink, characters = (self._spliced if random.random() < _SPLICED else self._unbroken)(reach, random)
 
-        # The window may begin before the line, or the line's first characters would seldom be seen.
-        start = random.uniform(-reach / 2, ink.shape[1] - reach / 2)
-        within = [parting for parting in partings if start <= parting.column <= start + reach]
-        if len(within) < 2:
-            place = random.randrange(len(partings) - 1)
-            within = partings[place : place + 2]
-        first, last = within[0], within[-1]
-
-        width = max(1, int((last.column - first.column) * stretch / _ZOOM))
+        width = max(1, int(ink.shape[1] * stretch / _ZOOM))
         if width > room:
             return PrintedLine(np.full((HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
 
-        ink = _warped(_reinked(ink[:, first.column : last.column], random), width, random)
-        text = _stripped(characters[first.place : last.place])
-        grey = (255 * (1 - ink.clip(0, 1))).astype(np.uint8)
+        grey = (255 * (1 - _warped(_reinked(ink, random), width, random).clip(0, 1))).astype(np.uint8)
+        text = _stripped(characters)
         return PrintedLine(grey, text, np.full((len(text), 4), np.nan, np.float32))
+
+    def _unbroken(self, reach: float, random: Random) -> Stretch:
+        original = random.choices(self.originals, self.odds)[0]
+        # The window may begin before the line, or the line's first characters would seldom be seen.
+        start = random.uniform(-reach / 2, original.ink.shape[1] - reach / 2)
+        within = [number for number, each in enumerate(original.partings) if start <= each.column <= start + reach]
+        if len(within) < 2:
+            within = [number := random.randrange(len(original.partings) - 1), number + 1]
+        return original.between(within[0], within[-1])
+
+    def _spliced(self, reach: float, random: Random) -> Stretch:
+        """Short stretches of several lines, so that a letter is known by its shape and not by its neighbours."""
+        inks, characters, is_between_words = list[Levels](), list[str](), True
+        while True:
+            original, first = random.choice(self.starts[is_between_words])
+            last = min(first + random.randint(1, _LONGEST_SPLICE), len(original.partings) - 1)
+            ink, text = original.between(first, last)
+            if (reach := reach - ink.shape[1]) < 0 and inks:
+                return np.hstack(inks), characters
+
+            is_between_words = original.is_between_words(last)
+            inks.append(ink)
+            characters += _stripped(text) + [" "] * is_between_words
 
 
 def _original(line: MatchedLine) -> _Original:

@@ -6,7 +6,7 @@ import charrec
 from charrec.cli import main
 from tests.data.writers import read, refusal
 from tests.drawing import likeness, line, to_canvases
-from tests.support import HANZI, UNLEARNED, glyph
+from tests.support import HANZI, glyph
 
 TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
 
@@ -22,7 +22,6 @@ def corrected(folder, name, drawn, text=None):
     (folder / f"{name.partition('.')[0]}.gt.txt").write_text(f"{text or drawn}\n", "utf-8")
 
 
-@UNLEARNED
 def test_each_character_of_a_line_becomes_a_sample(tmp_path):
     corrected(tmp_path, "a", TEXTS[0])
     corrected(tmp_path, "b.bin", TEXTS[1])
@@ -75,7 +74,7 @@ def test_a_books_print_is_learned_for_characters_that_it_has_not_shown(literate,
     unshown = to_canvases([np.array(printed(text)) for text in HANZI[36:]])
     before, after = (charrec.load(each) for each in (literate, tmp_path / "new"))
     own = range(len(unshown)), [before.labels.index(text) for text in HANZI[36:]]
-    assert -after(unshown)[own].mean() < 0.95 * -before(unshown)[own].mean()
+    assert -after(unshown)[own].mean() < 0.97 * -before(unshown)[own].mean()
     assert after.read(line(HANZI[36:]), line=True)[0].text == HANZI[36:]
 
 

@@ -33,7 +33,9 @@ def gathered(*frames, doubt=0):
         chances[row, answer] = chance
         edges[row, [1, 3]] = -11 / EDGE_UNIT, 11 / EDGE_UNIT
         edges[row, [0, 2]] = (np.array([left, right]) - (number + 0.5) * FRAME) / EDGE_UNIT
-    return spotting._gather(None, spotting._Frames(np.array([each[0] for each in frames], int), chances, edges), 0)
+    return spotting._gather(
+        crop_of("a"), spotting._Frames(np.array([each[0] for each in frames], int), chances, edges), 0
+    )
 
 
 def test_a_run_of_one_answer_is_one_character_and_a_gap_parts_two():
@@ -52,6 +54,14 @@ def test_unsure_frames_add_up_and_a_dip_parts_a_double_letter():
         (10, 6, 0.9, 19, 23), (11, 6, 0.1, 20, 25), (12, 6, 0.9, 23, 27), (16, 7, 0.4, 30, 36),
     )  # fmt: skip
     assert (spots.chances.argmax(1).tolist(), spots.spaced.tolist()) == ([5, 6, 6], [False, True, False])
+
+
+def test_a_doubtful_space_is_written_only_in_a_gap_that_is_wider_than_the_others():
+    spots = gathered(
+        (1, 5, 1, 0, 4), (4, SPACE, 0.2, 0, 0), (10, 5, 1, 16, 26), (13, SPACE, 0.2, 0, 0), (17, 5, 1, 29, 39),
+        (23, 5, 1, 42, 52),
+    )  # fmt: skip
+    assert spots.spaced.tolist() == [False, True, False, False]
 
 
 def test_a_gap_too_wide_to_see_across_is_a_space():
