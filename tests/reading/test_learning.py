@@ -2,6 +2,7 @@
 
 import json
 import logging
+from random import Random
 
 import pytest
 import torch
@@ -9,7 +10,11 @@ from PIL import Image
 
 import charrec
 from charrec.cli import main
+from charrec.data.matching import match_lines
+from charrec.data.sources import ReadOptions, read_corrected
 from charrec.layout.lines.shipped import shipped_network
+from charrec.reading.accuracy import character_accuracy
+from charrec.reading.learning.reprints import Reprints
 from tests.drawing import line
 from tests.reading.test_shipped import SANS
 from tests.support import experiment, quick_overrides
@@ -42,6 +47,18 @@ def test_a_book_teaches_a_new_letter_and_its_own_way_to_write_an_old_one(tmp_pat
 
     assert text_of(charrec.load(tmp_path / "new"), "a ſtronʒ ʒale") == "a stronʒ ʒale"
     torch.testing.assert_close(shipped_network(torch.device("cpu")).state_dict(), shipped)
+
+
+def test_a_spliced_line_has_the_text_of_its_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr("charrec.reading.learning.reprints._SPLICED", 1)
+    lines, _, _ = read_corrected([write_lines(tmp_path, ["HALF PAST TEN", "BRASS 2468 KEYS"])], ReadOptions())
+    reprints = Reprints(match_lines(lines, shipped_network(torch.device("cpu")), "auto")[0])
+    made = [reprints.line(300, Random(seed)) for seed in range(12)]
+
+    texts = ["".join(each.characters) for each in made]
+    pages = charrec.load("latin").read([each.grey for each in made], line=True, lexicon=None)
+    assert sum(text not in "HALF PAST TEN BRASS 2468 KEYS" for text in texts) > 8
+    assert character_accuracy([page.text for page in pages], texts) > 0.9
 
 
 def test_a_font_teaches_a_script_that_the_network_has_no_names_for():
