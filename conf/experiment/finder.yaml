@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and half an hour.
+# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and three quarters of an hour.
 defaults: [bws_paper, _self_]
 
 data:
@@ -7,5 +7,5 @@ data:
 noise:
   levels: []
 finder:
-  steps: 12000
+  steps: 16000
   extra_fonts: true

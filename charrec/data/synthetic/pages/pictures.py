@@ -14,8 +14,9 @@ Shape = tuple[int, int]
 
 
 def picture(shape: Shape, random: Random) -> Levels:
-    kinds = [_photo, _shapes, _bars, _pattern, _speckle, _strokes, _distant_page]
-    return np.clip(random.choices(kinds, [5, 3, 2, 2, 2, 1, 4])[0](shape, random), 0, 1).astype(np.float32)
+    odds = {_photo: 6, _wood: 3, _weave: 3, _shapes: 3, _bars: 2, _pattern: 2, _speckle: 2, _strokes: 1, _afar: 4}
+    kind = random.choices(list(odds), list(odds.values()))[0]
+    return np.clip(kind(shape, random), 0, 1).astype(np.float32)
 
 
 def _photo(shape: Shape, random: Random) -> Levels:
@@ -33,6 +34,27 @@ def _photo(shape: Shape, random: Random) -> Levels:
         outline = noise(shape, random.choice([6, 12, 24, 48]), random) + 0.3 * noise(shape, 6, random)
         ink = np.where(outline > random.uniform(0, 1.2), texture(), ink)
     return ink
+
+
+def _wood(shape: Shape, random: Random) -> Levels:
+    """Rows of short pores that follow a wandering grain."""
+    rows = np.indices(shape, np.float32)[0] + random.uniform(0, 12) * noise(shape, 128, random)
+    grain = np.cos(rows * np.float32(2 * np.pi / random.uniform(3, 24)) + noise(shape, 24, random))
+
+    length = random.randint(1, 6)
+    pores = resized(noise((shape[0], shape[1] // length + 1), random.choice([1, 2, 3]), random), length, 1)
+    return random.uniform(0.1, 0.8) + random.uniform(0.02, 0.12) * (1 + grain) * pores[:, : shape[1]]
+
+
+def _weave(shape: Shape, random: Random) -> np.ndarray:
+    """One small motif over and over, as in wicker, cloth and brick."""
+    tall, wide = random.randint(4, 24), random.randint(4, 40)
+    motif = np.tanh(random.uniform(0.5, 3) * noise((tall, wide), random.choice([3, 6, 12]), random))
+
+    wobble = random.uniform(0, 3)
+    y, x = np.indices(shape) + np.array([wobble * noise(shape, 48, random) for _ in range(2)]).astype(int)
+    woven = motif[y % tall, (x + y // tall * random.choice([0, wide // 2])) % wide]
+    return random.uniform(0.2, 0.9) + random.uniform(0.05, 0.4) * woven * (1 + 0.4 * noise(shape, 24, random))
 
 
 def _shapes(shape: Shape, random: Random) -> np.ndarray:
@@ -83,7 +105,7 @@ def _strokes(shape: Shape, random: Random) -> Levels:
     return scribbles(shape, random.uniform(5, 30), random.randint(1, 14), random)
 
 
-def _distant_page(shape: Shape, random: Random) -> np.ndarray:
+def _afar(shape: Shape, random: Random) -> np.ndarray:
     """Columns of print from so far off that their lines run together, and each might pass for one huge line."""
     zoom = 4
     canvas = Image.new("L", (zoom * shape[1], zoom * shape[0]))

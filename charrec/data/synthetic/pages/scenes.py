@@ -37,7 +37,7 @@ class Scenes:
         ink, marks = self._page(random)
         if random.random() < 0.12:  # light print on a dark page
             ink, marks[LIGHT_INK] = 1 - ink, marks[ACROSS] + marks[DOWN] - marks[LIGHT_INK]
-        turns = random.choices(range(4), [80, 8, 4, 8])[0]
+        turns = random.choices(range(4), [74, 11, 4, 11])[0]
         ink, marks = _warped(*_turned(ink, marks, turns), random)
 
         marks[LIGHT_INK:] /= (marks[ACROSS] + marks[DOWN]).clip(min=1e-3)
@@ -49,7 +49,7 @@ class Scenes:
         if random.random() < 0.2:
             ink += random.uniform(0.05, 0.3) * picture((_PAGE, _PAGE), random)
 
-        body, has_text = self._type(random), random.random() < 0.95
+        body, has_text = self._type(random), random.random() < 0.93
         for cell in _cells(slice(0, _PAGE), slice(0, _PAGE), body.size, random):
             if not has_text or random.random() < 0.11:
                 ink[cell] = picture(ink[cell].shape, random) * random.choice([1, 1, 1, 0])
