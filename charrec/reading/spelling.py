@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from charrec.core.scripts import HAN, script_of
 from charrec.data.direction import reordered
+from charrec.layout.lines.crops import Boxes
 from charrec.layout.lines.spotting import Spots
 from charrec.reading.lexicon import Lexicon, Option, Options
 from charrec.reading.naming import Names
@@ -13,6 +16,7 @@ from charrec.reading.repertoire import Repertoire
 from charrec.reading.results import Character, Line
 
 _NO_CHANCE = 1e-5  # a candidate with less is dropped
+_NESTED, _ODDS_OF_NOTHING = 0.75, 0.5  # of a box's width, within a neighbour's; and the odds that it is then no letter
 _WIDE_STOPS = frozenset("，。、；：！？")
 
 
@@ -25,12 +29,14 @@ class _Written(NamedTuple):
 def spell(spots: Spots, names: Names, repertoire: Repertoire, lexicon: Lexicon | None, size: tuple[int, int]) -> Line:
     """The line of these `spots`, in a picture of this width and height."""
     options = _options(names, repertoire.labels)
+    for place in _nested(spots.boxes):
+        options[place] = _with_nothing(options[place])
     written = _in_reading_order(options, spots.spaced.tolist())
     chosen = [each.options[0] for each in written]
     if lexicon:
         chosen = lexicon.settle([each.options for each in written], [each.follows_space for each in written])
 
-    written, chosen = _as_chinese(written, chosen, repertoire.wide_marks)
+    written, chosen = _as_chinese(*_without_nothing(written, chosen), repertoire.wide_marks)
 
     boxes, fits = spots.crop.in_picture(spots.boxes, size), (spots.presence * names.fit).tolist()
     sides = boxes.tolist()
@@ -49,6 +55,31 @@ def _options(names: Names, labels: Sequence[str]) -> list[list[Option]]:
     texts = map(labels.__getitem__, names.labels[has_chance].tolist())
     every = list(zip(texts, names.chances[has_chance].tolist(), strict=True))
     return [every[start:stop] for start, stop in pairwise([0, *has_chance.sum(1).cumsum().tolist()])]
+
+
+def _nested(boxes: Boxes) -> list[int]:
+    """The places of characters that may be only a part of a neighbour, as the right half of a w looks like a v."""
+    lefts, rights = boxes[:, 0], boxes[:, 2]
+    shared = np.minimum(rights[:-1], rights[1:]) - np.maximum(lefts[:-1], lefts[1:])
+    most = np.maximum(np.append(shared, 0), np.append(0, shared))
+    return np.flatnonzero(most > _NESTED * (rights - lefts)).tolist()
+
+
+def _with_nothing(options: list[Option]) -> list[Option]:
+    """Only the lexicon can choose nothing, since the letters of a ligature are nested too."""
+    best, chance = options[0]
+    if not best.islower():
+        return options
+    return sorted([*options, ("", _ODDS_OF_NOTHING * chance)], key=lambda option: -option[1])
+
+
+def _without_nothing(written: list[_Written], chosen: list[Option]) -> tuple[list[_Written], list[Option]]:
+    kept, follows_space = [], False
+    for each, (text, _) in zip(written, chosen, strict=True):
+        if text:
+            kept.append(each._replace(follows_space=True) if follows_space else each)
+        follows_space = not text and (follows_space or each.follows_space)
+    return kept, [option for option in chosen if option[0]]
 
 
 def _as_chinese(

@@ -1,7 +1,7 @@
 """Running the line network over many lines at once, and gathering its frames into characters."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ _PRESENT = 0.5  # the least chance of a character or a space that is written
 _DIP = 0.8  # within one character, the chance does not fall so low and rise again
 _CERTAIN = 0.999  # keeps a logarithm finite
 _FAR_APART = 0.6 * REACH  # a wider gap is a space, though the network cannot see both its sides
+_WITHIN_WORDS = 0.4  # a quantile of a line's gaps, which lies among those within words even if its words are short
 _WIDE_GAP, _SPACE_IF_WIDE = 5, 0.15  # columns beyond the gaps within words; and the chance that then makes a space
 
 # Two answers are of one character if either gives the other this chance, and their middles are within this share of
@@ -139,7 +140,7 @@ class _Marks(NamedTuple):
     presence: Chances
     boxes: Boxes
 
-    def pooled(self, begins: NDArray[np.bool_], boxes: Boxes) -> "_Marks":
+    def pooled(self, begins: NDArray[np.bool_], box_rule: "_BoxRule") -> "_Marks":
         """One for each that `begins`, with those that follow it. Several unsure marks may make a sure one."""
         firsts = np.flatnonzero(begins)
         presence = 1 - np.multiply.reduceat(1 - self.presence, firsts)
@@ -147,7 +148,10 @@ class _Marks(NamedTuple):
         chances, owners = self.chances[firsts], begins.cumsum() - 1
         for later in np.flatnonzero(~begins):  # far quicker than `reduceat` over so many classes
             chances[owners[later]] += self.chances[later]
-        return _Marks(self.places[firsts], chances, presence, boxes)
+        return _Marks(self.places[firsts], chances, presence, box_rule(self, firsts))
+
+
+_BoxRule = Callable[[_Marks, NDArray[np.intp]], Boxes]  # one box for the marks from each first to the next
 
 
 def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
@@ -159,12 +163,11 @@ def _gather(crop: Crop, frames: _Frames, start: int) -> Spots:
     boxes = edges * EDGE_UNIT + np.stack([columns, np.full_like(columns, HEIGHT / 2)] * 2, 1)
 
     marks = _Marks(places, chances, presence[places], boxes)
-    begins = _begins_run(marks, numbers)
-    marks = marks.pooled(begins, _means(marks, np.flatnonzero(begins)))
+    marks = marks.pooled(_begins_run(marks, numbers), _means)
     begins = ~_is_rival(marks)
     if not crop.band.vertical:  # in a column, 一 and 二 together fit in one square
         begins &= ~_is_in_same_square(marks)
-    marks = marks.pooled(begins, _unions(marks.boxes, np.flatnonzero(begins)))
+    marks = marks.pooled(begins, _unions)
     places, chances, presence, boxes = _Marks._make(each[marks.presence > _PRESENT] for each in marks)
 
     return Spots(crop, chances / chances.sum(1, keepdims=True), presence, boxes, _spaced(spaces, places, boxes))
@@ -176,7 +179,7 @@ def _spaced(spaces: Chances, places: NDArray[np.intp], boxes: Boxes) -> NDArray[
     if len(places) > 1:
         chances = -np.expm1(np.diff(np.log1p(-spaces.clip(max=_CERTAIN)).cumsum()[places]))
         gaps = boxes[1:, 0] - boxes[:-1, 2]
-        is_wide = gaps > quantile(gaps, 0.4) + _WIDE_GAP
+        is_wide = gaps > quantile(gaps, _WITHIN_WORDS) + _WIDE_GAP
         spaced[1:] = (chances > np.where(is_wide, _SPACE_IF_WIDE, _PRESENT)) | (gaps > _FAR_APART)
     return spaced
 
@@ -225,7 +228,8 @@ def _means(frames: _Marks, firsts: NDArray[np.intp]) -> Boxes:
     return (np.add.reduceat(frames.boxes * weights, firsts) / np.add.reduceat(weights, firsts)).astype(np.float32)
 
 
-def _unions(boxes: Boxes, firsts: NDArray[np.intp]) -> Boxes:
+def _unions(marks: _Marks, firsts: NDArray[np.intp]) -> Boxes:
+    boxes = marks.boxes
     return np.hstack([np.minimum.reduceat(boxes[:, :2], firsts), np.maximum.reduceat(boxes[:, 2:], firsts)])
 
 

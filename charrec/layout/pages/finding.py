@@ -1,7 +1,7 @@
 """Finding the lines of a page, each at a scale that suits its type."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -19,6 +19,7 @@ _COARSEST_SURVEY, _CHEAP = 2, 250_000  # a level; and the pixels of a finer one 
 _FINEST, _COARSEST = -1, 6
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
+_IF_CUT = 0.5  # of its sureness, for a line that runs out of its region: one that was seen whole must oust it
 
 Region = tuple[slice, slice]
 
@@ -43,19 +44,36 @@ def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: i
     if not picture.size:
         return
     maps = map_lines(finder, picture)
-    for line in trace_lines(maps):
-        if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
-            yield level, line.moved(columns.start, rows.start, 2.0**level)
+    lines = trace_lines(maps)
+    too_small = [line for line in lines if line.size < SMALLEST]
 
-    for part in _small_print(maps) if level > finest else ():
+    for line in lines:
+        if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
+            placed = line.moved(columns.start, rows.start, 2.0**level)
+            is_cut = _meets_edge(placed, region, level, page)
+            yield level, placed._replace(sureness=placed.sureness * (_IF_CUT if is_cut else 1))
+
+    for part in _small_print(maps, too_small) if level > finest else ():
         yield from _search(page, finder, level - 1, _moved(part, rows.start, columns.start, 2), finest)
 
 
-def _small_print(maps: Maps) -> list[Region]:
+def _meets_edge(line: TextLine, region: Region, level: int, page: Pyramid) -> bool:
+    """Whether the page goes on beyond an edge of the region at which the line ends."""
+    axis = int(line.runs_down)
+    span, side = region[1 - axis], page.levels[0].shape[1 - axis]
+    start, stop = span.start * 2.0**level, span.stop * 2.0**level
+    first, last = line.path[[0, -1], axis]
+    return bool((start > 0 and first - start < line.size / 2) or (stop < side and stop - last < line.size / 2))
+
+
+def _small_print(maps: Maps, too_small: Sequence[TextLine]) -> list[Region]:
     """Rectangles round it, in pixels, that do not overlap."""
-    y, x = np.nonzero(maps[SMALL_PRINT] > _SMALL_PRINT)
     blocks = np.zeros([math.ceil(side / _BLOCK) for side in maps.shape[1:]], bool)
+    y, x = np.nonzero(maps[SMALL_PRINT] > _SMALL_PRINT)
     blocks[y // _BLOCK, x // _BLOCK] = True
+    for line in too_small:
+        x, y = (line.path // (_BLOCK * CELL)).astype(np.intp).clip(0, np.subtract(blocks.shape[::-1], 1)).T
+        blocks[y, x] = True
     blocks = ndimage.maximum_filter(blocks, 3)
 
     while True:

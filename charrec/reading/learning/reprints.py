@@ -70,8 +70,7 @@ class Reprints:
             return PrintedLine(np.full((HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
 
         grey = (255 * (1 - _warped(_reinked(ink, random), width, random).clip(0, 1))).astype(np.uint8)
-        text = _stripped(characters)
-        return PrintedLine(grey, text, np.full((len(text), 4), np.nan, np.float32))
+        return PrintedLine(grey, characters, np.full((len(characters), 4), np.nan, np.float32))
 
     def _unbroken(self, reach: float, random: Random) -> Stretch:
         original = random.choices(self.originals, self.odds)[0]
@@ -80,7 +79,8 @@ class Reprints:
         within = [number for number, each in enumerate(original.partings) if start <= each.column <= start + reach]
         if len(within) < 2:
             within = [number := random.randrange(len(original.partings) - 1), number + 1]
-        return original.between(within[0], within[-1])
+        ink, characters = original.between(within[0], within[-1])
+        return ink, _stripped(characters)
 
     def _spliced(self, reach: float, random: Random) -> Stretch:
         """Short stretches of several lines, so that a letter is known by its shape and not by its neighbours."""
@@ -92,9 +92,9 @@ class Reprints:
             if (reach := reach - ink.shape[1]) < 0 and inks:
                 return np.hstack(inks), characters
 
-            is_between_words = original.is_between_words(last)
+            characters += [" "] * (is_between_words and bool(inks)) + _stripped(text)
             inks.append(ink)
-            characters += _stripped(text) + [" "] * is_between_words
+            is_between_words = original.is_between_words(last)
 
 
 def _original(line: MatchedLine) -> _Original:
