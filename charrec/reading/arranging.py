@@ -1,7 +1,9 @@
 """Putting the lines that were read on a page in their order, their rows and their paragraphs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,9 @@ from charrec.layout.pages.order import CORE, Numbers, reading_order
 from charrec.layout.pages.paragraphs import paragraph_starts
 from charrec.layout.pages.tracing import Points
 from charrec.reading.results import Line, box_round
+from charrec.reading.spelling import WIDE_STOPS
+
+_WIDEST_STOP = 1.3  # ems from a full-width stop to the next character
 
 
 class Placed(NamedTuple):
@@ -29,7 +34,7 @@ def arrange(lines: Sequence[Placed]) -> list[Line]:
     rows = reading_order(boxes)
     row_boxes = np.stack([np.append(boxes[:2, row].min(1), boxes[2:, row].max(1)) for row in rows], 1)
     paragraphs = (paragraph_starts(row_boxes).cumsum() - 1).tolist()
-    return [_joined([lines[each].line for each in row], number) for row, number in zip(rows, paragraphs, strict=True)]
+    return [_joined([lines[each] for each in row], number) for row, number in zip(rows, paragraphs, strict=True)]
 
 
 def _level_boxes(lines: Sequence[Placed]) -> Numbers:
@@ -49,7 +54,16 @@ def _level_boxes(lines: Sequence[Placed]) -> Numbers:
     return np.array(boxes).T
 
 
-def _joined(cells: Sequence[Line], paragraph: int) -> Line:
-    text, characters = " ".join(each.text for each in cells), [each for cell in cells for each in cell.characters]
-    widest = max(cells, key=lambda each: len(each.characters))
-    return replace(widest, text=text, box=box_round(cells), characters=characters, paragraph=paragraph)
+def _joined(cells: Sequence[Placed], paragraph: int) -> Line:
+    text = cells[0].line.text + "".join(_gap(before, after) + after.line.text for before, after in pairwise(cells))
+    lines = [each.line for each in cells]
+    characters = [each for line in lines for each in line.characters]
+
+    widest = max(lines, key=lambda each: len(each.characters))
+    return replace(widest, text=text, box=box_round(lines), characters=characters, paragraph=paragraph)
+
+
+def _gap(before: Placed, after: Placed) -> str:
+    """The blank part of a Chinese stop's square is no space, though the finder may have ended a line at it."""
+    is_near = math.dist(before.path[-1], after.path[0]) < _WIDEST_STOP * before.size
+    return "" if is_near and before.line.text[-1] in WIDE_STOPS else " "

@@ -17,7 +17,7 @@ from charrec.reading.results import Character, Line
 
 _NO_CHANCE = 1e-5  # a candidate with less is dropped
 _NESTED, _ODDS_OF_NOTHING = 0.75, 0.5  # of a box's width, within a neighbour's; and the odds that it is then no letter
-_WIDE_STOPS = frozenset("，。、；：！？")
+WIDE_STOPS = frozenset("，。、；：！？")
 
 
 class _Written(NamedTuple):
@@ -90,7 +90,7 @@ def _as_chinese(
         (before, _), (text, chance) = chosen[place - 1 : place + 1]
         if text in wide_marks and script_of(before) == HAN:
             chosen[place] = wide_marks[text], chance
-        if before in _WIDE_STOPS or chosen[place][0] in _WIDE_STOPS:
+        if before in WIDE_STOPS or chosen[place][0] in WIDE_STOPS:
             written[place] = written[place]._replace(follows_space=False)
     return written, chosen
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageOps
+from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont, ImageOps
 
 import charrec
 from tests.drawing import encoded, line
@@ -56,6 +56,16 @@ def test_a_receipt_comes_row_by_row_and_prose_in_paragraphs(recognizer):
     (page,) = recognizer.read(picture)
     receipt = "Return ticket, adult 12.50\nBicycle and trailer 14.25\nTotal to pay 26.75"
     assert [each.text for each in page.paragraphs] == [receipt, ENGLISH]
+
+
+def test_lone_figures_are_read_beside_the_rules_of_a_table(recognizer):
+    picture, rows = Image.new("L", (420, 200), 255), [("1", "Rope", "3"), ("2", "Paint", "12"), ("3", "Chain", "7")]
+    draw, font = ImageDraw.Draw(picture), ImageFont.load_default(20)
+    for top, row in zip((20, 60, 100), rows, strict=True):
+        for left, right, text in zip((20, 80, 300), (80, 300, 380), row, strict=True):
+            draw.rectangle((left, top, right, top + 40), outline=0)
+            draw.text((left + 6, top + 8), text, 0, font)
+    assert text_of(recognizer, picture) == "\n".join(map(" ".join, rows))
 
 
 def test_a_fax_is_read_with_square_pixels_and_answered_in_its_own(recognizer):

@@ -100,7 +100,8 @@ def spot(network: LineNetwork, crops: Sequence[Crop]) -> list[Spots]:
 
 def _explained(levels: Levels, boxes: Boxes) -> float:
     """Level rules have no upright edges, and neighbouring lines hardly reach the middle rows."""
-    middle = levels[HEIGHT // 4 : -HEIGHT // 4]
+    upright_rules = np.minimum(levels[: HEIGHT // 4].mean(0), levels[-HEIGHT // 4 :].mean(0))  # they reach both edges
+    middle = levels[HEIGHT // 4 : -HEIGHT // 4] - upright_rules
     steps = np.diff(middle, axis=1)
     totals = np.append(0, np.einsum("rc,rc->c", steps, steps).cumsum())
     lefts, rights = (boxes[:, [0, 2]] + (-FRAME, FRAME)).astype(int).clip(0, len(totals) - 1).T

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,13 +16,20 @@ from charrec.layout.pages.tracing import TextLine, trace_lines
 
 # The whole page is searched at the level of its survey and above. A finer level is searched only where the finder
 # sees small print, which it does down to two pixels.
-_COARSEST_SURVEY, _CHEAP = 2, 250_000  # a level; and the pixels of a finer one that is searched whole, all the same
+_COARSEST_SURVEY, _CHEAP = 2, 600_000  # a level; and the pixels of a finer one that is searched whole, all the same
 _FINEST, _COARSEST = -1, 6
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
 _IF_CUT = 0.5  # of its sureness, for a line that runs out of its region: one that was seen whole must oust it
+_WORTH_FOLLOWING, _STRIP = 3, 3  # ems: of such a line that nothing ousts; and on each side of it, to search for the rest
 
 Region = tuple[slice, slice]
+
+
+class _Sighting(NamedTuple):
+    line: TextLine  # in the page's own pixels
+    level: int
+    is_cut: bool
 
 
 def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
@@ -29,41 +37,63 @@ def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
     sizes = [level.size for level in page.levels]
     survey = min(_COARSEST_SURVEY, sum(size > _CHEAP for size in sizes), len(sizes) - 1)
 
-    found = list[tuple[int, TextLine]]()
+    seen = list[_Sighting]()
     for level, picture in enumerate(page.levels[survey : _COARSEST + 1], survey):
         if level == survey or min(picture.shape) >= SMALLEST:
             whole = slice(0, len(picture)), slice(0, picture.shape[1])
-            found += _search(page, finder, level, whole, finest=_FINEST if level == survey else level)
-    found.sort(key=lambda each: (each[0], -each[1].ems))
-    return joined(distinct([line for _, line in found], page.levels[0].shape))
+            seen += _search(page, finder, level, whole, finest=_FINEST if level == survey else level)
+    seen = _best(seen, page)
+
+    followed = [
+        each
+        for line, level, is_cut in seen
+        if is_cut and line.ems > _WORTH_FOLLOWING
+        for each in _search(page, finder, level, _strip_along(line, level, page), finest=level)
+    ]
+    return joined([each.line for each in (_best(seen + followed, page) if followed else seen)])
 
 
-def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[tuple[int, TextLine]]:
-    """Each line with the level at which it was found."""
+def _best(seen: Sequence[_Sighting], page: Pyramid) -> list[_Sighting]:
+    seen = sorted(seen, key=lambda each: (each.level, -each.line.ems))
+    return [seen[place] for place in distinct([each.line for each in seen], page.levels[0].shape)]
+
+
+def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[_Sighting]:
     picture, (rows, columns) = page.window(level, *region), region
     if not picture.size:
         return
     maps = map_lines(finder, picture)
     lines = trace_lines(maps)
-    too_small = [line for line in lines if line.size < SMALLEST]
 
     for line in lines:
         if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
             placed = line.moved(columns.start, rows.start, 2.0**level)
             is_cut = _meets_edge(placed, region, level, page)
-            yield level, placed._replace(sureness=placed.sureness * (_IF_CUT if is_cut else 1))
+            yield _Sighting(placed._replace(sureness=line.sureness * (_IF_CUT if is_cut else 1)), level, is_cut)
 
-    for part in _small_print(maps, too_small) if level > finest else ():
-        yield from _search(page, finder, level - 1, _moved(part, rows.start, columns.start, 2), finest)
+    if level > finest:
+        for part in _small_print(maps, [line for line in lines if line.size < SMALLEST]):
+            yield from _search(page, finder, level - 1, _moved(part, rows.start, columns.start, 2), finest)
 
 
 def _meets_edge(line: TextLine, region: Region, level: int, page: Pyramid) -> bool:
-    """Whether the page goes on beyond an edge of the region at which the line ends."""
-    axis = int(line.runs_down)
-    span, side = region[1 - axis], page.levels[0].shape[1 - axis]
-    start, stop = span.start * 2.0**level, span.stop * 2.0**level
-    first, last = line.path[[0, -1], axis]
-    return bool((start > 0 and first - start < line.size / 2) or (stop < side and stop - last < line.size / 2))
+    """Whether it reaches an edge of the region beyond which the page goes on."""
+    for places, span, side in zip(line.path.T[::-1].tolist(), region, page.levels[0].shape, strict=True):
+        start, stop = span.start * 2.0**level, span.stop * 2.0**level
+        if (start > 0 and min(places) - start < line.size / 2) or (stop < side and stop - max(places) < line.size / 2):
+            return True
+    return False
+
+
+def _strip_along(line: TextLine, level: int, page: Pyramid) -> Region:
+    """From one side of the page to the other."""
+    across, axis = line.path[:, int(not line.runs_down)], int(line.runs_down)
+    start, stop = max(0, across.min() - _STRIP * line.size), across.max() + _STRIP * line.size
+    spans = [(start, stop), (0, page.levels[0].shape[1 - axis])]
+
+    cell = CELL * 2.0**level
+    rows, columns = (slice(CELL * int(start / cell), CELL * math.ceil(stop / cell)) for start, stop in spans)
+    return (columns, rows) if line.runs_down else (rows, columns)
 
 
 def _small_print(maps: Maps, too_small: Sequence[TextLine]) -> list[Region]:

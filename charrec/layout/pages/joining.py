@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from charrec.layout.pages.tracing import TextLine
@@ -46,9 +47,15 @@ def _join(first: TextLine, second: TextLine) -> TextLine:
     later = second.path[1:][second.path[1:, axis] > first.path[-2, axis]]
     path = np.vstack([first.path[:-1], later])
 
-    places = [np.linspace(*each.path[[0, -1], axis], len(each.is_dark)) for each in (first, second)]
-    known = np.maximum.accumulate(np.concatenate(places)), np.concatenate([first.is_dark, second.is_dark])
-    is_dark = np.interp(np.linspace(*path[[0, -1], axis], len(known[0])), *known) > 0.5
+    places = np.maximum.accumulate(np.append(_steps(first, len(first.is_dark)), _steps(second, len(second.is_dark))))
+    steps = _steps(first._replace(path=path), len(places))
+    is_dark = np.greater(np.interp(steps, places, np.append(first.is_dark, second.is_dark)), 0.5)
 
     size, sureness = np.average([(each.size, each.sureness) for each in (first, second)], 0, shares).tolist()
     return TextLine(path, size, is_dark, first.runs_down, sureness)
+
+
+def _steps(line: TextLine, count: int) -> NDArray[np.float64]:
+    """So many even places from its start to its end, along the axis that it follows."""
+    start, stop = line.path[[0, -1], int(line.runs_down)].tolist()
+    return np.linspace(start, stop, count)

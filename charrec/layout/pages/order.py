@@ -137,7 +137,7 @@ def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:
     for level, pitch in zip(levels[1:], pitches, strict=True):
         below = {column_of[line] for line in level.tolist()}
         above = boxes[:, [line for line in rows[-1].tolist() if column_of[line] in below]]
-        if pitch < close and (above[2] - above[0] > _WRAPPED * (above[3] - above[1]) / CORE).all():
+        if pitch < close and not _are_short(above).any():
             rows[-1] = np.concatenate([rows[-1], level])
         else:
             rows.append(level)
@@ -145,10 +145,19 @@ def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:
 
 
 def _cells(boxes: Numbers, row: Indices) -> list[Row]:
-    cells = _apart(boxes, row, 0)
-    if all(len(cell) == 1 for cell in cells):
-        return [np.concatenate(cells).tolist()]
-    return [[line] for cell in cells for level in _apart(boxes, cell, 1) for line in _leftmost_first(boxes, level)]
+    cells, levels = _apart(boxes, row, 0), _apart(boxes, row, 1)
+    if len(cells) == len(row):
+        return [_leftmost_first(boxes, row)]
+
+    # A price stays on the first line of its item, but a label that runs on comes whole before its value.
+    _, *others = sorted(cells, key=len, reverse=True)
+    is_item = len(levels[0]) == len(cells) and all(len(cell) == 1 and _are_short(boxes[:, cell]).all() for cell in others)
+    parts = levels if is_item else [level for cell in cells for level in _apart(boxes, cell, 1)]
+    return [_leftmost_first(boxes, part) for part in parts]
+
+
+def _are_short(boxes: Numbers) -> NDArray[np.bool_]:
+    return boxes[2] - boxes[0] <= _WRAPPED * (boxes[3] - boxes[1]) / CORE
 
 
 def _leftmost_first(boxes: Numbers, lines: Indices) -> list[int]:

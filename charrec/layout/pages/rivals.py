@@ -21,8 +21,11 @@ _COST_OF_A_LINE = 0.8  # ems, so that a whole line is worth more than its pieces
 _LEAD = 1.2  # times the worth of its rivals, which a line must have, since they were seen more closely
 
 
-def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[TextLine]:
-    """The finest scale comes first. A line ousts its rivals if it holds clearly more text than they do together."""
+def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
+    """The places of those that stay. The finest scale comes first.
+
+    A line ousts its rivals if it holds clearly more text than they do together.
+    """
     scale = min(0.5, math.sqrt(_MOST_PIXELS / math.prod(shape)))
     claims = Image.new("I", [math.ceil(scale * side) for side in shape[::-1]])
     draw, kept = ImageDraw.Draw(claims), dict[int, TextLine]()
@@ -41,7 +44,7 @@ def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[TextLine
                 del kept[other]
             kept[number] = line
             draw.line((scale * line.path).ravel().tolist(), number, round(_BREADTH * scale * line.size))
-    return list(kept.values())
+    return [number - 1 for number in kept]
 
 
 def _probes(line: TextLine) -> NDArray[np.float64]:

@@ -50,6 +50,15 @@ def test_huge_type_and_small_share_a_page():
     assert_found(page)
 
 
+@pytest.mark.parametrize("size", [13, 24])
+def test_a_line_is_whole_though_only_a_part_of_it_seemed_small(size, monkeypatch):
+    page = Page(1100, 700)
+    page.block(100, 200, 800, 1, size, script="latin")
+    monkeypatch.setattr(finding, "_small_print", lambda *_: [(slice(64, 144), slice(112, 224))])
+    monkeypatch.setattr(finding, "_FINEST", 0)
+    assert_found(page)
+
+
 def test_both_polarities_on_a_shaded_noisy_page():
     page = Page(500, 260, paper=200)
     page.draw.rectangle((40, 10, 460, 80), 50)
@@ -149,7 +158,7 @@ def test_a_line_beats_its_pieces_and_a_column_of_figures_beats_its_likeness_from
     whole, pieces = level(10, 300, 50, size=21), [level(10, 100, 50), level(130, 250, 50)]
     figures = [level(400, 440, 30 * row) for row in range(1, 6)]
     from_afar = TextLine(np.linspace((420, 15), (420, 165), 3), 42, np.ones(9, bool), True, 0.8)
-    assert spans(distinct([*pieces, *figures, whole, from_afar], (200, 500))) == spans([whole, *figures])
+    assert distinct([*pieces, *figures, whole, from_afar], (200, 500)) == [2, 3, 4, 5, 6, 7]
 
 
 def test_pieces_are_joined_across_a_break_but_not_across_a_gutter():

@@ -44,6 +44,11 @@ def test_each_price_follows_its_item(items):
     assert order_of([*lines(0, 0, items), *lines(25, 0.1, [2, 3, 2, 2])]) == [[0, 4], [1, 5], [2, 6], [3, 7]]
 
 
+def test_a_price_stays_on_the_line_of_its_item_and_the_note_follows():
+    items, notes = lines(0, 0, [6, 7, 6], pitch=3), lines(0, 1.1, [9, 8, 9], pitch=3)
+    assert order_of([*items, *lines(25, 0, [2, 2, 2], pitch=3), *notes]) == [[0, 3], [6], [1, 4], [7], [2, 5], [8]]
+
+
 def test_numbered_columns_keep_their_numbers():
     numbers = [1] * len(PROSE)
     boxes = [*lines(0, 0, numbers), *lines(2, 0, PROSE), *lines(25, 0, numbers), *lines(27, 0, PROSE)]

@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ _OVERHANG = 0.12  # ems: how far it runs past the ink, so that a lone 1 has one
 _FADING = (0.6 * SMALLEST, 0.78 * SMALLEST, 1.1 * LARGEST, 1.4 * LARGEST)  # sizes between which the mark comes and goes
 _MOST_SPREAD = 0.7  # ems that justifying may add to a space
 _WIDEST_SPACE = 1.1  # ems: a wider one ends the line. Pieces are easily joined again, but not columns parted.
+
+
+class _Column(NamedTuple):
+    left: float
+    right: float
+    align: float
+    text: Galley
 
 
 class Block:
@@ -48,59 +56,68 @@ class Block:
                 self.write(galley, left + indent + (align or 0) * (width - used), y, used, 0 if is_last else align)
                 y += leading + is_last * em * random.choice([0, 0, random.uniform(0.3, 1.5)])
                 indent = is_last * em * random.choice([0, 1, 2])
-            if random.random() < 0.15:
+            if random.random() < 0.3:
                 self.rule(left + room + gutter / 2, top, left + room + gutter / 2, self.height, em)
 
     def table(self, galley: Galley, figures: Galley) -> None:
         """As in a report, a form or a receipt; or the numbers beside the lines of a text."""
         random, em = self.random, galley.size
-        edges, gap = [0.0], em * random.choice([random.uniform(1.2, 2.5), random.uniform(1.2, 6)])
-        while edges[-1] < self.width:
-            edges.append(
-                edges[-1]
-                + gap
-                + em * random.choice([1.3, random.uniform(2, 5), random.uniform(2, 5), random.uniform(4, 16)])
-            )
-        columns = [
-            (
-                left,
-                right,
-                random.choice([0, 0, 1, 1, 0.5]),
-                figures if right - left < em * random.uniform(2, 14) else galley,
-            )
-            for left, right in pairwise(edges)
-        ]
+        is_grid, has_leaders = random.choices([(False, False), (True, False), (False, True)], [58, 30, 12])[0]
+        gap = em * random.choice([random.uniform(0.55 if is_grid else 1.2, 2.5), random.uniform(1.2, 6)])
+        columns = self._columns(gap, galley, figures)
+
         leading = em * random.choice([random.uniform(1.05, 1.5), random.uniform(1.3, 3)])
-        ruled, filled = random.choice([0, 0.15, 0.15, 1]), random.choice([1, 1, 0.9, 0.6, 0.3])
+        ruled = random.choice([0, 1, 1, 1] if is_grid else [0, 0, 0.15, 0.15, 1])
+        filled, shortest = random.choice([1, 1, 0.9, 0.6, 0.3]), random.choice([0.25, 0.25, 0.9])
 
         for y in np.arange(leading / 2, self.height - 0.5 * em, leading):
             if random.random() < 0.07:  # a row of dashes
                 self.rule(0, y, self.width, y, em, dashed=True)
                 continue
+
+            ends = list[int]()
             for left, right, align, text in columns:
                 room = min(right, self.width) - left - gap
-                used = max(room * random.uniform(0.25, 1), min(room, 1.2 * em))
+                used = max(room * random.uniform(shortest, 1), min(room, 1.2 * em))
                 if random.random() < filled:
-                    self.write(text, left + gap / 2 + align * (room - used), y, used, align)
+                    ends += self.write(text, left + gap / 2 + align * (room - used), y, used, align)
+
+            for stop, start in zip(ends[1::2], ends[2::2], strict=False) if has_leaders else ():
+                if start - stop > 2 * em:
+                    self.rule(stop + 0.25 * em, y + 0.22 * em, start - 0.3 * em, y + 0.22 * em, em, dashed=True)
             if random.random() < ruled and leading > 1.2 * em:
                 self.rule(0, y + leading / 2, self.width, y + leading / 2, em)
-        for edge in edges if ruled == 1 and random.random() < 0.7 else ():
-            self.rule(edge, 0, edge, self.height, em)
+
+        for column in columns if is_grid else ():
+            self.rule(column.left, 0, column.left, self.height, em)
+
+    def _columns(self, gap: float, galley: Galley, figures: Galley) -> list[_Column]:
+        random, em = self.random, galley.size
+        columns, left = [], 0.0
+        while left < self.width:
+            width = gap + em * random.choice([1.3, random.uniform(2, 5), random.uniform(2, 5), random.uniform(4, 16)])
+            text = figures if width < em * random.uniform(2, 14) else galley
+            columns.append(_Column(left, left + width, random.choice([0, 0, 1, 1, 0.5]), text))
+            left += width
+        return columns
 
     def labels(self, galley: Galley) -> None:
         """A few words and lone characters, as on a chart or a poster."""
         random, em = self.random, galley.size
         y = em * random.uniform(0.55, 2)
         while y < self.height - 0.5 * em:
-            room = min(self.width, em * random.choice([1.1, 1.1, random.uniform(2, 6), random.uniform(4, 20)]))
+            room = min(self.width, em * random.choice([1.1, 1.1, random.uniform(2, 6), random.uniform(4, 30)]))
             self.write(galley, random.uniform(0, self.width - room), y, room, 0)
             y += em * random.uniform(1.2, 3) + random.uniform(0, 40)
 
-    def write(self, galley: Galley, left: float, middle: float, room: float, align: float | None) -> None:
-        """As many characters as fit, from the left (0) to the right (1) of the `room`, or justified (None)."""
+    def write(self, galley: Galley, left: float, middle: float, room: float, align: float | None) -> list[int]:
+        """As many characters as fit, from the left (0) to the right (1) of the `room`, or justified (None).
+
+        Gives the columns at which they start and stop, if any fit.
+        """
         pieces = _words_within(galley, room, self.random)
         if not pieces:
-            return
+            return []
         slack = room - (pieces[-1][1] - pieces[0][0])
         spread = min(slack / max(len(pieces) - 1, 1), _MOST_SPREAD * galley.size) if align is None else 0
         if galley.size < SMALLEST / 2:  # its words could not be told apart
@@ -120,12 +137,13 @@ class Block:
         for run in runs:
             self._mark(run[0], run[-1], top + len(galley.ink) / 2, galley.size)
         self._decorate(self.random.choice(runs[0][::2]), runs[0][-1], top + len(galley.ink) / 2, galley.size)
+        return [runs[0][0], runs[-1][-1]]
 
     def rule(self, left: float, top: float, right: float, bottom: float, em: float, dashed: bool = False) -> None:
         thickness = max(1, round(em * self.random.uniform(0.03, 0.12)))
         stroke = self.ink[_clipped(top, bottom + thickness), _clipped(left, right + thickness)]
-        pitch = em * self.random.uniform(0.3, 0.7)
-        inked = self.random.uniform(0.3, 0.8) if dashed or self.random.random() < 0.2 else 1
+        pitch = max(2, em * self.random.uniform(0.1, 0.7))
+        inked = self.random.uniform(0.3, 0.8) if dashed or self.random.random() < 0.3 else 1
         stroke = stroke if right - left > bottom - top else stroke.T
         stroke[:, np.arange(stroke.shape[1]) % pitch < inked * pitch] = self.random.uniform(0.4, 1)
 

@@ -87,7 +87,9 @@ class Scenes:
 
     def _block(self, height: int, width: int, galley: Galley, random: Random) -> Block:
         block, kind = Block(height, width, random), random.random()
-        if kind < 0.57:
+        if galley.size < SMALLEST and random.random() < 0.25:  # a lone line of small print is easily overlooked
+            block.labels(galley)
+        elif kind < 0.55:
             block.prose(galley, self._type(random, min(galley.size * random.uniform(1, 2.5), 150)))
         elif kind < 0.89:
             block.table(galley, self._type(random, galley.size, of_figures=not galley.vertical))
@@ -155,7 +157,7 @@ def _pictured(ink: Levels, random: Random) -> Grey:
     chance = random.random()
     if chance < 0.3:
         return (255 - 255 * ink.clip(0, 1) ** random.uniform(0.7, 1.3)).astype(np.uint8)
-    if chance < 0.36:
+    if chance < 0.4 and np.mean((ink > 0.2) & (ink < 0.7)) < 0.25:  # a threshold would wipe out print on grey
         ink = np.maximum(ink, bilevel(ink, 0, random))
 
     if random.random() < 0.3:  # faded here and there, or all over
