@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from charrec.commands.inputs import Source, expand, origin
 from charrec.core.atomic import write_atomically
@@ -49,14 +50,21 @@ def run(options: Namespace) -> int:
         print(hocr.TAIL)
     if pdf:  # it has pages
         pdf.save(user_path(options.pdf))
+    elif pdf is not None:
+        raise CharrecError(f"{options.pdf}: not written, since no page could be read")
     return int(printer.failed)
 
 
 def _new_pdf(name: str) -> SearchablePdf:
+    """Whatever would keep it from being written is told before a book is read."""
     if not name or name.endswith(("/", os.sep)):
         raise CharrecError("--pdf: give the name of a file, such as book.pdf")
-    if user_path(name).exists():
-        raise CharrecError(f"{name}: exists already; --pdf writes a new file, so that no document is lost")
+
+    with naming(name):
+        path = user_path(name)
+        if path.exists():
+            raise CharrecError("exists already; --pdf writes a new file, so that no document is lost")
+        TemporaryFile(dir=next(folder for folder in path.absolute().parents if folder.exists())).close()
     return SearchablePdf()
 
 

@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import IO, Any, TypeVar, cast
@@ -34,6 +34,7 @@ _TURNS = {  # for each EXIF orientation
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
+_SIDEWAYS = (5, 6, 7, 8)
 SMALL_FILE = 2**16  # bytes
 _TOO_LARGE = f"larger than the limit of {MAX_PIXELS:,} pixels"
 
@@ -154,13 +155,16 @@ def upright(picture: Image.Image) -> Image.Image:
     width, height = picture.size
     if not 0 < width * height <= MAX_PIXELS:
         raise CharrecError(f"{width} × {height} is {_TOO_LARGE if width * height else 'empty'}")
+    orientation = getattr(picture, "tag_v2", {}).get(ExifTags.Base.Orientation)  # a TIFF turns itself as it loads
     picture.load()
-    if "exif" not in picture.info:  # Pillow turns a TIFF itself
-        return picture
-    try:
-        return picture.transpose(_TURNS[picture.getexif()[ExifTags.Base.Orientation]])
-    except Exception:  # it is upright already, or its metadata is damaged, which does not spoil the pixels
-        return picture
+
+    if "exif" in picture.info:
+        with suppress(Exception):  # it is upright already, or its metadata is damaged, which does not spoil the pixels
+            orientation = picture.getexif()[ExifTags.Base.Orientation]
+            picture = picture.transpose(_TURNS[orientation])
+    if orientation in _SIDEWAYS:
+        picture.info |= {key: picture.info[key][::-1] for key in ("dpi", "resolution") if key in picture.info}
+    return picture
 
 
 @contextmanager

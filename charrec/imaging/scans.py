@@ -1,17 +1,21 @@
 """A picture as `read` takes it: with its resolution, with square pixels, and without its red seals."""
 
 import math
+from contextlib import nullcontext
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from charrec.imaging.files import MAX_PIXELS
+from charrec.errors import naming
+from charrec.imaging.files import MAX_PIXELS, EncodedImage, Page
 from charrec.imaging.images import ImageLike, to_picture
 from charrec.imaging.seals import without_seals
 from charrec.imaging.tones import Grey, picture_to_grey
 
 _RESOLUTIONS = (20, 20_000)  # dots per inch: a file that gives any other does not know its own
+_CAMERA = (72, 72)  # what cameras write in EXIF, and what Pillow gives if they write nothing
 _SQUARE_ENOUGH, _MOST_OBLONG = 1.1, 4.5  # times as tall as a pixel is wide, or the reverse
 
 
@@ -28,13 +32,22 @@ class Scan(NamedTuple):
 
 def open_scan(image: ImageLike) -> Scan:
     picture = to_picture(image)
-    grey, resolution = picture_to_grey(without_seals(picture)), _resolution_of(picture)
-    return Scan(_with_square_pixels(grey, *resolution) if resolution else grey, picture.size, resolution)
+    with naming(image) if isinstance(image, str | PathLike | EncodedImage | Page) else nullcontext():
+        grey = picture_to_grey(without_seals(picture))
+
+    resolution = None if _is_from_camera(picture) else _pair_in(picture, "dpi")
+    proportions = resolution or _pair_in(picture, "resolution")  # of a TIFF that gives no unit
+    return Scan(_with_square_pixels(grey, *proportions) if proportions else grey, picture.size, resolution)
 
 
-def _resolution_of(picture: Image.Image) -> tuple[float, float] | None:
+def _is_from_camera(picture: Image.Image) -> bool:
+    """Its resolution then means nothing."""
+    return "exif" in picture.info and picture.info.get("dpi") == _CAMERA and not picture.info.get("jfif_unit")
+
+
+def _pair_in(picture: Image.Image, key: str) -> tuple[float, float] | None:
     try:
-        across, down = (round(float(each), 1) for each in picture.info["dpi"])
+        across, down = (round(float(each), 1) for each in picture.info[key])
     except (LookupError, TypeError, ValueError, ArithmeticError):
         return None
     return (across, down) if all(_RESOLUTIONS[0] <= each <= _RESOLUTIONS[1] for each in (across, down)) else None

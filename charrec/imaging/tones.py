@@ -84,11 +84,11 @@ def _flatten(grey: Grey, alpha: Grey) -> Grey:
         return grey
     if not alpha.any():
         return alpha
-    backdrop = Image.new("L", grey.shape[::-1], _backdrop(grey, alpha))
+    backdrop = Image.new("L", grey.shape[::-1], backdrop_for(grey, alpha))
     return _levels(Image.composite(Image.fromarray(grey), backdrop, Image.fromarray(alpha)))
 
 
-def _backdrop(grey: Grey, alpha: Grey) -> int:
+def backdrop_for(grey: Grey, alpha: Grey) -> int:
     """The tone of the paper, if what is visible is a piece of paper with ink on it; else the opposite of the ink."""
     visible = np.pad(alpha > alpha.max() // 8, 1)
     inner = visible[:-2, 1:-1] & visible[2:, 1:-1] & visible[1:-1, :-2] & visible[1:-1, 2:]

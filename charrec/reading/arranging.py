@@ -1,12 +1,14 @@
 """Putting the lines that were read on a page in their order, their rows and their paragraphs."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from charrec.data.direction import runs_leftwards
 from charrec.layout.pages.order import CORE, Numbers, reading_order
@@ -31,18 +33,29 @@ def arrange(lines: Sequence[Placed]) -> list[Line]:
     if runs_leftwards("".join(each.line.text for each in lines)):
         boxes = np.stack([-boxes[2], boxes[1], -boxes[0], boxes[3]])
 
-    rows = reading_order(boxes)
+    rows = reading_order(boxes, np.array([_starts_afresh(each.line.text) for each in lines]))
     row_boxes = np.stack([np.append(boxes[:2, row].min(1), boxes[2:, row].max(1)) for row in rows], 1)
     paragraphs = (paragraph_starts(row_boxes).cumsum() - 1).tolist()
     return [_joined([lines[each] for each in row], number) for row, number in zip(rows, paragraphs, strict=True)]
 
 
+def _starts_afresh(text: str) -> bool:
+    """With a capital, a digit or a currency's sign."""
+    return unicodedata.category(text[0]) in ("Lu", "Nd", "Sc")
+
+
+def _main_direction(chords: NDArray[np.complex128]) -> complex:
+    """That in which most print runs. Each line's chord, from its start to its end, is x + iy."""
+    quarters = chords[np.abs(chords).argmax()] * np.array([1, 1j, -1, -1j])
+    is_in_quarter = np.abs(np.angle(chords[:, None] / quarters)) < np.pi / 4
+    usual = chords[is_in_quarter[:, (np.abs(chords) @ is_in_quarter).argmax()]]
+    return complex((usual * np.abs(usual)).sum())  # a long line's direction is the surer
+
+
 def _level_boxes(lines: Sequence[Placed]) -> Numbers:
     """`[4, L]`, on the page as turned so that most of its print runs level and to the right."""
     chords = np.array([complex(*(each.path[-1] - each.path[0])) for each in lines])
-    longest = chords[np.abs(chords).argmax()]
-    alike = np.abs(np.angle(chords[:, None] / [longest, 1j * longest, -longest, -1j * longest])) < np.pi / 4
-    main = (chords * np.abs(chords))[alike[:, (np.abs(chords) @ alike).argmax()]].sum()
+    main = _main_direction(chords)
 
     boxes = []
     for (_, path, size), chord in zip(lines, chords, strict=True):

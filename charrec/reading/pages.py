@@ -25,7 +25,7 @@ _LONE = 1.6  # ems: so short a line does not show which way it runs
 _SAMPLE = 4  # lines, which are read in each way until one is legible
 _LEGIBLE = 0.9  # the mean legibility that leaves no doubt of the way
 _STRICTNESS = 4  # the power of a character's legibility that it counts for: a wrong way gives many middling ones
-_USUAL_WAY = 1.15  # times as good as the usual way another must be
+_USUAL_WAY, _USUAL_LEAD = 1.15, 1.0  # another way must be so many times as good, and by so many clear characters
 
 Attempt = tuple[int, Way]  # at the line of that number
 
@@ -54,8 +54,7 @@ class PageReading:
         kept = compress(zip(found, read, strict=True), belongs)
         lines = arrange([_placed(line, ways[line.runs_down], each) for line, each in kept])
 
-        backwards, vertical = ways[self.mostly_down]
-        turn = 90 * (self.mostly_down + 2 * backwards - vertical) % 360 if lines else 0
+        turn = _turn(self.mostly_down, ways[self.mostly_down]) if lines else 0
         return Page(lines, self.scan.size, turn=turn, resolution=self.scan.resolution), read
 
     def _way_of(self, runs_down: bool) -> Way:
@@ -70,9 +69,10 @@ class PageReading:
         for way in ways:
             results = self._read([(number, way) for number in sample])
             legibility = np.concatenate([[], *(each.legibility for each in results if each)])
+            worth = np.sum(legibility**_STRICTNESS)
+            worths.append(worth if worths else _USUAL_WAY * worth + _USUAL_LEAD)
             if all(results) and legibility.sum() >= _LEGIBLE * len(legibility):
-                return way
-            worths.append(np.sum(legibility**_STRICTNESS) * (1 if worths else _USUAL_WAY))
+                break
         return ways[int(np.argmax(worths))]
 
     def _read(self, attempts: Sequence[Attempt]) -> list[Read | None]:
@@ -86,6 +86,13 @@ class PageReading:
             return [band_along(self.pyramid, line, way, self.mostly_dark).within(scale=self.scan.scale)]
 
         return Unread(bands, round(TEXT_HEIGHT * line.ems) + REACH, self.scan.size)
+
+
+def _turn(runs_down: bool, way: Way) -> int:
+    """Degrees clockwise by which the page lies turned."""
+    bearing = (90 if runs_down else 0) + (180 if way.backwards else 0)
+    when_upright = 90 if way.vertical else 0
+    return (bearing - when_upright) % 360
 
 
 def _placed(found: TextLine, way: Way, read: Read) -> Placed:

@@ -82,6 +82,13 @@ def test_a_searchable_pdf_has_each_readable_page_and_replaces_nothing(read, tmp_
     assert (tmp_path / "out.pdf").read_bytes() == written
 
 
+@pytest.mark.parametrize(("picture", "name"), [("a.png", "a.png/b.pdf"), ("a.png", "b" * 300), ("gone.png", "b.pdf")])
+def test_a_pdf_that_cannot_be_written_is_named(read, picture, name):
+    line("明月").save("a.png")
+    status, out, err = read(picture, "--pdf", name)
+    assert (status, out, f"{name}: " in err) == (1, "", True)
+
+
 def test_drawings_mark_the_doubtful_and_replace_nothing(read, tmp_path):
     line("明月天地").save("a.png")
     line("明月★天地").save("a.bmp")

@@ -69,3 +69,10 @@ def test_a_picture_keeps_its_colours_and_a_turned_one_is_shown_upright(mode, col
     page = reopened(Image.new(mode, (99, 50), colour), Page([], (99, 50), turn=90, resolution=(72, 72)), tmp_path)
     drawn = page.render().to_pil().convert("RGB")
     assert (drawn.size, drawn.getpixel((20, 20)), page.get_rotation()) == ((50, 99), shown, 270)
+
+
+def test_light_print_on_a_clear_ground_still_shows(tmp_path):
+    picture = Image.new("RGBA", (99, 50))
+    picture.paste("white", (10, 10, 12, 40))
+    drawn = reopened(picture, Page([], picture.size, resolution=(72, 72)), tmp_path).render().to_pil().convert("L")
+    assert (drawn.getpixel((11, 20)), drawn.getpixel((50, 20))) == (255, 0)

@@ -21,7 +21,10 @@ _FINEST, _COARSEST = -1, 6
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
 _IF_CUT = 0.5  # of its sureness, for a line that runs out of its region: one that was seen whole must oust it
-_WORTH_FOLLOWING, _STRIP = 3, 3  # ems: of such a line that nothing ousts; and on each side of it, to search for the rest
+_WORTH_FOLLOWING, _STRIP = (
+    3,
+    3,
+)  # ems: of such a line that nothing ousts; and on each side of it, to search for the rest
 
 Region = tuple[slice, slice]
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Row = list[int]  # lines that are read as one, as the cells of a table's row are
 
 CORE = 0.6  # of the em: a line's box is only so high, since descenders may interlock and lines may bend
@@ -15,6 +16,7 @@ CORE = 0.6  # of the em: a line's box is only so high, since descenders may inte
 _DEEPEST = 24  # cuts within cuts; no real page needs more, and the limit keeps the time in step with the lines
 # A column of prose has at least so many lines, mostly so many ems long, and at most so many ems apart.
 _PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 7.5, 2.2
+_LIST, _LONGEST_ENTRY = 0.8, 16  # a list has this share of lines that start afresh, and they are mostly shorter, in ems
 _IN_LINE = 0.3  # ems between the middles of two cells of a row
 _WRAPPED = 4.5  # ems: a shorter cell has not run out of room
 _CLOSER = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
@@ -22,14 +24,17 @@ _STACKED = 0.75  # a strip with fewer rows to each line has columns of its own
 _WIDE = 0.8  # of the widest line's width
 
 
-def reading_order(boxes: Numbers) -> list[Row]:
-    """The lines of `[4, L]`: columns of prose one after another, and tables row by row."""
-    return list(_rows(boxes, np.arange(boxes.shape[1]), 0)) if boxes.size else []
+def reading_order(boxes: Numbers, starts_afresh: Flags) -> list[Row]:
+    """The lines of `[4, L]`: columns of prose one after another, and tables row by row.
+
+    A line `starts_afresh` if it starts with a capital or a figure, as most cells do and most lines of prose do not.
+    """
+    return list(_rows(boxes, starts_afresh, np.arange(boxes.shape[1]), 0)) if boxes.size else []
 
 
-def _rows(boxes: Numbers, lines: Indices, depth: int) -> Iterator[Row]:
+def _rows(boxes: Numbers, afresh: Flags, lines: Indices, depth: int) -> Iterator[Row]:
     strips = _apart(boxes, lines, 0)
-    parts = _columns(boxes, strips)
+    parts = _columns(boxes, afresh, strips)
 
     # Something that spans them may hide the gutters within the fullest strip.
     fullest = max(strips, key=len)
@@ -37,10 +42,10 @@ def _rows(boxes: Numbers, lines: Indices, depth: int) -> Iterator[Row]:
         parts = _cut_at(boxes, lines, _storeys(boxes, fullest) or _round_widest(boxes, fullest))
 
     if len(parts) == 1 or depth == _DEEPEST:
-        yield from _table(boxes, lines, strips)
+        yield from _table(boxes, afresh, lines, strips)
     else:
         for part in parts:
-            yield from _rows(boxes, part, depth + 1)
+            yield from _rows(boxes, afresh, part, depth + 1)
 
 
 def _apart(boxes: Numbers, lines: Indices, axis: int) -> list[Indices]:
@@ -50,12 +55,12 @@ def _apart(boxes: Numbers, lines: Indices, axis: int) -> list[Indices]:
     return np.split(lines, np.flatnonzero(boxes[axis, lines[1:]] > reached[:-1]) + 1)
 
 
-def _columns(boxes: Numbers, strips: list[Indices]) -> list[Indices]:
+def _columns(boxes: Numbers, afresh: Flags, strips: list[Indices]) -> list[Indices]:
     """Cut once, at the widest gutter that is not a table's: each side may have headings that span the other gutters.
 
     That is a gutter between two columns of prose, or one between prose and lines that are out of step with it.
     """
-    is_prose = [_is_prose(boxes[:, strip]) for strip in strips]
+    is_prose = [_is_prose(boxes[:, strip], afresh[strip]) for strip in strips]
     gutters = {}
     for place, (before, after) in enumerate(pairwise(strips), 1):
         has_prose = any(is_prose[:place]), any(is_prose[place:])
@@ -71,8 +76,11 @@ def _columns(boxes: Numbers, strips: list[Indices]) -> list[Indices]:
     return [right, left] if wholly_above else [left, right]
 
 
-def _is_prose(boxes: Numbers) -> bool:
+def _is_prose(boxes: Numbers, afresh: Flags) -> bool:
     lengths, em = boxes[2] - boxes[0], _em(boxes)
+    if afresh.mean() > _LIST and np.median(lengths) < _LONGEST_ENTRY * em:
+        return False
+
     pitches = np.diff(np.sort(boxes[1]))
     return bool(
         len(lengths) >= _PROSE_LINES
@@ -126,7 +134,7 @@ def _cut_at(boxes: Numbers, lines: Indices, heights: list[float]) -> list[Indice
     return np.split(lines[order], np.flatnonzero(np.diff(parts[order])) + 1)
 
 
-def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:
+def _table(boxes: Numbers, afresh: Flags, lines: Indices, strips: list[Indices]) -> list[Row]:
     """Row by row. Where cells run on to further lines, each is read to its end before the next."""
     column_of = {line: number for number, strip in enumerate(strips) for line in strip.tolist()}
     levels = _apart(boxes, lines, 1)
@@ -137,7 +145,8 @@ def _table(boxes: Numbers, lines: Indices, strips: list[Indices]) -> list[Row]:
     for level, pitch in zip(levels[1:], pitches, strict=True):
         below = {column_of[line] for line in level.tolist()}
         above = boxes[:, [line for line in rows[-1].tolist() if column_of[line] in below]]
-        if pitch < close and not _are_short(above).any():
+        is_new = len(level) > 1 and afresh[_leftmost_first(boxes, level)[-1]]
+        if pitch < close and not is_new and not _are_short(above).any():
             rows[-1] = np.concatenate([rows[-1], level])
         else:
             rows.append(level)
@@ -151,12 +160,14 @@ def _cells(boxes: Numbers, row: Indices) -> list[Row]:
 
     # A price stays on the first line of its item, but a label that runs on comes whole before its value.
     _, *others = sorted(cells, key=len, reverse=True)
-    is_item = len(levels[0]) == len(cells) and all(len(cell) == 1 and _are_short(boxes[:, cell]).all() for cell in others)
+    is_item = len(levels[0]) == len(cells) and all(
+        len(cell) == 1 and _are_short(boxes[:, cell]).all() for cell in others
+    )
     parts = levels if is_item else [level for cell in cells for level in _apart(boxes, cell, 1)]
     return [_leftmost_first(boxes, part) for part in parts]
 
 
-def _are_short(boxes: Numbers) -> NDArray[np.bool_]:
+def _are_short(boxes: Numbers) -> Flags:
     return boxes[2] - boxes[0] <= _WRAPPED * (boxes[3] - boxes[1]) / CORE
 
 

@@ -32,8 +32,7 @@ def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
 
     for number, line in enumerate(lines, 1):
         probes = (scale * _probes(line)).astype(int).clip(0, np.subtract(claims.size, 1))
-        low, high = probes.min(0), probes.max(0) + 1
-        met = Counter(np.asarray(claims.crop((*low, *high)))[tuple((probes - low).T[::-1])].tolist())
+        met = Counter(_values_at(claims, probes))
         rivals = [
             other
             for other, count in met.items()
@@ -45,6 +44,12 @@ def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
             kept[number] = line
             draw.line((scale * line.path).ravel().tolist(), number, round(_BREADTH * scale * line.size))
     return [number - 1 for number in kept]
+
+
+def _values_at(picture: Image.Image, points: NDArray[np.intp]) -> list[int]:
+    low, high = points.min(0), points.max(0) + 1
+    x, y = (points - low).T
+    return np.asarray(picture.crop((*low, *high)))[y, x].tolist()
 
 
 def _probes(line: TextLine) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch.nn.functional import grid_sample
 
 from charrec.imaging.levels import Levels, median
@@ -18,7 +19,7 @@ from charrec.layout.pages.tracing import Points, TextLine
 _BAND, _ROWS, _MARGIN = 0.98, 1.6, 0.35  # ems: of a band's text, of all its rows, and beyond each end of the path
 _LARGEST = 52  # pixels to the em: larger type is taken from a reduced page
 _MIXED = 0.08  # of its length: a line with less of a polarity has none of it
-_SMALL = 22  # likewise: bilinear sampling would blur smaller type
+_SMALL = 22  # pixels to the em: bilinear sampling would blur smaller type
 
 
 class Way(NamedTuple):
@@ -37,17 +38,18 @@ def band_along(page: Pyramid, line: TextLine, way: Way, usually_dark: bool) -> B
     rows = math.ceil(_ROWS * size)
     tones = _sampled(page.levels[level], middles, normals, rows, "bicubic" if size < _SMALL else "bilinear")
     dark = usually_dark if np.mean(line.is_dark == usually_dark) > _MIXED else not usually_dark
-    places = np.linspace(-_MARGIN * size, len(middles) - _MARGIN * size, len(middles)) / (
-        len(middles) - 2 * _MARGIN * size
-    )
-    steps = (places * len(line.is_dark)).astype(np.intp).clip(0, len(line.is_dark) - 1)
-    darkness = without_boxes(
-        -tones if dark else tones, line.is_dark[:: -1 if way.backwards else 1][steps] != dark, size
-    )
+    is_reversed = _at_columns(line.is_dark[:: -1 if way.backwards else 1] != dark, len(middles), _MARGIN * size)
+    darkness = without_boxes(-tones if dark else tones, is_reversed, size)
 
     to_picture = partial(_in_page, middles * 2**level, normals * 2**level, rows)
     top, bottom = (rows - _BAND * size) / 2, (rows + _BAND * size) / 2
     return Band(darkness, top, bottom, to_picture, way.vertical)
+
+
+def _at_columns(flags: NDArray[np.bool_], width: int, margin: float) -> NDArray[np.bool_]:
+    """`[width]`, from flags at even steps between the margins."""
+    shares = (np.arange(width) - margin) / (width - 2 * margin)
+    return flags[(shares * len(flags)).astype(np.intp).clip(0, len(flags) - 1)]
 
 
 def _stations(path: Points, margin: float) -> tuple[Points, Points]:

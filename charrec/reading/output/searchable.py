@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
 from charrec.core.atomic import replacing
 from charrec.data.direction import runs_leftwards
 from charrec.errors import CharrecError
-from charrec.imaging.tones import picture_to_grey
+from charrec.imaging.tones import backdrop_for, picture_to_grey
 from charrec.reading.output.baselines import Baseline
 from charrec.reading.output.blank_font import ADVANCE, ASCENT, BlankFont
 from charrec.reading.results import Character, Line, Page, Paragraph, words_of
@@ -20,7 +21,8 @@ from charrec.version import __version__
 _USUAL_RESOLUTION = (200.0, 200.0)  # dots per inch, for a picture that does not say
 _LARGEST_SIDE = 14_400  # points: readers refuse a larger page
 _JPEG_QUALITY, _LARGEST_JPEG = 90, 65_500
-_FEW_COLOURS = 4096  # a picture with no more is a drawing or a screenshot, which JPEG would spoil
+# JPEG would spoil a drawing or a screenshot, which has few colours and takes at most so many times its bytes as it is.
+_FEW_COLOURS, _LOSSLESS_COST = 4096, 2
 
 
 class SearchablePdf:
@@ -86,13 +88,8 @@ class SearchablePdf:
     def _image(self, picture: Image.Image) -> Any:
         from pikepdf import Name
 
-        is_photo, picture = picture.format in ("JPEG", "MPO"), _printable(picture)
-        if (is_photo or not picture.getcolors(_FEW_COLOURS)) and max(picture.size) <= _LARGEST_JPEG:
-            picture.save(encoded := io.BytesIO(), "JPEG", quality=_JPEG_QUALITY)
-            content, method = encoded.getvalue(), Name.DCTDecode
-        else:
-            content, method = zlib.compress(picture.tobytes()), Name.FlateDecode
-
+        picture = _printable(picture)
+        content, is_jpeg = _compressed(picture)
         return self._document.make_stream(
             content,
             Type=Name.XObject,
@@ -101,7 +98,7 @@ class SearchablePdf:
             Height=picture.height,
             ColorSpace=Name.DeviceRGB if picture.mode == "RGB" else Name.DeviceGray,
             BitsPerComponent=1 if picture.mode == "1" else 8,
-            Filter=method,
+            Filter=Name.DCTDecode if is_jpeg else Name.FlateDecode,
         )
 
 
@@ -109,14 +106,32 @@ def _is_reversed(word: list[Character]) -> bool:
     return any(runs_leftwards(each.text) for each in word)
 
 
-def _printable(picture: Image.Image) -> Image.Image:
-    """In one of PDF's three plain forms, on white, and in no more channels than it needs."""
-    if picture.mode[0] in "IF" or picture.mode == "LAB":
-        return Image.fromarray(picture_to_grey(picture))
-    if picture.has_transparency_data:
-        picture = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
-    if picture.mode in ("1", "L"):
-        return picture
+def _compressed(picture: Image.Image) -> tuple[bytes, bool]:
+    """Its bytes, and whether they are a JPEG's."""
+    if picture.mode == "1" or max(picture.size) > _LARGEST_JPEG:
+        return zlib.compress(picture.tobytes()), False
 
-    red, green, blue = (picture := picture.convert("RGB")).split()
-    return red if red == green == blue else picture
+    picture.save(jpeg := io.BytesIO(), "JPEG", quality=_JPEG_QUALITY)
+    if (
+        picture.getcolors(_FEW_COLOURS)
+        and len(exact := zlib.compress(picture.tobytes())) <= _LOSSLESS_COST * jpeg.tell()
+    ):
+        return exact, False
+    return jpeg.getvalue(), True
+
+
+def _printable(picture: Image.Image) -> Image.Image:
+    """In one of PDF's three plain forms, on a ground that shows its ink, and in no more bits than it needs."""
+    if picture.mode[0] in "IF" or picture.mode == "LAB":
+        picture = Image.fromarray(picture_to_grey(picture))
+    elif picture.has_transparency_data:
+        picture = picture.convert("RGBA")
+        grey, alpha = np.asarray(picture.convert("L")), np.asarray(picture.getchannel("A"))
+        tone = backdrop_for(grey, alpha) if alpha.any() else 255
+        picture = Image.alpha_composite(Image.new("RGBA", picture.size, (tone, tone, tone)), picture)
+
+    if picture.mode not in ("1", "L"):
+        red, green, blue = (picture := picture.convert("RGB")).split()
+        picture = red if red == green == blue else picture
+    is_bilevel = picture.mode == "L" and not any(picture.histogram()[1:255])
+    return picture.convert("1") if is_bilevel else picture

@@ -12,10 +12,12 @@ def lines(left, top, lengths, pitch=1.3, size=1):
     return [(left, top + pitch * row, left + each, top + pitch * row + CORE * size) for row, each in enumerate(lengths)]
 
 
-def order_of(boxes):
+def order_of(boxes, afresh=False):
     """Whatever order they are given in."""
     shuffled = np.random.default_rng(0).permutation(len(boxes))
-    return [shuffled[row].tolist() for row in reading_order(np.array(boxes, float)[shuffled].T)]
+    return [
+        shuffled[row].tolist() for row in reading_order(np.array(boxes, float)[shuffled].T, np.full(len(boxes), afresh))
+    ]
 
 
 PROSE = [20, 20, 19, 20, 8]
@@ -44,6 +46,17 @@ def test_each_price_follows_its_item(items):
     assert order_of([*lines(0, 0, items), *lines(25, 0.1, [2, 3, 2, 2])]) == [[0, 4], [1, 5], [2, 6], [3, 7]]
 
 
+def test_long_labels_and_values_are_told_from_prose_by_their_capitals():
+    boxes = [*lines(0, 0, [10, 11, 10]), *lines(13, 0, [11, 9, 11])]
+    assert order_of(boxes, afresh=True) == [[0, 3], [1, 4], [2, 5]]
+    assert order_of(boxes) == [[line] for line in range(6)]
+
+
+def test_a_gap_before_the_total_does_not_make_one_row_of_the_items():
+    boxes = [*lines(0, 0, [6, 6, 7]), *lines(0, 6, [3]), *lines(12, 0, [5, 5, 5]), *lines(12, 6, [5])]
+    assert order_of(boxes, afresh=True) == [[0, 4], [1, 5], [2, 6], [3, 7]]
+
+
 def test_a_price_stays_on_the_line_of_its_item_and_the_note_follows():
     items, notes = lines(0, 0, [6, 7, 6], pitch=3), lines(0, 1.1, [9, 8, 9], pitch=3)
     assert order_of([*items, *lines(25, 0, [2, 2, 2], pitch=3), *notes]) == [[0, 3], [6], [1, 4], [7], [2, 5], [8]]
@@ -60,7 +73,7 @@ def test_numbered_columns_keep_their_numbers():
 @given(st.lists(st.tuples(*[st.integers(0, 30)] * 2, *[st.integers(1, 20)] * 2), max_size=25))
 def test_every_line_comes_once(places):
     boxes = np.array([(x, y, x + width, y + height / 4) for x, y, width, height in places], float).reshape(-1, 4)
-    assert sorted(line for row in reading_order(boxes.T) for line in row) == list(range(len(places)))
+    assert sorted(line for row in reading_order(boxes.T, boxes[:, 0] > 20) for line in row) == list(range(len(places)))
 
 
 @pytest.mark.parametrize(
