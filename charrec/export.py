@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -49,9 +50,7 @@ def export_onnx(recognizer: Recognizer, path: Path, normalizing: bool = False) -
         raise CharrecError(f"ONNX cannot express these steps and this model; {_HINT}") from error
     assert program is not None
     proto = program.model_proto
-    # The exporter's notes on each node are stack traces, with the paths of whoever exported.
-    for node in proto.graph.node:
-        node.ClearField("metadata_props")
+    _clear_notes(proto.graph)
     facts = {
         "labels": recognizer.labels,
         "normalize": normalize and normalize.settings(),
@@ -73,6 +72,14 @@ def _probes(recognizer: Recognizer, skipped: int) -> Tensor:
             return torch.randn(16, recognizer.columns)
         blots = interpolate(torch.randn(16, 1, 9, 9), recognizer.signals[0].shape, mode="bicubic")[:, 0]
         return recognizer.features[:skipped]((4 * blots - 1).clamp(0, 1))
+
+
+def _clear_notes(graph: Any) -> None:
+    """The exporter's notes on each node are stack traces, with the paths of whoever exported."""
+    for node in graph.node:
+        node.ClearField("metadata_props")
+        for attribute in node.attribute:
+            _clear_notes(attribute.g)  # the body of a loop
 
 
 def _verify(content: bytes, name: str, probes: Tensor, expected: Tensor) -> None:

@@ -12,8 +12,8 @@ from charrec import export
 from charrec.cli import main
 from tests.support import DISCERNED, TUNED, glyph
 
-# These have the same steps and model as another.
-DISTINCT = [name for name in TUNED if not name.endswith("_text") and name != "photo"]
+REPEATED = ("photo", "korean_print", "line_network", "finder")  # these have the same steps and model as another
+DISTINCT = [name for name in TUNED if not name.endswith("_text") and name not in REPEATED] + ["bws_paper"]
 
 
 @pytest.mark.parametrize("name", DISTINCT)

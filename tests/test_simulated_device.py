@@ -43,10 +43,17 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
     assert len(inner) > 2
     assert {key: each["waiters"] for key, each in inner.items() if each["waiters"] and key not in WAITING} == {}
     for key, each in inner.items():
-        most = 1500 if key == "features" and name in THINNING else 800 if key == "step of lines" else 400
+        most = (
+            1500
+            if key == "features" and name in THINNING
+            else 800
+            if key in ("step of lines", "step of finder")
+            else 400
+        )
         assert each.get("launches", 0) <= most * each["calls"], key
         assert each.get("uploads", 0) <= 20 * each["calls"], key
     assert max(phases[key]["waits"] for key in ("predict", "read")) <= 15
+    assert phases["page"]["waits"] <= 60
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import charrec
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, Tally, simulation
 from benchmarks.pages import table
-from charrec import loop
+from charrec import adding, loop
 from charrec.commands.fitting import composed
 from charrec.commands.overrides import CONF, quote_override
 from charrec.core.stage import Stage, TrainingSet
@@ -27,6 +27,7 @@ from charrec.training import experiment
 _EXAMPLES = Path(__file__).parents[2] / "examples"
 # The counts of a step or a chunk do not depend on how many there are.
 _SMALL = ["data.characters=汉字识别", "data.variants=3", "data.test_variants=3", "distortion.max_samples=200"]
+_JUDGED = 60  # samples for the judge of fit
 _FEW_STEPS = {"epochs": 2, "min_steps": 4, "generations": 3, "steps_per_epoch": 100, "lvq_epochs": 2}
 
 
@@ -39,7 +40,8 @@ def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
         run = plan.run(folder)
         there = _answers(run.recognizer, tally)
         if run.recognizer.model.name in ("bws", "art"):
-            _as_phase(tally, "add", run.recognizer.add)(characters="田")
+            with patch.object(adding, "_JUDGE", judge_training.JudgeSettings(_JUDGED)):
+                _as_phase(tally, "add", run.recognizer.add)(characters="田")
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
         "accuracy": run.metrics["accuracy"],
@@ -51,8 +53,9 @@ def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
 def _answers(recognizer: charrec.Recognizer, tally: Tally) -> list[Any]:
     pictures = [np.asarray(Image.open(file).convert("L")) for file in sorted(_EXAMPLES.glob("[1-4]-*"))]
     predictions = _as_phase(tally, "predict", recognizer.predict)(pictures)
-    (page,) = _as_phase(tally, "read", recognizer.read)(_EXAMPLES / "line.png", line=True)
-    return [[each.text for each in predictions], [each.confidence for each in predictions], page.text]
+    (line,) = _as_phase(tally, "read", recognizer.read)(_EXAMPLES / "line.png", line=True)
+    (page,) = _as_phase(tally, "page", recognizer.read)(_EXAMPLES / "line.png")
+    return [[each.text for each in predictions], [each.confidence for each in predictions], [line.text, page.text]]
 
 
 def _as_phase(tally: Tally, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -101,7 +104,7 @@ def _briefly(name: str) -> list[str]:
     steps = [f"model.{key}={value}" for key, value in _FEW_STEPS.items() if settings["model"].get(key)]
     steps += ["lines.steps=3", "lines.batch_size=2", "lines.from_scratch=false"] * bool(settings["lines"]["steps"])
     steps += ["finder.steps=3", "finder.batch_size=2", "finder.extra_fonts=false"] * bool(settings["finder"]["steps"])
-    return [*_SMALL, *steps, f"fit.samples={min(settings['fit']['samples'], 200)}"]
+    return [*_SMALL, *steps, f"fit.samples={min(settings['fit']['samples'], _JUDGED)}"]
 
 
 def _row(name: str, phases: dict[str, Any]) -> list[str]:
@@ -114,7 +117,8 @@ def _row(name: str, phases: dict[str, Any]) -> list[str]:
         for phase in phases
         if phase.startswith("step") and "judge" not in phase
     ]
-    return [f"`{name}`", each("features", *kinds), "; ".join(steps), each("predict", *kinds), each("read", *kinds)]
+    uses = [each(phase, *kinds) for phase in ("predict", "read", "page")]
+    return [f"`{name}`", each("features", *kinds), "; ".join(steps), *uses]
 
 
 def main() -> int:
@@ -128,7 +132,7 @@ def main() -> int:
         with TemporaryDirectory() as folder:
             results[name] = count(name, _briefly(name), Path(folder))
 
-    headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read`"]
+    headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read --line`", "`read`"]
     counts = table(headings, [_row(name, result["phases"]) for name, result in results.items()])
     print(json.dumps(results) if options.json else counts)
     command.publish({"transfers": counts})
