@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and three quarters of an hour.
+# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and half an hour.
 defaults: [bws_paper, _self_]
 
 data:
@@ -7,5 +7,5 @@ data:
 noise:
   levels: []
 finder:
-  steps: 16000
+  steps: 10000
   extra_fonts: true

@@ -18,6 +18,7 @@ from charrec.layout.pages.tracing import TextLine, trace_lines
 # sees small print, which it does down to two pixels.
 _COARSEST_SURVEY, _CHEAP = 2, 600_000  # a level; and the pixels of a finer one that is searched whole, all the same
 _FINEST, _COARSEST = -1, 6
+_TINIEST = 7.5  # pixels to the em: such a line is looked for again at a finer level, but stays if less is found there
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
 _IF_CUT = 0.5  # of its sureness, for a line that runs out of its region: one that was seen whole must oust it
@@ -69,7 +70,7 @@ def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: i
     lines = trace_lines(maps)
 
     for line in lines:
-        if (level == _FINEST or line.size >= SMALLEST) and line.size <= LARGEST:
+        if (level == _FINEST or line.size >= _TINIEST) and line.size <= LARGEST:
             placed = line.moved(columns.start, rows.start, 2.0**level)
             is_cut = _meets_edge(placed, region, level, page)
             yield _Sighting(placed._replace(sureness=line.sureness * (_IF_CUT if is_cut else 1)), level, is_cut)

@@ -33,6 +33,10 @@ def reading_order(boxes: Numbers, starts_afresh: Flags) -> list[Row]:
 
 
 def _rows(boxes: Numbers, afresh: Flags, lines: Indices, depth: int) -> Iterator[Row]:
+    if len(lines) == 1:
+        yield lines.tolist()
+        return
+
     strips = _apart(boxes, lines, 0)
     parts = _columns(boxes, afresh, strips)
 

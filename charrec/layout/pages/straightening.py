@@ -40,6 +40,7 @@ def band_along(page: Pyramid, line: TextLine, way: Way, usually_dark: bool) -> B
     dark = usually_dark if np.mean(line.is_dark == usually_dark) > _MIXED else not usually_dark
     is_reversed = _at_columns(line.is_dark[:: -1 if way.backwards else 1] != dark, len(middles), _MARGIN * size)
     darkness = without_boxes(-tones if dark else tones, is_reversed, size)
+    darkness = darkness - darkness.min(0).clip(min=0)  # what crosses all the rows is a table's rule
 
     to_picture = partial(_in_page, middles * 2**level, normals * 2**level, rows)
     top, bottom = (rows - _BAND * size) / 2, (rows + _BAND * size) / 2

@@ -14,7 +14,8 @@ Shape = tuple[int, int]
 
 
 def picture(shape: Shape, random: Random) -> Levels:
-    odds = {_photo: 6, _wood: 3, _weave: 3, _shapes: 3, _bars: 2, _pattern: 2, _speckle: 2, _strokes: 1, _afar: 4}
+    """None is an intricate motif in rows, as wicker is: the finder would learn to pass over evenly set Chinese."""
+    odds = {_photo: 6, _wood: 2, _shapes: 3, _bars: 2, _pattern: 3, _speckle: 2, _strokes: 1, _afar: 4}
     kind = random.choices(list(odds), list(odds.values()))[0]
     return np.clip(kind(shape, random), 0, 1).astype(np.float32)
 
@@ -44,17 +45,6 @@ def _wood(shape: Shape, random: Random) -> Levels:
     length = random.randint(1, 6)
     pores = resized(noise((shape[0], shape[1] // length + 1), random.choice([1, 2, 3]), random), length, 1)
     return random.uniform(0.1, 0.8) + random.uniform(0.02, 0.12) * (1 + grain) * pores[:, : shape[1]]
-
-
-def _weave(shape: Shape, random: Random) -> np.ndarray:
-    """One small motif over and over, as in wicker, cloth and brick."""
-    tall, wide = random.randint(4, 24), random.randint(4, 40)
-    motif = np.tanh(random.uniform(0.5, 3) * noise((tall, wide), random.choice([3, 6, 12]), random))
-
-    wobble = random.uniform(0, 3)
-    y, x = np.indices(shape) + np.array([wobble * noise(shape, 48, random) for _ in range(2)]).astype(int)
-    woven = motif[y % tall, (x + y // tall * random.choice([0, wide // 2])) % wide]
-    return random.uniform(0.2, 0.9) + random.uniform(0.05, 0.4) * woven * (1 + 0.4 * noise(shape, 24, random))
 
 
 def _shapes(shape: Shape, random: Random) -> np.ndarray:
@@ -87,7 +77,7 @@ def _bars(shape: Shape, random: Random) -> Levels:
 
 def _pattern(shape: Shape, random: Random) -> np.ndarray:
     """A halftone, ruled paper, or the squares of a two-dimensional code."""
-    y, x = np.indices(shape, np.float32) * np.float32(2 * np.pi / random.uniform(2.5, 12))
+    y, x = np.indices(shape, np.float32) * np.float32(2 * np.pi / random.uniform(2.5, 14))
     if random.random() < 0.25:
         side = random.randint(2, 6)
         squares = noise((shape[0] // side + 1, shape[1] // side + 1), 1, random) > 0
