@@ -15,13 +15,12 @@ from charrec.layout.pages.finding import find_lines
 from charrec.layout.pages.network import Finder
 from charrec.layout.pages.pyramid import Pyramid
 from charrec.layout.pages.straightening import Way, band_along
-from charrec.layout.pages.tracing import TextLine
+from charrec.layout.pages.tracing import TextLine, runs_mostly_down
 from charrec.reading.arranging import Placed, arrange
 from charrec.reading.lines import LineReader, Unread
 from charrec.reading.results import Page
 from charrec.reading.screening import Read, belong_on_page
 
-_LONE = 1.6  # ems: so short a line does not show which way it runs
 _SAMPLE = 4  # lines, which are read in each way until one is legible
 _LEGIBLE = 0.9  # the mean legibility that leaves no doubt of the way
 _STRICTNESS = 4  # the power of a character's legibility that it counts for: a wrong way gives many middling ones
@@ -37,12 +36,10 @@ class PageReading:
         self.scan, self.reader, self.pyramid = scan, reader, Pyramid(scan.grey)
         self._results: dict[Attempt, Read | None] = {}
 
-        found = [line for line in find_lines(self.pyramid, finder) if ink == "auto" or line.dark == (ink == "dark")]
-        self.mostly_dark = sum(line.ems * (1 if line.dark else -1) for line in found) >= 0
-        self.mostly_down = sum(line.ems * (1 if line.runs_down else -1) for line in found) > 0
-        self.lines = [
-            line.crossed() if line.runs_down != self.mostly_down and line.ems < _LONE else line for line in found
-        ]
+        found = find_lines(self.pyramid, finder)
+        self.lines = [line for line in found if ink == "auto" or line.dark == (ink == "dark")]
+        self.mostly_dark = sum(line.ems * (1 if line.dark else -1) for line in self.lines) >= 0
+        self.mostly_down = runs_mostly_down(self.lines)
 
     def read(self) -> tuple[Page, list[Read]]:
         """Also gives the lines that were read and then left out."""
@@ -83,7 +80,7 @@ class PageReading:
 
     def _unread(self, line: TextLine, way: Way) -> Unread:
         def bands() -> list[Band]:
-            return [band_along(self.pyramid, line, way, self.mostly_dark).within(scale=self.scan.scale)]
+            return [band_along(self.pyramid, line, way, self.mostly_dark).without_rules().within(scale=self.scan.scale)]
 
         return Unread(bands, round(TEXT_HEIGHT * line.ems) + REACH, self.scan.size)
 

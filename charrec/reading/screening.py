@@ -13,6 +13,7 @@ from charrec.reading.results import Line
 _LEAST_SURENESS = 0.45  # the network's mean chance for its answers; it has more even in black letter
 _LEAST_EXPLAINED = 0.7  # of a crop's edges: a picture has many that belong to no character
 _LEAST_CONFIDENCE = 0.5  # the mean over a line that was found on a page
+_FOUND = 0.37  # the finder's sureness times the mean legibility: a roof's tiles have less, and blurred print more
 _FEW, _SURELY_FOUND = 3, 0.55  # characters; and the finder's sureness times the best legibility, which so few need
 _BRACES = ("{", "}")  # in code, one may have a line to itself
 _FAINT, _CLEAR = 0.3, 0.93  # of the page's strong ink; and the mean legibility that so faint a line must have
@@ -45,6 +46,8 @@ def belong_on_page(lines: Sequence[Read], found: Sequence[TextLine], is_narrowed
     def belongs(read: Read, sureness: float) -> bool:
         characters, legibility = read.line.characters, float(read.legibility.mean())
         if not any(each.text.isalnum() or each.text in _BRACES for each in characters):  # any speck is a full stop
+            return False
+        if sureness * legibility < _FOUND:
             return False
         if len(characters) <= _FEW and sureness * read.legibility.max() < _SURELY_FOUND:
             return False

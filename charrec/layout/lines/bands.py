@@ -44,6 +44,10 @@ class Band(NamedTuple):
         """The same band of another picture, to which its own is scaled and then shifted."""
         return self._replace(to_picture=lambda points: self.to_picture(points) * scale + shift)
 
+    def without_rules(self) -> "Band":
+        """Where it has bare rows above and below its text, what crosses all the rows is a table's rule."""
+        return self._replace(darkness=self.darkness - self.darkness.min(0).clip(min=0))
+
 
 def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
     """The band in a picture `[H, W]` of one line, or None if it is blank."""

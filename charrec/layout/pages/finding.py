@@ -12,7 +12,7 @@ from charrec.layout.pages.maps import Maps, map_lines
 from charrec.layout.pages.network import CELL, LARGEST, SMALL_PRINT, SMALLEST, Finder
 from charrec.layout.pages.pyramid import Pyramid
 from charrec.layout.pages.rivals import distinct
-from charrec.layout.pages.tracing import TextLine, trace_lines
+from charrec.layout.pages.tracing import TextLine, runs_mostly_down, trace_lines
 
 # The whole page is searched at the level of its survey and above. A finer level is searched only where the finder
 # sees small print, which it does down to two pixels.
@@ -21,11 +21,11 @@ _FINEST, _COARSEST = -1, 6
 _TINIEST = 7.5  # pixels to the em: such a line is looked for again at a finer level, but stays if less is found there
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
-_IF_CUT = 0.5  # of its sureness, for a line that runs out of its region: one that was seen whole must oust it
 _WORTH_FOLLOWING, _STRIP = (
     3,
     3,
-)  # ems: of such a line that nothing ousts; and on each side of it, to search for the rest
+)  # ems: of a line that runs out of its region; and on each side, to look for the rest
+_LONE = 1.6  # ems: so short a line does not show which way it runs
 
 Region = tuple[slice, slice]
 
@@ -46,20 +46,32 @@ def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
         if level == survey or min(picture.shape) >= SMALLEST:
             whole = slice(0, len(picture)), slice(0, picture.shape[1])
             seen += _search(page, finder, level, whole, finest=_FINEST if level == survey else level)
-    seen = _best(seen, page)
 
-    followed = [
-        each
-        for line, level, is_cut in seen
-        if is_cut and line.ems > _WORTH_FOLLOWING
-        for each in _search(page, finder, level, _strip_along(line, level, page), finest=level)
-    ]
-    return joined([each.line for each in (_best(seen + followed, page) if followed else seen)])
+    seen += [each for cut in _unfinished(seen, page) for each in _follow(cut, page, finder)]
+    return joined([each.line for each in _best(seen, page)])
 
 
 def _best(seen: Sequence[_Sighting], page: Pyramid) -> list[_Sighting]:
-    seen = sorted(seen, key=lambda each: (each.level, -each.line.ems))
+    mostly_down = runs_mostly_down([each.line for each in seen])
+    seen = [
+        each._replace(line=each.line.crossed())
+        if each.line.runs_down != mostly_down and each.line.ems < _LONE
+        else each
+        for each in sorted(seen, key=lambda each: (each.is_cut, each.level, -each.line.ems))
+    ]
     return [seen[place] for place in distinct([each.line for each in seen], page.levels[0].shape)]
+
+
+def _unfinished(seen: Sequence[_Sighting], page: Pyramid) -> list[_Sighting]:
+    """The lines that were cut, and that no other level has placed well."""
+    if not any(each.is_cut and each.line.ems > _WORTH_FOLLOWING for each in seen):
+        return []
+    placed = [each for each in seen if each.level == _FINEST or each.line.size >= SMALLEST * 2.0**each.level]
+    return [each for each in _best(placed, page) if each.is_cut and each.line.ems > _WORTH_FOLLOWING]
+
+
+def _follow(cut: _Sighting, page: Pyramid, finder: Finder) -> Iterator[_Sighting]:
+    return _search(page, finder, cut.level, _strip_along(cut.line, cut.level, page), finest=cut.level)
 
 
 def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: int) -> Iterator[_Sighting]:
@@ -72,8 +84,7 @@ def _search(page: Pyramid, finder: Finder, level: int, region: Region, finest: i
     for line in lines:
         if (level == _FINEST or line.size >= _TINIEST) and line.size <= LARGEST:
             placed = line.moved(columns.start, rows.start, 2.0**level)
-            is_cut = _meets_edge(placed, region, level, page)
-            yield _Sighting(placed._replace(sureness=line.sureness * (_IF_CUT if is_cut else 1)), level, is_cut)
+            yield _Sighting(placed, level, _meets_edge(placed, region, level, page))
 
     if level > finest:
         for part in _small_print(maps, [line for line in lines if line.size < SMALLEST]):

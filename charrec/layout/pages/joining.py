@@ -37,6 +37,9 @@ def joined(lines: Sequence[TextLine]) -> list[TextLine]:
 def _goes_on(first: TextLine, second: TextLine) -> bool:
     smaller, larger = sorted((first.size, second.size))
     along, across = (second.path[0] - first.path[-1])[:: -1 if first.runs_down else 1]
+    run, rise = (first.path[-1] - first.path[0])[:: -1 if first.runs_down else 1]
+    across -= along * rise / run
+
     is_beyond = (second.path[[0, -1]] > first.path[[0, -1]])[:, int(first.runs_down)].all()
     is_alike = first.runs_down == second.runs_down and larger < _OTHER_SIZE * smaller
     return bool(is_alike and is_beyond and along < _GAP * smaller and abs(across) < _OFFSET * smaller)

@@ -15,9 +15,10 @@ CORE = 0.6  # of the em: a line's box is only so high, since descenders may inte
 
 _DEEPEST = 24  # cuts within cuts; no real page needs more, and the limit keeps the time in step with the lines
 # A column of prose has at least so many lines, mostly so many ems long, and at most so many ems apart.
-_PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 7.5, 2.2
+_PROSE_LINES, _PROSE_LENGTH, _PROSE_PITCH = 3, 6.5, 2.2
 _LIST, _LONGEST_ENTRY = 0.8, 16  # a list has this share of lines that start afresh, and they are mostly shorter, in ems
-_IN_LINE = 0.3  # ems between the middles of two cells of a row
+_BEFORE_TABLE, _TABLE_ROWS = 2, 3  # ems of white space, and rows, that set a table apart from columns
+_IN_LINE = 0.35  # ems between the middles of two cells of a row
 _WRAPPED = 4.5  # ems: a shorter cell has not run out of room
 _CLOSER = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
 _STACKED = 0.75  # a strip with fewer rows to each line has columns of its own
@@ -39,6 +40,8 @@ def _rows(boxes: Numbers, afresh: Flags, lines: Indices, depth: int) -> Iterator
 
     strips = _apart(boxes, lines, 0)
     parts = _columns(boxes, afresh, strips)
+    if len(parts) > 1:
+        parts = _apart_from_table(boxes, afresh, lines, parts[0]) or parts
 
     # Something that spans them may hide the gutters within the fullest strip.
     fullest = max(strips, key=len)
@@ -80,6 +83,22 @@ def _columns(boxes: Numbers, afresh: Flags, strips: list[Indices]) -> list[Indic
     return [right, left] if wholly_above else [left, right]
 
 
+def _apart_from_table(boxes: Numbers, afresh: Flags, lines: Indices, column: Indices) -> list[Indices]:
+    """What is above and below the widest gap, if either is a table that the gutter beside `column` runs through."""
+    levels = _apart(boxes, lines, 1)
+    gaps = [boxes[1, lower].min() - boxes[3, upper].max() for upper, lower in pairwise(levels)]
+    if max(gaps, default=0) < _BEFORE_TABLE * _em(boxes[:, lines]):
+        return []
+
+    cut = int(np.argmax(gaps)) + 1
+    parts = [np.concatenate(levels[:cut]), np.concatenate(levels[cut:])]
+    for part in parts:
+        inside = np.isin(part, column).sum()
+        if min(inside, len(part) - inside) >= _TABLE_ROWS and len(_columns(boxes, afresh, _apart(boxes, part, 0))) == 1:
+            return parts
+    return []
+
+
 def _is_prose(boxes: Numbers, afresh: Flags) -> bool:
     lengths, em = boxes[2] - boxes[0], _em(boxes)
     if afresh.mean() > _LIST and np.median(lengths) < _LONGEST_ENTRY * em:
@@ -98,7 +117,7 @@ def _are_in_step(left: Numbers, right: Numbers) -> bool:
     fewer, more = sorted((np.sort(side[1] + side[3]) / 2 for side in (left, right)), key=len)
     after = more.searchsorted(fewer)
     nearest = np.minimum(*(np.abs(more[each.clip(0, len(more) - 1)] - fewer) for each in (after - 1, after)))
-    return bool(np.mean(nearest < _IN_LINE * min(_em(left), _em(right))) > 0.7)
+    return bool(np.mean(nearest < _IN_LINE * (_em(left) + _em(right)) / 2) > 0.7)
 
 
 def _em(boxes: Numbers) -> float:

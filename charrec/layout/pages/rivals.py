@@ -18,11 +18,11 @@ _BREADTH = 0.8  # ems, of a line's claim
 _STEP = 0.25  # ems between the points at which a claim is tested
 _OVERLAP = 0.3  # of the smaller of two claims: with so much in common, they are rivals
 _COST_OF_A_LINE = 0.8  # ems, so that a whole line is worth more than its pieces
-_LEAD = 1.2  # times the worth of its rivals, which a line must have, since they were seen more closely
+_LEAD = 1.2  # times the worth of its rivals, which a line must have, since they were seen better
 
 
 def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
-    """The places of those that stay. The finest scale comes first.
+    """The places of those that stay. Those that were seen best come first: whole, and at the finest scale.
 
     A line ousts its rivals if it holds clearly more text than they do together.
     """
@@ -32,11 +32,12 @@ def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
 
     for number, line in enumerate(lines, 1):
         probes = (scale * _probes(line)).astype(int).clip(0, np.subtract(claims.size, 1))
-        met = Counter(_values_at(claims, probes))
+        met = Counter(other for other in _values_at(claims, probes) if other in kept)
+        is_covered = met.total() > _OVERLAP * len(probes)  # if only by many lines together, which it crosses
         rivals = [
             other
             for other, count in met.items()
-            if other in kept and count / len(probes) > _OVERLAP * min(1, _area(kept[other]) / _area(line))
+            if is_covered or count / len(probes) * _area(line) > _OVERLAP * _area(kept[other])
         ]
         if _worth(line) > _LEAD * sum(_worth(kept[other]) for other in rivals):
             for other in rivals:

@@ -16,7 +16,7 @@ from charrec.layout.pages.pyramid import Pyramid
 from charrec.layout.pages.selections import without_boxes
 from charrec.layout.pages.tracing import Points, TextLine
 
-_BAND, _ROWS, _MARGIN = 0.98, 1.6, 0.35  # ems: of a band's text, of all its rows, and beyond each end of the path
+_BAND, _ROWS, _MARGIN = 0.92, 1.5, 0.35  # ems: of a band's text, of all its rows, and beyond each end of the path
 _LARGEST = 52  # pixels to the em: larger type is taken from a reduced page
 _MIXED = 0.08  # of its length: a line with less of a polarity has none of it
 _SMALL = 22  # pixels to the em: bilinear sampling would blur smaller type
@@ -40,7 +40,6 @@ def band_along(page: Pyramid, line: TextLine, way: Way, usually_dark: bool) -> B
     dark = usually_dark if np.mean(line.is_dark == usually_dark) > _MIXED else not usually_dark
     is_reversed = _at_columns(line.is_dark[:: -1 if way.backwards else 1] != dark, len(middles), _MARGIN * size)
     darkness = without_boxes(-tones if dark else tones, is_reversed, size)
-    darkness = darkness - darkness.min(0).clip(min=0)  # what crosses all the rows is a table's rule
 
     to_picture = partial(_in_page, middles * 2**level, normals * 2**level, rows)
     top, bottom = (rows - _BAND * size) / 2, (rows + _BAND * size) / 2

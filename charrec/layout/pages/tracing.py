@@ -1,7 +1,7 @@
 """From the finder's maps to lines: each connected piece of a map of middles is one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,6 +44,10 @@ class TextLine(NamedTuple):
         return self._replace(path=np.array([middle - half, middle, middle + half]), runs_down=not self.runs_down)
 
 
+def runs_mostly_down(lines: Iterable[TextLine]) -> bool:
+    return sum(line.ems * (1 if line.runs_down else -1) for line in lines) > 0
+
+
 def trace_lines(maps: Maps) -> list[TextLine]:
     # A lone character may run either way, so the two chances count together.
     middles = maps[ACROSS] + maps[DOWN].astype(np.uint16)
@@ -75,16 +79,19 @@ def _trace(is_marked: NDArray[np.bool_], middles: NDArray[np.uint16], maps: Maps
     knots = firsts[pieces] + (x - lefts[pieces]) * counts[pieces] // (rights - lefts)[pieces]
     points = np.stack([means(knots, x), means(knots, y)], 1) + 0.5
 
+    steps = np.delete(np.diff(points, axis=0), firsts[1:-1] - 1, 0)  # from knot to knot of one piece
+    usual_slope = float(np.median(steps[:, 1] / steps[:, 0])) if len(steps) else 0
+
     for piece, (first, last) in enumerate(pairwise(firsts.tolist())):
-        path = CELL * _to_ends(points[first:last], lefts[piece], rights[piece])
+        path = CELL * _to_ends(points[first:last], lefts[piece], rights[piece], usual_slope)
         yield TextLine(path, float(sizes[piece]), is_dark[piece], False, float(sureness[piece]))
 
 
-def _to_ends(knots: Points, left: float, right: float) -> Points:
-    """The path through `knots`, carried on to these two columns."""
+def _to_ends(knots: Points, left: float, right: float, usual_slope: float) -> Points:
+    """The path through `knots`, carried on to these two columns. A lone knot has no slope of its own."""
 
     def towards(column: float, end: Points, inner: Points) -> tuple[float, float]:
-        slope = (end[1] - inner[1]) / (end[0] - inner[0]) if len(knots) > 1 else 0
+        slope = (end[1] - inner[1]) / (end[0] - inner[0]) if len(knots) > 1 else usual_slope
         return column, end[1] + slope * (column - end[0])
 
     inner = min(2, len(knots) - 1)

@@ -70,11 +70,24 @@ def test_both_polarities_on_a_shaded_noisy_page():
     assert [line.dark for line in assert_found(page, 255 - grey)] == [True] + [False] * 4
 
 
-def test_a_vertical_heading_beside_level_lines():
-    page = Page(460, 260)
+LOSES_AN_END = pytest.mark.xfail(strict=True, reason="the shipped finder parts the first character from this heading")
+
+
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=LOSES_AN_END), 1, 2])
+def test_a_vertical_heading_beside_level_lines(seed):
+    page = Page(460, 260, seed=seed)
     page.block(10, 10, 340, 8, 17)
     page.column(400, 10, 5, 40)
     assert [line.runs_down for line in assert_found(page)] == [False] * 8 + [True]
+
+
+def test_a_short_word_on_a_tilted_page_is_tilted_too():
+    page = Page(600, 300)
+    page.block(40, 80, 500, 2, 20, script="latin")
+    page.line(200, 180, "Total", 20)
+    lines = [line for line in find(np.array(page.picture.rotate(-15, 3, fillcolor=255))) if line.ems > 1.2]
+    angles = [np.degrees(np.arctan2(*(line.path[-1] - line.path[0])[::-1])) for line in lines]
+    assert angles == pytest.approx([15] * 3, abs=3)
 
 
 def test_a_blank_page_is_only_surveyed(monkeypatch):

@@ -52,6 +52,11 @@ def test_long_labels_and_values_are_told_from_prose_by_their_capitals():
     assert order_of(boxes) == [[line] for line in range(6)]
 
 
+def test_a_table_below_two_columns_is_not_cut_at_their_gutter():
+    boxes = [*lines(0, 0, PROSE), *lines(22, 0, PROSE), *lines(0, 9, [3, 5, 4]), *lines(30, 9, [2, 2, 2])]
+    assert order_of(boxes) == [*([line] for line in range(10)), [10, 13], [11, 14], [12, 15]]
+
+
 def test_a_gap_before_the_total_does_not_make_one_row_of_the_items():
     boxes = [*lines(0, 0, [6, 6, 7]), *lines(0, 6, [3]), *lines(12, 0, [5, 5, 5]), *lines(12, 6, [5])]
     assert order_of(boxes, afresh=True) == [[0, 4], [1, 5], [2, 6], [3, 7]]
