@@ -9,7 +9,7 @@ import numpy as np
 from charrec.classifier import Classifier
 from charrec.core.workers import map_in_threads
 from charrec.layout.lines.bands import Band
-from charrec.layout.lines.network import SOME_HANGUL, SOME_HANZI, LineNetwork
+from charrec.layout.lines.network import SOME_HANGUL, SOME_HANZI, TEXT_HEIGHT, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best
 from charrec.layout.shipped import shipped_network
 from charrec.reading.foreign import tally
@@ -66,7 +66,11 @@ class LineReader:
         is_named = known[answers] & ((answers == SOME_HANZI) | (answers == SOME_HANGUL))
         legibility = spots.presence * np.where(is_named, names.fit * names.chances[:, 0], spots.chances.max(1))
         line = spell(spots, names, self.in_rows, self.lexicon, size)
-        return Read(line, tally(spots, names.fit, known), legibility, contrast_of(spots.crop.band))
+        return Read(line, tally(spots, names.fit, known), legibility, contrast_of(spots.crop.band), _fill(spots))
+
+
+def _fill(spots: Spots) -> float:
+    return float(spots.boxes[:, 3].max() - spots.boxes[:, 1].min()) / TEXT_HEIGHT
 
 
 def _batches(lines: Sequence[Unread], most: int) -> list[list[Unread]]:

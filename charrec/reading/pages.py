@@ -1,7 +1,7 @@
 """Reading a page: find its lines, tell which way up they are, read them, and put them in order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -25,6 +25,7 @@ _SAMPLE = 4  # lines, which are read in each way until one is legible
 _LEGIBLE = 0.9  # the mean legibility that leaves no doubt of the way
 _STRICTNESS = 4  # the power of a character's legibility that it counts for: a wrong way gives many middling ones
 _USUAL_WAY, _USUAL_LEAD = 1.15, 1.0  # another way must be so many times as good, and by so many clear characters
+_OVERFULL = 1.05  # of the usual height of a crop's ink: such a line is read again, as larger type
 
 Attempt = tuple[int, Way]  # at the line of that number
 
@@ -74,11 +75,25 @@ class PageReading:
 
     def _read(self, attempts: Sequence[Attempt]) -> list[Read | None]:
         new = [each for each in attempts if each not in self._results]
-        unread = [self._unread(self.lines[number], way) for number, way in new]
-        self._results.update(zip(new, self.reader.read(unread), strict=True))
+        self._results.update(zip(new, self._read_at(dict.fromkeys(new, 1.0)), strict=True))
+
+        # Small letters with few ascenders, as in Cyrillic, look to the finder like the capitals of a smaller type.
+        overfull = {each: read for each in new if (read := self._results[each]) and read.fill > _OVERFULL}
+        again = self._read_at({each: read.fill for each, read in overfull.items()})
+        for (attempt, first), second in zip(overfull.items(), again, strict=True):
+            if second and second.legibility.mean() > first.legibility.mean():
+                self._results[attempt] = second
         return [self._results[each] for each in attempts]
 
-    def _unread(self, line: TextLine, way: Way) -> Unread:
+    def _read_at(self, scales: Mapping[Attempt, float]) -> list[Read | None]:
+        """With the size of each line's type taken as so many times the finder's."""
+        return self.reader.read(
+            [self._unread(self.lines[number], way, scale) for (number, way), scale in scales.items()]
+        )
+
+    def _unread(self, line: TextLine, way: Way, scale: float) -> Unread:
+        line = line._replace(size=scale * line.size)
+
         def bands() -> list[Band]:
             return [band_along(self.pyramid, line, way, self.mostly_dark).without_rules().within(scale=self.scan.scale)]
 

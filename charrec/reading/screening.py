@@ -24,6 +24,7 @@ class Read(NamedTuple):
     counts: np.ndarray  # of its characters, by the network's classes
     legibility: np.ndarray  # of each character: like its confidence, but whether or not the model may write it
     contrast: float  # grey levels
+    fill: float  # the height of its ink, over that which the line network expects
 
 
 def is_text(spots: Spots) -> bool:

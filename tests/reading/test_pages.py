@@ -3,6 +3,8 @@ import pytest
 from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont, ImageOps
 
 import charrec
+from charrec.layout.pages.finding import find_lines
+from charrec.reading import pages
 from tests.drawing import encoded, line
 from tests.layout.pages.typesetting import Page
 
@@ -46,6 +48,17 @@ def test_tilted_and_bent_lines_are_followed(recognizer):
     bent = np.stack([np.roll(flat[:, x], round(18 * np.sin(x / 110)), 0) for x in range(flat.shape[1])], 1)
     tilted = Image.fromarray(flat).rotate(20, Image.Resampling.BICUBIC, True, fillcolor="white")
     assert [page.text for page in recognizer.read([bent, tilted])] == [ENGLISH] * 2
+
+
+def test_a_line_whose_size_was_underrated_is_read_again(recognizer, monkeypatch):
+    def underrated(*arguments):
+        return [each._replace(size=0.7 * each.size) for each in find_lines(*arguments)]
+
+    text = "Help six cows across our zoo"
+    monkeypatch.setattr(pages, "find_lines", underrated)
+    assert text_of(recognizer, printed(text)) == text
+    monkeypatch.setattr(pages, "_OVERFULL", np.inf)
+    assert text_of(recognizer, printed(text)) != text
 
 
 def test_a_receipt_comes_row_by_row_and_prose_in_paragraphs(recognizer):
@@ -95,8 +108,8 @@ def test_a_red_seal_is_looked_through_and_red_print_is_read(recognizer):
 
 def test_the_other_side_is_passed_over_but_pale_print_is_not(recognizer):
     back = ImageOps.mirror(printed(ENGLISH, ink="#d4d4d4")).filter(ImageFilter.GaussianBlur(0.8))
-    pages = [np.vstack([printed(ENGLISH), below]) for below in (back, printed(ENGLISH, ink="#c4c4c4"))]
-    assert [page.text for page in recognizer.read(pages)] == [ENGLISH, f"{ENGLISH}\n{ENGLISH}"]
+    pictures = [np.vstack([printed(ENGLISH), below]) for below in (back, printed(ENGLISH, ink="#c4c4c4"))]
+    assert [page.text for page in recognizer.read(pictures)] == [ENGLISH, f"{ENGLISH}\n{ENGLISH}"]
 
 
 def test_noise_and_pictures_give_no_text(recognizer):
