@@ -13,23 +13,24 @@ from charrec.data.files import image_files
 from charrec.imaging.images import to_picture
 
 _SETS = {"office": "latin", "books": "latin", "chinese": "chinese", "korean": "korean"}
-_REPEATS = 3  # the least time counts
+_REPEATS = 2  # the least time counts
 
 
 def _row(model: str, pictures: list) -> list[str]:
-    recognizer, wholes, on_device = charrec.load(model), [], []
+    recognizer, wholes, on_host = charrec.load(model), [], []
     for _ in range(_REPEATS):
         started = time.perf_counter()
         recognizer.read(pictures)
         wholes.append(time.perf_counter() - started)
 
+    # The device's seconds include the cost of simulating it, so they are taken from the simulated run's own time.
     with simulation() as tally:
         recognizer.to(DEVICE)
         for _ in range(_REPEATS):
-            before = tally.device_seconds
+            started, before = time.perf_counter(), tally.device_seconds
             recognizer.read(pictures)
-            on_device.append(tally.device_seconds - before)
-    return [f"{min(wholes) / len(pictures):.2f} s", f"{1 - min(on_device) / min(wholes):.0%}"]
+            on_host.append(time.perf_counter() - started - (tally.device_seconds - before))
+    return [f"{min(wholes) / len(pictures):.2f} s", f"{min(on_host) / min(wholes):.0%}"]
 
 
 def main() -> int:
