@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont, ImageOps
@@ -120,3 +122,9 @@ def test_noise_and_pictures_give_no_text(recognizer):
     *texts, of_halftone = (page.text for page in recognizer.read(pictures))
     assert texts == [""] * 3
     assert len(of_halftone) <= 1  # one of its holes may pass for an o
+
+
+def test_the_example_page_has_each_line_once_and_in_order(device):
+    (page,) = charrec.load("latin", device).read(Path(__file__).parents[2] / "examples" / "page.jpg")
+    assert [each.text.split()[0] for each in page.paragraphs] == ["The", "The", "Work", "Ticket"]
+    assert (len(page.lines), len(page.text.split()), page.lines[-1].text) == (17, 87, "Car with driver £12.80 £23.50")

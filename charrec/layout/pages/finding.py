@@ -21,10 +21,8 @@ _FINEST, _COARSEST = -1, 6
 _TINIEST = 7.5  # pixels to the em: such a line is looked for again at a finer level, but stays if less is found there
 _SMALL_PRINT = 0.35 * 255
 _BLOCK = 8  # cells each way: small print is followed in whole blocks, with one more all round
-_WORTH_FOLLOWING, _STRIP = (
-    3,
-    3,
-)  # ems: of a line that runs out of its region; and on each side, to look for the rest
+_WORTH_FOLLOWING = 3  # ems, of a line that runs out of its region
+_STRIP = 3  # ems on each side of such a line, in which to look for the rest
 _LONE = 1.6  # ems: so short a line does not show which way it runs
 
 Region = tuple[slice, slice]
@@ -53,12 +51,11 @@ def find_lines(page: Pyramid, finder: Finder) -> list[TextLine]:
 
 def _best(seen: Sequence[_Sighting], page: Pyramid) -> list[_Sighting]:
     mostly_down = runs_mostly_down([each.line for each in seen])
-    seen = [
-        each._replace(line=each.line.crossed())
-        if each.line.runs_down != mostly_down and each.line.ems < _LONE
-        else each
-        for each in sorted(seen, key=lambda each: (each.is_cut, each.level, -each.line.ems))
-    ]
+    seen = sorted(seen, key=lambda each: (each.is_cut, each.level, -each.line.ems))
+
+    for place, each in enumerate(seen):
+        if each.line.ems < _LONE and each.line.runs_down != mostly_down:
+            seen[place] = each._replace(line=each.line.crossed())
     return [seen[place] for place in distinct([each.line for each in seen], page.levels[0].shape)]
 
 

@@ -27,30 +27,36 @@ def distinct(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
     A line ousts its rivals if it holds clearly more text than they do together.
     """
     scale = min(0.5, math.sqrt(_MOST_PIXELS / math.prod(shape)))
-    claims = Image.new("I", [math.ceil(scale * side) for side in shape[::-1]])
-    draw, kept = ImageDraw.Draw(claims), dict[int, TextLine]()
+    claims = np.zeros([math.ceil(scale * side) for side in shape], np.int32)  # the number of a line, from 1
+    is_kept = np.zeros(len(lines) + 1, bool)
 
     for number, line in enumerate(lines, 1):
-        probes = (scale * _probes(line)).astype(int).clip(0, np.subtract(claims.size, 1))
-        met = Counter(other for other in _values_at(claims, probes) if other in kept)
-        is_covered = met.total() > _OVERLAP * len(probes)  # if only by many lines together, which it crosses
+        x, y = (scale * _probes(line)).astype(int).clip(0, np.subtract(claims.shape[::-1], 1)).T
+        owners = claims[y, x]
+        met = Counter(owners[is_kept[owners]].tolist())
+        is_covered = met.total() > _OVERLAP * len(owners)  # if only by many lines together, which it crosses
         rivals = [
             other
             for other, count in met.items()
-            if is_covered or count / len(probes) * _area(line) > _OVERLAP * _area(kept[other])
+            if is_covered or count / len(owners) * _area(line) > _OVERLAP * _area(lines[other - 1])
         ]
-        if _worth(line) > _LEAD * sum(_worth(kept[other]) for other in rivals):
-            for other in rivals:
-                del kept[other]
-            kept[number] = line
-            draw.line((scale * line.path).ravel().tolist(), number, round(_BREADTH * scale * line.size))
-    return [number - 1 for number in kept]
+
+        if _worth(line) > _LEAD * sum(_worth(lines[other - 1]) for other in rivals):
+            is_kept[rivals], is_kept[number] = False, True
+            window, is_on_line = _place_of(line.moved(0, 0, scale), claims)
+            window[is_on_line & ~is_kept[window]] = number  # or a huge stray line would wipe out the others' claims
+    return (np.flatnonzero(is_kept) - 1).tolist()
 
 
-def _values_at(picture: Image.Image, points: NDArray[np.intp]) -> list[int]:
-    low, high = points.min(0), points.max(0) + 1
-    x, y = (points - low).T
-    return np.asarray(picture.crop((*low, *high)))[y, x].tolist()
+def _place_of(line: TextLine, claims: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+    """A view of the `claims` round it, and which of those it covers."""
+    left, top = (line.path.min(0) - line.size).clip(min=0).astype(int)
+    right, bottom = (line.path.max(0) + line.size + 1).clip(min=0).astype(int)
+    window = claims[top:bottom, left:right]
+
+    mask = Image.new("1", window.shape[::-1])
+    ImageDraw.Draw(mask).line((line.path - (left, top)).ravel().tolist(), 1, round(_BREADTH * line.size))
+    return window, np.asarray(mask, bool)
 
 
 def _probes(line: TextLine) -> NDArray[np.float64]:

@@ -174,6 +174,12 @@ def test_a_line_beats_its_pieces_and_a_column_of_figures_beats_its_likeness_from
     assert distinct([*pieces, *figures, whole, from_afar], (200, 500)) == [2, 3, 4, 5, 6, 7]
 
 
+def test_a_huge_stray_line_does_not_let_a_piece_in_beside_its_whole():
+    whole, stray, piece = level(10, 300, 50), level(-300, 900, 130, size=1200), level(10, 70, 52)
+    kept = distinct([whole, stray, piece], (700, 1000))
+    assert (0 in kept, 2 in kept) == (True, False)
+
+
 def test_pieces_are_joined_across_a_break_but_not_across_a_gutter():
     pieces = [level(10, 100, 50), level(108, 200, 52), level(190, 300, 50), level(320, 400, 50), level(305, 400, 75)]
     assert spans(joined(pieces)) == [(10, 300, 20), (305, 400, 20), (320, 400, 20)]
