@@ -69,12 +69,17 @@ class Lexicon:
             return {}
         doubtful = sorted(doubtful, key=lambda place: word[place][0][1])[:_MOST_DOUBTS]
 
+        # An option may be nothing. A word that is listed as it was read loses no letter, or fit would become it.
+        most_dropped = 0 if self._commonness("".join(letters), lists) > _UNLISTED else 1
+
         weights = {place: [0.0] * len(_rivals(word[place], _LEAST_CHANCE)[:_MOST_RIVALS]) for place in doubtful}
         for choice in product(*(range(len(each)) for each in weights.values())):
             chance = 1.0
             for place, option in zip(doubtful, choice, strict=True):
                 letters[place] = word[place][option][0]
                 chance *= word[place][option][1]
+            if letters.count("") > most_dropped:
+                continue
 
             weight = chance * math.exp(_LETTER_WORTH * self._commonness("".join(letters), lists))
             for place, option in zip(doubtful, choice, strict=True):

@@ -35,6 +35,10 @@ def test_a_letter_within_its_neighbour_is_dropped_if_that_makes_a_word(read, nes
     assert spelled(read, None) == spelled(read, nested, words=None) == read
 
 
-@pytest.mark.parametrize("text", ["first", "fizbo"])
+@pytest.mark.parametrize("text", ["first", "fit", "flow", "fizbo"])
 def test_a_ligature_keeps_its_letters(text):
     assert spelled(text, 1) == text
+
+
+def test_of_two_letters_in_one_place_only_one_is_dropped():
+    assert spelled("wvin", 1) == "win"
