@@ -1,6 +1,5 @@
 """From a reader's stream of labelled pictures to samples, a chunk at a time."""
 
-import os
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.files import EncodedImage, Page
+from charrec.imaging.files import is_file
 from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, read_pictures
@@ -42,10 +41,9 @@ def collect(pictures: Iterable[Picture], source: object, part: Part = "train", i
         waiting = iter(fetched)
         for read in read_pictures((image for _, image in fetched), ink=ink):
             for error, (label, image) in zip(read.errors, waiting, strict=False):
-                is_file = isinstance(image, str | os.PathLike | EncodedImage | Page)
-                name = str(image) if is_file else f"{source}[{len(labels) + len(unreadable)}]"
+                name = str(image) if is_file(image) else f"{source}[{len(labels) + len(unreadable)}]"
                 if error:
-                    unreadable.append(error if is_file else f"{name}: {error}")
+                    unreadable.append(error if is_file(image) else f"{name}: {error}")
                 else:
                     labels.append(label)
                     names.append(name)

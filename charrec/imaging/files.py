@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import IO, Any, TypeVar, cast
+from typing import IO, Any, TypeGuard, TypeVar, cast
 
 from PIL import ExifTags, Image, UnidentifiedImageError
 
@@ -74,6 +74,11 @@ class DecodedImage:
 
     def __str__(self) -> str:
         return self.name
+
+
+def is_file(image: object) -> TypeGuard[ImageFile | Page]:
+    """Whether it is yet to be decoded, and has a name for messages."""
+    return isinstance(image, str | os.PathLike | EncodedImage | Page)
 
 
 def pages(image: AnyImage) -> list[AnyImage | Page]:

@@ -1,7 +1,6 @@
 """A file, PIL image, array or tensor as grey levels."""
 
 import io
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -12,7 +11,17 @@ from PIL import Image
 from torch import Tensor
 
 from charrec.errors import CharrecError
-from charrec.imaging.files import DecodedImage, EncodedImage, ImageFile, Page, cause_of, decode, decode_picture, upright
+from charrec.imaging.files import (
+    DecodedImage,
+    EncodedImage,
+    ImageFile,
+    Page,
+    cause_of,
+    decode,
+    decode_picture,
+    is_file,
+    upright,
+)
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.tones import Grey, array_to_grey, array_to_pixels, picture_to_grey
 
@@ -72,7 +81,8 @@ def _as_array(image: NDArray[Any] | Tensor) -> NDArray[Any]:
 
 
 def _as_file(image: ImageLike) -> ImageFile | Page:
-    if not isinstance(file := named(image), str | os.PathLike | EncodedImage | Page):
+    file = named(image)
+    if not is_file(file):
         raise CharrecError(f"an image must be a path, PIL image, array or tensor, not {type(image).__name__}")
     return file
 

@@ -2,14 +2,13 @@
 
 import math
 from contextlib import nullcontext
-from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from charrec.errors import naming
-from charrec.imaging.files import MAX_PIXELS, EncodedImage, Page
+from charrec.imaging.files import MAX_PIXELS, is_file
 from charrec.imaging.images import ImageLike, to_picture
 from charrec.imaging.seals import without_seals
 from charrec.imaging.tones import Grey, picture_to_grey
@@ -32,7 +31,7 @@ class Scan(NamedTuple):
 
 def open_scan(image: ImageLike) -> Scan:
     picture = to_picture(image)
-    with naming(image) if isinstance(image, str | PathLike | EncodedImage | Page) else nullcontext():
+    with naming(image) if is_file(image) else nullcontext():
         grey = picture_to_grey(without_seals(picture))
 
     resolution = None if _is_from_camera(picture) else _pair_in(picture, "dpi")

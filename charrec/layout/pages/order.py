@@ -177,15 +177,15 @@ def _table(boxes: Numbers, afresh: Flags, lines: Indices, strips: list[Indices])
 
 
 def _cells(boxes: Numbers, row: Indices) -> list[Row]:
-    cells, levels = _apart(boxes, row, 0), _apart(boxes, row, 1)
+    cells = _apart(boxes, row, 0)
     if len(cells) == len(row):
         return [_leftmost_first(boxes, row)]
 
     # A price stays on the first line of its item, but a label that runs on comes whole before its value.
+    levels = _apart(boxes, row, 1)
     _, *others = sorted(cells, key=len, reverse=True)
-    is_item = len(levels[0]) == len(cells) and all(
-        len(cell) == 1 and _are_short(boxes[:, cell]).all() for cell in others
-    )
+    are_prices = all(len(cell) == 1 and _are_short(boxes[:, cell]).all() for cell in others)
+    is_item = are_prices and len(levels[0]) == len(cells)
     parts = levels if is_item else [level for cell in cells for level in _apart(boxes, cell, 1)]
     return [_leftmost_first(boxes, part) for part in parts]
 
