@@ -13,14 +13,23 @@ from torch.special import ndtr, ndtri
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.imaging.ink import EDGE
 from charrec.imaging.resample import extent, resample, tents
+from charrec.nn.search import products
 from charrec.nn.transfers import constant, upload
 
 _KNOTS = 5  # a side of the elastic grid
+_FINE_KNOTS = 21  # a side of a grid that holds the elastic one and those of the bands, and bends within a gap
 _MOST_PIXELS = 32  # a side of a pixelated copy
 _MOST_WIDENING = 0.8  # of the way: a stroke that filled the square would be a blot
 _ROOM = 1.2  # the frame is widened by this, so that distorted strokes stay inside
 
 _tents = constant(tents)
+
+
+@constant
+def _refinement(knots: int) -> Tensor:
+    """`[fine knots, knots]`: linear interpolation from evenly spaced knots to the fine ones."""
+    place = torch.linspace(0, knots - 1, _FINE_KNOTS)
+    return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
 
 
 @dataclass(frozen=True)
@@ -64,27 +73,36 @@ class Distortion:
         return _on_share(self.pixelated, self._pixelate, ink)
 
     def _warp(self, ink: Tensor) -> Tensor:
-        count, side = ink.shape[:2]
+        knots = upload(self._knots(len(ink)), ink)
+        if self.bands or self.parts:
+            knots = _refined(knots)
+
+        if self.bands:
+            shifts = upload(2 * self.bands * _opposites(len(ink), 2, 6, 3), ink)
+            knots[:, 0] += _refined(0.6 * shifts[:, 0].mT)
+            knots[:, 1] += _refined(shifts[:, 1])
+        if self.parts:
+            _shrink_part(knots[:, 0], knots[:, 1], ink.sum(1), self.parts)
+            _shrink_part(knots[:, 1], knots[:, 0], ink.sum(2), self.parts / 2)
+
+        to_pixels = _tents(ink.shape[1], knots.shape[2], ink.device)
+        field = products((to_pixels @ knots).flatten(0, 2), to_pixels).view(-1, 2, *ink.shape[1:])
+        return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
+
+    def _knots(self, count: int) -> Tensor:
+        """`[count, 2, 5, 5]`: the x and the y that evenly spaced places are taken from, where the sides are at ±1."""
         # Drawn on the host, so that a seed means the same distortions on every device.
         turn, lean, climb, widen = _opposites(count, 4, 1, 1).unbind(1)
         turn = turn * math.radians(self.rotation)
         lean = lean * math.radians(self.slant)
         climb = climb * math.radians(self.rise) + math.radians(self.mean_rise)
         widen = (widen * self.aspect).exp()
+
         x = torch.linspace(-_ROOM, _ROOM, _KNOTS).view(1, 1, -1)
         y = x.mT
         across = widen.clamp(min=1) * x + (lean - turn) * y
         down = y / widen.clamp(max=1) + (climb + turn) * x
-        knots = torch.stack([across, down], 1) + 2 * self.elastic * _opposites(count, 2, _KNOTS, _KNOTS)
-        field = _spread(upload(knots, ink), side)  # [N, 2, S, S]: the x and y that each pixel is taken from
-        if self.bands:
-            shifts = upload(2 * self.bands * _opposites(count, 2, 6, 3), ink)
-            field[:, 0] += _spread(0.6 * shifts[:, 0].mT, side)
-            field[:, 1] += _spread(shifts[:, 1], side)
-        if self.parts:
-            _shrink_part(field[:, 0], field[:, 1], ink.sum(1), self.parts)
-            _shrink_part(field[:, 1], field[:, 0], ink.sum(2), self.parts / 2)
-        return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
+        return torch.stack([across, down], 1) + 2 * self.elastic * _opposites(count, 2, _KNOTS, _KNOTS)
 
     def _reweigh(self, ink: Tensor) -> Tensor:
         """Blur, then cut at a level off the middle: edges move out or in, and corners round as in print."""
@@ -99,8 +117,8 @@ class Distortion:
         taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
         kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
         blurred = kernel @ ink @ kernel
-        blurred /= blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
-        return blurred.sub_(level).div_(softness).add_(0.5).clamp_(0, 1)
+        peak = blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
+        return blurred.mul_(1 / (peak * softness)).add_(0.5 - level / softness).clamp_(0, 1)
 
     def _pixelate(self, ink: Tensor) -> Tensor:
         """Shrink each axis by its own amount, add noise, perhaps threshold, and enlarge again."""
@@ -145,7 +163,7 @@ def _shared(count: int, *shape: int) -> Tensor:
 def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) -> None:
     """Cut each glyph at a gap in its ink `profile` `[N, S]`, and shrink one side in place, parallel to the cut.
 
-    `across` and `along` `[N, S, S]` are the two coordinates of the sampling field.
+    `across` and `along` `[N, K, K]` are the two coordinates of the knots of the sampling field.
     """
     count, side = profile.shape
     place = (torch.arange(side, device=profile.device) + 0.5) * (2 / side) - 1
@@ -156,11 +174,11 @@ def _shrink_part(across: Tensor, along: Tensor, profile: Tensor, amount: float) 
     facing = torch.where(_shared(count, 1, 1, 1) < 0.8, -8.0, 8.0)
     facing, change, anchor = upload(torch.cat([facing, _opposites(count, 2, 1, 1)], 1), profile).unbind(1)
     change = amount * (change + 0.4).clamp(min=-0.7) * torch.exp(-3 * profile.gather(1, line))[:, :, None]
-    inside = torch.addcmul(0.5 - place[line, None] * facing, across, facing).clamp_(0, 1)
+    inside = (across - place[line, None]).mul_(facing).add_(0.5).clamp_(0, 1)
     along.addcmul_(inside.mul_(change), along - 0.4 * (anchor - 0.5))
 
 
-def _spread(knots: Tensor, side: int) -> Tensor:
-    """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the pixels' centres `[..., side, side]`."""
-    down, across = (_tents(side, count, knots.device) for count in knots.shape[-2:])
-    return down @ (knots @ across.T)
+def _refined(knots: Tensor) -> Tensor:
+    """Values at evenly spaced knots `[..., rows, columns]`, interpolated to the fine knots `[..., 21, 21]`."""
+    down, across = (_refinement(count, knots.device) for count in knots.shape[-2:])
+    return down @ knots @ across.T
