@@ -14,6 +14,7 @@ from charrec.core.ahead import ahead
 from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.judge import Discriminator
+from charrec.nn.adam import Adam
 from charrec.nn.search import nearest
 from charrec.nn.transfers import upload
 from charrec.rejection.impostors import make_impostors
@@ -138,20 +139,18 @@ def _train(real: _Evidence, fake: _Evidence, steps: int) -> Discriminator:
     centre = views.mean(0)
     spread = (views - centre).square().mean().sqrt().clamp(min=1e-9)
     views = (views - centre) / spread
-    others = [each for each in judge.parameters() if each is not judge.features.weight]
-    groups: list[dict] = [{"params": [judge.features.weight]}, {"params": others, "weight_decay": 0.0}]
-    optimizer = torch.optim.AdamW(groups, _RATE, weight_decay=_WEIGHT_DECAY)
+
+    optimizer = Adam(list(judge.parameters()))
     noise = upload(_INPUT_NOISE * torch.randn(8 * _BATCH, views.shape[1]), views)  # drawing it is the slow part
     for step, rows in enumerate(upload(torch.randint(len(views), (steps, _BATCH)), views.device)):
-        for group in optimizer.param_groups:
-            group["lr"] = _RATE * (1 - step / steps)
-        _step(judge, optimizer, _Evidence(views[rows] + noise[step % 8 * _BATCH :][:_BATCH], bests[rows]), truths[rows])
+        noisy = views.index_select(0, rows).add_(noise[step % 8 * _BATCH :][:_BATCH])
+        with torch.enable_grad():
+            loss = binary_cross_entropy_with_logits(judge(noisy, bests[rows]), truths[rows])
+        gradients = torch.autograd.grad(loss, optimizer.parameters)
+
+        rate = _RATE * (1 - step / steps)
+        judge.features.weight.mul_(1 - rate * _WEIGHT_DECAY)
+        optimizer.step(gradients, rate)
+
     judge.features.bias.sub_(judge.features.weight.div_(spread) @ centre)
     return judge
-
-
-def _step(judge: Discriminator, optimizer: torch.optim.Optimizer, batch: _Evidence, truths: Tensor) -> None:
-    with torch.enable_grad():
-        binary_cross_entropy_with_logits(judge(*batch), truths).backward()
-    optimizer.step()
-    optimizer.zero_grad()
