@@ -1,8 +1,11 @@
 """Small, fast recognisers for isolated characters."""
 
+import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from charrec.core.waiting import waiting_briefly
 from charrec.errors import CharrecError
 from charrec.version import __version__ as __version__
 
@@ -48,8 +51,9 @@ _PUBLIC_MODULES = ("cli", "job", "nn", "report", "sklearn", "train")
 
 
 def __getattr__(name: str) -> Any:
-    if name in _PUBLIC_MODULES:
-        return import_module(f"charrec.{name}")
-    if name not in _HOMES:
+    if name not in _HOMES and name not in _PUBLIC_MODULES:
         raise AttributeError(f"module 'charrec' has no attribute {name!r}")
-    return getattr(import_module(f"charrec.{_HOMES[name]}"), name)
+
+    with nullcontext() if "torch" in sys.modules else waiting_briefly():
+        module = import_module(f"charrec.{_HOMES.get(name, name)}")
+    return getattr(module, name) if name in _HOMES else module

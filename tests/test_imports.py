@@ -76,3 +76,17 @@ def test_a_bare_import_reaches_the_public_modules_and_needs_no_torch():
     # Not in that process, which would then wait for torch.
     for name in ("nn", "report", "sklearn"):
         assert charrec.__getattr__(name) is import_module(f"charrec.{name}")
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks GNU's OpenMP")
+@pytest.mark.parametrize(("chosen", "spins"), [({}, "1000"), ({"OMP_WAIT_POLICY": "PASSIVE"}, "0")])
+def test_threads_wait_briefly_unless_the_user_has_chosen(chosen, spins):
+    script = f"""
+import os
+os.dup2(1, 2)
+os.environ.update({chosen}, OMP_DISPLAY_ENV="verbose")
+import charrec
+charrec.load
+assert "GOMP_SPINCOUNT" not in os.environ
+"""
+    assert f"GOMP_SPINCOUNT = '{spins}'" in python(script).decode()

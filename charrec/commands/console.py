@@ -10,7 +10,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from charrec.commands.runtime import allow_mps_fallback, choose_waiting, keep_freed_memory
+from charrec.commands.runtime import allow_mps_fallback, keep_freed_memory
+from charrec.core.waiting import wait_briefly
 from charrec.errors import CharrecError
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,7 @@ def shell_word(text: object) -> str:
 
 def run_command(command: Callable[[], int]) -> int:
     """Run a command, and return its exit status."""
-    choose_waiting()
+    wait_briefly()
     allow_mps_fallback()
     keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):

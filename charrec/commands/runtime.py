@@ -1,26 +1,10 @@
-"""Settings of the process's thread pool and allocator that decide the speed of small tensor operations."""
+"""Settings of the process's allocator, collector and torch that a command makes at its start."""
 
 import gc
 import os
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-
-
-def choose_waiting() -> None:
-    """Spin briefly on an idle machine and sleep on a busy one. It takes effect only before torch is imported.
-
-    Waking a sleeping thread can double the time of small operations, but a thread that spins on a shared core can
-    make them thirty times slower.
-    """
-    if "OMP_WAIT_POLICY" in os.environ or "GOMP_SPINCOUNT" in os.environ:
-        return
-    if int(os.environ.get("WORLD_SIZE", "1")) > 1 or not _idle():
-        os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
-    else:
-        os.environ["GOMP_SPINCOUNT"] = "50000"
 
 
 def allow_mps_fallback() -> None:
@@ -48,15 +32,3 @@ def importing() -> Iterator[None]:
         if is_first:
             gc.freeze()
             gc.enable()
-
-
-def _idle() -> bool:
-    """Whether this is ever the only task ready to run, in a few looks. The load average remembers too long."""
-    for _ in range(5):
-        try:
-            if Path("/proc/loadavg").read_text().split()[3].startswith("1/"):
-                return True
-        except (OSError, IndexError):
-            break
-        time.sleep(0.002)
-    return False
