@@ -14,6 +14,7 @@ from charrec.nn.chunks import by_chunks, gather
 from charrec.nn.growth import allow_growth
 from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
 from charrec.nn.naming import NO_LABEL, Label, Naming
+from charrec.nn.search import highest, products
 from charrec.nn.transfers import upload
 
 Data = Tensor | ArrayLike
@@ -21,6 +22,8 @@ Data = Tensor | ArrayLike
 NO_CATEGORY = -1
 # Patterns scored by one matrix product. Each change to a template costs a pass over the rest of them.
 _LEARNING_CHUNK = 256
+_PLACE = 2**12  # float32 holds two whole numbers below this exactly
+_FEWEST_PAIRED = 64  # patterns: for fewer, parting the counts again costs more than pairing saves
 
 
 def complement_code(bits: Data) -> Tensor:
@@ -32,11 +35,44 @@ def complement_code(bits: Data) -> Tensor:
 
 
 def overlaps(patterns: Tensor, templates: Tensor) -> Tensor:
-    """|x ∧ w| as float32 `[N, C]`, for bool patterns `[N, D]` and templates `[C, D]`."""
-    if has_fast_bytes(patterns.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
-        left, right = (bits.contiguous().view(torch.int8) for bits in (patterns, templates))
-        return torch._int_mm(left, right.T).float()
-    return patterns.float() @ templates.float().T
+    """|x ∧ w| as float32 `[N, C]`, for bool patterns `[N, D]` and templates `[C, D]`, which may be `_as_factors`."""
+    factors = _as_factors(templates)
+    if factors.dtype == torch.int8:
+        return torch._int_mm(patterns.contiguous().view(torch.int8), factors.T).float()
+
+    values = _as_floats(patterns)
+    is_on_host = values.device.type == "cpu" and not torch.compiler.is_compiling()  # a GPU may round its factors
+    if is_on_host and values.shape[1] < _PLACE and len(values) >= _FEWEST_PAIRED:
+        return _paired_products(values, factors)
+    return products(values, factors)
+
+
+def _paired_products(values: Tensor, factors: Tensor) -> Tensor:
+    """`values @ factors.T` for zeros and ones, in half the multiplications: a float has room for two rows' counts."""
+    half = len(values) // 2
+    paired = values[half:].clone()
+    paired[:half].add_(values[:half], alpha=_PLACE)
+    sums = products(paired, factors)
+
+    counts = sums.new_empty(len(values), len(factors))
+    torch.mul(sums[:half], 1 / _PLACE, out=counts[:half]).floor_()
+    sums[:half].sub_(counts[:half], alpha=_PLACE)
+    counts[half:] = sums
+    return counts
+
+
+def _as_factors(templates: Tensor) -> Tensor:
+    """In the type of number that this device multiplies soonest."""
+    if templates.dtype != torch.bool:
+        return templates
+    if has_fast_bytes(templates.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
+        return templates.contiguous().view(torch.int8)
+    return _as_floats(templates)
+
+
+def _as_floats(bits: Tensor) -> Tensor:
+    """On a CPU, bytes are converted with vector instructions, and bools are not."""
+    return bits.float() if torch.compiler.is_compiling() else bits.view(torch.uint8).float()
 
 
 class ART1(nn.Module):
@@ -81,15 +117,17 @@ class ART1(nn.Module):
 
     def forward(self, patterns: Tensor, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1: `predict` in one piece, and without the checks that wait."""
-        return self._choose(patterns.bool(), self._denominators(), self._least_overlaps(vigilance))
+        return self._choose(patterns.bool(), self.templates, self._denominators(), self._least_overlaps(vigilance))
 
     def predict(self, data: Data, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
         device, denominators, least = self.templates.device, self._denominators(), self._least_overlaps(vigilance)
-        size = rows_per_chunk(max(self.categories, self.features), device)
-        return by_chunks(
-            lambda chunk: self._choose(upload(chunk, device), denominators, least), self._checked(data), size
-        )
+        factors, size = _as_factors(self.templates), 2 * rows_per_chunk(max(self.categories, self.features), device)
+
+        def choose(chunk: Tensor) -> Tensor:
+            return self._choose(upload(chunk, device), factors, denominators, least)
+
+        return by_chunks(choose, self._checked(data), size)
 
     def classify(self, data: Data, vigilance: float | None = None) -> Any:
         """The label of each pattern's category: a tensor `[N]` with -1 for none, or a list if there are `classes`."""
@@ -135,20 +173,21 @@ class ART1(nn.Module):
         least = (torch.arange(self.features + 1, dtype=torch.float64) * share - 1e-9).ceil().clamp(min=1)
         return upload(least.float(), self.templates.device)
 
-    def _choose(self, patterns: Tensor, denominators: Tensor, least: Tensor) -> Tensor:
+    def _choose(self, patterns: Tensor, templates: Tensor, denominators: Tensor, least: Tensor) -> Tensor:
         if not self.categories:
             return torch.full_like(patterns[:, 0], NO_CATEGORY, dtype=torch.long)
-        shared = overlaps(patterns, self.templates)
+        shared = overlaps(patterns, templates)
         passed = (shared - (least[_count(patterns), None] - 1)).clamp_(0, 1)  # several times faster than a mask
-        best, winners = passed.mul_(shared).div_(denominators).max(1)
-        return winners.where(best > 0, NO_CATEGORY)
+        choices = passed.mul_(shared).div_(denominators)
+        winners = highest(choices)
+        return winners.where(choices.gather(1, winners) > 0, NO_CATEGORY)[:, 0]
 
     def _learn_chunk(self, patterns: Tensor, wanted: Tensor) -> Tensor:
         """Score on the device, then settle the order-dependent part on the host: the one wait of each chunk."""
         shared, least = overlaps(patterns, self.templates), self._least_overlaps()[_count(patterns)]
-        state = (patterns, shared, self.templates, self._denominators(), self.labels)
+        state = (patterns, shared, least, self.templates, self._denominators(), self.labels)
         search = _Search(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
-        winners = list(map(search.present, range(len(patterns)), least.cpu().tolist(), wanted.tolist()))
+        winners = list(map(search.present, range(len(patterns)), wanted.tolist()))
         self.templates = torch.tensor(search.templates[: search.count], device=patterns.device)
         self.labels = torch.tensor(search.labels[: search.count], device=patterns.device)
         return torch.tensor(winners, dtype=torch.long, device=patterns.device)
@@ -171,6 +210,7 @@ class _Search:
         self,
         patterns: NDArray[np.bool_],
         shared: NDArray[np.float32],
+        least: NDArray[np.float32],
         templates: NDArray[np.bool_],
         denominators: NDArray[np.float32],
         labels: NDArray[np.int64],
@@ -179,13 +219,14 @@ class _Search:
     ) -> None:
         room = (0, len(patterns))  # each pattern may open a category
         self.patterns, self.values, self.alpha = patterns, patterns.astype(np.float32), np.float32(alpha)
-        self.count = len(templates)
-        self.shared, self.templates = np.pad(shared, ((0, 0), room)), np.pad(templates, (room, (0, 0)))
+        self.count, self.least = len(templates), least  # the overlap that each pattern needs
+        self.shared = np.concatenate([shared, np.full((len(patterns), len(patterns)), np.inf, np.float32)], 1)
+        self.templates = np.concatenate([templates, patterns])
         self.denominators, self.labels = np.pad(denominators, room), np.pad(labels, room, constant_values=NO_LABEL)
 
-    def present(self, row: int, least: float, label: int) -> int:
-        """Learn pattern `row`, which needs an overlap of `least`. Returns its category."""
-        winner = self._resonating(self.shared[row, : self.count], least, label)
+    def present(self, row: int, label: int) -> int:
+        """Learn pattern `row`. Returns its category."""
+        winner = self._resonating(self.shared[row, : self.count], self.least[row], label)
         if winner == NO_CATEGORY:
             if not self.patterns[row].any():
                 return NO_CATEGORY
@@ -200,7 +241,8 @@ class _Search:
     def _resonating(self, shared: NDArray[np.float32], least: float, label: int) -> int:
         candidates = (shared >= least).nonzero()[0]
         while len(candidates):
-            winner = candidates[(shared[candidates] / self.denominators[candidates]).argmax()]
+            best = (shared[candidates] / self.denominators[candidates]).argmax() if len(candidates) > 1 else 0
+            winner = candidates[best]
             if label == NO_LABEL or self.labels[winner] in (label, NO_LABEL):
                 return int(winner)
             # An equal match stays in the search, or one pattern with two labels would open a category every pass.
@@ -210,7 +252,11 @@ class _Search:
     def _store(self, category: int, template: NDArray[np.bool_], row: int) -> None:
         self.templates[category] = template
         self.denominators[category] = np.float32(np.count_nonzero(template)) + self.alpha
-        self.shared[row + 1 :, category] = self.values[row + 1 :] @ template.astype(np.float32)
+
+        # A template only loses bits, so one that no later pattern matched needs no new overlaps.
+        later = self.shared[row + 1 :, category]
+        if np.count_nonzero(later >= self.least[row + 1 :]):
+            later[:] = self.values[row + 1 :] @ template.astype(np.float32)
 
 
 def _pack_templates(net: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
@@ -232,7 +278,7 @@ def _place_values(device: torch.device) -> Tensor:
 
 def _count(bits: Tensor) -> Tensor:
     """The ones `[N]` in each row of bool `[N, D]`."""
-    return bits.sum(1, dtype=torch.int32).long()  # summing as int64 is slower
+    return _as_floats(bits).sum(1).long()  # summing whole numbers is slower
 
 
 def _checked_vigilance(vigilance: float) -> float:

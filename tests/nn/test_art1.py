@@ -182,3 +182,12 @@ def test_minus_one_still_marks_no_label_but_not_silently_beside_one():
 
 def test_complement_coding_takes_arrays():
     assert complement_code(np.array([[1, 0]])[:, ::-1]).tolist() == [[False, True, True, False]]
+
+
+@pytest.mark.parametrize(("count", "features"), [(64, 7), (65, 400), (67, 4095), (64, 4096)])
+def test_overlaps_are_exact_without_fast_bytes(monkeypatch, count, features):
+    monkeypatch.setattr("charrec.nn.art1.has_fast_bytes", lambda device: False)
+    patterns, templates = (torch.rand(rows, features) < torch.rand(rows, 1) for rows in (count, 40))
+    patterns[0] = patterns[count // 2] = templates[0] = True
+
+    assert torch.equal(overlaps(patterns, templates).long(), patterns.long() @ templates.long().T)
