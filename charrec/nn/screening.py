@@ -10,7 +10,7 @@ from charrec.nn.chunks import by_chunks, gather
 from charrec.nn.hardware import rows_per_chunk
 from charrec.nn.search import highest, nearest, products, relative_to, squared_distances, working_origin
 
-_AXES = 80  # on MNIST, they leave two or three candidates for a sample
+_AXES = 80  # on MNIST, they leave about four candidates for a sample
 _AXES_SAMPLES, _AXES_ROUNDS = 2048, 2
 _ROUNDING = 1e-5  # of a squared length: more than float32 loses, so that the bound holds as computed
 _CROWDED = 1 / 32  # with more candidates than this share of the units, a plain search is quicker
@@ -52,7 +52,7 @@ class ScreenedSearch:
         slack = _ROUNDING * float(-2 * offsets.min())
         gaps = squared_distances(rest, rest).clamp_(min=0).add_(_ROUNDING * rest.square().sum(1).max()).sqrt_()
         moved = relative_to(self.origin, units)
-        size, is_crowded = 2 * rows_per_chunk(len(units), units.device), False
+        size, is_crowded = rows_per_chunk(len(units), units.device), False
 
         def search(samples: Tensor, projected: Tensor) -> Tensor:
             nonlocal is_crowded
