@@ -1,11 +1,28 @@
-"""Progress bars, on stderr."""
+"""Progress, on stderr: a bar on a terminal, and a line now and then in a log."""
 
+import io
 import logging
+import sys
 
 from tqdm import tqdm
 
+_SECONDS_A_LINE = 30.0
 
-def progress_bar(description: str, total: int, unit: str = " samples") -> tqdm:
-    """A bar that shows on a terminal when charrec's logger is at INFO, as the command line sets it."""
-    wanted = logging.getLogger("charrec").isEnabledFor(logging.INFO)
-    return tqdm(desc=description, total=total, unit=unit, leave=False, disable=None if wanted else True)
+
+def progress_bar(description: str, total: int | None, unit: str = " samples", delay: float = 0.0) -> tqdm:
+    """It shows when charrec's logger is at INFO, as the command line sets it, and once `delay` seconds have passed."""
+    is_wanted = logging.getLogger("charrec").isEnabledFor(logging.INFO) and sys.stderr is not None
+    if not is_wanted or sys.stderr.isatty():
+        return tqdm(desc=description, total=total, unit=unit, leave=False, delay=delay, disable=not is_wanted)
+
+    timing = {"delay": _SECONDS_A_LINE, "mininterval": _SECONDS_A_LINE, "maxinterval": _SECONDS_A_LINE, "miniters": 1}
+    return tqdm(desc=description, total=total, unit=unit, leave=False, file=_Lines(), ncols=0, position=0, **timing)
+
+
+class _Lines(io.TextIOBase):
+    """Where a bar would draw over itself, this starts a new line."""
+
+    def write(self, text: str) -> int:
+        if line := text.strip():
+            print(line, file=sys.stderr, flush=True)
+        return len(text)
