@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,23 +12,13 @@ from charrec.core.component import Model, Signal, Step
 from charrec.core.contract import missing_method
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.pictures import Original
 from charrec.layout.lines.network import LineNetwork
 from charrec.layout.pages.network import Finder
 from charrec.models.judge import Judge
-from charrec.nn.chunks import by_chunks
 from charrec.nn.growth import allow_growth
 from charrec.nn.search import highest
 from charrec.nn.transfers import upload
 
-# In log odds of being a character. docs/images.md tells how they work together.
-_GOOD_ODDS = 4.0  # no other reading is looked for
-_FAIR_ODDS = -1.0  # nor is one for a spotless glyph with room round it
-_BEST_ODDS = 7.0  # higher odds are no reason to prefer a reading: half of a character may fit better than the whole
-_BLANK_ODDS = 5.0  # of the reading that there is nothing but ruling
-_LEAD_WORTH = 0.5  # of the logarithm of the best class's probability, in choosing a reading
-_REFUSED = -40.0  # stands for that logarithm when the model rules out every class
-_SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no judge of fit
 _SHARPNESS = 1.5  # of the odds, in the confidence: a judge that learns through so much noise is too modest
 
 
@@ -112,29 +101,6 @@ class Classifier(nn.Module):
         scores = self._scores(values)
         return Assessment(plain, values, scores, self.judge.odds(plain, scores))
 
-    def choose(self, inputs: Tensor, originals: Sequence[Original | None]) -> tuple[Tensor, Assessment]:
-        """Assess canvases `[N, 64, 64]`, after replacing each that fits poorly by the best reading of its original."""
-        assessment = self.assess(inputs)
-        if not any(originals):
-            return inputs, assessment
-        judged = zip(originals, assessment.odds.tolist(), strict=True)
-        doubtful = {row: each for row, (each, odds) in enumerate(judged) if each and not _is_settled(each, odds)}
-        if not doubtful:
-            return inputs, assessment
-        from charrec.imaging.choice import choose  # spotless pictures do not wait for SciPy's import
-
-        merits = partial(by_chunks, self._merits, size=self.chunk_size)
-        choices = choose(doubtful, inputs, merits, _GOOD_ODDS if self.judge.members else math.inf)
-        rows, canvases = (
-            torch.tensor(list(choices)),
-            torch.from_numpy(np.stack([each.canvas for each in choices.values()])),
-        )
-        chosen = self.assess(canvases)
-        chosen.odds.sub_(upload(torch.tensor([each.doubt for each in choices.values()]).float(), self.device))
-        places = upload(rows, self.device)
-        merged = (whole.index_copy(0, places, part) for whole, part in zip(assessment, chosen, strict=True))
-        return inputs.index_copy(0, rows, canvases), Assessment(*merged)
-
     def admit(self, inputs: Tensor) -> Tensor:
         """Stored samples as float32 on this device; bytes become 0 to 1."""
         if inputs.ndim == 4 and inputs.shape[1] != 1:
@@ -170,20 +136,6 @@ class Classifier(nn.Module):
             wanted = f"scores [N, {len(self.labels)}], one for each class"
             raise CharrecError(f"{type(self.model).__name__}.forward must return {wanted}, not {found}")
         return scores
-
-    def _merits(self, canvases: Tensor) -> Tensor:
-        """How well each of `canvases` `[N, 64, 64]` would do as a picture's reading, in log odds `[N]`."""
-        _, _, scores, odds = self.assess(canvases)
-        logits, blank = scores / self.temperature, upload(canvases.flatten(1).amax(1) == 0, self.device)
-        if self.judge.members:
-            lead = (logits.amax(1) - logits.logsumexp(1)).nan_to_num(_REFUSED)
-            return (odds.clamp(max=_BEST_ODDS) + _LEAD_WORTH * lead).where(~blank, _BLANK_ODDS)
-        return (_SCORE_WORTH * logits.amax(1)).clamp(min=-1e6).where(~blank, -2e6)  # finite, so that one is kept
-
-
-def _is_settled(original: Original, odds: float) -> bool:
-    """Whether a picture's first canvas fits so well that no other reading is worth its time."""
-    return original.spotless and (odds >= _GOOD_ODDS or (odds >= _FAIR_ODDS and original.is_roomy))
 
 
 def _without_placements(module: Classifier, state: dict[str, Tensor], prefix: str, *_: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from charrec.choosing import assess_best
 from charrec.classifier import Classifier
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
@@ -119,7 +120,7 @@ def evaluate(
             features = steps(classifier.admit(inputs))
             scores, odds = classifier.model(features), None
         else:
-            inputs, (_, features, scores, odds) = classifier.choose(inputs, (samples.originals or [])[rows])
+            inputs, (_, features, scores, odds), _ = assess_best(classifier, inputs, (samples.originals or [])[rows])
         predicted[rows], confidences[rows] = (each[:, 0] for each in classifier.rank(scores, inputs, fit=odds))
         if samples.originals:
             chosen[rows] = inputs

@@ -9,17 +9,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from charrec.choosing import Chosen, assess_best
 from charrec.classifier import Classifier
 from charrec.data.frames import chosen_columns, headings_of
 from charrec.errors import CharrecError, abridge
-from charrec.imaging.canvas import looks_like_line
+from charrec.imaging.canvas import drawn, looks_like_line
 from charrec.imaging.images import as_images
 from charrec.imaging.ink import Polarity, check_polarity
-from charrec.imaging.pictures import Original, Pictures, read_pictures
+from charrec.imaging.pictures import Original, read_pictures
 
 log = logging.getLogger(__name__)
 
 _LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
+
+_Chunk = tuple[Tensor, list[Original | None], list[str | None]]  # inputs, their originals and their errors
 
 
 class Candidate(NamedTuple):
@@ -49,24 +52,26 @@ def predict(classifier: Classifier, images: Any, top: int, min_confidence: float
 
     results = []
     for first, originals, errors in _chunks(classifier, images, ink):
-        inputs, assessment = classifier.choose(first, originals)
-        classes, confidences = classifier.rank(assessment.scores, inputs, top, assessment.odds)
+        chosen = assess_best(classifier, first, originals)
+        assessment = chosen.assessment
+        classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.odds)
 
         outcomes = zip(classes.tolist(), confidences.tolist(), assessment.odds.tolist(), errors, strict=True)
         for row, (numbers, shares, odds, error) in enumerate(outcomes):
             candidates = [Candidate(classifier.labels[n], p) for n, p in zip(numbers, shares, strict=True) if n >= 0]
             text = candidates[0].text if candidates and shares[0] >= min_confidence else None
-            is_line = odds < 0 and candidates and _is_line(inputs[row], originals[row])
+            is_line = odds < 0 and candidates and _is_line(chosen, row)
             hint = _LINE_HINT if is_line else None
             results.append(Prediction(text, shares[0], candidates, error, hint))
     return results
 
 
-def _chunks(classifier: Classifier, images: Any, ink: Polarity) -> Iterator[Pictures]:
+def _chunks(classifier: Classifier, images: Any, ink: Polarity) -> Iterator[_Chunk]:
     if classifier.columns is None:
-        return read_pictures(as_images(images), classifier.chunk_size, ink)
+        read = read_pictures(as_images(images), classifier.chunk_size, ink, torch.get_num_threads())
+        return ((torch.from_numpy(each.canvases), each.originals, each.errors) for each in read)
     chunks = _rows(classifier, images).split(classifier.chunk_size)
-    return (Pictures(chunk, [], [None] * len(chunk)) for chunk in chunks)
+    return ((chunk, [], [None] * len(chunk)) for chunk in chunks)
 
 
 def _rows(classifier: Classifier, table: Any) -> Tensor:
@@ -87,7 +92,9 @@ def _rows(classifier: Classifier, table: Any) -> Tensor:
     return rows
 
 
-def _is_line(canvas: Tensor, original: Original | None) -> bool:
+def _is_line(chosen: Chosen, row: int) -> bool:
     """Whether the reading that was chosen, or else the picture's plainest, is a row of marks."""
-    plainest = Pictures(torch.zeros_like(canvas)[None], [original and original._replace(spotless=False)], [None])
-    return looks_like_line(canvas.numpy()) or looks_like_line(plainest.guessed()[0].numpy())
+    if looks_like_line(chosen.canvases[row].numpy()):
+        return True
+    plainest = chosen.choices[row].plainest if row in chosen.choices else None
+    return plainest is not None and looks_like_line(drawn(plainest.ink))

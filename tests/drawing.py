@@ -6,8 +6,11 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 
+from charrec.imaging.canvas import drawn
 from charrec.imaging.files import EncodedImage
 from charrec.imaging.pictures import read_pictures
+from charrec.imaging.proposals import cheapest
+from charrec.imaging.zooming import working_copy
 from tests.support import SANS_SC
 
 
@@ -29,9 +32,19 @@ def in_memory(picture):
     return EncodedImage("sheet.png", encoded(picture, "BMP"))
 
 
+def guessed(chunk):
+    """The canvases, with the cheapest reading in the place of each picture that is not spotless."""
+    canvases = torch.tensor(chunk.canvases)
+    for original, canvas in zip(chunk.originals, canvases.numpy(), strict=True):
+        if original and not original.spotless:
+            found = cheapest(working_copy(original.grey, original.ink), original.ink)
+            canvas[:] = drawn(found and found.ink)
+    return canvases
+
+
 def to_canvases(images, ink="auto"):
     """The best guess at each picture's ink, with no recogniser to choose."""
-    return torch.cat([chunk.guessed() for chunk in read_pictures(images, ink=ink)])
+    return torch.cat([guessed(chunk) for chunk in read_pictures(images, ink=ink)])
 
 
 def likeness(first, second):

@@ -86,7 +86,7 @@ class File:
 
     def image(self) -> ImageFile:
         """What a decoder takes: a member of an archive is read now, and a file on disk later."""
-        return EncodedImage(str(self), self.read()) if self.member else self.path
+        return EncodedImage(str(self), self.read()) if self.member else str(self)
 
     def may_be_text(self) -> bool:
         """UTF-16 has bytes of any value, but no text has so many zeros in a row, or starts as a zip does."""

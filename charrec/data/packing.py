@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.data.samples import Reading, Samples
+from charrec.data.samples import Samples
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.ink import Polarity
-from charrec.imaging.pictures import Original
+from charrec.imaging.pictures import Original, Reading
 
 _PLAIN = ("labels", "groups", "synthetic", "unreadable", "headings", "names")
 _INKS = get_args(Polarity)

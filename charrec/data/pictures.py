@@ -1,75 +1,118 @@
 """From a reader's stream of labelled pictures to samples, a chunk at a time."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 import torch
 
+from charrec.core.helpers import map_with_helpers
 from charrec.core.machine import total_memory
+from charrec.core.progress import progress_bar
+from charrec.data.decoding import Decoded, decode_images
 from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.files import is_file
+from charrec.imaging.files import EncodedImage, is_file
 from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
-from charrec.imaging.pictures import Original, read_pictures
+from charrec.imaging.pictures import Original, Reading
 from charrec.imaging.tones import Grey
 
 # A label, and its image or the reason that it could not be fetched.
 Picture = tuple[str, ImageLike | CharrecError]
 
-_CHUNK_PICTURES, _CHUNK_BYTES = 2048, 2**25
-_SETTLING = 8 * CANVAS**2  # bytes that a doubtful picture's readings take while the set is settled
-_NOTHING = np.zeros((1, 1), np.uint8)
+_CHUNK_PICTURES, _CHUNK_BYTES = 512, 2**24
+_MARGIN = 16  # pixels
+_SETTLING = 2 * CANVAS**2  # bytes that a doubtful picture's reading takes while the set is settled
+
+
+class _Chunk(list[ImageLike]):
+    """Images, and what is said of them here. Only the images go to a helper process."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.labels: list[str] = []
+        self.faults: list[str] = []  # of the pictures that could not be fetched
+
+    def __reduce__(self) -> tuple[type, tuple[list[ImageLike]]]:
+        return list, (list(self),)
+
+    def is_portable(self) -> bool:
+        """A PIL image or a page may lean on an open file, and a tensor on torch."""
+        return all(isinstance(image, np.ndarray | str | PurePath | EncodedImage) for image in self)
 
 
 def collect(pictures: Iterable[Picture], source: object, part: Part = "train", ink: Polarity = "auto") -> Samples:
-    """Decode the pictures of `source`. Those that cannot be read are left out and listed."""
-    labels: list[str] = []
-    names: list[str] = []
-    unreadable: list[str] = []
-    originals: list[Original | None] = []
-    kept = 0  # bytes, beyond a canvas for each picture
-    pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
-    for chunk in _chunks(pictures):
-        with naming(source):
-            check_samples(len(labels) + len(chunk))
-            check_memory(len(labels) + len(chunk), kept)
-        unreadable += [str(image) for _, image in chunk if isinstance(image, CharrecError)]
-        fetched = [(label, image) for label, image in chunk if not isinstance(image, CharrecError)]
-        waiting = iter(fetched)
-        for read in read_pictures((image for _, image in fetched), ink=ink):
-            for error, (label, image) in zip(read.errors, waiting, strict=False):
-                name = str(image) if is_file(image) else f"{source}[{len(labels) + len(unreadable)}]"
-                if error:
-                    unreadable.append(error if is_file(image) else f"{name}: {error}")
-                else:
-                    labels.append(label)
-                    names.append(name)
-            read = read._replace(originals=[each and _kept(each, part) for each in read.originals])
-            originals += filter(None, read.originals)
-            kept += sum(each.grey.size + _SETTLING * (not each.spotless) for each in read.originals if each)
-            pixels += read.guessed().numpy()[[not error for error in read.errors]].tobytes()
-    inputs = torch.from_numpy(np.frombuffer(pixels, np.uint8).reshape(-1, CANVAS, CANVAS))
-    return Samples(inputs, labels, unreadable=unreadable, originals=originals, names=names)
+    """Decode the pictures of `source`, a core for each of torch's threads. Unreadable ones are left out and listed."""
+    collection, cores = _Collection(str(source)), torch.get_num_threads()
+    decode = partial(decode_images, ink=ink, for_training=part == "train", threads=cores)
+
+    decoding = map_with_helpers(decode, _chunks(pictures), cores, _Chunk.is_portable)
+    with closing(decoding), progress_bar("reading", None, " pictures", delay=1) as bar:
+        for chunk, decoded in decoding:
+            with naming(source):
+                collection.add(chunk, decoded)
+            bar.update(len(chunk))
+    return collection.samples()
+
+
+class _Collection:
+    """The samples of a source so far."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.labels: list[str] = []
+        self.names: list[str] = []
+        self.unreadable: list[str] = []
+        self.originals: list[Original | None] = []
+        self.readings: list[tuple[Reading, ...]] = []
+        self.pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
+        self.kept = 0  # bytes, beyond a canvas for each picture
+
+    def add(self, chunk: _Chunk, decoded: Decoded) -> None:
+        self.kept += sum(each.grey.size for each in decoded.originals) + _SETTLING * sum(map(len, decoded.readings))
+        check_samples(len(self.labels) + len(chunk))
+        check_memory(len(self.labels) + len(chunk), self.kept)
+
+        self.unreadable += chunk.faults
+        for label, image, error in zip(chunk.labels, chunk, decoded.errors, strict=True):
+            self._list(label, image, error)
+
+        self.originals += decoded.originals
+        self.readings += decoded.readings
+        self.pixels += decoded.canvases.data
+
+    def samples(self) -> Samples:
+        inputs = torch.from_numpy(np.frombuffer(self.pixels, np.uint8).reshape(-1, CANVAS, CANVAS))
+        readings = self.readings if any(self.readings) else None
+        return Samples(
+            inputs,
+            self.labels,
+            unreadable=self.unreadable,
+            originals=self.originals,
+            names=self.names,
+            readings=readings,
+        )
+
+    def _list(self, label: str, image: ImageLike, error: str | None) -> None:
+        is_named = not isinstance(image, np.ndarray) and is_file(image)
+        name = str(image) if is_named else f"{self.source}[{len(self.labels) + len(self.unreadable)}]"
+        if error:
+            self.unreadable.append(error if is_named else f"{name}: {error}")
+        else:
+            self.labels.append(label)
+            self.names.append(name)
 
 
 def on_white(grey: Grey) -> Grey:
     """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
-    return np.pad(grey, 16, constant_values=255)
-
-
-def _kept(original: Original, part: Part) -> Original:
-    """No more of a picture than may be needed. Of a spotless training picture, that is its polarity."""
-    grey = original.grey
-    if original.spotless and part == "train":
-        return Original(_NOTHING, True, "dark" if grey[0, 0] > grey.min() else "light")
-    if original.spotless:
-        return original._replace(grey=grey.copy())  # it may be a view of a whole archive
-    from charrec.imaging.zooming import working_copy  # spotless data does not wait for SciPy's import
-
-    return original._replace(grey=working_copy(grey, original.ink))
+    page = np.full((len(grey) + 2 * _MARGIN, grey.shape[1] + 2 * _MARGIN), 255, np.uint8)
+    page[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = grey
+    return page
 
 
 def check_memory(canvases: int, more: int = 0) -> None:
@@ -78,12 +121,17 @@ def check_memory(canvases: int, more: int = 0) -> None:
         raise CharrecError(f"{canvases:,} pictures need more memory than this machine has")
 
 
-def _chunks(pictures: Iterable[Picture]) -> Iterator[list[Picture]]:
-    chunk, size = [], 0
+def _chunks(pictures: Iterable[Picture]) -> Iterator[_Chunk]:
+    chunk, size = _Chunk(), 0
     for label, image in pictures:
-        chunk.append((label, image))
+        if isinstance(image, CharrecError):
+            chunk.faults.append(str(image))
+            continue
+        chunk.append(image)
+        chunk.labels.append(label)
+
         size += image.nbytes if isinstance(image, np.ndarray) else len(getattr(image, "content", b""))
         if len(chunk) == _CHUNK_PICTURES or size >= _CHUNK_BYTES:
             yield chunk
-            chunk, size = [], 0
+            chunk, size = _Chunk(), 0
     yield chunk

@@ -4,28 +4,20 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from charrec.errors import CharrecError, abridge
-from charrec.imaging.pictures import Original
+from charrec.imaging.pictures import Original, Reading
 
 log = logging.getLogger(__name__)
 
 FILES = "files"  # the group of samples that come from no font
+_MOVED_AT_ONCE = 4096  # pictures
 
 Part = Literal["train", "test"]  # of a data set that comes with both
-
-
-class Reading(NamedTuple):
-    """One way to read the ink of a doubtful picture."""
-
-    dark: bool
-    cost: float
-    canvas: np.ndarray  # uint8 [64, 64]
 
 
 @dataclass(frozen=True)
@@ -40,7 +32,7 @@ class Samples:
     headings: list[str] | None = None  # of a table's features
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
     names: list[str] | None = None  # each sample's file, or its place in one
-    readings: list[tuple[Reading, ...]] | None = None  # of each sample, where they are found ahead of settling
+    readings: list[tuple[Reading, ...]] | None = None  # of each sample, until the set is settled
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -57,14 +49,28 @@ class Samples:
 
     def select(self, rows: Sequence[int]) -> "Samples":
         rows = list(rows)
+        return self._with_rows(rows, self.inputs[rows])
 
+    def shrunk_to(self, rows: list[int]) -> "Samples":
+        """As `select`, for ascending `rows`, but in the memory of these samples' inputs, which it uses up.
+
+        A million pictures take 4 GB, and there may be no room for them twice.
+        """
+        if self.columns is not None:  # a table may be the caller's own tensor
+            return self.select(rows)
+        for start in range(0, len(rows), _MOVED_AT_ONCE):
+            moved = self.inputs[rows[start : start + _MOVED_AT_ONCE]]
+            self.inputs[start : start + len(moved)] = moved
+        return self._with_rows(rows, self.inputs[: len(rows)])
+
+    def _with_rows(self, rows: list[int], inputs: Tensor) -> "Samples":
         def chosen(values: list | None) -> list | None:
             return values and [values[row] for row in rows]
 
         groups = chosen(self.groups)
         return replace(
             self,
-            inputs=self.inputs[rows],
+            inputs=inputs,
             labels=[self.labels[row] for row in rows],
             groups=groups,
             synthetic=self.synthetic and set(groups or ()) != {FILES},
@@ -102,7 +108,10 @@ class Samples:
         return self.select(rows)
 
     def split(self, share: float, seed: int, at_least: int = 0) -> tuple["Samples", "Samples"]:
-        """The rest, and a random `share` of each class (but `at_least` so many). No class gives up its last."""
+        """The rest, and a random `share` of each class (but `at_least` so many). No class gives up its last.
+
+        The rest are `shrunk_to`, here and in `fold`, so these samples' inputs are used up.
+        """
         quota = {
             label: min(max(round(share * count), at_least), count - 1) for label, count in Counter(self.labels).items()
         }
@@ -124,8 +133,8 @@ class Samples:
         return torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist()
 
     def _parted(self, held: set[int]) -> tuple["Samples", "Samples"]:
-        rest = self.select([row for row in range(len(self)) if row not in held]) if held else self
-        return rest, self.select(sorted(held))
+        held_out = self.select(sorted(held))
+        return self.shrunk_to([row for row in range(len(self)) if row not in held]) if held else self, held_out
 
 
 def concatenate(parts: Sequence[Samples]) -> Samples:
@@ -135,6 +144,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         raise CharrecError("pictures and tables of features, or tables of different widths, cannot be mixed")
     groups = [group for part in parts for group in part.groups or [FILES] * len(part)]
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
+    readings = [each for part in parts for each in part.readings or [()] * len(part)]
     return Samples(
         torch.cat([part.aligned(parts[0].headings).inputs for part in parts]),
         [label for part in parts for label in part.labels],
@@ -144,4 +154,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         parts[0].headings,
         originals if any(originals) else None,
         [part.name(row) for part in parts for row in range(len(part))] if any(part.names for part in parts) else None,
+        readings if any(readings) else None,
     )

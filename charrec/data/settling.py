@@ -1,7 +1,5 @@
 """Letting a labelled set settle the ink of its own doubtful pictures, before there is a recogniser to ask."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from charrec.data.samples import Reading, Samples
-from charrec.imaging.canvas import CANVAS, drawn
-from charrec.imaging.levels import stroke_width
-from charrec.imaging.pictures import Original
+from charrec.data.samples import Samples
+from charrec.imaging.canvas import CANVAS
+from charrec.nn.chunks import by_chunks
 
-_MOST_READINGS = 3  # of a picture in each polarity, the cheapest
-_BREADTH_COST = 1.5  # of the logarithm of the strokes' width: the paper inside a glyph is broader than its ink
 _PASSES = 3
+_CHUNK = 4096  # pictures
 _CELL = 8  # pixels to a side of a thumbnail's cell
 _SIDE = CANVAS // _CELL
 _LIKENESS_WORTH = 6.0  # in log odds, of a perfect correlation with the other pictures of the label
@@ -30,14 +26,14 @@ def settle(samples: Samples, in_place: bool = False) -> Samples:
     `in_place` spares the copy of a set that is mapped from a cache, whose file stays as it is.
     """
     originals = samples.originals or []
-    found = [(row, *reading) for row, each in enumerate(with_readings(samples).readings or ()) for reading in each]
+    found = [(row, *reading) for row, each in enumerate(samples.readings or ()) for reading in each]
     samples = replace(samples, originals=None, readings=None)
     if not found:
         return samples
     rows, darks, costs = (torch.tensor([each[column] for each in found]) for column in range(3))
     canvases = torch.from_numpy(np.stack([each[3] for each in found]))
     targets = samples.targets(list(dict.fromkeys(samples.labels)))
-    thumbnails, offered = _thumbnails(samples.inputs), _thumbnails(canvases)
+    thumbnails, offered = (by_chunks(_thumbnails, each, _CHUNK) for each in (samples.inputs, canvases))
     spotless = [each.ink == "dark" for each in originals if each and each.spotless]
     chosen = _best(-costs, rows)
     for done in range(_PASSES):
@@ -50,24 +46,6 @@ def settle(samples: Samples, in_place: bool = False) -> Samples:
         chosen = _best(_LIKENESS_WORTH * bool(done) * likeness + float(lean) * darks - costs, rows)
     inputs = samples.inputs if in_place else samples.inputs.clone()
     return replace(samples, inputs=inputs.index_copy_(0, rows[chosen], canvases[chosen]))
-
-
-def with_readings(samples: Samples) -> Samples:
-    """Find the readings of each doubtful picture. That is the slow part of settling, and the same for any subset."""
-    if samples.readings or not samples.originals:
-        return samples
-    found = [tuple(_readings(each)) if each and not each.spotless else () for each in samples.originals]
-    return replace(samples, readings=found)
-
-
-def _readings(original: Original) -> Iterator[Reading]:
-    from charrec.imaging.proposals import likeliest  # spotless data does not wait for SciPy's import
-
-    for ink in ("dark", "light") if original.ink == "auto" else (original.ink,):
-        for proposal in likeliest(original.grey, ink)[:_MOST_READINGS]:
-            if (canvas := drawn(proposal.ink)).any():
-                breadth = math.log(stroke_width(canvas > canvas.max() // 2))
-                yield Reading(proposal.dark, proposal.cost + _BREADTH_COST * breadth, canvas)
 
 
 def _thumbnails(canvases: Tensor) -> Tensor:

@@ -22,7 +22,7 @@ from charrec.data.fonts.sources import is_font
 from charrec.data.limits import MAX_SAMPLES, check_samples
 from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
-from charrec.data.settling import settle, with_readings
+from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, naming
 from charrec.imaging.canvas import center_ink
@@ -144,9 +144,8 @@ def _sources(sources: str | list[str], options: ReadOptions, settings: DataSetti
 
     def read() -> Samples:
         samples = read_sources(names, options)
-        if options.part == "test" or not samples.originals:
-            return samples
-        return settle(without_blanks(samples), in_place=True) if is_whole else with_readings(samples)
+        is_settled_now = is_whole and options.part == "train" and samples.originals
+        return settle(without_blanks(samples), in_place=True) if is_settled_now else samples
 
     wanted = {**vars(options), "only": options.only and sorted(options.only)}
     if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
@@ -170,7 +169,7 @@ def _only_fonts(settings: DataSettings) -> bool:
 
 
 def without_blanks(samples: Samples) -> Samples:
-    """Leave out pictures with no ink, so that no class is learned from an empty box."""
+    """Leave out pictures with no ink, so that no class is learned from an empty box. It uses up `samples`."""
     if samples.columns is not None:
         return samples
     inked = samples.inputs.flatten(1).amax(1) > 0
@@ -180,7 +179,7 @@ def without_blanks(samples: Samples) -> Samples:
         return samples
     labels = [samples.labels[row] for row in (~inked).nonzero()[:, 0].tolist()]
     log.warning("left out %d blank training images, labelled: %s", len(labels), abridge(sorted(set(labels))))
-    return samples.select(inked.nonzero()[:, 0].tolist())
+    return samples.shrunk_to(inked.nonzero()[:, 0].tolist())
 
 
 def _test_variants(glyphs: Callable[[], Samples], settings: DataSettings, seed: int, device: torch.device) -> Samples:

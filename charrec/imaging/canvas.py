@@ -2,23 +2,29 @@
 
 import math
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from charrec.imaging.ink import EDGE, Ink, boxes
 from charrec.imaging.tones import Grey
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
 CANVAS = 64
 _GLYPH = 60  # the ink's longer side; the rest keeps its soft edges
+# Multiplications for which NumPy's BLAS wakes threads of its own, which then spin and keep torch's from the cores.
+_LARGE_PRODUCT = 2**19
 _TWO_WIDE, _LONG = 1.2, 3.0  # times its thickness, a row of ink may be two characters, or must be several
 _GAP, _RIPPLE = 0.3, 0.8  # of the mean ink of a column: between two characters, and where many have run together
 
 
-def center_ink(ink: Tensor) -> Tensor:
+def center_ink(ink: "Tensor") -> "Tensor":
     """Clean ink `[N, H, W]`, from 0 to 1, to canvases: uint8 `[N, 64, 64]`. The aspect ratio is kept."""
+    import torch  # the rest of this file also serves processes that have none
+
     depths = ink.numpy(force=True).clip(0, 1)
     strokes = depths > EDGE
     canvases = np.zeros((len(ink), CANVAS, CANVAS), np.uint8)
@@ -35,7 +41,11 @@ def draw(ink: Ink, canvas: Grey) -> None:
     columns, across = _window(left + right, length, ink.depth.shape[1])
     depth = ink.depth[rows, columns].astype(np.float32)
     depth *= 255.9 / ink.full  # storing as bytes rounds down
-    canvas[:] = down.T.dot(depth.dot(across))
+    if CANVAS * max(depth.size, CANVAS * len(depth)) < _LARGE_PRODUCT:
+        canvas[:] = down.T.dot(depth.dot(across))
+        return
+    for half in np.s_[:, : CANVAS // 2], np.s_[:, CANVAS // 2 :]:
+        canvas[half] = down.T @ (depth @ across[half])
 
 
 def drawn(ink: Ink | None) -> Grey:

@@ -1,14 +1,14 @@
 """A file, PIL image, array or tensor as grey levels."""
 
 import io
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
-from torch import Tensor
 
 from charrec.errors import CharrecError
 from charrec.imaging.files import (
@@ -25,7 +25,13 @@ from charrec.imaging.files import (
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.tones import Grey, array_to_grey, array_to_pixels, picture_to_grey
 
-ImageLike = ImageFile | Page | DecodedImage | bytes | io.BufferedIOBase | Image.Image | NDArray[Any] | Tensor
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_Array: TypeAlias = "NDArray[Any] | Tensor"
+ImageLike: TypeAlias = Union[
+    ImageFile, Page, DecodedImage, bytes, io.BufferedIOBase, Image.Image, NDArray[Any], "Tensor"
+]
 
 
 def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
@@ -33,8 +39,8 @@ def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
 
     `[3, H, W]` and `[4, H, W]` follow their library's custom: one colour image as a tensor, a stack as an array.
     """
-    if isinstance(images, np.ndarray | Tensor):
-        planar = isinstance(images, Tensor) and images.shape[:1] in ((3,), (4,))
+    if _is_array(images):
+        planar = not isinstance(images, np.ndarray) and images.shape[:1] in ((3,), (4,))
         is_one = images.ndim <= 2 or (images.ndim == 3 and (images.shape[2] <= 4 or planar))
         return [images] if is_one else images
     return (
@@ -51,10 +57,10 @@ def named(image: ImageLike) -> ImageLike:
 
 def to_grey(image: ImageLike) -> Grey:
     """Grey levels `[H, W]`, of either polarity. Of a file with several pages or frames, the first."""
+    if _is_array(image):
+        return array_to_grey(_as_array(image))
     if isinstance(image, DecodedImage):
         return image.grey
-    if isinstance(image, np.ndarray | Tensor):
-        return array_to_grey(_as_array(image))
     if isinstance(image, Image.Image):
         with _decoding(image):
             return picture_to_grey(upright(image))
@@ -65,7 +71,7 @@ def to_picture(image: ImageLike) -> Image.Image:
     """As `to_grey`, but in its own colours, and with its resolution as `info["dpi"]` if that is known."""
     if isinstance(image, DecodedImage):
         return Image.fromarray(image.grey)
-    if isinstance(image, np.ndarray | Tensor):
+    if _is_array(image):
         return Image.fromarray(array_to_pixels(_as_array(image)))
     if isinstance(image, Image.Image):
         with _decoding(image):
@@ -73,7 +79,12 @@ def to_picture(image: ImageLike) -> Image.Image:
     return decode_picture(_as_file(image))
 
 
-def _as_array(image: NDArray[Any] | Tensor) -> NDArray[Any]:
+def _is_array(image: object) -> TypeGuard[_Array]:
+    """Where torch has not been imported there are no tensors, and no need to wait for it."""
+    return isinstance(image, (np.ndarray, getattr(sys.modules.get("torch"), "Tensor", np.ndarray)))
+
+
+def _as_array(image: _Array) -> NDArray[Any]:
     if isinstance(image, np.ndarray):
         return image
     tensor = image.detach().cpu()

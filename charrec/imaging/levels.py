@@ -20,6 +20,20 @@ def share(mask: Mask) -> float:
     return np.count_nonzero(mask) / mask.size
 
 
+def spread(values: NDArray[Any]) -> float:
+    return float(values.max()) - float(values.min())
+
+
+def sliding(extreme: np.ufunc, lines: NDArray[Any], width: int) -> NDArray[Any]:
+    """`np.minimum` or `np.maximum` of each `width` neighbouring `lines` `[L, ...]`, which leaves `L - width + 1`."""
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        lines = extreme(lines[:-step], lines[step:])
+        covered += step
+    return lines
+
+
 def quantile(values: NDArray[Any], below: float) -> float:
     # Sorting is quicker than `np.partition` when many values are equal, as a paper's are.
     return float(np.sort(values, axis=None)[int(below * values.size)])
@@ -31,13 +45,13 @@ def median(values: NDArray[Any]) -> float:
 
 
 def grow(mask: Mask) -> Mask:
-    """Add the eight neighbours of each pixel."""
+    """Add the eight neighbours of each pixel of `[..., H, W]`."""
     tall = mask.copy()
-    tall[1:] |= mask[:-1]
-    tall[:-1] |= mask[1:]
+    tall[..., 1:, :] |= mask[..., :-1, :]
+    tall[..., :-1, :] |= mask[..., 1:, :]
     grown = tall.copy()
-    grown[:, 1:] |= tall[:, :-1]
-    grown[:, :-1] |= tall[:, 1:]
+    grown[..., 1:] |= tall[..., :-1]
+    grown[..., :-1] |= tall[..., 1:]
     return grown
 
 
@@ -55,6 +69,7 @@ def blur(levels: Levels) -> Levels:
 
 def stroke_width(strokes: Mask) -> float:
     """Area over half the outline, which is the width of a long stroke, and half that of a dot."""
-    area = np.count_nonzero(strokes)
-    joins = np.count_nonzero(strokes[1:] & strokes[:-1]) + np.count_nonzero(strokes[:, 1:] & strokes[:, :-1])
-    return area / (2 * area - joins)
+    area, flat, row = np.count_nonzero(strokes), strokes.ravel(), strokes.shape[1]
+    # Shifts of one long line are much quicker than of many short ones, but they join each row's end to the next row.
+    beside = np.count_nonzero(flat[1:] & flat[:-1]) - np.count_nonzero(strokes[1:, 0] & strokes[:-1, -1])
+    return area / (2 * area - beside - np.count_nonzero(flat[row:] & flat[:-row]))

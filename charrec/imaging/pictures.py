@@ -1,4 +1,7 @@
-"""From images to what a recogniser starts with: the canvases of the spotless ones, and the rest as they are."""
+"""From images to what a recogniser starts with: the canvases of the spotless ones, and the rest as they are.
+
+It needs no torch, so that a helper process is soon ready.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,9 +12,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from PIL import Image
-from torch import Tensor
 
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS, draw, drawn
@@ -36,6 +37,12 @@ class Original(NamedTuple):
     ink: Polarity  # as the user gave it
 
     @property
+    def is_dark(self) -> bool:
+        """Whether the ink of a spotless picture is darker than its paper."""
+        paper = self.grey.item(0)
+        return paper == 255 or (paper > 0 and paper > int(self.grey.min()))
+
+    @property
     def is_roomy(self) -> bool:
         """Whether bare paper lies all round the ink, so that no neighbour or box's edge can be part of it."""
         rows, columns = (1 + int(_ROOM * side) for side in self.grey.shape)
@@ -43,38 +50,34 @@ class Original(NamedTuple):
         return np.count_nonzero(self.grey != self.grey[0, 0]) == np.count_nonzero(inner != self.grey[0, 0])
 
 
+class Reading(NamedTuple):
+    """One way to read the ink of a doubtful training picture."""
+
+    dark: bool
+    cost: float
+    canvas: Grey  # [64, 64]
+
+
 class Pictures(NamedTuple):
-    canvases: Tensor  # uint8 [N, 64, 64]; blank unless the picture is spotless
+    canvases: Grey  # [N, 64, 64]; blank unless the picture is spotless
     originals: list[Original | None]  # None if it is unreadable...
     errors: list[str | None]  # ...and then why
 
-    def guessed(self) -> Tensor:
-        """The canvases, with the cheapest reading in the place of each picture that is not spotless."""
-        canvases = self.canvases.numpy().copy()
-        for original, canvas in zip(self.originals, canvases, strict=True):
-            if original and not original.spotless:
-                # Spotless pictures do not wait for SciPy's import.
-                from charrec.imaging.proposals import cheapest
-                from charrec.imaging.zooming import working_copy
 
-                found = cheapest(working_copy(original.grey, original.ink), original.ink)
-                if found and found.ink:
-                    draw(found.ink, canvas)
-        return torch.from_numpy(canvases)
-
-
-def read_pictures(images: Iterable[ImageLike], chunk_size: int = 256, ink: Polarity = "auto") -> Iterator[Pictures]:
-    """Decode `images`, at most `chunk_size` at a time."""
+def read_pictures(
+    images: Iterable[ImageLike], chunk_size: int = 256, ink: Polarity = "auto", threads: int = 1
+) -> Iterator[Pictures]:
+    """Decode `images`, at most `chunk_size` at a time. `threads` share the large files."""
     remaining = iter(images)
     while True:
-        chunk = _read_chunk(islice(remaining, chunk_size), ink)
+        chunk = read_chunk(islice(remaining, chunk_size), ink, threads)
         if chunk.errors:
             yield chunk
         if len(chunk.errors) < chunk_size:
             return
 
 
-def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
+def read_chunk(images: Iterable[ImageLike], ink: Polarity, threads: int = 1) -> Pictures:
     """Small pictures wait to be screened together. A large one is reduced at once, so that few are in memory."""
     errors: list[str | None] = []
     waiting: dict[int, Grey] = {}
@@ -91,7 +94,7 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
         else:
             reduced[row] = _reduce(grey, ink)
 
-    threads = min(torch.get_num_threads(), _MOST_THREADS)
+    threads = min(threads, _MOST_THREADS)
     running: deque[Future[None]] = deque()
     with ExitStack() as held:
         pool = None
@@ -118,7 +121,7 @@ def _read_chunk(images: Iterable[ImageLike], ink: Polarity) -> Pictures:
         originals[row] = Original(waiting[row], found is not None, ink)
         if found:
             draw(found, canvases[row])
-    return Pictures(torch.from_numpy(canvases), originals, errors)
+    return Pictures(canvases, originals, errors)
 
 
 def _enlarged(grey: Grey) -> Grey:

@@ -34,6 +34,9 @@ def to_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
 def array_to_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
     """As `to_bytes`, but an array, unlike a file, may also have a short range such as 0 to 16."""
     levels = to_bytes(values)
+    if levels.item(0) > _SHORT_SCALES[-1]:  # as pale paper shows at once
+        return levels
+
     peak = int(levels.max())
     scale = next((scale for scale in _SHORT_SCALES if peak <= scale), None)
 

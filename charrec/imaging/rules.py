@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from charrec.imaging.levels import Levels, quantile
+from charrec.imaging.levels import Levels, quantile, sliding
 
 _SEGMENTS = 8  # along a line. A rule shows in each, even if it is dashed; a stroke stops short of the ends.
 _INSET = 0.04  # of the picture at each end, which a rule need not reach
@@ -43,10 +42,10 @@ def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int,
     segments[0, :-1] = depth @ means
     segments[1, 1:-2] = segments[0, 1:-2] + (segments[0, :-3] + segments[0, 2:-1]) / 2  # a sloping line straddles rows
     segments[1] *= _SLOPING
-    profiles = segments.ravel()[places].min(0)  # [slopes, rows]
+    profiles = segments.take(places).min(0)  # [slopes, rows]
     if profiles.max() < faintest:
         return []
-    profiles -= ndimage.grey_opening(profiles, (1, thickest + 3), mode="constant")
+    profiles -= _broad_part(profiles, thickest + 3)
     strengths, best = profiles.max(0), profiles.argmax(0)
     rules: list[tuple[int, int, float]] = []
     while len(rules) < _MOST_RULES and strengths[row := int(strengths.argmax())] >= faintest:
@@ -61,7 +60,14 @@ def _find(depth: Levels, faintest: float, thickest: int) -> list[tuple[int, int,
     return rules
 
 
-@lru_cache(maxsize=64)
+def _broad_part(profiles: Levels, width: int) -> Levels:
+    """`profiles` `[slopes, rows]` without their peaks that are narrower than `width`: an opening."""
+    padded = np.zeros((profiles.shape[1] + 2 * (width - 1), len(profiles)), np.float32)
+    padded[width - 1 : 1 - width] = profiles.T
+    return sliding(np.maximum, sliding(np.minimum, padded, width), width).T
+
+
+@lru_cache(maxsize=256)
 def _sampling(height: int, width: int) -> tuple[Levels, NDArray[np.float64], NDArray[np.intp]]:
     """Weights `[W, segments]` that average each segment; the slopes, gentlest first; and where each slope's line
     through each row meets each segment, `[segments, slopes, H]`, as places in the flattened averages."""
@@ -82,9 +88,10 @@ def _erase(depth: Levels, top: int, bottom: int, slope: float) -> None:
     height, width = depth.shape
     columns = np.arange(width)
     rows = np.arange(top - 2, bottom + 2)[:, None] + np.rint(slope * (columns - (width - 1) / 2)).astype(np.intp)
-    inside, rows = (rows >= 0) & (rows < height), rows.clip(0, height - 1)
-    band = depth[rows, columns] * inside
+    wanted, rows = rows, np.minimum(np.maximum(rows, 0), height - 1)
+    present = depth[rows, columns]
+    band = present * (rows == wanted)
     peaks, end = band[1:-1].max(0), max(2, width // _SEGMENTS)
     tone = quantile(np.concatenate([peaks[:end], peaks[-end:]]), _DASH)
     filled = np.where(band[1:-1] > _DARKER * tone, band[1:-1], np.minimum(band[0], band[-1]))
-    depth[rows[1:-1], columns] = np.minimum(filled, depth[rows[1:-1], columns])
+    depth[rows[1:-1], columns] = np.minimum(filled, present[1:-1])

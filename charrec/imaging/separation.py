@@ -40,15 +40,20 @@ def separate(tones: Levels, least: float, noise: float) -> Separation | None:
     bare = max(1, int(ordered.searchsorted(divide)))
     paper = float(ordered[bare // 2])
     full = float(ordered[(bare + 3 * len(ordered)) // 4 - 1]) - paper
-    steepest = steepest_step(tones) - _NOISE_STEP * noise
-    if full < least or max(steepest * _SOFTEST_EDGE * max(tones.shape), _SOFTEST_PIXELS * steepest) < full:
+    sharp_step = full / max(_SOFTEST_EDGE * max(tones.shape), _SOFTEST_PIXELS) + _NOISE_STEP * noise
+    if full < least or not has_step(tones, sharp_step):
         return None
     return Separation(tones - paper, full)
 
 
 def steepest_step(tones: Levels) -> float:
     """The largest difference between two neighbouring pixels of `[H, W]`."""
-    return float(max(np.abs(view[1:] - view[:-1]).max(initial=0) for view in (tones, tones.T)))
+    return max(_steepest_down(tones), _steepest_down(tones.T))
+
+
+def has_step(tones: Levels, size: float) -> bool:
+    """Whether `steepest_step` reaches `size`, which one direction usually shows."""
+    return _steepest_down(tones) >= size or _steepest_down(tones.T) >= size
 
 
 def grain(tones: Levels) -> float:
@@ -59,3 +64,7 @@ def grain(tones: Levels) -> float:
     steps = tones[1:] - tones[:-1]
     diagonal = np.abs(steps[:, 1:] - steps[:, :-1])
     return quantile(diagonal, 0.25) / _GAUSSIAN_QUARTILE if diagonal.size else 0.0
+
+
+def _steepest_down(tones: Levels) -> float:
+    return float(np.abs(tones[1:] - tones[:-1]).max(initial=0))

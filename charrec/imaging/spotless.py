@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from charrec.imaging.ink import EDGE, Ink, Polarity, boxes, reach
+from charrec.imaging.stacks import borders, like_sized, stacked
 from charrec.imaging.tones import Grey
 
-_PIXELS_PER_BATCH = 2**19
 # A picture that fails any of these is not misread: it only goes the slower way, through the proposals.
 _LEAST_CONTRAST, _LEAST_SIDE = 48, 12  # grey levels, pixels
 _MOST_SOILED = 0.2  # of the border
@@ -22,39 +22,22 @@ _CAUTION = 0.4  # of a piece's reach, beyond which it may be a speck
 
 def spotless_ink(greys: Sequence[Grey], ink: Polarity = "auto") -> Iterator[tuple[int, Ink | None]]:
     """Each picture's place in `greys`, in no set order, and its ink; None unless it is plainly on spotless paper."""
-    for rows in _batches(greys):
+    for rows in like_sized(greys):
         yield from zip(rows, _clean_ink([greys[row] for row in rows], ink), strict=True)
-
-
-def _batches(greys: Sequence[Grey]) -> Iterator[list[int]]:
-    """Pictures of like size, few enough to stay in the cache when padded to the largest."""
-    shapes = [grey.shape for grey in greys]
-    rows: list[int] = []
-    height = width = 0
-    for row in sorted(range(len(greys)), key=[max(shape) for shape in shapes].__getitem__):
-        height, width = max(height, shapes[row][0]), max(width, shapes[row][1])
-        if rows and (len(rows) + 1) * height * width > _PIXELS_PER_BATCH:
-            yield rows
-            rows, (height, width) = [], shapes[row]
-        rows.append(row)
-    if rows:
-        yield rows
 
 
 def _clean_ink(greys: Sequence[Grey], ink: Polarity) -> list[Ink | None]:
     """The ink of each picture that is plainly a glyph on spotless paper; None for the others."""
     shapes = np.array([grey.shape for grey in greys])
-    depth, full = _depth_below_corner(greys, shapes.max(0).tolist(), ink)
+    depth, full = _depth_below_corner(greys, ink)
     if max(full) < _LEAST_CONTRAST:
         return [None] * len(greys)
-    each, (bottom, right) = np.arange(len(greys)), shapes.T - 1
-    border = np.concatenate([depth[:, 0], depth[each, bottom], depth[:, :, 0], depth[each, :, right]], 1)
     strokes = depth > np.array([int(EDGE * tone) for tone in full], np.uint8)[:, None, None]
     profiles = _profiles(strokes)
     inked = profiles > 0
     length = inked.sum(2).max(0)
     specked = _has_outlier(profiles, length) | (_lone_pixels(strokes) > _MOST_LONE_PIXELS)
-    measures = (border > 0).sum(1), profiles[0].sum(1), length, specked
+    measures = (borders(depth, shapes) > 0).sum(1), profiles[0].sum(1), length, specked
     inks = map(Ink, depth, full, boxes(*inked).tolist())
     measured = zip(inks, shapes.tolist(), *(measure.tolist() for measure in measures), strict=True)
     return [found if _is_spotless(found, *shape, *rest) else None for found, shape, *rest in measured]
@@ -75,16 +58,13 @@ def _is_spotless(ink: Ink, height: int, width: int, soiled: int, area: int, leng
     )
 
 
-def _depth_below_corner(greys: Sequence[Grey], shape: Sequence[int], ink: Polarity) -> tuple[Grey, list[int]]:
-    """How far each pixel's tone lies from the first corner's, which pads it too, `[N, *shape]`; and the most it does.
+def _depth_below_corner(greys: Sequence[Grey], ink: Polarity) -> tuple[Grey, list[int]]:
+    """How far each pixel's tone lies from the first corner's, which pads it too, `[N, H, W]`; and the most it does.
 
     All zero unless the corner is the lightest or darkest tone, as spotless paper is, and as `ink` allows.
     """
     papers = np.array([grey[0, 0] for grey in greys])
-    batch = np.empty((len(greys), *shape), np.uint8)
-    batch[:] = papers[:, None, None]
-    for place, grey in zip(batch, greys, strict=True):
-        place[: grey.shape[0], : grey.shape[1]] = grey
+    batch = stacked(greys, papers)
     gains, full = [], []
     for paper, darkest, lightest in np.array([papers, batch.min((1, 2)), batch.max((1, 2))]).T.tolist():
         sign = (paper == darkest and ink != "dark") - (paper == lightest and ink != "light")

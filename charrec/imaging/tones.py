@@ -65,13 +65,14 @@ def _colour_to_grey(picture: Image.Image) -> Grey:
     red, green, blue = [survey.tobytes("raw", band) for band in "RGB"]
     if red == green == blue:
         return np.ndarray(picture.size[::-1], np.uint8, red) if survey is picture else _levels(picture.convert("L"))
-    planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.float32)
+    planes = np.ndarray((3, survey.height, survey.width), np.uint8, red + green + blue).astype(np.int16)
     steps = [planes[:, 2:] - planes[:, :-2], planes[:, :, 2:] - planes[:, :, :-2]]
     edges = np.concatenate([step.reshape(3, -1) for step in steps], 1)
-    sizes = np.abs(edges).sum(0)
-    edges = edges[:, sizes > _EDGE_OVER_MEAN * sizes.mean()] if sizes.size else edges
+    sizes = np.abs(edges).sum(0, dtype=np.int16)
+    edges = edges.compress(sizes > _EDGE_OVER_MEAN * sizes.mean(), 1).astype(np.float32) if sizes.size else edges
     if not edges.size:
         return _levels(picture.convert("L"))
+
     mix = np.linalg.eigh(edges @ edges.T).eigenvectors[:, -1]
     mix *= np.copysign(1 / np.abs(mix).sum(), mix @ _LUMA)  # darker stays darker
     bands = picture if picture.mode == "RGB" else picture.convert("RGB")

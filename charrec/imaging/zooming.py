@@ -4,8 +4,9 @@ import numpy as np
 from PIL import Image
 
 from charrec.imaging.ink import Box, Polarity
-from charrec.imaging.proposals import MIN_CONTRAST, cheapest
+from charrec.imaging.proposals import cheapest
 from charrec.imaging.tones import Grey
+from charrec.imaging.views import MIN_CONTRAST
 
 WORKING_SIDE = 112  # a glyph that fills half of this still covers a canvas
 _SEARCH_SIDE = 400  # a larger picture is searched for its glyph at this size

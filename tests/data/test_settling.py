@@ -1,9 +1,15 @@
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import torch
 
 from charrec.data.pictures import collect
+from charrec.data.samples import Samples
 from charrec.data.settling import _thumbnails, settle
+from charrec.imaging.files import EncodedImage
 from tests.drawing import likeness, to_canvases
 from tests.support import glyph
 
@@ -43,3 +49,34 @@ def test_thumbnails_are_the_centred_means_of_cells():
     canvases[0, :32] = 255
     means = torch.nn.functional.avg_pool2d(canvases[:, None].float(), 8).flatten(1)
     assert torch.equal(_thumbnails(canvases), torch.nn.functional.normalize(means - means.mean(1, keepdim=True)))
+
+
+def test_a_helper_process_reads_as_this_one_does(monkeypatch):
+    pictures = [(text, crop(text, 40, False)) for text in TEXT] + [(text, np.array(glyph(text))) for text in TEXT]
+    pictures.insert(7, ("永", EncodedImage("damaged", b"no picture")))
+    alone = collect(pictures, "set")
+
+    def elsewhere(work, chunks, cores, is_portable):
+        script = "import pickle, sys; work, chunk = pickle.load(sys.stdin.buffer); result = work(chunk);"
+        script += "assert 'torch' not in sys.modules; pickle.dump(result, sys.stdout.buffer)"
+        for chunk in filter(is_portable, chunks):
+            done = subprocess.run(
+                [sys.executable, "-c", script], input=pickle.dumps((work, chunk)), capture_output=True, check=True
+            )
+            yield chunk, pickle.loads(done.stdout)
+
+    monkeypatch.setattr("charrec.data.pictures.map_with_helpers", elsewhere)
+    helped = collect(pictures, "set")
+    assert (helped.labels, helped.names, helped.unreadable) == (alone.labels, alone.names, alone.unreadable)
+    assert torch.equal(settle(helped).inputs, settle(alone).inputs)
+
+
+@pytest.mark.parametrize("count", [9, 10_000])
+def test_a_split_takes_no_second_copy_of_the_pictures(count):
+    numbers = torch.arange(count).short()
+    samples = Samples(numbers[:, None, None].repeat(1, 2, 2), ["a"] * count, names=list(map(str, range(count))))
+
+    rest, held = samples.split(0.2, seed=0)
+    assert rest.inputs.data_ptr() == samples.inputs.data_ptr()
+    assert all(list(map(int, part.names)) == part.inputs[:, 1, 1].tolist() for part in (rest, held))
+    assert sorted(map(int, rest.names + held.names)) == list(range(count))

@@ -5,7 +5,6 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-import torch
 from PIL import ImageOps
 
 import charrec
@@ -73,20 +72,43 @@ def test_a_clean_picture_that_fits_gets_no_second_reading(recognizer, monkeypatc
 
 def test_a_reading_does_not_depend_on_its_batch(recognizer):
     pictures = [scenes.draw_all(drawer, DIGITS, [UNSEEN], 1, 5)[0][0] for drawer in scenes.CHARACTERS.values()]
+    pictures += [noisy(np.array(each.convert("L")), 4) for each in pictures]
     alone, together = [recognizer.predict(each)[0] for each in pictures], recognizer.predict(pictures)
     assert [each.confidence for each in alone] == pytest.approx([each.confidence for each in together], abs=1e-3)
 
 
-@pytest.mark.parametrize(("merit", "rounds"), [(9.0, 1), (-9.0, 3)])
-def test_rounds_go_on_until_a_reading_is_good_enough(merit, rounds):
-    (read,), calls = read_pictures([noisy(np.array(glyph("田", 60, (56, 56))) * 0.8 + 20, 3)]), []
+class Appraiser:
+    """It thinks the same of every reading."""
 
-    def merits(canvases):
-        calls.append(len(canvases))
-        return torch.full((len(canvases),), merit)
+    enough, highest = 4.0, 7.0
 
-    (choice,) = choose({0: read.originals[0]}, read.canvases, merits, 4.0).values()
-    assert (len(calls), choice.cost, choice.canvas.any()) == (rounds, choice.least_cost, True)
+    def __init__(self, merit):
+        self.merit, self.calls, self.adopted = merit, [], []
+
+    def merits(self, canvases):
+        self.calls.append(len(canvases))
+        return [self.merit] * len(canvases)
+
+    def adopt(self, places):
+        self.adopted += places
+
+
+def grainy_original():
+    (read,) = read_pictures([noisy(np.array(glyph("田", 60, (56, 56))) * 0.8 + 20, 3)])
+    return read.originals[0]
+
+
+@pytest.mark.parametrize(("merit", "goes_on"), [(7.0, False), (-9.0, True)])
+def test_rounds_go_on_until_a_reading_is_good_enough(merit, goes_on):
+    appraiser = Appraiser(merit)
+    (choice,) = choose({0: grainy_original()}, [0.0], appraiser).values()
+    assert (len(appraiser.calls) > 2, choice.cost, set(appraiser.adopted)) == (goes_on, choice.least_cost, {0})
+
+
+def test_among_many_pictures_no_reading_is_appraised_that_could_not_win():
+    appraiser = Appraiser(7.0)
+    choose(dict.fromkeys(range(200), grainy_original()), [0.0] * 200, appraiser)
+    assert (appraiser.calls, appraiser.adopted) == ([128, 72], list(range(200)))
 
 
 def test_a_model_with_no_judge_of_fit_still_chooses_the_polarity(device):

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.pictures import read_pictures
-from tests.drawing import noisy, to_canvases
+from tests.drawing import guessed, noisy, to_canvases
 from tests.support import glyph
 
 
@@ -28,15 +28,14 @@ def test_any_picture_gives_ink_or_a_blank(grey, zoom):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_results_keep_their_order_among_large_small_and_bad_files(tmp_path, monkeypatch, threads):
-    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+def test_results_keep_their_order_among_large_small_and_bad_files(tmp_path, threads):
     pictures = [glyph(text, size) for text, size in zip("一二三四五六", (200, 30, 220, 240, 20, 260), strict=True)]
     paths = [tmp_path / f"{number}.bmp" for number in range(6)]
     for picture, path in zip(pictures, paths, strict=True):
         picture.save(path)
     paths[2].write_bytes(paths[2].read_bytes()[:70_000])
-    chunks = list(read_pictures(paths, chunk_size=4))
-    canvases, errors = [chunk.guessed() for chunk in chunks], [chunk.errors for chunk in chunks]
+    chunks = list(read_pictures(paths, chunk_size=4, threads=threads))
+    canvases, errors = [guessed(chunk) for chunk in chunks], [chunk.errors for chunk in chunks]
     expected = to_canvases([np.array(picture) for picture in pictures])
     expected[2] = 0
     assert torch.equal(torch.cat(canvases), expected)

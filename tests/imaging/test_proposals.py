@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
+from scipy import ndimage
 
 from charrec.imaging.canvas import center_ink, draw
+from charrec.imaging.cuts import rounds_of_cuts
+from charrec.imaging.levels import blur, border
+from charrec.imaging.lighting import paper_tone
 from charrec.imaging.proposals import cheapest, propose
 from charrec.imaging.rules import without_rules
 from charrec.imaging.spotless import _clean_ink, _lone_pixels
+from charrec.imaging.views import Picture
 from charrec.imaging.zooming import WORKING_SIDE, working_copy
 from tests.drawing import as_bytes, encoded, likeness, noisy, to_canvases
 from tests.support import SANS_SC, glyph
@@ -25,9 +30,13 @@ def whole(picture):
     return center_ink(torch.tensor(1 - picture / 255)[None])[0]
 
 
+def in_rounds(picture, ink="auto"):
+    return propose(list(rounds_of_cuts(Picture(picture), ink)))
+
+
 def offered(picture, ink="auto"):
     """The canvases of all the picture's readings."""
-    inks = [each.ink for proposals in propose(working_copy(picture, ink), ink) for each in proposals if each.ink]
+    inks = [each.ink for proposals in in_rounds(working_copy(picture, ink), ink) for each in proposals if each.ink]
     canvases = np.zeros((len(inks), 64, 64), np.uint8)
     for each, canvas in zip(inks, canvases, strict=True):
         draw(each, canvas)
@@ -163,7 +172,7 @@ def test_the_screen_agrees_with_the_thorough_search(text):
 def test_a_stated_polarity_is_the_only_one_offered():
     picture = noisy(tight(grey("回")), 3)
     for ink, expected in (("auto", {True, False}), ("dark", {True}), ("light", {False})):
-        assert {each.dark for proposals in propose(picture, ink) for each in proposals} == expected
+        assert {each.dark for proposals in in_rounds(picture, ink) for each in proposals} == expected
     assert _clean_ink([grey("回")], "light") == [None]
 
 
@@ -190,7 +199,27 @@ def test_a_clean_picture_does_not_import_scipy(tmp_path):
     script = (
         "import sys; from charrec.imaging.pictures import read_pictures;"
         "import charrec.commands.predict;"
-        "print(int(next(read_pictures([sys.argv[1]])).guessed().any()), 'scipy' in sys.modules)"
+        "print(int(next(read_pictures([sys.argv[1]])).canvases.any()), 'scipy' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True, text=True)
     assert result.stdout == "1 False\n"
+
+
+def test_readings_do_not_depend_on_the_other_pictures_of_their_stack():
+    pictures = [noisy(grey(text, size), 3) for text, size in zip("永i国三", (20, 31, 44, 70), strict=True)]
+    cuts = [[cut for cuts in rounds_of_cuts(Picture(picture)) for cut in cuts] for picture in pictures]
+
+    for together, own in zip(propose(cuts), cuts, strict=True):
+        (alone,) = propose([own])
+        assert [each.cost for each in together] == pytest.approx([each.cost for each in alone])
+        assert all(np.array_equal(a.ink.depth, b.ink.depth) for a, b in zip(together, alone, strict=True) if a.ink)
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (20, 20), (57, 96)])
+def test_the_paper_is_an_opening_of_the_picture_continued_past_its_border(shape):
+    calm = blur(np.random.default_rng(0).integers(256, size=shape).astype(np.float32))
+    reach = max(2, int(0.15 * max(shape)))
+
+    opened = ndimage.grey_opening(np.pad(calm, 2 * reach, "edge"), 2 * reach + 1)
+    expected = opened[2 * reach : -2 * reach, 2 * reach : -2 * reach].clip(max=border(calm).max())
+    assert np.array_equal(paper_tone(calm), expected)

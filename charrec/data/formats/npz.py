@@ -33,9 +33,10 @@ def read_npz(path: Path, encoding: str | None) -> Iterator[Picture]:
             whole = _read_array(stream, shape, dtype, "the images", by_columns) if by_columns else None
             for row, label in enumerate(labels):
                 image = _read_array(stream, shape[1:], dtype, f"images[{row}]") if whole is None else whole[row]
-                with naming(f"images[{row}]"):
-                    grey = to_grey(image)
-                yield label, grey
+                if image.ndim > 2 or dtype != np.uint8:
+                    with naming(f"images[{row}]"):
+                        image = to_grey(image)
+                yield label, image
 
 
 def _read_header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

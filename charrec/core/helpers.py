@@ -1,0 +1,132 @@
+"""Sharing work that is mostly Python, and so holds its lock, with helper processes.
+
+It is only ever a saving: whatever a helper has not begun, or cannot do, this process does itself. multiprocessing would
+either fork, which hangs torch's threads, or run the user's script a second time.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import IO, Any, Generic, TypeVar, cast
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_PATIENCE = 0.2  # seconds of work after which helpers start; a shorter job would be over before they were ready
+_MOST_HELPERS = 8  # one process can feed no more
+_AHEAD = 2  # items for each process that are taken before their results are asked for
+_FAILED: Any = object()
+
+
+def map_with_helpers(
+    work: Callable[[T], R], items: Iterable[T], cores: int, is_portable: Callable[[T], bool]
+) -> Generator[tuple[T, R], None, None]:
+    """Each of `items` with the result of `work` on it, in order. Helpers get only those that are portable.
+
+    They import `work`, so its module should be quick to import.
+    """
+    items, deadline = iter(items), time.monotonic() + _PATIENCE
+    for item in items:
+        if cores > 1 and time.monotonic() > deadline:
+            break
+        yield item, work(item)
+    else:
+        return
+
+    with _Crew(work, min(cores - 1, _MOST_HELPERS)) as crew:
+        jobs = deque([crew.job(item, is_portable(item))])
+        for item in items:
+            jobs.append(crew.job(item, is_portable(item)))
+            if len(jobs) > _AHEAD * (crew.size + 1):
+                yield _finish_first(jobs, work)
+        while jobs:
+            yield _finish_first(jobs, work)
+
+
+def _finish_first(jobs: deque[tuple[T, Future[R]]], work: Callable[[T], R]) -> tuple[T, R]:
+    """While a helper is busy with the first job, this process does those that the helpers would come to last."""
+    item, future = jobs.popleft()
+    for place in reversed(range(len(jobs))):
+        later, unstarted = jobs[place]
+        if future.running() and unstarted.cancel():
+            done: Future[R] = Future()
+            done.set_result(work(later))
+            jobs[place] = later, done
+
+    result = _FAILED if future.cancel() else future.result()
+    return item, work(item) if result is _FAILED else result
+
+
+class _Crew(Generic[T, R]):
+    """The helpers, and for each a thread that hands it work once it is ready."""
+
+    def __init__(self, work: Callable[[T], R], size: int) -> None:
+        self.work, self.size = work, size
+        self.own = threading.local()
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.threads = ThreadPoolExecutor(size, "charrec", self._meet_helper)
+
+    def __enter__(self) -> "_Crew[T, R]":
+        paths = os.pathsep.join(map(os.path.abspath, sys.path))
+        environment = {**os.environ, "PYTHONPATH": paths, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+
+        # In a frozen program, `sys.executable` is the program itself.
+        for _ in range(self.size if sys.executable and not getattr(sys, "frozen", False) else 0):
+            with suppress(OSError):
+                self.processes.append(
+                    subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **streams)
+                )
+        self.unmet = list(self.processes)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.processes:
+            process.kill()
+        self.threads.shutdown(cancel_futures=True)
+
+        for process in self.processes:
+            with suppress(OSError), process:  # closes its pipes, and waits for it
+                pass
+
+    def job(self, item: T, is_portable: bool) -> tuple[T, Future[R]]:
+        return item, self.threads.submit(self._ask, item) if is_portable else Future()
+
+    def _meet_helper(self) -> None:
+        with suppress(IndexError):
+            self.own.helper = self.unmet.pop()
+        self._ask(self.work)
+
+    def _ask(self, message: object) -> Any:
+        try:
+            _send(message, self.own.helper.stdin)
+            return pickle.load(self.own.helper.stdout)
+        except Exception:  # the helper has gone; if the fault is the item's, it will show again here
+            return _FAILED
+
+
+def _send(message: object, stream: IO[bytes]) -> None:
+    stream.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    stream.flush()
+
+
+def _serve() -> None:
+    """It ends at its first fault, or when the process that it helps has gone."""
+    with os.fdopen(os.dup(1), "wb") as results:
+        os.dup2(2, 1)  # anything may print
+        work = cast(Callable[[Any], Any], pickle.load(sys.stdin.buffer))
+        _send(None, results)
+
+        while True:
+            _send(work(pickle.load(sys.stdin.buffer)), results)
+
+
+if __name__ == "__main__":
+    _serve()
