@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from collections.abc import Mapping
 from inspect import signature
 from typing import Annotated, Literal
@@ -26,6 +27,8 @@ _MOMENTUM = 0.9
 _SYNC_BUFFERS = next(
     filter(signature(DistributedDataParallel).parameters.__contains__, ("forward_sync_buffers", "broadcast_buffers"))
 )
+# The limit under `max_steps=auto`: a few minutes' work on a CPU, but enough passes to learn a large set.
+AUTO_STEPS, _AUTO_PASSES = 2300, 6
 _WARM_UP = 0.1  # the share of the steps over which a scheduled rate rises
 
 
@@ -41,13 +44,13 @@ class Network(Model):
     batch_size: Count = 128
     epochs: Count = 10
     min_steps: Count = 1
-    max_steps: Count | None = None
+    max_steps: Count | Literal["auto"] | None = None
     goal: Amount = 0.0
     mixed_precision: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.max_steps is not None and self.max_steps < self.min_steps:
+        if isinstance(self.max_steps, int) and self.max_steps < self.min_steps:
             raise CharrecError(f"max_steps must be at least min_steps, {self.min_steps}, not {self.max_steps}")
 
     def errors(self, scores: Tensor, targets: Tensor) -> Tensor:
@@ -64,6 +67,12 @@ class Network(Model):
         outputs = (scores - math.log(max(scores.shape[-1] - 1, 1))).sigmoid_()
         gaps = outputs - wanted if outputs.requires_grad else outputs.sub_(wanted)
         return (gaps * gaps).sum(-1)
+
+    def step_limit(self, a_pass: int) -> int:
+        """The most steps in all, for data of which a pass takes `a_pass` steps."""
+        if self.max_steps == "auto":
+            return max(AUTO_STEPS, _AUTO_PASSES * a_pass, self.min_steps)
+        return self.max_steps or sys.maxsize
 
     def training_dtype(self, device: torch.device) -> torch.dtype:
         """What training multiplies in. Weights and prediction are always float32."""
@@ -137,10 +146,12 @@ class BackPropagation(Stage):
     def _plan(self, count: int) -> None:
         model = self.model
         self.batch_size = min(model.batch_size, count)
-        wanted = model.epochs * math.ceil(count / self.batch_size)
-        steps = min(max(wanted, model.min_steps), model.max_steps or 2**62)
+        a_pass = math.ceil(count / self.batch_size)
+        wanted, limit = model.epochs * a_pass, model.step_limit(a_pass)
+
+        steps = min(max(wanted, model.min_steps), limit)
         self.epochs = min(model.epochs, steps)
-        self.steps_per_epoch = min(math.ceil(steps / self.epochs), (model.max_steps or 2**62) // self.epochs)
+        self.steps_per_epoch = min(math.ceil(steps / self.epochs), limit // self.epochs)
         if steps < wanted:
             passes = self.epochs * self.steps_per_epoch * self.batch_size / count
             log.info("model.max_steps allows %.1f passes over the data, of the %d asked for", passes, model.epochs)

@@ -33,6 +33,7 @@ from charrec.evaluation import Evaluation, evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
+from charrec.models.backprop import AUTO_STEPS
 from charrec.nn.collective import rank, world_size
 from charrec.reading.learning.settings import FinderSettings, LineSettings
 from charrec.recognizer import Recognizer
@@ -175,7 +176,8 @@ class Experiment:
     def _as_in_format_2(self) -> Self:
         """These settings less what the presets have gained since, to finish a run that began before that."""
         characters = _CHARACTERS_IN_FORMAT_2.get(self.data.characters, self.data.characters)
-        return replace(self, data=replace(self.data, characters=characters), lines=LineSettings())
+        model = {**self.model, "max_steps": AUTO_STEPS} if self.model.get("max_steps") == "auto" else self.model
+        return replace(self, data=replace(self.data, characters=characters), model=model, lines=LineSettings())
 
     def _as_in_format_1(self) -> Self:
         train = self.data.train

@@ -8,6 +8,6 @@ weight_decay: 0.0
 batch_size: 128      # the total over all ranks
 epochs: 10           # passes over the data
 min_steps: 1         # epochs are lengthened to reach at least this many batches in total
-max_steps: null      # epochs are shortened to stay within this many batches in total
+max_steps: null      # epochs are shortened to stay within this many batches; auto: 2,300, or six passes if that is more
 goal: 0.0            # stop once an epoch's mean loss is below this
 mixed_precision: true  # train in bfloat16 where the hardware has it; weights and prediction stay float32

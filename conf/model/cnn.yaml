@@ -12,4 +12,4 @@ weight_decay: 0.15
 batch_size: 192
 epochs: 14
 min_steps: 100
-max_steps: 2300
+max_steps: auto

@@ -50,6 +50,9 @@ def test_steps_equal_the_delta_rule_with_momentum(device):
         (20, {"min_steps": 29}, 3, 50),
         (20, {"max_steps": 7}, 3, 10),
         (20, {"max_steps": 2}, 2, 5),
+        (20, {"max_steps": "auto"}, 3, 20),
+        (1000, {"max_steps": "auto", "epochs": 20}, 20, 575),
+        (5000, {"max_steps": "auto", "epochs": 12}, 12, 2500),
     ],
 )
 def test_epochs_are_whole_batches_within_the_budget(device, count, budget, epochs, rows):
