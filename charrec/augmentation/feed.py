@@ -15,6 +15,7 @@ from charrec.nn.transfers import upload
 
 # A table beyond this share of a GPU's free memory stays on the host and streams through the device.
 _DEVICE_SHARE = 0.5
+_LARGE_TABLE = 2**28  # numbers, or a gigabyte of float32
 
 
 class Pipeline(TrainingSet):
@@ -75,7 +76,7 @@ def through(data: TrainingSet, step: Callable[[Tensor], Tensor]) -> TrainingSet:
 
 def tabulate(data: TrainingSet, signal: Signal) -> FeatureTable:
     """Compute every row once, and keep it."""
-    dtype = torch.bool if signal.binary else torch.float32
+    dtype = _stored_type(len(data), signal)
     fits = data.device.type != "cuda" or (
         len(data) * signal.size * dtype.itemsize < _DEVICE_SHARE * torch.cuda.mem_get_info(data.device)[0]
     )
@@ -85,3 +86,10 @@ def tabulate(data: TrainingSet, signal: Signal) -> FeatureTable:
             rows.copy_(features)
             bar.update(len(rows))
     return FeatureTable(table, data.targets, data.classes, data.device, data.chunk_size, data.origins)
+
+
+def _stored_type(count: int, signal: Signal) -> torch.dtype:
+    """A large table is kept at half the size. The rounding is far below what varies within a class of pictures."""
+    if signal.binary:
+        return torch.bool
+    return torch.bfloat16 if count * signal.size > _LARGE_TABLE and not signal.mixed_units else torch.float32
