@@ -7,9 +7,9 @@ defaults:
 
 data:
   characters: gb2312_level1
-# Horizontal strokes tilt upwards in Kai typefaces, but not in any packaged font.
 distortion:
-  mean_rise: 3.0
+  max_samples: 120000  # more read unseen fonts no better
+  mean_rise: 3.0       # horizontal strokes tilt upwards in Kai typefaces, but not in any packaged font
 trainer:
   validation: 0.1
   balance: true
