@@ -1,4 +1,4 @@
-"""Time the part of the default run in which a GPU could only wait, as a share of the whole run on the CPU."""
+"""Time the part of a run in which a GPU could only wait, as a share of the whole run on the CPU."""
 
 import time
 from collections import Counter
@@ -15,17 +15,20 @@ from torch.utils._python_dispatch import _disable_current_modes
 import charrec.report.page  # noqa: F401 (imports aside)
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, simulation
+from benchmarks.pages import table
 from charrec.commands import running
 from charrec.commands.fitting import composed
 from charrec.commands.runtime import keep_freed_memory
 from charrec.data import splits
 from charrec.features import whitening
+from charrec.imaging import choice
 from charrec.rejection import judge_training
 from charrec.training import calibration, experiment
 
 _OVERLAPPED = "the other thread"
 _HOST_WORK = {
-    "drawing the training glyphs": [(experiment, "load_splits")],
+    "drawing or reading the data": [(experiment, "load_splits")],
+    "proposing readings of test pictures": [(choice, "propose"), (choice._Search, "next_round")],
     "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],
@@ -33,7 +36,8 @@ _HOST_WORK = {
 }
 
 
-def host_share() -> str:
+def host_share(overrides: list[str]) -> list[str]:
+    """The whole run, the host's work and its parts, and the other thread's, as cells of a table."""
     seconds: Counter[str] = Counter()
 
     def timed(function: Callable[..., Any], what: str, *args: Any, **kwargs: Any) -> Any:
@@ -49,7 +53,7 @@ def host_share() -> str:
         return _bound(timed, work, _OVERLAPPED)
 
     keep_freed_memory()  # as the command does
-    settings, hydra = composed([])
+    settings, hydra = composed(overrides)
     with TemporaryDirectory() as folder, simulation() as tally, ExitStack() as patches:
         patches.enter_context(patch.object(experiment, "resolve_device", lambda _: DEVICE))
         for what, places in _HOST_WORK.items():
@@ -59,18 +63,14 @@ def host_share() -> str:
             patches.enter_context(patch.object(owner, "ahead", overlapped))
         running.run_in_folder(Path(folder), settings, [], hydra)
     seconds["gathering, pinning and random draws"], beside = tally.host_seconds, seconds.pop(_OVERLAPPED)
-    parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common())
+    parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common() if each >= 0.05)
     with TemporaryDirectory() as folder:  # the simulation is slower, and would make the share look small
         started = time.perf_counter()
         running.run_in_folder(Path(folder), {**settings, "device": "cpu"}, [], hydra)
         whole = time.perf_counter() - started
-    share = (
-        f"{seconds.total() / whole:.1%} of the {whole:.0f} s that the run takes on {torch.get_num_threads()} threads"
-    )
-    return (
-        f"The host's work is {seconds.total():.1f} s, or {share}: {parts}. The other thread has {beside:.1f} s more, "
-        f"or {beside / whole:.1%}, which is hidden only while training goes on and leaves Python's lock free."
-    )
+
+    own, other = (f"{each:.1f} s, or {each / whole:.0%}" for each in (seconds.total(), beside))
+    return [f"{whole:.0f} s", own, parts, other]
 
 
 def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:
@@ -80,8 +80,16 @@ def _bound(timed: Callable[..., Any], *first: Any) -> Callable[..., Any]:
 
 def main() -> int:
     command = Command("host_share", __doc__, "devices.md")
-    command.parse()
+    command.add_argument("--data", type=Path, help="the folder that holds hwdb160/; without it, only fonts are timed")
+    data = command.parse().data
 
-    print(share := host_share())
-    command.publish({"host_share": share})
+    runs: dict[str, list[str]] = {"The default, from fonts": []}
+    if data:
+        files = [f"data.{part}={data}/hwdb160/{part}.npz" for part in ("train", "test")]
+        runs |= {f"`{name}` on hwdb160": [f"experiment={name}", *files] for name in ("nearest", "ga_bp_tuned")}
+
+    rows = [[name, *host_share(overrides)] for name, overrides in runs.items()]
+    header = ["Run", f"On {torch.get_num_threads()} threads", "The host's work", "Its parts", "The other thread"]
+    print(shares := table(header, rows))
+    command.publish({"host_share": shares})
     return 0

@@ -2,7 +2,11 @@
 
 from collections import Counter
 
+import numpy as np
+import torch
 from matplotlib.figure import Figure
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 import charrec
 from benchmarks.bench import Bench, comparison, presets
@@ -12,6 +16,9 @@ from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.evaluation import evaluate
 from charrec.report.charts import BLUE, ORANGE
+
+_GREY = "#9aa3ae"
+_LETTERS_A_SIDE = 28
 
 
 def moments(bench: Bench) -> str:
@@ -43,19 +50,33 @@ def kohonen_settings(bench: Bench, figure: Figure) -> None:
 
 
 def kohonen_maps(bench: Bench, figure: Figure) -> None:
-    figure.set_size_inches(10, 3.6)
+    figure.set_size_inches(11, 4.3)
     files, train, test = bench.files("letter_moments", ".txt"), _letters(bench, "train"), _letters(bench, "test")
     for axes, change in zip(figure.subplots(1, 3), ("radius=30", "radius=70", "rate=0.3"), strict=True):
         runs = bench.train("kohonen_paper", f"moments-{change.replace('=', '')}", *files, f"model.{change}")
         recognizer = charrec.load(runs.folder / "0")
-        answers, side = evaluate(recognizer, test).answers(), recognizer.model.som.grid.rows
-        for samples, wrong in ((train, None), (test, [each.text != each.label for each in answers])):
-            for row, unit in enumerate(recognizer.model.som(recognizer.features(samples.inputs)).tolist()):
-                colour = "#9aa3ae" if wrong is None else ORANGE if wrong[row] else BLUE
-                axes.text(unit % side, unit // side, samples.labels[row], color=colour, ha="center", va="center")
+        som, side = recognizer.model.som, recognizer.model.som.grid.rows
+
+        units = som(recognizer.features(torch.cat([train.inputs, test.inputs]))).numpy()
+        places = _apart(np.stack([units % side, units // side], 1), side)
+        outcomes = [BLUE if right else ORANGE for right in evaluate(recognizer, test).correct.tolist()]
+        for (x, y), letter, colour in zip(
+            places, train.labels + test.labels, [_GREY] * len(train) + outcomes, strict=True
+        ):
+            axes.text(x, y, letter, color=colour, ha="center", va="center", fontsize=9)
+
         axes.set(title=f"{change}: {runs.metrics[0]['accuracy']:.0%}", xlim=(-4, side + 3), ylim=(side + 3, -4))
         axes.grid(False)
-    figure.supxlabel("Grey: training samples. Blue: test samples that are read rightly. Orange: wrongly.", fontsize=9)
+
+    key = "Grey: training samples. Blue: test samples that are read rightly. Orange: wrongly."
+    figure.supxlabel(f"{key} Each letter stands at a free place near its node.", fontsize=9)
+
+
+def _apart(points: np.ndarray, side: int) -> np.ndarray:
+    """For `points` `[N, 2]` on a map, the nearest places on a grid that has room for one letter at each."""
+    line = np.linspace(0, side - 1, _LETTERS_A_SIDE)
+    places = np.stack(np.meshgrid(line, line), 2).reshape(-1, 2)
+    return places[linear_sum_assignment(cdist(points, places, "sqeuclidean"))[1]]
 
 
 TABLES, FIGURES = [moments], [kohonen_settings, kohonen_maps]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.command import Command
 from benchmarks.machine import hold_to_avx2, name_machine
-from benchmarks.speed import art, genetic, growth, reading, som
+from benchmarks.speed import art, genetic, growth, reading, som, training
 from benchmarks.speed.harness import Setup, measure
 from benchmarks.speed.results import earlier_results, inputs_of
 from benchmarks.speed.showing import plot, section
@@ -14,7 +14,7 @@ from charrec.commands.console import run_command
 from charrec.core.atomic import write_atomically
 from charrec.core.devices import resolve_device
 
-CASES = {case.name: case for module in (som, art, genetic, reading, growth) for case in module.CASES}
+CASES = {case.name: case for module in (som, art, genetic, reading, training, growth) for case in module.CASES}
 
 
 def _command() -> Command:

@@ -8,9 +8,11 @@ import numpy as np
 import torch
 
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.peak import at_peak
 from charrec.nn import ART1
 
 VIGILANCE = 0.7
+_CATEGORIES = {"fit": 925, "predict": 1068}  # that a pattern meets, on average
 
 
 def patterns() -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +55,7 @@ CASES = [
         [
             Contender("charrec", partial(trial, charrec_fit, verb == "predict")),
             Contender("C++ ART1", partial(trial, artlib_fit, verb == "predict"), "artlib"),
+            at_peak(10_000 * 400 * _CATEGORIES[verb]),
         ],
     )
     for verb in ("fit", "predict")

@@ -79,6 +79,7 @@ class _Entrant(ProcessPoolExecutor):
     def __init__(self, contender: Contender, setup: Setup) -> None:
         super().__init__(1, get_context("spawn"))
         self.name, self.patience = contender.name, setup.patience
+        self.is_peer = contender.package is not None
         self.seconds: list[float] = []
         self.skipped: str | None = None
         try:
@@ -99,7 +100,7 @@ class _Entrant(ProcessPoolExecutor):
         if not (facts := self._call("describe")):
             return {"name": self.name, "skipped": self.skipped}
         seconds = statistics.median(self.seconds) * facts["scale"]
-        return {"name": self.name, "seconds": seconds, "all_seconds": self.seconds, **facts}
+        return {"name": self.name, "seconds": seconds, "all_seconds": self.seconds, "is_peer": self.is_peer, **facts}
 
     def _call(self, method: str, *arguments: Any) -> Any:
         try:

@@ -63,6 +63,11 @@ def handwritten(setup: Setup) -> Pictures:
     return [ImageOps.expand(Image.fromarray(image), 8, 255) for image in images[rows]], labels[rows].tolist()
 
 
+def photographed(setup: Setup) -> Pictures:
+    files = [file for name in ("plate_latin", "street") for file in image_files(Path(f"{setup.data}/photos/{name}"))]
+    return [Image.open(file).convert("L") for file in files], [file.parent.name for file in files]
+
+
 def charrec_reader(experiment: str, setup: Setup) -> Reader:
     recognizer = charrec.load(_model(experiment, setup), setup.device)
     return lambda images: [each.text for each in recognizer.predict(images, top=1)]
@@ -211,6 +216,13 @@ CASES = [
         _readers(cluttered, "chinese_print"),
         uses_fonts=True,
         before=partial(train_once, "chinese_print"),
+    ),
+    Case(
+        "read_photos",
+        "Reading 1,523 digits and capitals from photos of plates and streets",
+        _readers(photographed, "photo"),
+        data="photos",
+        before=partial(train_once, "photo"),
     ),
     Case(
         "read_handwriting",

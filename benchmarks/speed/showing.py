@@ -5,6 +5,9 @@ from typing import Any
 
 from benchmarks.pages import table
 
+_FASTER, _SLOWER = "#1f6feb", "#d9730d"
+_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100)
+
 
 def section(title: str, rows: list[dict[str, Any]]) -> str:
     lines = []
@@ -28,24 +31,37 @@ def _duration(seconds: float) -> str:
 
 
 def plot(results: dict[str, Any]) -> bytes:
+    """A bar for each case that has a peer: how many times as fast charrec is as the fastest of them."""
     from matplotlib.figure import Figure
 
-    cases = {case["title"]: [row for row in case["rows"] if "seconds" in row] for case in results["cases"].values()}
-    heights = [len(rows) + 0.4 for rows in cases.values()]
-    figure = Figure((9, 0.6 + 0.22 * sum(heights) + 0.35 * len(cases)), layout="constrained")
-    figure.suptitle(f"Seconds, on a logarithmic scale; shorter is faster\n{results['machine']}", fontsize=9)
-    panels = figure.subplots(len(cases), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    for panel, (title, rows) in zip(panels, cases.items(), strict=True):
-        ours = [row["name"].startswith("charrec") or title.startswith("Growth") for row in rows]
-        colours = ["#1f6feb" if each else "#a8b0ba" for each in ours]
-        bars = panel.barh([row["name"] for row in rows], [row["seconds"] for row in rows], color=colours, log=True)
-        labels = [_duration(row["seconds"]) + " (scaled up)" * (row["scale"] != 1) for row in rows]
-        panel.bar_label(bars, labels, padding=3, fontsize=8)
-        panel.set_title(title.replace("`", ""), loc="left", fontsize=9)
-        panel.tick_params(labelsize=8, which="both", length=0)
-        panel.spines[["top", "right", "bottom"]].set_visible(False)
-        panel.margins(x=0.2)
-        panel.invert_yaxis()
+    leads = sorted(filter(None, map(_lead, results["cases"].values())))
+    figure = Figure((10, 1.1 + 0.3 * len(leads)), layout="constrained")
+    figure.suptitle("How many times as fast charrec is as the fastest peer", fontsize=11)
+    figure.supxlabel(results["machine"], fontsize=8)
+
+    axes = figure.subplots()
+    for place, (ratio, _, peer) in enumerate(leads):
+        axes.barh(place, ratio - 1, 0.6, left=1, color=_FASTER if ratio >= 1 else _SLOWER)
+        axes.annotate(
+            f"{ratio:.1f}× {peer}", (max(ratio, 1), place), (4, 0), textcoords="offset points", va="center", fontsize=8
+        )
+
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xscale="log", xlim=(0.4, 400))
+    axes.set_xticks(_TICKS, [f"{each:g}×" for each in _TICKS])
+    axes.set_yticks(range(len(leads)), [title for _, title, _ in leads])
+    axes.tick_params(labelsize=8, which="both", length=0)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=100)
     return content.getvalue()
+
+
+def _lead(case: dict[str, Any]) -> tuple[float, str, str] | None:
+    """The fastest peer's time over charrec's, the case's title, and that peer's name without its package."""
+    ours, peers = case["rows"][0], [row for row in case["rows"] if row.get("is_peer")]
+    if not peers or "seconds" not in ours:
+        return None
+    fastest = min(peers, key=lambda row: row["seconds"])
+    return fastest["seconds"] / ours["seconds"], case["title"], fastest["name"].partition(" (")[0]

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
+from benchmarks.speed.peak import at_peak
 from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.sources import render_font
 from charrec.features.normalize import Normalize
@@ -123,7 +124,11 @@ def _batch_pair(load: Load, side: int) -> list[Contender]:
 
 
 CASES = [
-    Case("som_rows", "Batch SOM 7×7, 168,000 glyph rows of 48 pixels, 10 epochs", _batch_pair(glyph_rows, 7)),
+    Case(
+        "som_rows",
+        "Batch SOM 7×7, 168,000 glyph rows of 48 pixels, 10 epochs",
+        [*_batch_pair(glyph_rows, 7), at_peak(EPOCHS * 168_000 * 7**2 * 48)],
+    ),
     Case(
         "som_mnist",
         "Batch SOM 32×32, 20,000 MNIST images, 10 epochs",
@@ -131,6 +136,7 @@ CASES = [
             *_batch_pair(mnist, 32),
             Contender("MiniSom", minisom_batch, "minisom"),
             Contender("torchsom", torchsom_batch, "torchsom"),
+            at_peak(EPOCHS * 20_000 * 32**2 * 784),
         ],
         data="mnist",
     ),

@@ -1,0 +1,50 @@
+"""hwdb160 in the shapes that real data comes in: a synthetic stand-in for all of CASIA-HWDB, and a folder of PNGs."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from charrec.core.atomic import write_atomically
+from charrec.data.charsets import resolve_characters
+
+CLASSES = 3755  # each writer of CASIA-HWDB writes every one once
+_PAPER = 255
+
+
+def write_writers(data: Path, folder: Path, count: int, part: str = "train") -> Path:
+    """`count` GNT files in `folder`, unless they are there. Many classes have the same pictures, so none can be told."""
+    images, labels = _hwdb160(data, part)
+    records = [_record_body(image) for image in images]
+    by_class = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    codes = [character.encode("gbk") for character in resolve_characters("gb2312_level1")]
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for writer in range(count):
+        if not (file := folder / f"{writer:03}.gnt").exists():
+            owners = (by_class[number % len(by_class)] for number in range(CLASSES))
+            bodies = (records[rows[(writer + number) % len(rows)]] for number, rows in enumerate(owners))
+            content = (struct.pack("<I", 6 + len(body)) + code + body for code, body in zip(codes, bodies, strict=True))
+            write_atomically(file, b"".join(content))
+    return folder
+
+
+def write_pngs(data: Path, folder: Path) -> Path:
+    """The training pictures as `<label>/<number>.png`."""
+    for number, (image, label) in enumerate(zip(*_hwdb160(data, "train"), strict=True)):
+        (folder / label).mkdir(parents=True, exist_ok=True)
+        Image.fromarray(image).save(folder / label / f"{number}.png")
+    return folder
+
+
+def _hwdb160(data: Path, part: str) -> tuple[np.ndarray, np.ndarray]:
+    with np.load(data / "hwdb160" / f"{part}.npz") as archive:
+        return archive["images"], archive["labels"]
+
+
+def _record_body(image: np.ndarray) -> bytes:
+    """A record's width, height and pixels. As in CASIA's files, the picture is cut to its ink."""
+    picture = Image.fromarray(image)
+    picture = picture.crop(Image.fromarray(_PAPER - image).getbbox())
+    return struct.pack("<HH", *picture.size) + picture.tobytes()
