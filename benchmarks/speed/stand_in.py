@@ -14,7 +14,7 @@ _PAPER = 255
 
 
 def write_writers(data: Path, folder: Path, count: int, part: str = "train") -> Path:
-    """`count` GNT files in `folder`, unless they are there. Many classes have the same pictures, so none can be told."""
+    """`count` GNT files in `folder`, unless they are there. Classes share pictures, so accuracy means nothing."""
     images, labels = _hwdb160(data, part)
     records = [_record_body(image) for image in images]
     by_class = [np.flatnonzero(labels == label) for label in np.unique(labels)]
