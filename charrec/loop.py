@@ -70,7 +70,7 @@ class TrainerSettings:
             raise CharrecError(f"fold must be from 0 to {self.folds - 1}, not {self.fold}")
 
     def hold_out(self, samples: Samples, seed: int) -> tuple[Samples, Samples]:
-        """The samples to train on, and those to validate on."""
+        """The samples to train on, and those to validate on. It uses up the pictures of `samples`."""
         if self.folds is None:
             return samples.split(self.validation, seed)
         train, held_out = samples.fold(self.fold, self.folds, seed)

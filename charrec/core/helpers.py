@@ -14,10 +14,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any, Generic, TypeVar, cast
+from typing import IO, Any, Self, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+Errand = Callable[[], R]
 
 _PATIENCE = 0.2  # seconds of work after which helpers start; a shorter job would be over before they were ready
 _MOST_HELPERS = 8  # one process can feed no more
@@ -26,11 +27,11 @@ _FAILED: Any = object()
 
 
 def map_with_helpers(
-    work: Callable[[T], R], items: Iterable[T], cores: int, is_portable: Callable[[T], bool]
+    work: Callable[[T], R], items: Iterable[T], cores: int, errand: Callable[[T], Errand[R] | None]
 ) -> Generator[tuple[T, R], None, None]:
-    """Each of `items` with the result of `work` on it, in order. Helpers get only those that are portable.
+    """Each of `items` with the result of `work` on it, in order.
 
-    They import `work`, so its module should be quick to import.
+    `errand` gives the same work as a call that can be pickled, from a module that is quick to import; or None.
     """
     items, deadline = iter(items), time.monotonic() + _PATIENCE
     for item in items:
@@ -40,10 +41,10 @@ def map_with_helpers(
     else:
         return
 
-    with _Crew(work, min(cores - 1, _MOST_HELPERS)) as crew:
-        jobs = deque([crew.job(item, is_portable(item))])
+    with _Crew(min(cores - 1, _MOST_HELPERS)) as crew:
+        jobs = deque([(item, crew.offer(errand(item)))])
         for item in items:
-            jobs.append(crew.job(item, is_portable(item)))
+            jobs.append((item, crew.offer(errand(item))))
             if len(jobs) > _AHEAD * (crew.size + 1):
                 yield _finish_first(jobs, work)
         while jobs:
@@ -64,16 +65,16 @@ def _finish_first(jobs: deque[tuple[T, Future[R]]], work: Callable[[T], R]) -> t
     return item, work(item) if result is _FAILED else result
 
 
-class _Crew(Generic[T, R]):
+class _Crew:
     """The helpers, and for each a thread that hands it work once it is ready."""
 
-    def __init__(self, work: Callable[[T], R], size: int) -> None:
-        self.work, self.size = work, size
+    def __init__(self, size: int) -> None:
+        self.size = size
         self.own = threading.local()
         self.processes: list[subprocess.Popen[bytes]] = []
         self.threads = ThreadPoolExecutor(size, "charrec", self._meet_helper)
 
-    def __enter__(self) -> "_Crew[T, R]":
+    def __enter__(self) -> Self:
         paths = os.pathsep.join(map(os.path.abspath, sys.path))
         environment = {**os.environ, "PYTHONPATH": paths, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
@@ -96,17 +97,18 @@ class _Crew(Generic[T, R]):
             with suppress(OSError), process:  # closes its pipes, and waits for it
                 pass
 
-    def job(self, item: T, is_portable: bool) -> tuple[T, Future[R]]:
-        return item, self.threads.submit(self._ask, item) if is_portable else Future()
+    def offer(self, errand: Errand[R] | None) -> Future[R]:
+        """Its result to come. Without an errand, that is never begun."""
+        return self.threads.submit(self._ask, errand) if errand else Future()
 
     def _meet_helper(self) -> None:
         with suppress(IndexError):
             self.own.helper = self.unmet.pop()
-        self._ask(self.work)
+        self._ask(int)  # it answers when it has started
 
-    def _ask(self, message: object) -> Any:
+    def _ask(self, errand: Errand[Any]) -> Any:
         try:
-            _send(message, self.own.helper.stdin)
+            _send(errand, self.own.helper.stdin)
             return pickle.load(self.own.helper.stdout)
         except Exception:  # the helper has gone; if the fault is the item's, it will show again here
             return _FAILED
@@ -121,11 +123,8 @@ def _serve() -> None:
     """It ends at its first fault, or when the process that it helps has gone."""
     with os.fdopen(os.dup(1), "wb") as results:
         os.dup2(2, 1)  # anything may print
-        work = cast(Callable[[Any], Any], pickle.load(sys.stdin.buffer))
-        _send(None, results)
-
         while True:
-            _send(work(pickle.load(sys.stdin.buffer)), results)
+            _send(pickle.load(sys.stdin.buffer)(), results)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _SECONDS_A_LINE = 30.0
 def progress_bar(description: str, total: int | None, unit: str = " samples", delay: float = 0.0) -> tqdm:
     """It shows when charrec's logger is at INFO, as the command line sets it, and once `delay` seconds have passed."""
     is_wanted = logging.getLogger("charrec").isEnabledFor(logging.INFO) and sys.stderr is not None
-    if not is_wanted or sys.stderr.isatty():
+    if not is_wanted or getattr(sys.stderr, "isatty", bool)():
         return tqdm(desc=description, total=total, unit=unit, leave=False, delay=delay, disable=not is_wanted)
 
     timing = {"delay": _SECONDS_A_LINE, "mininterval": _SECONDS_A_LINE, "maxinterval": _SECONDS_A_LINE, "miniters": 1}

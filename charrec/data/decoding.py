@@ -1,15 +1,21 @@
 """From a chunk of a data set's images to what is kept of them. Helper processes do it too, so it needs no torch."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from pathlib import PurePath
+from typing import Any, NamedTuple
 
 import numpy as np
+from PIL import Image, ImageFile
 
+from charrec.core.helpers import Errand
+from charrec.imaging.files import EncodedImage
 from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Reading, read_chunk
 from charrec.imaging.tones import Grey
 
+# All that is kept of a spotless training picture is its polarity, as `ink`.
 _DARK, _LIGHT = (Original(np.zeros((1, 1), np.uint8), True, ink) for ink in ("dark", "light"))
 
 
@@ -38,8 +44,21 @@ def decode_images(images: Sequence[ImageLike], ink: Polarity, for_training: bool
     return Decoded(errors, canvases, originals, readings)
 
 
+def decoding_errand(images: Sequence[ImageLike], ink: Polarity, for_training: bool) -> Errand[Decoded] | None:
+    """`decode_images`, for another process. None for PIL images, pages and tensors, which lean on files or on torch."""
+    if not all(isinstance(image, np.ndarray | str | PurePath | EncodedImage) for image in images):
+        return None
+    return partial(_decode_likewise, ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS, images, ink, for_training)
+
+
+def _decode_likewise(loads_truncated: bool, most_pixels: int | None, *arguments: Any) -> Decoded:
+    """With the caller's settings of Pillow, or else which files are readable would depend on who read them."""
+    ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS = loads_truncated, most_pixels
+    return decode_images(*arguments)
+
+
 def _kept(original: Original, for_training: bool) -> Original:
-    """No more of a picture than may be needed. Of a spotless training picture, that is its polarity."""
+    """No more of a picture than may be needed."""
     grey = original.grey
     if original.spotless and for_training:
         return _DARK if original.is_dark else _LIGHT

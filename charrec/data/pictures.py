@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from functools import partial
-from pathlib import PurePath
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -11,12 +10,12 @@ import torch
 from charrec.core.helpers import map_with_helpers
 from charrec.core.machine import total_memory
 from charrec.core.progress import progress_bar
-from charrec.data.decoding import Decoded, decode_images
+from charrec.data.decoding import Decoded, decode_images, decoding_errand
 from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, naming
 from charrec.imaging.canvas import CANVAS
-from charrec.imaging.files import EncodedImage, is_file
+from charrec.imaging.files import is_file
 from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Reading
@@ -30,33 +29,28 @@ _MARGIN = 16  # pixels
 _SETTLING = 2 * CANVAS**2  # bytes that a doubtful picture's reading takes while the set is settled
 
 
-class _Chunk(list[ImageLike]):
-    """Images, and what is said of them here. Only the images go to a helper process."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.labels: list[str] = []
-        self.faults: list[str] = []  # of the pictures that could not be fetched
-
-    def __reduce__(self) -> tuple[type, tuple[list[ImageLike]]]:
-        return list, (list(self),)
-
-    def is_portable(self) -> bool:
-        """A PIL image or a page may lean on an open file, and a tensor on torch."""
-        return all(isinstance(image, np.ndarray | str | PurePath | EncodedImage) for image in self)
+@dataclass
+class _Chunk:
+    images: list[ImageLike] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # of the pictures that could not be fetched
 
 
 def collect(pictures: Iterable[Picture], source: object, part: Part = "train", ink: Polarity = "auto") -> Samples:
     """Decode the pictures of `source`, a core for each of torch's threads. Unreadable ones are left out and listed."""
     collection, cores = _Collection(str(source)), torch.get_num_threads()
-    decode = partial(decode_images, ink=ink, for_training=part == "train", threads=cores)
+    decoding = map_with_helpers(
+        lambda chunk: decode_images(chunk.images, ink, part == "train", cores),
+        _chunks(pictures),
+        cores,
+        lambda chunk: decoding_errand(chunk.images, ink, part == "train"),
+    )
 
-    decoding = map_with_helpers(decode, _chunks(pictures), cores, _Chunk.is_portable)
     with closing(decoding), progress_bar("reading", None, " pictures", delay=1) as bar:
         for chunk, decoded in decoding:
             with naming(source):
                 collection.add(chunk, decoded)
-            bar.update(len(chunk))
+            bar.update(len(chunk.images))
     return collection.samples()
 
 
@@ -75,11 +69,11 @@ class _Collection:
 
     def add(self, chunk: _Chunk, decoded: Decoded) -> None:
         self.kept += sum(each.grey.size for each in decoded.originals) + _SETTLING * sum(map(len, decoded.readings))
-        check_samples(len(self.labels) + len(chunk))
-        check_memory(len(self.labels) + len(chunk), self.kept)
+        check_samples(len(self.labels) + len(chunk.images))
+        check_memory(len(self.labels) + len(chunk.images), self.kept)
 
         self.unreadable += chunk.faults
-        for label, image, error in zip(chunk.labels, chunk, decoded.errors, strict=True):
+        for label, image, error in zip(chunk.labels, chunk.images, decoded.errors, strict=True):
             self._list(label, image, error)
 
         self.originals += decoded.originals
@@ -127,11 +121,11 @@ def _chunks(pictures: Iterable[Picture]) -> Iterator[_Chunk]:
         if isinstance(image, CharrecError):
             chunk.faults.append(str(image))
             continue
-        chunk.append(image)
+        chunk.images.append(image)
         chunk.labels.append(label)
 
         size += image.nbytes if isinstance(image, np.ndarray) else len(getattr(image, "content", b""))
-        if len(chunk) == _CHUNK_PICTURES or size >= _CHUNK_BYTES:
+        if len(chunk.images) == _CHUNK_PICTURES or size >= _CHUNK_BYTES:
             yield chunk
             chunk, size = _Chunk(), 0
     yield chunk

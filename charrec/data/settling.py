@@ -34,7 +34,7 @@ def settle(samples: Samples, in_place: bool = False) -> Samples:
     canvases = torch.from_numpy(np.stack([each[3] for each in found]))
     targets = samples.targets(list(dict.fromkeys(samples.labels)))
     thumbnails, offered = (by_chunks(_thumbnails, each, _CHUNK) for each in (samples.inputs, canvases))
-    spotless = [each.ink == "dark" for each in originals if each and each.spotless]
+    spotless = [each.is_dark for each in originals if each and each.spotless]
     chosen = _best(-costs, rows)
     for done in range(_PASSES):
         dark = sum(spotless) + int(darks[chosen].sum())

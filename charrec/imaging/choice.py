@@ -43,7 +43,7 @@ class Choice:
     cost: float = 0.0
     in_word: bool = False
     least_cost: float = np.inf  # of all the picture's readings
-    plainest: Proposal | None = None  # as `cheapest` would find it, if no reading was good enough
+    plainest: Proposal | None = None  # the cheapest plain reading that was looked at, or else the first
 
     @property
     def doubt(self) -> float:

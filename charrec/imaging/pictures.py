@@ -39,6 +39,8 @@ class Original(NamedTuple):
     @property
     def is_dark(self) -> bool:
         """Whether the ink of a spotless picture is darker than its paper."""
+        if self.ink != "auto":
+            return self.ink == "dark"
         paper = self.grey.item(0)
         return paper == 255 or (paper > 0 and paper > int(self.grey.min()))
 
@@ -78,7 +80,28 @@ def read_pictures(
 
 
 def read_chunk(images: Iterable[ImageLike], ink: Polarity, threads: int = 1) -> Pictures:
-    """Small pictures wait to be screened together. A large one is reduced at once, so that few are in memory."""
+    errors, waiting, reduced = _decoded(images, ink, threads)
+
+    canvases, rows = np.zeros((len(errors), CANVAS, CANVAS), np.uint8), list(waiting)
+    originals: list[Original | None] = [None] * len(errors)
+    for row, (canvas, original) in reduced.items():
+        canvases[row], originals[row] = canvas, original
+
+    for place, found in spotless_ink(list(waiting.values()), ink):
+        row = rows[place]
+        originals[row] = Original(waiting[row], found is not None, ink)
+        if found:
+            draw(found, canvases[row])
+    return Pictures(canvases, originals, errors)
+
+
+def _decoded(
+    images: Iterable[ImageLike], ink: Polarity, threads: int
+) -> tuple[list[str | None], dict[int, Grey], dict[int, tuple[Grey, Original]]]:
+    """Each image's error, if any; and by their rows, the small pictures and the large ones.
+
+    Small pictures wait to be screened together. A large one is reduced at once, so that few are in memory.
+    """
     errors: list[str | None] = []
     waiting: dict[int, Grey] = {}
     reduced: dict[int, tuple[Grey, Original]] = {}
@@ -112,16 +135,7 @@ def read_chunk(images: Iterable[ImageLike], ink: Polarity, threads: int = 1) -> 
                 read(row, image)
         for job in running:
             job.result()
-    canvases, rows = np.zeros((len(errors), CANVAS, CANVAS), np.uint8), list(waiting)
-    originals: list[Original | None] = [None] * len(errors)
-    for row, (canvas, original) in reduced.items():
-        canvases[row], originals[row] = canvas, original
-    for place, found in spotless_ink(list(waiting.values()), ink):
-        row = rows[place]
-        originals[row] = Original(waiting[row], found is not None, ink)
-        if found:
-            draw(found, canvases[row])
-    return Pictures(canvases, originals, errors)
+    return errors, waiting, reduced
 
 
 def _enlarged(grey: Grey) -> Grey:

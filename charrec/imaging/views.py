@@ -78,7 +78,7 @@ class Picture:
     def sides(self, polarities: tuple[bool, ...]) -> list["Side"]:
         """Those polarities that may hold a glyph, the one with the least of the border first."""
         if self._is_bar(polarities[0]):
-            bar = Side(self, polarities[0])
+            bar = Side(self, polarities[0])  # its one view is of solid ink, which may well reach the border
             bar.plain, bar.evened, bar.unruled = View(bar, Separation(np.ones_like(self.tones), 1.0), {}), None, None
             bar.is_spine = True
             return [bar]

@@ -28,7 +28,7 @@ _FEWEST_PAIRED = 64  # patterns: for fewer, parting the counts again costs more 
 
 def complement_code(bits: Data) -> Tensor:
     """`[N, D]` to bool `[N, 2D]`: each bit and its opposite, so that an absent feature is evidence too."""
-    present = _as_tensor(bits, "bits").bool()
+    present = _as_bits(_as_tensor(bits, "bits"))
     if present.ndim < 2:
         raise CharrecError(f"bits must have shape [N, D], not {list(present.shape)}")
     return torch.cat([present, ~present], 1)
@@ -52,7 +52,8 @@ def _paired_products(values: Tensor, factors: Tensor) -> Tensor:
     half = len(values) // 2
     paired = values[half:].clone()
     paired[:half].add_(values[:half], alpha=_PLACE)
-    sums = products(paired, factors)
+    with torch.autocast("cpu", enabled=False):
+        sums = products(paired, factors)
 
     counts = sums.new_empty(len(values), len(factors))
     torch.mul(sums[:half], 1 / _PLACE, out=counts[:half]).floor_()
@@ -68,6 +69,12 @@ def _as_factors(templates: Tensor) -> Tensor:
     if has_fast_bytes(templates.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
         return templates.contiguous().view(torch.int8)
     return _as_floats(templates)
+
+
+def _as_bits(values: Tensor) -> Tensor:
+    """Bools whose bytes are 0 and 1. An array of Pillow's has 255 for true."""
+    is_suspect = values.dtype == torch.bool and not torch.compiler.is_compiling()
+    return (values.view(torch.uint8) if is_suspect else values).bool()
 
 
 def _as_floats(bits: Tensor) -> Tensor:
@@ -117,7 +124,7 @@ class ART1(nn.Module):
 
     def forward(self, patterns: Tensor, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1: `predict` in one piece, and without the checks that wait."""
-        return self._choose(patterns.bool(), self.templates, self._denominators(), self._least_overlaps(vigilance))
+        return self._choose(_as_bits(patterns), self.templates, self._denominators(), self._least_overlaps(vigilance))
 
     def predict(self, data: Data, vigilance: float | None = None) -> Tensor:
         """Each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
@@ -135,7 +142,7 @@ class ART1(nn.Module):
 
     def choice(self, patterns: Tensor) -> Tensor:
         """Every category's choice value: `[N, categories]`."""
-        return overlaps(patterns.bool(), self.templates).div_(self._denominators())
+        return overlaps(_as_bits(patterns), self.templates).div_(self._denominators())
 
     def learn(self, data: Data, labels: Data | None = None) -> Tensor:
         """Present each pattern once, in order, on top of what is known. Returns the categories `[N]` they joined.
@@ -196,7 +203,7 @@ class ART1(nn.Module):
         patterns = _as_tensor(data, "data")
         if patterns.ndim != 2 or patterns.shape[1] != self.features:
             raise CharrecError(f"the network takes data of shape [N, {self.features}], not {list(patterns.shape)}")
-        bits = patterns.bool()
+        bits = _as_bits(patterns)
         if patterns.dtype != torch.bool and not torch.equal(bits.to(patterns.dtype), patterns):
             row = int((bits != patterns).any(1).nonzero()[0])
             raise CharrecError(f"ART1 takes binary data, but row {row} holds a value other than 0 and 1")

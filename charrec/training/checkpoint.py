@@ -51,9 +51,9 @@ class CheckpointFile:
                 return None
             saved = _parse(content)
             if saved["fingerprint"] != self.fingerprint:
-                # Earlier formats found the ink of pictures in other ways, so only the command line can vouch for them.
+                # Format 1 found the ink of pictures in another way, so only its command line can vouch for them.
                 same_command = deciding(saved["arguments"]) == deciding(self.arguments) != []
-                if not (saved["format_version"] < FORMAT_VERSION and from_pictures and same_command):
+                if not (saved["format_version"] == 1 and from_pictures and same_command):
                     raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
                 log.warning(
                     "%s is from an earlier charrec, so it cannot be checked that the pictures are the same", self.path

@@ -1,6 +1,7 @@
 import os
 import sys
 import time
+from functools import partial
 from itertools import count, takewhile
 
 import pytest
@@ -35,6 +36,10 @@ def die_in_a_helper(marker):
     return "done here"
 
 
+def shared(work, items, cores=2, is_portable=bool):
+    return map_with_helpers(work, items, cores, lambda item: partial(work, item) if is_portable(item) else None)
+
+
 def until(condition):
     """Numbers, for as long as a helper may take to start on a busy machine."""
     deadline = time.monotonic() + 60
@@ -44,7 +49,7 @@ def until(condition):
 def test_results_keep_their_order_and_only_portable_items_leave():
     places = {}
     items = until(lambda: len(set(places.values())) > 1)
-    for expected, (number, (result, process)) in enumerate(map_with_helpers(square, items, 2, lambda n: n % 3 > 0)):
+    for expected, (number, (result, process)) in enumerate(shared(square, items, 2, lambda n: n % 3 > 0)):
         assert (number, result) == (expected, expected**2)
         places[number] = process
 
@@ -54,7 +59,7 @@ def test_results_keep_their_order_and_only_portable_items_leave():
 
 def test_nothing_is_lost_when_a_helper_dies(tmp_path):
     marker = tmp_path / "died"
-    results = list(map_with_helpers(die_in_a_helper, (marker for _ in until(marker.exists)), 2, bool))
+    results = list(shared(die_in_a_helper, (marker for _ in until(marker.exists))))
     assert (marker.exists(), {result for _, result in results}) == (True, {"done here"})
 
 
@@ -63,11 +68,11 @@ def test_a_fault_is_raised_here_and_leaves_no_process(monkeypatch):
     monkeypatch.setattr(helpers.subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
 
     with pytest.raises(TypeError):
-        list(map_with_helpers(square, [1, 2, "three"], 3, bool))
+        list(shared(square, [1, 2, "three"], 3))
     assert [process.returncode is not None for process in started] == [True, True]
 
 
 @pytest.mark.parametrize("program", ["", "/no/such/python"])
 def test_without_a_python_to_start_it_works_alone(monkeypatch, program):
     monkeypatch.setattr(sys, "executable", program)
-    assert [result for _, (result, _) in map_with_helpers(square, range(9), 2, bool)] == [n**2 for n in range(9)]
+    assert [result for _, (result, _) in shared(square, range(9))] == [n**2 for n in range(9)]

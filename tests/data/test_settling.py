@@ -1,3 +1,4 @@
+import io
 import pickle
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import torch
+from PIL import ImageFile
 
 from charrec.data.pictures import collect
 from charrec.data.samples import Samples
@@ -54,16 +56,18 @@ def test_thumbnails_are_the_centred_means_of_cells():
 def test_a_helper_process_reads_as_this_one_does(monkeypatch):
     pictures = [(text, crop(text, 40, False)) for text in TEXT] + [(text, np.array(glyph(text))) for text in TEXT]
     pictures.insert(7, ("永", EncodedImage("damaged", b"no picture")))
+    glyph("海").save(jpeg := io.BytesIO(), "JPEG")
+    pictures.append(("海", EncodedImage("cut short", jpeg.getvalue()[:-40])))
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
     alone = collect(pictures, "set")
+    assert (len(alone.unreadable), alone.names[-1]) == (1, "cut short")
 
-    def elsewhere(work, chunks, cores, is_portable):
-        script = "import pickle, sys; work, chunk = pickle.load(sys.stdin.buffer); result = work(chunk);"
+    def elsewhere(work, chunks, cores, errand):
+        script = "import pickle, sys; result = pickle.load(sys.stdin.buffer)();"
         script += "assert 'torch' not in sys.modules; pickle.dump(result, sys.stdout.buffer)"
-        for chunk in filter(is_portable, chunks):
-            done = subprocess.run(
-                [sys.executable, "-c", script], input=pickle.dumps((work, chunk)), capture_output=True, check=True
-            )
-            yield chunk, pickle.loads(done.stdout)
+        for chunk in chunks:
+            answer = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(errand(chunk)))
+            yield chunk, pickle.loads(answer)
 
     monkeypatch.setattr("charrec.data.pictures.map_with_helpers", elsewhere)
     helped = collect(pictures, "set")

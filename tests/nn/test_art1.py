@@ -6,6 +6,7 @@ import safetensors.torch
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from charrec.errors import CharrecError
 from charrec.nn.art1 import ART1, complement_code, overlaps
@@ -190,4 +191,14 @@ def test_overlaps_are_exact_without_fast_bytes(monkeypatch, count, features):
     patterns, templates = (torch.rand(rows, features) < torch.rand(rows, 1) for rows in (count, 40))
     patterns[0] = patterns[count // 2] = templates[0] = True
 
-    assert torch.equal(overlaps(patterns, templates).long(), patterns.long() @ templates.long().T)
+    with torch.autocast("cpu", torch.bfloat16, enabled=count == 65):
+        assert torch.equal(overlaps(patterns, templates).long(), patterns.long() @ templates.long().T)
+
+
+def test_the_bools_of_a_one_bit_picture_are_read_as_any_others():
+    bits = np.random.default_rng(0).random((70, 16)) < 0.4
+    pillows = np.array(Image.fromarray(bits))
+
+    net = ART1(16, 0.5).fit(pillows)
+    assert torch.equal(net.templates.view(torch.uint8), ART1(16, 0.5).fit(bits).templates.view(torch.uint8))
+    assert torch.equal(net.predict(pillows), net.predict(bits))
