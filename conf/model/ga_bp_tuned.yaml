@@ -11,9 +11,9 @@ elites: 1
 loss: cross_entropy
 smoothing: 0.1
 optimizer: muon
-rate: 0.015
+rate: 0.008
 schedule: triangle
-weight_decay: 0.1
+weight_decay: 0.3
 batch_size: 1024
 epochs: 8
 min_steps: 150
