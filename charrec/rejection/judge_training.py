@@ -144,13 +144,16 @@ def _train(real: _Evidence, fake: _Evidence, steps: int) -> Discriminator:
     noise = upload(_INPUT_NOISE * torch.randn(8 * _BATCH, views.shape[1]), views)  # drawing it is the slow part
     for step, rows in enumerate(upload(torch.randint(len(views), (steps, _BATCH)), views.device)):
         noisy = views.index_select(0, rows).add_(noise[step % 8 * _BATCH :][:_BATCH])
-        with torch.enable_grad():
-            loss = binary_cross_entropy_with_logits(judge(noisy, bests[rows]), truths[rows])
-        gradients = torch.autograd.grad(loss, optimizer.parameters)
-
-        rate = _RATE * (1 - step / steps)
-        judge.features.weight.mul_(1 - rate * _WEIGHT_DECAY)
-        optimizer.step(gradients, rate)
+        _step(judge, optimizer, _Evidence(noisy, bests[rows]), truths[rows], _RATE * (1 - step / steps))
 
     judge.features.bias.sub_(judge.features.weight.div_(spread) @ centre)
     return judge
+
+
+def _step(judge: Discriminator, optimizer: Adam, batch: _Evidence, truths: Tensor, rate: float) -> None:
+    with torch.enable_grad():
+        loss = binary_cross_entropy_with_logits(judge(*batch), truths)
+    gradients = torch.autograd.grad(loss, optimizer.parameters)
+
+    judge.features.weight.mul_(1 - rate * _WEIGHT_DECAY)
+    optimizer.step(gradients, rate)
