@@ -33,7 +33,11 @@ PLAIN = {
     "nearest": ["features.whitening=null", "model.max_templates=8"],
     "art_paper": [],
 }
-WHITENED = [*quick_overrides("nearest"), "model.max_templates=4", "fit.samples=0", "device=cpu"]
+# Fewer axes than samples: beyond those, nothing varies, and rounding alone would choose them.
+WHITENED = [
+    *quick_overrides("nearest"),
+    *("features.whitening.dimensions=32", "model.max_templates=4", "fit.samples=0", "device=cpu"),
+]
 PATIENT = ["trainer.validation=0.25", "trainer.patience=1", "model.epochs=4", "fit.samples=0"]
 
 
@@ -81,7 +85,7 @@ def test_all_ranks_whiten_along_the_first_rank_s_axes(two_ranks, tmp_path):
     alone, together = experiment("nearest", *WHITENED).run(tmp_path), charrec.load(two_ranks[0][0] / "whitened")
     canvases = alone.evaluation.samples.inputs
     with torch.no_grad():
-        torch.testing.assert_close(together(canvases), alone.recognizer(canvases), rtol=0.01, atol=0.01)
+        torch.testing.assert_close(together(canvases), alone.recognizer(canvases), rtol=0.001, atol=0.001)
 
 
 def test_all_ranks_stop_when_the_first_does(two_ranks):
