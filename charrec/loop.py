@@ -18,7 +18,7 @@ from charrec.core.progress import progress_bar
 from charrec.core.seeding import seeded
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
-from charrec.data.samples import FILES, Samples
+from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
@@ -42,7 +42,7 @@ class Checkpoint:
 class Checkpoints(Protocol):
     """Where the loop keeps its state between epochs."""
 
-    def read(self, from_pictures: bool = False) -> Checkpoint | None: ...
+    def read(self) -> Checkpoint | None: ...
 
     def due(self) -> bool: ...
 
@@ -115,8 +115,7 @@ class Trainer:
         The `further` stages come last, each with data of its own.
         """
         recognizer = self.recognizer.eval()
-        from_fonts = samples.synthetic and FILES not in (samples.groups or ())
-        resumed = self.checkpoints.read(samples.columns is None and not from_fonts) if self.checkpoints else None
+        resumed = self.checkpoints.read() if self.checkpoints else None
         if resumed:
             log.info("resuming after epoch %d of stage %s", resumed.epochs_done, resumed.history[-1]["stage"])
             try:

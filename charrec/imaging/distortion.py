@@ -7,7 +7,7 @@ from typing import Annotated
 
 import torch
 from torch import Tensor
-from torch.nn.functional import grid_sample
+from torch.nn.functional import grid_sample, pad
 from torch.special import ndtr, ndtri
 
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
@@ -44,6 +44,8 @@ class Distortion:
     copies: Annotated[int, Between(0)] = 0
     max_samples: Count = 300_000
     fresh: Share = 0.0  # above 0: keep no copies, and distort anew on this share of the visits
+    # The size at which copies are made, in the middle of the canvas. Under 0.6, the warp would step over thin strokes.
+    scale: Annotated[float, Between(0.6, 1)] = 1.0
 
     rotation: Amount = 2.0  # degrees
     slant: Amount = 3.0  # degrees that upright strokes lean
@@ -69,10 +71,15 @@ class Distortion:
         return max(0, min(self.copies, self.max_samples // samples - 1))
 
     def __call__(self, ink: Tensor) -> Tensor:
-        ink = self._reweigh(self._warp(_on_share(self.widened, _widen, ink)))
-        return _on_share(self.pixelated, self._pixelate, ink)
+        margin = round((1 - self.scale) * ink.shape[1] / 2)
+        side = ink.shape[1] - 2 * margin
 
-    def _warp(self, ink: Tensor) -> Tensor:
+        ink = self._warp(_on_share(self.widened, _widen, ink), side)
+        ink = _on_share(self.pixelated, self._pixelate, self._reweigh(ink))
+        return pad(ink, (margin,) * 4) if margin else ink
+
+    def _warp(self, ink: Tensor, side: int) -> Tensor:
+        """`[N, S, S]` to `[N, side, side]`."""
         knots = upload(self._knots(len(ink)), ink)
         if self.bands or self.parts:
             knots = _refined(knots)
@@ -85,8 +92,8 @@ class Distortion:
             _shrink_part(knots[:, 0], knots[:, 1], ink.sum(1), self.parts)
             _shrink_part(knots[:, 1], knots[:, 0], ink.sum(2), self.parts / 2)
 
-        to_pixels = _tents(ink.shape[1], knots.shape[2], ink.device)
-        field = products((to_pixels @ knots).flatten(0, 2), to_pixels).view(-1, 2, *ink.shape[1:])
+        to_pixels = _tents(side, knots.shape[2], ink.device)
+        field = products((to_pixels @ knots).flatten(0, 2), to_pixels).view(-1, 2, side, side)
         return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
 
     def _knots(self, count: int) -> Tensor:
@@ -112,7 +119,7 @@ class Distortion:
         sigma, hard = sigma.maximum(grow.abs() * 0.8), ndtr(_opposites(count, 1, 1)) <= self.binarized
         level = 0.5 * torch.erfc(grow / (sigma * math.sqrt(2)))
         softness = torch.where(hard, 0.3 / sigma, 1.0).minimum(2 * level)
-        sigma, level, softness = upload(torch.stack([sigma, level, softness]), ink)
+        sigma, level, softness = upload(torch.stack([self.scale * sigma, level, softness]), ink)
         offset = torch.arange(1 - side, side, device=ink.device)
         taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
         kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one

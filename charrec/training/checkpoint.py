@@ -33,6 +33,7 @@ class CheckpointFile:
     ) -> None:
         self.path, self.fingerprint, self.seconds, self.arguments = path, fingerprint, seconds, list(arguments)
         self.version, self.saved_at = version, time.monotonic()
+        self.pictures_may_differ = False  # from those that the run began with; then only its command line can vouch
 
     def due(self) -> bool:
         return rank() == 0 and time.monotonic() - self.saved_at >= self.seconds
@@ -44,16 +45,15 @@ class CheckpointFile:
         write_atomically(self.path, content.getvalue())
         self.saved_at = time.monotonic()
 
-    def read(self, from_pictures: bool = False) -> Checkpoint | None:
+    def read(self) -> Checkpoint | None:
         with naming(self.path):
             content = _shared_content(self.path)
             if content is None:
                 return None
             saved = _parse(content)
             if saved["fingerprint"] != self.fingerprint:
-                # Format 1 found the ink of pictures in another way, so only its command line can vouch for them.
                 same_command = deciding(saved["arguments"]) == deciding(self.arguments) != []
-                if not (saved["format_version"] == 1 and from_pictures and same_command):
+                if not (self.pictures_may_differ and same_command):
                     raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
                 log.warning(
                     "%s is from an earlier charrec, so it cannot be checked that the pictures are the same", self.path

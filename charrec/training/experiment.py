@@ -25,7 +25,7 @@ from charrec.core.settings import Between, check_settings, from_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.data.samples import Samples
+from charrec.data.samples import FILES, Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
@@ -61,6 +61,11 @@ _CHARACTERS_IN_FORMAT_2 = {
     "ascii+european+signs": "digits+latin+punctuation",
     "gb2312+big5_level1+ascii+chinese_punctuation+signs": "gb2312+digits+latin+punctuation+chinese_punctuation",
     "hangul+ascii+korean_punctuation+signs": "hangul+digits+latin+punctuation+korean_punctuation",
+}
+# For each experiment: a group, one of its keys, the preset's value today, and its value in formats 1 and 2.
+_RETUNED_SINCE_FORMAT_2 = {
+    "chinese_print": [("distortion", "max_samples", 85_000, 200_000), ("distortion", "scale", 0.75, 1.0)],
+    "ga_bp_tuned": [("model", "rate", 0.008, 0.015), ("model", "weight_decay", 0.3, 0.1)],
 }
 _PROFILED_SAMPLES = 2048  # enough to fill a few batches
 
@@ -161,7 +166,7 @@ class Experiment:
         # A run that went on from a checkpoint could not be timed.
         interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
         checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
-        plan = self._as_in_format_2() if checkpoints.version <= 2 else self
+        plan = self._as_in_format_2(arguments) if checkpoints.version <= 2 else self
         plan = plan._as_in_format_1() if checkpoints.version == 1 else plan
         with _threads(self.trainer.threads):
             run = plan._run(folder, checkpoints, samples, warm_up)
@@ -173,11 +178,19 @@ class Experiment:
             path.unlink(missing_ok=True)
         return run
 
-    def _as_in_format_2(self) -> Self:
+    def _as_in_format_2(self, arguments: Sequence[str] = ()) -> Self:
         """These settings less what the presets have gained since, to finish a run that began before that."""
         characters = _CHARACTERS_IN_FORMAT_2.get(self.data.characters, self.data.characters)
         model = {**self.model, "max_steps": AUTO_STEPS} if self.model.get("max_steps") == "auto" else self.model
-        return replace(self, data=replace(self.data, characters=characters), model=model, lines=LineSettings())
+
+        groups = {"model": dict(model), "distortion": asdict(self.distortion)}
+        typed = {argument.lstrip("+").partition("=")[0] for argument in arguments}
+        for group, key, today, earlier in _RETUNED_SINCE_FORMAT_2.get(self.name, ()):
+            if groups[group].get(key) == today and f"{group}.{key}" not in typed:
+                groups[group][key] = earlier
+
+        data, distortion = replace(self.data, characters=characters), Distortion(**groups["distortion"])
+        return replace(self, data=data, model=groups["model"], distortion=distortion, lines=LineSettings())
 
     def _as_in_format_1(self) -> Self:
         train = self.data.train
@@ -261,6 +274,7 @@ class Experiment:
         balance = warn_of_rare_classes(train, self.trainer.balance)
         if checkpoints:
             checkpoints.fingerprint = self._fingerprint(train, balance)
+            checkpoints.pictures_may_differ = checkpoints.version <= 2 and self._were_prepared(train)
         trainer = Trainer(
             recognizer,
             seed=self.seed,
@@ -318,12 +332,20 @@ class Experiment:
         with seeded(self.seed, "finder"):
             return [plan_finder(recognizer, self.finder)]
 
+    def _were_prepared(self, train: Samples) -> bool:
+        """Whether ink was found or variants were distorted, both of which formats 1 and 2 did in other ways."""
+        from_files = train.columns is None and (not train.synthetic or FILES in (train.groups or ()))
+        from_variants = train.synthetic and self.data.variants > 0
+        return from_files or from_variants
+
     def _fingerprint(self, train: Samples, balanced: bool) -> str:
         """Changes with whatever would change the trained model."""
         distortion = asdict(self.distortion)
         if not self.distortion.pixelated and not self.distortion.widened:
             # Then these change nothing, and the checkpoints of format 1 knew none of them.
             del distortion["widened"], distortion["pixelated"], distortion["pixels"], distortion["noise"]
+        if self.distortion.scale == 1:  # likewise
+            del distortion["scale"]
         deciding = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
         deciding += ["balanced"] * balanced + [asdict(each) for each in (self.lines, self.finder) if each.steps]
         digest = hashlib.sha256(json.dumps(deciding).encode())

@@ -1,6 +1,7 @@
 copies: 0            # distorted copies added for each training sample
 max_samples: 300000  # fewer copies are made if the total would exceed this
 fresh: 0.0           # above 0: store no copies, and distort a sample with this probability each time it is used
+scale: 1.0           # the size at which copies are made; smaller is quicker, where the features shrink a glyph anyway
 
 # These are standard deviations, except for mean_rise, mean_weight and binarized. See docs/training.md.
 rotation: 2.0     # degrees

@@ -102,6 +102,14 @@ def test_a_run_that_was_stopped_under_format_1_finishes_with_its_own_presets(tmp
     assert [metrics_of(tmp_path)[key] for key in ("training_samples", "accuracy")] == [6, 1]
 
 
+def test_a_run_on_variants_that_was_stopped_under_format_2_finishes(tmp_path, capsys):
+    shutil.copy(Path(__file__).parents[1] / "fixtures" / "checkpoint-2-variants.pt", tmp_path / "checkpoint.pt")
+    assert main(["--resume", str(tmp_path), "seed=1"]) == 1
+    assert main(["--resume", str(tmp_path)]) == 0
+    assert "resuming after epoch 3 of stage evolution" in capsys.readouterr().err
+    assert metrics_of(tmp_path)["settings"]["model"]["rate"] == 0.015
+
+
 @pytest.mark.parametrize("stop", ["interrupt", "kill"])
 def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
     if stop == "interrupt" and sys.platform == "win32":

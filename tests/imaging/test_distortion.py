@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from charrec.imaging.distortion import Distortion
+from charrec.imaging.resample import resample
 
 STILL = dict.fromkeys(["rotation", "slant", "rise", "aspect", "elastic", "weight", "mean_weight", "blur"], 0.0)
 
@@ -45,6 +46,17 @@ def test_parts_resizes_one_side_of_a_gap_and_leaves_the_other(device):
 def test_neighbouring_rows_are_distorted_in_opposite_ways():
     masses = Distortion(**{**STILL, "weight": 0.5}, binarized=1.0)(level_stroke(40)).sum((1, 2))
     assert masses.view(20, 2).mean(1).std() < masses.std() / 4
+
+
+def test_a_scaled_copy_is_the_full_one_shrunk_about_the_middle(device):
+    ink = level_stroke(20).maximum(level_stroke(20).mT).to(device)
+    copies = []
+    for scale in (1.0, 0.75):
+        torch.manual_seed(1)
+        copies.append(Distortion(bands=0.015, weight=1.0, blur=1.5, binarized=0, scale=scale)(ink).cpu())
+
+    shrunk = resample(copies[0], torch.full((2, 20), 32.0), torch.full((2, 20), 64 / 0.75), 64)
+    assert ((copies[1] - shrunk).abs().sum((1, 2)) / shrunk.sum((1, 2))).max() < 0.08
 
 
 def test_copies_stay_within_the_budget():

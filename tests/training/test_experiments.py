@@ -62,6 +62,15 @@ def test_a_text_run_that_began_under_format_2_goes_on_with_the_preset_of_that_ti
     assert ("digits+latin+punctuation" in plan.data.characters, plan.lines.steps) == (True, 0)
 
 
+def test_a_run_that_began_under_format_2_keeps_the_settings_of_that_time_unless_they_were_typed():
+    printed, written = (experiment(name)._as_in_format_2() for name in ("chinese_print", "ga_bp_tuned"))
+    assert (printed.distortion.max_samples, printed.distortion.scale) == (200_000, 1)
+    assert (written.model["rate"], written.model["weight_decay"]) == (0.015, 0.1)
+
+    typed = experiment("ga_bp_tuned", "model.rate=0.008")._as_in_format_2(["model.rate=0.008"])
+    assert (typed.model["rate"], typed.model["weight_decay"]) == (0.008, 0.1)
+
+
 def options(group):
     return sorted(
         path.stem for path in (CONF / group).glob("*.yaml") if group != "model" or "name:" in path.read_text()
