@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
@@ -24,7 +24,6 @@ from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.arrays import IN_MEMORY
-from charrec.data.fonts.packaged import LATIN_FACES
 from charrec.data.samples import FILES, Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
@@ -33,7 +32,6 @@ from charrec.evaluation import Evaluation, evaluate
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
-from charrec.models.backprop import AUTO_STEPS
 from charrec.nn.collective import rank, world_size
 from charrec.reading.learning.settings import FinderSettings, LineSettings
 from charrec.recognizer import Recognizer
@@ -41,6 +39,7 @@ from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import CheckpointFile, saved_version
+from charrec.training.earlier_presets import as_in_format
 from charrec.training.history import History, HistoryWriter
 from charrec.training.noise import NoiseTest
 from charrec.training.rehearsal import few_of, rehearse, warm_up_once
@@ -51,22 +50,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SINCE_FORMAT_1 = (
-    "forms",
-    "form_reach",
-    "crossover",
-    "recall_vigilance",
-)  # keys that the presets of models have gained
-_CHARACTERS_IN_FORMAT_2 = {
-    "ascii+european+signs": "digits+latin+punctuation",
-    "gb2312+big5_level1+ascii+chinese_punctuation+signs": "gb2312+digits+latin+punctuation+chinese_punctuation",
-    "hangul+ascii+korean_punctuation+signs": "hangul+digits+latin+punctuation+korean_punctuation",
-}
-# For each experiment: a group, one of its keys, the preset's value today, and its value in formats 1 and 2.
-_RETUNED_SINCE_FORMAT_2 = {
-    "chinese_print": [("distortion", "max_samples", 85_000, 200_000), ("distortion", "scale", 0.75, 1.0)],
-    "ga_bp_tuned": [("model", "rate", 0.008, 0.015), ("model", "weight_decay", 0.3, 0.1)],
-}
 _PROFILED_SAMPLES = 2048  # enough to fill a few batches
 
 
@@ -166,8 +149,7 @@ class Experiment:
         # A run that went on from a checkpoint could not be timed.
         interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
         checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
-        plan = self._as_in_format_2(arguments) if checkpoints.version <= 2 else self
-        plan = plan._as_in_format_1() if checkpoints.version == 1 else plan
+        plan = as_in_format(checkpoints.version, self, arguments)
         with _threads(self.trainer.threads):
             run = plan._run(folder, checkpoints, samples, warm_up)
 
@@ -177,29 +159,6 @@ class Experiment:
             write_atomically(folder / METRICS_FILE, json.dumps(run.metrics, ensure_ascii=False, indent=1) + "\n")
             path.unlink(missing_ok=True)
         return run
-
-    def _as_in_format_2(self, arguments: Sequence[str] = ()) -> Self:
-        """These settings less what the presets have gained since, to finish a run that began before that."""
-        characters = _CHARACTERS_IN_FORMAT_2.get(self.data.characters, self.data.characters)
-        model = {**self.model, "max_steps": AUTO_STEPS} if self.model.get("max_steps") == "auto" else self.model
-
-        groups = {"model": dict(model), "distortion": asdict(self.distortion)}
-        typed = {argument.lstrip("+").partition("=")[0] for argument in arguments}
-        for group, key, today, earlier in _RETUNED_SINCE_FORMAT_2.get(self.name, ()):
-            if groups[group].get(key) == today and f"{group}.{key}" not in typed:
-                groups[group][key] = earlier
-
-        data, distortion = replace(self.data, characters=characters), Distortion(**groups["distortion"])
-        return replace(self, data=data, model=groups["model"], distortion=distortion, lines=LineSettings())
-
-    def _as_in_format_1(self) -> Self:
-        train = self.data.train
-        train = train if isinstance(train, str) else [source for source in train if source != LATIN_FACES]
-        model = {key: value for key, value in self.model.items() if key not in _SINCE_FORMAT_1}
-        if self.model.get("crossover") == "one_gene":  # ga_bp_paper had our own operators
-            model["mutated_share"] = 0.05
-        trainer = replace(self.trainer, balance=False)
-        return replace(self, data=replace(self.data, train=train), model=model, trainer=trainer)
 
     def _run(self, folder: Path, checkpoints: CheckpointFile, samples: Samples | None, warm_up: bool) -> Run:
         device = resolve_device(self.device)  # before the data is read, which may take long
