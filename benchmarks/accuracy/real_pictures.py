@@ -49,11 +49,16 @@ def _peer(package: str, make_reader: Callable[[], Reader], files: Sequence[Path]
         return "not installed"
     read, twins = make_reader(), {twin: digit for twin, digit in ("O0", "I1") if twin not in labels}
     pictures = [Image.open(file).convert("L" if package == "tesserocr" else "RGB") for file in files]
-    padded = [ImageOps.expand(each, each.width // 8, each.getpixel((0, 0))).resize((48, 48)) for each in pictures]
+    padded = list(map(with_margin, pictures))
     shares = []
     for texts in ([(text or "").upper() for text in read(some)] for some in (pictures, padded)):
         shares.append(mean(twins.get(text, text) == label for text, label in zip(texts, labels, strict=True)))
     return percent([max(shares)], 1)
+
+
+def with_margin(photo: Image.Image) -> Image.Image:
+    """Tesseract misses many of the characters that fill their picture."""
+    return ImageOps.expand(photo, photo.width // 8, photo.getpixel((0, 0))).resize((48, 48))
 
 
 def sheets(bench: Bench) -> str:

@@ -14,6 +14,7 @@ from PIL import Image, ImageOps
 import charrec
 from benchmarks import scenes, typefaces
 from benchmarks.accuracy.real_pages import word_f1
+from benchmarks.accuracy.real_pictures import with_margin
 from benchmarks.accuracy.text import LINE_SETS, scores, truth_of
 from benchmarks.engines import Reader, paddle_page_reader, paddle_reader, tesseract_page_reader, tesseract_reader
 from benchmarks.runs import run_case
@@ -75,6 +76,11 @@ def charrec_reader(experiment: str, setup: Setup) -> Reader:
 
 def _tesseract(setup: Setup) -> Reader:
     return tesseract_reader(setup.threads)
+
+
+def _tesseract_of_photos(setup: Setup) -> Reader:
+    read = tesseract_reader(setup.threads, "eng", "".join(resolve_characters("digits+uppercase")))
+    return lambda images: read(list(map(with_margin, images)))
 
 
 def _one_tesseract(setup: Setup) -> Reader:
@@ -193,10 +199,12 @@ def cold_start(predicting: bool, setup: Setup) -> Trial:
     return Trial(run, lambda done: f"read {done.stdout.split()[-2]}" if predicting else "")
 
 
-def _readers(load: Callable[[Setup], Pictures], experiment: str) -> list[Contender]:
+def _readers(
+    load: Callable[[Setup], Pictures], experiment: str, tesseract: Callable[[Setup], Reader] = _tesseract
+) -> list[Contender]:
     return [
         Contender(f"charrec {experiment}", partial(reading, load, partial(charrec_reader, experiment))),
-        Contender("Tesseract 5, psm 10", partial(reading, load, _tesseract), "tesserocr"),
+        Contender("Tesseract 5, psm 10", partial(reading, load, tesseract), "tesserocr"),
         Contender("PP-OCRv6", partial(reading, load, partial(_paddle, 320, 6)), "rapidocr"),
         Contender("PP-OCRv6, input cut to 48×48", partial(reading, load, partial(_paddle, 48, 16)), "rapidocr"),
     ]
@@ -220,7 +228,7 @@ CASES = [
     Case(
         "read_photos",
         "Reading 1,523 digits and capitals from photos of plates and streets",
-        _readers(photographed, "photo"),
+        _readers(photographed, "photo", _tesseract_of_photos),
         data="photos",
         before=partial(train_once, "photo"),
     ),
