@@ -1,16 +1,12 @@
 """The settings with which a run began, if its checkpoint is of an earlier format and the presets have changed since."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.imaging.distortion import Distortion
 from charrec.models.backprop import AUTO_STEPS
-from charrec.reading.learning.settings import LineSettings
 
-if TYPE_CHECKING:
-    from charrec.training.experiment import Experiment
+Config = dict[str, Any]  # nested plain dictionaries, laid out as in conf/config.yaml
 
 _MODEL_KEYS_SINCE_FORMAT_1 = ("forms", "form_reach", "crossover", "recall_vigilance")
 _CHARACTERS_IN_FORMAT_2 = {
@@ -25,36 +21,34 @@ _RETUNED_SINCE_FORMAT_2 = {
 }
 
 
-def as_in_format(version: int, plan: "Experiment", arguments: Sequence[str] = ()) -> "Experiment":
-    """`plan` less what the presets have gained since that format. What the command line, `arguments`, set is kept."""
+def undo_changes_since(version: int, config: Config, arguments: Sequence[str]) -> None:
+    """Take out of `config` what the presets have gained since that format. `arguments` are the command line."""
     if version <= 2:
-        plan = _as_in_format_2(plan, arguments)
+        _undo_since_format_2(config, arguments)
     if version == 1:
-        plan = _as_in_format_1(plan)
-    return plan
+        _undo_since_format_1(config)
 
 
-def _as_in_format_2(plan: "Experiment", arguments: Sequence[str]) -> "Experiment":
-    characters = _CHARACTERS_IN_FORMAT_2.get(plan.data.characters, plan.data.characters)
-    model = {**plan.model, "max_steps": AUTO_STEPS} if plan.model.get("max_steps") == "auto" else plan.model
+def _undo_since_format_2(config: Config, arguments: Sequence[str]) -> None:
+    data, model = config["data"], config["model"]
+    data["characters"] = _CHARACTERS_IN_FORMAT_2.get(data["characters"], data["characters"])
+    if model.get("max_steps") == "auto":
+        model["max_steps"] = AUTO_STEPS
+    config["lines"] = {}
 
-    groups = {"model": dict(model), "distortion": asdict(plan.distortion)}
     typed = {argument.lstrip("+").partition("=")[0] for argument in arguments}
-    for group, key, today, earlier in _RETUNED_SINCE_FORMAT_2.get(plan.name, ()):
-        if groups[group].get(key) == today and f"{group}.{key}" not in typed:
-            groups[group][key] = earlier
-
-    data, distortion = replace(plan.data, characters=characters), Distortion(**groups["distortion"])
-    return replace(plan, data=data, model=groups["model"], distortion=distortion, lines=LineSettings())
+    for group, key, today, earlier in _RETUNED_SINCE_FORMAT_2.get(config["name"], ()):
+        if config[group].get(key) == today and f"{group}.{key}" not in typed:
+            config[group][key] = earlier
 
 
-def _as_in_format_1(plan: "Experiment") -> "Experiment":
-    train = plan.data.train
-    train = train if isinstance(train, str) else [source for source in train if source != LATIN_FACES]
+def _undo_since_format_1(config: Config) -> None:
+    data, model = config["data"], config["model"]
+    if not isinstance(data["train"], str):
+        data["train"] = [source for source in data["train"] if source != LATIN_FACES]
+    config["trainer"]["balance"] = False
 
-    model = {key: value for key, value in plan.model.items() if key not in _MODEL_KEYS_SINCE_FORMAT_1}
-    if plan.model.get("crossover") == "one_gene":  # ga_bp_paper had our own operators
+    if model.get("crossover") == "one_gene":  # ga_bp_paper had our own operators
         model["mutated_share"] = 0.05
-
-    trainer = replace(plan.trainer, balance=False)
-    return replace(plan, data=replace(plan.data, train=train), model=model, trainer=trainer)
+    for key in _MODEL_KEYS_SINCE_FORMAT_1:
+        model.pop(key, None)

@@ -38,8 +38,8 @@ from charrec.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
 from charrec.training.calibration import calibrate
-from charrec.training.checkpoint import CheckpointFile, saved_version
-from charrec.training.earlier_presets import as_in_format
+from charrec.training.checkpoint import FORMAT_VERSION, CheckpointFile, saved_version
+from charrec.training.earlier_presets import undo_changes_since
 from charrec.training.history import History, HistoryWriter
 from charrec.training.noise import NoiseTest
 from charrec.training.rehearsal import few_of, rehearse, warm_up_once
@@ -149,7 +149,7 @@ class Experiment:
         # A run that went on from a checkpoint could not be timed.
         interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
         checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
-        plan = as_in_format(checkpoints.version, self, arguments)
+        plan = self if checkpoints.version == FORMAT_VERSION else self._as_in_format(checkpoints.version, arguments)
         with _threads(self.trainer.threads):
             run = plan._run(folder, checkpoints, samples, warm_up)
 
@@ -159,6 +159,12 @@ class Experiment:
             write_atomically(folder / METRICS_FILE, json.dumps(run.metrics, ensure_ascii=False, indent=1) + "\n")
             path.unlink(missing_ok=True)
         return run
+
+    def _as_in_format(self, version: int, arguments: Sequence[str] = ()) -> Self:
+        """To finish a run that began under an earlier format, with the presets of that time."""
+        config = asdict(self)
+        undo_changes_since(version, config, arguments)
+        return self.from_config(config)
 
     def _run(self, folder: Path, checkpoints: CheckpointFile, samples: Samples | None, warm_up: bool) -> Run:
         device = resolve_device(self.device)  # before the data is read, which may take long

@@ -9,8 +9,7 @@ import torch
 import charrec
 from charrec import CharrecError
 from charrec.commands.train import CONF
-from charrec.training.checkpoint import CheckpointFile
-from charrec.training.earlier_presets import as_in_format
+from charrec.training.checkpoint import FORMAT_VERSION, CheckpointFile
 from tests.support import EXPERIMENTS, experiment, glyph, quick_overrides
 
 
@@ -59,23 +58,28 @@ def test_a_run_stopped_again_and_again_ends_with_the_same_model(name, trained, t
 
 @pytest.mark.parametrize("name", ["chinese_text", "korean_text", "latin_text"])
 def test_a_text_run_that_began_under_format_2_goes_on_with_the_preset_of_that_time(name):
-    plan = as_in_format(2, experiment(name))
+    plan = experiment(name)._as_in_format(2)
     assert ("digits+latin+punctuation" in plan.data.characters, plan.lines.steps) == (True, 0)
 
 
 def test_a_run_that_began_under_format_2_keeps_the_settings_of_that_time_unless_they_were_typed():
-    printed, written = (as_in_format(2, experiment(name)) for name in ("chinese_print", "ga_bp_tuned"))
+    printed, written = (experiment(name)._as_in_format(2) for name in ("chinese_print", "ga_bp_tuned"))
     assert (printed.distortion.max_samples, printed.distortion.scale) == (200_000, 1)
     assert (written.model["rate"], written.model["weight_decay"]) == (0.015, 0.1)
 
-    typed = as_in_format(2, experiment("ga_bp_tuned", "model.rate=0.008"), ["model.rate=0.008"])
+    typed = experiment("ga_bp_tuned", "model.rate=0.008")._as_in_format(2, ["model.rate=0.008"])
     assert (typed.model["rate"], typed.model["weight_decay"]) == (0.008, 0.1)
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_settings_survive_being_taken_apart_for_a_migration(name):
+    assert experiment(name)._as_in_format(FORMAT_VERSION) == experiment(name)
 
 
 @pytest.mark.parametrize(("preset", "samples"), [("photo", 100_000), ("print", 200_000), ("text", 250_000)])
 def test_a_distortion_chosen_for_the_default_keeps_its_own_number_and_size_of_copies(preset, samples):
     plan = experiment("chinese_print", f"distortion={preset}")
-    for each in (plan, as_in_format(2, plan, [f"distortion={preset}"])):
+    for each in (plan, plan._as_in_format(2, [f"distortion={preset}"])):
         assert (each.distortion.max_samples, each.distortion.scale) == (samples, 1)
 
 
