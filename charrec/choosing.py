@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from charrec.classifier import Assessment, Classifier
+from charrec.imaging.choice import Choice, choose
 from charrec.imaging.pictures import Original
 from charrec.imaging.tones import Grey
 from charrec.nn.transfers import upload
-
-if TYPE_CHECKING:
-    from charrec.imaging.choice import Choice
 
 # In log odds of being a character. docs/images.md tells how they work together.
 _GOOD_ODDS = 4.0  # no other reading is looked for
@@ -28,7 +26,7 @@ _SCORE_WORTH = 0.6  # of the best score over the temperature, where there is no 
 class Chosen(NamedTuple):
     canvases: Tensor  # [N, 64, 64]
     assessment: Assessment
-    choices: Mapping[int, "Choice"]  # of the rows whose other readings were searched
+    choices: Mapping[int, Choice]  # of the rows whose other readings were searched
 
 
 def assess_best(classifier: Classifier, inputs: Tensor, originals: Sequence[Original | None]) -> Chosen:
@@ -41,7 +39,6 @@ def assess_best(classifier: Classifier, inputs: Tensor, originals: Sequence[Orig
     doubtful = {row: each for row, (each, odds) in enumerate(judged) if each and not _is_settled(each, odds)}
     if not doubtful:
         return Chosen(canvases, assessment, {})
-    from charrec.imaging.choice import choose  # spotless pictures do not wait for SciPy's import
 
     appraiser = _Appraiser(classifier, canvases, assessment)
     choices = choose(doubtful, _merits(classifier, canvases, assessment).tolist(), appraiser)

@@ -9,11 +9,13 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from charrec.core.helpers import Errand
+from charrec.data.doubts import find_doubts
 from charrec.imaging.files import EncodedImage
 from charrec.imaging.images import ImageLike
 from charrec.imaging.ink import Polarity
 from charrec.imaging.pictures import Original, Reading, read_chunk
 from charrec.imaging.tones import Grey
+from charrec.imaging.zooming import working_copy
 
 # All that is kept of a spotless training picture is its polarity, as `ink`.
 _DARK, _LIGHT = (Original(np.zeros((1, 1), np.uint8), True, ink) for ink in ("dark", "light"))
@@ -37,8 +39,6 @@ def decode_images(images: Sequence[ImageLike], ink: Polarity, for_training: bool
 
     readings: list[tuple[Reading, ...]] = [()] * len(originals)
     if for_training and (rows := [row for row, each in enumerate(originals) if not each.spotless]):
-        from charrec.data.doubts import find_doubts  # spotless data does not wait for SciPy's import
-
         for row, doubt in zip(rows, find_doubts([originals[row] for row in rows]), strict=True):
             canvases[row], readings[row] = doubt
     return Decoded(errors, canvases, originals, readings)
@@ -64,6 +64,4 @@ def _kept(original: Original, for_training: bool) -> Original:
         return _DARK if original.is_dark else _LIGHT
     if original.spotless:
         return original._replace(grey=grey.copy())  # it may be a view of a whole archive
-    from charrec.imaging.zooming import working_copy  # spotless data does not wait for SciPy's import
-
     return original._replace(grey=working_copy(grey, original.ink))

@@ -22,6 +22,7 @@ from charrec.imaging.ink import Polarity
 from charrec.imaging.quiet import quiet_decoders
 from charrec.imaging.spotless import spotless_ink
 from charrec.imaging.tones import Grey
+from charrec.imaging.zooming import close_up, working_copy
 
 _LARGE = 2**16  # pixels
 _TINY, _ENLARGING = 12, 4  # a side, and times: the strokes of a smaller picture would be taken for its grain
@@ -144,8 +145,6 @@ def _enlarged(grey: Grey) -> Grey:
 
 
 def _reduce(grey: Grey, ink: Polarity) -> tuple[Grey, Original]:
-    from charrec.imaging.zooming import close_up, working_copy
-
     ((_, found),) = spotless_ink([grey], ink)
     kept = working_copy(grey, ink) if found is None else close_up(grey, found.box)
     return drawn(found), Original(kept, found is not None, ink)

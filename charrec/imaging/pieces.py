@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from charrec.imaging.levels import DIAGONALS_TOO, Levels, Mask
+from charrec.imaging.levels import Levels, Mask
+from charrec.imaging.runs import Integers, label_runs
 
-Integers = NDArray[np.intp]
 Sets = NDArray[np.uint32]  # of a picture's pieces, with a bit for each
 
 _MOST_PIECES = 32  # the lightest beyond these are dust without a closer look; as many as a set has bits
@@ -44,13 +43,10 @@ def find_pieces(strokes: Mask, ink: Levels) -> tuple[Pieces, Sets]:
     Also gives each pixel's piece `[N, H, W]`, as its bit; 0 for paper and for dust.
     """
     count = len(strokes)
-    labels, found = ndimage.label(strokes.reshape(-1, strokes.shape[2]), DIAGONALS_TOO)
-
-    # There are far fewer runs of ink along the rows than there are pixels.
     edges = np.flatnonzero(np.diff(strokes.ravel(), prepend=False))
     starts, lengths = edges[::2], edges[1::2] - edges[::2]
     pictures, rows, columns = np.unravel_index(starts, strokes.shape)
-    owners = labels.ravel()[starts] - 1
+    owners, found = label_runs(starts, starts + lengths, strokes.shape[2])
 
     masses = np.bincount(owners, np.add.reduceat(ink.ravel(), edges)[::2], found).astype(np.float64)
     boxes = _boxes(owners, found, rows, columns, lengths)

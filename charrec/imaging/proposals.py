@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from charrec.imaging.cuts import HIGH, LOW, USUAL, Cut, rounds_of_cuts
 from charrec.imaging.ink import Ink, Polarity
 from charrec.imaging.levels import Levels, Mask, grow
-from charrec.imaging.pieces import Integers, find_pieces
+from charrec.imaging.pieces import find_pieces
+from charrec.imaging.runs import Integers
 from charrec.imaging.selections import Selections, select
 from charrec.imaging.separation import Separation
 from charrec.imaging.stacks import borders, like_sized, stacked

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from charrec.imaging.ink import reach
 from charrec.imaging.levels import Mask
-from charrec.imaging.pieces import Integers, Pieces, Sets, as_sets, longer_sides
+from charrec.imaging.pieces import Pieces, Sets, as_sets, longer_sides
+from charrec.imaging.runs import Integers
 
 _DUST = 2  # pixels: a lone piece no longer than this is not a full stop
 _CROWD = 0.25  # if the heaviest piece is a dot with less than this share of the ink, all are dust
