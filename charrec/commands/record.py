@@ -83,6 +83,8 @@ def as_begun(settings: dict[str, Any], overrides: Sequence[str], folder: Path) -
     # A setting that the record lacks did not exist yet, and its default does as was done then.
     trainer = {key: value for key, value in settings["trainer"].items() if key not in _OF_TRAINER}
     earlier["trainer"] = trainer | {key: recorded.trainer[key] for key in _OF_TRAINER if key in recorded.trainer}
+    if "scale" in settings["distortion"]:
+        earlier["distortion"].setdefault("scale", 1.0)
     if changed := [key for key in earlier if earlier[key] != settings[key]]:
         log.warning("the presets of %s have changed since this run began; it keeps its own", ", ".join(changed))
     return settings | earlier

@@ -28,7 +28,7 @@ _SYNC_BUFFERS = next(
     filter(signature(DistributedDataParallel).parameters.__contains__, ("forward_sync_buffers", "broadcast_buffers"))
 )
 # The limit under `max_steps=auto`: a few minutes' work on a CPU, but enough passes to learn a large set.
-AUTO_STEPS, _AUTO_PASSES = 2300, 6
+_AUTO_STEPS, _AUTO_PASSES = 2300, 6
 _WARM_UP = 0.1  # the share of the steps over which a scheduled rate rises
 
 
@@ -71,7 +71,7 @@ class Network(Model):
     def step_limit(self, a_pass: int) -> int:
         """The most steps in all, for data of which a pass takes `a_pass` steps."""
         if self.max_steps == "auto":
-            return max(AUTO_STEPS, _AUTO_PASSES * a_pass, self.min_steps)
+            return max(_AUTO_STEPS, _AUTO_PASSES * a_pass, self.min_steps)
         return self.max_steps or sys.maxsize
 
     def training_dtype(self, device: torch.device) -> torch.dtype:

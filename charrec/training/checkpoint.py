@@ -56,7 +56,9 @@ class CheckpointFile:
                 if not (self.pictures_may_differ and same_command):
                     raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
                 log.warning(
-                    "%s is from an earlier charrec, so it cannot be checked that the pictures are the same", self.path
+                    "%s is from an earlier charrec, so it cannot be checked that the pictures and their classes are "
+                    "the same. If they have changed, the model will be wrong: train it again in another folder",
+                    self.path,
                 )
             return Checkpoint(**saved["state"])
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.models.backprop import AUTO_STEPS
 
 Config = dict[str, Any]  # nested plain dictionaries, laid out as in conf/config.yaml
 
@@ -14,15 +13,16 @@ _CHARACTERS_IN_FORMAT_2 = {
     "gb2312+big5_level1+ascii+chinese_punctuation+signs": "gb2312+digits+latin+punctuation+chinese_punctuation",
     "hangul+ascii+korean_punctuation+signs": "hangul+digits+latin+punctuation+korean_punctuation",
 }
-# For each experiment: a group, one of its keys, the preset's value today, and its value in formats 1 and 2.
-_RETUNED_SINCE_FORMAT_2 = {
-    "chinese_print": [("distortion", "max_samples", 85_000, 200_000), ("distortion", "scale", 0.75, 1.0)],
-    "ga_bp_tuned": [("model", "rate", 0.008, 0.015), ("model", "weight_decay", 0.3, 0.1)],
-}
+_AUTO_STEPS_IN_FORMAT_2 = 2300
+# For each preset, with its group and its model's name: the values of today, and those of formats 1 and 2.
+_RETUNED_SINCE_FORMAT_2: list[tuple[str, str | None, Config, Config]] = [
+    ("distortion", None, {"max_samples": 85_000, "scale": 0.75}, {"max_samples": 200_000, "scale": 1.0}),  # quick_print
+    ("model", "ga_bp", {"rate": 0.008, "weight_decay": 0.3}, {"rate": 0.015, "weight_decay": 0.1}),  # ga_bp_tuned
+]
 
 
 def undo_changes_since(version: int, config: Config, arguments: Sequence[str]) -> None:
-    """Take out of `config` what the presets have gained since that format. `arguments` are the command line."""
+    """Put the presets in `config` back as they were in that format. `arguments` are the command line."""
     if version <= 2:
         _undo_since_format_2(config, arguments)
     if version == 1:
@@ -33,13 +33,15 @@ def _undo_since_format_2(config: Config, arguments: Sequence[str]) -> None:
     data, model = config["data"], config["model"]
     data["characters"] = _CHARACTERS_IN_FORMAT_2.get(data["characters"], data["characters"])
     if model.get("max_steps") == "auto":
-        model["max_steps"] = AUTO_STEPS
+        model["max_steps"] = _AUTO_STEPS_IN_FORMAT_2
     config["lines"] = {}
 
     typed = {argument.lstrip("+").partition("=")[0] for argument in arguments}
-    for group, key, today, earlier in _RETUNED_SINCE_FORMAT_2.get(config["name"], ()):
-        if config[group].get(key) == today and f"{group}.{key}" not in typed:
-            config[group][key] = earlier
+    for group, name, today, earlier in _RETUNED_SINCE_FORMAT_2:
+        # Any experiment may choose a preset, so it is known by its values.
+        settings, keys = config[group], [key for key in today if f"{group}.{key}" not in typed]
+        if settings.get("name") == name and all(settings.get(key) == today[key] for key in keys):
+            settings.update({key: earlier[key] for key in keys})
 
 
 def _undo_since_format_1(config: Config) -> None:

@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
@@ -29,6 +29,8 @@ from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
 from charrec.evaluation import Evaluation, evaluate
+from charrec.features.normalize import Normalize
+from charrec.imaging.canvas import CANVAS
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
@@ -239,7 +241,7 @@ class Experiment:
         balance = warn_of_rare_classes(train, self.trainer.balance)
         if checkpoints:
             checkpoints.fingerprint = self._fingerprint(train, balance)
-            checkpoints.pictures_may_differ = checkpoints.version <= 2 and self._were_prepared(train)
+            checkpoints.pictures_may_differ = self._pictures_may_differ(train, checkpoints.version)
         trainer = Trainer(
             recognizer,
             seed=self.seed,
@@ -253,12 +255,13 @@ class Experiment:
             add_judge = prepare_judge(recognizer, train.inputs, self.fit) if has_judge else None
         course = self._line_course(recognizer)
         further: list[tuple[Stage, TrainingSet]] = [(course.stage, course.rows)] if course else []
-        history = trainer.fit(train, self.distortion, balance, further + self._finder_course(recognizer))
+        distortion = self._distortion_for(recognizer)
+        history = trainer.fit(train, distortion, balance, further + self._finder_course(recognizer))
         with trainer.stopwatch("calibration"), seeded(self.seed, "calibration"):
             calibrated_on = calibrate(recognizer, train, held_out)
         if add_judge:
             with trainer.stopwatch("judge"), seeded(self.seed, "fit", device=device):
-                add_judge(self.distortion)
+                add_judge(distortion)
         recognizer.notes = {
             "experiment": self.name,
             "seed": self.seed,
@@ -268,7 +271,7 @@ class Experiment:
             "headings": train.headings,
             "fonts": list(dict.fromkeys(train.groups or [])),
             "font_sizes": self.data.sizes,
-            "distortion": asdict(self.distortion),
+            "distortion": asdict(distortion),
         }
         if self.placements or course:
             pictured = [] if course and course.lines else train.pictured_labels()
@@ -277,6 +280,12 @@ class Experiment:
                 "own_labels": list(pictured),
             }
         return _Trained(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
+
+    def _distortion_for(self, recognizer: Recognizer) -> Distortion:
+        """Small copies serve only features that begin by making every glyph smaller still."""
+        first = next(iter(recognizer.steps), None)
+        is_shrunk = isinstance(first, Normalize) and first.size <= self.distortion.scale * CANVAS
+        return self.distortion if is_shrunk else replace(self.distortion, scale=1.0)
 
     def _line_course(self, recognizer: Recognizer) -> "Course | None":
         """What trains the recogniser's own line network on the fonts and lines of its data, if any."""
@@ -297,11 +306,11 @@ class Experiment:
         with seeded(self.seed, "finder"):
             return [plan_finder(recognizer, self.finder)]
 
-    def _were_prepared(self, train: Samples) -> bool:
-        """Whether ink was found or variants were distorted, both of which formats 1 and 2 did in other ways."""
+    def _pictures_may_differ(self, train: Samples, version: int) -> bool:
+        """From those of a run of that format: formats 1 and 2 found ink, and distorted variants, in other ways."""
         from_files = train.columns is None and (not train.synthetic or FILES in (train.groups or ()))
         from_variants = train.synthetic and self.data.variants > 0
-        return from_files or from_variants
+        return version <= 2 and (from_files or from_variants)
 
     def _fingerprint(self, train: Samples, balanced: bool) -> str:
         """Changes with whatever would change the trained model."""

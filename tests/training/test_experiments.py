@@ -71,6 +71,24 @@ def test_a_run_that_began_under_format_2_keeps_the_settings_of_that_time_unless_
     assert (typed.model["rate"], typed.model["weight_decay"]) == (0.008, 0.1)
 
 
+def test_a_retuned_preset_is_put_back_whichever_experiment_chose_it_and_no_other_is():
+    renamed = experiment("chinese_print", "name=mine", "model=ga_bp_tuned")._as_in_format(2)
+    assert (renamed.distortion.max_samples, renamed.distortion.scale) == (200_000, 1)
+    assert (renamed.model["rate"], renamed.model["weight_decay"]) == (0.015, 0.1)
+
+    assert experiment("cnn", "model.weight_decay=0.3")._as_in_format(2).model["rate"] == 0.008
+    assert experiment("ga_bp_paper")._as_in_format(2, ["model.rate=1"]).model == experiment("ga_bp_paper").model
+
+
+@pytest.mark.parametrize(
+    ("features", "scale"),
+    [("features=gradients", 0.75), ("features.normalize.size=56", 1), ("features.normalize=null", 1)],
+)
+def test_copies_are_made_small_only_for_features_that_shrink_every_glyph(features, scale):
+    quick = ["data.characters=HO", "distortion.copies=2", "fit.samples=0"]
+    assert experiment("chinese_print", features, *quick).train().notes["distortion"]["scale"] == scale
+
+
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_settings_survive_being_taken_apart_for_a_migration(name):
     assert experiment(name)._as_in_format(FORMAT_VERSION) == experiment(name)
