@@ -26,6 +26,7 @@ from charrec.data.files import image_files
 Pictures = tuple[list[Image.Image], list[str]]
 
 _FILES_A_FONT = 3750
+_IMPORT_TORCH = "import gc; gc.disable(); import torch; gc.freeze()"  # as the command does it, or this is no floor
 _EXAMPLE = Path(__file__).parents[2] / "examples" / "1-han-small.png"
 
 
@@ -194,7 +195,7 @@ def reading_files(ours: bool, setup: Setup) -> Trial:
 
 def cold_start(predicting: bool, setup: Setup) -> Trial:
     predict = ["-m", "charrec", "predict", _model("chinese_print", setup), _EXAMPLE, "--device", setup.device]
-    command = [sys.executable, *(predict if predicting else ["-c", "import torch"])]
+    command = [sys.executable, *(predict if predicting else ["-c", _IMPORT_TORCH])]
     run = partial(subprocess.run, command, check=True, capture_output=True, encoding="utf-8")
     return Trial(run, lambda done: f"read {done.stdout.split()[-2]}" if predicting else "")
 
