@@ -16,7 +16,7 @@ from torch.nn.functional import interpolate
 from charrec.core.atomic import write_atomically
 from charrec.core.seeding import seeded
 from charrec.errors import CharrecError
-from charrec.features.normalize import Normalize
+from charrec.features.normalize import leading_normalize
 from charrec.recognizer import Recognizer
 
 _HINT = "every tuned preset exports under PyTorch 2.13 or later"
@@ -30,7 +30,7 @@ def export_onnx(recognizer: Recognizer, path: Path, normalizing: bool = False) -
     """
     if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
         raise CharrecError("export needs the onnx extra: pip install onnx onnxscript onnxruntime")
-    normalize = next((step for step in recognizer.steps[:1] if isinstance(step, Normalize) and not normalizing), None)
+    normalize = None if normalizing else leading_normalize(recognizer.steps)
     skipped = int(normalize is not None)
     graph = nn.Sequential(*recognizer.steps[skipped:], recognizer.model).eval()
     probes = _probes(recognizer, skipped)

@@ -9,6 +9,7 @@ from charrec.commands.train import train
 from charrec.core.devices import accelerators, is_working
 from charrec.errors import CharrecError
 from charrec.report.sweep.jobs import read_jobs
+from charrec.training.runfolder import keys_of
 
 _FOLDER = "outputs/benchmarks/${now:%Y-%m-%d_%H-%M-%S_%f}"
 # Type so small that the best methods still make errors. It is the task only if the user says nothing of one.
@@ -55,4 +56,4 @@ def _resuming(options: Namespace) -> list[str]:
 
 
 def _sets(overrides: Sequence[str], *keys: str) -> bool:
-    return any(each.lstrip("+").partition("=")[0] in keys for each in overrides)
+    return not keys_of(overrides).isdisjoint(keys)

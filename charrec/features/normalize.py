@@ -1,5 +1,6 @@
 """Taking position and size out of a glyph."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal
 
 from torch import Tensor
@@ -51,3 +52,8 @@ class Normalize(Step):
         ratio = side / long
         # Stretching fades out below a ratio of 0.6 and is gone at 0.2, or 一 and 1 would become blobs.
         return long * ratio ** (self.stretch * ((ratio - 0.2) / 0.4).clamp(0, 1))
+
+
+def leading_normalize(steps: Sequence[Step]) -> Normalize | None:
+    """The first of `steps` if it is a `Normalize`, so that none of the rest sees where a glyph lay or how large."""
+    return steps[0] if steps and isinstance(steps[0], Normalize) else None

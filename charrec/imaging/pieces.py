@@ -44,9 +44,10 @@ def find_pieces(strokes: Mask, ink: Levels) -> tuple[Pieces, Sets]:
     """
     count = len(strokes)
     edges = np.flatnonzero(np.diff(strokes.ravel(), prepend=False))
-    starts, lengths = edges[::2], edges[1::2] - edges[::2]
+    starts, stops = edges[::2], edges[1::2]
+    lengths = stops - starts
     pictures, rows, columns = np.unravel_index(starts, strokes.shape)
-    owners, found = label_runs(starts, starts + lengths, strokes.shape[2])
+    owners, found = label_runs(starts, stops, strokes.shape[2])
 
     masses = np.bincount(owners, np.add.reduceat(ink.ravel(), edges)[::2], found).astype(np.float64)
     boxes = _boxes(owners, found, rows, columns, lengths)

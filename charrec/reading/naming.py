@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from charrec.classifier import Classifier
-from charrec.features.normalize import Normalize
+from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import center_ink
 from charrec.layout.lines.glyphs import cut_glyphs
 from charrec.layout.lines.network import FIRST_LETTER
@@ -99,7 +99,7 @@ def _with_own(names: Names, opinions: Names, chances: Chances, repertoire: Reper
 def _ask(classifier: Classifier, glyphs: NDArray[np.uint8], groups: Sequence[NDArray[np.bool_]]) -> list[Names]:
     """The recogniser's candidates within each of several `groups` `[labels]`."""
     # A first step that finds the glyph takes it on any ground; any other needs it on a canvas.
-    finds_glyph = bool(classifier.steps) and isinstance(classifier.steps[0], Normalize)
+    finds_glyph = leading_normalize(classifier.steps) is not None
     bars = upload(torch.from_numpy(np.where(groups, 0, -np.inf)).float(), classifier.device)
 
     answers: list[tuple[Tensor, ...]] = []

@@ -29,7 +29,7 @@ from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
 from charrec.evaluation import Evaluation, evaluate
-from charrec.features.normalize import Normalize
+from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer, TrainerSettings
@@ -283,8 +283,8 @@ class Experiment:
 
     def _distortion_for(self, recognizer: Recognizer) -> Distortion:
         """Small copies serve only features that begin by making every glyph smaller still."""
-        first = next(iter(recognizer.steps), None)
-        is_shrunk = isinstance(first, Normalize) and first.size <= self.distortion.scale * CANVAS
+        normalize = leading_normalize(recognizer.steps)
+        is_shrunk = normalize is not None and normalize.size <= self.distortion.scale * CANVAS
         return self.distortion if is_shrunk else replace(self.distortion, scale=1.0)
 
     def _line_course(self, recognizer: Recognizer) -> "Course | None":

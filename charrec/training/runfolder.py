@@ -51,6 +51,11 @@ def deciding(overrides: Iterable[str]) -> list[str]:
     return [each for each in overrides if not each.lstrip("+").startswith(_INCIDENTAL)]
 
 
+def keys_of(overrides: Iterable[str]) -> set[str]:
+    """The keys that they set or add."""
+    return {each.lstrip("+").partition("=")[0] for each in overrides}
+
+
 def latest_attempt(folder: Path) -> Path:
     """Where the record of the last run that was started in `folder` lies."""
     return folder / RERUN_FOLDER if (folder / RERUN_FOLDER / RECORD_FOLDER).is_dir() else folder
