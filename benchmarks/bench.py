@@ -11,8 +11,8 @@ import charrec
 from benchmarks import typefaces
 from benchmarks.pages import table
 from benchmarks.runs import Runs, run_case
-from charrec.data.pictures import collect
-from charrec.evaluation import Evaluation, evaluate
+from charrec.data.pictures import decode_samples
+from charrec.inference.evaluation import Evaluation, evaluate
 
 COST = ["Training", "Model"]
 
@@ -48,7 +48,7 @@ class Bench:
     def on_font(self, runs: Runs, font: str, size: int) -> Evaluation:
         recognizer = self.load(runs)
         images = typefaces.draw(typefaces.find_font(self.fonts, font), recognizer.labels, size)
-        return evaluate(recognizer, collect(zip(recognizer.labels, images, strict=True), font, "test"))
+        return evaluate(recognizer, decode_samples(zip(recognizer.labels, images, strict=True), font, "test"))
 
 
 def percent(shares: Iterable[float], digits: int = 2) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from benchmarks.pages import DOCS, update_page
-from charrec.core.atomic import write_atomically
+from charrec.core.writing import write_atomically
 
 
 class Command(ArgumentParser):

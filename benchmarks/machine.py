@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 
 from charrec.core.devices import resolve_device
-from charrec.core.machine import describe_machine
-from charrec.core.measuring import peak_host_bytes
+from charrec.core.measuring import describe_machine, peak_host_bytes
 
 _MEGABYTES = (1 if sys.platform == "darwin" else 1024) / 1e6  # in one unit of `ru_maxrss`
 # For each library that chooses its instructions when it is loaded.

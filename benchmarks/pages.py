@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from charrec.core.atomic import write_atomically
+from charrec.core.writing import write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 

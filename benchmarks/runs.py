@@ -12,10 +12,10 @@ from typing import Any
 
 from benchmarks.inputs import differences, named_paths, stamps
 from benchmarks.machine import run_measured
-from charrec.core.atomic import write_atomically
+from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError
-from charrec.training.runfolder import EARLIER_FOLDER, next_numbered, read_metrics
-from charrec.training.sweepfolder import PLAN_FILE, read_plan
+from charrec.runs.run_folder import EARLIER_FOLDER, next_numbered, read_metrics
+from charrec.runs.sweep_folder import PLAN_FILE, read_plan
 
 log = logging.getLogger("charrec.benchmarks")  # the commands show only charrec's log
 

@@ -1,3 +1,5 @@
+"""`python -m charrec` is the same as the `charrec` command."""
+
 import sys
 
 from charrec.cli import main

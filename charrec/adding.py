@@ -22,7 +22,7 @@ from charrec.data.samples import Samples
 from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
 from charrec.data.splits import without_blanks
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.features.whitening import Whitening
 from charrec.imaging.distortion import Distortion
 from charrec.imaging.ink import check_polarity
@@ -81,7 +81,7 @@ def gather(
 
     matched: list[MatchedLine] = []
     if lines or faults:
-        with naming(", ".join(sources or ())):
+        with error_prefix(", ".join(sources or ())):
             matched, mismatched = _matched(classifier, lines, options)
             warn_of_faults(faults := faults + mismatched)
             if not matched:

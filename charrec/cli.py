@@ -1,4 +1,4 @@
-"""The entry point of the `charrec` command."""
+"""This module is the entry point of the `charrec` command."""
 
 from charrec.commands.cli import main
 

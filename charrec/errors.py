@@ -1,20 +1,20 @@
-"""The error that bad input raises."""
+"""This module defines the errors that bad input raises, and helps to word their messages."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
 class CharrecError(ValueError):
-    """Bad input or settings. The message names the file or key and the cause, and is shown as it is."""
+    """The input or the settings are bad. The message names the file or key and the cause, and is shown as it is."""
 
 
 class UnsuitableError(CharrecError):
-    """A method cannot take this data. Where methods are compared, that is no failure."""
+    """A method cannot take this data. A sweep that compares methods skips it, and does not fail."""
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Report a refusal or an operating-system error inside the block as a fault of `source`."""
+def error_prefix(source: object) -> Iterator[None]:
+    """Raise any `CharrecError` or `OSError` of the block as a `CharrecError` whose message begins with `source`."""
     try:
         yield
     except CharrecError as error:

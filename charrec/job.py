@@ -1,5 +1,5 @@
-"""The name by which conf/config.yaml, and people's copies of it, call the sweep's callback."""
+"""This module gives the sweep's callback the name by which conf/config.yaml, and people's copies of it, call it."""
 
-from charrec.commands.sweep import SweepNotices
+from charrec.commands.hydra.sweep import SweepNotices
 
 __all__ = ["SweepNotices"]

@@ -20,8 +20,8 @@ from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
-from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
+from charrec.inference.evaluation import evaluate
 from charrec.nn.collective import rank, share_from_first_rank, share_state, world_size
 
 log = logging.getLogger(__name__)

@@ -15,16 +15,17 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from charrec.core.atomic import write_atomically
 from charrec.core.component import Component
 from charrec.core.devices import resolve_device
-from charrec.core.paths import MODEL_FILE, SHIPPED, shipped_file, user_path
+from charrec.core.installed import SHIPPED, shipped_file
+from charrec.core.paths import MODEL_FILE, user_path
 from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.core.settings import from_settings
-from charrec.errors import CharrecError, naming
+from charrec.core.writing import write_atomically
+from charrec.errors import CharrecError, error_prefix
 from charrec.layout.lines.network import LineNetwork
 from charrec.layout.pages.network import Finder
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from charrec.version import __version__
 
 log = logging.getLogger(__name__)
@@ -57,19 +58,23 @@ def _described(component: Component) -> dict[str, Any]:
 
 def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
     """Write a model file, atomically."""
+    write_atomically(user_path(path), serialize(recognizer))
+
+
+def serialize(recognizer: Recognizer) -> bytes:
     tensors = {key: value.cpu().contiguous().clone() for key, value in recognizer.state_dict().items()}
     description = describe(recognizer)
     for component in (each for each in (*recognizer.steps, recognizer.model) if not is_known(each)):
-        log.warning("%s: loading it will need charrec.register(%s) first", path, type(component).__name__)
+        log.warning("loading this model will need charrec.register(%s) first", type(component).__name__)
     metadata = json.dumps({**description, "sha256": checksum(description, tensors)}, separators=(",", ":"))
-    write_atomically(user_path(path), safetensors.torch.save(tensors, {_KEY: metadata}))
+    return safetensors.torch.save(tensors, {_KEY: metadata})
 
 
 def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:
     """Read a model file, the one in a run's folder, or a shipped one, ready for `device`. No code in it can run."""
     target = resolve_device(device)
     file = locate(path)
-    with naming(file):
+    with error_prefix(file):
         file.open("rb").close()  # for the system's own word on a missing or forbidden file
         try:
             recognizer = _rebuild(*_read(file))

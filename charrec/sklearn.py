@@ -1,4 +1,4 @@
-"""scikit-learn estimators, for pipelines, searches and cross-validation. They need the sklearn extra."""
+"""This module offers scikit-learn estimators, for pipelines, searches and cross-validation. It needs that extra."""
 
 from collections.abc import Sequence
 from itertools import count
@@ -29,11 +29,11 @@ except ImportError as error:
 
 __all__ = ["ART1Clusterer", "CharrecClassifier", "SOMTransformer"]
 
-_SEEDS = 2**31 - 1
+_MAX_SEED = 2**31 - 1
 
 
 class CharrecClassifier(ClassifierMixin, BaseEstimator):
-    """Any experiment, trained by `charrec.fit` with these `overrides`. After `fit`, it is in `recognizer_`.
+    """This classifier trains any experiment by `charrec.fit`, with these `overrides`, and keeps it in `recognizer_`.
 
     X is rows of features `[N, D]`, or pictures `[N, H, W]` with or without channels. With `image_shape`, each row
     is a flattened picture of that shape.
@@ -56,7 +56,7 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         self._texts = _distinct_texts(self.classes_.tolist())
         overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides or ()
         self.recognizer_ = charrec.fit(
-            self._shaped(samples),
+            self._as_inputs(samples),
             [self._texts[number] for number in numbers],
             experiment=self.experiment,
             overrides=[f"seed={_seed(self.random_state)}", *overrides],
@@ -66,17 +66,17 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
-        """Given that each sample is of one of the classes. A blank or rejected one is equally likely to be any."""
+        """Return probabilities `[N, classes]` that sum to 1. A blank or rejected sample is equally likely to be any."""
         check_is_fitted(self)
-        samples = self._shaped(validate_data(self, X, allow_nd=True, reset=False))
+        samples = self._as_inputs(validate_data(self, X, allow_nd=True, reset=False))
         columns = {text: column for column, text in enumerate(self._texts)}
-        chances = np.zeros((len(samples), len(columns)))
-        for row, result in zip(chances, self.recognizer_.predict(samples, top=len(columns)), strict=True):
+        probabilities = np.zeros((len(samples), len(columns)))
+        for row, result in zip(probabilities, self.recognizer_.predict(samples, top=len(columns)), strict=True):
             if result.error:
                 raise charrec.CharrecError(result.error)
             row[[columns[each.text] for each in result.candidates]] = [each.confidence for each in result.candidates]
-        chances += np.finfo(chances.dtype).tiny
-        return chances / chances.sum(1, keepdims=True)
+        probabilities += np.finfo(probabilities.dtype).tiny
+        return probabilities / probabilities.sum(1, keepdims=True)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         best = self.predict_proba(X).argmax(1)
@@ -87,13 +87,13 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _shaped(self, samples: NDArray[Any]) -> Any:
+    def _as_inputs(self, samples: NDArray[Any]) -> Any:
         samples = samples if self.image_shape is None else samples.reshape(len(samples), *self.image_shape)
         return samples if samples.ndim == 2 else list(samples)
 
 
 class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """A batch-trained `charrec.nn.SOM`, in `som_`. As `KMeans` does, it transforms to the distances to its units."""
+    """This trains a `charrec.nn.SOM` in batches, in `som_`. Like `KMeans`, it transforms to its units' distances."""
 
     def __init__(
         self,
@@ -116,11 +116,12 @@ class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.distance, self.missing, self.device, self.random_state = distance, missing, device, random_state
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        samples = self._checked(X, reset=True)
+        samples = self._validate(X, reset=True)
         options = {key: getattr(self, key) for key in ("topology", "toroidal", "neighborhood", "start", "distance")}
         som = SOM(
             self.rows, self.columns, samples.shape[1], missing=self.missing, seed=_seed(self.random_state), **options
         )
+
         # Units may differ by less than float32's rounding, and a sample's winner must not depend on its batch.
         self.som_ = som.to(resolve_device(self.device)).fit(samples, self.epochs, self.radius).cpu().double()
         self.cluster_centers_, self.labels_ = self.som_.weights.numpy(force=True), self.predict(X)
@@ -128,17 +129,17 @@ class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
-        """The best-matching units."""
-        samples = self._checked(X)
+        """Return each sample's best-matching unit."""
+        samples = self._validate(X)
         return self.som_.winner(samples).numpy(force=True)
 
     def transform(self, X: ArrayLike) -> NDArray[np.float64]:
-        samples = self._checked(X)
+        samples = self._validate(X)
         return self.som_.distances(samples).numpy(force=True)
 
     def score(self, X: ArrayLike, y: object = None) -> float:
-        """Minus the quantisation error."""
-        samples = self._checked(X)
+        """Return minus the quantisation error."""
+        samples = self._validate(X)
         return -self.som_.quantization_error(samples)
 
     def __sklearn_tags__(self) -> Any:
@@ -146,7 +147,7 @@ class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         tags.input_tags.allow_nan = self.missing
         return tags
 
-    def _checked(self, X: ArrayLike, reset: bool = False) -> NDArray[np.float32]:
+    def _validate(self, X: ArrayLike, reset: bool = False) -> NDArray[np.float32]:
         if not reset:
             check_is_fitted(self)
         finite = "allow-nan" if self.missing else True
@@ -154,7 +155,7 @@ class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
 
 class ART1Clusterer(ClusterMixin, BaseEstimator):
-    """A `charrec.nn.ART1`, in `art_`. A sample that fits no category is predicted as -1.
+    """This clusters with a `charrec.nn.ART1`, in `art_`. A sample that fits no category is predicted as -1.
 
     A feature that is not binary in the training data becomes `levels` bits, by thresholds evenly spaced over its range.
     """
@@ -178,28 +179,31 @@ class ART1Clusterer(ClusterMixin, BaseEstimator):
             np.array([0.5]) if np.isin(column, (0, 1)).all() else column.min() + np.ptp(column) * spacing
             for column in samples.T
         ]
-        patterns = self._bits(samples)
+        patterns = self._binarize(samples)
         self.art_ = ART1(patterns.shape[1], self.vigilance, alpha=self.alpha).fit(patterns, epochs=self.epochs)
+
         # Learning may leave a category without samples, and scikit-learn numbers clusters without gaps.
         won = self.art_.predict(patterns).unique()
-        self.art_.templates, self.art_.labels = (
-            each[won[won >= 0]] for each in (self.art_.templates, self.art_.labels)
-        )
+        won = won[won >= 0]
+        self.art_.templates = self.art_.templates[won]
+        self.art_.labels = self.art_.labels[won]
+
         self.labels_ = self.art_.predict(patterns).numpy()
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
         check_is_fitted(self)
-        return self.art_.predict(self._bits(validate_data(self, X, dtype=np.float64, reset=False))).numpy()
+        return self.art_.predict(self._binarize(validate_data(self, X, dtype=np.float64, reset=False))).numpy()
 
-    def _bits(self, samples: NDArray[np.float64]) -> torch.Tensor:
+    def _binarize(self, samples: NDArray[np.float64]) -> torch.Tensor:
         bits = np.hstack([column[:, None] > each for column, each in zip(samples.T, self.thresholds_, strict=True)])
         return complement_code(bits) if self.complement else torch.from_numpy(bits)
 
 
 def _distinct_texts(classes: Sequence[object]) -> list[str]:
-    """Each class's own text where possible, since the judge of fit must not take a known character for an impostor.
+    """Return a distinct label for each class.
 
+    It is the class's own text where possible, since the rejection head must not take a known character for a negative.
     Classes that charrec would read as one label are still two to scikit-learn, so the later one gets a number.
     """
     own = [compose(str(label)) or "(empty)" for label in classes]
@@ -214,4 +218,4 @@ def _distinct_texts(classes: Sequence[object]) -> list[str]:
 
 
 def _seed(random_state: Any) -> int:
-    return int(random_state if isinstance(random_state, int) else check_random_state(random_state).randint(_SEEDS))
+    return int(random_state if isinstance(random_state, int) else check_random_state(random_state).randint(_MAX_SEED))

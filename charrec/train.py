@@ -1,4 +1,4 @@
-"""`python -m charrec.train`: the same as `charrec train`, in the form that torchrun takes."""
+"""`python -m charrec.train` is the same as `charrec train`, in the form that torchrun takes."""
 
 import sys
 

@@ -7,9 +7,8 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from PIL import Image, ImageDraw, ImageFont
 
-from charrec.commands.hydra_release import VERSION_BASE
-from charrec.commands.overrides import quote_override
-from charrec.commands.train import CONF
+from charrec.commands.hydra.config import CONF, VERSION_BASE
+from charrec.commands.hydra.overrides import quote_override
 from charrec.data.fonts.packaged import NOTO
 from charrec.training.experiment import Experiment
 

@@ -8,8 +8,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from charrec.commands.cli import _parser
-from charrec.commands.hydra_release import VERSION_BASE
-from charrec.commands.train import CONF
+from charrec.commands.hydra.config import CONF, VERSION_BASE
 
 MODULES = (
     "charrec",

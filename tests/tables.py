@@ -6,7 +6,7 @@ from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 
 
 def clusters(classes, each, columns=6, spread=0.3):

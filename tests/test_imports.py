@@ -60,7 +60,7 @@ def test_imports_run_one_way_and_never_in_a_circle():
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks glibc's allocator")
 def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_allocator():
     assert python(IMPORT_EVERYTHING + MAPS_LARGE_BLOCKS) == b"True\n"
-    command = "from charrec.commands.console import run_command; run_command(int)"
+    command = "from charrec.commands.process import run_command; run_command(int)"
     assert python(command + MAPS_LARGE_BLOCKS) == b"False\n"
 
 

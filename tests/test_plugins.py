@@ -13,7 +13,7 @@ import pytest
 import charrec
 from charrec.cli import main
 from charrec.core import registry
-from charrec.training.runfolder import read_metrics
+from charrec.runs.run_folder import read_metrics
 from tests.support import glyph
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "plugin"

@@ -10,7 +10,7 @@ import pytest
 
 import charrec
 from charrec.core import registry
-from charrec.training.runfolder import read_metrics
+from charrec.runs.run_folder import read_metrics
 
 PAGE = (Path(__file__).parents[1] / "docs" / "plugins.md").read_text("utf-8")
 QUICK = ["data.train=noto-sans", "fit.samples=0", "distortion.max_samples=200"]
@@ -25,7 +25,7 @@ def _the_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_registered", {})
     # Drawing is most of such a run's time.
-    monkeypatch.setattr("charrec.commands.running._report", lambda *_: None)
+    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)
     monkeypatch.setattr("charrec.commands.summarize.summary_png", lambda _: b"")
 
     Path("my_method.py").write_text(blocks("python")[0], "utf-8")

@@ -19,8 +19,8 @@ from benchmarks.command import Command
 from benchmarks.machine import name_machine
 from benchmarks.pages import headed
 from benchmarks.papers import PAPERS
-from charrec.commands.console import run_command
-from charrec.core.atomic import write_atomically
+from charrec.commands.process import run_command
+from charrec.core.writing import write_atomically
 
 _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),

@@ -8,7 +8,7 @@ from benchmarks.bench import COST, Bench, calibration, cost, percent
 from benchmarks.pages import table
 from benchmarks.runs import Runs
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.evaluation import Evaluation, evaluate
+from charrec.inference.evaluation import Evaluation, evaluate
 
 
 def whole_command(runs: Runs) -> str:

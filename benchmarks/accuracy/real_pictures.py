@@ -14,8 +14,8 @@ from benchmarks.engines import Reader, paddle_reader, tesseract_reader
 from benchmarks.pages import table
 from charrec.commands.predict import predict_sheet
 from charrec.data.files import image_files
-from charrec.data.pictures import collect
-from charrec.evaluation import evaluate
+from charrec.data.pictures import decode_samples
+from charrec.inference.evaluation import evaluate
 
 _SETS = {"plate_hanzi": "Number plates, Hanzi", "plate_latin": "Number plates, Latin", "street": "Street signs"}
 
@@ -32,7 +32,7 @@ def photos(bench: Bench) -> str:
         labels = [file.parent.name for file in files]
         characters = "".join(sorted(set(labels)))
         runs = bench.train("photo", name, f"data.characters={characters}")
-        result = evaluate(bench.load(runs), collect(zip(labels, files, strict=True), name, "test"))
+        result = evaluate(bench.load(runs), decode_samples(zip(labels, files, strict=True), name, "test"))
         language, threads = "eng" if characters.isascii() else "chi_sim", os.cpu_count() or 1
         peers = [
             _peer("rapidocr", lambda threads=threads: paddle_reader(320, 6, threads), files, labels),

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from charrec.commands.console import run_command
-from charrec.core.atomic import write_atomically
+from charrec.commands.process import run_command
+from charrec.core.writing import write_atomically
 from charrec.data.charsets import resolve_characters
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources

@@ -16,9 +16,9 @@ import charrec.report.page  # noqa: F401 (imports aside)
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, simulation
 from benchmarks.pages import table
-from charrec.commands import running
-from charrec.commands.fitting import composed
-from charrec.commands.runtime import keep_freed_memory
+from charrec.commands.hydra import job
+from charrec.commands.hydra.config import compose_settings
+from charrec.commands.process import keep_freed_memory
 from charrec.data import splits
 from charrec.features import whitening
 from charrec.imaging import choice
@@ -32,7 +32,7 @@ _HOST_WORK = {
     "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],
-    "the report": [(running, "_report")],
+    "the report": [(job, "_report")],
 }
 
 
@@ -53,7 +53,7 @@ def host_share(overrides: list[str]) -> list[str]:
         return _bound(timed, work, _OVERLAPPED)
 
     keep_freed_memory()  # as the command does
-    settings, hydra = composed(overrides)
+    settings, hydra = compose_settings(overrides)
     with TemporaryDirectory() as folder, simulation() as tally, ExitStack() as patches:
         patches.enter_context(patch.object(experiment, "resolve_device", lambda _: DEVICE))
         for what, places in _HOST_WORK.items():
@@ -61,12 +61,12 @@ def host_share(overrides: list[str]) -> list[str]:
                 patches.enter_context(patch.object(owner, name, _bound(timed, getattr(owner, name), what)))
         for owner in (judge_training, splits):
             patches.enter_context(patch.object(owner, "ahead", overlapped))
-        running.run_in_folder(Path(folder), settings, [], hydra)
+        job.run_in_folder(Path(folder), settings, [], hydra)
     seconds["gathering, pinning and random draws"], beside = tally.host_seconds, seconds.pop(_OVERLAPPED)
     parts = ", ".join(f"{what} {each:.1f} s" for what, each in seconds.most_common() if each >= 0.05)
     with TemporaryDirectory() as folder:  # the simulation is slower, and would make the share look small
         started = time.perf_counter()
-        running.run_in_folder(Path(folder), {**settings, "device": "cpu"}, [], hydra)
+        job.run_in_folder(Path(folder), {**settings, "device": "cpu"}, [], hydra)
         whole = time.perf_counter() - started
 
     own, other = (f"{each:.1f} s, or {each / whole:.0%}" for each in (seconds.total(), beside))

@@ -8,7 +8,7 @@ import charrec
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, simulation
 from benchmarks.pages import table
-from charrec.commands.runtime import keep_freed_memory
+from charrec.commands.process import keep_freed_memory
 from charrec.data.files import image_files
 from charrec.imaging.images import to_picture
 

@@ -17,8 +17,8 @@ from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, Tally, simulation
 from benchmarks.pages import table
 from charrec import adding, loop
-from charrec.commands.fitting import composed
-from charrec.commands.overrides import CONF, quote_override
+from charrec.commands.hydra.config import CONF, compose_settings
+from charrec.commands.hydra.overrides import quote_override
 from charrec.core.stage import Stage, TrainingSet
 from charrec.models import backprop
 from charrec.rejection import judge_training
@@ -34,7 +34,7 @@ _FEW_STEPS = {"epochs": 2, "min_steps": 4, "generations": 3, "steps_per_epoch": 
 def count(name: str, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
     """Train, predict, read and add on the device. Each phase has its calls, and its counts in all."""
     plan = experiment.Experiment.from_config(
-        composed([f"experiment={name}", *(quote_override(each, False) for each in overrides)])[0]
+        compose_settings([f"experiment={name}", *(quote_override(each, False) for each in overrides)])[0]
     )
     with simulation() as tally, _phases(tally), patch.object(experiment, "resolve_device", lambda _: DEVICE):
         run = plan.run(folder)
@@ -100,7 +100,7 @@ def _phases(tally: Tally) -> Iterator[None]:
 
 
 def _briefly(name: str) -> list[str]:
-    settings = composed([f"experiment={name}"])[0]
+    settings = compose_settings([f"experiment={name}"])[0]
     steps = [f"model.{key}={value}" for key, value in _FEW_STEPS.items() if settings["model"].get(key)]
     steps += ["lines.steps=3", "lines.batch_size=2", "lines.from_scratch=false"] * bool(settings["lines"]["steps"])
     steps += ["finder.steps=3", "finder.batch_size=2", "finder.extra_fonts=false"] * bool(settings["finder"]["steps"])

@@ -5,8 +5,8 @@ from benchmarks.command import Command
 from benchmarks.pages import headed
 from benchmarks.papers import PAPERS
 from benchmarks.papers.figures import drawn
-from charrec.commands.console import run_command
-from charrec.core.atomic import write_atomically
+from charrec.commands.process import run_command
+from charrec.core.writing import write_atomically
 
 
 def main() -> int:

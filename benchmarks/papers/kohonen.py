@@ -14,7 +14,7 @@ from benchmarks.pages import table
 from benchmarks.papers.figures import study_panel
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.evaluation import evaluate
+from charrec.inference.evaluation import evaluate
 from charrec.report.charts import BLUE, ORANGE
 
 _GREY = "#9aa3ae"

@@ -10,9 +10,9 @@ from benchmarks.speed import art, genetic, growth, reading, som, training
 from benchmarks.speed.harness import Setup, measure
 from benchmarks.speed.results import earlier_results, inputs_of
 from benchmarks.speed.showing import plot, section
-from charrec.commands.console import run_command
-from charrec.core.atomic import write_atomically
+from charrec.commands.process import run_command
 from charrec.core.devices import resolve_device
+from charrec.core.writing import write_atomically
 
 CASES = {case.name: case for module in (som, art, genetic, reading, training, growth) for case in module.CASES}
 

@@ -10,7 +10,7 @@ import torch
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.commands.train import main
 from charrec.nn import SOM
-from charrec.training.runfolder import read_metrics
+from charrec.runs.run_folder import read_metrics
 
 
 def som(rows: int, setup: Setup) -> Trial:

@@ -16,7 +16,7 @@ import torch
 
 from benchmarks.machine import peak_megabytes
 from charrec.core.devices import resolve_device
-from charrec.core.measuring import now, peak_device_bytes
+from charrec.core.measuring import peak_device_bytes, synchronized_time
 
 
 @dataclass(frozen=True)
@@ -120,9 +120,9 @@ class _Runner:
         (self.trial.warm_up or self.trial.work)()
 
     def time(self) -> float:
-        start = now(self.device)
+        start = synchronized_time(self.device)
         self.result = self.trial.work()
-        return now(self.device) - start
+        return synchronized_time(self.device) - start
 
     def describe(self) -> dict[str, Any]:
         on_device = peak_device_bytes(self.device)

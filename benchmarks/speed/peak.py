@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.speed.harness import Contender, Setup, Trial
-from charrec.core.measuring import now
+from charrec.core.measuring import synchronized_time
 from charrec.nn.search import products
 
 _SIDE = 1024  # large enough for the peak, and small enough to stay in the cache
@@ -27,7 +27,7 @@ def _trial(multiplications: float, setup: Setup) -> Trial:
         started = time.perf_counter()
         for rows in [_SIDE] * times + [rest]:
             multiply(square[:rows], square)
-        return 2 * multiplications / (now(square.device) - started)
+        return 2 * multiplications / (synchronized_time(square.device) - started)
 
     # Which of torch's two libraries is quicker depends on the processor.
     quickest = max([torch.mm, products] * 2, key=rate)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from charrec.core.atomic import write_atomically
+from charrec.core.writing import write_atomically
 from charrec.data.charsets import resolve_characters
 
 CLASSES = 3755  # each writer of CASIA-HWDB writes every one once

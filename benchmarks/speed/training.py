@@ -17,7 +17,7 @@ from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from benchmarks.speed.stand_in import CLASSES, write_pngs, write_writers
 from charrec.data.files import image_files
 from charrec.data.splits import DataSettings, load_training_data
-from charrec.training.runfolder import METRICS_FILE
+from charrec.runs.run_folder import METRICS_FILE
 
 _FEW_WRITERS, _SOME_WRITERS, _ALL_WRITERS = 9, 60, 240
 _BUSY_PROCESSES = 4

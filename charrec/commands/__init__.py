@@ -1,3 +1,3 @@
-"""The command line, and all that knows Hydra. A subcommand is imported when it runs, so `--help` needs no torch."""
+"""This package is the command line. A subcommand is imported only when it runs, so `--help` needs no torch."""
 
 __all__: list[str] = []

@@ -1,28 +1,27 @@
-"""`charrec add`."""
+"""`charrec add` teaches a model more characters or lines, and writes the result as a new model."""
 
-import os
 from argparse import Namespace
 
 from charrec.adding import gather, learn
-from charrec.core.paths import user_path
-from charrec.errors import CharrecError, abridge, naming
-from charrec.modelfile import load, save
+from charrec.commands.console import print_row
+from charrec.commands.paths import new_file_path
+from charrec.core.writing import write_new_file
+from charrec.errors import abridge, error_prefix
+from charrec.modelfile import load, serialize
 
 
 def run(options: Namespace) -> int:
-    output = user_path(options.output)
-    if options.output.endswith(("/", os.sep)):
-        raise CharrecError(f"{options.output}: give the name of a file, such as more.safetensors")
-    if output.exists():
-        raise CharrecError(f"{output}: exists already; `add` writes a new file, so that no model is lost")
+    """Run the command, and return its exit status, which is 1 if any file was left out."""
+    output = new_file_path(options.output, "-o", example="more.safetensors")
     recognizer = load(options.model)
-    reading = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
-    material = gather(recognizer, options.paths or None, None, options.characters, **reading)
-    with naming(options.model):
+
+    read_options = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
+    material = gather(recognizer, options.paths or None, None, options.characters, **read_options)
+    with error_prefix(options.model):
         added = learn(recognizer, material)
-    save(recognizer, output)
+    write_new_file(output, serialize(recognizer))
 
     learned = f"{len(material.lines):,} lines" if material.lines else f"{added.samples:,} samples"
-    print(f"learned {learned}; {len(added.new):,} new classes: {abridge(added.new) or 'none'}")
-    print(f"model {output}")
+    print_row(f"learned {learned}; {len(added.new):,} new classes: {abridge(added.new) or 'none'}")
+    print_row(f"model {output}")
     return int(bool(material.faults))

@@ -1,14 +1,14 @@
-"""The `charrec` command line."""
+"""This module parses the `charrec` command line, and runs the subcommand that it names."""
 
 import argparse
 import re
 import sys
 from importlib import import_module
 
-from charrec.commands.console import run_command
-from charrec.commands.head_start import HeadStart
-from charrec.commands.runtime import importing
+from charrec.commands.process import frozen_imports, run_command
 from charrec.version import __version__
+
+_DESCRIPTION = "Train recognisers of printed or handwritten characters, and read printed text with them."
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -16,24 +16,27 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] == ["train"]:  # Hydra parses the rest
         return import_module("charrec.commands.train").main(arguments[1:])
+    return run_command(lambda: _run_subcommand(_parse(arguments)))
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
     if options.command == "benchmark" and not any(each.startswith("-") for each in rest):
         options.overrides += rest  # argparse takes only those before the first flag
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    return run_command(lambda: _run(options))
+    return options
 
 
-def _run(options: argparse.Namespace) -> int:
-    with HeadStart(options.paths if options.command == "predict" and not options.grid else []) as options.head_start:
-        with importing():
-            command = import_module(f"charrec.commands.{options.command}")
-        return command.run(options)
+def _run_subcommand(options: argparse.Namespace) -> int:
+    with frozen_imports():
+        command = import_module(f"charrec.commands.{options.command}")
+    return command.run(options)
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("charrec", description="Train and use recognisers for isolated characters.")
+    parser = argparse.ArgumentParser("charrec", description=_DESCRIPTION)
     parser.add_argument("--version", action="version", version=f"charrec {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -52,27 +55,26 @@ def _parser() -> argparse.ArgumentParser:
 
     predict = command("predict", "read images of one character each, or sheets of boxes")
     predict.add_argument("paths", metavar="PATH", nargs="+", help="an image; a folder, zip or list of them; or a table")
-    predict.add_argument("--top", type=_positive, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
+    predict.add_argument("--top", type=_positive_int, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
     predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
 
     read = command("read", "read printed lines and pages")
     read.add_argument("paths", metavar="PATH", nargs="+", help="an image, a PDF, or a folder of them")
     read.add_argument("--line", action="store_true", help="each picture is one line")
     read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
-    explained = "words that settle doubts: auto (default), none, languages such as de,en, or a text file of your own"
-    read.add_argument("--lexicon", default="auto", metavar="WORDS", help=explained)
+    help_text = "words that decide unclear characters: auto (default), none, languages such as de,en, or a text file"
+    read.add_argument("--lexicon", default="auto", metavar="WORDS", help=help_text)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
     read.add_argument("--pdf", metavar="FILE", help="also write a searchable PDF of all the pages")
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
-    forms = read.add_mutually_exclusive_group()
-    forms.add_argument("--json", action="store_true", help="print JSON, with boxes and confidences")
-    forms.add_argument("--hocr", action="store_true", help="print hOCR")
+    formats = read.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON, with boxes and confidences")
+    formats.add_argument("--hocr", action="store_true", help="print hOCR")
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
     evaluate.add_argument("--size", type=_font_size, default=32, help="pixels to the em, for a font (default: 32)")
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
-
     evaluate.add_argument("--list", action="store_true", help="also list each sample, with its file and its answer")
 
     add = command("add", "teach a model more characters, or a book from its corrected lines")
@@ -88,8 +90,8 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--normalize", action="store_true", help="put the normalisation of glyphs in the graph")
 
     benchmark = command("benchmark", "compare methods on the same data: accuracy, speed and memory", model=False)
-    explained = "as for `charrec train -m`, such as data.train=scans experiment=nearest,cnn device=cpu,cuda seed=0,1,2"
-    benchmark.add_argument("overrides", metavar="KEY=VALUE", nargs="*", help=explained)
+    help_text = "as for `charrec train -m`, such as data.train=scans experiment=nearest,cnn device=cpu,cuda seed=0,1,2"
+    benchmark.add_argument("overrides", metavar="KEY=VALUE", nargs="*", help=help_text)
     benchmark.add_argument("--profile", action="store_true", help="also write a torch.profiler trace for each job")
     benchmark.add_argument("--resume", metavar="FOLDER", help="go on with a benchmark that was stopped")
     benchmark.add_argument("--config-dir", metavar="FOLDER", help="where your own experiments are")
@@ -98,20 +100,22 @@ def _parser() -> argparse.ArgumentParser:
     summarize.add_argument("sweeps", metavar="SWEEP_DIR", nargs="+", help="a sweep's folder; several are compared")
     summarize.add_argument("-o", "--output", metavar="FOLDER", help="where to write (default: the first folder)")
 
-    for reader in (predict, evaluate):
-        reader.add_argument("--min-confidence", type=_share, default=0.0, metavar="P", help="reject below this")
-        reader.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
-        reader.add_argument("--json", action="store_true", help="print JSON")
-    for reader in (predict, read, evaluate, add):
+    for subcommand in (predict, evaluate):
+        subcommand.add_argument(
+            "--min-confidence", type=_probability, default=0.0, metavar="P", help="reject below this"
+        )
+        subcommand.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
+        subcommand.add_argument("--json", action="store_true", help="print JSON")
+    for subcommand in (predict, read, evaluate, add):
         choices = ("auto", "dark", "light")
-        reader.add_argument("--ink", choices=choices, default="auto", help="the ink's tone (default: found out)")
-    for reader in (predict, evaluate, add):
-        explained = "a column of a table to leave out, by heading or by number from 1; it may be repeated"
-        reader.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help=explained)
+        subcommand.add_argument("--ink", choices=choices, default="auto", help="the ink's tone (default: found out)")
+    for subcommand in (predict, evaluate, add):
+        help_text = "a column of a table to leave out, by heading or by number from 1; it may be repeated"
+        subcommand.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help=help_text)
     return parser
 
 
-def _positive(text: str) -> int:
+def _positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
@@ -125,12 +129,12 @@ def _grid(text: str) -> tuple[int, int]:
 
 
 def _font_size(text: str) -> int:
-    if not 6 <= _positive(text) <= 512:
+    if not 6 <= _positive_int(text) <= 512:
         raise argparse.ArgumentTypeError(f"must be from 6 to 512, not {text}")
     return int(text)
 
 
-def _share(text: str) -> float:
+def _probability(text: str) -> float:
     try:
         if 0 <= float(text) <= 1:
             return float(text)

@@ -1,22 +1,23 @@
-"""`charrec evaluate`."""
+"""`charrec evaluate` measures a model's accuracy on labelled data."""
 
-import json
 import logging
 from argparse import Namespace
 from typing import Any
 
+from charrec.commands.console import print_json, print_row
 from charrec.data.sources import ReadOptions
 from charrec.errors import abridge
-from charrec.evaluation import Answer, Evaluation
+from charrec.inference.evaluation import Answer, Evaluation
 from charrec.modelfile import load
-from charrec.scoring import score
+from charrec.recognizer.scoring import evaluate_data
 
 log = logging.getLogger(__name__)
 
 
 def run(options: Namespace) -> int:
+    """Run the command, and return its exit status, which is 1 if any file could not be read."""
     recognizer = load(options.model, options.device)
-    reading = ReadOptions(
+    read_options = ReadOptions(
         recognizer.labels,
         [options.size],
         options.encoding,
@@ -25,35 +26,38 @@ def run(options: Namespace) -> int:
         ignore=options.ignore,
         headings=recognizer.notes.get("headings"),
     )
-    evaluation = score(recognizer, options.paths, None, reading, options.min_confidence)
-    metrics, answers = evaluation.metrics(), evaluation.answers() if options.list else []
+    evaluation = evaluate_data(recognizer, options.paths, None, read_options, options.min_confidence)
+
+    metrics = evaluation.metrics()
+    answers = evaluation.answers() if options.list else []
     if unseen := metrics["unseen_labels"]:
         log.warning("%d labels are unknown to the model and count as errors: %s", len(unseen), abridge(unseen))
 
     if options.json:
         listed = {"answers": [answer._asdict() for answer in answers]} if options.list else {}
-        print(json.dumps(metrics | listed, ensure_ascii=False))
+        print_json(metrics | listed)
     else:
         _print_answers(answers, evaluation)
-        _print_figures(metrics)
+        _print_metrics(metrics)
     return int(bool(metrics["unreadable"]))
 
 
 def _print_answers(answers: list[Answer], evaluation: Evaluation) -> None:
     for answer in answers:
         verdict = "right" if evaluation.is_right(answer) else "wrong"
-        print(answer.path, answer.label, answer.text or "(rejected)", f"{answer.confidence:.3f}", verdict, sep="\t")
+        print_row(answer.path, answer.label, answer.text or "(rejected)", f"{answer.confidence:.3f}", verdict)
 
 
-def _print_figures(metrics: dict[str, Any]) -> None:
-    accuracy, count = f"accuracy {metrics['accuracy']:.2%}", f"{metrics['samples']:,}"
+def _print_metrics(metrics: dict[str, Any]) -> None:
+    accuracy = f"accuracy {metrics['accuracy']:.2%}"
+    count = f"{metrics['samples']:,}"
     if "lines" in metrics:
         print(f"{accuracy} on {count} characters in {metrics['lines']:,} lines; words {metrics['word_accuracy']:.2%}")
     else:
         print(f"{accuracy} on {count} {'synthetic ' * metrics['synthetic']}samples, {metrics['rejected']:,} rejected")
 
     for font, rates in metrics["by_font"].items():
-        print(f"  {font}: {rates['accuracy']:.2%}")
+        print_row(f"  {font}: {rates['accuracy']:.2%}")
     for row in metrics["coverage"]:
         print(f"confidence ≥ {row['min_confidence']}: keeps {row['coverage']:.2%}, {row['accuracy']:.2%} right")
 
@@ -63,4 +67,4 @@ def _print_figures(metrics: dict[str, Any]) -> None:
         f"{shown.get(label, label)}→{shown.get(read, read)} ×{n}" for label, read, n in metrics["confusions"][:10]
     ]
     if errors:
-        print("commonest errors:", ", ".join(errors))
+        print_row(f"commonest errors: {', '.join(errors)}")

@@ -1,15 +1,16 @@
-"""`charrec info`."""
+"""`charrec info` describes a model."""
 
-import json
 from argparse import Namespace
 from typing import Any
 
+from charrec.commands.console import print_json, print_row
 from charrec.errors import abridge
 from charrec.modelfile import describe, load, locate, stored_version
 from charrec.report.wording import words
 
 
 def run(options: Namespace) -> int:
+    """Run the command, and return its exit status."""
     recognizer = load(options.model)
     facts = {
         **describe(recognizer),
@@ -19,8 +20,9 @@ def run(options: Namespace) -> int:
         "method": recognizer.model.summary(recognizer.labels),
     }
     if options.json:
-        print(json.dumps(facts, ensure_ascii=False))
+        print_json(facts)
         return 0
+
     network = recognizer.line_network
     rows = [
         ("file", f"{facts['bytes']:,} bytes, format {facts['format_version']}"),
@@ -28,20 +30,20 @@ def run(options: Namespace) -> int:
         ("reads", "images" if recognizer.columns is None else f"rows of {recognizer.columns} features"),
         *(("step", f"{step.name}: {step.extra_repr()}") for step in recognizer.steps),
         ("model", f"{recognizer.model.name}: {recognizer.model.extra_repr()}"),
-        *_plain(facts["method"]),
-        *_plain({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
-        ("judges of fit", str(len(recognizer.judge.members))),
-        ("line network", f"its own, of {len(network.alphabet)} letters" if network else "the shipped one"),
-        ("finder", "its own" if recognizer.finder else "the shipped one"),
+        *_scalar_rows(facts["method"]),
+        *_scalar_rows({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
+        ("rejection heads", str(len(recognizer.judge.members))),
+        ("line recogniser", f"its own, of {len(network.alphabet)} letters" if network else "the shipped one"),
+        ("text detector", "its own" if recognizer.finder else "the shipped one"),
     ]
     width = max(len(name) for name, _ in rows)
     for name, value in rows:
-        print(f"{name:{width}}  {value}")
+        print_row(f"{name:{width}}  {value}")
     return 0
 
 
-def _plain(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    """The single values; lists and tables are left to --json."""
+def _scalar_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return a name and a text for each single value. Lists and tables are left to --json."""
     return [
         (words(key), f"{value:.4g}" if isinstance(value, float) else str(value))
         for key, value in facts.items()

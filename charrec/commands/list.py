@@ -1,6 +1,5 @@
-"""`charrec list`: all that can be chosen by name."""
+"""`charrec list` prints all that can be chosen by name."""
 
-import json
 import sys
 import textwrap
 from argparse import Namespace
@@ -8,9 +7,9 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from charrec.commands.overrides import CONF
-from charrec.core.installed import installed_plugins
-from charrec.core.paths import SHIPPED
+from charrec.commands.console import print_json
+from charrec.commands.hydra.config import CONF
+from charrec.core.installed import SHIPPED, installed_plugins
 from charrec.data.charsets import NAMED_SETS
 
 _WIDTH = 80
@@ -27,11 +26,12 @@ class _Section(NamedTuple):
 
 
 def run(options: Namespace) -> int:
+    """Run the command, and return its exit status."""
     sections = _sections()
     if options.json:
-        print(json.dumps({section.key: section.entries for section in sections}, ensure_ascii=False))
+        print_json({section.key: section.entries for section in sections})
     else:
-        print("\n\n".join(map(_text, sections)))
+        print("\n\n".join(map(_format_section, sections)))
     return 0
 
 
@@ -52,7 +52,7 @@ def _presets(group: str) -> list[Entry]:
 
 
 def _description(file: Path) -> str:
-    """The first of the comments that open a config, after Hydra's own directive."""
+    """Return the first of the comments that open a config, after Hydra's own directive."""
     opening = takewhile(lambda line: line.startswith("#"), file.read_text("utf-8").splitlines())
     comments = (line.lstrip("# ") for line in opening)
     return next((comment for comment in comments if not comment.startswith("@")), "")
@@ -71,11 +71,13 @@ def _plugins() -> list[Entry]:
     ]
 
 
-def _text(section: _Section) -> str:
+def _format_section(section: _Section) -> str:
     width = max((len(entry["name"]) for entry in section.entries), default=0)
-    rows = [_row(f"  {entry['name']:{width}}  ", section.template.format_map(entry)) for entry in section.entries]
+    rows = [
+        _format_row(f"  {entry['name']:{width}}  ", section.template.format_map(entry)) for entry in section.entries
+    ]
     return "\n".join([section.heading, *(rows or [f"  {section.if_empty}"])])
 
 
-def _row(name: str, facts: str) -> str:
+def _format_row(name: str, facts: str) -> str:
     return textwrap.fill(name + facts, _WIDTH, subsequent_indent=" " * min(len(name), _WIDTH // 2))

@@ -1,4 +1,4 @@
-"""`charrec summarize`."""
+"""`charrec summarize` prints the table of a sweep or a benchmark, and writes its files."""
 
 import logging
 import shutil
@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from charrec.core.atomic import write_atomically
 from charrec.core.paths import user_path
+from charrec.core.writing import check_replaceable, write_atomically
 from charrec.errors import CharrecError
 from charrec.report.sweep.jobs import Job, read_jobs
 from charrec.report.sweep.page import benchmark_page
@@ -21,7 +21,7 @@ from charrec.report.sweep.tables import text_table
 from charrec.report.sweep.tradeoff import tradeoff_png
 from charrec.report.sweep.verdict import caveats, verdict
 from charrec.report.wording import printable
-from charrec.training.sweepfolder import SUMMARY
+from charrec.runs.sweep_folder import SUMMARY
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ _WIDTH = 80  # of output that goes to no terminal
 
 
 def run(options: Namespace) -> int:
+    """Run the command, and return its exit status."""
     show_summary(list(map(user_path, options.sweeps)), options.output and user_path(options.output))
     return 0
 
@@ -37,7 +38,7 @@ def run(options: Namespace) -> int:
 def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     """Print the summary of these folders, and write its files to `output`, or else to the first."""
     sweeps = list({sweep.resolve(): sweep for sweep in sweeps}.values())
-    jobs = read_jobs(sweeps[0]) if len(sweeps) == 1 else _side_by_side(sweeps)
+    jobs = read_jobs(sweeps[0]) if len(sweeps) == 1 else _jobs_of_several(sweeps)
     summary, source = summarize(jobs), ", ".join(map(str, sweeps))
 
     width = shutil.get_terminal_size((_WIDTH, 0)).columns
@@ -51,12 +52,12 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     elif summary.figures:
         _print_sweep(summary, width)
 
-    lost = [(job, _described(job, summary)) for job in jobs if job.outcome is None]
-    if lost:
-        print(f"\n{len(lost)} of {len(jobs)} jobs gave no result:")
-    for job, words in lost:
-        # A fault stays on one line, so that it can be searched for.
-        print(_filled(words, width, "  ") if job.state == "skipped" else words)
+    without_result = [(job, _describe_job(job, summary)) for job in jobs if job.outcome is None]
+    if without_result:
+        print(f"\n{len(without_result)} of {len(jobs)} jobs gave no result:")
+    for job, words in without_result:
+        # An error stays on one line, so that it can be searched for.
+        print(_wrap(words, width, "  ") if job.state == "skipped" else words)
     if not summary.figures:
         raise CharrecError(f"{source}: no job has a result to summarise")
 
@@ -65,11 +66,11 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
         log.warning("%s", warning)
 
     stem = (output or sweeps[0]) / (SUMMARY if len(sweeps) == 1 else _COMPARISON)
-    _write_files(stem, summary, ranked, jobs, source, [*of_folders, *warnings, *(words for _, words in lost)])
+    _write_files(stem, summary, ranked, jobs, source, [*of_folders, *warnings, *(words for _, words in without_result)])
 
 
-def _side_by_side(sweeps: Sequence[Path]) -> list[Job]:
-    """Each job with its folder among its overrides, so that no row mixes two folders."""
+def _jobs_of_several(sweeps: Sequence[Path]) -> list[Job]:
+    """Return the jobs, each with its folder among its overrides, so that no row mixes two folders."""
     return [
         job if job.overrides is None else replace(job, overrides={FOLDER: str(sweep), **job.overrides})
         for sweep in sweeps
@@ -81,22 +82,22 @@ def _print_sweep(summary: Summary, width: int) -> None:
     print(text_table(summary, width))
     for place, rows in summary.by_place().items():
         if words := verdict(rows):
-            print(f"\n{_filled(f'{place}: {words}' if place else words, width)}")
+            print(f"\n{_wrap(f'{place}: {words}' if place else words, width)}")
 
 
 def _print_rankings(ranked: Sequence[Ranking], width: int) -> None:
     blocks = []
     for ranking in ranked:
         title = [f"== {ranking.place} =="] if ranking.place else []
-        blocks += [*title, ranking_text(ranking, width), "\n".join(_filled(note, width) for note in ranking.notes)]
+        blocks += [*title, ranking_text(ranking, width), "\n".join(_wrap(note, width) for note in ranking.notes)]
     print(*blocks, sep="\n\n")
 
 
-def _filled(text: str, width: int, indent: str = "") -> str:
+def _wrap(text: str, width: int, indent: str = "") -> str:
     return textwrap.fill(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
-def _described(job: Job, summary: Summary) -> str:
+def _describe_job(job: Job, summary: Summary) -> str:
     shown = {*summary.keys, *REPEATS} - {FOLDER}
     settings = [f"{key}={value}" for key, value in (job.overrides or {}).items() if key in shown]
     return printable(" ".join([str(job.folder), *settings]) + f": {job.fault}")
@@ -115,7 +116,10 @@ def _write_files(
     else:
         files["picture"] = ".png", summary_png(summary)
 
+    paths = {title: stem.with_name(stem.name + ending) for title, (ending, _) in files.items()}
+    check_replaceable(paths.values())
+
     log.info("")
-    for title, (ending, content) in files.items():
-        write_atomically(path := stem.with_name(stem.name + ending), content)
-        log.info("%-8s %s", title, path)
+    for title, (_, content) in files.items():
+        write_atomically(paths[title], content)
+        log.info("%-8s %s", title, paths[title])

@@ -1,3 +1,3 @@
-"""What every component stands on: its base classes, settings, the registry, seeds, devices and safe writing."""
+"""This package holds what the rest stands on: base classes, settings, seeds, devices, pools and safe writing."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""What feature steps and models have in common: named, checked settings and a list of training stages."""
+"""This module defines the base classes of feature steps and models, with their settings and their stages."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from charrec.errors import CharrecError
 
 
 class Signal(NamedTuple):
-    """One sample as it passes between components: a glyph `(H, W)`, planes `(C, H, W)` or a vector `(D,)`.
+    """A signal specifies a component's input: each sample is a glyph `(H, W)`, planes `(C, H, W)` or a vector `(D,)`.
 
     Values are float32; `binary` promises that each is 0 or 1.
     """
@@ -25,6 +25,7 @@ class Signal(NamedTuple):
 
     @property
     def size(self) -> int:
+        """Return the number of values in a sample."""
         return math.prod(self.shape)
 
     def __str__(self) -> str:
@@ -40,7 +41,7 @@ def _are_stages(stages: Any) -> bool:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Component(nn.Module):
-    """A module whose annotated class attributes are its keyword settings, as in a dataclass.
+    """A component is a module whose annotated class attributes are its keyword settings, as in a dataclass.
 
     The settings are checked against their annotations, and are all that a model file needs to remake it.
     """
@@ -57,10 +58,11 @@ class Component(nn.Module):
         check_settings(self)
 
     def settings(self) -> dict[str, Any]:
+        """Return the settings by name."""
         return asdict(self)  # type: ignore[call-overload]
 
     def stages(self) -> list[Stage]:
-        """How this component learns, in order; empty if it learns nothing."""
+        """Return the stages in which this component learns, in order. There are none if it learns nothing."""
         return []
 
     def extra_repr(self) -> str:
@@ -68,7 +70,7 @@ class Component(nn.Module):
 
 
 class Step(Component):
-    """One step of feature extraction: `[N, *signal.shape]` in, `[N, *build(signal).shape]` out."""
+    """A step of feature extraction maps `[N, *signal.shape]` to `[N, *build(signal).shape]`."""
 
     # Steps that read pictures are left out when the data is a table of ready-made features.
     reads_pictures: ClassVar[bool] = True
@@ -78,39 +80,40 @@ class Step(Component):
         require_result(cls, "build", "the Signal that comes out", lambda signal: isinstance(signal, Signal))
 
     def build(self, signal: Signal) -> Signal:
-        """Allocate state for this input, or refuse it with the reason. Returns what comes out."""
+        """Allocate state for this input, or refuse it with the reason. Return the signal that comes out."""
         raise missing_method(self, "build(signal)")
 
     def require_glyph(self, signal: Signal, *, binary: bool = False) -> None:
+        """Refuse an input that is not a glyph `(H, W)`, or, if `binary` is set, not a binary one."""
         if len(signal.shape) != 2 or (binary and not signal.binary):
             wanted = "a binary glyph (set features.normalize.threshold)" if binary else "a glyph"
             raise CharrecError(f"the {self.name} step needs {wanted}, but is given {signal}")
 
 
 class Model(Component):
-    """Features `[N, *signal.shape]` to scores `[N, classes]`, higher for likelier classes.
+    """A model maps features `[N, *signal.shape]` to scores `[N, classes]`, which are higher for likelier classes.
 
     A score of minus infinity rules a class out; a sample with every class ruled out is rejected.
     """
 
     def name_classes(self, labels: list[str]) -> None:
-        """Called before `build`, for a model whose shape depends on the text of the labels."""
+        """Receive the labels before `build`, for a model whose shape depends on the text of the labels."""
 
     def build(self, signal: Signal, classes: int) -> None:
         """Allocate state for this input, or refuse it with the reason."""
         raise missing_method(self, "build(signal, classes)")
 
     def summary(self, labels: list[str]) -> dict[str, Any]:
-        """The method's own facts about the trained model, ready for JSON."""
+        """Return the method's own facts about the trained model, ready for JSON."""
         return {}
 
     def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
-        """The method's own pass marks `[N]` for test samples; evaluation reports each as a rate."""
+        """Return the method's own pass marks `[N]` for test samples. Evaluation reports each as a rate."""
         return {}
 
     def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         """Learn `features` `[N, ...]` of `targets` `[N]` on top of what is known, growing to `classes`.
 
-        `origins` `[N]` are as a `TrainingSet` has them.
+        `origins` `[N]` give the row of which each sample is a distorted copy, as in a `TrainingSet`.
         """
         raise CharrecError(f"a {self.name} model cannot learn characters without retraining; BWS and ART can")

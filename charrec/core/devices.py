@@ -1,4 +1,4 @@
-"""Choosing where to compute."""
+"""This module chooses the device to compute on, and checks that it works."""
 
 import logging
 import os
@@ -8,47 +8,48 @@ from typing import NamedTuple
 
 import torch
 
-from charrec.core.sharing import shared_context
+from charrec.core.parallel import shared_context
 from charrec.errors import CharrecError
 from charrec.nn.collective import world_size
 
 log = logging.getLogger(__name__)
 
 # What CUDA, cuBLAS and MPS say when other programs have the memory, or hold the GPU in exclusive mode.
-_TAKEN = re.compile("out of memory|ALLOC_FAILED|CUBLAS_STATUS_NOT_INITIALIZED|busy or unavailable")
+_BUSY_MESSAGE = re.compile("out of memory|ALLOC_FAILED|CUBLAS_STATUS_NOT_INITIALIZED|busy or unavailable")
 
 
-class _Fault(NamedTuple):
+class _DeviceProblem(NamedTuple):
     cause: str
     remedy: str
 
 
 def resolve_device(name: str | torch.device) -> torch.device:
-    """`auto`, `cpu`, `cuda`, `cuda:N` or `mps` as a device that this machine has, and that works."""
+    """Return the device that `auto`, `cpu`, `cuda`, `cuda:N` or `mps` means, if this machine has it and it works."""
     if name == "auto":
         has_mps = torch.backends.mps.is_available() and world_size() == 1
         best = "cuda" if torch.cuda.is_available() else "mps" if has_mps else "cpu"
-        device = _present(best)
-        if fault := _fault(device):
-            log.warning("%s %s, so the CPU is used", device, fault.cause)
-        return torch.device("cpu") if fault else device
-    device = _present(str(name))
-    if fault := _fault(device):
-        raise CharrecError(f"{device} {fault.cause}; {fault.remedy}")
+        device = _parse_device(best)
+        if problem := _probe(device):
+            log.warning("%s %s, so the CPU is used", device, problem.cause)
+        return torch.device("cpu") if problem else device
+
+    device = _parse_device(str(name))
+    if problem := _probe(device):
+        raise CharrecError(f"{device} {problem.cause}; {problem.remedy}")
     return device
 
 
 def accelerators() -> list[str]:
-    """The names of those that PyTorch sees."""
+    """Return the names of the accelerators that PyTorch sees."""
     gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
     return [f"cuda:{index}" for index in range(gpus)] + ["mps"] * torch.backends.mps.is_available()
 
 
 def is_working(name: str) -> bool:
-    """Whether an accelerator can compute now. If not, a warning says why it is passed over."""
-    if fault := _fault(torch.device(name)):
-        log.warning("%s %s, so it is passed over", name, fault.cause)
-    return fault is None
+    """Return whether an accelerator can compute now. If not, a warning says why it is passed over."""
+    if problem := _probe(torch.device(name)):
+        log.warning("%s %s, so it is passed over", name, problem.cause)
+    return problem is None
 
 
 @shared_context
@@ -64,7 +65,7 @@ def exact_convolutions() -> Iterator[None]:
         setattr(owner, key, before)
 
 
-def _present(name: str) -> torch.device:
+def _parse_device(name: str) -> torch.device:
     kind, _, number = name.partition(":")
     if kind not in ("cpu", "cuda", "mps") or (number and not number.isdecimal()):
         raise CharrecError(f"device must be auto, cpu, cuda, cuda:N or mps, not {name!r}")
@@ -74,6 +75,7 @@ def _present(name: str) -> torch.device:
         raise CharrecError("several ranks cannot combine their results on mps; use device=cpu, or one process")
     if number and world_size() > 1 and os.environ.get("LOCAL_WORLD_SIZE") != "1":
         raise CharrecError(f"device={name} would put every rank on one GPU; with device=cuda each takes its own")
+
     # torchrun numbers the processes of one machine; each takes its own GPU.
     index = int(number or (os.environ.get("LOCAL_RANK", "0") if kind == "cuda" else 0))
     present = torch.cuda.device_count() if kind == "cuda" else int(torch.backends.mps.is_available())
@@ -82,8 +84,11 @@ def _present(name: str) -> torch.device:
     return torch.device(kind, index)
 
 
-def _fault(device: torch.device) -> _Fault | None:
-    """A GPU counts as available even if this build has no kernels for it, so only trying one tells."""
+def _probe(device: torch.device) -> _DeviceProblem | None:
+    """Try a few operations on the device, and return what went wrong, if anything.
+
+    A GPU counts as available even if this build has no kernels for it, so only trying tells.
+    """
     try:
         ones = torch.ones(2, 2, device=device)
         # Older releases lack these two on MPS, unless they are allowed to fall back to the host.
@@ -91,7 +96,9 @@ def _fault(device: torch.device) -> _Fault | None:
         float(ones.sum())
     except (RuntimeError, AssertionError) as error:
         detail = str(error).strip().partition("\n")[0] or type(error).__name__
-        if isinstance(error, torch.OutOfMemoryError) or _TAKEN.search(detail):
-            return _Fault(f"is full or busy ({detail})", "wait for the programs that use it, or use another device")
-        return _Fault(f"cannot compute with this build of PyTorch ({detail})", "use cpu, or another build")
+        if isinstance(error, torch.OutOfMemoryError) or _BUSY_MESSAGE.search(detail):
+            return _DeviceProblem(
+                f"is full or busy ({detail})", "wait for the programs that use it, or use another device"
+            )
+        return _DeviceProblem(f"cannot compute with this build of PyTorch ({detail})", "use cpu, or another build")
     return None

@@ -1,7 +1,21 @@
-"""Finding the installed plug-ins, without importing them or torch."""
+"""This module finds the shipped models and the installed plug-ins, without importing them or torch."""
 
 from importlib.metadata import EntryPoints, entry_points
+from pathlib import Path
+
+# The models that come with charrec, by name. The line recogniser that all of them read with is in the first.
+SHIPPED = {
+    "latin": "ASCII, the accented letters of the main European languages, and common signs",
+    "chinese": "Simplified and common traditional Hanzi, with ASCII and Chinese punctuation",
+    "korean": "All 11,172 Hangul syllables, with ASCII and Korean punctuation",
+}
+
+
+def shipped_file(name: str) -> Path:
+    """Return the path of the shipped model or network of this name."""
+    return Path(__file__).parents[1] / "shipped" / f"{name}.safetensors"
 
 
 def installed_plugins() -> EntryPoints:
+    """Return the entry points by which installed packages offer models and feature steps."""
     return entry_points(group="charrec.plugins")

@@ -1,4 +1,4 @@
-"""Locks between processes, on file systems that may have none."""
+"""This module locks files between processes, and carries on where a file system has no locks."""
 
 import errno
 import sys
@@ -15,7 +15,7 @@ _UNSUPPORTED = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}
 def locked(path: Path, wait: bool = False) -> Iterator[bool]:
     """Hold the lock file at `path`, which the system frees if the process dies.
 
-    Gives False if another holds it, unless it is to `wait`. Where there are no locks, nobody is kept out.
+    It yields False if another holds it, unless it is to `wait`. Where there are no locks, nobody is kept out.
     """
     from filelock import FileLock, Timeout  # it is slow to import, and only training needs it
 
@@ -33,7 +33,7 @@ def locked(path: Path, wait: bool = False) -> Iterator[bool]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """filelock's releases differ here: some take the lack of locks for another holder, and would wait for ever."""
+    """Return whether the folder's file system has locks. Without them, some releases of filelock wait for ever."""
     if sys.platform == "win32":
         return True
     import fcntl

@@ -1,4 +1,4 @@
-"""Progress, on stderr: a bar on a terminal, and a line now and then in a log."""
+"""This module shows progress on stderr: a bar on a terminal, and a line now and then in a log."""
 
 import io
 import logging
@@ -10,17 +10,19 @@ _SECONDS_A_LINE = 30.0
 
 
 def progress_bar(description: str, total: int | None, unit: str = " samples", delay: float = 0.0) -> tqdm:
-    """It shows when charrec's logger is at INFO, as the command line sets it, and once `delay` seconds have passed."""
+    """Return a bar that shows after `delay` seconds if charrec's logger is at INFO, as the command line sets it."""
     is_wanted = logging.getLogger("charrec").isEnabledFor(logging.INFO) and sys.stderr is not None
     if not is_wanted or getattr(sys.stderr, "isatty", bool)():
         return tqdm(desc=description, total=total, unit=unit, leave=False, delay=delay, disable=not is_wanted)
 
     timing = {"delay": _SECONDS_A_LINE, "mininterval": _SECONDS_A_LINE, "maxinterval": _SECONDS_A_LINE, "miniters": 1}
-    return tqdm(desc=description, total=total, unit=unit, leave=False, file=_Lines(), ncols=0, position=0, **timing)
+    return tqdm(
+        desc=description, total=total, unit=unit, leave=False, file=_LineWriter(), ncols=0, position=0, **timing
+    )
 
 
-class _Lines(io.TextIOBase):
-    """Where a bar would draw over itself, this starts a new line."""
+class _LineWriter(io.TextIOBase):
+    """This stream starts a new line where a bar would draw over itself."""
 
     def write(self, text: str) -> int:
         if line := text.strip():

@@ -1,4 +1,4 @@
-"""The table of component names. Configs and model files choose from it, and can neither add to it nor import."""
+"""This module finds components by name. Configs and model files choose among them, and can import nothing."""
 
 import logging
 import pkgutil
@@ -27,7 +27,7 @@ def register(cls: type[C]) -> type[C]:
     name, package = vars(cls).get("name"), _package(cls)
     if not isinstance(name, str) or not name.replace("-", "_").isidentifier():
         raise CharrecError(f'{cls.__name__} needs a name of its own, one word: name: ClassVar[str] = "mine"')
-    if _own(package).get(name, cls) is not cls:
+    if _built_in(package).get(name, cls) is not cls:
         raise CharrecError(f"{cls.__name__}: {name!r} is the name of one of charrec's own {package}; choose another")
     # A notebook's cell may be run again, which makes another class of the same name.
     if (taken := _registered.get((package, name), cls)).__qualname__ != cls.__qualname__:
@@ -37,47 +37,51 @@ def register(cls: type[C]) -> type[C]:
 
 
 def registered_by_hand() -> list[type[Component]]:
-    """Those that no installed plug-in provides, and that another process would therefore not know."""
+    """Return the components that no installed plug-in provides, and that another process would so not know."""
     return [kind for kind in _registered.values() if kind not in _providers]
 
 
 def plugins() -> dict[type[Component], str]:
-    """Every component from outside charrec, with the distribution or the module that it comes from."""
+    """Return every component from outside charrec, with the distribution or the module that it comes from."""
     _register_installed()
     return {kind: _providers.get(kind, kind.__module__) for kind in _registered.values()}
 
 
 def is_known(component: Component) -> bool:
-    """Whether its name leads back to its class."""
+    """Return whether the component's name leads back to its class, as loading a model needs."""
     kind = _table(_package(type(component))).get(getattr(component, "name", ""))
     return kind is not None and kind.__qualname__ == type(component).__qualname__
 
 
 def provider(component: Component) -> str | None:
-    """What must be installed or imported to have this component; None for charrec's own."""
+    """Return what must be installed or imported to have this component, or None if it is charrec's own."""
     kind = type(component)
-    is_own = _own(_package(kind)).get(component.name) is kind
+    is_own = _built_in(_package(kind)).get(component.name) is kind
     return None if is_own else _providers.get(kind, f"{kind.__module__}.{kind.__qualname__}")
 
 
 def make_step(name: Any, settings: Any, plugin: Any = None) -> Step:
+    """Make the feature step of this name with these settings."""
     return from_settings(_look_up(Step, name, plugin), settings, f"features.{name}")
 
 
 def make_model(name: Any, settings: Any, plugin: Any = None) -> Model:
+    """Make the model of this name with these settings."""
     return from_settings(_look_up(Model, name, plugin), settings, "model")
 
 
 def check_step_key(name: Any, key: str) -> None:
+    """Refuse a key that is no setting of the feature step of this name."""
     check_key(_look_up(Step, name, None), key, f"features.{name}")
 
 
 def check_model_key(name: Any, key: str) -> None:
+    """Refuse a key that is no setting of the model of this name."""
     check_key(_look_up(Model, name, None), key, "model")
 
 
 def _look_up(base: type[C], name: Any, plugin: Any) -> type[C]:
-    """`plugin` is a file's word on where the component comes from. It is only ever quoted."""
+    """Return the class of this name. `plugin` is where a model file says that it comes from, and is only quoted."""
     package = _package(base)
     table = {key: kind for key, kind in _table(package).items() if issubclass(kind, base)}
     if isinstance(name, str) and name in table:
@@ -95,12 +99,12 @@ def _package(kind: type[Component]) -> str:
 
 def _table(package: str) -> dict[str, type[Component]]:
     _register_installed()
-    return {name: kind for (where, name), kind in _registered.items() if where == package} | _own(package)
+    return {name: kind for (where, name), kind in _registered.items() if where == package} | _built_in(package)
 
 
 @cache
-def _own(package: str) -> dict[str, type[Component]]:
-    """The named components in charrec's own `package`, so that a new method is one new file."""
+def _built_in(package: str) -> dict[str, type[Component]]:
+    """Return the named components in charrec's own `package`, so that a new method is one new file."""
     parent = import_module(f"charrec.{package}")
     modules = [import_module(f"{parent.__name__}.{found.name}") for found in pkgutil.iter_modules(parent.__path__)]
     return {kind.name: kind for module in modules for kind in _defined_in(module)}
@@ -108,7 +112,7 @@ def _own(package: str) -> dict[str, type[Component]]:
 
 @cache
 def _register_installed() -> None:
-    """All of them, whatever is being looked for, so that no file decides what is imported."""
+    """Register every installed plug-in, whatever is being looked for, so that no file decides what is imported."""
     for entry in installed_plugins():
         try:
             target = entry.load()

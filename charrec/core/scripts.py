@@ -1,4 +1,4 @@
-"""The script that a character belongs to, by its ISO 15924 code."""
+"""This module tells which writing system a character belongs to, by its ISO 15924 code."""
 
 from functools import cache
 
@@ -10,10 +10,12 @@ _JOINED = ("Arab", "Syrc", "Mong", "Nkoo", "Adlm", "Mand", "Rohg", "Deva", "Beng
 
 
 def is_joined(character: str) -> bool:
+    """Return whether the character is a letter of a script whose letters join up."""
     return script_of(character) in _JOINED and not character.isdigit()
 
 
 def name_of_script(character: str) -> str:
+    """Return the English name of the character's script."""
     from fontTools.unicodedata import script_name
 
     return script_name(script_of(character))
@@ -21,7 +23,7 @@ def name_of_script(character: str) -> str:
 
 @cache
 def script_of(character: str) -> str:
-    """Digits, punctuation and signs are `COMMON`."""
+    """Return the character's script. Kana count as `HAN`, and digits, punctuation and signs are `COMMON`."""
     from fontTools.unicodedata import script  # `predict` does not wait for it
 
     code = script(character[:1] or " ")

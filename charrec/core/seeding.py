@@ -1,4 +1,4 @@
-"""Reproducible randomness that leaves the caller's generator alone."""
+"""This module gives reproducible randomness that leaves the caller's generator alone."""
 
 import hashlib
 from collections.abc import Iterator

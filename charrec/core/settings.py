@@ -1,4 +1,4 @@
-"""Checking a dataclass's values against its annotations, for configs and model files alike."""
+"""This module checks values against annotations, for configs, model files and the arguments of public methods."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Between:
-    """Inclusive bounds on a number: `Annotated[int, Between(1, 64)]`."""
+    """This annotation sets inclusive bounds on a number, as in `Annotated[int, Between(1, 64)]`."""
 
     low: float
     high: float = math.inf
@@ -29,15 +29,26 @@ _TYPE_NAMES = {int: "a whole number", float: "a number", bool: "true or false", 
 def check_settings(instance: Any) -> None:
     """Refuse the first field of a dataclass whose value its annotation does not admit."""
     for field in fields(instance):
-        value, annotation = getattr(instance, field.name), field.type
+        annotation = field.type
         if isinstance(annotation, str):  # under `from __future__ import annotations`
             annotation = get_type_hints(type(instance), include_extras=True)[field.name]
-        if not _admits(annotation, value):
-            raise CharrecError(f"{field.name} must be {_describe(annotation)}, not {value!r}")
+        _check_value(field.name, getattr(instance, field.name), annotation)
+
+
+def check_argument(name: str, value: Any, annotation: Any) -> None:
+    """Refuse an argument whose value `annotation` does not admit. Scalars of NumPy and torch count as numbers."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    _check_value(name, value, annotation)
+
+
+def _check_value(name: str, value: Any, annotation: Any) -> None:
+    if not _admits(annotation, value):
+        raise CharrecError(f"{name} must be {_describe(annotation)}, not {value!r}")
 
 
 def from_settings(kind: type[T], settings: Any, where: str) -> T:
-    """Make the dataclass `kind` from a mapping; errors name the key as `where.key`."""
+    """Make the dataclass `kind` from a mapping. An error names the key as `where.key`."""
     if not isinstance(settings, Mapping):
         raise CharrecError(f"{where} must be a mapping of settings, not {settings!r}")
     for key in settings:

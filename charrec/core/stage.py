@@ -1,4 +1,4 @@
-"""How a component tells the one training loop what to do."""
+"""This module defines the stages by which a component tells the training loop what to do, and the data they get."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -13,7 +13,7 @@ from charrec.nn.transfers import upload
 
 
 class TrainingSet:
-    """Features and class numbers that reach the device a chunk at a time."""
+    """A training set holds features and class numbers, which reach the device a chunk at a time."""
 
     def __init__(
         self, targets: Tensor, classes: int, device: torch.device, chunk_size: int, origins: Tensor | None = None
@@ -29,33 +29,33 @@ class TrainingSet:
         return len(self.targets)
 
     def features(self, rows: Tensor) -> Tensor:
-        """Float32 features `[B, ...]` on the device, for row numbers `[B]` on the host."""
+        """Return float32 features `[B, ...]` on the device, for row numbers `[B]` on the host."""
         raise NotImplementedError
 
     def on_host(self) -> "TrainingSet":
-        """The same set, for a recogniser that has moved to the host."""
+        """Return the same set, for a recogniser that has moved to the host."""
         raise NotImplementedError
 
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
-        """Features `[B, ...]` and targets `[B]`, both on the device."""
+        """Return features `[B, ...]` and targets `[B]`, both on the device."""
         return self.features(rows), upload(self.targets[rows], self.device)
 
     def batches(self, rows: Tensor | None = None) -> Iterator[tuple[Tensor, Tensor]]:
-        """`rows` a chunk at a time; every row, in order, by default."""
+        """Yield the features and the targets of `rows` a chunk at a time, by default of every row in order."""
         return map(self.batch, (torch.arange(len(self)) if rows is None else rows).split(self.chunk_size))
 
     def sample(self, count: int) -> Tensor:
-        """The features `[at most count, ...]` of distinct random rows."""
+        """Return the features `[at most count, ...]` of distinct random rows."""
         return self.features(torch.randperm(len(self))[:count])
 
     @cached_property
     def class_means(self) -> "FeatureTable":
-        """One row a class: the mean of its features."""
+        """Return a table with one row for each class, which is the mean of its features."""
         return self._means(self.targets, torch.arange(self.classes))
 
     @cached_property
     def origin_means(self) -> "FeatureTable":
-        """One row for each original sample: the mean of its own features and its distorted copies'."""
+        """Return a table with one row for each original sample, which is its mean with its distorted copies."""
         return self._means(self.origins, self.targets[: int(self.origins.max()) + 1])
 
     def _means(self, groups: Tensor, targets: Tensor) -> "FeatureTable":
@@ -69,7 +69,7 @@ class TrainingSet:
 
 
 class FeatureTable(TrainingSet):
-    """A training set whose features `[N, ...]` are already computed, in any dtype and on any device."""
+    """This is a training set whose features `[N, ...]` are already computed, in any dtype and on any device."""
 
     def __init__(
         self,
@@ -92,7 +92,7 @@ class FeatureTable(TrainingSet):
 
 
 class Stage:
-    """One phase of training. The loop calls
+    """A stage is one phase of training. The loop calls
 
         data = start(data)
         for each epoch: step(batch) for the batches of order(), then end_epoch(), then converged()
@@ -118,7 +118,7 @@ class Stage:
         super().__init_subclass__()
         require_result(cls, "start", "the data to run over", lambda data: isinstance(data, TrainingSet))
         require_result(cls, "order", "a tensor of row numbers", lambda rows: isinstance(rows, Tensor))
-        require_result(cls, "end_epoch", "a dict of figures, perhaps empty", lambda row: isinstance(row, Mapping))
+        require_result(cls, "end_epoch", "a dict of metrics, perhaps empty", lambda row: isinstance(row, Mapping))
 
     if not TYPE_CHECKING:  # or mypy would accept any attribute
 
@@ -131,7 +131,7 @@ class Stage:
         return data
 
     def order(self, count: int) -> Tensor:
-        """The rows `[any]` that one epoch visits, out of `count`."""
+        """Return the rows `[any]` that one epoch visits, out of `count`."""
         return torch.arange(count)
 
     def step(self, features: Tensor, targets: Tensor) -> None:
@@ -139,17 +139,18 @@ class Stage:
         raise missing_method(self, "step(features, targets)")
 
     def end_epoch(self, epoch: int) -> Mapping[str, Tensor | float]:
-        """Close epoch number `epoch` (from 0), and return scalar figures for the history."""
+        """Close epoch number `epoch` (from 0), and return scalar metrics for the history."""
         return {}
 
     def converged(self, figures: Mapping[str, float]) -> bool:
-        """The stopping rule, given what `end_epoch` returned."""
+        """Return whether to stop, given the metrics that `end_epoch` returned."""
         return False
 
     def finish(self) -> None:
         """Leave the result in the component's parameters and buffers."""
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the `carried` attributes, for a checkpoint."""
         if not all(hasattr(self, key) for key in self.carried):
             raise CharrecError(f"{type(self).__name__}.carried must be a tuple of its attributes, not {self.carried!r}")
 
@@ -157,6 +158,7 @@ class Stage:
         return {key: value.state_dict() if hasattr(value, "state_dict") else value for key, value in values.items()}
 
     def load_state_dict(self, state: Mapping[str, Any], device: torch.device) -> None:
+        """Restore the `carried` attributes from a checkpoint, with their tensors on `device`."""
         for key in self.carried:
             if hasattr(getattr(self, key, None), "load_state_dict"):
                 getattr(self, key).load_state_dict(state[key])

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from charrec.data.frames import chosen_columns, headings_of
-from charrec.data.pictures import collect
+from charrec.data.pictures import decode_samples
 from charrec.data.samples import Part, Samples
 from charrec.data.sources import ReadOptions, checked, kept, read_sources
 from charrec.data.text import compose
@@ -54,7 +54,7 @@ def from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "a
     is_stack = getattr(data, "ndim", 0) >= 3 and len(data) == len(texts)
     pictures = list(data if is_stack else as_images(data))
     _check_count(len(pictures), "pictures", texts)
-    return checked(collect(zip(texts, pictures, strict=True), "data", part, ink), "data")
+    return checked(decode_samples(zip(texts, pictures, strict=True), "data", part, ink), "data")
 
 
 def _unpaired(pairs: Any) -> tuple[list[Any], list[Any]]:

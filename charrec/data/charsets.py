@@ -14,7 +14,7 @@ from charrec.data.charlists import parse_list
 from charrec.data.clusters import is_character, split_characters
 from charrec.data.files import File
 from charrec.data.text import compose
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ def _resolve(part: str, encoding: str | None) -> list[str]:
     if _is_file(part):
         file = File.at(user_path(part))
         text = file.text(encoding)
-        with naming(file):
+        with error_prefix(file):
             return parse_list(text, str(file))
     if _PATH_LIKE.search(part):
         raise CharrecError(f"{part}: no such file of characters; {_AS_CHARACTERS}")

@@ -1,4 +1,4 @@
-"""From a chunk of a data set's images to what is kept of them. Helper processes do it too, so it needs no torch."""
+"""This module decodes a chunk of a data set's images. Worker processes do that too, so it imports no torch."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image, ImageFile
 
-from charrec.core.helpers import Errand
+from charrec.core.parallel import Task
 from charrec.data.doubts import find_doubts
 from charrec.imaging.files import EncodedImage
 from charrec.imaging.images import ImageLike
@@ -17,11 +17,13 @@ from charrec.imaging.pictures import Original, Reading, read_chunk
 from charrec.imaging.tones import Grey
 from charrec.imaging.zooming import working_copy
 
-# All that is kept of a spotless training picture is its polarity, as `ink`.
+# All that is kept of a clean training picture is its polarity, as `ink`.
 _DARK, _LIGHT = (Original(np.zeros((1, 1), np.uint8), True, ink) for ink in ("dark", "light"))
 
 
 class Decoded(NamedTuple):
+    """This is what is kept of a chunk of images."""
+
     errors: list[str | None]  # of every image; the rest are of those that have none
     canvases: Grey  # [N, 64, 64]
     originals: list[Original]
@@ -29,36 +31,39 @@ class Decoded(NamedTuple):
 
 
 def decode_images(images: Sequence[ImageLike], ink: Polarity, for_training: bool, threads: int = 1) -> Decoded:
-    """A training picture that is not spotless gets its readings, and the likeliest as its canvas.
+    """Decode `images`, and draw the canvases of the clean ones.
 
-    A test picture's is blank, since a recogniser will choose.
+    An ambiguous training picture gets its candidate binarisations, and the likeliest as its canvas. An ambiguous test
+    picture's canvas is blank, since a classifier will select among its binarisations.
     """
     canvases, found, errors = read_chunk(images, ink, threads)
     canvases = canvases[[not error for error in errors]] if any(errors) else canvases
-    originals = [_kept(each, for_training) for each in found if each]
+    originals = [_shrink_original(each, for_training) for each in found if each]
 
     readings: list[tuple[Reading, ...]] = [()] * len(originals)
     if for_training and (rows := [row for row, each in enumerate(originals) if not each.spotless]):
-        for row, doubt in zip(rows, find_doubts([originals[row] for row in rows]), strict=True):
-            canvases[row], readings[row] = doubt
+        for row, candidates in zip(rows, find_doubts([originals[row] for row in rows]), strict=True):
+            canvases[row], readings[row] = candidates
     return Decoded(errors, canvases, originals, readings)
 
 
-def decoding_errand(images: Sequence[ImageLike], ink: Polarity, for_training: bool) -> Errand[Decoded] | None:
-    """`decode_images`, for another process. None for PIL images, pages and tensors, which lean on files or on torch."""
+def decoding_task(images: Sequence[ImageLike], ink: Polarity, for_training: bool) -> Task[Decoded] | None:
+    """Return `decode_images` as a task for another process, or None if an image needs an open file or torch."""
     if not all(isinstance(image, np.ndarray | str | PurePath | EncodedImage) for image in images):
         return None
-    return partial(_decode_likewise, ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS, images, ink, for_training)
+    return partial(
+        _decode_in_worker, ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS, images, ink, for_training
+    )
 
 
-def _decode_likewise(loads_truncated: bool, most_pixels: int | None, *arguments: Any) -> Decoded:
-    """With the caller's settings of Pillow, or else which files are readable would depend on who read them."""
-    ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS = loads_truncated, most_pixels
+def _decode_in_worker(loads_truncated: bool, max_pixels: int | None, *arguments: Any) -> Decoded:
+    """Decode with the caller's settings of Pillow, so that the same files are readable in every process."""
+    ImageFile.LOAD_TRUNCATED_IMAGES, Image.MAX_IMAGE_PIXELS = loads_truncated, max_pixels
     return decode_images(*arguments)
 
 
-def _kept(original: Original, for_training: bool) -> Original:
-    """No more of a picture than may be needed."""
+def _shrink_original(original: Original, for_training: bool) -> Original:
+    """Return no more of a picture than may be needed later."""
     grey = original.grey
     if original.spotless and for_training:
         return _DARK if original.is_dark else _LIGHT

@@ -13,7 +13,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from charrec.data.limits import check_expansion, check_samples, check_whole
 from charrec.data.text import compose, decode, decode_names
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.files import EncodedImage, ImageFile
 
 IMAGE_SUFFIXES = frozenset(
@@ -58,13 +58,13 @@ class File:
 
     def neighbours(self) -> list["File"]:
         """The files in the same folder on disk."""
-        with naming(self.path.parent):
+        with error_prefix(self.path.parent):
             return [File(self.root, (*self.parts[:-1], path.name)) for path in self.path.parent.iterdir()]
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The file's bytes. A fault inside the block is reported under its name."""
-        with naming(self):
+        with error_prefix(self):
             if self.member is None:
                 if not stat.S_ISREG(self.path.stat().st_mode):  # a pipe would hang
                     raise CharrecError("not a regular file")
@@ -96,7 +96,7 @@ class File:
 
     def text(self, encoding: str | None) -> str:
         content = self.read()
-        with naming(self):
+        with error_prefix(self):
             return decode(content, encoding, str(self))
 
 
@@ -127,7 +127,7 @@ def walk(folder: Path) -> Iterator[File]:
         here = folder.joinpath(*parts)
         if (real := here.resolve()) in ancestors:  # a link back up
             return
-        with naming(here), os.scandir(here) as scan:
+        with error_prefix(here), os.scandir(here) as scan:
             entries = sorted((compose(each.name), each.name, each.is_dir()) for each in scan)
         for _, name, is_folder in entries:
             if _is_clutter(name):
@@ -143,10 +143,10 @@ def walk(folder: Path) -> Iterator[File]:
 @contextmanager
 def open_zip(path: Path, encoding: str | None) -> Iterator[list[File]]:
     """The files of an archive, as `walk` would list them. They can be read until the block ends."""
-    with naming(path), _reporting_damage():
+    with error_prefix(path), _reporting_damage():
         archive = ZipFile(path)
     with archive:
-        with naming(path):
+        with error_prefix(path):
             members = archive.infolist()
             check_samples(len(members))
             check_expansion(path.stat().st_size, sum(member.file_size for member in members))

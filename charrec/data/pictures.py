@@ -1,4 +1,4 @@
-"""From a reader's stream of labelled pictures to samples, a chunk at a time."""
+"""This module turns a stream of labelled pictures into samples, a chunk at a time and on several cores."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from charrec.core.helpers import map_with_helpers
-from charrec.core.machine import total_memory
+from charrec.core.measuring import total_memory
+from charrec.core.parallel import map_in_processes
 from charrec.core.progress import progress_bar
-from charrec.data.decoding import Decoded, decode_images, decoding_errand
+from charrec.data.decoding import Decoded, decode_images, decoding_task
 from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.files import is_file
 from charrec.imaging.images import ImageLike
@@ -22,40 +22,44 @@ from charrec.imaging.pictures import Original, Reading
 from charrec.imaging.tones import Grey
 
 # A label, and its image or the reason that it could not be fetched.
-Picture = tuple[str, ImageLike | CharrecError]
+LabeledImage = tuple[str, ImageLike | CharrecError]
 
 _CHUNK_PICTURES, _CHUNK_BYTES = 512, 2**24
 _MARGIN = 16  # pixels
-_SETTLING = 2 * CANVAS**2  # bytes that a doubtful picture's reading takes while the set is settled
+_BYTES_PER_BINARIZATION = 2 * CANVAS**2  # for each candidate of an ambiguous picture, until one is selected
 
 
 @dataclass
 class _Chunk:
     images: list[ImageLike] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)  # of the pictures that could not be fetched
+    errors: list[str] = field(default_factory=list)  # of the pictures that could not be fetched
 
 
-def collect(pictures: Iterable[Picture], source: object, part: Part = "train", ink: Polarity = "auto") -> Samples:
+def decode_samples(
+    pictures: Iterable[LabeledImage], source: object, part: Part = "train", ink: Polarity = "auto"
+) -> Samples:
     """Decode the pictures of `source`, a core for each of torch's threads. Unreadable ones are left out and listed."""
-    collection, cores = _Collection(str(source)), torch.get_num_threads()
-    decoding = map_with_helpers(
+    collector = _SampleCollector(str(source))
+    cores = torch.get_num_threads()
+    decoding = map_in_processes(
         lambda chunk: decode_images(chunk.images, ink, part == "train", cores),
         _chunks(pictures),
         cores,
-        lambda chunk: decoding_errand(chunk.images, ink, part == "train"),
+        lambda chunk: decoding_task(chunk.images, ink, part == "train"),
+        preload=decode_images.__module__,
     )
 
     with closing(decoding), progress_bar("reading", None, " pictures", delay=1) as bar:
         for chunk, decoded in decoding:
-            with naming(source):
-                collection.add(chunk, decoded)
+            with error_prefix(source):
+                collector.add(chunk, decoded)
             bar.update(len(chunk.images))
-    return collection.samples()
+    return collector.samples()
 
 
-class _Collection:
-    """The samples of a source so far."""
+class _SampleCollector:
+    """This gathers the samples of a source as they are decoded."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -65,16 +69,17 @@ class _Collection:
         self.originals: list[Original | None] = []
         self.readings: list[tuple[Reading, ...]] = []
         self.pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
-        self.kept = 0  # bytes, beyond a canvas for each picture
+        self.extra_bytes = 0  # beyond a canvas for each picture
 
     def add(self, chunk: _Chunk, decoded: Decoded) -> None:
-        self.kept += sum(each.grey.size for each in decoded.originals) + _SETTLING * sum(map(len, decoded.readings))
+        self.extra_bytes += sum(each.grey.size for each in decoded.originals)
+        self.extra_bytes += _BYTES_PER_BINARIZATION * sum(map(len, decoded.readings))
         check_samples(len(self.labels) + len(chunk.images))
-        check_memory(len(self.labels) + len(chunk.images), self.kept)
+        check_memory(len(self.labels) + len(chunk.images), self.extra_bytes)
 
-        self.unreadable += chunk.faults
+        self.unreadable += chunk.errors
         for label, image, error in zip(chunk.labels, chunk.images, decoded.errors, strict=True):
-            self._list(label, image, error)
+            self._record(label, image, error)
 
         self.originals += decoded.originals
         self.readings += decoded.readings
@@ -92,7 +97,7 @@ class _Collection:
             readings=readings,
         )
 
-    def _list(self, label: str, image: ImageLike, error: str | None) -> None:
+    def _record(self, label: str, image: ImageLike, error: str | None) -> None:
         is_named = not isinstance(image, np.ndarray) and is_file(image)
         name = str(image) if is_named else f"{self.source}[{len(self.labels) + len(self.unreadable)}]"
         if error:
@@ -102,7 +107,7 @@ class _Collection:
             self.names.append(name)
 
 
-def on_white(grey: Grey) -> Grey:
+def add_white_margin(grey: Grey) -> Grey:
     """Put a margin round a tight crop of dark ink, so that heavy strokes are not taken for the paper."""
     page = np.full((len(grey) + 2 * _MARGIN, grey.shape[1] + 2 * _MARGIN), 255, np.uint8)
     page[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = grey
@@ -115,11 +120,11 @@ def check_memory(canvases: int, more: int = 0) -> None:
         raise CharrecError(f"{canvases:,} pictures need more memory than this machine has")
 
 
-def _chunks(pictures: Iterable[Picture]) -> Iterator[_Chunk]:
+def _chunks(pictures: Iterable[LabeledImage]) -> Iterator[_Chunk]:
     chunk, size = _Chunk(), 0
     for label, image in pictures:
         if isinstance(image, CharrecError):
-            chunk.faults.append(str(image))
+            chunk.errors.append(str(image))
             continue
         chunk.images.append(image)
         chunk.labels.append(label)

@@ -21,10 +21,10 @@ from charrec.data.formats.lists import is_list, read_list
 from charrec.data.formats.npz import read_npz
 from charrec.data.formats.sheets import find_sheets, read_sheets, sheet_texts
 from charrec.data.formats.tables import read_table
-from charrec.data.pictures import Picture, collect
+from charrec.data.pictures import LabeledImage, decode_samples
 from charrec.data.samples import Part, Samples, concatenate
 from charrec.data.transcripts import Transcripts
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.ink import Polarity
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
         else:
             parts.append(_read_source(source, options))
 
-    with naming(", ".join(sources)):
+    with error_prefix(", ".join(sources)):
         samples = concatenate(parts)
     return checked(samples, ", ".join(sources), options.only)
 
@@ -126,7 +126,7 @@ def warn_of_faults(messages: Sequence[str]) -> None:
 
 def checked(samples: Samples, source: str, only: Collection[str] | None = None) -> Samples:
     """Warn of what could not be read, and refuse an empty set."""
-    with naming(source):
+    with error_prefix(source):
         warn_of_faults(samples.unreadable)
         if not len(samples):
             wanted = "" if only is None else f" with a label of data.only ({abridge(sorted(only))})"
@@ -138,7 +138,7 @@ def _read_source(source: str, options: ReadOptions) -> Samples:
     if source.startswith(PREFIX):
         return _decode(read_catalog(source, options.part), source, options)
     path = user_path(source)
-    with naming(path):
+    with error_prefix(path):
         if not path.exists() and (name := catalog_name(source)):
             raise CharrecError(f"no such file or folder; for torchvision's data set, write {PREFIX}{name}")
         path.stat()
@@ -149,7 +149,7 @@ def _read_source(source: str, options: ReadOptions) -> Samples:
 def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Samples:
     """A folder or a zip, by what it holds."""
     if any(map(is_idx_images, files)):
-        with naming(root):
+        with error_prefix(root):
             images = choose_idx(files, options.part)
         return _decode(read_idx(images, files), root, options)
     if writers := [file for file in files if file.suffix in _WRITER_FILES]:
@@ -185,7 +185,7 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
     text = file.text(options.encoding)
     if is_list(text):
         return _decode(read_list(text, file.path), file, options)
-    with naming(file):
+    with error_prefix(file):
         table = read_table(text, str(file), options.ignore, options.headings)
     return kept(table, options)
 
@@ -216,8 +216,10 @@ def _transcripts(files: Sequence[File], options: ReadOptions) -> Transcripts:
     return Transcripts(files, options.encoding, [*options.known, *options.characters] if has_model else ())
 
 
-def _decode(pictures: Iterable[Picture], source: object, options: ReadOptions) -> Samples:
-    return collect((picture for picture in pictures if options.keeps(picture[0])), source, options.part, options.ink)
+def _decode(pictures: Iterable[LabeledImage], source: object, options: ReadOptions) -> Samples:
+    return decode_samples(
+        (picture for picture in pictures if options.keeps(picture[0])), source, options.part, options.ink
+    )
 
 
 def kept(samples: Samples, options: ReadOptions) -> Samples:

@@ -9,22 +9,22 @@ from typing import Annotated
 
 import torch
 
-from charrec.core.ahead import ahead
+from charrec.core.parallel import run_in_background
 from charrec.core.paths import user_path
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
 from charrec.data.arrays import IN_MEMORY, only_kept
-from charrec.data.cache import cached
+from charrec.data.cache import cached_samples
 from charrec.data.charsets import resolve_characters
-from charrec.data.dependencies import files_of
 from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.limits import MAX_SAMPLES, check_samples
 from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
 from charrec.data.settling import settle
+from charrec.data.source_files import source_files
 from charrec.data.sources import ReadOptions, read_sources
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.canvas import center_ink
 from charrec.imaging.distortion import Distortion
 from charrec.imaging.ink import Polarity
@@ -87,10 +87,10 @@ def load_splits(
     if settings.test is not None:
         test, origin = _sources(settings.test, options, settings), ", ".join(_listed(settings.test))
     elif _only_fonts(settings):
-        with naming("data.test_variants"):  # now, and not when training is over
+        with error_prefix("data.test_variants"):  # now, and not when training is over
             _check_variants(train, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
         train = _prepared(train, settings, seed)
-        glyphs = ahead(partial(_sources, settings.train, options, settings), device)
+        glyphs = run_in_background(partial(_sources, settings.train, options, settings), device)
         origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
         origin += ", distorted" if settings.test_variants else ""
         return Splits(train, partial(_test_variants, glyphs, settings, seed, device), origin)
@@ -111,9 +111,9 @@ def load_training_data(settings: DataSettings, seed: int, given: Samples | None 
 
 
 def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadOptions]:
-    with naming("data.characters"):
+    with error_prefix("data.characters"):
         characters = resolve_characters(settings.characters, settings.encoding)
-    with naming("data.only"):
+    with error_prefix("data.only"):
         only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
     options = ReadOptions(characters, settings.sizes, settings.encoding, only=only, ink=settings.ink)
     options = replace(options, ignore=settings.ignore)
@@ -151,13 +151,13 @@ def _sources(sources: str | list[str], options: ReadOptions, settings: DataSetti
     if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
         del wanted["characters"], wanted["sizes"]
     request = [names, [str(user_path(name).absolute()) for name in names], wanted, is_whole]
-    files = (file for name in names for file in files_of(name, options))
-    return cached(user_path(settings.cache), request, files, read)
+    files = (file for name in names for file in source_files(name, options))
+    return cached_samples(user_path(settings.cache), request, files, read)
 
 
 def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
     if _only_fonts(settings):
-        with naming("data.variants"):
+        with error_prefix("data.variants"):
             train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
     if settings.per_class is not None:
         train = train.first_per_class(settings.per_class)
@@ -199,7 +199,7 @@ def _seeded_variants(
         return make()
     pixels = hashlib.sha256(glyphs.inputs.contiguous().numpy().data).hexdigest()
     request = [pixels, glyphs.labels, glyphs.groups, glyphs.unreadable, count, stream, device.type]
-    return cached(user_path(settings.cache), request, [], make)
+    return cached_samples(user_path(settings.cache), request, [], make)
 
 
 def _check_variants(glyphs: Samples, count: int) -> None:

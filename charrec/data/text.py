@@ -6,7 +6,7 @@ from itertools import groupby
 
 from charrec.data.encodings import ADVICE, NO_CLUES, Clues, detect_encoding, shown_encoding
 from charrec.data.readings import CONTROL, DOS_END
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 
 _LINE_END = re.compile("\r*\n|[\r\v\f\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
@@ -35,7 +35,7 @@ def decode(content: bytes, encoding: str | None, name: str, clues: Clues = NO_CL
 
 def decode_names(names: list[bytes], encoding: str | None, whose: str) -> list[str]:
     """Decode names all together, since one alone says little of its encoding."""
-    with naming("its names"):
+    with error_prefix("its names"):
         decoded = decode(b"\n".join(names), encoding, whose).split("\n") if names else []
         if len(decoded) != len(names):
             raise CharrecError("one holds a line break, or the encoding is wrong")

@@ -8,7 +8,7 @@ from charrec.data.encodings import NO_CLUES, Clues, evident_encoding, fitting_en
 from charrec.data.files import File
 from charrec.data.readings import CODE_PAGES
 from charrec.data.text import decode
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 
 
 class Transcripts:
@@ -31,7 +31,7 @@ class Transcripts:
         if folder not in self._clues and not (self._encoding or evident_encoding(content)):
             self._clues[folder] = Clues(self._characters, self._encodings_in(folder))
 
-        with naming(file):
+        with error_prefix(file):
             return decode(content, self._encoding, str(file), self._clues.get(folder, NO_CLUES))
 
     def _encodings_in(self, folder: tuple[str, ...]) -> set[str]:

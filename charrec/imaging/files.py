@@ -11,7 +11,7 @@ from typing import IO, Any, TypeGuard, TypeVar, cast
 from PIL import ExifTags, Image, UnidentifiedImageError
 
 from charrec.core.paths import user_path
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging import pdf
 from charrec.imaging.png import plain_png
 from charrec.imaging.quiet import quiet_decoders
@@ -176,7 +176,7 @@ def upright(picture: Image.Image) -> Image.Image:
 def _reading(image: ImageFile | Page) -> Iterator[IO[bytes]]:
     """Open the file. Whatever goes wrong inside the block is reported as its fault."""
     file = image.file if isinstance(image, Page) else image
-    with naming(image), quiet_decoders():
+    with error_prefix(image), quiet_decoders():
         try:
             stream = io.BytesIO(file.content) if isinstance(file, EncodedImage) else user_path(file).open("rb")
             with stream:

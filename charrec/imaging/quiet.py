@@ -9,7 +9,7 @@ from functools import cache
 
 from PIL import Image
 
-from charrec.core.sharing import shared_context
+from charrec.core.parallel import shared_context
 
 
 @shared_context

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from charrec.errors import naming
+from charrec.errors import error_prefix
 from charrec.imaging.files import MAX_PIXELS, is_file
 from charrec.imaging.images import ImageLike, to_picture
 from charrec.imaging.seals import without_seals
@@ -31,7 +31,7 @@ class Scan(NamedTuple):
 
 def open_scan(image: ImageLike) -> Scan:
     picture = to_picture(image)
-    with naming(image) if is_file(image) else nullcontext():
+    with error_prefix(image) if is_file(image) else nullcontext():
         grey = picture_to_grey(without_seals(picture))
 
     resolution = None if _is_from_camera(picture) else _pair_in(picture, "dpi")

@@ -7,8 +7,8 @@ from typing import TypeVar
 import torch
 from safetensors import safe_open
 
-from charrec.core.paths import shipped_file
-from charrec.errors import naming
+from charrec.core.installed import shipped_file
+from charrec.errors import error_prefix
 from charrec.layout.lines.network import LineNetwork
 from charrec.layout.pages.network import Finder
 from charrec.nn.transfers import upload
@@ -28,7 +28,12 @@ def shipped_finder(device: torch.device) -> Finder:
 
 def _part_of(model: str, part: str, kind: type[Shipped], device: torch.device) -> Shipped:
     file, prefix = shipped_file(model), f"{part}."
-    with naming(file), safe_open(file, "pt") as content, torch.inference_mode(False), torch.random.fork_rng(devices=[]):
+    with (
+        error_prefix(file),
+        safe_open(file, "pt") as content,
+        torch.inference_mode(False),
+        torch.random.fork_rng(devices=[]),
+    ):
         network = kind(**json.loads(content.metadata()["charrec"])[part])
         keys = [key for key in content.keys() if key.startswith(prefix)]  # noqa: SIM118 (not a dict)
         state = {key.removeprefix(prefix): upload(content.get_tensor(key), device) for key in keys}

@@ -12,8 +12,8 @@ from charrec.data.clusters import split_clusters
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
 from charrec.data.text import plain
-from charrec.evaluation import Answer, Evaluation
 from charrec.imaging.canvas import CANVAS
+from charrec.inference.evaluation import Answer, Evaluation
 from charrec.reading.results import Character, Page, words_of
 
 

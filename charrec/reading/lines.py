@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.classifier import Classifier
-from charrec.core.workers import map_in_threads
+from charrec.core.torch_threads import map_inference
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.network import SOME_HANGUL, SOME_HANZI, TEXT_HEIGHT, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best
@@ -47,7 +47,7 @@ class LineReader:
         """None for each that is no text."""
         device = self.classifier.device
         batches = _batches(lines, _BATCH_ON_CPU if device.type == "cpu" else _BATCH_ON_ACCELERATOR)
-        return [each for batch in map_in_threads(self._read_batch, batches, device) for each in batch]
+        return [each for batch in map_inference(self._read_batch, batches, device) for each in batch]
 
     def _read_batch(self, lines: Sequence[Unread]) -> list[Read | None]:
         spotted = spot_best(self.network, [line.ways() for line in lines])

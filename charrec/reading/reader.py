@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.classifier import Classifier
-from charrec.core.workers import map_in_threads
+from charrec.core.torch_threads import map_inference
 from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
 from charrec.imaging.files import Page as FilePage
@@ -54,7 +54,7 @@ class Reader:
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """A page for each image, in order, as soon as it is ready."""
         opened = map(_opened, images)
-        return self._read_lines(opened) if self.is_line else map_in_threads(self._read_page, opened, self.device)
+        return self._read_lines(opened) if self.is_line else map_inference(self._read_page, opened, self.device)
 
     def _read_page(self, opened: _Opened) -> Page:
         if not opened.scan:

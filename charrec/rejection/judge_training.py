@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from charrec.classifier import Classifier
-from charrec.core.ahead import ahead
+from charrec.core.parallel import run_in_background
 from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.judge import Discriminator
@@ -55,7 +55,7 @@ def prepare_judge(classifier: Classifier, canvases: Tensor, settings: JudgeSetti
     Its impostors do not depend on the model, so they may be drawn while that trains.
     """
     own, seed = _drawn(canvases, min(len(canvases), 4 * settings.samples)), int(torch.randint(2**31, ()))
-    impostors = ahead(
+    impostors = run_in_background(
         partial(make_impostors, canvases, set(classifier.labels), settings.samples, seed), classifier.device
     )
     state = torch.get_rng_state()

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from charrec.evaluation import Evaluation
+from charrec.inference.evaluation import Evaluation
 from charrec.report.parts import Cell, Gallery, Label, Panel, Table, Tally, Tile, Width
 from charrec.report.rasters import depict
 from charrec.report.wording import counted, number, shorten
@@ -32,7 +32,7 @@ def panels(run: Run) -> Iterator[Panel]:
 
 def confusion_table(evaluation: Evaluation) -> Table:
     truths = evaluation.samples.labels
-    counts, totals = Counter(zip(truths, evaluation.readings(), strict=True)), Counter(truths)
+    counts, totals = Counter(zip(truths, evaluation.predicted_labels(), strict=True)), Counter(truths)
     columns = [*evaluation.labels, *([None] if (evaluation.predicted < 0).any() else [])]
     rows: list[list[Cell]] = [
         [Label(truth), *(Tally(counts[truth, to], counts[truth, to] / totals[truth], to == truth) for to in columns)]
@@ -44,7 +44,7 @@ def confusion_table(evaluation: Evaluation) -> Table:
 
 def telling_errors(evaluation: Evaluation, count: int) -> list[int]:
     """Rows of wrong samples, the most confident first, with one of every kind of error before a second of any."""
-    readings, wrong = evaluation.readings(), (~evaluation.correct).nonzero()[:, 0]
+    readings, wrong = evaluation.predicted_labels(), (~evaluation.correct).nonzero()[:, 0]
     seen: Counter[tuple[str, str | None]] = Counter()
     turns = {}
     for row in wrong[evaluation.confidences[wrong].argsort(descending=True, stable=True)].tolist():
@@ -72,7 +72,7 @@ def _pairs(run: Run, width: Width) -> Panel:
 
 
 def _gallery(evaluation: Evaluation) -> Panel:
-    samples, readings = evaluation.samples, evaluation.readings()
+    samples, readings = evaluation.samples, evaluation.predicted_labels()
     rows = telling_errors(evaluation, _ERRORS if samples.columns is None else _ERROR_ROWS)
     sureness = {row: "" if readings[row] is None else f"{evaluation.confidences[row]:.0%} sure" for row in rows}
     content: Gallery | Table

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import torch
 
-from charrec.core.atomic import write_atomically
+from charrec.core.writing import write_atomically
 from charrec.report import configuration, learning, methods, mistakes, results
 from charrec.report.rendering import render_body, render_page
 from charrec.report.webfont import embedded_fonts

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from charrec.errors import abridge
-from charrec.evaluation import Evaluation
+from charrec.inference.evaluation import Evaluation
 from charrec.report.charts import chart, percent_along
 from charrec.report.parts import Panel, Table, Width
 from charrec.report.sampling import spread

@@ -11,14 +11,14 @@ import numpy as np
 import torch
 from torch.profiler import ProfilerActivity, profile
 
-from charrec.core.atomic import replacing
-from charrec.core.measuring import now, peak_device_bytes, peak_host_bytes
+from charrec.core.measuring import peak_device_bytes, peak_host_bytes, synchronized_time
 from charrec.core.settings import check_settings
-from charrec.data.pictures import on_white
+from charrec.core.writing import replacing
+from charrec.data.pictures import add_white_margin
 from charrec.data.samples import Samples
-from charrec.evaluation import Evaluation, evaluate
+from charrec.inference.evaluation import Evaluation, evaluate
 from charrec.modelfile import load
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 
 _FEWEST_TIMINGS, _LEAST_SECONDS = 3, 0.5  # a median of fewer, or over a shorter spell, follows the machine's hiccups
 _SINGLES = 64  # pictures that take turns, since some need more readings than others
@@ -74,7 +74,7 @@ def _batch(samples: Samples, count: int) -> Sequence[Any] | np.ndarray:
     """`count` samples as a caller would hand them to `predict`: rows, or pictures of dark ink on white."""
     rows = list(islice(cycle(range(0, len(samples), max(1, len(samples) // count))), count))
     inputs = samples.inputs[rows].numpy()
-    return inputs if samples.columns is not None else [on_white(255 - canvas) for canvas in inputs]
+    return inputs if samples.columns is not None else [add_white_margin(255 - canvas) for canvas in inputs]
 
 
 def _median_seconds(work: Callable[[], object], device: torch.device) -> float:
@@ -82,7 +82,7 @@ def _median_seconds(work: Callable[[], object], device: torch.device) -> float:
 
     times: list[float] = []
     while len(times) < _FEWEST_TIMINGS or sum(times) < _LEAST_SECONDS:
-        started = now(device)
+        started = synchronized_time(device)
         work()
-        times.append(now(device) - started)
+        times.append(synchronized_time(device) - started)
     return statistics.median(times)

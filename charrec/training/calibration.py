@@ -9,7 +9,7 @@ from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
 from charrec.nn.chunks import by_chunks
 from charrec.nn.transfers import upload
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 
 _SAMPLES = 4096
 _MOST_COPIES = 16  # distortions of one sample

@@ -10,11 +10,11 @@ from zipfile import ZipFile
 
 import torch
 
-from charrec.core.atomic import write_atomically
-from charrec.errors import CharrecError, naming
+from charrec.core.writing import write_atomically
+from charrec.errors import CharrecError, error_prefix
 from charrec.loop import Checkpoint
 from charrec.nn.collective import rank, share_from_first_rank
-from charrec.training.runfolder import deciding
+from charrec.runs.run_folder import result_overrides
 
 log = logging.getLogger(__name__)
 
@@ -46,13 +46,13 @@ class CheckpointFile:
         self.saved_at = time.monotonic()
 
     def read(self) -> Checkpoint | None:
-        with naming(self.path):
+        with error_prefix(self.path):
             content = _shared_content(self.path)
             if content is None:
                 return None
             saved = _parse(content)
             if saved["fingerprint"] != self.fingerprint:
-                same_command = deciding(saved["arguments"]) == deciding(self.arguments) != []
+                same_command = result_overrides(saved["arguments"]) == result_overrides(self.arguments) != []
                 if not (self.pictures_may_differ and same_command):
                     raise CharrecError("the checkpoint is of other settings or data; delete it or use another folder")
                 log.warning(
@@ -64,13 +64,13 @@ class CheckpointFile:
 
 
 def saved_arguments(path: Path) -> list[str]:
-    with naming(path):
+    with error_prefix(path):
         return _parse(path.read_bytes())["arguments"]
 
 
 def saved_version(path: Path) -> int:
     """The format of the checkpoint at `path`; the present one if there is none."""
-    with naming(path):
+    with error_prefix(path):
         content = _shared_content(path)
         return FORMAT_VERSION if content is None else _parse(content)["format_version"]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from charrec.data.fonts.packaged import LATIN_FACES
-from charrec.training.runfolder import keys_of
+from charrec.runs.run_folder import override_keys
 
 Config = dict[str, Any]  # nested plain dictionaries, laid out as in conf/config.yaml
 
@@ -37,7 +37,7 @@ def _undo_since_format_2(config: Config, arguments: Sequence[str]) -> None:
         model["max_steps"] = _AUTO_STEPS_IN_FORMAT_2
     config["lines"] = {}
 
-    typed = keys_of(arguments)
+    typed = override_keys(arguments)
     for group, name, today, earlier in _RETUNED_SINCE_FORMAT_2:
         # Any experiment may choose a preset, so it is known by its values.
         settings, keys = config[group], [key for key in today if f"{group}.{key}" not in typed]

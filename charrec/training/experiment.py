@@ -15,29 +15,30 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 import torch
 
 from charrec.augmentation.balance import warn_of_rare_classes
-from charrec.core.atomic import write_atomically
 from charrec.core.devices import resolve_device
-from charrec.core.machine import describe_machine
-from charrec.core.measuring import Stopwatch
+from charrec.core.measuring import Stopwatch, describe_machine
 from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
 from charrec.core.stage import Stage, TrainingSet
+from charrec.core.torch_threads import using_threads
+from charrec.core.writing import write_atomically
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.samples import FILES, Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
-from charrec.evaluation import Evaluation, evaluate
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import CANVAS
 from charrec.imaging.distortion import Distortion
+from charrec.inference.evaluation import Evaluation, evaluate
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
 from charrec.nn.collective import rank, world_size
 from charrec.reading.learning.settings import FinderSettings, LineSettings
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
+from charrec.runs.run_folder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
 from charrec.training.benchmarking import BenchmarkSettings, measure, write_trace
 from charrec.training.calibration import calibrate
 from charrec.training.checkpoint import FORMAT_VERSION, CheckpointFile, saved_version
@@ -45,7 +46,6 @@ from charrec.training.earlier_presets import undo_changes_since
 from charrec.training.history import History, HistoryWriter
 from charrec.training.noise import NoiseTest
 from charrec.training.rehearsal import few_of, rehearse, warm_up_once
-from charrec.training.runfolder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
 
 if TYPE_CHECKING:
     from charrec.reading.learning.course import Course
@@ -129,7 +129,7 @@ class Experiment:
 
     def train(self, samples: Samples | None = None) -> Recognizer:
         """Train on all the data, and neither test nor write. `samples` stand in for `data.train`."""
-        with _threads(self.trainer.threads):
+        with using_threads(self.trainer.threads):
             device = resolve_device(self.device)
             return self._train(load_training_data(self.data, self.seed, samples), device).recognizer
 
@@ -152,7 +152,7 @@ class Experiment:
         interval = math.inf if self.benchmark.enabled else self.trainer.checkpoint_seconds
         checkpoints = CheckpointFile(path, "", interval, arguments, saved_version(path))
         plan = self if checkpoints.version == FORMAT_VERSION else self._as_in_format(checkpoints.version, arguments)
-        with _threads(self.trainer.threads):
+        with using_threads(self.trainer.threads):
             run = plan._run(folder, checkpoints, samples, warm_up)
 
         if reading_seconds is not None:

@@ -6,10 +6,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from charrec.core.atomic import write_atomically
-from charrec.errors import CharrecError, naming
+from charrec.core.writing import write_atomically
+from charrec.errors import CharrecError, error_prefix
 from charrec.loop import History
-from charrec.training.runfolder import EVENTS_FOLDER, HISTORY_FILE
+from charrec.runs.run_folder import EVENTS_FOLDER, HISTORY_FILE
 
 _OURS = ".charrec"  # ends the name of an events file
 
@@ -29,7 +29,10 @@ class HistoryWriter:
         new = history[self.written :]
         columns = list(dict.fromkeys([*self.columns, *(key for row in new for key in row)]))
         if columns == self.columns:
-            with naming(self.folder), (self.folder / HISTORY_FILE).open("a", encoding="utf-8", newline="") as file:
+            with (
+                error_prefix(self.folder),
+                (self.folder / HISTORY_FILE).open("a", encoding="utf-8", newline="") as file,
+            ):
                 csv.DictWriter(file, columns).writerows(new)
         else:  # each stage brings figures of its own
             csv.DictWriter(text := io.StringIO(), columns).writerows([{key: key for key in columns}, *history])

@@ -10,9 +10,9 @@ from charrec.core.seeding import seeded
 from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
-from charrec.evaluation import evaluate
+from charrec.inference.evaluation import evaluate
 from charrec.nn.transfers import upload
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 
 NoiseKind = Literal["flip", "salt_and_pepper", "erase"]
 

@@ -12,10 +12,10 @@ from importlib import import_module
 from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
 from charrec.errors import UnsuitableError
-from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
+from charrec.inference.evaluation import evaluate
 from charrec.loop import Trainer
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 
 log = logging.getLogger(__name__)

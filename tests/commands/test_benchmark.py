@@ -2,7 +2,9 @@ import csv
 import json
 import os
 import signal
+import subprocess
 import sys
+import time
 from argparse import Namespace
 
 import pytest
@@ -10,8 +12,8 @@ import pytest
 from charrec import CharrecError
 from charrec.cli import main
 from charrec.commands import benchmark
-from charrec.commands.isolation import in_own_process
-from charrec.training.runfolder import read_metrics
+from charrec.commands.process import call_in_own_process
+from charrec.runs.run_folder import lock_folder, read_metrics
 from tests.support import experiment
 
 TINY = ["data.train=noto-sans", "data.characters=HOX", "data.variants=10", "data.test_variants=5", "fit.samples=0"]
@@ -48,7 +50,7 @@ def test_a_job_is_measured_in_its_own_process_and_trains_as_any_run_does(tmp_pat
 
 def test_by_default_it_runs_its_own_study_on_every_device(monkeypatch):
     def arguments(*overrides):
-        return set(benchmark._starting(Namespace(overrides=overrides, profile=False, config_dir=None)))
+        return set(benchmark._start_arguments(Namespace(overrides=overrides, profile=False, config_dir=None)))
 
     monkeypatch.setattr(benchmark, "accelerators", lambda: ["cuda:0", "cuda:1"])
     monkeypatch.setattr(benchmark, "is_working", "cuda:0".__eq__)  # it goes to the other process too
@@ -74,6 +76,23 @@ def test_slips_are_explained(arguments, message, tmp_path, monkeypatch, capsys):
 
 def test_what_goes_wrong_in_the_other_process_is_raised_in_this_one():
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):
-        in_own_process(lambda: 1 / 0)
+        call_in_own_process(lambda: 1 / 0)
     with pytest.raises(CharrecError, match="its process ended with status"):
-        in_own_process(lambda: os.kill(os.getpid(), signal.SIGTERM))
+        call_in_own_process(lambda: os.kill(os.getpid(), signal.SIGTERM))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
+@pytest.mark.parametrize(("stop", "status"), [("SIGTERM", 143), ("SIGKILL", -9)])
+def test_a_stopped_benchmark_takes_its_job_with_it(stop, status, tmp_path):
+    endless = ["experiment=bws_paper", "model.tolerance=0", "model.epochs=1000000", "device=cpu"]
+    command = [sys.executable, "-m", "charrec", "benchmark", *TINY, *endless, f"hydra.sweep.dir={tmp_path}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not (tmp_path / "0" / "history.csv").exists():
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, stop))
+        messages = process.communicate(timeout=30)[1]  # the pipe closes only when the job has gone too
+
+    assert (process.returncode, "Traceback" in messages) == (status, False)
+    assert ("charrec benchmark --resume" in messages) == (stop == "SIGTERM")
+    with lock_folder(tmp_path), lock_folder(tmp_path / "0"):
+        assert not (tmp_path / "0" / "error.txt").exists()

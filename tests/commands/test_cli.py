@@ -111,3 +111,22 @@ def test_prediction_imports_only_what_it_needs(model, tmp_path):
     glyph("H").save(tmp_path / "h.png")
     heavy = {"torchvision", "hydra", "matplotlib", "scipy", "fontTools", "torch._dynamo"}
     assert imported_by("predict", model, tmp_path / "h.png") & {"torch", *heavy} == {"torch"}
+
+
+@pytest.mark.parametrize("output", ["file/new.safetensors", "n" * 300, "", "folder/"])
+def test_add_refuses_an_output_that_it_cannot_write_before_it_learns(output, model, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    monkeypatch.setattr("charrec.commands.add.load", None)  # the first step of learning
+
+    status, _, err = run(capsys, "add", model, "--characters", "K", "-o", output)
+    assert (status, err.startswith(f"error: {output or '-o'}: ")) == (1, True)
+
+
+def test_add_keeps_both_its_model_and_a_file_that_took_the_name_meanwhile(model, tmp_path, monkeypatch, capsys):
+    output = tmp_path / "new.safetensors"
+    monkeypatch.setattr("charrec.commands.add.load", lambda path: shutil.copy(path, output) and charrec.load(path))
+
+    status, _, err = run(capsys, "add", model, "--characters", "K", "-o", output)
+    assert (status, "new (2).safetensors" in err) == (1, True)
+    assert [charrec.load(tmp_path / f"{name}.safetensors").labels[-1] for name in ("new", "new (2)")] == ["Z", "K"]

@@ -5,7 +5,7 @@ import pytest
 
 import charrec
 from charrec.cli import main
-from charrec.commands.overrides import CONF
+from charrec.commands.hydra.config import CONF
 from charrec.core import registry
 from charrec.data.charsets import resolve_characters
 

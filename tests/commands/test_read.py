@@ -97,3 +97,23 @@ def test_drawings_mark_the_doubtful_and_replace_nothing(read, tmp_path):
     sure, doubted = (np.array(Image.open(name)).astype(int) for name in ("a.read.png", "a (2).read.png"))
     assert [bool((each[..., 0] - each[..., 1] > 150).any()) for each in (sure, doubted)] == [False, True]
     assert (tmp_path / "a.png").read_bytes() == before
+
+
+def test_a_file_that_takes_the_pdfs_name_meanwhile_is_kept_and_so_is_the_pdf(read, tmp_path, monkeypatch):
+    line("明月").save("a.png")
+    monkeypatch.setattr("charrec.commands.read.flush_results", lambda: (tmp_path / "out.pdf").write_text("mine"))
+
+    status, _, err = read("a.png", "--pdf", "out.pdf")
+    assert (status, "the result is in out (2).pdf" in err, (tmp_path / "out.pdf").read_text()) == (1, True, "mine")
+    assert len(pypdfium2.PdfDocument("out (2).pdf")) == 1
+
+
+def test_a_drawing_replaces_an_earlier_drawing_but_no_picture_of_the_users(read, tmp_path):
+    line("明月").save("a.png")
+    line("天地").save("a.read.png")
+    before = (tmp_path / "a.read.png").read_bytes()
+
+    assert read("a.png", "--draw", ".")[0] == read("a.png", "--draw", ".")[0] == 0
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a (2).read.png", "a.png", "a.read.png"]
+    assert (tmp_path / "a.read.png").read_bytes() == before
+    assert read("a.png", "--draw", "a.png/inside")[:2] == (1, "")

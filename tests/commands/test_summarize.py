@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from charrec.cli import main
-from charrec.commands.train import CONF
+from charrec.commands.hydra.config import CONF
 from charrec.report.sweep.jobs import read_jobs
 from charrec.report.sweep.plot import swept_key
 from charrec.report.sweep.spreadsheets import csv_table

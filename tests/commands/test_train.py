@@ -13,7 +13,8 @@ import pytest
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import OmegaConf
 
-from charrec.commands.train import CONF, main
+from charrec.commands.hydra.config import CONF
+from charrec.commands.train import main
 from charrec.training.experiment import Experiment
 from tests.support import quick_overrides
 
@@ -55,7 +56,7 @@ def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch
         plans[-1].build(["a", "b"])
         return {"accuracy": 1.0, "validation_accuracy": None}
 
-    monkeypatch.setattr("charrec.commands.job._train", build_only)
+    monkeypatch.setattr("charrec.commands.hydra.job._execute", build_only)
     monkeypatch.setattr(Sweeper, "validate_batch_is_legal", lambda *_: None)  # it composes every job a second time
     assert main(["-m", f"study={study}", "seed=0", f"hydra.sweep.dir={tmp_path}"]) == 0
     assert len(set(map(repr, plans))) == len(plans) > 1
@@ -146,3 +147,31 @@ def test_a_stopped_process_resumes_to_the_same_model(stop, tmp_path):
 def test_common_slips_are_explained(argument, message, tmp_path, capsys):
     assert main([argument, f"hydra.run.dir={tmp_path}", f"hydra.sweep.dir={tmp_path}"]) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["-m"], ["digits", "uppercase"]),
+        (["--multi"], ["digits", "uppercase"]),
+        (["hydra.mode=MULTIRUN"], ["digits", "uppercase"]),
+        (["study=art_vigilance", "model.rough_vigilance=0.5"], ["digits", "uppercase"]),
+        (["experiment=swept", "--config-dir=mine"], ["digits", "uppercase"]),
+        ([], ["digits,uppercase"]),
+        (["study=art_vigilance", "hydra.mode=RUN"], ["digits,uppercase"]),
+    ],
+)
+def test_a_comma_sweeps_however_the_sweep_was_asked_for(arguments, expected, tmp_path, monkeypatch):
+    characters = []
+
+    def record_only(config, folder, *_):
+        characters.append(config.data.characters)
+        return {"accuracy": 1.0, "validation_accuracy": None}
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("charrec.commands.hydra.job._execute", record_only)
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/swept.yaml").write_text("# @package _global_\nhydra:\n  mode: MULTIRUN\n")
+
+    assert main(["data.characters=digits,uppercase", *arguments]) == 0
+    assert characters == expected

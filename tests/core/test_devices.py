@@ -75,9 +75,9 @@ def test_a_full_gpu_is_not_taken_for_a_wrong_build(error, old_gpu, monkeypatch, 
 
 
 def test_a_gpu_that_cannot_compute_is_passed_over(old_gpu, monkeypatch, caplog):
-    fault = devices._fault
+    problem = devices._probe
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
-    monkeypatch.setattr(devices, "_fault", lambda device: fault(device) if device.index == 1 else None)
+    monkeypatch.setattr(devices, "_probe", lambda device: problem(device) if device.index == 1 else None)
     assert list(filter(devices.is_working, devices.accelerators())) == ["cuda:0", "cuda:2"]
     assert "cuda:1 cannot compute" in caplog.text

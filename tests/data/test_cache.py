@@ -11,7 +11,7 @@ from PIL import Image
 
 from charrec import CharrecError
 from charrec.data import splits
-from charrec.data.cache import cached
+from charrec.data.cache import cached_samples
 from charrec.data.samples import Samples
 from charrec.data.splits import DataSettings, load_splits
 from tests.support import glyph
@@ -136,7 +136,9 @@ def test_jobs_at_once_wait_for_the_first(tmp_path):
         made.append(time.sleep(0.1))
         return Samples(torch.eye(2), ["a", "b"])
 
-    jobs = [threading.Thread(target=lambda: results.append(cached(tmp_path, "rows", [], make))) for _ in range(3)]
+    jobs = [
+        threading.Thread(target=lambda: results.append(cached_samples(tmp_path, "rows", [], make))) for _ in range(3)
+    ]
     for job in jobs:
         job.start()
     for job in jobs:

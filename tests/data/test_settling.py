@@ -8,7 +8,7 @@ import pytest
 import torch
 from PIL import ImageFile
 
-from charrec.data.pictures import collect
+from charrec.data.pictures import decode_samples
 from charrec.data.samples import Samples
 from charrec.data.settling import _thumbnails, settle
 from charrec.imaging.files import EncodedImage
@@ -33,7 +33,7 @@ def right(samples):
 
 @pytest.mark.parametrize("light", [False, True])
 def test_a_set_of_tight_crops_settles_its_own_polarity(light):
-    samples = collect([(text, crop(text, size, light)) for text in TEXT for size in (30, 40, 56)], "crops")
+    samples = decode_samples([(text, crop(text, size, light)) for text in TEXT for size in (30, 40, 56)], "crops")
     settled = settle(samples)
     assert right(samples) < 0.9
     assert (right(settled), settled.originals) == (1, None)
@@ -43,7 +43,7 @@ def test_in_a_set_of_both_polarities_the_labels_decide():
     crops = [(text, crop(text, 40, light)) for text in TEXT for light in (False, True)]
     clean = [(text, glyph(text, size)) for text in TEXT for size in (30, 50)]
     inverted = [(text, 255 - np.array(picture)) for text, picture in clean]
-    assert right(settle(collect(crops + clean + inverted, "mixed"))) == 1
+    assert right(settle(decode_samples(crops + clean + inverted, "mixed"))) == 1
 
 
 def test_thumbnails_are_the_centred_means_of_cells():
@@ -59,7 +59,7 @@ def test_a_helper_process_reads_as_this_one_does(monkeypatch):
     glyph("海").save(jpeg := io.BytesIO(), "JPEG")
     pictures.append(("海", EncodedImage("cut short", jpeg.getvalue()[:-40])))
     monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
-    alone = collect(pictures, "set")
+    alone = decode_samples(pictures, "set")
     assert (len(alone.unreadable), alone.names[-1]) == (1, "cut short")
 
     def elsewhere(work, chunks, cores, errand):
@@ -70,7 +70,7 @@ def test_a_helper_process_reads_as_this_one_does(monkeypatch):
             yield chunk, pickle.loads(answer)
 
     monkeypatch.setattr("charrec.data.pictures.map_with_helpers", elsewhere)
-    helped = collect(pictures, "set")
+    helped = decode_samples(pictures, "set")
     assert (helped.labels, helped.names, helped.unreadable) == (alone.labels, alone.names, alone.unreadable)
     assert torch.equal(settle(helped).inputs, settle(alone).inputs)
 

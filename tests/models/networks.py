@@ -9,7 +9,7 @@ from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer
 from charrec.models.cnn import CNN
 from charrec.models.ga_bp import GABP
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 
 LABELS = list("abc")
 

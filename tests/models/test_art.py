@@ -7,13 +7,13 @@ from charrec.core.component import Signal
 from charrec.data.fonts.sources import render_font
 from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
-from charrec.evaluation import evaluate
 from charrec.imaging.distortion import Distortion
+from charrec.inference.evaluation import evaluate
 from charrec.loop import Trainer
 from charrec.modelfile import load, save
 from charrec.models.art import ART
 from charrec.nn.art1 import ART1
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from charrec.training.checkpoint import CheckpointFile
 from tests.support import experiment
 

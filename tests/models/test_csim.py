@@ -7,7 +7,7 @@ from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer
 from charrec.models.csim import CSIM
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from tests.support import experiment
 from tests.tables import accuracy, clusters, fit
 

@@ -5,7 +5,7 @@ from torch.nn.utils import vector_to_parameters
 
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
-from charrec.evaluation import evaluate
+from charrec.inference.evaluation import evaluate
 from charrec.modelfile import load, save
 from charrec.models import ga_bp
 from charrec.models.ga_bp import stacked_linear

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 import charrec
 from charrec.cli import main
-from charrec.core.paths import SHIPPED, shipped_file
+from charrec.core.installed import SHIPPED, shipped_file
 from charrec.data.direction import reordered
 from charrec.data.fonts.packaged import NOTO
 from tests.drawing import line

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from charrec.data.samples import Samples
-from charrec.evaluation import Evaluation
+from charrec.inference.evaluation import Evaluation
 from charrec.report.mistakes import confusion_table, telling_errors
 from charrec.report.parts import Label
 from charrec.report.rasters import depict, laid_flat

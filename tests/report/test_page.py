@@ -10,9 +10,9 @@ from fontTools.ttLib import TTFont
 from charrec.cli import main
 from charrec.data.charsets import resolve_characters
 from charrec.data.samples import Samples
-from charrec.evaluation import evaluate
+from charrec.inference.evaluation import evaluate
 from charrec.models.kohonen import Kohonen
-from charrec.recognizer import Recognizer
+from charrec.recognizer.recognizer import Recognizer
 from tests.report.pages import decoded, report, run_on_pictures, run_on_rows
 
 

@@ -8,7 +8,7 @@ import torch
 
 import charrec
 from charrec import CharrecError
-from charrec.commands.train import CONF
+from charrec.commands.hydra.config import CONF
 from charrec.training.checkpoint import FORMAT_VERSION, CheckpointFile
 from tests.support import EXPERIMENTS, experiment, glyph, quick_overrides
 

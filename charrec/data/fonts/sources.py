@@ -14,7 +14,7 @@ from charrec.data.fonts.faces import SUFFIXES, Face, open_face
 from charrec.data.fonts.installed import INSTALLED, font_files, installed_faces
 from charrec.data.fonts.packaged import LATIN_FACES, NOTO, PACKAGED, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def is_font(source: str) -> bool:
     if source in PACKAGED or _means_installed(source):
         return True
     path = _split_face(source)[0]
-    with naming(source):
+    with error_prefix(source):
         is_folder = path.is_dir()
     return bool(_fonts_in(path)) if is_folder else path.suffix.lower() in SUFFIXES
 
@@ -124,7 +124,7 @@ def _fonts_in(folder: Path) -> list[Path]:
 
 
 def _opened(path: Path, number: int = 0) -> Face:
-    with naming(path):
+    with error_prefix(path):
         return open_face(path, number)
 
 
@@ -154,7 +154,7 @@ def _render(source: str, name: str, faces: list[Face], characters: Sequence[str]
     """Each character from the first of `faces` that has it."""
     parts, remaining = [], list(characters)
     for face in faces:
-        with naming(face.path):
+        with error_prefix(face.path):
             parts += [draw_glyphs(weight, remaining, size) for weight in face.weights() for size in sizes]
         found = {label for part in parts for label in part.labels}
         remaining = [character for character in remaining if character not in found]

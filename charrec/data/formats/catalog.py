@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from charrec.data.formats.idx import EMNIST_CLASSES
-from charrec.data.pictures import Picture
+from charrec.data.pictures import LabeledImage
 from charrec.data.samples import Part
 from charrec.errors import CharrecError
 
@@ -34,7 +34,7 @@ def catalog_name(name: str) -> str | None:
     return next((known for known in _CLASSES if known.lower() == name.lower()), None)
 
 
-def read_catalog(source: str, part: Part) -> Iterator[Picture]:
+def read_catalog(source: str, part: Part) -> Iterator[LabeledImage]:
     """The files are kept in `$TORCH_HOME/datasets`, and torchvision fetches them if they are not there."""
     name = catalog_name(source.removeprefix(PREFIX))
     if name is None:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from charrec.data.files import File, is_image
-from charrec.data.pictures import Picture
+from charrec.data.pictures import LabeledImage
 from charrec.data.samples import Part
 from charrec.data.text import compose, decode_names
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.files import fetched, pages
 
 log = logging.getLogger(__name__)
@@ -39,11 +39,11 @@ def descend(files: Sequence[File], part: Part, levels: int) -> tuple[Sequence[Fi
     return files, depth
 
 
-def read_folder(root: Path, files: Sequence[File], part: Part, encoding: str | None) -> Iterator[Picture]:
+def read_folder(root: Path, files: Sequence[File], part: Part, encoding: str | None) -> Iterator[LabeledImage]:
     """The pictures among `files`, which are those below `root`. Each page of a TIFF is one."""
     images, depth = descend([file for file in files if is_image(file)], part, levels=1)
     labelled = [file for file in images if len(file.parts) > depth + 1]
-    with naming(root):
+    with error_prefix(root):
         if not labelled:
             raise CharrecError("holds no images laid out as <label>/<image>; for a list of images, name the list")
         labels = _labels({file.parts[depth] for file in labelled}, encoding, f"the names in {root}")

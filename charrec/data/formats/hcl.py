@@ -6,14 +6,14 @@ import numpy as np
 
 from charrec.data.charsets import NAMED_SETS
 from charrec.data.files import File, read_exactly
-from charrec.data.pictures import Picture, on_white
+from charrec.data.pictures import LabeledImage, add_white_margin
 from charrec.errors import CharrecError
 
 _HEADER_BYTES, _SIDE = 512, 64
 _IMAGE_BYTES = _SIDE * _SIDE // 8
 
 
-def read_hcl(file: File) -> Iterator[Picture]:
+def read_hcl(file: File) -> Iterator[LabeledImage]:
     labels = NAMED_SETS["gb2312_level1"]()
     size = _HEADER_BYTES + len(labels) * _IMAGE_BYTES
     with file.open() as stream:
@@ -23,4 +23,4 @@ def read_hcl(file: File) -> Iterator[Picture]:
         images = [read_exactly(stream, _IMAGE_BYTES, f"image {n} of {len(labels)}") for n in range(1, len(labels) + 1)]
     for label, image in zip(labels, images, strict=True):
         paper = np.unpackbits(~np.frombuffer(image, np.uint8)).reshape(_SIDE, _SIDE)
-        yield label, on_white(paper * np.uint8(255))
+        yield label, add_white_margin(paper * np.uint8(255))

@@ -14,10 +14,10 @@ import numpy as np
 
 from charrec.data.files import File, read_exactly
 from charrec.data.limits import check_expansion, check_samples, check_sides
-from charrec.data.pictures import Picture
+from charrec.data.pictures import LabeledImage
 from charrec.data.samples import Part
 from charrec.data.text import numbered_lines
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 
 _MERGED = string.digits + string.ascii_uppercase + "abdefghnqrt"
 EMNIST_CLASSES = {
@@ -60,7 +60,7 @@ def choose_idx(files: Sequence[File], part: Part) -> File:
     return distinct.popitem()[1]
 
 
-def read_idx(images: File, neighbours: Sequence[File]) -> Iterator[Picture]:
+def read_idx(images: File, neighbours: Sequence[File]) -> Iterator[LabeledImage]:
     """The pictures of an images file. Its labels, and any mapping of them, are among `neighbours`."""
     with _open(images, 3) as (_, (count, height, width)):
         check_sides(height, width)
@@ -136,7 +136,7 @@ def _read_labels(images: File, neighbours: Sequence[File], count: int) -> list[s
 def _read_mapping(file: File) -> dict[int, str]:
     """Each line holds a class's number and its code point; `letters` adds the lower case's."""
     classes, lines = {}, numbered_lines(file.text("utf-8"))
-    with naming(file):
+    with error_prefix(file):
         for number, line in lines:
             found = re.fullmatch(r"\s*(\d{1,3})\s+(\d{2,6})(\s+\d+)*\s*", line)
             if not found or not chr(int(found[2])).isprintable():

@@ -19,7 +19,7 @@ from charrec.data.rows import (
     split_records,
     split_rows,
 )
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.files import ImageFile, Page, fetched, pages
 
 _SUFFIX = f"(?:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
@@ -33,7 +33,7 @@ def is_list(text: str) -> bool:
 def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
     """The pictures that `text`, the content of the file at `path`, names."""
     rows = split_rows(text, _splitters(), _is_entry)
-    with naming(path):
+    with error_prefix(path):
         first = next((place for place, row in enumerate(rows) if _names_image(row.cells)), None)
         if first is None:
             raise CharrecError("no column holds the paths of images")
@@ -44,7 +44,7 @@ def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
         width = max(len(header), len(rows[0].cells))
         entries = []
         for line, cells in rows:
-            with naming(f"line {line}"):
+            with error_prefix(f"line {line}"):
                 if len(cells) > width:
                     raise CharrecError(f"has {len(cells)} cells, not {width}; quote a cell that holds the separator")
                 if len(cells) <= max(images, labels) or not cells[images] or not cells[labels]:

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from charrec.data.files import File, open_zip, read_exactly
 from charrec.data.limits import check_samples, check_sides, check_whole
-from charrec.data.pictures import Picture
+from charrec.data.pictures import LabeledImage
 from charrec.data.text import compose, decode_names
-from charrec.errors import CharrecError, abridge, naming
+from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.images import to_grey
 
 _MAX_HEADER_BYTES = 10_000
 
 
-def read_npz(path: Path, encoding: str | None) -> Iterator[Picture]:
+def read_npz(path: Path, encoding: str | None) -> Iterator[LabeledImage]:
     with open_zip(path, encoding) as files:
         arrays = {file.name.removesuffix(".npy"): file for file in files}
         if not {"images", "labels"} <= set(arrays):
@@ -34,7 +34,7 @@ def read_npz(path: Path, encoding: str | None) -> Iterator[Picture]:
             for row, label in enumerate(labels):
                 image = _read_array(stream, shape[1:], dtype, f"images[{row}]") if whole is None else whole[row]
                 if image.ndim > 2 or dtype != np.uint8:
-                    with naming(f"images[{row}]"):
+                    with error_prefix(f"images[{row}]"):
                         image = to_grey(image)
                 yield label, image
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 from charrec.data.clusters import is_character, split_clusters
 from charrec.data.files import File, is_image
 from charrec.data.formats.folders import descend
-from charrec.data.pictures import Picture
+from charrec.data.pictures import LabeledImage
 from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.data.transcripts import Transcripts
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.files import ImageFile, Page, pages
 from charrec.imaging.images import to_grey
 from charrec.imaging.tones import Grey
@@ -35,7 +35,7 @@ def sheet_texts(files: Sequence[File]) -> list[File]:
     return [text for stem, text in _texts(files).items() if stem in stems]
 
 
-def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], transcripts: Transcripts) -> Iterator[Picture]:
+def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], transcripts: Transcripts) -> Iterator[LabeledImage]:
     """The written boxes of each sheet, as dark ink on white."""
     texts = _texts(neighbours)
     for sheet in sheets:
@@ -47,7 +47,7 @@ def read_sheets(sheets: Sequence[File], neighbours: Sequence[File], transcripts:
         yield from read_labelled_sheet(image, transcripts.text(texts[_stem(sheet)]))
 
 
-def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
+def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[LabeledImage]:
     """The written boxes of a sheet, labelled by `text`, which also tells the size of the grid.
 
     `text` has a line for each row and a grapheme cluster for each box. An empty box is a space, and may be left off
@@ -56,7 +56,7 @@ def read_labelled_sheet(path: ImageFile | Page, text: str) -> list[Picture]:
     if not text.strip():
         raise CharrecError(f"{path}: the sheet's text is empty")
     grey = to_grey(path)
-    with naming(path):
+    with error_prefix(path):
         labels, boxes = _cut(grey, text)
         columns = len(boxes) // len(labels)
         for number, row in enumerate(labels):

@@ -1,6 +1,6 @@
 """Sheets of boxed characters."""
 
-from charrec.errors import naming
+from charrec.errors import error_prefix
 from charrec.imaging.images import ImageLike, to_grey
 from charrec.imaging.tones import Grey
 
@@ -8,7 +8,7 @@ from charrec.imaging.tones import Grey
 def read_sheet(image: ImageLike, rows: int, columns: int) -> list[Grey | None]:
     """A picture of each box, row by row and without the ruling; None for an empty box."""
     grey = to_grey(image)
-    with naming(image):
+    with error_prefix(image):
         return cut_sheet(grey, rows, columns)
 
 

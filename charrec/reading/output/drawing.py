@@ -26,5 +26,8 @@ def marked_png(grey: Grey, page: Page) -> bytes:
             colours = ((*_DOUBTED[:3], _WASH), _DOUBTED) if confidence < DOUBTFUL else (None, _SURE)
             draw.rectangle((left, top, right - 1, bottom - 1), *colours)
     content = io.BytesIO()
-    picture.save(content, "PNG", compress_level=3)
+    from PIL.PngImagePlugin import PngInfo
+
+    (info := PngInfo()).add_text("Software", "charrec")
+    picture.save(content, "PNG", pnginfo=info, compress_level=3)
     return content.getvalue()

@@ -3,13 +3,11 @@
 import io
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from charrec.core.atomic import replacing
 from charrec.data.direction import runs_leftwards
 from charrec.errors import CharrecError
 from charrec.imaging.tones import backdrop_for, picture_to_grey
@@ -60,11 +58,11 @@ class SearchablePdf:
             XObject=Dictionary(Picture=self._image(picture)), Font=Dictionary(Blank=self._font_entry)
         )
 
-    def save(self, path: Path) -> None:
+    def serialize(self) -> bytes:
         for key, value in self._font.entries(self._document).items():
             self._font_entry[key] = value
-        with replacing(path) as draft:
-            self._document.save(draft)
+        self._document.save(content := io.BytesIO())
+        return content.getvalue()
 
     def _paragraph(self, paragraph: Paragraph) -> Iterator[str]:
         """In one size, or readers would break it up."""

@@ -8,18 +8,18 @@ from typing import Any, Literal
 
 from omegaconf import OmegaConf
 
-from charrec.errors import CharrecError, naming
+from charrec.errors import CharrecError, error_prefix
 from charrec.report.sweep.outcomes import Outcome, read_outcome
-from charrec.training.runfolder import (
+from charrec.runs.run_folder import (
     ERROR_FILE,
     METRICS_FILE,
     OVERRIDES_FILE,
     SKIPPED_FILE,
-    deciding,
     is_finished,
     latest_attempt,
+    result_overrides,
 )
-from charrec.training.sweepfolder import PLAN_FILE, earlier_sweeps, job_folders, numbers_its_jobs, read_plan
+from charrec.runs.sweep_folder import PLAN_FILE, earlier_sweeps, has_numbered_jobs, job_folders, read_plan
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ def _by_plan(sweep: Path, found: list[Job]) -> tuple[list[Job], list[Job]]:
         return found, []
     planned = [_deciding(overrides) for overrides in plan]
 
-    is_numbered = numbers_its_jobs(sweep)
+    is_numbered = has_numbered_jobs(sweep)
     by_folder = {sweep / str(number): [number] for number in range(len(plan))}
 
     def places(job: Job) -> list[int]:
@@ -87,13 +87,13 @@ def _by_plan(sweep: Path, found: list[Job]) -> tuple[list[Job], list[Job]]:
 
 
 def _deciding(overrides: dict[str, str]) -> frozenset[str]:
-    return frozenset(deciding(f"{key}={value}" for key, value in overrides.items()))
+    return frozenset(result_overrides(f"{key}={value}" for key, value in overrides.items()))
 
 
 def _read_job(folder: Path) -> Job:
     overrides, damage = None, ""
     try:
-        with naming(OVERRIDES_FILE):
+        with error_prefix(OVERRIDES_FILE):
             overrides = _read_overrides(latest_attempt(folder) / OVERRIDES_FILE)
     except CharrecError as error:
         damage = str(error)
@@ -101,7 +101,7 @@ def _read_job(folder: Path) -> Job:
     try:
         # A job may fail before it has a record. Metrics beside an error or a checkpoint are of an earlier attempt.
         for name, state in _ENDINGS.items():
-            with naming(name):
+            with error_prefix(name):
                 if (folder / name).exists():
                     cause = (folder / name).read_text("utf-8", "replace").partition("\n")[0]
                     return Job(folder, overrides, state, cause=cause)
@@ -109,7 +109,7 @@ def _read_job(folder: Path) -> Job:
             return Job(folder, None, "damaged", cause=damage)
         if not is_finished(folder):
             return Job(folder, overrides, "unfinished", cause="still running, or stopped")
-        with naming(METRICS_FILE):
+        with error_prefix(METRICS_FILE):
             return Job(folder, overrides, "finished", read_outcome(folder / METRICS_FILE))
     except CharrecError as error:
         return Job(folder, overrides, "damaged", cause=str(error))

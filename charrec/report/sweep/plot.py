@@ -59,7 +59,7 @@ def summary_png(summary: Summary) -> bytes:
         parts = figure.subfigures(len(halves), squeeze=False, height_ratios=heights)[:, 0]
         for part, half in zip(parts, halves, strict=True):
             _fill(part, *half)
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format="png", dpi=110, metadata={"Software": "charrec"})
     return file.getvalue()
 
 

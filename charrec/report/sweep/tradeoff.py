@@ -34,7 +34,7 @@ def tradeoff_png(rankings: Sequence[Ranking]) -> bytes:
             draw_tradeoff(rankings, cost, axes)
         if len(rankings) > 1:
             figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=len(rankings))
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format="png", dpi=110, metadata={"Software": "charrec"})
     return file.getvalue()
 
 

@@ -1,0 +1,91 @@
+"""This module turns the paths on a command line into the pictures to read and the files to write."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from charrec.core.paths import LIST_SUFFIXES, user_path
+from charrec.core.writing import check_new_file
+from charrec.data.files import File, is_image, open_zip, walk
+from charrec.data.formats.lists import listed_images
+from charrec.errors import CharrecError, error_prefix
+from charrec.imaging.files import EncodedImage, ImageFile, Page, pages
+
+Source = ImageFile | Page
+
+
+def new_file_path(name: str, flag: str, example: str) -> Path:
+    """Return the path that was given for `flag`, after checking that a new file can be written there."""
+    if not name or name.endswith(("/", os.sep)):
+        raise CharrecError(f"{name or flag}: give the name of a file, such as {example}")
+
+    path = user_path(name)
+    check_new_file(path)
+    return path
+
+
+def expand_paths(
+    paths: Sequence[str],
+    on_error: Callable[[str, str], None],
+    with_pdfs: bool = False,
+    fetch: Callable[[str], Source] = str,
+) -> Iterator[Source]:
+    """Yield each page of each file, and of the images in each folder, zip or list.
+
+    `on_error` is called with a path and a message for whatever cannot be listed. `fetch` may bring each file on disk
+    into memory first.
+    """
+    for path in paths:
+        try:
+            for file in _image_files(path, with_pdfs):
+                if isinstance(file, CharrecError):
+                    on_error(path, str(file))
+                else:
+                    yield from pages(fetch(file) if isinstance(file, str) else file)
+        except CharrecError as error:
+            on_error(path, str(error))
+
+
+def source_record(source: Source) -> dict[str, str | int]:
+    """Return the path of a source, and its page if it is one, as the start of its JSON record."""
+    return {"path": str(source.file), "page": source.number} if isinstance(source, Page) else {"path": str(source)}
+
+
+def _image_files(path: str, with_pdfs: bool) -> Iterable[ImageFile | CharrecError]:
+    """Return the image files that one path names, with an error in place of each that cannot be fetched."""
+    if not path:
+        raise CharrecError("an empty path names no image")
+
+    place = user_path(path)
+    with error_prefix(path):
+        if place.is_fifo():  # it can be read only once
+            return [EncodedImage(path, place.read_bytes())]
+        if place.is_dir():
+            return map(str, _only_images(walk(place), with_pdfs, "folder"))
+    if place.suffix.lower() == ".zip":
+        return _zip_members(place, with_pdfs)
+    if place.suffix.lower() not in LIST_SUFFIXES:
+        return [path]
+
+    listed = list(listed_images(File.at(place).text(None), place))
+    if not listed:
+        raise CharrecError(f"{path}: neither an image nor a list of images; only a model of tables reads a table")
+    return [each if isinstance(each, CharrecError) else str(each) for each in listed]
+
+
+def _zip_members(archive: Path, with_pdfs: bool) -> Iterator[ImageFile | CharrecError]:
+    with open_zip(archive, None) as files:
+        with error_prefix(archive):
+            images = _only_images(files, with_pdfs, "archive")
+        for file in images:
+            try:
+                yield file.image()
+            except CharrecError as error:
+                yield error
+
+
+def _only_images(files: Iterable[File], with_pdfs: bool, container: str) -> list[File]:
+    images = [file for file in files if is_image(file) or (with_pdfs and file.suffix == ".pdf")]
+    if not images:
+        raise CharrecError(f"this {container} holds no images")
+    return images

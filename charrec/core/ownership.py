@@ -1,0 +1,85 @@
+"""This module tells the files that charrec wrote from all others. Only those may be deleted, moved or replaced.
+
+A name proves nothing, since other programs write a `metrics.json` or a `checkpoint.pt` too. So each kind of file is
+recognised by its content, which also works for folders that were copied, or that an earlier release made.
+"""
+
+import re
+import stat
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+TEXT_SIGNATURE = "(written by charrec)"  # the last line of a file of free text
+PNG_SIGNATURE = {"Software": "charrec"}  # a text chunk of a picture
+
+_HEAD_BYTES = 2**22  # more than the settings or the metrics of a run with every Hanzi and Hangul syllable
+_RUN_SETTINGS = rb"\A(?=.*^features:)(?=.*^distortion:)(?=.*^trainer:)"
+_SIGNED_TEXT = re.escape(TEXT_SIGNATURE.encode()) + rb"\s*\Z"
+
+# For each pattern of names, a regular expression that finds charrec's signature in the content.
+_SIGNATURES = {
+    "*": rb'\A.{8}\{"__metadata__":\{"charrec":',  # a model may be saved under any name
+    "*.onnx": rb"\n\x06labels\x12.*\n\x0btemperature\x12.*\n\x07ceiling\x12",
+    "*.html": rb"\A<!doctype html>.{0,4096}? \xc2\xb7 charrec</title>",
+    "*.png": rb"\A\x89PNG.{0,256}?tEXtSoftware\x00charrec",
+    "*.csv": rb'\A(stage,epoch,seconds\b|[^\n]*\bruns"?,"?test_data\b|[^\n]*\bjob","[^\n]*"seed",[^\n]*"state")',
+    "events.out.tfevents.*.charrec": rb"brain\.Event",
+    "metrics.json": rb'\A\{\s*"accuracy":.*"calibration_error":',
+    "trace.json": rb'"traceEvents".*"predict one"',
+    "jobs.json": rb'\A\[(\]\Z|\[\]|\["(~|[+\w./@-]+=))',
+    "checkpoint.pt": rb"\APK.{0,512}?format_version.{0,64}?fingerprint",
+    "config.yaml": _RUN_SETTINGS,
+    "multirun.yaml": _RUN_SETTINGS,
+    "error.txt": _SIGNED_TEXT,
+    "skipped.txt": _SIGNED_TEXT,
+}
+# Earlier releases did not sign a summary's plot, but Matplotlib did, at 110 dots per inch.
+_UNSIGNED_PLOT = rb"\A\x89PNG.{0,64}?tEXtSoftware\x00Matplotlib.{0,128}?pHYs\x00\x00\x10\xeb"
+
+
+def is_own_file(path: Path) -> bool:
+    """Return whether `path` is a regular file that charrec can show that it wrote."""
+    if not _regular_file_size(path):
+        return False
+
+    signatures = [signature for pattern, signature in _SIGNATURES.items() if fnmatchcase(path.name, pattern)]
+    return any(_contains(path, signature) for signature in signatures) or _is_companion(path)
+
+
+def is_replaceable(path: Path) -> bool:
+    """Return whether writing to `path` loses nothing of the user's: it is absent, empty or charrec's own."""
+    is_absent = not path.exists() and not path.is_symlink()
+    return is_absent or _regular_file_size(path) == 0 or is_own_file(path)
+
+
+def _is_companion(path: Path) -> bool:
+    """Return whether a file without a signature lies beside the signed file that charrec writes with it."""
+    match path.name:
+        case "hydra.yaml" | "overrides.yaml":
+            return is_own_file(path.with_name("config.yaml"))
+        case "summary.png" | "comparison.png":
+            return _contains(path, _UNSIGNED_PLOT) and is_own_file(path.with_suffix(".csv"))
+        case "error.txt" | "skipped.txt":  # earlier releases did not sign them
+            job = path.absolute().parent
+            return is_own_file(job.parent / "multirun.yaml") and not (job / "metrics.json").exists()
+    return False
+
+
+def _regular_file_size(path: Path) -> int | None:
+    """Return the size in bytes, or None for a folder, a link, a device or a path that does not exist."""
+    try:
+        status = path.lstat()
+    except OSError:
+        return None
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def _contains(path: Path, signature: bytes) -> bool:
+    """Return whether the file's content matches the regular expression `signature`."""
+    # Somebody else's model may be gigabytes long, so a signature that begins the file is sought only near its start.
+    size = _HEAD_BYTES if signature.startswith(rb"\A") else -1
+    try:
+        with path.open("rb") as file:
+            return re.search(signature, file.read(size), re.DOTALL | re.MULTILINE) is not None
+    except OSError:
+        return False

@@ -1,0 +1,158 @@
+"""This module measures how well a classifier recognises labelled samples."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from charrec.choosing import assess_best
+from charrec.classifier import Classifier
+from charrec.data.samples import Samples
+from charrec.errors import CharrecError
+from charrec.nn.transfers import upload
+
+_COVERAGE_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)  # of confidence
+_CALIBRATION_BINS = 10
+_MAX_CONFUSIONS = 50  # in the metrics; a large set has thousands that occur once
+
+
+class Answer(NamedTuple):
+    """An answer is what the classifier made of one labelled sample."""
+
+    path: str  # the sample's file, its place in one, or its font
+    label: str
+    text: str | None  # None: rejected
+    confidence: float
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation:
+    """An evaluation holds each sample's outcome, as tensors `[N]` on the host. A rejection counts as an error."""
+
+    samples: Samples  # each picture in the binarisation that the classifier selected
+    labels: list[str]
+    targets: Tensor  # -1: a label that the model never learned
+    predicted: Tensor  # -1: rejected
+    confidences: Tensor
+    checks: dict[str, Tensor]  # the method's own pass marks
+
+    @property
+    def correct(self) -> Tensor:
+        """Return whether each sample was recognised rightly, `[N]`."""
+        return (self.predicted == self.targets) & (self.targets >= 0)
+
+    @property
+    def accuracy(self) -> float:
+        """Return the share of the samples that were recognised rightly."""
+        return _rate(self.correct)
+
+    def __repr__(self) -> str:
+        return f"Evaluation(accuracy={self.accuracy:.4f}, samples={len(self.samples)})"
+
+    def predicted_labels(self) -> list[str | None]:
+        """Return the label that was predicted for each sample, or None where it was rejected."""
+        return [self.labels[number] if number >= 0 else None for number in self.predicted.tolist()]
+
+    def answers(self) -> list[Answer]:
+        """Return each sample's path, label, predicted label and confidence."""
+        paths = map(self.samples.name, range(len(self.samples)))
+        return list(map(Answer, paths, self.samples.labels, self.predicted_labels(), self.confidences.tolist()))
+
+    def is_right(self, answer: Answer) -> bool:
+        """Return whether one of `answers()` counts as right."""
+        return answer.text == answer.label
+
+    def unseen_labels(self) -> list[str]:
+        """Return the samples' labels that the model never learned."""
+        return sorted(set(self.samples.labels) - set(self.labels))
+
+    def confusions(self) -> list[tuple[str, str | None, int]]:
+        """Return `(label, predicted label, count)` for every kind of error, commonest first."""
+        pairs = zip(self.samples.labels, self.predicted_labels(), strict=True)
+        errors = Counter((label, predicted) for label, predicted in pairs if label != predicted)
+        return [(label, predicted, count) for (label, predicted), count in errors.most_common()]
+
+    def rates(self, rows: list[int] | slice = slice(None)) -> dict[str, Any]:
+        """Return the accuracy, the rate of each of the method's own checks, and the number of samples, in `rows`."""
+        marks = {"accuracy": self.correct, **self.checks}
+        return {**{name: _rate(passed[rows]) for name, passed in marks.items()}, "samples": len(self.targets[rows])}
+
+    def metrics(self) -> dict[str, Any]:
+        """Return all the metrics, ready for JSON."""
+        rows_by_font = defaultdict(list)
+        for row, font in enumerate(self.samples.groups or []):
+            rows_by_font[font].append(row)
+        accepted = {threshold: self.confidences >= threshold for threshold in _COVERAGE_THRESHOLDS}
+
+        return {
+            **self.rates(),
+            "rejected": int((self.predicted < 0).sum()),
+            "unreadable": len(self.samples.unreadable),
+            "synthetic": self.samples.synthetic,
+            "unseen_labels": self.unseen_labels(),
+            "by_font": {font: self.rates(rows) for font, rows in rows_by_font.items()},
+            "calibration_error": self.calibration_error(),
+            "coverage": [
+                {"min_confidence": threshold, "coverage": _rate(rows), "accuracy": _rate(self.correct[rows])}
+                for threshold, rows in accepted.items()
+                if rows.any()
+            ],
+            "confusions": self.confusions()[:_MAX_CONFUSIONS],
+        }
+
+    def calibration_error(self) -> float:
+        """Return the expected calibration error: the mean gap between confidence and accuracy, over equal bins."""
+        bins = (self.confidences * _CALIBRATION_BINS).long().clamp(max=_CALIBRATION_BINS - 1)
+        gaps = torch.zeros(_CALIBRATION_BINS).index_add_(0, bins, self.confidences - self.correct.float())
+        return float(gaps.abs().sum() / len(bins))
+
+
+@torch.no_grad()
+def evaluate(
+    classifier: Classifier, samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
+) -> Evaluation:
+    """Run the classifier over `samples`. `steps` stands in for its feature steps, to test it under noise."""
+    if samples.columns != classifier.columns:
+        raise CharrecError(f"the model reads {_kind(classifier.columns)}, but the data holds {_kind(samples.columns)}")
+    targets = samples.targets(classifier.labels)
+    count, device = len(samples), classifier.device
+
+    # These are made first: small results that were kept between the chunks' large blocks would fragment the heap.
+    predicted = torch.empty(count, dtype=torch.long, device=device)
+    confidences = torch.empty(count, device=device)
+    checks: dict[str, Tensor] = defaultdict(lambda: torch.empty(count, dtype=torch.bool, device=device))
+    selected_inputs = torch.empty_like(samples.inputs) if samples.originals else samples.inputs
+
+    for start in range(0, count, classifier.chunk_size):
+        rows = slice(start, start + classifier.chunk_size)
+        inputs = samples.inputs[rows]
+        if steps:
+            features = steps(classifier.admit(inputs))
+            scores, log_odds = classifier.model(features), None
+        else:
+            originals = (samples.originals or [])[rows]
+            inputs, (_, features, scores, log_odds), _ = assess_best(classifier, inputs, originals)
+
+        top_classes, top_confidences = classifier.rank(scores, inputs, fit=log_odds)
+        predicted[rows] = top_classes[:, 0]
+        confidences[rows] = top_confidences[:, 0]
+        if samples.originals:
+            selected_inputs[rows] = inputs
+        for name, passed in classifier.model.checks(features, upload(targets[rows].clamp(min=0), device)).items():
+            checks[name][rows] = passed
+
+    confidences = confidences.cpu()
+    predicted = predicted.cpu().where(confidences >= min_confidence, -1)
+    marks = {name: passed.cpu() & (targets >= 0) for name, passed in checks.items()}
+    samples = replace(samples, inputs=selected_inputs, originals=None)
+    return Evaluation(samples, classifier.labels, targets, predicted, confidences, marks)
+
+
+def _kind(columns: int | None) -> str:
+    return "images" if columns is None else f"rows of {columns} features"
+
+
+def _rate(passed: Tensor) -> float:
+    return int(passed.sum()) / len(passed)

@@ -1,0 +1,106 @@
+"""This module classifies pictures of one character each, or the rows of a table."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from charrec.choosing import Chosen, assess_best
+from charrec.classifier import Classifier
+from charrec.core.settings import Count, Share, check_argument
+from charrec.data.frames import chosen_columns, headings_of
+from charrec.errors import CharrecError, abridge
+from charrec.imaging.canvas import drawn, looks_like_line
+from charrec.imaging.images import as_images
+from charrec.imaging.ink import Polarity, check_polarity
+from charrec.imaging.pictures import Original, read_pictures
+
+log = logging.getLogger(__name__)
+
+_LINE_HINT = "this looks like a line of text, not one character; `charrec read` reads lines"
+
+_Chunk = tuple[Tensor, list[Original | None], list[str | None]]  # inputs, their originals and their errors
+
+
+class Candidate(NamedTuple):
+    """A candidate is one of the likeliest labels of an image."""
+
+    text: str
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A prediction is one image's result.
+
+    `text` is None if the image is blank, rejected, or unreadable, and in the last case `error` says why. `hint` may
+    suggest why the confidence is low.
+    """
+
+    text: str | None
+    confidence: float
+    candidates: list[Candidate]
+    error: str | None = None
+    hint: str | None = None
+
+
+def predict(classifier: Classifier, images: Any, top: int, min_confidence: float, ink: Polarity) -> list[Prediction]:
+    """Return a prediction for each of `images`, in order. `Recognizer.predict` describes the arguments."""
+    check_argument("top", top, Count)
+    check_argument("min_confidence", min_confidence, Share)
+    check_polarity(ink)
+
+    results = []
+    for inputs, originals, errors in _chunks(classifier, images, ink):
+        chosen = assess_best(classifier, inputs, originals)
+        assessment = chosen.assessment
+        classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.odds)
+
+        outcomes = zip(classes.tolist(), confidences.tolist(), assessment.odds.tolist(), errors, strict=True)
+        for row, (top_classes, top_confidences, log_odds, error) in enumerate(outcomes):
+            ranked = zip(top_classes, top_confidences, strict=True)
+            candidates = [Candidate(classifier.labels[number], each) for number, each in ranked if number >= 0]
+            confidence = top_confidences[0]
+
+            text = candidates[0].text if candidates and confidence >= min_confidence else None
+            hint = _LINE_HINT if log_odds < 0 and candidates and _is_line(chosen, row) else None
+            results.append(Prediction(text, confidence, candidates, error, hint))
+    return results
+
+
+def _chunks(classifier: Classifier, images: Any, ink: Polarity) -> Iterator[_Chunk]:
+    if classifier.columns is None:
+        read = read_pictures(as_images(images), classifier.chunk_size, ink, torch.get_num_threads())
+        return ((torch.from_numpy(each.canvases), each.originals, each.errors) for each in read)
+    chunks = _table_rows(classifier, images).split(classifier.chunk_size)
+    return ((chunk, [], [None] * len(chunk)) for chunk in chunks)
+
+
+def _table_rows(classifier: Classifier, table: Any) -> Tensor:
+    """Return a table as float32 `[N, columns]`, with its columns in the model's order."""
+    wanted = classifier.notes.get("headings")
+    table = chosen_columns(table, wanted)
+    if wanted and headings_of(table) not in (None, wanted):
+        log.warning("the headings are not the model's (%s): columns are matched by position", abridge(wanted))
+
+    refusal = f"this model was trained on a table: it reads rows of {classifier.columns} finite numbers, not images"
+    try:
+        numbers = table if isinstance(table, Tensor) else torch.from_numpy(np.array(table, np.float32))
+        rows = torch.atleast_2d(numbers).float()
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise CharrecError(refusal) from error
+    if rows.shape[1:] != (classifier.columns,) or not rows.isfinite().all():
+        raise CharrecError(refusal)
+    return rows
+
+
+def _is_line(chosen: Chosen, row: int) -> bool:
+    """Return whether the selected binarisation of a picture, or else its simplest one, looks like a line of text."""
+    if looks_like_line(chosen.canvases[row].numpy()):
+        return True
+    plainest = chosen.choices[row].plainest if row in chosen.choices else None
+    return plainest is not None and looks_like_line(drawn(plainest.ink))

@@ -1,0 +1,118 @@
+"""This module defines `Recognizer`, which is the public interface of a trained model.
+
+Each method hands its work to another module. All but `predict` import theirs when they are called, so that `predict`
+does not wait for those imports.
+"""
+
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
+from os import PathLike
+from typing import TYPE_CHECKING, Annotated, Any, ParamSpec, TypeVar, cast
+
+import torch
+
+from charrec.classifier import Classifier
+from charrec.core.settings import Between, Share, check_argument
+from charrec.imaging.files import pages as file_pages
+from charrec.imaging.images import ImageLike, as_images, named
+from charrec.imaging.ink import Polarity, check_polarity
+from charrec.inference.prediction import Prediction, predict
+from charrec.reading.results import Page
+
+if TYPE_CHECKING:
+    from charrec.inference.evaluation import Evaluation
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _without_autograd(method: Callable[P, T]) -> Callable[P, T]:
+    """Run a method without gradients. On the host it uses inference mode, where small operations cost a fifth less."""
+
+    @wraps(method)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T:
+        with torch.inference_mode() if cast(Recognizer, args[0]).device.type == "cpu" else torch.no_grad():
+            return method(*args, **kwargs)
+
+    return run
+
+
+class Recognizer(Classifier):
+    """A recogniser is a trained model, to `predict`, `read`, `evaluate` and `add` with.
+
+    It is an `nn.Module`: called on ink canvases `[N, 64, 64]`, or on a table's rows, it gives scores `[N, classes]`.
+    """
+
+    @_without_autograd
+    def predict(
+        self,
+        images: ImageLike | Iterable[ImageLike],
+        *,
+        top: int = 5,
+        min_confidence: float = 0.0,
+        ink: Polarity = "auto",
+    ) -> list[Prediction]:
+        """Classify paths, PIL images, arrays or tensors, and return a result for each, with its `top` candidates.
+
+        `ink` may say that it is `dark` or `light`; otherwise the recogniser chooses, for each image.
+        An unreadable image gives a result with `error` set, so that it does not lose the others'.
+        A recogniser trained on a table of features takes rows `[N, columns]` instead.
+        """
+        return predict(self, images, top, min_confidence, ink)
+
+    @_without_autograd
+    def read(
+        self,
+        images: ImageLike | Iterable[ImageLike],
+        *,
+        line: bool = False,
+        characters: Collection[str] | None = None,
+        ink: Polarity = "auto",
+        lexicon: str | PathLike[str] | Collection[str] | None = "auto",
+    ) -> list[Page]:
+        """Read the printed text of pictures, and return a result for each page. A TIFF or a PDF may have several.
+
+        `line` says that each picture is one line, and `characters` are the only ones to look for: a collection, or a
+        string as for `data.characters`. The `lexicon` rescores unclear characters: it is "auto", None, languages such
+        as "de,en", a file of words, or the words themselves.
+        An unreadable page gives a result with `error` set, so that it does not lose the others'.
+        """
+        from charrec.reading.reader import Reader
+        from charrec.reading.wordlists import make_lexicon
+
+        each_page = (page for image in as_images(images) for page in file_pages(named(image)))
+        return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))
+
+    def evaluate(
+        self, data: Any, labels: Any = None, *, min_confidence: float = 0.0, ink: Polarity = "auto", size: int = 32
+    ) -> "Evaluation":
+        """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels.
+
+        Corrected lines are scored as `read` reads them, and their result also has a `word_accuracy`.
+        """
+        from charrec.data.sources import ReadOptions
+        from charrec.recognizer.scoring import evaluate_data
+
+        check_argument("min_confidence", min_confidence, Share)
+        check_argument("size", size, Annotated[float, Between(1)])
+        check_polarity(ink)
+
+        options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=self.notes.get("headings"))
+        return evaluate_data(self, data, labels, options, min_confidence)
+
+    def add(
+        self,
+        data: Any = None,
+        labels: Any = None,
+        *,
+        characters: Collection[str] | None = None,
+        ink: Polarity = "auto",
+    ) -> list[str]:
+        """Learn more samples in place, without retraining, and return the labels that are new.
+
+        `characters` are those to draw from fonts, by default the packaged ones, or to keep of other data.
+        Corrected lines also fine-tune the model's line recogniser.
+        """
+        from charrec.adding import gather, learn
+
+        return learn(self, gather(self, data, labels, characters, ink=ink)).new

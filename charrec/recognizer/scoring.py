@@ -1,0 +1,39 @@
+"""This module evaluates a model on whatever labelled data it is given: single characters, or corrected lines."""
+
+from typing import Any
+
+from charrec.classifier import Classifier
+from charrec.data.arrays import as_sources, labelled
+from charrec.data.sources import ReadOptions, read_corrected, warn_of_faults
+from charrec.errors import CharrecError, error_prefix
+from charrec.inference.evaluation import Evaluation, evaluate
+
+
+def evaluate_data(
+    classifier: Classifier, data: Any, labels: Any, options: ReadOptions, min_confidence: float
+) -> Evaluation:
+    """Evaluate the classifier on `data`.
+
+    Corrected lines are read whole, unless there are other kinds of data too. Then they are cut into their characters.
+    """
+    sources = as_sources(data) if labels is None else None
+    lines, errors, others = read_corrected(sources or [], options)
+    if not sources:
+        return evaluate(classifier, labelled(data, labels, options), min_confidence)
+    if others:
+        samples = labelled(data, labels, options)
+        with error_prefix(", ".join(sources)):
+            return evaluate(classifier, samples, min_confidence)
+
+    # Single characters do not wait for these imports.
+    from charrec.reading.accuracy import evaluate_lines
+    from charrec.reading.reader import Reader
+    from charrec.reading.wordlists import make_lexicon
+
+    with error_prefix(", ".join(sources)):
+        warn_of_faults(errors)
+        if not lines:
+            raise CharrecError("no line could be read")
+        reader = Reader(classifier, True, None, options.ink, make_lexicon("auto", classifier.labels))
+    pages = list(reader.read(line.grey for line in lines))
+    return evaluate_lines(lines, pages, classifier.labels, errors, min_confidence)
