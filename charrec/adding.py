@@ -15,17 +15,17 @@ from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
 from charrec.data.arrays import as_sources, labelled
 from charrec.data.charsets import resolve_characters
+from charrec.data.disambiguation import disambiguate
 from charrec.data.fonts.packaged import PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
-from charrec.data.settling import settle
 from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
 from charrec.data.splits import without_blanks
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.features.whitening import Whitening
+from charrec.imaging.canvas import check_polarity
 from charrec.imaging.distortion import Distortion
-from charrec.imaging.ink import check_polarity
 from charrec.loop import Trainer
 from charrec.models.bws import BWS
 from charrec.nn.chunks import by_chunks
@@ -76,7 +76,7 @@ def gather(
     check_polarity(options.ink)
 
     lines, faults, others = read_corrected(sources, options) if sources else ([], [], data)
-    samples = settle(without_blanks(labelled(others, labels, options))) if not sources or others else None
+    samples = disambiguate(without_blanks(labelled(others, labels, options))) if not sources or others else None
     fonts = [source for source in others if source not in PACKAGED and is_font(source)] if sources else []
 
     matched: list[MatchedLine] = []

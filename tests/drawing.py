@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 
-from charrec.imaging.canvas import drawn
-from charrec.imaging.files import EncodedImage
+from charrec.imaging.binarize.candidates import likeliest_binarization
+from charrec.imaging.binarize.zoom import working_copy
+from charrec.imaging.canvas import make_canvas
+from charrec.imaging.io.files import EncodedImage
 from charrec.imaging.pictures import read_pictures
-from charrec.imaging.proposals import cheapest
-from charrec.imaging.zooming import working_copy
 from tests.support import SANS_SC
 
 
@@ -36,9 +36,9 @@ def guessed(chunk):
     """The canvases, with the cheapest reading in the place of each picture that is not spotless."""
     canvases = torch.tensor(chunk.canvases)
     for original, canvas in zip(chunk.originals, canvases.numpy(), strict=True):
-        if original and not original.spotless:
-            found = cheapest(working_copy(original.grey, original.ink), original.ink)
-            canvas[:] = drawn(found and found.ink)
+        if original and not original.is_clean:
+            found = likeliest_binarization(working_copy(original.grey, original.ink), original.ink)
+            canvas[:] = make_canvas(found and found.ink)
     return canvases
 
 

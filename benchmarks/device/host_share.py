@@ -21,14 +21,14 @@ from charrec.commands.hydra.config import compose_settings
 from charrec.commands.process import keep_freed_memory
 from charrec.data import splits
 from charrec.features import whitening
-from charrec.imaging import choice
+from charrec.imaging.binarize import selection
 from charrec.rejection import judge_training
 from charrec.training import calibration, experiment
 
 _OVERLAPPED = "the other thread"
 _HOST_WORK = {
     "drawing or reading the data": [(experiment, "load_splits")],
-    "proposing readings of test pictures": [(choice, "propose"), (choice._Search, "next_round")],
+    "proposing readings of test pictures": [(selection, "propose"), (selection._Search, "next_round")],
     "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],

@@ -10,7 +10,7 @@ from benchmarks.device.simulated_device import DEVICE, simulation
 from benchmarks.pages import table
 from charrec.commands.process import keep_freed_memory
 from charrec.data.files import image_files
-from charrec.imaging.images import to_picture
+from charrec.imaging.io.images import to_picture
 
 _SETS = {"office": "latin", "books": "latin", "chinese": "chinese", "korean": "korean"}
 _REPEATS = 2  # the least time counts

@@ -9,7 +9,7 @@ from charrec.core.writing import check_new_file
 from charrec.data.files import File, is_image, open_zip, walk
 from charrec.data.formats.lists import listed_images
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.files import EncodedImage, ImageFile, Page, pages
+from charrec.imaging.io.files import EncodedImage, ImageFile, Page, pages
 
 Source = ImageFile | Page
 

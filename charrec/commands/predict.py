@@ -13,8 +13,8 @@ from charrec.data.files import File, is_image
 from charrec.data.formats.sheets import REJECTED, format_row, needs_tabs
 from charrec.data.formats.tables import read_rows
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.files import fetched
-from charrec.imaging.ink import Polarity
+from charrec.imaging.canvas import Polarity
+from charrec.imaging.io.files import prefetch
 from charrec.inference.prediction import Prediction
 from charrec.layout.sheets.cutting import read_sheet
 from charrec.modelfile import load
@@ -48,7 +48,7 @@ def run(options: Namespace) -> int:
             if not flush_results():
                 break
     else:
-        sources = expand_paths(options.paths, printer.fail, fetch=fetched)
+        sources = expand_paths(options.paths, printer.fail, fetch=prefetch)
         while chunk := list(islice(sources, recognizer.chunk_size)):
             printer.print_images(chunk, options.ink)
             if not flush_results():

@@ -13,7 +13,7 @@ from charrec.core.paths import user_path
 from charrec.core.progress import progress_bar
 from charrec.core.writing import check_writable, numbered_names, write_atomically, write_new_file
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.images import to_grey, to_picture
+from charrec.imaging.io.images import to_grey, to_picture
 from charrec.modelfile import load
 from charrec.reading.output import hocr
 from charrec.reading.output.drawing import marked_png

@@ -15,8 +15,8 @@ from charrec.data.samples import Part, Samples
 from charrec.data.sources import ReadOptions, checked, kept, read_sources
 from charrec.data.text import compose
 from charrec.errors import CharrecError
-from charrec.imaging.images import as_images
-from charrec.imaging.ink import Polarity, check_polarity
+from charrec.imaging.canvas import Polarity, check_polarity
+from charrec.imaging.io.images import as_images
 
 IN_MEMORY = "(data given in Python)"
 

@@ -23,9 +23,9 @@ from charrec.core.locks import locked
 from charrec.core.writing import replacing
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.canvas import CANVAS
-from charrec.imaging.ink import Polarity
-from charrec.imaging.pictures import Original, Reading
+from charrec.imaging.binarize.candidates import CandidateCanvas
+from charrec.imaging.binarize.clean import Original
+from charrec.imaging.canvas import CANVAS, Polarity
 
 log = logging.getLogger(__name__)
 
@@ -167,7 +167,7 @@ def _pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
     if samples.readings:
         found = [(row, each) for row, own in enumerate(samples.readings) for each in own]
-        values["binarizations"] = [[row, bool(each.dark), float(each.cost)] for row, each in found]
+        values["binarizations"] = [[row, bool(each.is_dark), float(each.penalty)] for row, each in found]
         tensors["canvases"] = _concatenate_pixels([each.canvas for _, each in found])
     return values, tensors
 
@@ -190,7 +190,7 @@ def _original_header(original: Original | None) -> tuple[int, ...]:
     """Return the picture's height, its width, whether it is clean and its polarity's number. None has no height."""
     if original is None:
         return 0, 0, 0, 0
-    return *original.grey.shape, int(original.spotless), _POLARITIES.index(original.ink)
+    return *original.grey.shape, int(original.is_clean), _POLARITIES.index(original.ink)
 
 
 def _unpack_originals(headers: Tensor, greys: Tensor) -> Iterator[Original | None]:
@@ -201,10 +201,10 @@ def _unpack_originals(headers: Tensor, greys: Tensor) -> Iterator[Original | Non
         yield Original(grey, bool(is_clean), _POLARITIES[ink]) if height else None
 
 
-def _unpack_binarizations(values: Mapping[str, Any], canvases: Tensor) -> list[tuple[Reading, ...]]:
-    binarizations: list[tuple[Reading, ...]] = [()] * len(values["labels"])
+def _unpack_binarizations(values: Mapping[str, Any], canvases: Tensor) -> list[tuple[CandidateCanvas, ...]]:
+    binarizations: list[tuple[CandidateCanvas, ...]] = [()] * len(values["labels"])
     for (row, dark, penalty), canvas in zip(
         values["binarizations"], canvases.numpy().reshape(-1, CANVAS, CANVAS), strict=True
     ):
-        binarizations[row] += (Reading(dark, penalty, canvas),)
+        binarizations[row] += (CandidateCanvas(dark, penalty, canvas),)
     return binarizations

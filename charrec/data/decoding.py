@@ -9,13 +9,15 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from charrec.core.parallel import Task
-from charrec.data.doubts import find_doubts
-from charrec.imaging.files import EncodedImage
-from charrec.imaging.images import ImageLike
-from charrec.imaging.ink import Polarity
-from charrec.imaging.pictures import Original, Reading, read_chunk
-from charrec.imaging.tones import Grey
-from charrec.imaging.zooming import working_copy
+from charrec.data.ambiguous import binarize_ambiguous
+from charrec.imaging.arrays import Grey
+from charrec.imaging.binarize.candidates import CandidateCanvas
+from charrec.imaging.binarize.clean import Original
+from charrec.imaging.binarize.zoom import working_copy
+from charrec.imaging.canvas import Polarity
+from charrec.imaging.io.files import EncodedImage
+from charrec.imaging.io.images import ImageLike
+from charrec.imaging.pictures import read_chunk
 
 # All that is kept of a clean training picture is its polarity, as `ink`.
 _DARK, _LIGHT = (Original(np.zeros((1, 1), np.uint8), True, ink) for ink in ("dark", "light"))
@@ -27,7 +29,7 @@ class Decoded(NamedTuple):
     errors: list[str | None]  # of every image; the rest are of those that have none
     canvases: Grey  # [N, 64, 64]
     originals: list[Original]
-    readings: list[tuple[Reading, ...]]
+    readings: list[tuple[CandidateCanvas, ...]]
 
 
 def decode_images(images: Sequence[ImageLike], ink: Polarity, for_training: bool, threads: int = 1) -> Decoded:
@@ -40,9 +42,9 @@ def decode_images(images: Sequence[ImageLike], ink: Polarity, for_training: bool
     canvases = canvases[[not error for error in errors]] if any(errors) else canvases
     originals = [_shrink_original(each, for_training) for each in found if each]
 
-    readings: list[tuple[Reading, ...]] = [()] * len(originals)
-    if for_training and (rows := [row for row, each in enumerate(originals) if not each.spotless]):
-        for row, candidates in zip(rows, find_doubts([originals[row] for row in rows]), strict=True):
+    readings: list[tuple[CandidateCanvas, ...]] = [()] * len(originals)
+    if for_training and (rows := [row for row, each in enumerate(originals) if not each.is_clean]):
+        for row, candidates in zip(rows, binarize_ambiguous([originals[row] for row in rows]), strict=True):
             canvases[row], readings[row] = candidates
     return Decoded(errors, canvases, originals, readings)
 
@@ -65,8 +67,8 @@ def _decode_in_worker(loads_truncated: bool, max_pixels: int | None, *arguments:
 def _shrink_original(original: Original, for_training: bool) -> Original:
     """Return no more of a picture than may be needed later."""
     grey = original.grey
-    if original.spotless and for_training:
+    if original.is_clean and for_training:
         return _DARK if original.is_dark else _LIGHT
-    if original.spotless:
+    if original.is_clean:
         return original._replace(grey=grey.copy())  # it may be a view of a whole archive
     return original._replace(grey=working_copy(grey, original.ink))

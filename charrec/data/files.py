@@ -14,7 +14,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 from charrec.data.limits import check_expansion, check_samples, check_whole
 from charrec.data.text import compose, decode, decode_names
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.files import EncodedImage, ImageFile
+from charrec.imaging.io.files import EncodedImage, ImageFile
 
 IMAGE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm"}

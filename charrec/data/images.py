@@ -1,5 +1,5 @@
 """The public name of `pages`, which lists the pages of a TIFF for `Recognizer.predict`."""
 
-from charrec.imaging.files import pages
+from charrec.imaging.io.files import pages
 
 __all__ = ["pages"]

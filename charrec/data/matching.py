@@ -21,8 +21,7 @@ from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
 from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
-from charrec.imaging.canvas import CANVAS, center_ink
-from charrec.imaging.ink import Polarity
+from charrec.imaging.canvas import CANVAS, Polarity, center_ink
 from charrec.layout.lines.glyphs import cut_glyphs
 from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best

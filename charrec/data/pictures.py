@@ -14,12 +14,12 @@ from charrec.data.decoding import Decoded, decode_images, decoding_task
 from charrec.data.limits import check_samples
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.canvas import CANVAS
-from charrec.imaging.files import is_file
-from charrec.imaging.images import ImageLike
-from charrec.imaging.ink import Polarity
-from charrec.imaging.pictures import Original, Reading
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
+from charrec.imaging.binarize.candidates import CandidateCanvas
+from charrec.imaging.binarize.clean import Original
+from charrec.imaging.canvas import CANVAS, Polarity
+from charrec.imaging.io.files import is_file
+from charrec.imaging.io.images import ImageLike
 
 # A label, and its image or the reason that it could not be fetched.
 LabeledImage = tuple[str, ImageLike | CharrecError]
@@ -67,7 +67,7 @@ class _SampleCollector:
         self.names: list[str] = []
         self.unreadable: list[str] = []
         self.originals: list[Original | None] = []
-        self.readings: list[tuple[Reading, ...]] = []
+        self.readings: list[tuple[CandidateCanvas, ...]] = []
         self.pixels = bytearray()  # grows in place, where joining tensors would need the memory twice
         self.extra_bytes = 0  # beyond a canvas for each picture
 

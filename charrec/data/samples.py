@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from charrec.errors import CharrecError, abridge
-from charrec.imaging.pictures import Original, Reading
+from charrec.imaging.binarize.candidates import CandidateCanvas
+from charrec.imaging.binarize.clean import Original
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ class Samples:
     headings: list[str] | None = None  # of a table's features
     originals: list[Original | None] | None = None  # of the pictures whose ink may yet be read in another way
     names: list[str] | None = None  # each sample's file, or its place in one
-    readings: list[tuple[Reading, ...]] | None = None  # of each sample, until the set is settled
+    readings: list[tuple[CandidateCanvas, ...]] | None = None  # of each sample, until the set is settled
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -25,7 +25,7 @@ from charrec.data.pictures import LabeledImage, decode_samples
 from charrec.data.samples import Part, Samples, concatenate
 from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError, abridge, error_prefix
-from charrec.imaging.ink import Polarity
+from charrec.imaging.canvas import Polarity
 
 log = logging.getLogger(__name__)
 

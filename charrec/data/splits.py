@@ -16,18 +16,17 @@ from charrec.core.settings import Between, Count, check_settings
 from charrec.data.arrays import IN_MEMORY, only_kept
 from charrec.data.cache import cached_samples
 from charrec.data.charsets import resolve_characters
+from charrec.data.disambiguation import disambiguate
 from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
 from charrec.data.fonts.sources import is_font
 from charrec.data.limits import MAX_SAMPLES, check_samples
 from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
-from charrec.data.settling import settle
 from charrec.data.source_files import source_files
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError, abridge, error_prefix
-from charrec.imaging.canvas import center_ink
+from charrec.imaging.canvas import Polarity, center_ink
 from charrec.imaging.distortion import Distortion
-from charrec.imaging.ink import Polarity
 from charrec.nn.chunks import by_chunks
 from charrec.nn.transfers import upload
 
@@ -145,7 +144,7 @@ def _sources(sources: str | list[str], options: ReadOptions, settings: DataSetti
     def read() -> Samples:
         samples = read_sources(names, options)
         is_settled_now = is_whole and options.part == "train" and samples.originals
-        return settle(without_blanks(samples), in_place=True) if is_settled_now else samples
+        return disambiguate(without_blanks(samples), in_place=True) if is_settled_now else samples
 
     wanted = {**vars(options), "only": options.only and sorted(options.only)}
     if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
@@ -161,7 +160,7 @@ def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
             train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
     if settings.per_class is not None:
         train = train.first_per_class(settings.per_class)
-    return settle(train, in_place=True)
+    return disambiguate(train, in_place=True)
 
 
 def _only_fonts(settings: DataSettings) -> bool:

@@ -9,7 +9,7 @@ from torch.nn.functional import grid_sample, pad
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between
 from charrec.features.mesh import shares_before_lines
-from charrec.imaging.resample import tents
+from charrec.imaging.resample import interpolation_weights
 
 _STRIPS = 3
 _BANDS = 4
@@ -45,8 +45,8 @@ class _Axis(nn.Module):
 
     def __init__(self, height: int, width: int) -> None:
         super().__init__()
-        self.strips: Tensor = nn.Buffer(tents(height, _STRIPS), persistent=False)
-        self.bands: Tensor = nn.Buffer(tents(width, _BANDS + 1), persistent=False)
+        self.strips: Tensor = nn.Buffer(interpolation_weights(height, _STRIPS), persistent=False)
+        self.bands: Tensor = nn.Buffer(interpolation_weights(width, _BANDS + 1), persistent=False)
 
     def forward(self, glyphs: Tensor, strength: float) -> Tensor:
         width = glyphs.shape[2]

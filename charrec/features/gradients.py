@@ -11,7 +11,7 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
-from charrec.imaging.resample import pixel_centres
+from charrec.imaging.resample import pixel_centers
 from charrec.nn.transfers import constant
 
 _FEW_PIXELS = 2**16  # their planes fit the cache side by side, and one product then costs less than eight
@@ -35,8 +35,8 @@ def gaussian_windows(length: int, cells: int, blur: float) -> Tensor:
 def _offsets(length: int, cells: int, blur: float, span: float) -> Tensor:
     """`[cells, length]`: from each cell to each of even pixels that cover `span` of the side, in deviations."""
     host = torch.device("cpu")
-    places = pixel_centres(length, host) / length * span
-    return (places * cells - pixel_centres(cells, host)[:, None]) / blur
+    places = pixel_centers(length, host) / length * span
+    return (places * cells - pixel_centers(cells, host)[:, None]) / blur
 
 
 def _bells(offsets: Tensor, blur: float) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
-from charrec.imaging.resample import both_axes, extent, pixel_centres, resample
+from charrec.imaging.resample import extent, pixel_centers, resample, stack_axes
 
 
 class Normalize(Step):
@@ -38,11 +38,11 @@ class Normalize(Step):
     def _locate(self, ink: Tensor) -> tuple[Tensor, Tensor]:
         """The glyph's centre `[2, N]` and length `[2, N]`, down and across."""
         if self.method == "box":
-            peaks = both_axes(ink.amax(2), ink.amax(1))
+            peaks = stack_axes(ink.amax(2), ink.amax(1))
             return extent(peaks > 0.4 * peaks.amax(2, keepdim=True))
-        profiles = both_axes(ink.sum(2), ink.sum(1))
+        profiles = stack_axes(ink.sum(2), ink.sum(1))
         profiles = profiles / profiles.sum(2, keepdim=True).clamp(min=1e-6)
-        places = pixel_centres(profiles.shape[2], ink.device)
+        places = pixel_centers(profiles.shape[2], ink.device)
         centres = (profiles * places).sum(2, keepdim=True)
         variances = (profiles * (places - centres).square()).sum(2)
         return centres[..., 0], (self.deviations * variances.sqrt()).clamp(min=1)

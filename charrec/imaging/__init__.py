@@ -1,3 +1,6 @@
-"""From a picture to a canvas: decoding, tones, finding the ink, and distortion."""
+"""This package turns a picture into a canvas: it decodes the picture, binarises it, and centres its ink.
+
+It also resamples and distorts batches of canvases.
+"""
 
 __all__: list[str] = []

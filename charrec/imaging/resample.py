@@ -1,4 +1,4 @@
-"""Cropping and scaling a batch of images, each by its own amount, as two matrix products."""
+"""This module crops and scales a batch of images, each by its own amount, as two matrix products."""
 
 import torch
 from torch import Tensor
@@ -7,23 +7,27 @@ from torch.nn.functional import pad
 from charrec.nn.transfers import constant
 
 
-def resample(images: Tensor, centres: Tensor, spans: Tensor, size: int) -> Tensor:
-    """Images `[N, H, W]` to `[N, size, size]`, which covers `spans` `[2, N]` about `centres` `[2, N]`, down and across.
+def resample(images: Tensor, centers: Tensor, spans: Tensor, size: int) -> Tensor:
+    """Resample a window of each of `images` `[N, H, W]` to `[N, size, size]`.
 
+    The windows cover `spans` `[2, N]` about `centers` `[2, N]`, in pixels, vertically and then horizontally.
     Shrinking averages over areas, so hairlines survive; enlarging is bilinear. Outside the image is zero.
     """
     height, width = images.shape[1:]
     steps = (spans / size)[..., None, None]
-    middles = centres[..., None, None] + steps * _from_middle(size, images.device)
-    # [2, N, size, length]: the share of each new pixel's window that each old pixel fills.
-    offsets, windows = (middles - pixel_centres(max(height, width), images.device)).abs_(), steps.clamp(min=1)
-    weights = offsets.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)
-    down, across = weights.unbind()
-    return down[..., :height].bmm(images).bmm(across[..., :width].mT)
+    positions = centers[..., None, None] + steps * _offsets_from_center(size, images.device)
+
+    # [2, N, size, length]: the fraction of each new pixel's window that each old pixel fills.
+    distances = (positions - pixel_centers(max(height, width), images.device)).abs_()
+    windows = steps.clamp(min=1)
+    weights = distances.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)
+
+    row_weights, column_weights = weights.unbind()
+    return row_weights[..., :height].bmm(images).bmm(column_weights[..., :width].mT)
 
 
-def both_axes(rows: Tensor, columns: Tensor) -> Tensor:
-    """`[N, H]` and `[N, W]` to `[2, N, the greater]`, padded with zeros."""
+def stack_axes(rows: Tensor, columns: Tensor) -> Tensor:
+    """Stack values for rows `[N, H]` and for columns `[N, W]` as `[2, N, max(H, W)]`, padded with zeros."""
     length = max(rows.shape[1], columns.shape[1])
     return torch.stack(
         [pad(each, (0, length - each.shape[1])) if each.shape[1] < length else each for each in (rows, columns)]
@@ -31,18 +35,22 @@ def both_axes(rows: Tensor, columns: Tensor) -> Tensor:
 
 
 @constant
-def pixel_centres(length: int) -> Tensor:
+def pixel_centers(length: int) -> Tensor:
+    """Return the coordinates `[length]` of the pixels' centres along an axis: 0.5, 1.5 and so on."""
     return torch.arange(length) + 0.5
 
 
-def tents(length: int, knots: int) -> Tensor:
-    """`[length, knots]`: linear interpolation from evenly spaced knots, the outer two on the edges, to the pixels."""
-    place = (torch.arange(length) + 0.5) / length * (knots - 1)
-    return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
+def interpolation_weights(length: int, knots: int) -> Tensor:
+    """Return the weights `[length, knots]` that interpolate linearly from evenly spaced knots to pixels.
+
+    The outer two knots lie on the picture's edges.
+    """
+    position = (torch.arange(length) + 0.5) / length * (knots - 1)
+    return (1 - (position[:, None] - torch.arange(knots)).abs()).clamp(min=0)
 
 
 def extent(occupied: Tensor) -> tuple[Tensor, Tensor]:
-    """The centre `[...]` and length `[...]` of the stretch from the first to the last true of `[..., L]`."""
+    """Return the centre `[...]` and length `[...]` of the span from the first to the last true value of `[..., L]`."""
     length = occupied.shape[-1]
     rank = torch.arange(1, length + 1, device=occupied.device, dtype=torch.float32)
     end = (occupied * rank).amax(-1)
@@ -51,5 +59,6 @@ def extent(occupied: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @constant
-def _from_middle(size: int) -> Tensor:
+def _offsets_from_center(size: int) -> Tensor:
+    """Return each pixel's signed distance `[size, 1]` from the middle of an axis."""
     return (torch.arange(size) - (size - 1) / 2)[:, None]

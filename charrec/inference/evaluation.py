@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from charrec.choosing import assess_best
 from charrec.classifier import Classifier
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.inference.binarization import select_and_assess
 from charrec.nn.transfers import upload
 
 _COVERAGE_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)  # of confidence
@@ -133,7 +133,7 @@ def evaluate(
             scores, log_odds = classifier.model(features), None
         else:
             originals = (samples.originals or [])[rows]
-            inputs, (_, features, scores, log_odds), _ = assess_best(classifier, inputs, originals)
+            inputs, (_, features, scores, log_odds), _ = select_and_assess(classifier, inputs, originals)
 
         top_classes, top_confidences = classifier.rank(scores, inputs, fit=log_odds)
         predicted[rows] = top_classes[:, 0]

@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.choosing import Chosen, assess_best
 from charrec.classifier import Classifier
 from charrec.core.settings import Count, Share, check_argument
 from charrec.data.frames import chosen_columns, headings_of
 from charrec.errors import CharrecError, abridge
-from charrec.imaging.canvas import drawn, looks_like_line
-from charrec.imaging.images import as_images
-from charrec.imaging.ink import Polarity, check_polarity
-from charrec.imaging.pictures import Original, read_pictures
+from charrec.imaging.binarize.clean import Original
+from charrec.imaging.canvas import Polarity, check_polarity, looks_like_line, make_canvas
+from charrec.imaging.io.images import as_images
+from charrec.imaging.pictures import read_pictures
+from charrec.inference.binarization import AssessedBatch, select_and_assess
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def predict(classifier: Classifier, images: Any, top: int, min_confidence: float
 
     results = []
     for inputs, originals, errors in _chunks(classifier, images, ink):
-        chosen = assess_best(classifier, inputs, originals)
+        chosen = select_and_assess(classifier, inputs, originals)
         assessment = chosen.assessment
         classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.odds)
 
@@ -98,9 +98,9 @@ def _table_rows(classifier: Classifier, table: Any) -> Tensor:
     return rows
 
 
-def _is_line(chosen: Chosen, row: int) -> bool:
+def _is_line(chosen: AssessedBatch, row: int) -> bool:
     """Return whether the selected binarisation of a picture, or else its simplest one, looks like a line of text."""
     if looks_like_line(chosen.canvases[row].numpy()):
         return True
-    plainest = chosen.choices[row].plainest if row in chosen.choices else None
-    return plainest is not None and looks_like_line(drawn(plainest.ink))
+    plainest = chosen.selections[row].default_binarization if row in chosen.selections else None
+    return plainest is not None and looks_like_line(make_canvas(plainest.ink))

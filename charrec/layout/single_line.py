@@ -4,9 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from charrec.imaging.ink import Polarity
-from charrec.imaging.levels import median
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, median
+from charrec.imaging.canvas import Polarity
 from charrec.layout.lines.bands import MARKED, Band, find_band
 from charrec.layout.pages.finding import find_lines
 from charrec.layout.pages.network import Finder

@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from charrec.imaging.ink import Polarity
-from charrec.imaging.scans import Scan
+from charrec.imaging.canvas import Polarity
+from charrec.imaging.io.scans import Scan
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.network import REACH, TEXT_HEIGHT
 from charrec.layout.pages.finding import find_lines

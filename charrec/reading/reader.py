@@ -12,10 +12,10 @@ from charrec.classifier import Classifier
 from charrec.core.torch_threads import map_inference
 from charrec.data.charsets import resolve_characters
 from charrec.errors import CharrecError
-from charrec.imaging.files import Page as FilePage
-from charrec.imaging.images import ImageLike
-from charrec.imaging.ink import Polarity, check_polarity
-from charrec.imaging.scans import Scan, open_scan
+from charrec.imaging.canvas import Polarity, check_polarity
+from charrec.imaging.io.files import Page as FilePage
+from charrec.imaging.io.images import ImageLike
+from charrec.imaging.io.scans import Scan, open_scan
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.network import HEIGHT, REACH
 from charrec.layout.shipped import shipped_finder

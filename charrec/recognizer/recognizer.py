@@ -13,9 +13,9 @@ import torch
 
 from charrec.classifier import Classifier
 from charrec.core.settings import Between, Share, check_argument
-from charrec.imaging.files import pages as file_pages
-from charrec.imaging.images import ImageLike, as_images, named
-from charrec.imaging.ink import Polarity, check_polarity
+from charrec.imaging.canvas import Polarity, check_polarity
+from charrec.imaging.io.files import pages as file_pages
+from charrec.imaging.io.images import ImageLike, as_images, wrap_bytes
 from charrec.inference.prediction import Prediction, predict
 from charrec.reading.results import Page
 
@@ -80,7 +80,7 @@ class Recognizer(Classifier):
         from charrec.reading.reader import Reader
         from charrec.reading.wordlists import make_lexicon
 
-        each_page = (page for image in as_images(images) for page in file_pages(named(image)))
+        each_page = (page for image in as_images(images) for page in file_pages(wrap_bytes(image)))
         return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))
 
     def evaluate(

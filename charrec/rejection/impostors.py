@@ -20,8 +20,7 @@ from charrec.data.clusters import plain_form
 from charrec.data.fonts.drawing import draw_glyphs
 from charrec.data.fonts.packaged import NOTO, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
-from charrec.imaging.canvas import CANVAS, draw
-from charrec.imaging.ink import EDGE, Box, Ink
+from charrec.imaging.canvas import CANVAS, INK_THRESHOLD, Box, Ink, draw_ink
 
 Patch = NDArray[np.uint8]  # ink, [H, W] of any size
 Glyphs = Callable[[], Patch]  # gives a random character of the set, cropped to its ink
@@ -51,7 +50,7 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int, seed: 
     patches = [kind(random, glyph) for kind in drawn]
     impostors = np.zeros((count, CANVAS, CANVAS), np.uint8)
     for patch, canvas in zip(patches, impostors, strict=True):
-        draw(Ink(patch, max(1, int(patch.max())), _box(patch)), canvas)
+        draw_ink(Ink(patch, max(1, int(patch.max())), _box(patch)), canvas)
     return torch.from_numpy(impostors), torch.tensor([kind in (_word, _ruling) for kind in drawn])
 
 
@@ -172,6 +171,6 @@ def _cropped(patch: Patch) -> Patch:
 
 
 def _box(patch: Patch) -> Box:
-    inked = patch >= EDGE * patch.max()
+    inked = patch >= INK_THRESHOLD * patch.max()
     rows, columns = inked.any(1).nonzero()[0], inked.any(0).nonzero()[0]
     return int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1

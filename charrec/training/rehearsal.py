@@ -57,7 +57,7 @@ def rehearse(
     trainer.fit(samples, distortion)
 
     if samples.columns is None:
-        import_module("charrec.imaging.choice")  # the first doubtful test picture would wait for it
+        import_module("charrec.imaging.binarize.selection")  # the first doubtful test picture would wait for it
         if judge.samples:
             with trainer.stopwatch("judge"), seeded(0, "rehearsal", device=recognizer.device):
                 prepare_judge(recognizer, samples.inputs, replace(judge, samples=_JUDGE_SAMPLES))(distortion)

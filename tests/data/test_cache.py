@@ -53,7 +53,7 @@ def test_a_set_with_its_own_test_data_is_kept_settled(scans, monkeypatch):
     expected = [content(replace(whole, cache=None, per_class=count)) for count in (None, 3)]
     assert [content(whole), content(replace(whole, per_class=3))] == expected
 
-    monkeypatch.setattr("charrec.data.settling._thumbnails", None)
+    monkeypatch.setattr("charrec.data.disambiguation._thumbnails", None)
     assert content(whole, seed=1) == expected[0]
 
 
@@ -63,7 +63,7 @@ def test_every_seed_gets_what_it_would_without_a_cache_from_one_reading(scans, r
     reads.clear()
 
     assert content(scans, 0) == expected[0]
-    monkeypatch.setattr("charrec.data.doubts.find_doubts", None)  # no picture is looked at again
+    monkeypatch.setattr("charrec.data.ambiguous.binarize_ambiguous", None)  # no picture is looked at again
     other_preset = replace(scans, characters="hangul", sizes=[9])
     assert [content(other_preset, seed) for seed in (1, 0)] == expected[::-1]
     assert len(reads) == 1

@@ -10,7 +10,7 @@ from tests.support import glyph
 
 
 @given(st.integers(1, 300), st.integers(1, 300), st.integers(0, 20))
-def test_centring_is_the_general_resampling(height, width, margin):
+def test_centering_is_the_general_resampling(height, width, margin):
     ink = torch.rand(1, height + 2 * margin, width + margin) * 0.2
     ink[:, margin : margin + height, :width] = 0.3 + 0.7 * torch.rand(height, width)
     (y, tall), (x, wide) = extent(ink.amax(2) > 0.25), extent(ink.amax(1) > 0.25)

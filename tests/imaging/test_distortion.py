@@ -43,12 +43,12 @@ def test_parts_resizes_one_side_of_a_gap_and_leaves_the_other(device):
     assert (heights[:, 0] - heights[:, 1]).abs().median() > 3
 
 
-def test_neighbouring_rows_are_distorted_in_opposite_ways():
+def test_neighboring_rows_are_distorted_in_opposite_ways():
     masses = Distortion(**{**STILL, "weight": 0.5}, binarized=1.0)(level_stroke(40)).sum((1, 2))
     assert masses.view(20, 2).mean(1).std() < masses.std() / 4
 
 
-def test_a_scaled_copy_is_the_full_one_shrunk_about_the_middle(device):
+def test_a_scaled_copy_is_the_full_one_shrunk_about_the_center(device):
     ink = level_stroke(20).maximum(level_stroke(20).mT).to(device)
     copies = []
     for scale in (1.0, 0.75):

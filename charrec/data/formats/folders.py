@@ -10,7 +10,7 @@ from charrec.data.pictures import LabeledImage
 from charrec.data.samples import Part
 from charrec.data.text import compose, decode_names
 from charrec.errors import CharrecError, abridge, error_prefix
-from charrec.imaging.files import fetched, pages
+from charrec.imaging.io.files import pages, prefetch
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def read_folder(root: Path, files: Sequence[File], part: Part, encoding: str | N
         log.warning("%s: passed over files that are not images in a label's folder: %s", root, names)
     for file in labelled:
         try:
-            found: Sequence = pages(fetched(file.image()))
+            found: Sequence = pages(prefetch(file.image()))
         except CharrecError as error:
             found = [error]
         yield from ((labels[file.parts[depth]], image) for image in found)

@@ -12,8 +12,8 @@ from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError
-from charrec.imaging.images import to_grey
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
+from charrec.imaging.io.images import to_grey
 
 _ENDING = ".gt.txt"
 _STAGES = (".bin", ".nrm")  # which Tesseract's and kraken's tools put before an image's suffix

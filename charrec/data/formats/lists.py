@@ -20,7 +20,7 @@ from charrec.data.rows import (
     split_rows,
 )
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.files import ImageFile, Page, fetched, pages
+from charrec.imaging.io.files import ImageFile, Page, pages, prefetch
 
 _SUFFIX = f"(?:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
 _IMAGE_PATH = re.compile(f".{_SUFFIX}$", re.IGNORECASE)
@@ -50,7 +50,7 @@ def read_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
                 if len(cells) <= max(images, labels) or not cells[images] or not cells[labels]:
                     raise CharrecError(f"needs a path and a label, but has {cells}")
                 entries.append((cells[labels], _locate(cells[images], path.parent)))
-    return ((label, page) for label, image in entries for page in pages(fetched(image)))
+    return ((label, page) for label, image in entries for page in pages(prefetch(image)))
 
 
 def listed_images(text: str, path: Path) -> Iterator[Path | CharrecError]:

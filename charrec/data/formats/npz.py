@@ -16,7 +16,7 @@ from charrec.data.limits import check_samples, check_sides, check_whole
 from charrec.data.pictures import LabeledImage
 from charrec.data.text import compose, decode_names
 from charrec.errors import CharrecError, abridge, error_prefix
-from charrec.imaging.images import to_grey
+from charrec.imaging.io.images import to_grey
 
 _MAX_HEADER_BYTES = 10_000
 

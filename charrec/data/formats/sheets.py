@@ -11,9 +11,9 @@ from charrec.data.samples import Part
 from charrec.data.text import compose
 from charrec.data.transcripts import Transcripts
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.files import ImageFile, Page, pages
-from charrec.imaging.images import to_grey
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
+from charrec.imaging.io.files import ImageFile, Page, pages
+from charrec.imaging.io.images import to_grey
 from charrec.layout.sheets.cutting import cut_sheet
 
 REJECTED = "\N{REPLACEMENT CHARACTER}"

@@ -18,7 +18,7 @@ from charrec.data.synthetic.sheet import BASELINE, Waver, inked, with_surroundin
 from charrec.data.synthetic.texts import Word, Writer
 from charrec.data.synthetic.type import Font
 from charrec.data.synthetic.wear import leaning, noise, scribbles, worn
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
 from charrec.layout.lines.crops import Boxes
 
 _COVERED = 0.3  # of a script's characters: a family that has fewer is not set in it

@@ -8,8 +8,7 @@ from random import Random
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from charrec.imaging.levels import Levels
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, Levels
 
 _NOISE_SIDES = (512, 4096)
 

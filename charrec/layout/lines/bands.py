@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, Mask, quantile
-from charrec.imaging.proposals import MIN_CONTRAST
-from charrec.imaging.separation import grain
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, Levels, Mask, quantile
+from charrec.imaging.binarize.background import estimate_noise
+from charrec.imaging.binarize.views import MIN_CONTRAST
 
 _TALLEST = 256  # a taller picture is reduced first
 _CLEAR_OF_NOISE = 6  # standard deviations of the grain
@@ -59,7 +58,7 @@ def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
 
     darkness = tones - _opened(tones.min(0), 2 * len(tones) + 1, "nearest")
     darkness -= _paper(darkness)
-    least = max(MIN_CONTRAST, _CLEAR_OF_NOISE * grain(tones[:, :256]))
+    least = max(MIN_CONTRAST, _CLEAR_OF_NOISE * estimate_noise(tones[:, :256]))
     if darkness.max() < least:
         return None
 

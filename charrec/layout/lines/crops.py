@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.network import HEIGHT, TEXT_HEIGHT
 

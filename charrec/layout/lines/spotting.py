@@ -9,7 +9,7 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from charrec.imaging.levels import Levels, quantile
+from charrec.imaging.arrays import Levels, quantile
 from charrec.layout.lines.bands import Band
 from charrec.layout.lines.crops import Boxes, Crop, ink_levels
 from charrec.layout.lines.network import (

@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from charrec.imaging.levels import border, median
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, border, median
 from charrec.layout.pages.network import CELL, LOG_SIZE, MAPS, REACH, STRIDE, USUAL_SIZE, Finder
 from charrec.nn.transfers import upload
 

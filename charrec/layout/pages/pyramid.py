@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
 
 
 class Pyramid:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, median, quantile
+from charrec.imaging.arrays import Levels, median, quantile
 
 _SHORTEST = 0.5  # ems: a shorter stretch of the other polarity is the finder's slip
 _LEAST_CONTRAST = 30  # grey levels, of the box

@@ -9,8 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch.nn.functional import grid_sample
 
-from charrec.imaging.levels import Levels, median
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, Levels, median
 from charrec.layout.lines.bands import Band
 from charrec.layout.pages.pyramid import Pyramid
 from charrec.layout.pages.selections import without_boxes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from charrec.imaging.levels import Levels, Mask
+from charrec.imaging.arrays import Levels, Mask
 
 _BESIDE = 0.05  # of a box: writing this near to a line is written across it
 _ACROSS = 0.35  # of the boxes' mean ink: what lies so near to a guide, but not to a line between two boxes

@@ -6,8 +6,7 @@ import numpy as np
 from PIL import Image
 
 from charrec.errors import CharrecError
-from charrec.imaging.levels import Levels, Mask
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, Levels, Mask
 from charrec.layout.sheets.agreement import agrees
 from charrec.layout.sheets.combs import find_combs
 from charrec.layout.sheets.contents import clear_of_ruling, writing

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 from charrec.layout.sheets.lines import Floats, Lines
 from charrec.layout.sheets.ruling import AS_SOLID, Grid
 from charrec.layout.sheets.spacing import SMALLEST_BOX, STRAY, Places, find_peaks, spacings

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import DIAGONALS_TOO, Levels, Mask, blur, grow, quantile
+from charrec.imaging.arrays import EIGHT_CONNECTED, Levels, Mask, blur, dilate, quantile
 from charrec.layout.sheets.marks import rough_quantile
 
 _THICKEST_RULING = 0.16  # of a box, from the middle of a line to its edge
@@ -61,7 +61,7 @@ def writing(boxes: Levels, inside: Mask, beyond: Levels) -> Levels:
     usual = quantile(peaks[peaks > 0], _USUAL_INK) if peaks.any() else 0
     for box, peak in zip(ink, peaks, strict=True):
         if 0 < peak < _FAINT * usual:
-            pieces, _ = ndimage.label(blur(box) > peak / 2, DIAGONALS_TOO)
+            pieces, _ = ndimage.label(blur(box) > peak / 2, EIGHT_CONNECTED)
             if peak < _SHOW_THROUGH * usual or _longest(pieces) < _STROKE * min(box.shape):
                 box[:] = 0
     return ink
@@ -74,7 +74,7 @@ def _own_ink(ink: Levels, inside: Mask, beyond: Levels, floor: float) -> Levels:
     rows, columns = np.flatnonzero(inside.any(1)), np.flatnonzero(inside.any(0))
     window = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
     size, level = min(ink.shape), max(floor / 2, _PIECE_EDGE * ink.max())
-    labels, count = ndimage.label(ink[window] > level, DIAGONALS_TOO)
+    labels, count = ndimage.label(ink[window] > level, EIGHT_CONNECTED)
 
     def among(some: NDArray[np.int32]) -> Mask:
         return np.bincount(some.ravel(), minlength=count + 1) > 0
@@ -90,7 +90,7 @@ def _own_ink(ink: Levels, inside: Mask, beyond: Levels, floor: float) -> Levels:
     kept[window] = own[labels]
     if _longest(labels * kept[window]) <= max(2, _SPECK * size):
         return np.zeros_like(ink)
-    return ink.clip(min=0) * grow(grow(kept))
+    return ink.clip(min=0) * dilate(dilate(kept))
 
 
 def _unfolded(ink: Levels, beyond: Levels, floor: float) -> Levels:

@@ -1,8 +1,8 @@
 """Sheets of boxed characters."""
 
 from charrec.errors import error_prefix
-from charrec.imaging.images import ImageLike, to_grey
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
+from charrec.imaging.io.images import ImageLike, to_grey
 
 
 def read_sheet(image: ImageLike, rows: int, columns: int) -> list[Grey | None]:

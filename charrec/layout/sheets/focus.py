@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 
 _SAMPLE = 32  # boxes that are enough to measure the blur
 _SHARP = 2.5  # pixels over which the edge of a sharp stroke rises, after it has been resampled

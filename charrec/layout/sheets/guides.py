@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, Mask, quantile
+from charrec.imaging.arrays import Levels, Mask, quantile
 from charrec.layout.sheets.spacing import Places
 
 _COURSES = ((False, 0), (True, 0), (False, 1), (False, -1))  # whether transposed, and the slope through the middle

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, Mask
+from charrec.imaging.arrays import Levels, Mask
 from charrec.layout.sheets.marks import THICKEST_LINE, grain, level_ridges, line_votes
 from charrec.layout.sheets.spacing import Peaks, Places, find_peaks
 

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels, Mask, blur
+from charrec.imaging.arrays import Levels, Mask, blur
 
 _NOISY = 5  # grey levels from pixel to pixel above which the whole page is smoothed
 _DARKEST_PAPER = 32  # darker ground is not paper, and dividing by it would only raise its noise

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 
 SMALLEST_BOX = 10  # pixels
 _WEAKEST_PEAK = 0.08  # of the highest

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 from charrec.layout.sheets.marks import line_votes
 
 MAX_SKEW = 20  # degrees

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from charrec.classifier import Classifier
 from charrec.data.synthetic.pages.scenes import SIDE, Scenes
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
 from charrec.layout.pages.network import ACROSS, CELL, DOWN, MAPS, Finder
 from charrec.nn.transfers import upload
 from charrec.reading.learning.endless import EndlessLearning, EndlessSet

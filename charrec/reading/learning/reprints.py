@@ -12,7 +12,7 @@ from PIL import Image
 from charrec.data.matching import MatchedLine
 from charrec.data.synthetic.lines import PrintedLine
 from charrec.data.synthetic.wear import blurred, noise, pressed
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 from charrec.layout.lines.crops import Crop
 from charrec.layout.lines.network import HEIGHT, STRIDE, TEXT_HEIGHT
 

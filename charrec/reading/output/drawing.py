@@ -4,7 +4,7 @@ import io
 
 from PIL import Image, ImageDraw, ImageFont
 
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey
 from charrec.reading.results import Page
 
 DOUBTFUL = 0.5  # confidence

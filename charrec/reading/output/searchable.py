@@ -10,7 +10,7 @@ from PIL import Image
 
 from charrec.data.direction import runs_leftwards
 from charrec.errors import CharrecError
-from charrec.imaging.tones import backdrop_for, picture_to_grey
+from charrec.imaging.io.tones import backdrop_for, picture_to_grey
 from charrec.reading.output.baselines import Baseline
 from charrec.reading.output.blank_font import ADVANCE, ASCENT, BlankFont
 from charrec.reading.results import Character, Line, Page, Paragraph, words_of

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from charrec.data.synthetic.wear import blurred, noise, resized, scribbles
-from charrec.imaging.levels import Levels
+from charrec.imaging.arrays import Levels
 
 _GRAINS = (1, 2, 3, 6, 12, 24, 48)
 

@@ -15,8 +15,7 @@ from charrec.data.synthetic.pages.blocks import Block
 from charrec.data.synthetic.pages.galleys import Galley, set_galley
 from charrec.data.synthetic.pages.pictures import picture
 from charrec.data.synthetic.wear import bilevel, blurred, noise, photographed, scribbles
-from charrec.imaging.levels import Levels
-from charrec.imaging.tones import Grey
+from charrec.imaging.arrays import Grey, Levels
 from charrec.layout.pages.network import ACROSS, CELL, DOWN, LARGEST, LIGHT_INK, MAPS, SMALLEST
 
 SIDE = 176  # pixels of a scene
