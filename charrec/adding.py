@@ -13,15 +13,15 @@ from charrec.core.component import Model
 from charrec.core.scripts import SQUARE, script_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
-from charrec.data.arrays import as_sources, labelled
-from charrec.data.charsets import resolve_characters
+from charrec.data.arrays import as_sources, read_labeled_data
 from charrec.data.disambiguation import disambiguate
-from charrec.data.fonts.packaged import PACKAGED
+from charrec.data.fonts.packaged import PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
-from charrec.data.sources import ReadOptions, kept, read_corrected, warn_of_faults
-from charrec.data.splits import without_blanks
+from charrec.data.sources import ReadOptions, filter_by_label, read_corrected_lines, warn_unreadable
+from charrec.data.splits import drop_blank_samples
+from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.features.whitening import Whitening
 from charrec.imaging.canvas import check_polarity
@@ -68,22 +68,24 @@ def gather(
     classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **reading: Any
 ) -> Material:
     """Read `data` as `labelled` takes it, by default the packaged fonts. `reading` are `ReadOptions`."""
-    data = list(PACKAGED) if data is None else data
+    data = list(PACKAGED_FONTS) if data is None else data
     sources = as_sources(data) if labels is None else None
     if characters is None and any(map(is_font, sources or ())):
         raise CharrecError("say which characters to draw from the fonts, with --characters (in Python, characters=)")
     options = _options(classifier, characters, reading)
     check_polarity(options.ink)
 
-    lines, faults, others = read_corrected(sources, options) if sources else ([], [], data)
-    samples = disambiguate(without_blanks(labelled(others, labels, options))) if not sources or others else None
-    fonts = [source for source in others if source not in PACKAGED and is_font(source)] if sources else []
+    lines, faults, others = read_corrected_lines(sources, options) if sources else ([], [], data)
+    samples = (
+        disambiguate(drop_blank_samples(read_labeled_data(others, labels, options))) if not sources or others else None
+    )
+    fonts = [source for source in others if source not in PACKAGED_FONTS and is_font(source)] if sources else []
 
     matched: list[MatchedLine] = []
     if lines or faults:
         with error_prefix(", ".join(sources or ())):
             matched, mismatched = _matched(classifier, lines, options)
-            warn_of_faults(faults := faults + mismatched)
+            warn_unreadable(faults := faults + mismatched)
             if not matched:
                 raise CharrecError("no line could be learned")
     return Material(samples, fonts, matched, faults + (samples.unreadable if samples else []), options)
@@ -99,7 +101,7 @@ def learn(classifier: Classifier, material: Material) -> Added:
         raise CharrecError(f"a {classifier.model.name} model must be retrained for new characters: {abridge(unknown)}")
 
     known = len(classifier.labels)
-    own = (classifier.own_labels() - written).union(samples.pictured_labels() if samples else ())
+    own = (classifier.own_labels() - written).union(samples.labels_from_files() if samples else ())
     if samples:
         add_samples(classifier, samples)
 
@@ -121,7 +123,7 @@ def _options(classifier: Classifier, characters: Collection[str] | None, reading
         list(named or ()),
         classifier.notes.get("font_sizes", [64]),
         only=set(named) if named else None,
-        known=classifier.labels,
+        model_labels=classifier.labels,
         headings=classifier.notes.get("headings"),
         **reading,
     )
@@ -144,9 +146,9 @@ def _add_characters_of(classifier: Classifier, lines: "list[MatchedLine]", optio
     from charrec.data.matching import cut_characters
 
     rematched, _ = _matched(classifier, [line.source for line in lines], options)
-    samples = kept(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
+    samples = filter_by_label(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
     if samples:
-        add_samples(classifier, samples := without_blanks(samples))
+        add_samples(classifier, samples := drop_blank_samples(samples))
     return len(samples)
 
 

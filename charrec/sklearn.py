@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import charrec
 from charrec.core.devices import resolve_device
-from charrec.data.text import compose
+from charrec.data.text.decoding import compose_unicode
 from charrec.nn import ART1, SOM, complement_code
 
 try:
@@ -206,7 +206,7 @@ def _distinct_texts(classes: Sequence[object]) -> list[str]:
     It is the class's own text where possible, since the rejection head must not take a known character for a negative.
     Classes that charrec would read as one label are still two to scikit-learn, so the later one gets a number.
     """
-    own = [compose(str(label)) or "(empty)" for label in classes]
+    own = [compose_unicode(str(label)) or "(empty)" for label in classes]
     reserved = set(own)
 
     texts: dict[str, None] = {}

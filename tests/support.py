@@ -9,10 +9,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from charrec.commands.hydra.config import CONF, VERSION_BASE
 from charrec.commands.hydra.overrides import quote_override
-from charrec.data.fonts.packaged import NOTO
+from charrec.data.fonts.packaged import NOTO_FONTS
 from charrec.training.experiment import Experiment
 
-SANS_SC, SANS_KR = map(str, NOTO["noto-sans"])
+SANS_SC, SANS_KR = map(str, NOTO_FONTS["noto-sans"])
 
 # The generator now draws these cases, but the shipped line network has yet to be trained on them.
 UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line network misreads it")

@@ -10,9 +10,9 @@ from PIL import Image
 
 from charrec.commands.process import run_command
 from charrec.core.writing import write_atomically
-from charrec.data.charsets import resolve_characters
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
+from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError
 
 

@@ -11,9 +11,9 @@ import charrec
 from benchmarks import scenes, typefaces
 from benchmarks.bench import Bench, percent
 from benchmarks.pages import table
-from charrec.data.charsets import resolve_characters
 from charrec.data.files import File
 from charrec.data.formats.idx import read_idx
+from charrec.data.text.charsets import resolve_characters
 
 _COUNT = 200  # pictures of each kind
 _OTHER_PRESETS = ("kohonen_tuned", "ga_bp_tuned", "art_tuned", "csim_tuned", "nearest", "cnn", "photo")
@@ -56,7 +56,7 @@ def hard_pictures(bench: Bench) -> str:
     lines.insert(0, [f"Every digit of {len(fonts)} text faces, at 20, 32 and 64 px", every, ""])
     mnist = bench.load(bench.train("kohonen_tuned", "mnist", *bench.files("mnist", "")))
     file = File.at(next((bench.data / "mnist").glob("t10k-images*")))
-    written = [picture for picture, _ in zip(read_idx(file, file.neighbours()), range(_COUNT), strict=False)]
+    written = [picture for picture, _ in zip(read_idx(file, file.siblings()), range(_COUNT), strict=False)]
     for paper in ("ruled", "squared"):
         random = Random(0)
         pictures = [scenes.notebook(Image.fromarray(image), paper == "squared", random) for _, image in written]

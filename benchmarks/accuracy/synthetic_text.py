@@ -11,10 +11,10 @@ import charrec
 from benchmarks import typefaces
 from benchmarks.bench import Bench, percent
 from benchmarks.pages import table
-from charrec.data.charsets import resolve_characters
-from charrec.data.direction import reordered
 from charrec.data.fonts.faces import open_face
-from charrec.data.text import plain
+from charrec.data.text.charsets import resolve_characters
+from charrec.data.text.decoding import normalize_typography
+from charrec.data.text.direction import reorder_bidi
 
 # None of these designs is among the line network's fonts.
 TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]
@@ -114,7 +114,10 @@ def _model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
 
 def accuracy_with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
     """1 − edits / true characters, where spaces and line breaks count too."""
-    edits = sum(Levenshtein.distance(plain(text), plain(truth)) for text, truth in zip(texts, truths, strict=True))
+    edits = sum(
+        Levenshtein.distance(normalize_typography(text), normalize_typography(truth))
+        for text, truth in zip(texts, truths, strict=True)
+    )
     return 1 - edits / sum(map(len, truths))
 
 
@@ -149,5 +152,5 @@ def _page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.Image
                 draw.text((size + font.getlength(line[:place]) + _SPREAD * size * place, across), character, ink, font)
         else:
             line = line.replace("fi", "ﬁ").replace("fl", "ﬂ") if kind == "Ligatures" else line
-            draw.text((size, across), "".join(each for _, each in reordered(line)), ink, font)
+            draw.text((size, across), "".join(each for _, each in reorder_bidi(line)), ink, font)
     return picture

@@ -20,8 +20,8 @@ from benchmarks.engines import Reader, paddle_page_reader, paddle_reader, tesser
 from benchmarks.runs import run_case
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from charrec.cli import main
-from charrec.data.charsets import resolve_characters
 from charrec.data.files import image_files
+from charrec.data.text.charsets import resolve_characters
 
 Pictures = tuple[list[Image.Image], list[str]]
 

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
 from benchmarks.speed.peak import at_peak
-from charrec.data.charsets import resolve_characters
 from charrec.data.fonts.sources import render_font
+from charrec.data.text.charsets import resolve_characters
 from charrec.features.normalize import Normalize
 from charrec.nn import SOM
 

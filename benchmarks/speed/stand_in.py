@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from charrec.core.writing import write_atomically
-from charrec.data.charsets import resolve_characters
+from charrec.data.text.charsets import resolve_characters
 
 CLASSES = 3755  # each writer of CASIA-HWDB writes every one once
 _PAPER = 255

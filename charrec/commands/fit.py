@@ -9,8 +9,8 @@ from charrec.commands.hydra.config import compose_settings
 from charrec.commands.hydra.job import run_in_folder
 from charrec.commands.hydra.overrides import is_override, quote_override, quote_text
 from charrec.core.paths import user_path
-from charrec.data.arrays import IN_MEMORY, as_sources, from_memory
-from charrec.data.frames import chosen_columns
+from charrec.data.arrays import IN_MEMORY, as_sources, samples_from_memory
+from charrec.data.dataframes import select_columns
 from charrec.errors import CharrecError
 from charrec.recognizer.recognizer import Recognizer
 from charrec.training.experiment import Experiment
@@ -36,7 +36,11 @@ def fit(
 
     settings, hydra = compose_settings(arguments, config_dir)
     plan = Experiment.from_config(settings)
-    samples = None if sources else from_memory(chosen_columns(data, None, plan.data.ignore), labels, ink=plan.data.ink)
+    samples = (
+        None
+        if sources
+        else samples_from_memory(select_columns(data, None, plan.data.ignore), labels, ink=plan.data.ink)
+    )
 
     if output is None:
         return plan.train(samples)

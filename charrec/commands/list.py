@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from charrec.commands.console import print_json
 from charrec.commands.hydra.config import CONF
 from charrec.core.installed import SHIPPED, installed_plugins
-from charrec.data.charsets import NAMED_SETS
+from charrec.data.text.charsets import NAMED_SETS
 
 _WIDTH = 80
 

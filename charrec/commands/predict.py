@@ -10,8 +10,8 @@ from charrec.commands.console import escape_controls, flush_results, print_json,
 from charrec.commands.paths import Source, expand_paths, source_record
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image
-from charrec.data.formats.sheets import REJECTED, format_row, needs_tabs
-from charrec.data.formats.tables import read_rows
+from charrec.data.formats.sheets import REJECTED_MARK, format_row, needs_tabs
+from charrec.data.formats.tables import read_feature_rows
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import Polarity
 from charrec.imaging.io.files import prefetch
@@ -91,7 +91,7 @@ class _Printer:
                 raise CharrecError(f"{path}: this model was trained on a table, so it cannot read images")
             text = file.text(None)
             with error_prefix(path):
-                rows, names = read_rows(text, path, width, ignore, self.recognizer.notes.get("headings"))
+                rows, names = read_feature_rows(text, path, width, ignore, self.recognizer.notes.get("headings"))
         except CharrecError as error:
             self.fail(path, str(error))
             return
@@ -125,7 +125,8 @@ class _Printer:
             print_row(f"==> {sheet} <==")
         tabs = needs_tabs(self.recognizer.labels)
         labels = [
-            "" if prediction is None else escape_controls(prediction.text or REJECTED) for prediction in predictions
+            "" if prediction is None else escape_controls(prediction.text or REJECTED_MARK)
+            for prediction in predictions
         ]
         for first in range(0, len(labels), columns):
             print(format_row(labels[first : first + columns], tabs))

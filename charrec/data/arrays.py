@@ -1,4 +1,4 @@
-"""Labelled data that a Python caller holds in memory."""
+"""This module makes samples of what a Python caller gives: arrays, tensors, data frames, data sets or paths."""
 
 import os
 from collections.abc import Iterable
@@ -9,56 +9,76 @@ from typing import Any
 import numpy as np
 import torch
 
-from charrec.data.frames import chosen_columns, headings_of
+from charrec.data.dataframes import column_headings, select_columns
 from charrec.data.pictures import decode_samples
 from charrec.data.samples import Part, Samples
-from charrec.data.sources import ReadOptions, checked, kept, read_sources
-from charrec.data.text import compose
+from charrec.data.sources import ReadOptions, check_samples, filter_by_label, read_sources
+from charrec.data.text.decoding import compose_unicode
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import Polarity, check_polarity
 from charrec.imaging.io.images import as_images
 
-IN_MEMORY = "(data given in Python)"
+IN_MEMORY = "(data given in Python)"  # stands for such data in a run's `data.train`
 
 
-def labelled(data: Any, labels: Any, options: ReadOptions) -> Samples:
-    """Pictures or rows with their `labels`; without labels, sources of data or pairs of a picture and its label."""
+def read_labeled_data(data: Any, labels: Any, options: ReadOptions) -> Samples:
+    """Return the samples of pictures or table rows with their `labels`.
+
+    Without labels, `data` is one or more sources of data, or pairs of a picture and its label.
+    """
     check_polarity(options.ink)
-    if labels is None and (sources := as_sources(data)):
+
+    sources = as_sources(data) if labels is None else None
+    if sources:
         samples = read_sources(sources, options)
     else:
-        samples = from_memory(chosen_columns(data, options.headings), labels, options.part, options.ink)
-        samples = only_kept(samples, options)
-    return samples.aligned(list(options.headings or ()))
+        samples = samples_from_memory(select_columns(data, options.headings), labels, options.part, options.ink)
+        samples = apply_label_filter(samples, options)
+    return samples.align_columns(list(options.headings or ()))
 
 
-def only_kept(samples: Samples, options: ReadOptions) -> Samples:
-    return checked(replace(kept(samples, options), unreadable=[]), "data", options.only) if options.only else samples
+def apply_label_filter(samples: Samples, options: ReadOptions) -> Samples:
+    """Return the samples whose labels are in `options.only`, if that is set, and raise an error if there are none."""
+    if not options.only:
+        return samples
+
+    samples = replace(filter_by_label(samples, options), unreadable=[])  # those have been reported already
+    check_samples(samples, "data", options.only)
+    return samples
 
 
 def as_sources(data: Any) -> list[str] | None:
-    """None unless `data` is a path or a name, or a list of them."""
+    """Return `data` as a list of sources if it is a path, a name or a list of them, and otherwise None."""
     items = data if isinstance(data, list | tuple) else [data]
-    return [os.fspath(each) for each in items] if all(isinstance(each, str | os.PathLike) for each in items) else None
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        return None
+    return [os.fspath(item) for item in items]
 
 
-def from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "auto") -> Samples:
+def samples_from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "auto") -> Samples:
+    """Return the samples of pictures or of a table `[N, D]`. Without `labels`, `data` has pairs of input and label."""
     if labels is None:
-        data, labels = _unpaired(data)
-    texts = _texts(labels)
-    if _is_table(data) and not len(texts) == 1 < len(data):  # with one label, [H, W] is one picture
-        rows = _rows(data)
-        _check_count(len(rows), "rows", texts)
-        return Samples(rows, texts, headings=headings_of(data), names=[f"data[{row}]" for row in range(len(rows))])
+        data, labels = _unzip_pairs(data)
+    texts = _labels_as_text(labels)
+
+    # With one label, `[H, W]` is one picture and not a table.
+    if _is_table(data) and not (len(texts) == 1 and len(data) > 1):
+        rows = _table_as_tensor(data)
+        _check_label_count(len(rows), "rows", texts)
+        return Samples(rows, texts, headings=column_headings(data), names=[f"data[{row}]" for row in range(len(rows))])
+
     # A stack that has a label for each layer is no colour picture, however few its layers or columns.
     is_stack = getattr(data, "ndim", 0) >= 3 and len(data) == len(texts)
     pictures = list(data if is_stack else as_images(data))
-    _check_count(len(pictures), "pictures", texts)
-    return checked(decode_samples(zip(texts, pictures, strict=True), "data", part, ink), "data")
+    _check_label_count(len(pictures), "pictures", texts)
+
+    samples = decode_samples(zip(texts, pictures, strict=True), "data", part, ink)
+    check_samples(samples, "data")
+    return samples
 
 
-def _unpaired(pairs: Any) -> tuple[list[Any], list[Any]]:
-    """As a torch `Dataset` gives them."""
+def _unzip_pairs(pairs: Any) -> tuple[list[Any], list[Any]]:
+    """Return the inputs and the labels of `pairs`, such as a torch `Dataset` gives."""
     is_iterable = not hasattr(pairs, "shape") and (isinstance(pairs, Iterable) or hasattr(pairs, "__getitem__"))
     items = list(pairs) if is_iterable else []
     if not items or not all(isinstance(item, tuple | list) and len(item) == 2 for item in items):
@@ -66,19 +86,21 @@ def _unpaired(pairs: Any) -> tuple[list[Any], list[Any]]:
     return [item[0] for item in items], [item[1] for item in items]
 
 
-def _texts(labels: Any) -> list[str]:
+def _labels_as_text(labels: Any) -> list[str]:
     values = labels.to_numpy() if hasattr(labels, "to_numpy") else labels
     values = values.tolist() if hasattr(values, "tolist") else values
     if not isinstance(values, Iterable):
         raise CharrecError(f"labels must be a list or an array, with one for each sample, not {labels!r:.60}")
-    return [_text(row, value) for row, value in enumerate(values)]
+    return [_label_as_text(row, value) for row, value in enumerate(values)]
 
 
-def _text(row: int, label: Any) -> str:
+def _label_as_text(row: int, label: Any) -> str:
     label = label.tolist() if hasattr(label, "tolist") else label
-    label = label[0] if isinstance(label, list) and len(label) == 1 else label  # a column of labels
+    if isinstance(label, list) and len(label) == 1:  # from a column of labels, `[N, 1]`
+        label = label[0]
+
     if isinstance(label, str) and label:
-        return compose(label)
+        return compose_unicode(label)
     if isinstance(label, Real) and float(label).is_integer():
         return str(label if isinstance(label, int) else int(float(label)))
     raise CharrecError(f"labels[{row}] is {label!r:.60}, which is neither text nor a whole number")
@@ -90,20 +112,25 @@ def _is_table(data: Any) -> bool:
     return getattr(data, "ndim", 0) == 2
 
 
-def _rows(data: Any) -> torch.Tensor:
+def _table_as_tensor(data: Any) -> torch.Tensor:
+    """Return a table as finite float32 `[N, D]` on the CPU."""
     try:
-        with np.errstate(over="ignore"):
-            is_tensor = isinstance(data, torch.Tensor)
-            rows = data.detach().cpu().float() if is_tensor else torch.from_numpy(np.array(data, np.float32, order="C"))
+        if isinstance(data, torch.Tensor):
+            rows = data.detach().cpu().float()
+        else:
+            with np.errstate(over="ignore"):  # the infinities are refused below
+                rows = torch.from_numpy(np.array(data, np.float32, order="C"))
     except (TypeError, ValueError) as error:
         raise CharrecError(f"rows of features must be numbers, equally many in each ({error})") from error
+
     if not rows.shape[1]:
         raise CharrecError("the rows have no features")
     if not rows.isfinite().all():
-        raise CharrecError(f"data[{int((~rows.isfinite()).any(1).nonzero()[0])}] holds NaN or infinity")
+        bad_rows = (~rows.isfinite()).any(1).nonzero()
+        raise CharrecError(f"data[{int(bad_rows[0])}] holds NaN or infinity")
     return rows
 
 
-def _check_count(count: int, kind: str, labels: list[str]) -> None:
+def _check_label_count(count: int, kind: str, labels: list[str]) -> None:
     if count != len(labels) or not count:
         raise CharrecError(f"there are {count:,} {kind} and {len(labels):,} labels; each sample needs one")

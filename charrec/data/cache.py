@@ -165,8 +165,8 @@ def _pack(samples: Samples) -> tuple[dict[str, Any], dict[str, Tensor]]:
         tensors["originals"] = torch.tensor(list(map(_original_header, samples.originals)), dtype=torch.int32)
         tensors["greys"] = _concatenate_pixels([each.grey for each in samples.originals if each])
 
-    if samples.readings:
-        found = [(row, each) for row, own in enumerate(samples.readings) for each in own]
+    if samples.binarizations:
+        found = [(row, each) for row, own in enumerate(samples.binarizations) for each in own]
         values["binarizations"] = [[row, bool(each.is_dark), float(each.penalty)] for row, each in found]
         tensors["canvases"] = _concatenate_pixels([each.canvas for _, each in found])
     return values, tensors
@@ -177,7 +177,7 @@ def _unpack(values: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Samples
     return Samples(
         tensors["inputs"],
         originals=list(_unpack_originals(tensors["originals"], tensors["greys"])) if "originals" in tensors else None,
-        readings=_unpack_binarizations(values, tensors["canvases"]) if "binarizations" in values else None,
+        binarizations=_unpack_binarizations(values, tensors["canvases"]) if "binarizations" in values else None,
         **{key: values[key] for key in _JSON_FIELDS},
     )
 

@@ -29,8 +29,8 @@ def disambiguate(samples: Samples, in_place: bool = False) -> Samples:
     `in_place` spares the copy of a set that is mapped from a cache, whose file stays as it is.
     """
     originals = samples.originals or []
-    candidates = [(row, *candidate) for row, each in enumerate(samples.readings or ()) for candidate in each]
-    samples = replace(samples, originals=None, readings=None)
+    candidates = [(row, *candidate) for row, each in enumerate(samples.binarizations or ()) for candidate in each]
+    samples = replace(samples, originals=None, binarizations=None)
     if not candidates:
         return samples
 

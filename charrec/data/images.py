@@ -1,4 +1,4 @@
-"""The public name of `pages`, which lists the pages of a TIFF for `Recognizer.predict`."""
+"""This module gives `pages` its public name. That function lists the pages of a TIFF for `Recognizer.predict`."""
 
 from charrec.imaging.io.files import pages
 

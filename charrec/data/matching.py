@@ -14,11 +14,11 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize
 
 from charrec.core.scripts import is_joined, name_of_script
-from charrec.data.clusters import plain_form
-from charrec.data.direction import reordered
 from charrec.data.fonts.sources import render_packaged
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
+from charrec.data.text.direction import reorder_bidi
+from charrec.data.text.graphemes import strip_variation_selectors
 from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, Polarity, center_ink
@@ -108,7 +108,7 @@ def _unusable(line: CorrectedLine) -> str | None:
 
 
 def _match(line: CorrectedLine, spots: Spots, likeness: "_Likeness") -> MatchedLine:
-    characters = [each for _, each in reordered(line.characters)]
+    characters = [each for _, each in reorder_bidi(line.characters)]
     places = np.flatnonzero([each != " " for each in characters])
     agreements = likeness([characters[place] for place in places], spots)
     letters, spotted = best_pairs(_ANY_PAIR + agreements).T
@@ -139,7 +139,11 @@ class _Likeness:
     def __init__(self, network: LineNetwork, characters: set[str]) -> None:
         self.network = network
         squares = sorted(
-            {plain_form(each) for each in characters if each != " " and network.class_of(each) < SOME_OTHER}
+            {
+                strip_variation_selectors(each)
+                for each in characters
+                if each != " " and network.class_of(each) < SOME_OTHER
+            }
         )
         glyphs = render_packaged(squares, 40) if squares else None
         self.labels = np.array(glyphs.labels if glyphs else [], object)
@@ -152,7 +156,7 @@ class _Likeness:
         agreements[classes < FIRST_LETTER] = _UNKNOWN * (1 - _KNOWN_INSTEAD * spots.chances[:, FIRST_LETTER:].max(1))
 
         rows = {
-            place: np.flatnonzero(self.labels == plain_form(characters[place]))
+            place: np.flatnonzero(self.labels == strip_variation_selectors(characters[place]))
             for place in np.flatnonzero(classes < SOME_OTHER)
         }
         if any(map(len, rows.values())):

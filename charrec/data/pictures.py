@@ -11,7 +11,7 @@ from charrec.core.measuring import total_memory
 from charrec.core.parallel import map_in_processes
 from charrec.core.progress import progress_bar
 from charrec.data.decoding import Decoded, decode_images, decoding_task
-from charrec.data.limits import check_samples
+from charrec.data.limits import check_sample_count
 from charrec.data.samples import Part, Samples
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.arrays import Grey
@@ -74,7 +74,7 @@ class _SampleCollector:
     def add(self, chunk: _Chunk, decoded: Decoded) -> None:
         self.extra_bytes += sum(each.grey.size for each in decoded.originals)
         self.extra_bytes += _BYTES_PER_BINARIZATION * sum(map(len, decoded.readings))
-        check_samples(len(self.labels) + len(chunk.images))
+        check_sample_count(len(self.labels) + len(chunk.images))
         check_memory(len(self.labels) + len(chunk.images), self.extra_bytes)
 
         self.unreadable += chunk.errors
@@ -94,7 +94,7 @@ class _SampleCollector:
             unreadable=self.unreadable,
             originals=self.originals,
             names=self.names,
-            readings=readings,
+            binarizations=readings,
         )
 
     def _record(self, label: str, image: ImageLike, error: str | None) -> None:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image, walk
 from charrec.data.fonts.sources import font_files_of, is_font
-from charrec.data.formats.catalog import PREFIX
+from charrec.data.formats.catalog import TORCHVISION_PREFIX
 from charrec.data.formats.folders import choose_part
 from charrec.data.formats.idx import is_idx
-from charrec.data.formats.lists import is_list, listed_images
+from charrec.data.formats.lists import is_image_list, listed_images
 from charrec.data.sources import ReadOptions
 from charrec.errors import CharrecError
 
@@ -26,7 +26,7 @@ def source_files(source: str, options: ReadOptions) -> list[object]:
 
 
 def _files(source: str, options: ReadOptions) -> Iterator[object]:
-    if source.startswith(PREFIX):  # a published data set, which does not change
+    if source.startswith(TORCHVISION_PREFIX):  # a published data set, which does not change
         return
     if is_font(source):
         yield from font_files_of(source)
@@ -48,6 +48,6 @@ def _with_companions(file: File, options: ReadOptions) -> Iterator[object]:
     """Yield the file, and those beside it that may hold its labels, or the images that it lists."""
     yield file
     if is_image(file) or is_idx(file):
-        yield from sorted(str(each) for each in file.neighbours() if _LABELS.search(each.name))
-    elif file.may_be_text() and is_list(text := file.text(options.encoding)):
+        yield from sorted(str(each) for each in file.siblings() if _LABELS.search(each.name))
+    elif file.may_be_text() and is_image_list(text := file.text(options.encoding)):
         yield from listed_images(text, file.path)

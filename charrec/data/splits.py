@@ -1,4 +1,4 @@
-"""From the `data` settings to training and test samples."""
+"""This module loads the training and the test samples that the `data` settings describe."""
 
 import hashlib
 import logging
@@ -13,17 +13,17 @@ from charrec.core.parallel import run_in_background
 from charrec.core.paths import user_path
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, Count, check_settings
-from charrec.data.arrays import IN_MEMORY, only_kept
+from charrec.data.arrays import IN_MEMORY, apply_label_filter
 from charrec.data.cache import cached_samples
-from charrec.data.charsets import resolve_characters
 from charrec.data.disambiguation import disambiguate
-from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED
+from charrec.data.fonts.packaged import LATIN_FACES, PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
-from charrec.data.limits import MAX_SAMPLES, check_samples
+from charrec.data.limits import MAX_SAMPLES, check_sample_count
 from charrec.data.pictures import check_memory
 from charrec.data.samples import Samples
 from charrec.data.source_files import source_files
-from charrec.data.sources import ReadOptions, read_sources
+from charrec.data.sources import LineCutter, ReadOptions, read_sources
+from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.canvas import Polarity, center_ink
 from charrec.imaging.distortion import Distortion
@@ -32,8 +32,9 @@ from charrec.nn.transfers import upload
 
 log = logging.getLogger(__name__)
 
-_HOST = torch.device("cpu")
-_COPIES_HELD = 2  # of the variants at once, while they are made
+_CPU = torch.device("cpu")
+_VARIANT_COPIES = 2  # in memory at once, while the variants are made
+_VARIANT_CHUNK_SIZE = 256  # glyphs that are distorted together; another size would change the random draws
 
 FontSize = Annotated[int, Between(6, 512)]
 Variants = Annotated[int, Between(0, MAX_SAMPLES)]
@@ -41,9 +42,9 @@ Variants = Annotated[int, Between(0, MAX_SAMPLES)]
 
 @dataclass(frozen=True)
 class DataSettings:
-    """The keys under `data`; conf/data/base.yaml explains each."""
+    """A `DataSettings` holds the config keys under `data`. conf/data/base.yaml explains each."""
 
-    train: str | list[str] = field(default_factory=lambda: list(PACKAGED))
+    train: str | list[str] = field(default_factory=lambda: list(PACKAGED_FONTS))
     test: str | list[str] | None = None
     only: str | None = None
     per_class: Count | None = None
@@ -67,62 +68,107 @@ class DataSettings:
 
 @dataclass(frozen=True)
 class Splits:
+    """A `Splits` holds the training samples, and makes the test samples when they are first needed."""
+
     train: Samples
     make_test: Callable[[], Samples]
     test_origin: str  # in words, for the user
 
     @cached_property
     def test(self) -> Samples:
+        """Return the test samples."""
         return self.make_test()
 
 
 def load_splits(
-    settings: DataSettings, seed: int, given: Samples | None = None, device: torch.device = _HOST
+    settings: DataSettings,
+    seed: int,
+    samples: Samples | None = None,
+    device: torch.device = _CPU,
+    *,
+    cut_lines: LineCutter | None = None,
 ) -> Splits:
-    """`given` stands in for `settings.train`. Test glyphs may be drawn while `device` trains, and it distorts them."""
-    train, options = _read(settings, given)
-    options = replace(options, characters=list(dict.fromkeys(train.labels)), sizes=settings.test_sizes, part="test")
-    options = replace(options, headings=train.headings)
+    """Return the training and the test data. `samples` stand in for `settings.train`.
+
+    The test data is `settings.test`; or else, if only fonts train, those fonts drawn again; or else a held-out part
+    of the training data. Test glyphs may be drawn while `device` trains, and it distorts them. Without `cut_lines`,
+    corrected lines are refused.
+    """
+    train, options = _read_training_data(settings, samples, cut_lines)
+    labels = list(dict.fromkeys(train.labels))
+    test_options = replace(options, characters=labels, sizes=settings.test_sizes, part="test", headings=train.headings)
+
     if settings.test is not None:
-        test, origin = _sources(settings.test, options, settings), ", ".join(_listed(settings.test))
-    elif _only_fonts(settings):
-        with error_prefix("data.test_variants"):  # now, and not when training is over
-            _check_variants(train, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
-        train = _prepared(train, settings, seed)
-        glyphs = run_in_background(partial(_sources, settings.train, options, settings), device)
-        origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
-        origin += ", distorted" if settings.test_variants else ""
-        return Splits(train, partial(_test_variants, glyphs, settings, seed, device), origin)
+        test = _read_through_cache(settings.test, test_options, settings)
+        origin = ", ".join(_as_list(settings.test))
+    elif _trains_only_on_fonts(settings):
+        return _font_splits(train, test_options, settings, seed, device)
     else:
-        train, test = train.split(settings.holdout, seed, at_least=1)
+        train, test = train.split(settings.holdout, seed, min_per_class=1)
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
         if not len(test):
-            log.warning("every class has one sample, so none can be held out; set data.test for a real figure")
-            test, origin = replace(train, inputs=train.inputs.clone()), "the training samples themselves"
+            log.warning("every class has one sample, so none can be held out; set data.test for a real accuracy")
+            test = replace(train, inputs=train.inputs.clone())
+            origin = "the training samples themselves"
+
     if test.columns != train.columns:
         raise CharrecError(f"{origin}: the test data is not of the training data's kind and width")
-    return Splits(_prepared(train, settings, seed), partial(test.aligned, train.headings), origin)
+    return Splits(_prepare_for_training(train, settings, seed), partial(test.align_columns, train.headings), origin)
 
 
-def load_training_data(settings: DataSettings, seed: int, given: Samples | None = None) -> Samples:
-    """As `load_splits` gives it, but with nothing held out for a test."""
-    return _prepared(_read(settings, given)[0], settings, seed)
+def load_training_data(
+    settings: DataSettings, seed: int, samples: Samples | None = None, *, cut_lines: LineCutter | None = None
+) -> Samples:
+    """Return the training data as `load_splits` does, but with nothing held out for a test."""
+    train, _ = _read_training_data(settings, samples, cut_lines)
+    return _prepare_for_training(train, settings, seed)
 
 
-def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadOptions]:
+def drop_blank_samples(samples: Samples) -> Samples:
+    """Remove pictures with no ink, so that no class is learned from an empty box.
+
+    The others are selected in place, so `samples` must not be used afterwards.
+    """
+    if samples.columns is not None:
+        return samples
+
+    has_ink = samples.inputs.flatten(1).amax(1) > 0
+    if not has_ink.any():
+        raise CharrecError("every training image is blank")
+    if has_ink.all():
+        return samples
+
+    labels = [samples.labels[row] for row in (~has_ink).nonzero()[:, 0].tolist()]
+    log.warning("left out %d blank training images, labelled: %s", len(labels), abridge(sorted(set(labels))))
+    return samples.select_in_place(has_ink.nonzero()[:, 0].tolist())
+
+
+def _read_training_data(
+    settings: DataSettings, samples: Samples | None, cut_lines: LineCutter | None
+) -> tuple[Samples, ReadOptions]:
+    """Return the training samples that are not blank, and the options with which they were read."""
     with error_prefix("data.characters"):
         characters = resolve_characters(settings.characters, settings.encoding)
     with error_prefix("data.only"):
         only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
-    options = ReadOptions(characters, settings.sizes, settings.encoding, only=only, ink=settings.ink)
-    options = replace(options, ignore=settings.ignore)
-    if given is not None:
-        train = only_kept(given, options)
-    elif _listed(settings.train) == [IN_MEMORY]:
+    options = ReadOptions(
+        characters=characters,
+        sizes=settings.sizes,
+        encoding=settings.encoding,
+        only=only,
+        ink=settings.ink,
+        ignore=settings.ignore,
+        cut_lines=cut_lines,
+    )
+
+    if samples is not None:
+        train = apply_label_filter(samples, options)
+    elif _as_list(settings.train) == [IN_MEMORY]:
         raise CharrecError("this run's data was given in Python; to go on, call charrec.fit again with the same output")
     else:
-        train = _sources(settings.train, options, settings)
-    train = without_blanks(train)
+        train = _read_through_cache(settings.train, options, settings)
+    train = drop_blank_samples(train)
+
     if only and (absent := sorted(only - set(train.labels))):
         log.warning("the training data has no samples of %d labels in data.only: %s", len(absent), abridge(absent))
     if len(set(train.labels)) < 2:
@@ -132,30 +178,34 @@ def _read(settings: DataSettings, given: Samples | None) -> tuple[Samples, ReadO
     return train, options
 
 
-def _sources(sources: str | list[str], options: ReadOptions, settings: DataSettings) -> Samples:
-    """Through the cache, if there is one."""
-    names = _listed(sources)
+def _read_through_cache(sources: str | list[str], options: ReadOptions, settings: DataSettings) -> Samples:
+    """Return the samples of `sources`, by way of the cache if `settings` name one."""
+    names = _as_list(sources)
     if settings.cache is None:
         return read_sources(names, options)
 
-    # A set settles differently without some of its pictures, so it is kept settled only if all of them train.
-    is_whole = settings.test is not None and settings.per_class is None
+    # The binarisations that are selected depend on the whole set, so they are cached only if all its pictures train.
+    trains_on_all = settings.test is not None and settings.per_class is None
 
     def read() -> Samples:
         samples = read_sources(names, options)
-        is_settled_now = is_whole and options.part == "train" and samples.originals
-        return disambiguate(without_blanks(samples), in_place=True) if is_settled_now else samples
+        if trains_on_all and options.part == "train" and samples.originals:
+            return disambiguate(drop_blank_samples(samples), in_place=True)
+        return samples
 
-    wanted = {**vars(options), "only": options.only and sorted(options.only)}
+    key_options = {**vars(options), "only": options.only and sorted(options.only)}
+    del key_options["cut_lines"]  # it is code, and no part of the request
     if not any(map(is_font, names)):  # presets differ in what they would draw from fonts, and still share scans
-        del wanted["characters"], wanted["sizes"]
-    request = [names, [str(user_path(name).absolute()) for name in names], wanted, is_whole]
+        del key_options["characters"], key_options["sizes"]
+
+    request = [names, [str(user_path(name).absolute()) for name in names], key_options, trains_on_all]
     files = (file for name in names for file in source_files(name, options))
     return cached_samples(user_path(settings.cache), request, files, read)
 
 
-def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
-    if _only_fonts(settings):
+def _prepare_for_training(train: Samples, settings: DataSettings, seed: int) -> Samples:
+    """Make the variants of glyphs, limit each class's samples, and select each ambiguous picture's binarisation."""
+    if _trains_only_on_fonts(settings):
         with error_prefix("data.variants"):
             train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
     if settings.per_class is not None:
@@ -163,66 +213,78 @@ def _prepared(train: Samples, settings: DataSettings, seed: int) -> Samples:
     return disambiguate(train, in_place=True)
 
 
-def _only_fonts(settings: DataSettings) -> bool:
-    return all(map(is_font, _listed(settings.train)))
+def _trains_only_on_fonts(settings: DataSettings) -> bool:
+    return all(map(is_font, _as_list(settings.train)))
 
 
-def without_blanks(samples: Samples) -> Samples:
-    """Leave out pictures with no ink, so that no class is learned from an empty box. It uses up `samples`."""
-    if samples.columns is not None:
-        return samples
-    inked = samples.inputs.flatten(1).amax(1) > 0
-    if not inked.any():
-        raise CharrecError("every training image is blank")
-    if inked.all():
-        return samples
-    labels = [samples.labels[row] for row in (~inked).nonzero()[:, 0].tolist()]
-    log.warning("left out %d blank training images, labelled: %s", len(labels), abridge(sorted(set(labels))))
-    return samples.shrunk_to(inked.nonzero()[:, 0].tolist())
+def _as_list(sources: str | list[str]) -> list[str]:
+    return [sources] if isinstance(sources, str) else sources
 
 
-def _test_variants(glyphs: Callable[[], Samples], settings: DataSettings, seed: int, device: torch.device) -> Samples:
-    return _seeded_variants(glyphs(), settings.test_variants, (seed, "test variants"), settings, device)
+# Distorted variants of glyphs, which stand in for scans
+
+
+def _font_splits(
+    glyphs: Samples, test_options: ReadOptions, settings: DataSettings, seed: int, device: torch.device
+) -> Splits:
+    """Return splits that train on `glyphs`, and test on the same fonts drawn at the test sizes."""
+    with error_prefix("data.test_variants"):  # at once, and not when training is over
+        _check_variant_count(glyphs, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
+
+    train = _prepare_for_training(glyphs, settings, seed)
+    draw_test_glyphs = run_in_background(partial(_read_through_cache, settings.train, test_options, settings), device)
+
+    origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
+    if settings.test_variants:
+        origin += ", distorted"
+    return Splits(train, partial(_test_variants, draw_test_glyphs, settings, seed, device), origin)
+
+
+def _test_variants(
+    draw_glyphs: Callable[[], Samples], settings: DataSettings, seed: int, device: torch.device
+) -> Samples:
+    return _seeded_variants(draw_glyphs(), settings.test_variants, (seed, "test variants"), settings, device)
 
 
 def _seeded_variants(
-    glyphs: Samples, count: int, stream: tuple[int, str], settings: DataSettings, device: torch.device = _HOST
+    glyphs: Samples, count: int, stream: tuple[int, str], settings: DataSettings, device: torch.device = _CPU
 ) -> Samples:
-    """From the random `stream` of a seed and a purpose, and through the cache if there is one."""
+    """Return variants from the random `stream` of a seed and a purpose, by way of the cache if there is one."""
 
     def make() -> Samples:
         with seeded(*stream):
-            return _variants(glyphs, count, device)
+            return _make_variants(glyphs, count, device)
 
     if settings.cache is None or not count:
         return make()
-    pixels = hashlib.sha256(glyphs.inputs.contiguous().numpy().data).hexdigest()
-    request = [pixels, glyphs.labels, glyphs.groups, glyphs.unreadable, count, stream, device.type]
+
+    pixel_hash = hashlib.sha256(glyphs.inputs.contiguous().numpy().data).hexdigest()
+    request = [pixel_hash, glyphs.labels, glyphs.groups, glyphs.unreadable, count, stream, device.type]
     return cached_samples(user_path(settings.cache), request, [], make)
 
 
-def _check_variants(glyphs: Samples, count: int) -> None:
-    check_samples(total := len(glyphs) + len(_varied_rows(glyphs)) * (count - 1))
-    check_memory(_COPIES_HELD * total)
-
-
-def _varied_rows(glyphs: Samples) -> list[int]:
-    """The Latin faces are many already, so one variant of each is enough."""
-    return [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]
-
-
-def _variants(glyphs: Samples, count: int, device: torch.device = _HOST) -> Samples:
-    """`count` distorted variants of each rendered glyph, standing in for scans; the glyphs themselves for 0."""
+def _make_variants(glyphs: Samples, count: int, device: torch.device) -> Samples:
+    """Return `count` distorted variants of each rendered glyph, or the glyphs themselves if `count` is 0."""
     if not count:
         return glyphs
-    _check_variants(glyphs, count)
-    repeated, distort = glyphs.select([*range(len(glyphs)), *_varied_rows(glyphs) * (count - 1)]), Distortion()
+    _check_variant_count(glyphs, count)
 
-    def varied(chunk: torch.Tensor) -> torch.Tensor:
-        return center_ink(distort(upload(chunk, device) / 255).cpu())
+    repeated = glyphs.select([*range(len(glyphs)), *_rows_to_repeat(glyphs) * (count - 1)])
+    distortion = Distortion()
 
-    return replace(repeated, inputs=by_chunks(varied, repeated.inputs, 256))
+    def distort(chunk: torch.Tensor) -> torch.Tensor:
+        return center_ink(distortion(upload(chunk, device) / 255).cpu())
+
+    return replace(repeated, inputs=by_chunks(distort, repeated.inputs, _VARIANT_CHUNK_SIZE))
 
 
-def _listed(sources: str | list[str]) -> list[str]:
-    return [sources] if isinstance(sources, str) else sources
+def _check_variant_count(glyphs: Samples, count: int) -> None:
+    """Refuse a `count` of variants that would pass the limit on samples, or not fit in memory."""
+    total = len(glyphs) + len(_rows_to_repeat(glyphs)) * (count - 1)
+    check_sample_count(total)
+    check_memory(_VARIANT_COPIES * total)
+
+
+def _rows_to_repeat(glyphs: Samples) -> list[int]:
+    """Return the rows that get several variants. The Latin faces are many already, so one of each is enough."""
+    return [row for row, font in enumerate(glyphs.groups or ()) if font != LATIN_FACES]

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from charrec.classifier import Classifier
 from charrec.core.settings import Count, Share, check_argument
-from charrec.data.frames import chosen_columns, headings_of
+from charrec.data.dataframes import column_headings, select_columns
 from charrec.errors import CharrecError, abridge
 from charrec.imaging.binarize.clean import Original
 from charrec.imaging.canvas import Polarity, check_polarity, looks_like_line, make_canvas
@@ -83,8 +83,8 @@ def _chunks(classifier: Classifier, images: Any, ink: Polarity) -> Iterator[_Chu
 def _table_rows(classifier: Classifier, table: Any) -> Tensor:
     """Return a table as float32 `[N, columns]`, with its columns in the model's order."""
     wanted = classifier.notes.get("headings")
-    table = chosen_columns(table, wanted)
-    if wanted and headings_of(table) not in (None, wanted):
+    table = select_columns(table, wanted)
+    if wanted and column_headings(table) not in (None, wanted):
         log.warning("the headings are not the model's (%s): columns are matched by position", abridge(wanted))
 
     refusal = f"this model was trained on a table: it reads rows of {classifier.columns} finite numbers, not images"

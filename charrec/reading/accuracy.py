@@ -8,10 +8,10 @@ from typing import Any
 import torch
 from rapidfuzz.distance import Levenshtein
 
-from charrec.data.clusters import split_clusters
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
-from charrec.data.text import plain
+from charrec.data.text.decoding import normalize_typography
+from charrec.data.text.graphemes import split_clusters
 from charrec.imaging.canvas import CANVAS
 from charrec.inference.evaluation import Answer, Evaluation
 from charrec.reading.results import Character, Page, words_of
@@ -19,11 +19,11 @@ from charrec.reading.results import Character, Page, words_of
 
 def character_accuracy(texts: Sequence[str], truths: Sequence[str]) -> float:
     """1 − edits / true characters, over all the lines, without their white space."""
-    return _accuracy(*(["".join(plain(each).split()) for each in side] for side in (texts, truths)))
+    return _accuracy(*(["".join(normalize_typography(each).split()) for each in side] for side in (texts, truths)))
 
 
 def word_accuracy(texts: Sequence[str], truths: Sequence[str]) -> float:
-    return _accuracy(*([plain(each).split() for each in side] for side in (texts, truths)))
+    return _accuracy(*([normalize_typography(each).split() for each in side] for side in (texts, truths)))
 
 
 def _accuracy(texts: Sequence[Sequence[str]], truths: Sequence[Sequence[str]]) -> float:
@@ -49,17 +49,21 @@ class TextEvaluation(Evaluation):
         return self.lines
 
     def unseen_labels(self) -> list[str]:
-        known = set(map(plain, self.labels))
-        return [each for each in super().unseen_labels() if plain(each) not in known and not known >= set(plain(each))]
+        known = set(map(normalize_typography, self.labels))
+        return [
+            each
+            for each in super().unseen_labels()
+            if normalize_typography(each) not in known and not known >= set(normalize_typography(each))
+        ]
 
     def is_right(self, answer: Answer) -> bool:
-        return plain(answer.text or "") == plain(answer.label)
+        return normalize_typography(answer.text or "") == normalize_typography(answer.label)
 
     def confusions(self) -> list[tuple[str, str | None, int]]:
         """As for characters, but with spaces. What was left out is read as None, and what was added has no label."""
         errors: Counter[tuple[str, str | None]] = Counter()
         for text, truth in zip(*self._texts(), strict=True):
-            read, true = (split_clusters(" ".join(plain(each).split())) for each in (text, truth))
+            read, true = (split_clusters(" ".join(normalize_typography(each).split())) for each in (text, truth))
             for edit in Levenshtein.editops(true, read):
                 label = "" if edit.tag == "insert" else true[edit.src_pos]
                 errors[label, None if edit.tag == "delete" else read[edit.dest_pos]] += 1
@@ -108,7 +112,9 @@ def _confident_words(page: Page, least: float) -> list[list[Character]]:
 def _outcomes(true: list[str], read: list[Character], numbers: dict[str, int]) -> list[tuple[int, float]]:
     """The class that each true character was read as, or -1 if it was missed, and the confidence."""
     outcomes = [(-1, 0.0)] * len(true)
-    for block in Levenshtein.opcodes(list(map(plain, true)), [plain(each.text) for each in read]):
+    for block in Levenshtein.opcodes(
+        list(map(normalize_typography, true)), [normalize_typography(each.text) for each in read]
+    ):
         places = range(block.src_start, block.src_end)
         for place, found in zip(places, read[block.dest_start : block.dest_end], strict=False):
             is_right = block.tag == "equal" and true[place] in numbers  # though perhaps in another form

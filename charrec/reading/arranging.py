@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.data.direction import runs_leftwards
+from charrec.data.text.direction import is_right_to_left
 from charrec.layout.pages.order import CORE, Numbers, reading_order
 from charrec.layout.pages.paragraphs import paragraph_starts
 from charrec.layout.pages.tracing import Points
@@ -30,7 +30,7 @@ def arrange(lines: Sequence[Placed]) -> list[Line]:
     if not lines:
         return []
     boxes = _level_boxes(lines)
-    if runs_leftwards("".join(each.line.text for each in lines)):
+    if is_right_to_left("".join(each.line.text for each in lines)):
         boxes = np.stack([-boxes[2], boxes[1], -boxes[0], boxes[3]])
 
     rows = reading_order(boxes, np.array([_starts_afresh(each.line.text) for each in lines]))

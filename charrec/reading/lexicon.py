@@ -9,7 +9,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from charrec.core.scripts import SQUARE, script_of
-from charrec.data.words import simplified
+from charrec.data.text.word_frequencies import simplification_table
 
 Option = tuple[str, float]  # a candidate for a character, and its chance
 Options = Sequence[Option]  # best first
@@ -134,7 +134,9 @@ class _SquareWords:
 
     def __init__(self, lists: Sequence[Mapping[str, float]], own: bool = False) -> None:
         self.own, self.unseen = own, math.exp(_RANDOM_SQUARE) if own else _UNSEEN_SQUARE
-        self.words = {word.translate(simplified()): share for words in lists[::-1] for word, share in words.items()}
+        self.words = {
+            word.translate(simplification_table()): share for words in lists[::-1] for word, share in words.items()
+        }
         self.stems = {word[:length] for word in self.words for length in range(1, len(word))}
 
         within: dict[str, float] = defaultdict(float)
@@ -146,7 +148,7 @@ class _SquareWords:
 
     @cached_property
     def _simplified_only(self) -> set[str]:
-        return set(simplified().values())
+        return set(simplification_table().values())
 
     def weigh(self, line: Sequence[Options], places: Sequence[int]) -> dict[int, list[float]]:
         """New chances for the options at `places`; none if those characters are likelier to be random than words."""
@@ -165,13 +167,15 @@ class _SquareWords:
 
     def _form_odds(self, texts: Sequence[str]) -> Callable[[str], float]:
         """The lists know only simplified Hanzi, so a line's own characters tell which kind it is in."""
-        traditional = sum(ord(text[0]) in simplified() for text in texts)
+        traditional = sum(ord(text[0]) in simplification_table() for text in texts)
         share = (traditional + _TRADITIONAL) / (traditional + sum(text in self._simplified_only for text in texts) + 1)
         odds = share / max(share, 1 - share), (1 - share) / max(share, 1 - share)
-        return lambda text: odds[0] if ord(text[0]) in simplified() else odds[1] if text in self._simplified_only else 1
+        return lambda text: (
+            odds[0] if ord(text[0]) in simplification_table() else odds[1] if text in self._simplified_only else 1
+        )
 
     def _spans(self, run: Sequence[Options]) -> Iterator[_Span]:
-        keys = [[text.translate(simplified()) for text, _ in options] for options in run]
+        keys = [[text.translate(simplification_table()) for text, _ in options] for options in run]
         for start in range(len(run)):
             stems = [("", tuple[int, ...](), 1.0)]
             for place in range(start, len(run)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from charrec.classifier import Classifier
 from charrec.core.torch_threads import map_inference
-from charrec.data.charsets import resolve_characters
+from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import Polarity, check_polarity
 from charrec.imaging.io.files import Page as FilePage

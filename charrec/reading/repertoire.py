@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from charrec.classifier import Classifier
 from charrec.core.scripts import is_joined, name_of_script
-from charrec.data.text import plain
+from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
 from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Chances
@@ -35,7 +35,7 @@ class Repertoire:
         self._written = _written_as(network, labels, classes, self.allowed)
 
         letters = {labels[number] for number in np.flatnonzero(self.allowed & is_letter).tolist()}
-        self.wide_marks = {plain(mark): mark for mark in "，；：！？" if mark in letters}
+        self.wide_marks = {normalize_typography(mark): mark for mark in "，；：！？" if mark in letters}
 
         # One label stands for each of the network's letters: of several forms, the very one.
         self.label_of = np.zeros(len(self._written), np.intp)
@@ -77,7 +77,9 @@ def _written_as(
 ) -> NDArray[np.intp]:
     """What each of the network's classes is written as: itself, another form of it, or -1."""
     letters = np.flatnonzero(allowed & (classes >= FIRST_LETTER))
-    forms = {plain(labels[each]): classes[each] for each in letters[::-1]}
-    written = np.array([-1] * FIRST_LETTER + [forms.get(plain(letter), -1) for letter in network.alphabet])
+    forms = {normalize_typography(labels[each]): classes[each] for each in letters[::-1]}
+    written = np.array(
+        [-1] * FIRST_LETTER + [forms.get(normalize_typography(letter), -1) for letter in network.alphabet]
+    )
     written[classes[allowed]] = classes[allowed]
     return written

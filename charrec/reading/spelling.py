@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.core.scripts import HAN, script_of
-from charrec.data.direction import reordered
+from charrec.data.text.direction import reorder_bidi
 from charrec.layout.lines.crops import Boxes
 from charrec.layout.lines.spotting import Spots
 from charrec.reading.lexicon import Lexicon, Option, Options
@@ -102,7 +102,7 @@ def _in_reading_order(options: Sequence[Options], spaced: Sequence[bool]) -> lis
     texts = [" " if place is None else options[place][0][0] for place in places]
 
     written, follows_space = [], False
-    for old, text in reordered(texts):
+    for old, text in reorder_bidi(texts):
         if (spot := places[old]) is not None:
             is_mirrored = text != texts[old]
             written.append(

@@ -11,8 +11,8 @@ import regex
 from charrec.core.paths import user_path
 from charrec.core.scripts import HAN, HANGUL, LATIN, script_of
 from charrec.data.files import File
-from charrec.data.text import compose, numbered_lines
-from charrec.data.words import frequencies, languages
+from charrec.data.text.decoding import compose_unicode, numbered_lines
+from charrec.data.text.word_frequencies import supported_languages, word_frequencies
 from charrec.errors import CharrecError
 from charrec.reading.lexicon import Lexicon
 
@@ -51,8 +51,10 @@ def make_lexicon(words: Words, labels: Collection[str]) -> Lexicon | None:
     path, codes = user_path(words), tuple(fspath(words).split(","))
     if path.is_file():
         return _of_words(_read_words(File.at(path)))
-    if not set(codes) <= set(languages()):
-        raise CharrecError(f"{words}: no such file of words; nor is it auto, none or among {', '.join(languages())}")
+    if not set(codes) <= set(supported_languages()):
+        raise CharrecError(
+            f"{words}: no such file of words; nor is it auto, none or among {', '.join(supported_languages())}"
+        )
     return _of_languages(codes)
 
 
@@ -64,8 +66,8 @@ def _of_languages(codes: tuple[str, ...]) -> Lexicon:
 
 def _lists_in(codes: Sequence[str], script: str) -> list[Mapping[str, float]]:
     usual = {code: each for each, members in _LANGUAGES.items() for code in members}
-    own = [code for code in codes if (usual.get(code) or script_of(next(iter(frequencies(code))))) == script]
-    return [frequencies(code, _MOST_CHINESE, "best") if script == HAN else frequencies(code) for code in own]
+    own = [code for code in codes if (usual.get(code) or script_of(next(iter(word_frequencies(code))))) == script]
+    return [word_frequencies(code, _MOST_CHINESE, "best") if script == HAN else word_frequencies(code) for code in own]
 
 
 def _of_words(counts: Mapping[str, float]) -> Lexicon:
@@ -76,7 +78,7 @@ def _of_words(counts: Mapping[str, float]) -> Lexicon:
 
     total, shares = sum(counts.values()), dict[str, float]()
     for entry, count in counts.items():
-        for word in _PARTS.findall(compose(entry)):  # as a line is parted: O'Neill is O and Neill
+        for word in _PARTS.findall(compose_unicode(entry)):  # as a line is parted: O'Neill is O and Neill
             for form in (word, word.casefold()):
                 shares[form] = max(shares.get(form, _LEAST_SHARE), count / total)
     return Lexicon(lambda script: [shares], own=True)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from charrec.classifier import Classifier
-from charrec.data.arrays import as_sources, labelled
-from charrec.data.sources import ReadOptions, read_corrected, warn_of_faults
+from charrec.data.arrays import as_sources, read_labeled_data
+from charrec.data.sources import ReadOptions, read_corrected_lines, warn_unreadable
 from charrec.errors import CharrecError, error_prefix
 from charrec.inference.evaluation import Evaluation, evaluate
 
@@ -17,11 +17,11 @@ def evaluate_data(
     Corrected lines are read whole, unless there are other kinds of data too. Then they are cut into their characters.
     """
     sources = as_sources(data) if labels is None else None
-    lines, errors, others = read_corrected(sources or [], options)
+    lines, errors, others = read_corrected_lines(sources or [], options)
     if not sources:
-        return evaluate(classifier, labelled(data, labels, options), min_confidence)
+        return evaluate(classifier, read_labeled_data(data, labels, options), min_confidence)
     if others:
-        samples = labelled(data, labels, options)
+        samples = read_labeled_data(data, labels, options)
         with error_prefix(", ".join(sources)):
             return evaluate(classifier, samples, min_confidence)
 
@@ -31,7 +31,7 @@ def evaluate_data(
     from charrec.reading.wordlists import make_lexicon
 
     with error_prefix(", ".join(sources)):
-        warn_of_faults(errors)
+        warn_unreadable(errors)
         if not lines:
             raise CharrecError("no line could be read")
         reader = Reader(classifier, True, None, options.ink, make_lexicon("auto", classifier.labels))

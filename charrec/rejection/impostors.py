@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from torch import Tensor
 
-from charrec.data.charsets import resolve_characters
-from charrec.data.clusters import plain_form
 from charrec.data.fonts.drawing import draw_glyphs
-from charrec.data.fonts.packaged import NOTO, latin_faces, noto_face
+from charrec.data.fonts.packaged import NOTO_FONTS, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
+from charrec.data.text.charsets import resolve_characters
+from charrec.data.text.graphemes import strip_variation_selectors
 from charrec.imaging.canvas import CANVAS, INK_THRESHOLD, Box, Ink, draw_ink
 
 Patch = NDArray[np.uint8]  # ink, [H, W] of any size
@@ -41,7 +41,7 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int, seed: 
     def glyph() -> Patch:
         return _cropped(own[random.integers(len(own))])
 
-    known = set(map(plain_form, labels))
+    known = set(map(strip_variation_selectors, labels))
     pools = [pool.select([row for row, text in enumerate(pool.labels) if text not in known]) for pool in _strangers()]
     kinds: list[Callable[[Generator, Glyphs], Patch]] = [partial(_stranger, pool) for pool in pools * 2 if len(pool)]
     kinds += [_word, _scribble, _blots] * 3 + [_inside_out, _boxed] * 2
@@ -57,7 +57,7 @@ def make_impostors(canvases: Tensor, labels: Collection[str], count: int, seed: 
 @cache
 def _strangers() -> list[Samples]:
     """Symbols; letters and digits; and Hanzi and Hangul."""
-    noto = [noto_face(Path(path)) for paths in NOTO.values() for path in paths]
+    noto = [noto_face(Path(path)) for paths in NOTO_FONTS.values() for path in paths]
     eastern = [each for name, stride in _STRIDES.items() for each in resolve_characters(name)[::stride]]
     western = [*noto[::2], *latin_faces()[1::4]]
     pools = [(western, _SYMBOLS), (western, string.ascii_letters + string.digits), (noto, eastern)]

@@ -7,7 +7,7 @@ import regex
 from fontTools import subset
 from fontTools.ttLib import TTFont
 
-from charrec.data.fonts.packaged import NOTO
+from charrec.data.fonts.packaged import NOTO_FONTS
 from charrec.report.parts import data_uri
 
 _FIRST_UNCOMMON = 0x2460  # ①: every system has fonts for what comes before
@@ -23,7 +23,7 @@ def embedded_fonts(text: str) -> list[str]:
     jamo = set(map(ord, unicodedata.normalize("NFD", "".join(_OLD_HANGUL.findall(text)))))
     wanted |= jamo
     uris = []
-    for path in NOTO["noto-sans"]:
+    for path in NOTO_FONTS["noto-sans"]:
         if not wanted:
             break
         with TTFont(path, lazy=True, recalcBBoxes=False, recalcTimestamp=False) as font:

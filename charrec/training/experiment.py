@@ -24,7 +24,7 @@ from charrec.core.stage import Stage, TrainingSet
 from charrec.core.torch_threads import using_threads
 from charrec.core.writing import write_atomically
 from charrec.data.arrays import IN_MEMORY
-from charrec.data.samples import FILES, Samples
+from charrec.data.samples import FILES_GROUP, Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, load_splits, load_training_data
 from charrec.errors import CharrecError, UnsuitableError, abridge
@@ -274,7 +274,7 @@ class Experiment:
             "distortion": asdict(distortion),
         }
         if self.placements or course:
-            pictured = [] if course and course.lines else train.pictured_labels()
+            pictured = [] if course and course.lines else train.labels_from_files()
             recognizer.notes |= {
                 "for_text": self.placements,
                 "own_labels": list(pictured),
@@ -308,7 +308,7 @@ class Experiment:
 
     def _pictures_may_differ(self, train: Samples, version: int) -> bool:
         """From those of a run of that format: formats 1 and 2 found ink, and distorted variants, in other ways."""
-        from_files = train.columns is None and (not train.synthetic or FILES in (train.groups or ()))
+        from_files = train.columns is None and (not train.synthetic or FILES_GROUP in (train.groups or ()))
         from_variants = train.synthetic and self.data.variants > 0
         return version <= 2 and (from_files or from_variants)
 

@@ -7,7 +7,7 @@ import charrec
 from charrec.cli import main
 from charrec.commands.hydra.config import CONF
 from charrec.core import registry
-from charrec.data.charsets import resolve_characters
+from charrec.data.text.charsets import resolve_characters
 
 
 class Blank(charrec.Step):

@@ -42,7 +42,7 @@ def reads(monkeypatch):
 def content(settings, seed=0):
     loaded = load_splits(settings, seed)
     originals = [(each.grey.tolist(), *each[1:]) for each in loaded.test.originals or ()]
-    parts = [vars(replace(part, originals=None, readings=None)) for part in (loaded.train, loaded.test)]
+    parts = [vars(replace(part, originals=None, binarizations=None)) for part in (loaded.train, loaded.test)]
     return originals, [
         {key: str(getattr(value, "tolist", lambda v=value: v)()) for key, value in part.items()} for part in parts
     ]

@@ -1,4 +1,4 @@
-"""Writers of the data formats, made from their descriptions, and ways to compare what is read."""
+"""This module writes the data formats, following their descriptions, and compares what is read from them."""
 
 import io
 import struct
@@ -13,11 +13,12 @@ from PIL import Image
 
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.errors import CharrecError
+from charrec.ocr.training.line_cutting import cut_lines
 from tests.drawing import to_canvases
 
 
 def marks(count, side=16):
-    """Dark shapes on white, `[count, side, side]`; no two of the first six are alike, and none is symmetric."""
+    """Return dark shapes on white, `[count, side, side]`. No two of the first six are alike, and none is symmetric."""
     images = np.full((count, side, side), 255, np.uint8)
     for number, image in enumerate(images):
         image[3:13, 3:5] = 0
@@ -25,39 +26,46 @@ def marks(count, side=16):
     return images
 
 
-def read(path, **options):
-    return read_sources([str(path)], ReadOptions(**options))
+def read(path, cut_lines=cut_lines, **options):
+    """Return the samples of one source, read with these `ReadOptions`."""
+    return read_sources([str(path)], ReadOptions(cut_lines=cut_lines, **options))
 
 
 def refusal(path, **options):
+    """Return the message of the error that reading a source must raise."""
     with pytest.raises(CharrecError) as caught:
         read(path, **options)
     return str(caught.value)
 
 
 def shows(samples, images):
+    """Return whether the canvases of `samples` are those of `images`, to within two grey levels."""
     expected = to_canvases(list(images))
     return samples.inputs.shape == expected.shape and (samples.inputs.int() - expected.int()).abs().max() <= 2
 
 
 def write(path, content):
+    """Write text or bytes to `path`, making its folders, and return the path."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
 
 
 def png(image):
+    """Return `image` as the bytes of a PNG file."""
     buffer = io.BytesIO()
     Image.fromarray(image).save(buffer, "PNG")
     return buffer.getvalue()
 
 
 def idx(array):
+    """Return `array` as the bytes of an IDX file."""
     array = np.asarray(array, np.uint8)
     return bytes([0, 0, 8, array.ndim]) + struct.pack(f">{array.ndim}I", *array.shape) + array.tobytes()
 
 
 def gnt(labels, images):
+    """Return labelled images as the bytes of a GNT file."""
     return b"".join(
         struct.pack("<I2sHH", 10 + image.size, label.encode("gbk"), *image.shape[::-1]) + image.tobytes()
         for label, image in zip(labels, images, strict=True)
@@ -65,7 +73,7 @@ def gnt(labels, images):
 
 
 def zipped(files, encoding=None, method=zipfile.ZIP_DEFLATED):
-    """With `encoding`, the names are written in it and not flagged as UTF-8."""
+    """Return `files` as the bytes of a zip archive. With `encoding`, names are in it and not flagged as UTF-8."""
 
     class Unflagged(zipfile.ZipInfo):
         def _encodeFilenameFlags(self):
@@ -80,7 +88,7 @@ def zipped(files, encoding=None, method=zipfile.ZIP_DEFLATED):
 
 @st.composite
 def damaged(draw, content, within=None):
-    """`content` with a few bytes among the first `within` overwritten, inserted or dropped, or its end cut off."""
+    """Draw `content` with a few of its first `within` bytes overwritten, inserted or dropped, or its end cut off."""
     changed = bytearray(content)
     for _ in range(draw(st.integers(1, 3))):
         at = draw(st.integers(0, min(within or len(changed), len(changed))))
@@ -91,6 +99,7 @@ def damaged(draw, content, within=None):
 
 @contextmanager
 def little_memory(limit=2**25):
+    """Assert that the block's peak of traced memory stays below `limit` bytes."""
     tracemalloc.start()
     try:
         yield
@@ -100,7 +109,7 @@ def little_memory(limit=2**25):
 
 
 def read_or_refuse(path):
-    """The samples, or None after a refusal that names the file's folder. Either way, little memory is used."""
+    """Return the samples, or None after an error that names the file's folder. Assert that little memory is used."""
     with little_memory():
         try:
             return read(path)

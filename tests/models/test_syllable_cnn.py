@@ -1,6 +1,6 @@
 import torch
 
-from charrec.data.charsets import resolve_characters
+from charrec.data.text.charsets import resolve_characters
 from tests.support import experiment
 
 

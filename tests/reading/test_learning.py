@@ -11,7 +11,7 @@ from PIL import Image
 import charrec
 from charrec.cli import main
 from charrec.data.matching import match_lines
-from charrec.data.sources import ReadOptions, read_corrected
+from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.layout.shipped import shipped_network
 from charrec.reading.accuracy import character_accuracy
 from charrec.reading.learning.reprints import Reprints
@@ -51,7 +51,7 @@ def test_a_book_teaches_a_new_letter_and_its_own_way_to_write_an_old_one(tmp_pat
 
 def test_a_spliced_line_has_the_text_of_its_pieces(tmp_path, monkeypatch):
     monkeypatch.setattr("charrec.reading.learning.reprints._SPLICED", 1)
-    lines, _, _ = read_corrected([write_lines(tmp_path, ["HALF PAST TEN", "BRASS 2468 KEYS"])], ReadOptions())
+    lines, _, _ = read_corrected_lines([write_lines(tmp_path, ["HALF PAST TEN", "BRASS 2468 KEYS"])], ReadOptions())
     reprints = Reprints(match_lines(lines, shipped_network(torch.device("cpu")), "auto")[0])
     made = [reprints.line(300, Random(seed)) for seed in range(12)]
 

@@ -6,11 +6,11 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from PIL import Image, ImageDraw, ImageOps
 
 import charrec
-from charrec.data.fonts.packaged import NOTO
+from charrec.data.fonts.packaged import NOTO_FONTS
 from tests.drawing import encoded, line, noisy
 from tests.support import SANS_KR, UNLEARNED
 
-SERIF = str(NOTO["noto-serif"][0])
+SERIF = str(NOTO_FONTS["noto-serif"][0])
 CHINESE = "天地玄黄，宇宙洪荒。一川明月、小林们"
 
 

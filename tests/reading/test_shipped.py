@@ -9,12 +9,12 @@ from PIL import Image, ImageDraw, ImageFont
 import charrec
 from charrec.cli import main
 from charrec.core.installed import SHIPPED, shipped_file
-from charrec.data.direction import reordered
-from charrec.data.fonts.packaged import NOTO
+from charrec.data.fonts.packaged import NOTO_FONTS
+from charrec.data.text.direction import reorder_bidi
 from tests.drawing import line
 from tests.support import SANS_KR, SANS_SC, experiment, glyph, quick_overrides
 
-SERIF_SC = str(NOTO["noto-serif"][0])
+SERIF_SC = str(NOTO_FONTS["noto-serif"][0])
 SANS, MONO, ITALIC = (
     f"{get_data_path()}/fonts/ttf/{name}.ttf" for name in ("DejaVuSans", "DejaVuSansMono", "STIXGeneralItalic")
 )
@@ -67,7 +67,7 @@ def test_right_to_left_text_comes_in_reading_order():
         "data.characters=hebrew+digits+.()",
     ).train()
     text = "קנינו 125 ספרים (חדשים)."
-    printed = "".join(each for _, each in reordered(list(text)))
+    printed = "".join(each for _, each in reorder_bidi(list(text)))
     picture, font = Image.new("L", (420, 50), 255), ImageFont.truetype(SANS, 28, layout_engine=ImageFont.Layout.BASIC)
     ImageDraw.Draw(picture).text((10, 8), printed, 0, font)  # that engine leaves the order alone
     (found,) = recognizer.read(picture, line=True)[0].lines

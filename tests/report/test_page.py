@@ -8,8 +8,8 @@ import torch
 from fontTools.ttLib import TTFont
 
 from charrec.cli import main
-from charrec.data.charsets import resolve_characters
 from charrec.data.samples import Samples
+from charrec.data.text.charsets import resolve_characters
 from charrec.inference.evaluation import evaluate
 from charrec.models.kohonen import Kohonen
 from charrec.recognizer.recognizer import Recognizer

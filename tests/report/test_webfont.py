@@ -3,8 +3,8 @@ import io
 
 from fontTools.ttLib import TTFont
 
-from charrec.data.fonts.packaged import NOTO
-from charrec.data.fonts.shaping import Shaper
+from charrec.data.fonts.faces import Shaper
+from charrec.data.fonts.packaged import NOTO_FONTS
 from charrec.report.webfont import embedded_fonts
 
 
@@ -13,6 +13,6 @@ def test_an_embedded_font_still_joins_old_hangul(tmp_path):
     font = TTFont(io.BytesIO(base64.b64decode(uri.partition(",")[2])))
     font.flavor = None
     font.save(tmp_path / "part.otf")
-    part, whole = Shaper(tmp_path / "part.otf", 0, {}, 32), Shaper(NOTO["noto-sans"][1], 0, {}, 32)
+    part, whole = Shaper(tmp_path / "part.otf", 0, {}, 32), Shaper(NOTO_FONTS["noto-sans"][1], 0, {}, 32)
     for syllable in ("ᄒᆞᆫ", "가ᇫ"):
         assert part.mask(syllable) == whole.mask(syllable)

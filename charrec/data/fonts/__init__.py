@@ -1,3 +1,3 @@
-"""Fonts as a source of samples: finding them, opening them and drawing their glyphs."""
+"""This package makes samples from fonts: it finds the fonts, opens them and draws their glyphs."""
 
 __all__: list[str] = []

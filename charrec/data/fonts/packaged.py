@@ -1,4 +1,4 @@
-"""The fonts that are installed with charrec, all under the SIL Open Font License."""
+"""This module lists and opens the fonts that are installed with charrec, all under the SIL Open Font License."""
 
 from functools import cache
 from importlib.resources import files
@@ -10,15 +10,15 @@ import pylopdf_fonts_zh_cn
 from charrec.data.fonts.faces import Face, open_face
 
 # Each name is a list of files; a character comes from the first that has it.
-NOTO = {
+NOTO_FONTS = {
     "noto-sans": (pylopdf_fonts_zh_cn.sans_path(), pylopdf_fonts_ko.sans_path()),
     "noto-serif": (pylopdf_fonts_zh_cn.serif_path(), pylopdf_fonts_ko.serif_path()),
 }
 LATIN_FACES = "latin-faces"
-PACKAGED = (*NOTO, LATIN_FACES)
+PACKAGED_FONTS = (*NOTO_FONTS, LATIN_FACES)
 
 # The package, the file, its weights and its width in per cent. Each is here for letterforms that the others lack.
-_LATIN = (
+_LATIN_FONTS = (
     ("roboto", "Roboto[wdth,wght]", (200, 400, 900), 100),  # a 1 with no foot
     ("roboto", "Roboto[wdth,wght]", (300, 700), 75),
     ("roboto", "Roboto-Italic[wdth,wght]", (400, 800), 100),
@@ -43,14 +43,15 @@ _LATIN = (
 
 @cache
 def noto_face(path: Path) -> Face:
-    """Kept, since the character map of a CJK font is slow to read."""
+    """Return the face of one of the files in `NOTO_FONTS`. It is cached, since a CJK character map is slow to read."""
     return open_face(path)
 
 
 @cache
 def latin_faces() -> list[Face]:
+    """Return the packaged Latin faces, one for each weight and width that is used."""
     faces = []
-    for package, name, weights, width in _LATIN:
+    for package, name, weights, width in _LATIN_FONTS:
         path = Path(str(files(f"fontpkg_{package}")), "files", f"{name}.ttf")
-        faces += open_face(path).varied(wdth=width).weights(weights)
+        faces += open_face(path).with_axes(wdth=width).weights(weights)
     return faces

@@ -1,3 +1,3 @@
-"""One reader for each format of labelled data."""
+"""This package has a reader for each format of labelled data."""
 
 __all__: list[str] = []

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from charrec.data.fonts.faces import Face, open_face
-from charrec.data.fonts.packaged import NOTO, noto_face
+from charrec.data.fonts.packaged import NOTO_FONTS, noto_face
 from charrec.data.synthetic.type import Font
 from charrec.errors import CharrecError, abridge
 
@@ -62,7 +62,7 @@ def packaged_families(with_extra: bool) -> list[Family]:
 
 def noto_families(name: str) -> list[Family]:
     """Each of its faces has one script of square characters, and plain Latin letters."""
-    return [Family([Font(noto_face(Path(path)))], 0.3) for path in NOTO[name]]
+    return [Family([Font(noto_face(Path(path)))], 0.3) for path in NOTO_FONTS[name]]
 
 
 def own_families(faces: Iterable[Face], odds: float) -> list[Family]:
@@ -79,9 +79,9 @@ def _styles(folder: Path) -> list[Font]:
 
         face, is_italic = open_face(path), "Italic" in path.name
         for weight, copies in (_ITALIC_WEIGHTS if is_italic else _WEIGHTS).items():
-            fonts += [Font(face.varied(wght=weight))] * copies
+            fonts += [Font(face.with_axes(wght=weight))] * copies
         if "wdth" in face.ranges and not is_italic:
-            fonts += [Font(face.varied(wght=weight, wdth=_NARROW)) for weight in (400, 700)]
+            fonts += [Font(face.with_axes(wght=weight, wdth=_NARROW)) for weight in (400, 700)]
     return fonts
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from PIL import Image
 
 from charrec.core.scripts import LATIN
-from charrec.data.direction import reordered
 from charrec.data.synthetic.families import Family
 from charrec.data.synthetic.glyphs import EM, MIDDLE
 from charrec.data.synthetic.setting import Placed, Style, set_line
@@ -18,6 +17,7 @@ from charrec.data.synthetic.sheet import BASELINE, Waver, inked, with_surroundin
 from charrec.data.synthetic.texts import Word, Writer
 from charrec.data.synthetic.type import Font
 from charrec.data.synthetic.wear import leaning, noise, scribbles, worn
+from charrec.data.text.direction import reorder_bidi
 from charrec.imaging.arrays import Grey
 from charrec.layout.lines.crops import Boxes
 
@@ -136,7 +136,7 @@ class Press:
 
 
 def _from_the_left(words: list[Word]) -> list[Word]:
-    characters = [each for _, each in reordered([each for word in words for each in (*word, " ")][:-1])]
+    characters = [each for _, each in reorder_bidi([each for word in words for each in (*word, " ")][:-1])]
     turned: list[Word] = [[]]
     for character in characters:
         if character == " ":

@@ -10,7 +10,7 @@ from random import Random
 
 from charrec.core.scripts import COMMON, HAN, LATIN, SQUARE, script_of
 from charrec.data.synthetic.figures import Figures
-from charrec.data.words import frequencies
+from charrec.data.text.word_frequencies import word_frequencies
 
 # The languages of each script, and their odds.
 _LANGUAGES: dict[str, dict[str, float]] = {
@@ -71,7 +71,7 @@ class Writer:
         letters = {*self.characters, *(each.lower() for each in self.characters), "'"}
         vocabularies, odds = [], []
         for language, chance in _LANGUAGES.get(script, {}).items():
-            every = frequencies(language, _VOCABULARY)
+            every = word_frequencies(language, _VOCABULARY)
             words = [word for word in every if letters.issuperset(word) and script_of(word) == script]
             if len(words) >= _SPELLED * len(every):
                 vocabularies.append((words, list(accumulate(_odds(word, every[word]) for word in words))))

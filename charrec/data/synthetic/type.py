@@ -10,8 +10,7 @@ import numpy as np
 import uharfbuzz as hb  # type: ignore[import-untyped]
 from PIL import Image, ImageFont
 
-from charrec.data.fonts.faces import Face
-from charrec.data.fonts.shaping import SUBPIXELS
+from charrec.data.fonts.faces import SUBPIXELS, Face
 from charrec.data.synthetic.glyphs import EM, Glyph, brushed
 
 PITCH = 0.6 * EM  # of a typewriter
@@ -150,4 +149,4 @@ class Font:
 
 @lru_cache(_OPEN_FONTS)
 def _opened(font: Font) -> ImageFont.FreeTypeFont:
-    return font.face.at(font.cut.pixels or EM)
+    return font.face.at_size(font.cut.pixels or EM)

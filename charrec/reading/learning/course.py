@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from charrec.classifier import Classifier
 from charrec.core.scripts import is_joined, name_of_script
-from charrec.data.fonts.packaged import PACKAGED
+from charrec.data.fonts.packaged import PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
 from charrec.data.matching import MatchedLine, match_lines
-from charrec.data.sources import ReadOptions, read_corrected
+from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.data.synthetic.lines import PrintedLine
 from charrec.layout.lines.network import SOME_OTHER, LineNetwork
 from charrec.reading.learning.presses import general_press, own_press, whole_alphabet
@@ -40,12 +40,12 @@ def plan_training(
 ) -> Course | None:
     """The course for the fonts and the corrected lines among `sources`; none if they have neither."""
     if settings.from_scratch:
-        if not set(sources) <= set(PACKAGED):
+        if not set(sources) <= set(PACKAGED_FONTS):
             log.warning("a line network from scratch learns the general synthetic print alone, and not data.train")
         network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, last_halving=3, **settings.of_network())
         return Course(*_enrolled(classifier, network, general_press(with_extra=True).line, ROW), lines=0)
 
-    lines, _, others = read_corrected(sources, options)  # the faults were reported when the characters were read
+    lines, _, others = read_corrected_lines(sources, options)  # the faults were reported when the characters were read
     matched = match_lines(lines, network_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, others))
     return plan_fine_tuning(classifier, settings, classifier.labels, fonts, matched) if fonts or matched else None

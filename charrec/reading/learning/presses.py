@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, script_of
-from charrec.data.charsets import resolve_characters
-from charrec.data.fonts.packaged import LATIN_FACES, NOTO
-from charrec.data.fonts.sources import faces_of
+from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS
+from charrec.data.fonts.sources import open_user_faces
 from charrec.data.synthetic.families import Family, noto_families, own_families, packaged_families
 from charrec.data.synthetic.lines import Press
+from charrec.data.text.charsets import resolve_characters
 from charrec.layout.lines.network import HEIGHT, TEXT_HEIGHT
 
 _NAMED = "ascii+european+signs+vietnamese+cyrillic+greek+hebrew+chinese_punctuation+『』〈〉※ſǎǐǒǔ"
@@ -34,7 +34,7 @@ def general_press(with_extra: bool) -> Press:
     """Prints every kind of line in the packaged fonts, perhaps with those of the `lines` extra."""
     strangers = [chr(code) for first, last in _STRANGERS for code in range(first, last + 1)]
     characters = {*whole_alphabet(), *resolve_characters(_ONLY_DRAWN), *strangers}
-    return Press(characters, packaged_families(with_extra) + _noto(NOTO), _SCRIPTS, HEIGHT, TEXT_HEIGHT)
+    return Press(characters, packaged_families(with_extra) + _noto(NOTO_FONTS), _SCRIPTS, HEIGHT, TEXT_HEIGHT)
 
 
 def page_press(with_extra: bool) -> Press:
@@ -46,9 +46,9 @@ def page_press(with_extra: bool) -> Press:
 
 def own_press(characters: Collection[str], sources: Sequence[str], new: Collection[str]) -> Press:
     """Prints `characters` in the fonts of `sources`, each script about as often, and the `new` characters most."""
-    families = _noto(source for source in sources if source in NOTO)
+    families = _noto(source for source in sources if source in NOTO_FONTS)
     families += packaged_families(with_extra=False) if LATIN_FACES in sources else []
-    own = [face for source in sources for face in faces_of(source, list(characters))]
+    own = [face for source in sources for face in open_user_faces(source, list(characters))]
     # A user's few fonts get as many lines as all the packaged ones.
     families += own_families(own, max(1, sum(family.odds for family in families) / max(len(own), 1)))
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from html import escape
 from itertools import count
 
-from charrec.data.direction import runs_leftwards
+from charrec.data.text.direction import is_right_to_left
 from charrec.reading.output.baselines import Baseline
 from charrec.reading.results import Box, Character, Line, Page, box_round, words_of
 from charrec.version import __version__
@@ -37,7 +37,7 @@ def hocr_page(page: Page, path: str, number: int, place: int) -> str:
     line_numbers = count(1)
     for paragraph_number, paragraph in enumerate(page.paragraphs, 1):
         name, box = f"{place + 1}_{paragraph_number}", _bbox(paragraph.box)
-        direction = ' dir="rtl"' * runs_leftwards(paragraph.text)
+        direction = ' dir="rtl"' * is_right_to_left(paragraph.text)
         rows.append(f'   <div class="ocr_carea" id="block_{name}" title="{box}">')
         rows.append(f'    <p class="ocr_par" id="par_{name}"{direction} title="{box}">')
         rows += [f"     {_line(line, f'{place + 1}_{next(line_numbers)}')}" for line in paragraph.lines]

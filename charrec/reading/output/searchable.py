@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from charrec.data.direction import runs_leftwards
+from charrec.data.text.direction import is_right_to_left
 from charrec.errors import CharrecError
 from charrec.imaging.io.tones import backdrop_for, picture_to_grey
 from charrec.reading.output.baselines import Baseline
@@ -101,7 +101,7 @@ class SearchablePdf:
 
 
 def _is_reversed(word: list[Character]) -> bool:
-    return any(runs_leftwards(each.text) for each in word)
+    return any(is_right_to_left(each.text) for each in word)
 
 
 def _compressed(picture: Image.Image) -> tuple[bytes, bool]:

@@ -21,7 +21,7 @@ BOX, TALL, WIDE = (600, 700), (100, 700), (700, 100)
 
 
 def font(shapes):
-    """A font that draws each character as a rectangle of the given size, or as nothing for None."""
+    """Return a font that draws each character as a rectangle of the given size, or as nothing for None."""
     glyphs = {}
     for name, shape in {".notdef": BOX, **{f"g{ord(key)}": value for key, value in shapes.items()}}.items():
         pen = TTGlyphPen(None)
@@ -44,7 +44,7 @@ def font(shapes):
     return builder.font
 
 
-def saved(font, path):
+def save_font(font, path):
     path.parent.mkdir(exist_ok=True)
     font.save(path)
     return str(path)
@@ -62,7 +62,7 @@ def test_a_glyph_matches_a_picture_of_it():
 
 
 def test_lacking_characters_are_reported_and_left_out(tmp_path, caplog):
-    path = saved(font({"a": TALL, "b": BOX, "c": None, "□": BOX}), tmp_path / "a #1.ttf")
+    path = save_font(font({"a": TALL, "b": BOX, "c": None, "□": BOX}), tmp_path / "a #1.ttf")
     assert render_font(path, "abcd□", [16, 40]).labels == list("a□a□")
     assert "lacks 3 of 5 characters: b c d" in caplog.text
     with pytest.raises(CharrecError, match="has none of the characters"):
@@ -70,16 +70,16 @@ def test_lacking_characters_are_reported_and_left_out(tmp_path, caplog):
 
 
 def test_a_glyph_that_equals_the_box_only_when_small_is_kept(tmp_path):
-    assert render_font(saved(font({"口": (600, 730)}), tmp_path / "a.ttf"), "口", [6]).labels == ["口"]
+    assert render_font(save_font(font({"口": (600, 730)}), tmp_path / "a.ttf"), "口", [6]).labels == ["口"]
 
 
 def test_faces_of_a_collection(tmp_path):
     collection = TTCollection()
     collection.fonts = [font({"a": TALL}), font({"a": WIDE})]
-    path = saved(collection, tmp_path / "a.TTC")
+    path = save_font(collection, tmp_path / "a.TTC")
     tall = [bool(is_tall(render_font(path + face, "a", [40]).inputs[0])) for face in ("", "#0", "#1")]
     assert tall == [True, True, False]
-    single = saved(collection.fonts[0], tmp_path / "a.ttf")
+    single = save_font(collection.fonts[0], tmp_path / "a.ttf")
     for source, message in [
         (f"{path}#2", "no face #2: it holds 2"),
         (f"{single}#1", "holds 1"),
@@ -90,8 +90,8 @@ def test_faces_of_a_collection(tmp_path):
 
 
 def test_a_folder_of_fonts(tmp_path):
-    saved(font({"a": TALL}), tmp_path / "one.ttf")
-    saved(font({"a": WIDE, "b": TALL}), tmp_path / "more/two.ttf")
+    save_font(font({"a": TALL}), tmp_path / "one.ttf")
+    save_font(font({"a": WIDE, "b": TALL}), tmp_path / "more/two.ttf")
     for name in ("bad.otf", "._one.ttf", "preview.png", "OFL.txt"):
         write(tmp_path / name, b"junk")
     assert is_font(str(tmp_path))
@@ -122,7 +122,7 @@ def test_embedded_bitmaps(tmp_path, outlines):
         for tag, content in {"glyf": b"", "loca": bytes(2)}.items():
             bars[tag] = DefaultTable(tag)
             bars[tag].data = content
-    small, large = render_font(saved(bars, tmp_path / "a.otb"), "a", [12, 40]).inputs
+    small, large = render_font(save_font(bars, tmp_path / "a.otb"), "a", [12, 40]).inputs
     assert is_tall(small)
     assert small.max() == 255
     assert not is_tall(large) if outlines == "some" else torch.equal(small, large)
@@ -142,10 +142,10 @@ def test_the_latin_faces_draw_what_they_cover_and_a_bare_one_where_it_is_no_lett
 
 
 def test_installed_fonts_are_those_that_cover_the_set_with_real_letters(tmp_path, monkeypatch, caplog):
-    symbols = saved(font({"H": WIDE, "O": WIDE, "X": WIDE}), tmp_path / "symbols.ttf")
-    partial = saved(font({"H": TALL}), tmp_path / "partial.ttf")
+    symbols = save_font(font({"H": WIDE, "O": WIDE, "X": WIDE}), tmp_path / "symbols.ttf")
+    partial = save_font(font({"H": TALL}), tmp_path / "partial.ttf")
     files = [Path(symbols), Path(partial), write(tmp_path / "bad.ttf", b"junk"), latin_faces()[-1].path]
-    monkeypatch.setattr("charrec.data.fonts.installed.font_files", lambda: files)
+    monkeypatch.setattr("charrec.data.fonts.sources.installed_font_files", lambda: files)
     with caplog.at_level("INFO", "charrec"):
         assert set(render_font("installed", "HOX", [32]).groups) == {files[-1].name}
     assert files[-1].name in caplog.text
@@ -159,7 +159,7 @@ def test_installed_fonts_are_those_that_cover_the_set_with_real_letters(tmp_path
 @pytest.fixture(scope="module")
 def content(tmp_path_factory):
     path = tmp_path_factory.mktemp("font") / "a.ttf"
-    saved(font({"a": TALL, "b": WIDE}), path)
+    save_font(font({"a": TALL, "b": WIDE}), path)
     return path.read_bytes()
 
 

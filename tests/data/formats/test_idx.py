@@ -72,7 +72,7 @@ def test_emnist_is_transposed_and_its_letters_start_at_one(tmp_path):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_faults_are_refused_with_their_place(tmp_path, content, message):
+def test_errors_are_reported_with_their_position(tmp_path, content, message):
     path = write(pair(tmp_path), content)
     with little_memory():
         assert message in refusal(path)

@@ -48,7 +48,7 @@ def test_awkward_labels(folder, written, label):
         ("scans/나.PNG\nscans/나.PNG", "line 1 has a path but no label"),
     ],
 )
-def test_faults_are_refused_with_their_place(folder, text, message):
+def test_errors_are_reported_with_their_position(folder, text, message):
     assert f"a.csv: {message}" in refusal(write(folder / "a.csv", text))
 
 

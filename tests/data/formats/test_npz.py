@@ -76,7 +76,7 @@ def test_a_folder_with_both_parts(tmp_path):
         ({"images": np.zeros((3, 1, 9000), np.uint8)}, "the limit is 1 to 8,192 a side"),
     ],
 )
-def test_faults_are_refused_with_their_place(tmp_path, arrays, message):
+def test_errors_are_reported_with_their_position(tmp_path, arrays, message):
     path = npz(tmp_path, **arrays)
     with little_memory():
         assert message in refusal(path)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from charrec import CharrecError
-from charrec.data.formats.sheets import format_row, needs_tabs, read_labelled_sheet
+from charrec.data.formats.sheets import format_row, needs_tabs, read_labeled_sheet
 from tests.data.writers import read, refusal, write, zipped
 from tests.drawing import encoded, in_memory, likeness, sheet, to_canvases
 from tests.support import glyph
@@ -55,7 +55,7 @@ def test_later_pages_are_not_dropped_silently(tmp_path):
     ],
 )
 def test_a_sheet_with_its_text_is_data(text, labels):
-    found, boxes = zip(*read_labelled_sheet(in_memory(sheet(["永 大", "人十 "], skew=2)), text), strict=True)
+    found, boxes = zip(*read_labeled_sheet(in_memory(sheet(["永 大", "人十 "], skew=2)), text), strict=True)
     assert list(found) == list(labels)
     expected = to_canvases([np.array(glyph(each)) for each in "永大人十"])
     assert min(map(likeness, to_canvases(boxes), expected)) > 0.9
@@ -73,7 +73,7 @@ def test_a_sheet_with_its_text_is_data(text, labels):
 )
 def test_a_mismatch_names_the_row(text, cause):
     with pytest.raises(CharrecError, match=f"^sheet.png: .*{cause}"):
-        read_labelled_sheet(in_memory(sheet(["永 大", "人十 "])), text)
+        read_labeled_sheet(in_memory(sheet(["永 大", "人十 "])), text)
 
 
 @pytest.mark.parametrize(
@@ -97,14 +97,14 @@ def test_a_printed_row_reads_back(scan, label, tabs, tmp_path):
 
 
 def test_a_single_column_keeps_its_syllables_whole():
-    found = read_labelled_sheet(in_memory(sheet(["永", "大", "人"])), "กา\nก\nเก")
+    found = read_labeled_sheet(in_memory(sheet(["永", "大", "人"])), "กา\nก\nเก")
     assert [label for label, _ in found] == ["กา", "ก", "เก"]
 
 
-def test_a_models_characters_settle_the_encoding_of_a_sheets_text(tmp_path, scan):
+def test_a_models_characters_decide_the_encoding_of_a_sheets_text(tmp_path, scan):
     write(tmp_path / "a.txt", "가 나\n다라마".encode("cp949"))
     assert "a.txt: the encoding is ambiguous" in refusal(write(tmp_path / "a.png", scan))
-    assert read(tmp_path, known=["가"]).labels == list("가나다라마")
+    assert read(tmp_path, model_labels=["가"]).labels == list("가나다라마")
 
 
 @pytest.mark.parametrize("text", ["永 田  \n大人十 ", "永 田\t\n大人十\u3000\n  \n", "永\t\t田\t\n大\t人\t十\t"])
@@ -115,5 +115,5 @@ def test_stray_white_space_at_the_ends_is_no_box(tmp_path, scan, text):
 
 @pytest.mark.parametrize("text", ["永大 \n人十\n ", "永大     \n人十\n "])
 def test_spaces_still_stand_for_an_empty_last_column_and_row(text):
-    found = read_labelled_sheet(in_memory(sheet(["永大 ", "人十 ", "   "])), text)
+    found = read_labeled_sheet(in_memory(sheet(["永大 ", "人十 ", "   "])), text)
     assert [label for label, _ in found] == list("永大人十")

@@ -53,7 +53,7 @@ def test_labels_stay_text(labels, row):
         ("", "neither a list of images"),
     ],
 )
-def test_faults_are_refused_with_their_place(text, message):
+def test_errors_are_reported_with_their_position(text, message):
     with pytest.raises(CharrecError) as caught:
         read_table(text, "table")
     assert message in str(caught.value)

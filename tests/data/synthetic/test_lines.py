@@ -5,10 +5,10 @@ import pytest
 
 from charrec import CharrecError
 from charrec.core.scripts import script_of
-from charrec.data.charsets import resolve_characters
-from charrec.data.fonts.packaged import PACKAGED, latin_faces
+from charrec.data.fonts.packaged import PACKAGED_FONTS, latin_faces
 from charrec.data.synthetic.families import packaged_families
 from charrec.data.synthetic.type import Cut, Font
+from charrec.data.text.charsets import resolve_characters
 from charrec.reading.learning.presses import general_press, own_press
 
 
@@ -53,7 +53,7 @@ def test_many_scripts_come_up_and_so_does_no_text(printed):
 @pytest.mark.parametrize("description", ["digits", "cyrillic+digits", "hebrew+.,", "HOXZ", "汉字识别"])
 def test_a_users_press_prints_their_characters_alone(description):
     characters = resolve_characters(description)
-    press = own_press(characters, PACKAGED, new=())
+    press = own_press(characters, PACKAGED_FONTS, new=())
     seen = {each for seed in range(60) for each in press.line(300, Random(seed)).characters}
     assert len(characters) / 2 < len(seen - {" "}) == len(seen & set(characters))
 

@@ -74,7 +74,7 @@ def test_glyphs_are_joined_reordered_stacked_and_chosen(font, cluster, look):
 
 
 def widths(font, clusters):
-    """Of their ink, in ems."""
+    """Return the width of each cluster's ink, in ems."""
     return [(right - left) / 500 for left, _, right, _ in map(open_face(Path(font)).shaper(500).box, clusters)]
 
 

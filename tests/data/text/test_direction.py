@@ -2,15 +2,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.data.direction import reordered
+from charrec.data.text.direction import reorder_bidi
 
 
-def turned(text):
-    return "".join(each for _, each in reordered(list(text)))
+def reorder_text(text):
+    return "".join(each for _, each in reorder_bidi(list(text)))
 
 
 @pytest.mark.parametrize(
-    ("stored", "from_the_left"),
+    ("logical", "visual"),
     [
         ("plain (text) 12", "plain (text) 12"),
         ("אבג דה.", ".הד גבא"),
@@ -21,12 +21,12 @@ def turned(text):
         ("see אב גד there", "see דג בא there"),
     ],
 )
-def test_known_lines(stored, from_the_left):
-    assert (turned(stored), turned(from_the_left)) == (from_the_left, stored)
+def test_known_lines(logical, visual):
+    assert (reorder_text(logical), reorder_text(visual)) == (visual, logical)
 
 
 @given(st.lists(st.sampled_from(["אב", "גדה", "ab", "12", "3.5", "(ו)", "ז,", "7%"]), min_size=1, max_size=8))
-def test_turning_twice_gives_the_line_back(words):
+def test_reordering_twice_gives_the_line_back(words):
     text = " ".join(words)
-    assert turned(turned(text)) == text
-    assert sorted(place for place, _ in reordered(list(text))) == list(range(len(text)))
+    assert reorder_text(reorder_text(text)) == text
+    assert sorted(place for place, _ in reorder_bidi(list(text))) == list(range(len(text)))
