@@ -28,7 +28,7 @@ from charrec.imaging.canvas import check_polarity
 from charrec.imaging.distortion import Distortion
 from charrec.loop import Trainer
 from charrec.models.bws import BWS
-from charrec.nn.chunks import by_chunks
+from charrec.nn.hardware import map_chunks
 from charrec.reading.learning.settings import LineSettings
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 
@@ -186,7 +186,7 @@ def add_samples(classifier: Classifier, samples: Samples) -> list[str]:
             _adapt_to_print(classifier, samples)
             distortion = replace(distortion, **_OF_REAL_PRINT)
         data = distorted_inputs(classifier, samples.inputs, samples.targets(labels), distortion)
-        features = by_chunks(through(data, classifier.features).features, torch.arange(len(data)), data.chunk_size)
+        features = map_chunks(through(data, classifier.features).features, torch.arange(len(data)), data.chunk_size)
         classifier.model.add(features, data.targets.to(data.device), len(labels), data.origins)
     classifier.labels = labels
     with seeded(0, "fit"):
@@ -206,10 +206,10 @@ def _adapt_to_print(classifier: Classifier, samples: Samples) -> None:
     rows = rows[torch.randperm(len(rows))[:_MOST_ADAPTED]]
     if len(rows) < _FEWEST_ADAPTED:
         return
-    plain = by_chunks(
+    plain = map_chunks(
         lambda ink: classifier.features[:-1](classifier.admit(ink)), samples.inputs[rows], classifier.chunk_size
     )
-    wanted = classifier.model.own_templates(whitening(plain), targets[rows].to(plain.device))
+    wanted = classifier.model.nearest_class_templates(whitening(plain), targets[rows].to(plain.device))
     misses = (whitening(plain) - wanted).square().sum(1)
     sound = misses <= _MISCUT * misses.median()
     whitening.adapt(plain[sound], wanted[sound])
@@ -217,5 +217,5 @@ def _adapt_to_print(classifier: Classifier, samples: Samples) -> None:
 
 def _are_doubted(classifier: Classifier, samples: Samples) -> bool:
     """Whether the judges take many of the samples for impostors."""
-    odds = by_chunks(lambda chunk: classifier.assess(chunk).odds, samples.inputs, classifier.chunk_size)
+    odds = map_chunks(lambda chunk: classifier.assess(chunk).odds, samples.inputs, classifier.chunk_size)
     return bool((odds < 0).float().mean() > _DOUBTED)

@@ -16,9 +16,9 @@ from charrec.imaging.canvas import CANVAS
 from charrec.layout.lines.network import LineNetwork
 from charrec.layout.pages.network import Finder
 from charrec.models.judge import Judge
-from charrec.nn.growth import allow_growth
-from charrec.nn.search import highest
-from charrec.nn.transfers import upload
+from charrec.nn.buffers import make_resizable
+from charrec.nn.hardware import upload
+from charrec.nn.search import top_indices
 
 _SHARPNESS = 1.5  # of the odds, in the confidence: a judge that learns through so much noise is too modest
 
@@ -59,7 +59,7 @@ class Classifier(nn.Module):
         self.fit = Judge(self.signals[self._plain_steps])  # `judge`, under the name that model files know
         # Only a model for text in format 2 has any rows here. They are kept with it, but only mark it as one.
         self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
-        allow_growth(self, "placements")
+        make_resizable(self, "placements")
         self.register_load_state_dict_pre_hook(_without_placements)
         self.line_network: LineNetwork | None = None  # its own, for `read`; otherwise the shipped one serves
         self.finder: Finder | None = None  # likewise
@@ -116,7 +116,7 @@ class Classifier(nn.Module):
         `fit` is the judge's odds. The class is -1 where no more are possible, and so in every place for a blank
         or rejected input.
         """
-        classes = highest(scores, min(top, scores.shape[1]))
+        classes = top_indices(scores, min(top, scores.shape[1]))
         confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
         if fit is not None:
             confidences = confidences * (_SHARPNESS * fit).sigmoid()[:, None]

@@ -22,7 +22,7 @@ from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
 from charrec.inference.evaluation import evaluate
-from charrec.nn.collective import rank, share_from_first_rank, share_state, world_size
+from charrec.nn.distributed import broadcast_object, broadcast_state, rank, world_size
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +157,7 @@ class Trainer:
         clock = time.perf_counter()
         with seeded(self.seed, number, "start", device=device):
             data = stage.start(data)
-        share_state(self.recognizer)
+        broadcast_state(self.recognizer)
         epoch, stopped = 0, False
         if resumed:
             self.recognizer.load_state_dict(resumed.recognizer_state)
@@ -178,7 +178,7 @@ class Trainer:
                     self.checkpoints.write(Checkpoint(number, epoch, stopped, *states, self.history))
         with seeded(self.seed, number, "finish", device=device):
             stage.finish()
-        share_state(self.recognizer)
+        broadcast_state(self.recognizer)
         if not self.rehearsed_batches:
             seconds = sum(row["seconds"] for row in self.history[-epoch:])
             log.info("%s: %d epoch%s in %.1f s", stage.name, epoch, "s" * (epoch != 1), seconds)
@@ -198,7 +198,7 @@ class Trainer:
         if stage.validated and self.validation:
             figures["validation_accuracy"] = evaluate(self.recognizer, self.validation).accuracy
         # Ranks that work together must stop together.
-        return figures if stage.parallel == "none" else share_from_first_rank(figures)
+        return figures if stage.parallel == "none" else broadcast_object(figures)
 
     def _stalled(self, epochs: int) -> bool:
         """Whether the stage's best validation accuracy is `patience` epochs old."""

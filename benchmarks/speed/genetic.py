@@ -25,7 +25,7 @@ class Problem:
         self.genes = sum(parameter.numel() for parameter in self.model.parameters())
 
     def batched_errors(self, population: Tensor) -> Tensor:
-        return self.model.population_errors(population, self.inputs, self.targets)
+        return self.model.population_losses(population, self.inputs, self.targets)
 
     def looped_errors(self, population: Tensor) -> Tensor:
         """The same errors in float32, an individual at a time and in place: on a CPU, the quickest plain way."""

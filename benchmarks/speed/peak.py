@@ -9,7 +9,7 @@ from torch import Tensor
 
 from benchmarks.speed.harness import Contender, Setup, Trial
 from charrec.core.measuring import synchronized_time
-from charrec.nn.search import products
+from charrec.nn.distances import dot_products
 
 _SIDE = 1024  # large enough for the peak, and small enough to stay in the cache
 
@@ -30,5 +30,5 @@ def _trial(multiplications: float, setup: Setup) -> Trial:
         return 2 * multiplications / (synchronized_time(square.device) - started)
 
     # Which of torch's two libraries is quicker depends on the processor.
-    quickest = max([torch.mm, products] * 2, key=rate)
+    quickest = max([torch.mm, dot_products] * 2, key=rate)
     return Trial(partial(rate, quickest), lambda flops: f"{flops / 1e9:.0f} GFLOP/s in its last run")

@@ -11,7 +11,7 @@ from charrec.core.component import Signal
 from charrec.core.progress import progress_bar
 from charrec.core.stage import FeatureTable, TrainingSet
 from charrec.imaging.distortion import Distortion
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 # A table beyond this share of a GPU's free memory stays on the host and streams through the device.
 _DEVICE_SHARE = 0.5

@@ -10,7 +10,7 @@ import torch
 
 from charrec.core.parallel import shared_context
 from charrec.errors import CharrecError
-from charrec.nn.collective import world_size
+from charrec.nn.distributed import world_size
 
 log = logging.getLogger(__name__)
 

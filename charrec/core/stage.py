@@ -9,7 +9,7 @@ from torch import Tensor
 
 from charrec.core.contract import missing_method, require_result
 from charrec.errors import CharrecError
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 
 class TrainingSet:

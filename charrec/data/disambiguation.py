@@ -12,7 +12,7 @@ from torch.nn.functional import normalize
 
 from charrec.data.samples import Samples
 from charrec.imaging.canvas import CANVAS
-from charrec.nn.chunks import by_chunks
+from charrec.nn.hardware import map_chunks
 
 _PASSES = 3
 _CHUNK_SIZE = 4096  # pictures
@@ -37,8 +37,8 @@ def disambiguate(samples: Samples, in_place: bool = False) -> Samples:
     rows, is_dark, penalties = (torch.tensor([each[column] for each in candidates]) for column in range(3))
     canvases = torch.from_numpy(np.stack([each[3] for each in candidates]))
     targets = samples.targets(list(dict.fromkeys(samples.labels)))
-    thumbnails = by_chunks(_thumbnails, samples.inputs, _CHUNK_SIZE)
-    candidate_thumbnails = by_chunks(_thumbnails, canvases, _CHUNK_SIZE)
+    thumbnails = map_chunks(_thumbnails, samples.inputs, _CHUNK_SIZE)
+    candidate_thumbnails = map_chunks(_thumbnails, canvases, _CHUNK_SIZE)
     clean_is_dark = [each.is_dark for each in originals if each and each.is_clean]
 
     selected = _argmax_by_row(-penalties, rows)

@@ -27,7 +27,7 @@ from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
 from charrec.layout.lines.spotting import Spots, spot_best
 from charrec.layout.shipped import shipped_finder
 from charrec.layout.single_line import bands_of_line
-from charrec.nn.chunks import by_chunks
+from charrec.nn.hardware import map_chunks
 
 MOST_CHARACTERS = 1000  # in a line: matching grows with the square of its length
 _LINES_AT_ONCE = 100
@@ -170,6 +170,6 @@ class _Likeness:
 
 def _features(ink: Tensor) -> Tensor:
     """Glyphs `[N, H, W]` to unit vectors `[N, D]`, without what each direction has in all its cells."""
-    planes = by_chunks(_FEATURES, ink, 512)
+    planes = map_chunks(_FEATURES, ink, 512)
     planes = planes - planes.mean((2, 3), keepdim=True)
     return normalize(planes.flatten(1))

@@ -27,8 +27,7 @@ from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.canvas import Polarity, center_ink
 from charrec.imaging.distortion import Distortion
-from charrec.nn.chunks import by_chunks
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import map_chunks, upload
 
 log = logging.getLogger(__name__)
 
@@ -275,7 +274,7 @@ def _make_variants(glyphs: Samples, count: int, device: torch.device) -> Samples
     def distort(chunk: torch.Tensor) -> torch.Tensor:
         return center_ink(distortion(upload(chunk, device) / 255).cpu())
 
-    return replace(repeated, inputs=by_chunks(distort, repeated.inputs, _VARIANT_CHUNK_SIZE))
+    return replace(repeated, inputs=map_chunks(distort, repeated.inputs, _VARIANT_CHUNK_SIZE))
 
 
 def _check_variant_count(glyphs: Samples, count: int) -> None:

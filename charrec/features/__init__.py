@@ -1,3 +1,3 @@
-"""Feature steps: batched tensor code from ink canvases to what a model reads."""
+"""This package holds the feature steps: batched tensor code that turns canvases of ink into what a model reads."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""Cutting features into blocks that one map can code."""
+"""This module cuts features into blocks of one length, so that a single map can code them all."""
 
 from typing import Literal
 
@@ -13,7 +13,7 @@ BlockMode = Literal["rows", "columns", "equal", "unequal"]
 
 
 class Blocks(nn.Module):
-    """Features `[N, *signal.shape]` to `[N, count, length]`. Shorter blocks are padded with zeros.
+    """Cut features `[N, *signal.shape]` into blocks `[N, count, length]`. Shorter blocks are padded with zeros.
 
     `rows` and `columns` take `size` lines at a time and `equal` takes squares of side `size`; a vector is cut
     into runs of `size`. `unequal` cuts both axes at the fractions `cuts`. A block spans all the planes.
@@ -24,21 +24,26 @@ class Blocks(nn.Module):
         is_vector = len(signal.shape) == 1
         if is_vector and mode in ("rows", "columns"):
             raise CharrecError(f"model.blocks={mode} needs a glyph or planes, not {signal}; use equal blocks")
+
         height, width = (1, signal.size) if is_vector else signal.shape[-2:]
-        places = torch.arange(signal.size).view(-1, height, width)
         if mode == "unequal":
-            rows, columns = (sorted({round(cut * side) for cut in cuts} - {0, side}) for side in (height, width))
+            row_cuts = sorted({round(cut * height) for cut in cuts} - {0, height})
+            column_cuts = sorted({round(cut * width) for cut in cuts} - {0, width})
         else:
-            rows = [] if mode == "columns" else list(range(size, height, size))
-            columns = [] if mode == "rows" else list(range(size, width, size))
-        blocks = [block.flatten() for band in places.tensor_split(rows, 1) for block in band.tensor_split(columns, 2)]
+            row_cuts = [] if mode == "columns" else list(range(size, height, size))
+            column_cuts = [] if mode == "rows" else list(range(size, width, size))
+
+        # The features' indices are cut once, here. The padding points at a zero that `forward` appends.
+        bands = torch.arange(signal.size).view(-1, height, width).tensor_split(row_cuts, 1)
+        blocks = [block.flatten() for band in bands for block in band.tensor_split(column_cuts, 2)]
         index = nn.utils.rnn.pad_sequence(blocks, batch_first=True, padding_value=signal.size)
+
         self.count, self.length = index.shape
         self.index = nn.Buffer(index.flatten(), persistent=False)
-        self._in_order = index.flatten().tolist() == list(range(signal.size))
+        self._is_in_order = index.flatten().tolist() == list(range(signal.size))
 
     def forward(self, features: Tensor) -> Tensor:
-        flat = features.flatten(1)
-        if not self._in_order:
-            flat = pad(flat, (0, 1)).index_select(1, self.index)
-        return flat.unflatten(1, (self.count, self.length))
+        values = features.flatten(1)
+        if not self._is_in_order:
+            values = pad(values, (0, 1)).index_select(1, self.index)
+        return values.unflatten(1, (self.count, self.length))

@@ -1,4 +1,4 @@
-"""Shrinking a binary glyph without losing a stroke."""
+"""This module shrinks a binary glyph without losing a stroke, as the CSIM paper does."""
 
 from typing import Annotated, ClassVar
 
@@ -10,7 +10,7 @@ from charrec.errors import CharrecError
 
 
 class Compression(Step):
-    """Binary glyphs `[N, H, W]` to `[N, H / block, W / block]`: a cell is ink if any pixel of its block is."""
+    """Max-pool binary glyphs `[N, H, W]` to `[N, H / block, W / block]`: a cell is ink if any of its pixels is."""
 
     name: ClassVar[str] = "compression"
 
@@ -23,4 +23,5 @@ class Compression(Step):
         return Signal(tuple(side // self.block for side in signal.shape), binary=True)
 
     def forward(self, glyphs: Tensor) -> Tensor:
-        return glyphs.unflatten(1, (-1, self.block)).amax(2).unflatten(2, (-1, self.block)).amax(3)
+        bands = glyphs.unflatten(1, (-1, self.block)).amax(2)
+        return bands.unflatten(2, (-1, self.block)).amax(3)

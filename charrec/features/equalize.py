@@ -1,4 +1,4 @@
-"""Evening out what differs from writer to writer: the pressure of the pen and the spacing of strokes."""
+"""This module evens out what differs from writer to writer: the pressure of the pen and the spacing of strokes."""
 
 from typing import Annotated, ClassVar
 
@@ -17,10 +17,10 @@ _LOCALITY = 0.7  # how far a strip follows its own strokes rather than the whole
 
 
 class Equalize(Step):
-    """Glyphs `[N, S, S]` to glyphs `[N, S, S]` with darker faint strokes, and crowded strokes moved apart.
+    """Darken the faint strokes of glyphs `[N, S, S]`, and move crowded strokes apart.
 
     It is a soft elastic mesh. Each of three overlapping strips is cut into bands that hold equally many stroke
-    edges, and the glyph is bent until the bands are equally wide; and so on both axes.
+    edges, and the glyph is bent until the bands are equally wide. This is done on both axes.
     """
 
     name: ClassVar[str] = "equalize"
@@ -30,18 +30,20 @@ class Equalize(Step):
 
     def build(self, signal: Signal) -> Signal:
         self.require_glyph(signal)
-        self.axes = nn.ModuleList([_Axis(*signal.shape), _Axis(*reversed(signal.shape))])
+        self.axes = nn.ModuleList([_AxisWarp(*signal.shape), _AxisWarp(*reversed(signal.shape))])
         return Signal(signal.shape)
 
     def forward(self, glyphs: Tensor) -> Tensor:
         glyphs = (glyphs * self.gain).clamp_(max=1)
-        across, down = self.axes[0](glyphs, self.strength), self.axes[1](glyphs.mT, self.strength).mT
-        sources = torch.stack([across, down], 1).permute(0, 2, 3, 1)
-        return grid_sample(glyphs[:, None], sources, align_corners=False)[:, 0]
+
+        across = self.axes[0](glyphs, self.strength)
+        down = self.axes[1](glyphs.mT, self.strength).mT
+        grid = torch.stack([across, down], 1).permute(0, 2, 3, 1)
+        return grid_sample(glyphs[:, None], grid, align_corners=False)[:, 0]
 
 
-class _Axis(nn.Module):
-    """Glyphs `[N, H, W]` to the place along its row, from -1 to 1, that each new pixel reads: `[N, H, W]`."""
+class _AxisWarp(nn.Module):
+    """An `_AxisWarp` computes the part of the warp that moves pixels along their rows."""
 
     def __init__(self, height: int, width: int) -> None:
         super().__init__()
@@ -49,10 +51,15 @@ class _Axis(nn.Module):
         self.bands: Tensor = nn.Buffer(interpolation_weights(width, _BANDS + 1), persistent=False)
 
     def forward(self, glyphs: Tensor, strength: float) -> Tensor:
+        """Return the position along its row, from -1 to 1, that each new pixel samples: `[N, H, W]`, like `glyphs`."""
         width = glyphs.shape[2]
+
+        # A strip's profile counts the stroke edges on both sides of each column.
         edges = pad(glyphs, (1, 1)).diff(dim=2).abs_()
         profiles = (_LOCALITY * self.strips.T + (1 - _LOCALITY) / _STRIPS) @ edges
         profiles = (profiles[:, :, 1:] + profiles[:, :, :-1]).flatten(0, 1)
         density = strength * profiles / profiles.sum(1, keepdim=True).clamp(min=1e-6) + (1 - strength) / width
+
+        # The lines between the bands are interpolated along each strip, and then between the strips.
         lines = shares_before_lines(density, _BANDS).sum(2) * (2 / width) - 1
         return self.strips @ (lines @ self.bands.T).unflatten(0, (-1, _STRIPS))

@@ -1,4 +1,8 @@
-"""The layout of a Hangul syllable (Woo, Kim, Lee and Lee): its vowel's stroke, and what lies around that."""
+"""This module extracts the structure of a Hangul syllable, after Woo, Kim, Lee and Lee.
+
+It finds the vowel's main stroke, and then what lies around it. A bar is a horizontal stroke and a stem a vertical one.
+The initial and the final are the syllable's consonants.
+"""
 
 from typing import Annotated, ClassVar
 
@@ -13,7 +17,7 @@ from charrec.features.gradients import gaussian_windows
 from charrec.features.morphology import shift
 from charrec.features.runs import run_lengths
 
-STRUCTURE = (
+STRUCTURE_FEATURES = (
     "horizontal vowel",
     "vertical vowel",
     "double vertical vowel",
@@ -23,86 +27,38 @@ STRUCTURE = (
     "hole in the final",
 )
 
-# In pixels of the paper's frame, for strokes three wide.
-_SIDE, _CELLS = 40, 10
-_BAR_FROM_ROW, _BAR_LENGTH = 12, 37  # a horizontal vowel lies under the initial and spans the frame
-_STEM_FROM_COLUMN, _STEM_TOP = 26, 6  # a vertical vowel stands on the right and starts near the top
-_TWIN_GAP, _TWIN_LENGTH = (5, 14), 31  # the first stem of ㅐ or ㅔ, left of the last
-_FINAL_FROM_ROW = 21
-_FINAL_WIDTH = 16  # wider than the stems of ㅠ
-_FOOT_ROWS, _FREE_STEM = 4, 27  # with no final, the stem is long and little else touches the bottom
-_INITIAL_ROWS = 25  # beside a vertical vowel and over a final
-_THREE_BARS_WIDTH = 18
-_HOLE_AREA = 16
+_SIDE = 40  # of the paper's frame, in pixels
+_CELLS = 10  # on each side of the mesh
 _FLOOD_STEPS = 64
 
+# The sizes below are in pixels of that frame, for strokes three pixels wide.
+# A horizontal vowel lies under the initial and spans the frame.
+_MIN_BAR_ROW = 12
+_MIN_BAR_LENGTH = 37
+# A vertical vowel stands on the right and starts near the top.
+_MIN_STEM_COLUMN = 26
+_MAX_STEM_TOP = 6
+# The first stem of ㅐ or ㅔ stands this far left of the last.
+_MIN_DOUBLE_STEM_GAP = 5
+_MAX_DOUBLE_STEM_GAP = 14
+_MIN_DOUBLE_STEM_LENGTH = 31
+# With no final, the stem is long and little else touches the bottom rows.
+_BOTTOM_ROWS = 4
+_MIN_STEM_WITHOUT_FINAL = 27
 
-def structure(planes: Tensor) -> Tensor:
-    """Bool stroke planes `[N, 4, 40, 40]` to bool `[N, 7]`: which features of `STRUCTURE` each syllable has.
-
-    The vowel is found first. Where it lies sets the regions in which the consonants are looked for.
-    """
-    level, upright = planes[:, 0], planes[:, 1]
-    ink = level | upright | planes[:, 2] | planes[:, 3]
-    columns = torch.arange(_SIDE, device=planes.device)
-    rows = columns[:, None]
-
-    # Widened by a pixel, so that a stroke that drifts sideways is still one run.
-    widths = run_lengths(level | shift(level, 1, 0), 2).amax(2, keepdim=True) * (rows >= _BAR_FROM_ROW)
-    heights = run_lengths(upright | shift(upright, 0, 1), 1)
-    bar_length, bar_row = widths.max(1, keepdim=True)
-    hanging = (heights > 0) & (heights > rows - _STEM_TOP) & (columns >= _STEM_FROM_COLUMN)
-    stem_ends = (hanging * (rows + 1)).amax(1, keepdim=True)
-    stem_end = stem_ends.amax(2, keepdim=True)
-    stem_column = ((stem_ends >= stem_end - 3) * columns).amax(2, keepdim=True)
-
-    # The ㅗ of ㅚ can span the frame too, but then a stem passes it.
-    horizontal = (bar_length >= _BAR_LENGTH) & (stem_end <= bar_row + 3)
-    under_bar = _width(ink & (rows > bar_row + 3)) >= _FINAL_WIDTH
-    under_stem = stem_end - _width(ink[:, -_FOOT_ROWS:]) < _FREE_STEM
-    final = under_bar.where(horizontal, under_stem)
-    beside_stem = (stem_column - columns >= _TWIN_GAP[0]) & (stem_column - columns <= _TWIN_GAP[1])
-    double = ~horizontal & ~final & (_area((heights >= _TWIN_LENGTH) & beside_stem) > 0)
-
-    left_of_stem = (columns < stem_column - 3) & ((rows < _INITIAL_ROWS) | ~final)
-    initial_region = (rows < bar_row).where(horizontal, left_of_stem)
-    final_region = final & (rows > bar_row + 1).where(horizontal, rows >= _FINAL_FROM_ROW)
-    enclosed = holes(torch.stack([ink & initial_region, ink & final_region]))
-    initial_hole, final_hole = (_area(each) >= _HOLE_AREA for each in enclosed)
-    bars = (level & ~shift(level, 1, 0) & final_region).sum(1, keepdim=True)
-    three_bars = (_area(bars >= 3) >= _THREE_BARS_WIDTH) & ~final_hole
-    return torch.cat([horizontal, ~horizontal, double, final, three_bars, initial_hole, final_hole], 1).flatten(1)
-
-
-def holes(ink: Tensor) -> Tensor:
-    """The paper in bool `[..., H, W]` that a flood from the frame does not reach.
-
-    The flood takes a fixed number of steps, so that nothing waits for the device: enough for a letter, not a maze.
-    """
-    free, reached = ~ink, torch.zeros_like(ink)
-    for _ in range(_FLOOD_STEPS):
-        framed = pad(reached, (1, 1, 1, 1), value=True)
-        reached = free & (
-            framed[..., :-2, 1:-1] | framed[..., 2:, 1:-1] | framed[..., 1:-1, :-2] | framed[..., 1:-1, 2:]
-        )
-    return free & ~reached
-
-
-def _width(ink: Tensor) -> Tensor:
-    """The columns of `[N, H, W]` that hold ink: `[N, 1, 1]`."""
-    return _area(ink.any(1, keepdim=True))
-
-
-def _area(ink: Tensor) -> Tensor:
-    return ink.sum((1, 2), keepdim=True)
+_MIN_FINAL_ROW = 21
+_MIN_FINAL_WIDTH = 16  # wider than the stems of ㅠ
+_INITIAL_ROWS = 25  # of an initial that is beside a vertical vowel and over a final
+_MIN_THREE_BARS_WIDTH = 18
+_MIN_HOLE_AREA = 16
 
 
 class HangulStructure(Step):
-    """Stroke planes `[N, 4, 40, 40]` to binary `[N, 7 + 400]`: the structure, then each plane on a 10×10 mesh."""
+    """Turn stroke planes `[N, 4, 40, 40]` into bits `[N, 7 + 400]`: the structure, then each plane on a 10×10 mesh."""
 
     name: ClassVar[str] = "hangul_structure"
 
-    blur: Annotated[float, Between(0.2, 4)] = 0.6  # of a cell's window, in cells
+    blur: Annotated[float, Between(0.2, 4)] = 0.6  # the standard deviation of a cell's window, in cells
     threshold: Share = 0.06  # the share of ink that sets a cell
     summed: bool = False  # one mesh for the sum of the planes: `[N, 7 + 100]`
 
@@ -113,9 +69,86 @@ class HangulStructure(Step):
                 f"(features.normalize.size={_SIDE}), but is given {signal}"
             )
         self.windows = nn.Buffer(gaussian_windows(_SIDE, _CELLS, self.blur), persistent=False)
-        return Signal((len(STRUCTURE) + (1 if self.summed else 4) * _CELLS**2,), binary=True)
+
+        meshes = 1 if self.summed else 4
+        return Signal((len(STRUCTURE_FEATURES) + meshes * _CELLS**2,), binary=True)
 
     def forward(self, planes: Tensor) -> Tensor:
-        mesh = self.windows @ (planes @ self.windows.T)
-        cells = (mesh.sum(1) if self.summed else mesh) > self.threshold
-        return torch.cat([structure(planes.bool()), cells.flatten(1)], 1).float()
+        meshes = self.windows @ (planes @ self.windows.T)
+        cells = (meshes.sum(1) if self.summed else meshes) > self.threshold
+        return torch.cat([find_structure(planes.bool()), cells.flatten(1)], 1).float()
+
+
+def find_structure(planes: Tensor) -> Tensor:
+    """Return which `STRUCTURE_FEATURES` each syllable has, as bool `[N, 7]`, for bool stroke `planes` `[N, 4, 40, 40]`.
+
+    The vowel is found first. Where it lies sets the regions in which the consonants are looked for.
+    """
+    horizontal_ink = planes[:, 0]
+    vertical_ink = planes[:, 1]
+    ink = horizontal_ink | vertical_ink | planes[:, 2] | planes[:, 3]
+    columns = torch.arange(_SIDE, device=planes.device)
+    rows = columns[:, None]
+
+    # Strokes are widened by a pixel, so that one that drifts sideways is still one run.
+    widths = run_lengths(horizontal_ink | shift(horizontal_ink, 1, 0), 2)
+    heights = run_lengths(vertical_ink | shift(vertical_ink, 0, 1), 1)
+
+    # Find the longest bar, and the rightmost of the stems that come down lowest.
+    bar_length, bar_row = (widths.amax(2, keepdim=True) * (rows >= _MIN_BAR_ROW)).max(1, keepdim=True)
+    is_stem = (heights > 0) & (heights > rows - _MAX_STEM_TOP) & (columns >= _MIN_STEM_COLUMN)
+    stem_ends = (is_stem * (rows + 1)).amax(1, keepdim=True)
+    stem_end = stem_ends.amax(2, keepdim=True)
+    stem_column = ((stem_ends >= stem_end - 3) * columns).amax(2, keepdim=True)
+
+    # The ㅗ of ㅚ can span the frame too, but then a stem passes it.
+    is_horizontal = (bar_length >= _MIN_BAR_LENGTH) & (stem_end <= bar_row + 3)
+
+    has_final_under_bar = _ink_width(ink & (rows > bar_row + 3)) >= _MIN_FINAL_WIDTH
+    has_final_under_stem = stem_end - _ink_width(ink[:, -_BOTTOM_ROWS:]) < _MIN_STEM_WITHOUT_FINAL
+    has_final = has_final_under_bar.where(is_horizontal, has_final_under_stem)
+
+    gaps = stem_column - columns
+    is_other_stem = (heights >= _MIN_DOUBLE_STEM_LENGTH) & (gaps >= _MIN_DOUBLE_STEM_GAP)
+    is_other_stem = is_other_stem & (gaps <= _MAX_DOUBLE_STEM_GAP)
+    is_double = ~is_horizontal & ~has_final & (_area(is_other_stem) > 0)
+
+    # Look for holes in both consonants, and for three bars in the final.
+    left_of_stem = (columns < stem_column - 3) & ((rows < _INITIAL_ROWS) | ~has_final)
+    initial_region = (rows < bar_row).where(is_horizontal, left_of_stem)
+    final_region = has_final & (rows > bar_row + 1).where(is_horizontal, rows >= _MIN_FINAL_ROW)
+
+    initial_holes, final_holes = find_holes(torch.stack([ink & initial_region, ink & final_region]))
+    has_initial_hole = _area(initial_holes) >= _MIN_HOLE_AREA
+    has_final_hole = _area(final_holes) >= _MIN_HOLE_AREA
+
+    bars_by_column = (horizontal_ink & ~shift(horizontal_ink, 1, 0) & final_region).sum(1, keepdim=True)
+    has_three_bars = (_area(bars_by_column >= 3) >= _MIN_THREE_BARS_WIDTH) & ~has_final_hole
+
+    features = [is_horizontal, ~is_horizontal, is_double, has_final, has_three_bars, has_initial_hole, has_final_hole]
+    return torch.cat(features, 1).flatten(1)
+
+
+def find_holes(ink: Tensor) -> Tensor:
+    """Return a mask of the paper in bool `ink` `[..., H, W]` that a flood fill from the frame does not reach.
+
+    The flood takes a fixed number of steps, so that nothing waits for the device: enough for a letter, not a maze.
+    """
+    paper = ~ink
+    flood = torch.zeros_like(ink)
+    for _ in range(_FLOOD_STEPS):
+        padded = pad(flood, (1, 1, 1, 1), value=True)
+        flood = paper & (
+            padded[..., :-2, 1:-1] | padded[..., 2:, 1:-1] | padded[..., 1:-1, :-2] | padded[..., 1:-1, 2:]
+        )
+    return paper & ~flood
+
+
+def _ink_width(ink: Tensor) -> Tensor:
+    """Return the number `[N, 1, 1]` of columns of bool `ink` `[N, H, W]` that hold any ink."""
+    return _area(ink.any(1, keepdim=True))
+
+
+def _area(mask: Tensor) -> Tensor:
+    """Return the number `[N, 1, 1]` of pixels that are set in bool `mask` `[N, H, W]`."""
+    return mask.sum((1, 2), keepdim=True)

@@ -1,4 +1,4 @@
-"""The directions of a skeleton, counted in a mesh that follows the ink."""
+"""This module counts the directions of a glyph's skeleton in an elastic mesh, whose lines follow the ink."""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -7,31 +7,35 @@ from torch import Tensor
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between
-from charrec.features.skeleton import neighbors, thin
+from charrec.features.skeleton import neighbor_planes, thin
 
-Needs = Literal["both", "either"]
+NeighborRule = Literal["both", "either"]
 
 
-def direction_planes(skeletons: Tensor, needs: Needs) -> Tensor:
-    """Binary `[N, H, W]` to bool `[N, 4, H, W]`: the pixels of H (一), S (丨), P (丿) and N (㇏) strokes.
+def direction_planes(skeletons: Tensor, rule: NeighborRule) -> Tensor:
+    """Split binary `skeletons` `[N, H, W]` into bool `[N, 4, H, W]`: the H (一), S (丨), P (丿) and N (㇏) strokes.
 
-    A pixel belongs to a direction if both, or either, of its two neighbours along it are ink.
+    A pixel belongs to a direction if both, or either, of its two neighbours along it are ink, as `rule` says.
     """
     ink = skeletons.bool().permute(1, 2, 0)
-    ring = neighbors(ink)
-    join = torch.logical_and if needs == "both" else torch.logical_or
-    return torch.stack([(ink & join(ring[i], ring[i + 4])).permute(2, 0, 1) for i in (0, 2, 1, 3)], 1)
+    neighbors = neighbor_planes(ink)
+    combine = torch.logical_and if rule == "both" else torch.logical_or
+    planes = [ink & combine(neighbors[i], neighbors[i + 4]) for i in (0, 2, 1, 3)]  # i + 4 lies opposite i
+    return torch.stack([plane.permute(2, 0, 1) for plane in planes], 1)
 
 
 def shares_before_lines(profile: Tensor, cells: int) -> Tensor:
-    """`[N, cells + 1, L]`: how much of each pixel lies before each line that cuts the ink `[N, L]` into equal parts."""
-    through = profile.cumsum(1)[:, None]
-    quotas = through[:, :, -1:] * torch.arange(cells + 1, device=profile.device)[:, None] / cells
-    return ((quotas - through + profile[:, None]) / profile[:, None].clamp(min=1e-6)).clamp(0, 1)
+    """Return the share `[N, cells + 1, L]` of each pixel that lies before each line of a mesh, outer lines included.
+
+    The lines cut the ink `profile` `[N, L]` into `cells` equal parts.
+    """
+    cumulative_ink = profile.cumsum(1)[:, None]
+    ink_before_lines = cumulative_ink[:, :, -1:] * torch.arange(cells + 1, device=profile.device)[:, None] / cells
+    return ((ink_before_lines - cumulative_ink + profile[:, None]) / profile[:, None].clamp(min=1e-6)).clamp(0, 1)
 
 
 class ElasticMesh(Step):
-    """Binary glyphs `[N, H, W]` to `[N, 4, cells, cells]`: the share of the skeleton in each direction and cell.
+    """Measure the share of binary glyphs' skeletons `[N, H, W]` in each direction and cell: `[N, 4, cells, cells]`.
 
     Every band of the mesh holds the same amount of the glyph's ink, measured before thinning. A line may pass
     through a pixel, which is then shared between two cells.
@@ -40,7 +44,7 @@ class ElasticMesh(Step):
     name: ClassVar[str] = "elastic_mesh"
 
     cells: Annotated[int, Between(1, 64)] = 8
-    neighbors: Needs = "either"
+    neighbors: NeighborRule = "either"
 
     def build(self, signal: Signal) -> Signal:
         self.require_glyph(signal, binary=True)
@@ -48,16 +52,21 @@ class ElasticMesh(Step):
 
     def forward(self, glyphs: Tensor) -> Tensor:
         skeletons = thin(glyphs)
-        rows, columns = (shares_before_lines(glyphs.sum(across), self.cells).diff(dim=1) for across in (2, 1))
         planes = direction_planes(skeletons, self.neighbors).float()
-        counts = rows[:, None] @ (planes.flatten(1, 2) @ columns.mT).unflatten(1, (4, -1))
+
+        # These are the shares of each row and of each column that lie in each band.
+        row_shares = shares_before_lines(glyphs.sum(2), self.cells).diff(dim=1)
+        column_shares = shares_before_lines(glyphs.sum(1), self.cells).diff(dim=1)
+
+        counts = row_shares[:, None] @ (planes.flatten(1, 2) @ column_shares.mT).unflatten(1, (4, -1))
         return counts / skeletons.sum((1, 2)).clamp(min=1)[:, None, None, None]
 
     def planes(self, glyphs: Tensor) -> Tensor:
-        """The H, S, P and N planes, bool `[N, 4, H, W]`, that the mesh is laid over."""
+        """Return the H, S, P and N planes, bool `[N, 4, H, W]`, that the mesh is laid over."""
         return direction_planes(thin(glyphs), self.neighbors)
 
     def lines(self, glyphs: Tensor) -> tuple[Tensor, Tensor]:
-        """Where the mesh's inner lines lie, in pixels from the top and from the left: each `[N, cells - 1]`."""
-        rows, columns = (shares_before_lines(glyphs.sum(across), self.cells).sum(2)[:, 1:-1] for across in (2, 1))
-        return rows, columns
+        """Return where the mesh's inner lines lie, in pixels from the top and from the left: each `[N, cells - 1]`."""
+        rows = shares_before_lines(glyphs.sum(2), self.cells).sum(2)
+        columns = shares_before_lines(glyphs.sum(1), self.cells).sum(2)
+        return rows[:, 1:-1], columns[:, 1:-1]

@@ -1,4 +1,4 @@
-"""Cleaning a binary glyph, and giving all its strokes one width."""
+"""This module cleans a binary glyph, and gives all its strokes one width, by binary morphology."""
 
 from typing import Annotated, ClassVar
 
@@ -12,23 +12,23 @@ from charrec.features.skeleton import thin
 
 
 def shift(planes: Tensor, down: int, right: int) -> Tensor:
-    """`[..., H, W]` moved by so many pixels, with paper coming in at the edges."""
+    """Return `planes` `[..., H, W]` moved `down` and `right` by so many pixels, with paper coming in at the edges."""
     height, width = planes.shape[-2:]
     padded = pad(planes, (max(right, 0), max(-right, 0), max(down, 0), max(-down, 0)))
     return padded.narrow(-2, max(-down, 0), height).narrow(-1, max(-right, 0), width)
 
 
 def dilate(ink: Tensor, side: int) -> Tensor:
-    """Bool `[..., H, W]` with each pixel grown to a square of this side."""
+    """Return bool `ink` `[..., H, W]` with each pixel grown to a square of `side` pixels."""
     for step in range(side - 1):
-        way = -1 if step % 2 else 1
-        ink = ink | shift(ink, way, 0)
-        ink = ink | shift(ink, 0, way)
+        direction = -1 if step % 2 else 1  # alternating keeps the square centred
+        ink = ink | shift(ink, direction, 0)
+        ink = ink | shift(ink, 0, direction)
     return ink
 
 
 class Denoise(Step):
-    """Binary glyphs `[N, H, W]` without lone specks and pinholes, which thinning would turn into dots and loops."""
+    """Remove lone specks and pinholes from binary glyphs `[N, H, W]`, or thinning would make dots and loops of them."""
 
     name: ClassVar[str] = "denoise"
 
@@ -38,14 +38,19 @@ class Denoise(Step):
 
     def forward(self, glyphs: Tensor) -> Tensor:
         ink = glyphs.to(torch.uint8)
-        beside, above_and_below = shift(ink, 0, 1) + shift(ink, 0, -1), shift(ink, 1, 0) + shift(ink, -1, 0)
-        sides = beside + above_and_below
-        neighbors = sides + shift(beside, 1, 0) + shift(beside, -1, 0)
-        return ((ink * neighbors).bool() | (sides == 4)).float()
+
+        # Count the ink among each pixel's neighbours.
+        left_and_right = shift(ink, 0, 1) + shift(ink, 0, -1)
+        four_neighbors = left_and_right + shift(ink, 1, 0) + shift(ink, -1, 0)
+        eight_neighbors = four_neighbors + shift(left_and_right, 1, 0) + shift(left_and_right, -1, 0)
+
+        is_connected_ink = (ink * eight_neighbors).bool()
+        is_enclosed = four_neighbors == 4
+        return (is_connected_ink | is_enclosed).float()
 
 
 class StrokeWidth(Step):
-    """Binary glyphs `[N, H, W]` redrawn along their skeletons with a square pen."""
+    """Redraw binary glyphs `[N, H, W]` along their skeletons, with a square pen that is `width` pixels wide."""
 
     name: ClassVar[str] = "stroke_width"
 

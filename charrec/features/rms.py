@@ -1,4 +1,4 @@
-"""Bringing features of different magnitudes into one range."""
+"""This module brings features of different magnitudes into one range."""
 
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from charrec.core.stage import Stage, TrainingSet
 
 
 class RmsScaling(Step):
-    """Divides each number of features `[N, ...]` by its root mean square over the training set."""
+    """Divide each of the features `[N, ...]` by its root mean square over the training set."""
 
     name: ClassVar[str] = "rms"
     reads_pictures: ClassVar[bool] = False
@@ -23,11 +23,11 @@ class RmsScaling(Step):
         return features / self.rms
 
     def stages(self) -> list[Stage]:
-        return [_Measure(self)]
+        return [_RmsStage(self)]
 
 
-class _Measure(Stage):
-    """One pass over the training set."""
+class _RmsStage(Stage):
+    """Measure each feature's root mean square in one pass over the training set."""
 
     name = "rms"
 
@@ -41,9 +41,10 @@ class _Measure(Stage):
 
     def step(self, features: Tensor, targets: Tensor) -> None:
         # A table may hold numbers whose squares float32 cannot, so only ratios are squared.
-        peak = features.abs().amax(0).clamp(min=1e-37)
-        self.rms = self.rms.hypot(peak * ((features / peak).square().sum(0) / self.count).sqrt())
+        peaks = features.abs().amax(0).clamp(min=1e-37)
+        contributions = peaks * ((features / peaks).square().sum(0) / self.count).sqrt()
+        self.rms = self.rms.hypot(contributions)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
-        self.scaling.rms.copy_(self.rms.where(self.rms > 0, 1.0))
+        self.scaling.rms.copy_(self.rms.where(self.rms > 0, 1.0))  # a feature that is always 0 is left alone
         return {}

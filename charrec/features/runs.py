@@ -1,4 +1,4 @@
-"""Finding strokes by the length of their runs of ink."""
+"""This module finds strokes by the length of their runs of ink."""
 
 import math
 from typing import Annotated, ClassVar
@@ -12,23 +12,24 @@ from charrec.features.morphology import shift
 
 
 def run_lengths(ink: Tensor, dim: int) -> Tensor:
-    """For bool `ink`, the length so far of the run along `dim` that each pixel is in; 0 on paper."""
-    seen = ink.cumsum(dim, dtype=torch.int32)
-    return seen - (seen * ~ink).cummax(dim).values
+    """Return for each pixel of bool `ink` the length, up to that pixel, of its run along `dim`. Paper gets 0."""
+    counts = ink.cumsum(dim, dtype=torch.int32)
+    counts_before_run = (counts * ~ink).cummax(dim).values
+    return counts - counts_before_run
 
 
 def long_runs(ink: Tensor, down: int, right: int, pixels: int) -> Tensor:
-    """The part of bool `[N, H, W]` that lies in runs of `pixels` or more, in steps of `(down, right)`."""
-    starts = ink
+    """Return the part of bool `ink` `[N, H, W]` that lies in runs of `pixels` or more, in steps of `(down, right)`."""
+    # This is a morphological opening: erosion leaves the starts of long runs, and dilation grows them back.
     for _ in range(pixels - 1):
-        starts = starts & shift(starts, -down, -right)
+        ink = ink & shift(ink, -down, -right)
     for _ in range(pixels - 1):
-        starts = starts | shift(starts, down, right)
-    return starts
+        ink = ink | shift(ink, down, right)
+    return ink
 
 
 class Runs(Step):
-    """Binary glyphs `[N, H, W]` to `[N, 4, H, W]`: the horizontal, vertical, rising and falling strokes.
+    """Split binary glyphs `[N, H, W]` into planes `[N, 4, H, W]` of horizontal, vertical, rising and falling strokes.
 
     A pixel is in each plane in whose direction its run is `length` long, so it may be in several, or in none.
     """
@@ -42,6 +43,7 @@ class Runs(Step):
         return Signal((4, *signal.shape), binary=True)
 
     def forward(self, glyphs: Tensor) -> Tensor:
-        ink, diagonal = glyphs.bool(), math.ceil(self.length / math.sqrt(2))
+        ink = glyphs.bool()
+        diagonal = math.ceil(self.length / math.sqrt(2))  # so many diagonal pixels are as long
         scans = [(0, 1, self.length), (1, 0, self.length), (-1, 1, diagonal), (1, 1, diagonal)]
         return torch.stack([long_runs(ink, *scan) for scan in scans], 1).float()

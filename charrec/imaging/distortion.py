@@ -13,8 +13,8 @@ from torch.special import ndtr, ndtri
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.imaging.canvas import INK_THRESHOLD
 from charrec.imaging.resample import extent, interpolation_weights, resample
-from charrec.nn.search import products
-from charrec.nn.transfers import constant, upload
+from charrec.nn.distances import dot_products
+from charrec.nn.hardware import cached_constant, upload
 
 _KNOTS = 5  # to a side of the elastic grid
 _FINE_KNOTS = 21  # to a side of a grid that holds the elastic one and those of the bands, and can bend within a gap
@@ -22,7 +22,7 @@ _MAX_PIXELATED_SIDE = 32  # pixels
 _MAX_WIDENING = 0.8  # of the way to the full width: a stroke that filled the square would be a blot
 _FRAME_SCALE = 1.2  # the frame is enlarged by this, so that distorted strokes stay inside
 
-_interpolation_weights = constant(interpolation_weights)
+_interpolation_weights = cached_constant(interpolation_weights)
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Distortion:
             _shrink_part(knots[:, 1], knots[:, 0], ink.sum(2), self.parts / 2)
 
         to_pixels = _interpolation_weights(side, knots.shape[2], ink.device)
-        field = products((to_pixels @ knots).flatten(0, 2), to_pixels).view(-1, 2, side, side)
+        field = dot_products((to_pixels @ knots).flatten(0, 2), to_pixels).view(-1, 2, side, side)
         return grid_sample(ink[:, None], field.permute(0, 2, 3, 1), align_corners=False)[:, 0]
 
     def _random_knots(self, count: int) -> Tensor:
@@ -203,7 +203,7 @@ def _refine_knots(knots: Tensor) -> Tensor:
     return row_weights @ knots @ column_weights.T
 
 
-@constant
+@cached_constant
 def _refinement_weights(knots: int) -> Tensor:
     """Return the weights `[21, knots]` that interpolate linearly from evenly spaced knots to the fine ones."""
     position = torch.linspace(0, knots - 1, _FINE_KNOTS)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from charrec.nn.transfers import constant
+from charrec.nn.hardware import cached_constant
 
 
 def resample(images: Tensor, centers: Tensor, spans: Tensor, size: int) -> Tensor:
@@ -34,7 +34,7 @@ def stack_axes(rows: Tensor, columns: Tensor) -> Tensor:
     )
 
 
-@constant
+@cached_constant
 def pixel_centers(length: int) -> Tensor:
     """Return the coordinates `[length]` of the pixels' centres along an axis: 0.5, 1.5 and so on."""
     return torch.arange(length) + 0.5
@@ -58,7 +58,7 @@ def extent(occupied: Tensor) -> tuple[Tensor, Tensor]:
     return (start + end) / 2, (end - start).clamp(min=1)
 
 
-@constant
+@cached_constant
 def _offsets_from_center(size: int) -> Tensor:
     """Return each pixel's signed distance `[size, 1]` from the middle of an axis."""
     return (torch.arange(size) - (size - 1) / 2)[:, None]

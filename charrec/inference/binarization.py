@@ -11,7 +11,7 @@ from charrec.classifier import Assessment, Classifier
 from charrec.imaging.arrays import Grey
 from charrec.imaging.binarize.clean import Original
 from charrec.imaging.binarize.selection import Selection, select_binarizations
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 # Log odds of being a character. docs/images.md tells how they work together.
 _SUFFICIENT_LOG_ODDS = 4.0  # no other binarisation is looked for

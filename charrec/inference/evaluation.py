@@ -11,7 +11,7 @@ from charrec.classifier import Classifier
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.binarization import select_and_assess
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 _COVERAGE_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)  # of confidence
 _CALIBRATION_BINS = 10

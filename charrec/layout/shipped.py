@@ -11,7 +11,7 @@ from charrec.core.installed import shipped_file
 from charrec.errors import error_prefix
 from charrec.layout.lines.network import LineNetwork
 from charrec.layout.pages.network import Finder
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 Shipped = TypeVar("Shipped", LineNetwork, Finder)
 

@@ -1,3 +1,3 @@
-"""The methods, one a file, and the baselines."""
+"""This package holds the five published methods, one to a file, and the baselines."""
 
 __all__: list[str] = []

@@ -1,4 +1,8 @@
-"""Blocked Winner Sequence (Wang, Zhang and Wang): a character is the sequence of its blocks' winners on one map."""
+"""This module implements the Blocked Winner Sequence (BWS) method of Wang, Zhang and Wang.
+
+A character is cut into blocks, and coded as the sequence of its blocks' winners on one self-organising map.
+The equations' numbers are the paper's.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,24 +18,30 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Amount, Between, Count, Share
 from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.features.blocks import BlockMode, Blocks
-from charrec.nn.clustering import class_centres
-from charrec.nn.collective import share_from_first_rank, sum_over_ranks, world_size
-from charrec.nn.growth import allow_growth
-from charrec.nn.hardware import scatterable
-from charrec.nn.search import highest, lift, lifted_distances, nearest
-from charrec.nn.som import SOM, Neighborhood, Start, geometric_decay
+from charrec.nn.buffers import make_resizable
+from charrec.nn.distances import extend_with_norms, extended_squared_distances
+from charrec.nn.distributed import broadcast_object, sum_over_ranks, world_size
+from charrec.nn.hardware import make_scatterable
+from charrec.nn.prototypes import class_centers
+from charrec.nn.search import nearest_units, top_indices
+from charrec.nn.som import SOM, Initialization, Neighborhood, geometric_decay
 
-_START_SAMPLES = 2048
-_FEWEST_FOR_FORMS = 3  # samples of a class: the mean of two, such as a sans and a serif, reads as well as both
+_INITIALIZATION_SAMPLES = 2048
+# A class with fewer samples keeps one form: the mean of two, such as a sans and a serif, recognises as well as both.
+_MIN_SAMPLES_FOR_FORMS = 3
 
 
 def capacity(units: int, blocks: int) -> int:
-    """Equation 3: the sequences of `blocks` different winners among `units`."""
+    """Return the number of sequences of `blocks` different winners among `units` units (equation 3)."""
     return math.perm(units, blocks)
 
 
 class BWS(Model):
-    """A library of winner sequences, `codes` `[entries, blocks]`, each standing for the class in `owners`."""
+    """A `BWS` model matches a character against a library of winner sequences on the map `som`.
+
+    The library's entries are the rows of `codes` `[entries, blocks]`, and `owners` `[entries]` holds their classes.
+    conf/model/bws.yaml explains the settings.
+    """
 
     name: ClassVar[str] = "bws"
 
@@ -45,7 +55,7 @@ class BWS(Model):
     forms: Annotated[int, Between(1, 64)] = 1
     form_reach: Amount = 0.2
     algorithm: Literal["online", "batch"] = "online"
-    start: Start = "sample"
+    start: Initialization = "sample"
     neighborhood: Neighborhood = "bubble"
     epochs: Count = 100
     steps_per_epoch: Count = 2000
@@ -57,94 +67,117 @@ class BWS(Model):
     calm_epochs: Count = 5
 
     def build(self, signal: Signal, classes: int) -> None:
-        self.classes, self._in_order = classes, 0
+        self.classes = classes
         self.cut = Blocks(signal, self.blocks, self.block_size, self.cuts)
         self.som = SOM(self.rows, self.columns, self.cut.length, neighborhood=self.neighborhood, start=self.start)
-        code_type = torch.uint8 if self.rows * self.columns <= 256 else torch.int16
-        self.codes: Tensor = nn.Buffer(torch.zeros(0, self.cut.count, dtype=code_type))
+
+        code_dtype = torch.uint8 if self.rows * self.columns <= 256 else torch.int16
+        self.codes: Tensor = nn.Buffer(torch.zeros(0, self.cut.count, dtype=code_dtype))
         self.owners: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.int32))
-        self.lifted: Tensor = nn.Buffer(torch.zeros(0, self.cut.count * self.cut.length + 2), persistent=False)
-        allow_growth(self, "codes", "owners")
-        self.register_load_state_dict_post_hook(BWS._decode)
+        make_resizable(self, "codes", "owners")
+
+        # `_update_templates` derives these two from the library.
+        width = self.cut.count * self.cut.length
+        self.extended_templates: Tensor = nn.Buffer(torch.zeros(0, width + 2), persistent=False)
+        self._entries_in_order = 0  # how many leading entries have their class's number as their own
+        self.register_load_state_dict_post_hook(BWS._update_templates)
 
     @property
-    def decoded(self) -> Tensor:
-        """`[entries, blocks × block length]`: the weights of each entry's winners."""
-        return self.lifted[:, :-2]
+    def templates(self) -> Tensor:
+        """Return the library decoded into the weights of each entry's winners: `[entries, blocks × block length]`."""
+        return self.extended_templates[:, :-2]
 
     def forward(self, features: Tensor) -> Tensor:
-        grid = self.matching == "grid"
-        return self._by_class(self.grid_distances(features).neg_() if grid else self.asymmetric_scores(features))
+        """Return scores `[N, classes]`: minus the distance to each class's nearest entry."""
+        if self.matching == "grid":
+            return self._max_by_class(self.grid_distances(features).neg_())
+        return self._max_by_class(self.asymmetric_scores(features))
 
     def encode(self, features: Tensor) -> Tensor:
-        """The winner sequences `[N, blocks]`."""
+        """Return the winner sequences `[N, blocks]` of `features` `[N, ...]`."""
         return self.som(self.cut(features).flatten(0, 1)).view(-1, self.cut.count)
 
     def grid_distances(self, features: Tensor) -> Tensor:
-        """Equation 5, `[N, entries]`: the summed distance on the map between the two sequences' winners."""
-        units = len(self.som.grid)
+        """Return the summed distances on the map `[N, entries]` from each sample's winners to each entry's.
+
+        This is equation 5.
+        """
+        # The table has a row for each block and unit: the distances `[N]` from the block's winners to the unit.
         winners = self.encode(features)
-        reach = self.som.grid.squared_distances_from(winners.flatten()).sqrt_().view(len(winners), -1)
-        # An entry's distance is the sum of one row a block of this table, which is what a bag lookup computes.
-        rows, table = (
-            self.codes.long() + units * torch.arange(self.cut.count, device=winners.device),
-            reach.T.contiguous(),
-        )
+        table = self.som.grid.squared_distances_from(winners.flatten()).sqrt_().view(len(winners), -1).T.contiguous()
+
+        # An entry's distance is the sum of one row for each block, which is what `embedding_bag` computes.
+        rows = self.codes.long() + len(self.som.grid) * torch.arange(self.cut.count, device=winners.device)
         if winners.device.type == "cpu":
             return embedding_bag(rows, table, mode="sum").T
-        return reduce(Tensor.add_, (table.index_select(0, block) for block in rows.T)).T  # MPS has no bag lookup
+        return reduce(Tensor.add_, (table.index_select(0, block) for block in rows.T)).T  # MPS has no `embedding_bag`
 
     def asymmetric_scores(self, features: Tensor) -> Tensor:
-        """`[N, entries]`: minus the summed squared distance from each block itself to the stored winner."""
-        return lifted_distances(self.cut(features).flatten(1), self.lifted, scale=-1)
+        """Return minus the summed squared distances `[N, entries]` from the uncoded blocks to each entry's winners."""
+        return extended_squared_distances(self.cut(features).flatten(1), self.extended_templates, scale=-1)
 
     def stages(self) -> list[Stage]:
-        return [_Map(self), _Library(self)]
+        return [_MapStage(self), _LibraryStage(self)]
 
     def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
+        """Add entries for `features` `[N, ...]` of `targets` `[N]`, growing to `classes`. The map stays as it is."""
         self.classes = classes
         if self.library == "means":
-            originals = targets if origins is None else targets[: int(origins.max()) + 1]
-            learned, numbers = targets.unique(return_inverse=True)
-            means = self.standards(
-                FeatureTable(features, numbers.cpu(), len(learned), features.device, len(features), origins)
-            )
-            features, targets = means.table, learned[means.targets.to(learned.device)]
+            original_targets = targets if origins is None else targets[: int(origins.max()) + 1]
+
+            # The means are taken with the classes renumbered from 0, so that none is empty.
+            added_classes, numbers = targets.unique(return_inverse=True)
+            data = FeatureTable(features, numbers.cpu(), len(added_classes), features.device, len(features), origins)
+            means = self.form_means(data)
+            features = means.table
+            targets = added_classes[means.targets.to(added_classes.device)]
+
             # A known class's nearest entry counts as one more sample, since the mean of a few scans is noisy.
-            shares = 1 / (originals.bincount()[targets] + 1)
-            features = features.lerp(self.own_templates(features, targets), shares.view(-1, *[1] * (features.ndim - 1)))
-        self.store(self.encode(features), targets)
+            shares = 1 / (original_targets.bincount()[targets] + 1)
+            shares = shares.view(-1, *[1] * (features.ndim - 1))
+            features = features.lerp(self.nearest_class_templates(features, targets), shares)
 
-    def own_templates(self, features: Tensor, targets: Tensor) -> Tensor:
-        """The nearest entry of each sample's own class, as features `[N, ...]`; the sample itself if there is none."""
-        if self.blocks != "equal" or features.shape[1:] != self.decoded.shape[1:]:
-            return features  # the entries do not lie in the features' own space
-        distances = lifted_distances(features, self.lifted).where(self.owners == targets[:, None], math.inf)
-        least, entries = distances.min(1)
-        return self.decoded[entries].where(least[:, None] < math.inf, features)
+        self.add_entries(self.encode(features), targets)
 
-    def standards(self, data: TrainingSet) -> FeatureTable:
-        """The mean of each class, or of each form that it takes, such as a 1 with a foot and one without."""
+    def nearest_class_templates(self, features: Tensor, targets: Tensor) -> Tensor:
+        """Return the nearest template `[N, ...]` of each sample's own class, or the sample itself if there is none."""
+        if self.blocks != "equal" or features.shape[1:] != self.templates.shape[1:]:
+            return features  # the templates do not lie in the features' own space
+
+        is_own_class = self.owners == targets[:, None]
+        distances = extended_squared_distances(features, self.extended_templates).where(is_own_class, math.inf)
+        min_distances, entries = distances.min(1)
+        return self.templates[entries].where(min_distances[:, None] < math.inf, features)
+
+    def form_means(self, data: TrainingSet) -> FeatureTable:
+        """Return the mean of each class, or of each form that it takes, such as a 1 with a foot and one without."""
         if self.forms == 1:
             return data.class_means
-        originals = data.origin_means
-        rows, counts = originals.table.flatten(1), originals.targets.bincount(minlength=data.classes)
-        reach = torch.where(counts >= _FEWEST_FOR_FORMS, self.form_reach * rows.shape[1], math.inf).to(rows.device)
-        most = min(self.forms, int(counts.max())) if counts.max() >= _FEWEST_FOR_FORMS else 1
-        centres, owners = class_centres(rows, originals.targets.to(rows.device), data.classes, most, reach)
-        forms = centres.unflatten(1, originals.table.shape[1:])
-        return FeatureTable(forms, owners.cpu(), data.classes, originals.device, originals.chunk_size)
 
-    def store(self, codes: Tensor, owners: Tensor) -> None:
-        """Append sequences `[N, blocks]` of the classes `owners` `[N]` to the library."""
+        originals = data.origin_means
+        rows = originals.table.flatten(1)
+        counts = originals.targets.bincount(minlength=data.classes)
+        squared_radii = torch.where(counts >= _MIN_SAMPLES_FOR_FORMS, self.form_reach * rows.shape[1], math.inf)
+        max_forms = min(self.forms, int(counts.max())) if counts.max() >= _MIN_SAMPLES_FOR_FORMS else 1
+
+        targets = originals.targets.to(rows.device)
+        centers, owners = class_centers(rows, targets, data.classes, max_forms, squared_radii.to(rows.device))
+        means = centers.unflatten(1, originals.table.shape[1:])
+        return FeatureTable(means, owners.cpu(), data.classes, originals.device, originals.chunk_size)
+
+    def add_entries(self, codes: Tensor, owners: Tensor) -> None:
+        """Append the winner sequences `codes` `[N, blocks]` of the classes `owners` `[N]` to the library."""
         self.codes = torch.cat([self.codes, codes.to(self.codes)])
         self.owners = torch.cat([self.owners, owners.to(self.owners)])
-        self._decode()
+        self._update_templates()
 
     def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
+        """Return, for a model that matches on the grid, whether asymmetric matching gets each sample `[N]` right."""
         if self.matching == "asymmetric":
             return {}
-        return {"asymmetric_accuracy": self.owners[highest(self.asymmetric_scores(features))[:, 0]] == targets}
+
+        best_entries = top_indices(self.asymmetric_scores(features))[:, 0]
+        return {"asymmetric_accuracy": self.owners[best_entries] == targets}
 
     def summary(self, labels: list[str]) -> dict[str, Any]:
         sequences = capacity(len(self.som.grid), self.cut.count)
@@ -155,26 +188,33 @@ class BWS(Model):
             "capacity_log10": math.log10(sequences) if sequences else None,
         }
 
-    def _by_class(self, scores: Tensor) -> Tensor:
-        """`[N, entries]` to `[N, classes]`: each class scores as its best entry."""
-        if self._in_order == len(self.owners) == self.classes:
+    def _max_by_class(self, scores: Tensor) -> Tensor:
+        """Reduce the entries' `scores` `[N, entries]` to the score of each class's best entry: `[N, classes]`."""
+        # The leading entries that are in order of class need no scatter, which costs as much as the distances do.
+        in_order = self._entries_in_order
+        if in_order == len(self.owners) == self.classes:
             return scores
-        best, rest = scores[:, : self._in_order], scores[:, self._in_order :].clone()
-        if self._in_order < self.classes:
-            best = pad(best, (0, self.classes - self._in_order), value=-math.inf)
-        owners = self.owners[self._in_order :].long().expand_as(rest)
-        return scatterable(best).scatter_reduce_(1, owners, rest, "amax")
 
-    def _decode(self, *_: object) -> None:
-        # Stored a column at a time, the entries are searched for a single sample in a third of the time.
-        self.lifted = lift(self.som.weights[self.codes.long()].flatten(1)).T.contiguous().T
-        # The entries that are each their own class need no scattering, which costs as much as the distances do.
-        first = self.owners[: self.classes].cpu()
-        self._in_order = int((first == torch.arange(len(first))).cumprod(0).sum())
+        class_scores = scores[:, :in_order]
+        other_scores = scores[:, in_order:].clone()
+        if in_order < self.classes:
+            class_scores = pad(class_scores, (0, self.classes - in_order), value=-math.inf)
+
+        other_owners = self.owners[in_order:].long().expand_as(other_scores)
+        return make_scatterable(class_scores).scatter_reduce_(1, other_owners, other_scores, "amax")
+
+    def _update_templates(self, *_: object) -> None:
+        """Decode the library into templates, and count its entries in order, after it has changed or been loaded."""
+        templates = self.som.weights[self.codes.long()].flatten(1)
+        # Stored a column at a time, the templates are searched for a single sample in a third of the time.
+        self.extended_templates = extend_with_norms(templates).T.contiguous().T
+
+        leading_owners = self.owners[: self.classes].cpu()
+        self._entries_in_order = int((leading_owners == torch.arange(len(leading_owners))).cumprod(0).sum())
 
 
-class _LibraryStage(Stage):
-    """A stage that runs over the standard samples: what the library will hold."""
+class _StandardSamplesStage(Stage):
+    """Run over the standard samples, which are what the library will hold: the means, or else all the samples."""
 
     def __init__(self, model: BWS) -> None:
         self.model = model
@@ -183,17 +223,17 @@ class _LibraryStage(Stage):
         if self.model.library != "means":
             return data
 
-        standards = self.model.standards(data)
+        means = self.model.form_means(data)
         if world_size() == 1:
-            return standards
+            return means
 
         # The ranks divide these rows among them, and rounding may have given one of them a form more.
-        table, targets = share_from_first_rank((standards.table.cpu(), standards.targets))
+        table, targets = broadcast_object((means.table.cpu(), means.targets))
         return FeatureTable(table.to(data.device), targets, data.classes, data.device, data.chunk_size)
 
 
-class _Map(_LibraryStage):
-    """Train the map on the blocks until the winner sequences settle (equation 4)."""
+class _MapStage(_StandardSamplesStage):
+    """Train the map on the blocks until the winner sequences stop moving (equation 4)."""
 
     name = "map"
     carried = ("calm", "previous_weights")
@@ -203,30 +243,37 @@ class _Map(_LibraryStage):
         self.epochs = model.epochs
         self.parallel = "samples" if model.algorithm == "batch" else "none"
         self.on_host = model.algorithm == "online"
+
         self.radii = geometric_decay(model.first_radius, model.last_radius, model.epochs)
         self.rates = geometric_decay(model.first_rate, model.last_rate, model.epochs)
-        self.calm = 0
+        self.calm = 0  # how many epochs in a row the winners have moved by less than the tolerance
 
     def start(self, data: TrainingSet) -> TrainingSet:
         self.data = super().start(data)
+
         som = self.model.som
         som.generator.manual_seed(torch.initial_seed())
         self.previous_weights = som.weights.clone()
-        som.initialize(self.model.cut(self.data.sample(_START_SAMPLES)).flatten(0, 1))
+        som.initialize(self.model.cut(self.data.sample(_INITIALIZATION_SAMPLES)).flatten(0, 1))
+
         self.totals = som.weights.new_zeros(len(som.grid), self.model.cut.length + 1)
         self.movement = som.weights.new_zeros(())
         return self.data
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        som, blocks = self.model.som, self.model.cut(features).flatten(0, 1)
+        """Add up how far the winners moved in the last epoch, and the totals for the batch rule."""
+        som = self.model.som
+        blocks = self.model.cut(features).flatten(0, 1)
         winners = som(blocks)
+
         if self.model.tolerance:
-            before = nearest(blocks, self.previous_weights)[:, 0]
-            self.movement += som.grid.squared_distance(winners, before).sqrt().sum()
+            previous_winners = nearest_units(blocks, self.previous_weights)[:, 0]
+            self.movement += som.grid.squared_distance(winners, previous_winners).sqrt().sum()
         if self.model.algorithm == "batch":
             self.totals += som.totals(blocks, winners)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
+        """Update the map, by the batch rule or by online steps on random blocks (equation 2)."""
         model, som = self.model, self.model.som
         self.previous_weights = som.weights.clone()
         if model.algorithm == "batch":
@@ -235,44 +282,57 @@ class _Map(_LibraryStage):
         else:
             steps = model.steps_per_epoch
             som.online_update(self._draw_blocks(steps), [self.radii[epoch]] * steps, [self.rates[epoch]] * steps)
-        figures = {"weight_change": (som.weights - self.previous_weights).norm(dim=1).mean()}
+
+        metrics = {"weight_change": (som.weights - self.previous_weights).norm(dim=1).mean()}
         if model.tolerance:
-            figures["winner_movement"] = self.movement / len(self.data)
+            metrics["winner_movement"] = self.movement / len(self.data)
+
         self.totals.zero_()
         self.movement.zero_()
-        return figures
+        return metrics
 
     def converged(self, figures: Mapping[str, float]) -> bool:
-        self.calm = self.calm + 1 if figures.get("winner_movement", 0) < self.model.tolerance else 0
+        is_within_tolerance = figures.get("winner_movement", 0) < self.model.tolerance
+        self.calm = self.calm + 1 if is_within_tolerance else 0
         return self.calm >= self.model.calm_epochs
 
     def _draw_blocks(self, count: int) -> Tensor:
-        drawn = []
+        """Return `count` blocks `[count, block length]`, each a random block of a random standard sample."""
+        chunks = []
         for features, _ in self.data.batches(torch.randint(len(self.data), (count,))):
             blocks = self.model.cut(features)
-            places = torch.arange(len(blocks)) * blocks.shape[1] + torch.randint(blocks.shape[1], (len(blocks),))
-            drawn.append(blocks.flatten(0, 1).index_select(0, places))
-        return torch.cat(drawn)
+            samples, blocks_per_sample = blocks.shape[:2]
+            rows = torch.arange(samples) * blocks_per_sample + torch.randint(blocks_per_sample, (samples,))
+            chunks.append(blocks.flatten(0, 1).index_select(0, rows))
+        return torch.cat(chunks)
 
 
-class _Library(_LibraryStage):
-    """Store each standard sample's winner sequence."""
+class _LibraryStage(_StandardSamplesStage):
+    """Store each standard sample's winner sequence in the library."""
 
     name = "library"
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.data, self.done = super().start(data), 0
+        self.data = super().start(data)
         self.codes = self.model.codes.new_empty(len(self.data), self.model.cut.count)
+        self.samples_done = 0
         return self.data
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        self.codes[self.done : self.done + len(features)] = self.model.encode(features)
-        self.done += len(features)
+        self.codes[self.samples_done : self.samples_done + len(features)] = self.model.encode(features)
+        self.samples_done += len(features)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
-        self.model.codes, self.model.owners = self.model.codes[:0], self.model.owners[:0]
-        codes, owners = self.codes, self.data.targets.to(self.codes.device)
-        # One entry of every class comes first.
-        order = (owners.diff(prepend=owners[:1] - 1) == 0).long().argsort(stable=True) if self.model.forms > 1 else ...
-        self.model.store(codes[order], owners[order])
+        model = self.model
+        codes = self.codes
+        owners = self.data.targets.to(codes.device)
+        if model.forms > 1:
+            # One entry of every class goes first, where scoring needs no scatter.
+            repeats_class = owners.diff(prepend=owners[:1] - 1) == 0
+            order = repeats_class.long().argsort(stable=True)
+            codes, owners = codes[order], owners[order]
+
+        model.codes = model.codes[:0]
+        model.owners = model.owners[:0]
+        model.add_entries(codes, owners)
         return {}

@@ -1,4 +1,7 @@
-"""OCR on a Kohonen map (Wei and Clement): training samples label the map's nodes, and neighbouring nodes vote."""
+"""This module implements Wei and Clement's OCR on a Kohonen map.
+
+The training samples label the map's nodes, as the paper calls its units, and neighbouring nodes vote.
+"""
 
 import math
 from typing import Annotated, Any, ClassVar, Literal
@@ -10,25 +13,29 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
-from charrec.nn.collective import sum_over_ranks
-from charrec.nn.lvq import class_distances, glvq_totals, glvq_update, list_members, seat_every_class
-from charrec.nn.search import squared_distances
-from charrec.nn.som import SOM, Neighborhood, Start
+from charrec.nn.distances import squared_distances
+from charrec.nn.distributed import sum_over_ranks
+from charrec.nn.prototypes import assign_missing_classes, class_distances, glvq_totals, glvq_update, list_members
+from charrec.nn.som import SOM, Initialization, Neighborhood
 
-_START_SAMPLES = 4096
-_STEPS_PER_EPOCH = 1000  # of online training, so that a long run has checkpoints
+_INITIALIZATION_SAMPLES = 4096
+_STEPS_PER_EPOCH = 1000  # online training is cut into epochs, so that a long run has checkpoints
 _LVQ_BATCH = 256
 
 
 class Kohonen(Model):
-    """A square map, `som`, and the classes of the training samples on each node, `members` `[nodes, at most K]`."""
+    """A `Kohonen` model classifies a sample by the labels around the node that it falls on.
+
+    `som` is a square map, and `members` `[nodes, at most K]` holds the classes of the training samples on each node.
+    conf/model/kohonen.yaml explains the settings, and gives the paper's symbols for them.
+    """
 
     name: ClassVar[str] = "kohonen"
 
     size: Annotated[int, Between(1, 512)] = 100
     nodes_per_class: Annotated[int, Between(0, 4096)] = 0
     algorithm: Literal["online", "batch"] = "online"
-    start: Start = "random"
+    start: Initialization = "random"
     neighborhood: Neighborhood = "bubble"
     steps: Count = 1000
     epochs: Count = 10
@@ -49,41 +56,47 @@ class Kohonen(Model):
             )
         self.classes = classes
         self.som = SOM(side, side, signal.size, neighborhood=self.neighborhood, start=self.start)
-        # LVQ moves nodes away from the samples that labelled them, so each then has one vote, its owner's.
-        most = 1 if self.lvq_epochs else self.neighbors
-        self.members = nn.Buffer(torch.full((side * side, most), -1, dtype=torch.int32))
+
+        # LVQ moves nodes away from the samples that labelled them, so each node then has one vote, for its owner.
+        max_members = 1 if self.lvq_epochs else self.neighbors
+        self.members = nn.Buffer(torch.full((side * side, max_members), -1, dtype=torch.int32))
 
     @property
     def owners(self) -> Tensor:
-        """Each node's commonest class `[nodes]`; -1 for a node with no label."""
+        """Return each node's commonest class `[nodes]`, or -1 for a node with no label."""
         return self.members[:, 0]
 
     def forward(self, features: Tensor) -> Tensor:
+        """Return scores `[N, classes]`, from the neighbours' votes or, if K is 1, from the nearest nodes' distances."""
         distances = squared_distances(features.flatten(1), self.som.weights)
-        least = class_distances(distances, self.owners, self.classes).clamp(min=1e-12)
+        min_distances = class_distances(distances, self.owners, self.classes).clamp(min=1e-12)
         if self.neighbors == 1:
-            # Differences of logarithms are ratios of distances, so what is far from every class is unsure.
-            return -least.log()
-        # Worth less than a vote: it settles ties and grades the scores.
-        closeness = 0.5 * least.amin(1, keepdim=True) / least
-        return (self._votes(distances) + closeness).where(least < math.inf, -math.inf)
+            # Differences of logarithms are ratios of distances, so a sample far from every class gets low confidence.
+            return -min_distances.log()
+
+        # The closeness is worth less than a vote: it breaks ties and grades the scores.
+        closeness = 0.5 * min_distances.amin(1, keepdim=True) / min_distances
+        return (self._count_votes(distances) + closeness).where(min_distances < math.inf, -math.inf)
 
     def locate(self, features: Tensor) -> Tensor:
-        """The numbers `[N]` of the nearest labelled nodes: where samples lie on the map."""
-        return self._locate(squared_distances(features.flatten(1), self.som.weights))
+        """Return the nearest labelled node `[N]` to each sample, which is where it lies on the map."""
+        return self._nearest_labeled_nodes(squared_distances(features.flatten(1), self.som.weights))
 
     def radius_at(self, progress: float) -> float:
-        """The paper's D, when the share `progress` of training is done."""
-        first = self.som.grid.rows / 3 if self.radius is None else self.radius
-        return first * math.exp(-self.radius_decay * progress)
+        """Return the neighbourhood's radius, the paper's D, when the share `progress` of training is done."""
+        first_radius = self.som.grid.rows / 3 if self.radius is None else self.radius
+        return first_radius * math.exp(-self.radius_decay * progress)
 
     def rate_at(self, progress: float) -> float:
-        """The paper's L, when the share `progress` of training is done."""
+        """Return the learning rate, the paper's L, when the share `progress` of training is done."""
         return self.rate * math.exp(-self.rate_decay * progress)
 
     def stages(self) -> list[Stage]:
-        stages: list[Stage] = [_OnlineMap(self) if self.algorithm == "online" else _BatchMap(self), _Labels(self)]
-        return [*stages, _Refinement(self)] if self.lvq_epochs else stages
+        map_stage = _OnlineMapStage(self) if self.algorithm == "online" else _BatchMapStage(self)
+        stages: list[Stage] = [map_stage, _LabelingStage(self)]
+        if self.lvq_epochs:
+            stages.append(_LvqStage(self))
+        return stages
 
     def summary(self, labels: list[str]) -> dict[str, Any]:
         owners = self.owners[self.owners >= 0]
@@ -93,39 +106,51 @@ class Kohonen(Model):
             "classes_without_a_node": self.classes - len(owners.unique()),
         }
 
-    def _locate(self, distances: Tensor) -> Tensor:
+    def _nearest_labeled_nodes(self, distances: Tensor) -> Tensor:
+        """Return the labelled node `[N]` with the smallest entry in each row of `distances` `[N, nodes]`."""
         return distances.where(self.owners >= 0, math.inf).argmin(1)
 
-    def _votes(self, distances: Tensor) -> Tensor:
-        """`[N, classes]`: the labels of the K training samples that lie nearest, on the grid, to each sample."""
-        on_grid = self.som.grid.squared_distances_from(self._locate(distances))
-        # These are whole numbers, so a fraction puts equally placed nodes in order of their likeness to the sample.
-        on_grid = on_grid + 0.5 * distances / distances.amax(1, keepdim=True).clamp(min=1e-12)
-        nodes = on_grid.where(self.owners >= 0, math.inf).topk(min(self.neighbors, len(self.owners)), largest=False)
-        voters = self.members[nodes.indices].flatten(1).long()
-        counted = ((voters >= 0).cumsum(1) <= self.neighbors).to(distances.dtype)
-        return distances.new_zeros(distances.shape[0], self.classes + 1).scatter_add(1, voters + 1, counted)[:, 1:]
+    def _count_votes(self, distances: Tensor) -> Tensor:
+        """Return the votes `[N, classes]` of the K training samples that lie nearest to each sample on the grid.
+
+        `distances` `[N, nodes]` are the squared distances from the samples to the nodes' weights.
+        """
+        grid_distances = self.som.grid.squared_distances_from(self._nearest_labeled_nodes(distances))
+        # Those are whole numbers, so a fraction puts equally placed nodes in order of their likeness to the sample.
+        grid_distances = grid_distances + 0.5 * distances / distances.amax(1, keepdim=True).clamp(min=1e-12)
+        grid_distances = grid_distances.where(self.owners >= 0, math.inf)
+        nodes = grid_distances.topk(min(self.neighbors, len(self.owners)), largest=False).indices
+
+        # The first K members of those nodes vote. Column 0 takes the padding, which is -1.
+        members = self.members[nodes].flatten(1).long()
+        is_voter = ((members >= 0).cumsum(1) <= self.neighbors).to(distances.dtype)
+        votes = distances.new_zeros(distances.shape[0], self.classes + 1).scatter_add(1, members + 1, is_voter)
+        return votes[:, 1:]
 
 
-class _Map(Stage):
-    """Training the map, which sees no labels."""
+class _MapStage(Stage):
+    """Initialise the map, which the subclasses then train without labels."""
 
     name = "map"
 
     def __init__(self, model: Kohonen) -> None:
-        self.model, self.som = model, model.som
+        self.model = model
+        self.som = model.som
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.som.generator.manual_seed(torch.initial_seed())
-        if self.model.start == "random":  # over the unit cube, as the authors have it
-            self.som.initialize(torch.arange(2).to(self.som.weights)[:, None].expand(2, self.som.weights.shape[1]))
+        som = self.som
+        som.generator.manual_seed(torch.initial_seed())
+        if self.model.start == "random":
+            # The authors draw the weights from the unit cube, which two opposite corners span.
+            corners = torch.arange(2).to(som.weights)[:, None].expand(2, som.weights.shape[1])
+            som.initialize(corners)
         else:
-            self.som.initialize(data.sample(max(_START_SAMPLES, len(self.som.grid))).flatten(1))
+            som.initialize(data.sample(max(_INITIALIZATION_SAMPLES, len(som.grid))).flatten(1))
         return data
 
 
-class _OnlineMap(_Map):
-    """Table 1: each step draws a sample at random, and has its own radius and rate."""
+class _OnlineMapStage(_MapStage):
+    """Train the map as in the paper's table 1: each step draws a sample at random, and has its own radius and rate."""
 
     on_host = True
     carried = ("done",)
@@ -133,7 +158,7 @@ class _OnlineMap(_Map):
     def __init__(self, model: Kohonen) -> None:
         super().__init__(model)
         self.epochs = math.ceil(model.steps / _STEPS_PER_EPOCH)
-        self.done = 0
+        self.done = 0  # steps
 
     def order(self, count: int) -> Tensor:
         return torch.randint(count, (min(_STEPS_PER_EPOCH, self.model.steps - self.done),))
@@ -141,21 +166,25 @@ class _OnlineMap(_Map):
     def step(self, features: Tensor, targets: Tensor) -> None:
         model = self.model
         progress = [(self.done + n) / model.steps for n in range(1, len(features) + 1)]
-        radii, rates = list(map(model.radius_at, progress)), list(map(model.rate_at, progress))
+        radii = list(map(model.radius_at, progress))
+        rates = list(map(model.rate_at, progress))
+
         self.som.online_update(features.flatten(1), radii, rates)
         self.done += len(features)
 
 
-class _BatchMap(_Map):
-    """Each epoch moves every node to the mean of the samples in its neighbourhood."""
+class _BatchMapStage(_MapStage):
+    """Train the map by the batch rule: each epoch moves every node to the mean of the samples in its neighbourhood."""
 
     parallel = "samples"
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.epochs, self.count = self.model.epochs, len(data)
+        self.epochs = self.model.epochs
+        self.count = len(data)
+
         nodes, features = self.som.weights.shape
         self.totals = self.som.weights.new_zeros(nodes, features + 1)
-        self.error = self.som.weights.new_zeros(())
+        self.distance_sum = self.som.weights.new_zeros(())
         # Totals are as large as the map, so a large map takes its samples in large batches.
         self.batch_size = max(data.chunk_size, nodes // 4)
         return super().start(data)
@@ -164,18 +193,19 @@ class _BatchMap(_Map):
         samples = features.flatten(1)
         winners = self.som(samples)
         self.totals += self.som.totals(samples, winners)
-        self.error += (samples - self.som.weights[winners]).norm(dim=1).sum()
+        self.distance_sum += (samples - self.som.weights[winners]).norm(dim=1).sum()
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         self.som.batch_update(sum_over_ranks(self.totals), self.model.radius_at((epoch + 1) / self.epochs))
-        figures = {"quantization_error": sum_over_ranks(self.error) / self.count}
+        metrics = {"quantization_error": sum_over_ranks(self.distance_sum) / self.count}
+
         self.totals.zero_()
-        self.error.zero_()
-        return figures
+        self.distance_sum.zero_()
+        return metrics
 
 
-class _Labels(Stage):
-    """Place every training sample on the map."""
+class _LabelingStage(Stage):
+    """Place every training sample on the map, and label each node with the classes of the samples that it wins."""
 
     name = "labels"
 
@@ -183,27 +213,29 @@ class _Labels(Stage):
         self.model = model
 
     def start(self, data: TrainingSet) -> TrainingSet:
-        self.data, self.done = data, 0
+        self.data = data
         self.winners = torch.empty(len(data), dtype=torch.long, device=data.device)
+        self.samples_done = 0
         return data
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        self.winners[self.done : self.done + len(features)] = self.model.som(features.flatten(1))
-        self.done += len(features)
+        self.winners[self.samples_done : self.samples_done + len(features)] = self.model.som(features.flatten(1))
+        self.samples_done += len(features)
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
-        model, winners = self.model, self.winners
-        targets = self.data.targets.to(winners.device)
-        nodes, most = model.members.shape
-        members, support = list_members(winners, targets, nodes, model.classes, most)
+        model = self.model
+        targets = self.data.targets.to(self.winners.device)
+        nodes, max_members = model.members.shape
+        members, support = list_members(self.winners, targets, nodes, model.classes, max_members)
         model.members.copy_(members)
+
         if model.lvq_epochs:  # LVQ can move a class's nodes, but cannot make its first
-            seat_every_class(model.som.weights, model.owners, support, self.data.class_means.table.flatten(1))
+            assign_missing_classes(model.som.weights, model.owners, support, self.data.class_means.table.flatten(1))
         return {"purity": support.sum() / len(targets)}
 
 
-class _Refinement(Stage):
-    """Move the labelled nodes so that the boundaries between classes fall in the right places."""
+class _LvqStage(Stage):
+    """Move the labelled nodes by learning vector quantisation (LVQ), to correct the boundaries between classes."""
 
     name = "lvq"
     batch_size = _LVQ_BATCH
@@ -212,26 +244,29 @@ class _Refinement(Stage):
     carried = ("done",)
 
     def __init__(self, model: Kohonen) -> None:
-        self.model, self.epochs = model, model.lvq_epochs
-        self.done = 0
+        self.model = model
+        self.epochs = model.lvq_epochs
+        self.done = 0  # steps
 
     def start(self, data: TrainingSet) -> TrainingSet:
         self.count = len(data)
         self.steps = self.epochs * math.ceil(self.count / _LVQ_BATCH)
-        self.errors = self.model.som.weights.new_zeros(())
+        self.error_count = self.model.som.weights.new_zeros(())
         return data
 
     def order(self, count: int) -> Tensor:
         return torch.randperm(count)
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        model, weights = self.model, self.model.som.weights
-        totals, errors = glvq_totals(features.flatten(1), targets, weights, model.owners)
-        glvq_update(weights, sum_over_ranks(totals), model.lvq_rate * (1 - self.done / self.steps))
-        self.errors += errors
+        model = self.model
+        totals, error_count = glvq_totals(features.flatten(1), targets, model.som.weights, model.owners)
+        rate = model.lvq_rate * (1 - self.done / self.steps)
+        glvq_update(model.som.weights, sum_over_ranks(totals), rate)
+
+        self.error_count += error_count
         self.done += 1
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
-        figures = {"training_error": sum_over_ranks(self.errors) / self.count}
-        self.errors.zero_()
-        return figures
+        metrics = {"training_error": sum_over_ranks(self.error_count) / self.count}
+        self.error_count.zero_()
+        return metrics

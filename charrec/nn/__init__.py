@@ -1,4 +1,4 @@
-"""General learning algorithms as PyTorch modules. Nothing here knows of characters."""
+"""This package holds general learning algorithms as PyTorch modules. Nothing in it knows of characters."""
 
 from charrec.nn.art1 import ART1, complement_code
 from charrec.nn.genetic import GeneticSearch

@@ -1,4 +1,4 @@
-"""Carpenter and Grossberg's ART1 with fast learning, and ARTMAP's match tracking for labels."""
+"""This module implements Carpenter and Grossberg's ART1 with fast learning, and ARTMAP's match tracking for labels."""
 
 import math
 from typing import Any, Self
@@ -10,80 +10,24 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from charrec.errors import CharrecError
-from charrec.nn.chunks import by_chunks, gather
-from charrec.nn.growth import allow_growth
-from charrec.nn.hardware import has_fast_bytes, rows_per_chunk
-from charrec.nn.naming import NO_LABEL, Label, Naming
-from charrec.nn.search import highest, products
-from charrec.nn.transfers import upload
+from charrec.nn.buffers import make_resizable
+from charrec.nn.distances import dot_products
+from charrec.nn.hardware import concatenate_chunks, has_fast_int8, map_chunks, rows_per_chunk, upload
+from charrec.nn.labels import NO_LABEL, Label, LabelEncoder
+from charrec.nn.search import top_indices
 
 Data = Tensor | ArrayLike
 
 NO_CATEGORY = -1
-# Patterns scored by one matrix product. Each change to a template costs a pass over the rest of them.
+
+# So many patterns are scored by one matrix product. Each change to a template costs a pass over the rest of them.
 _LEARNING_CHUNK = 256
-_PLACE = 2**12  # float32 holds two whole numbers below this exactly
-_FEWEST_PAIRED = 64  # patterns: for fewer, parting the counts again costs more than pairing saves
-
-
-def complement_code(bits: Data) -> Tensor:
-    """`[N, D]` to bool `[N, 2D]`: each bit and its opposite, so that an absent feature is evidence too."""
-    present = _as_bits(_as_tensor(bits, "bits"))
-    if present.ndim < 2:
-        raise CharrecError(f"bits must have shape [N, D], not {list(present.shape)}")
-    return torch.cat([present, ~present], 1)
-
-
-def overlaps(patterns: Tensor, templates: Tensor) -> Tensor:
-    """|x ∧ w| as float32 `[N, C]`, for bool patterns `[N, D]` and templates `[C, D]`, which may be `_as_factors`."""
-    factors = _as_factors(templates)
-    if factors.dtype == torch.int8:
-        return torch._int_mm(patterns.contiguous().view(torch.int8), factors.T).float()
-
-    values = _as_floats(patterns)
-    is_on_host = values.device.type == "cpu" and not torch.compiler.is_compiling()  # a GPU may round its factors
-    if is_on_host and values.shape[1] < _PLACE and len(values) >= _FEWEST_PAIRED:
-        return _paired_products(values, factors)
-    return products(values, factors)
-
-
-def _paired_products(values: Tensor, factors: Tensor) -> Tensor:
-    """`values @ factors.T` for zeros and ones, in half the multiplications: a float has room for two rows' counts."""
-    half = len(values) // 2
-    paired = values[half:].clone()
-    paired[:half].add_(values[:half], alpha=_PLACE)
-    with torch.autocast("cpu", enabled=False):
-        sums = products(paired, factors)
-
-    counts = sums.new_empty(len(values), len(factors))
-    torch.mul(sums[:half], 1 / _PLACE, out=counts[:half]).floor_()
-    sums[:half].sub_(counts[:half], alpha=_PLACE)
-    counts[half:] = sums
-    return counts
-
-
-def _as_factors(templates: Tensor) -> Tensor:
-    """In the type of number that this device multiplies soonest."""
-    if templates.dtype != torch.bool:
-        return templates
-    if has_fast_bytes(templates.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
-        return templates.contiguous().view(torch.int8)
-    return _as_floats(templates)
-
-
-def _as_bits(values: Tensor) -> Tensor:
-    """Bools whose bytes are 0 and 1. An array of Pillow's has 255 for true."""
-    is_suspect = values.dtype == torch.bool and not torch.compiler.is_compiling()
-    return (values.view(torch.uint8) if is_suspect else values).bool()
-
-
-def _as_floats(bits: Tensor) -> Tensor:
-    """On a CPU, bytes are converted with vector instructions, and bools are not."""
-    return bits.float() if torch.compiler.is_compiling() else bits.view(torch.uint8).float()
+_PAIRING_BASE = 2**12  # one float32 holds two whole numbers below this exactly
+_MIN_PAIRED_PATTERNS = 64  # for fewer, separating the counts again costs more than pairing saves
 
 
 class ART1(nn.Module):
-    """Sorts binary patterns `[N, features]` into categories, and opens a new one for a pattern that fits none.
+    """An `ART1` sorts binary patterns `[N, features]` into categories, and opens a new one for any that fits none.
 
     A pattern x goes to the category with the highest choice value |x ∧ w| / (alpha + |w|) among those whose match
     |x ∧ w| / |x| reaches `vigilance`; the oldest wins a tie. Learning then makes that template w = x ∧ w.
@@ -94,7 +38,7 @@ class ART1(nn.Module):
     Data is a tensor on any device or anything array-like, and goes to the network's device a chunk at a time.
 
     `no_label` marks a pattern without a label, and is the answer for no match. Set it to None to use -1 as a label.
-    Then, as for text, `labels` holds places in `classes`.
+    Then, as for text, `labels` holds indices into `classes`.
     """
 
     def __init__(
@@ -105,104 +49,131 @@ class ART1(nn.Module):
             raise CharrecError(f"features must be 1 or more, not {features}")
         if not 0 < alpha < math.inf:
             raise CharrecError(f"alpha must be a number above 0, not {alpha}")
-        self.features, self.vigilance, self.alpha = features, _checked_vigilance(vigilance), alpha
+
+        self.features = features
+        self.vigilance = _check_vigilance(vigilance)
+        self.alpha = alpha
+
         self.templates: Tensor = nn.Buffer(torch.zeros(0, features, dtype=torch.bool))
         self.labels: Tensor = nn.Buffer(torch.zeros(0, dtype=torch.long))
-        self.naming = Naming(no_label)
+        self.naming = LabelEncoder(no_label)  # the attribute's name is part of a state-dict key
+
         self.register_state_dict_post_hook(_pack_templates)
         self.register_load_state_dict_pre_hook(_unpack_templates)
-        allow_growth(self, "templates", "labels")
+        make_resizable(self, "templates", "labels")
 
     @property
     def categories(self) -> int:
+        """Return the number of categories."""
         return self.templates.shape[0]
 
     @property
     def classes(self) -> list[Label]:
-        """The labels that have been met, unless they are stored as they are."""
+        """Return the labels seen so far, or an empty list if they are whole numbers that are stored as they are."""
         return list(self.naming.numbers)
 
     def forward(self, patterns: Tensor, vigilance: float | None = None) -> Tensor:
-        """Each pattern's category `[N]`, or -1: `predict` in one piece, and without the checks that wait."""
-        return self._choose(_as_bits(patterns), self.templates, self._denominators(), self._least_overlaps(vigilance))
+        """Return each pattern's category `[N]`, or -1, as `predict` does but without chunks or checks that wait."""
+        denominators = self._choice_denominators()
+        return self._choose(_as_bits(patterns), self.templates, denominators, self._min_overlaps(vigilance))
 
     def predict(self, data: Data, vigilance: float | None = None) -> Tensor:
-        """Each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
-        device, denominators, least = self.templates.device, self._denominators(), self._least_overlaps(vigilance)
-        factors, size = _as_factors(self.templates), 2 * rows_per_chunk(max(self.categories, self.features), device)
+        """Return each pattern's category `[N]`, or -1 for a novel pattern. `vigilance=0` forces a choice."""
+        device = self.templates.device
+        denominators = self._choice_denominators()
+        min_overlaps = self._min_overlaps(vigilance)
+        templates = _as_matmul_operand(self.templates)
 
         def choose(chunk: Tensor) -> Tensor:
-            return self._choose(upload(chunk, device), factors, denominators, least)
+            return self._choose(upload(chunk, device), templates, denominators, min_overlaps)
 
-        return by_chunks(choose, self._checked(data), size)
+        size = 2 * rows_per_chunk(max(self.categories, self.features), device)
+        return map_chunks(choose, self._check_data(data), size)
 
     def classify(self, data: Data, vigilance: float | None = None) -> Any:
-        """The label of each pattern's category: a tensor `[N]` with -1 for none, or a list if there are `classes`."""
-        return self.naming.decode(pad(self.labels, (0, 1), value=NO_LABEL)[self.predict(data, vigilance)])
+        """Return the label of each pattern's category: a tensor `[N]` with -1 for none, or a list given `classes`."""
+        labels = pad(self.labels, (0, 1), value=NO_LABEL)  # the category -1 picks the padding
+        return self.naming.decode(labels[self.predict(data, vigilance)])
 
     def choice(self, patterns: Tensor) -> Tensor:
-        """Every category's choice value: `[N, categories]`."""
-        return overlaps(_as_bits(patterns), self.templates).div_(self._denominators())
+        """Return every category's choice value for each pattern: `[N, categories]`."""
+        return count_overlaps(_as_bits(patterns), self.templates).div_(self._choice_denominators())
 
     def learn(self, data: Data, labels: Data | None = None) -> Tensor:
-        """Present each pattern once, in order, on top of what is known. Returns the categories `[N]` they joined.
+        """Present each pattern once, in order, on top of what is known, and return the categories `[N]` they joined.
 
         With `labels` `[N]` (whole numbers or text), a category takes the first label it meets. When the
         winner has another label, the search goes on among the categories that match at least as well.
         """
-        patterns = self._checked(data)
-        wanted = self.naming.encode(labels, len(patterns), self.labels)
-        chunks = zip(patterns.split(_LEARNING_CHUNK), wanted.split(_LEARNING_CHUNK), strict=True)
-        return gather(
-            (self._learn_chunk(upload(chunk, self.templates.device), part) for chunk, part in chunks), len(patterns)
-        )
+        patterns = self._check_data(data)
+        targets = self.naming.encode(labels, len(patterns), self.labels)
+
+        device = self.templates.device
+        chunks = zip(patterns.split(_LEARNING_CHUNK), targets.split(_LEARNING_CHUNK), strict=True)
+        winners = (self._learn_chunk(upload(chunk, device), chunk_targets) for chunk, chunk_targets in chunks)
+        return concatenate_chunks(winners, len(patterns))
 
     def fit(self, data: Data, labels: Data | None = None, epochs: int = 100) -> Self:
-        """`learn` until a pass changes no template, or `epochs` times."""
-        patterns = self._checked(data)
+        """Repeat `learn` until a pass changes no template, at most `epochs` times, and return the network."""
+        patterns = self._check_data(data)
         for _ in range(epochs):
-            before = self.templates
+            previous_templates = self.templates
             self.learn(patterns, labels)
-            if torch.equal(before, self.templates):
+            if torch.equal(previous_templates, self.templates):
                 break
         return self
 
     def extra_repr(self) -> str:
         return f"features={self.features}, vigilance={self.vigilance}, alpha={self.alpha}, categories={self.categories}"
 
-    def _denominators(self) -> Tensor:
-        return _count(self.templates).float() + self.alpha
+    def _choice_denominators(self) -> Tensor:
+        """Return alpha + |w| for each template w: `[categories]`."""
+        return _count_ones(self.templates).float() + self.alpha
 
-    def _least_overlaps(self, vigilance: float | None = None) -> Tensor:
-        """`[features + 1]`: the overlap that passes the vigilance test, for each size of pattern."""
-        share = _checked_vigilance(self.vigilance if vigilance is None else vigilance)
-        # In whole numbers, so that 7 of 100 bits passes at 0.07 although 0.07 × 100 rounds to just over 7.
-        least = (torch.arange(self.features + 1, dtype=torch.float64) * share - 1e-9).ceil().clamp(min=1)
-        return upload(least.float(), self.templates.device)
+    def _min_overlaps(self, vigilance: float | None = None) -> Tensor:
+        """Return the smallest |x ∧ w| that passes the vigilance test, for each value of |x|: `[features + 1]`."""
+        vigilance = _check_vigilance(self.vigilance if vigilance is None else vigilance)
+        sizes = torch.arange(self.features + 1, dtype=torch.float64)
+        # The tolerance lets 7 of 100 bits pass at 0.07, although 0.07 × 100 rounds to just over 7.
+        min_overlaps = (sizes * vigilance - 1e-9).ceil().clamp(min=1)
+        return upload(min_overlaps.float(), self.templates.device)
 
-    def _choose(self, patterns: Tensor, templates: Tensor, denominators: Tensor, least: Tensor) -> Tensor:
+    def _choose(self, patterns: Tensor, templates: Tensor, denominators: Tensor, min_overlaps: Tensor) -> Tensor:
+        """Return the category `[N]` with the highest choice value among those that pass the vigilance test, or -1."""
         if not self.categories:
             return torch.full_like(patterns[:, 0], NO_CATEGORY, dtype=torch.long)
-        shared = overlaps(patterns, templates)
-        passed = (shared - (least[_count(patterns), None] - 1)).clamp_(0, 1)  # several times faster than a mask
-        choices = passed.mul_(shared).div_(denominators)
-        winners = highest(choices)
+
+        overlaps = count_overlaps(patterns, templates)
+        # This is 1 where the test passes and 0 elsewhere, and several times faster than a bool mask.
+        passes = (overlaps - (min_overlaps[_count_ones(patterns), None] - 1)).clamp_(0, 1)
+        choices = passes.mul_(overlaps).div_(denominators)
+
+        winners = top_indices(choices)
         return winners.where(choices.gather(1, winners) > 0, NO_CATEGORY)[:, 0]
 
-    def _learn_chunk(self, patterns: Tensor, wanted: Tensor) -> Tensor:
-        """Score on the device, then settle the order-dependent part on the host: the one wait of each chunk."""
-        shared, least = overlaps(patterns, self.templates), self._least_overlaps()[_count(patterns)]
-        state = (patterns, shared, least, self.templates, self._denominators(), self.labels)
-        search = _Search(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
-        winners = list(map(search.present, range(len(patterns)), wanted.tolist()))
-        self.templates = torch.tensor(search.templates[: search.count], device=patterns.device)
-        self.labels = torch.tensor(search.labels[: search.count], device=patterns.device)
+    def _learn_chunk(self, patterns: Tensor, targets: Tensor) -> Tensor:
+        """Learn `patterns` `[N, features]` with the label numbers `targets` `[N]`, and return their categories `[N]`.
+
+        The overlaps are counted on the device. The part that depends on the order runs on the host, so each chunk
+        waits for the device once.
+        """
+        overlaps = count_overlaps(patterns, self.templates)
+        min_overlaps = self._min_overlaps()[_count_ones(patterns)]
+        state = (patterns, overlaps, min_overlaps, self.templates, self._choice_denominators(), self.labels)
+
+        learner = _SequentialLearner(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
+        winners = list(map(learner.present, range(len(patterns)), targets.tolist()))
+
+        self.templates = torch.tensor(learner.templates[: learner.categories], device=patterns.device)
+        self.labels = torch.tensor(learner.labels[: learner.categories], device=patterns.device)
         return torch.tensor(winners, dtype=torch.long, device=patterns.device)
 
-    def _checked(self, data: Data) -> Tensor:
+    def _check_data(self, data: Data) -> Tensor:
+        """Return `data` as bool `[N, features]`, or raise an error if it has another shape or is not binary."""
         patterns = _as_tensor(data, "data")
         if patterns.ndim != 2 or patterns.shape[1] != self.features:
             raise CharrecError(f"the network takes data of shape [N, {self.features}], not {list(patterns.shape)}")
+
         bits = _as_bits(patterns)
         if patterns.dtype != torch.bool and not torch.equal(bits.to(patterns.dtype), patterns):
             row = int((bits != patterns).any(1).nonzero()[0])
@@ -210,94 +181,177 @@ class ART1(nn.Module):
         return bits
 
 
-class _Search:
-    """The sequential algorithm over one chunk. Overlaps come ready-made; only a changed template's are redone."""
+class _SequentialLearner:
+    """A `_SequentialLearner` runs ART1's learning over one chunk of patterns, a pattern at a time.
+
+    The overlaps `[N, categories]` come ready-made, and only those of a changed template are counted again.
+    """
 
     def __init__(
         self,
         patterns: NDArray[np.bool_],
-        shared: NDArray[np.float32],
-        least: NDArray[np.float32],
+        overlaps: NDArray[np.float32],
+        min_overlaps: NDArray[np.float32],
         templates: NDArray[np.bool_],
         denominators: NDArray[np.float32],
         labels: NDArray[np.int64],
         *,
         alpha: float,
     ) -> None:
-        room = (0, len(patterns))  # each pattern may open a category
-        self.patterns, self.values, self.alpha = patterns, patterns.astype(np.float32), np.float32(alpha)
-        self.count, self.least = len(templates), least  # the overlap that each pattern needs
-        self.shared = np.concatenate([shared, np.full((len(patterns), len(patterns)), np.inf, np.float32)], 1)
+        self.patterns = patterns
+        self.float_patterns = patterns.astype(np.float32)
+        self.min_overlaps = min_overlaps  # [N]: what each pattern needs to pass the vigilance test
+        self.alpha = np.float32(alpha)
+        self.categories = len(templates)
+
+        # Each pattern may open a category, so there is room for that many more.
+        count = len(patterns)
+        self.overlaps = np.concatenate([overlaps, np.full((count, count), np.inf, np.float32)], 1)
         self.templates = np.concatenate([templates, patterns])
-        self.denominators, self.labels = np.pad(denominators, room), np.pad(labels, room, constant_values=NO_LABEL)
+        self.denominators = np.pad(denominators, (0, count))
+        self.labels = np.pad(labels, (0, count), constant_values=NO_LABEL)
 
     def present(self, row: int, label: int) -> int:
-        """Learn pattern `row`. Returns its category."""
-        winner = self._resonating(self.shared[row, : self.count], self.least[row], label)
+        """Learn the pattern in `row`, and return its category."""
+        winner = self._find_resonance(self.overlaps[row, : self.categories], self.min_overlaps[row], label)
         if winner == NO_CATEGORY:
             if not self.patterns[row].any():
                 return NO_CATEGORY
-            winner, self.count = self.count, self.count + 1
-            self._store(winner, self.patterns[row], row)
-        elif self.shared[row, winner] < np.count_nonzero(self.templates[winner]):
-            self._store(winner, self.patterns[row] & self.templates[winner], row)
+            winner = self.categories
+            self.categories += 1
+            self._set_template(winner, self.patterns[row], row)
+        elif self.overlaps[row, winner] < np.count_nonzero(self.templates[winner]):
+            self._set_template(winner, self.patterns[row] & self.templates[winner], row)
+
         if label != NO_LABEL:
             self.labels[winner] = label
         return winner
 
-    def _resonating(self, shared: NDArray[np.float32], least: float, label: int) -> int:
-        candidates = (shared >= least).nonzero()[0]
+    def _find_resonance(self, overlaps: NDArray[np.float32], min_overlap: float, label: int) -> int:
+        """Return the category that resonates with a pattern, given its `overlaps` `[categories]`, or else -1."""
+        candidates = (overlaps >= min_overlap).nonzero()[0]
         while len(candidates):
-            best = (shared[candidates] / self.denominators[candidates]).argmax() if len(candidates) > 1 else 0
+            best = (overlaps[candidates] / self.denominators[candidates]).argmax() if len(candidates) > 1 else 0
             winner = candidates[best]
             if label == NO_LABEL or self.labels[winner] in (label, NO_LABEL):
                 return int(winner)
-            # An equal match stays in the search, or one pattern with two labels would open a category every pass.
-            candidates = candidates[(shared[candidates] >= shared[winner]) & (candidates != winner)]
+
+            # Match tracking raises the vigilance to the winner's match. An equal match stays in the search, or one
+            # pattern with two labels would open a category in every pass.
+            candidates = candidates[(overlaps[candidates] >= overlaps[winner]) & (candidates != winner)]
         return NO_CATEGORY
 
-    def _store(self, category: int, template: NDArray[np.bool_], row: int) -> None:
+    def _set_template(self, category: int, template: NDArray[np.bool_], row: int) -> None:
+        """Store the `template` of `category`, and update its overlaps with the patterns after `row`."""
         self.templates[category] = template
         self.denominators[category] = np.float32(np.count_nonzero(template)) + self.alpha
 
         # A template only loses bits, so one that no later pattern matched needs no new overlaps.
-        later = self.shared[row + 1 :, category]
-        if np.count_nonzero(later >= self.least[row + 1 :]):
-            later[:] = self.values[row + 1 :] @ template.astype(np.float32)
+        later_overlaps = self.overlaps[row + 1 :, category]
+        if np.count_nonzero(later_overlaps >= self.min_overlaps[row + 1 :]):
+            later_overlaps[:] = self.float_patterns[row + 1 :] @ template.astype(np.float32)
 
 
-def _pack_templates(net: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    octets = pad(net.templates.byte(), (0, -net.features % 8)).unflatten(1, (-1, 8))
-    state[prefix + "templates"] = (octets * _place_values(octets.device)).sum(2, dtype=torch.uint8)
+def complement_code(bits: Data) -> Tensor:
+    """Return `bits` `[N, D]` and then their opposites, as bool `[N, 2D]`, so that an absent feature is evidence too."""
+    values = _as_bits(_as_tensor(bits, "bits"))
+    if values.ndim < 2:
+        raise CharrecError(f"bits must have shape [N, D], not {list(values.shape)}")
+    return torch.cat([values, ~values], 1)
 
 
-def _unpack_templates(net: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Anything but packed templates of the right width is left for `load_state_dict` to judge."""
-    packed = state.get(prefix + "templates")
-    if packed is not None and packed.dtype == torch.uint8 and packed.shape[1:] == (math.ceil(net.features / 8),):
-        bits = (packed[:, :, None] & _place_values(packed.device)).bool()
-        state[prefix + "templates"] = bits.flatten(1)[:, : net.features]
+def count_overlaps(patterns: Tensor, templates: Tensor) -> Tensor:
+    """Return |x ∧ w| as float32 `[N, C]`, for bool `patterns` `[N, D]` and `templates` `[C, D]`.
+
+    The templates are bool too, or have been through `_as_matmul_operand` already.
+    """
+    templates = _as_matmul_operand(templates)
+    if templates.dtype == torch.int8:
+        return torch._int_mm(patterns.contiguous().view(torch.int8), templates.T).float()
+
+    values = _as_floats(patterns)
+    # Pairing needs exact products, and a GPU may round the operands.
+    is_on_host = values.device.type == "cpu" and not torch.compiler.is_compiling()
+    if is_on_host and values.shape[1] < _PAIRING_BASE and len(values) >= _MIN_PAIRED_PATTERNS:
+        return _paired_products(values, templates)
+    return dot_products(values, templates)
 
 
-def _place_values(device: torch.device) -> Tensor:
-    return 2 ** torch.arange(8, dtype=torch.uint8, device=device)
+def _paired_products(patterns: Tensor, templates: Tensor) -> Tensor:
+    """Return `patterns @ templates.T` for floats that are 0 or 1, in half the multiplications.
+
+    A float has room for two rows' counts, as the two digits of a number in base `_PAIRING_BASE`.
+    """
+    half = len(patterns) // 2
+    pairs = patterns[half:].clone()
+    pairs[:half].add_(patterns[:half], alpha=_PAIRING_BASE)
+    with torch.autocast("cpu", enabled=False):
+        sums = dot_products(pairs, templates)
+
+    # The high digits are the counts of the first half of the patterns, and the low digits those of the second.
+    counts = sums.new_empty(len(patterns), len(templates))
+    torch.mul(sums[:half], 1 / _PAIRING_BASE, out=counts[:half]).floor_()
+    sums[:half].sub_(counts[:half], alpha=_PAIRING_BASE)
+    counts[half:] = sums
+    return counts
 
 
-def _count(bits: Tensor) -> Tensor:
-    """The ones `[N]` in each row of bool `[N, D]`."""
+def _count_ones(bits: Tensor) -> Tensor:
+    """Return the number of ones `[N]` in each row of bool `bits` `[N, D]`."""
     return _as_floats(bits).sum(1).long()  # summing whole numbers is slower
 
 
-def _checked_vigilance(vigilance: float) -> float:
+def _as_matmul_operand(templates: Tensor) -> Tensor:
+    """Convert bool `templates` `[C, D]` to the dtype that their device multiplies fastest. Other dtypes stay."""
+    if templates.dtype != torch.bool:
+        return templates
+    if has_fast_int8(templates.device) and templates.shape[0] > 1 and templates.shape[1] > 1:
+        return templates.contiguous().view(torch.int8)
+    return _as_floats(templates)
+
+
+def _as_bits(values: Tensor) -> Tensor:
+    """Convert `values` to bools whose bytes are 0 and 1. A bool array from Pillow has 255 for true."""
+    may_hold_other_bytes = values.dtype == torch.bool and not torch.compiler.is_compiling()
+    return (values.view(torch.uint8) if may_hold_other_bytes else values).bool()
+
+
+def _as_floats(bits: Tensor) -> Tensor:
+    """Convert bool `bits` to float32 as bytes, which a CPU converts with vector instructions, unlike bools."""
+    return bits.float() if torch.compiler.is_compiling() else bits.view(torch.uint8).float()
+
+
+def _as_tensor(data: Data, name: str) -> Tensor:
+    """Convert `data` to a tensor, or raise an error that names the argument `name`."""
+    if isinstance(data, Tensor):
+        return data.detach()
+    try:
+        return torch.from_numpy(np.require(data, requirements=["C", "W"]))
+    except (TypeError, ValueError) as error:
+        raise CharrecError(f"{name} must be an array of numbers ({error})") from error
+
+
+def _check_vigilance(vigilance: float) -> float:
+    """Return `vigilance`, or raise an error if it is out of range."""
     if not 0 <= vigilance <= 1:
         raise CharrecError(f"vigilance must be from 0 to 1, not {vigilance}")
     return vigilance
 
 
-def _as_tensor(data: Data, name: str) -> Tensor:
-    try:
-        return (
-            data.detach() if isinstance(data, Tensor) else torch.from_numpy(np.require(data, requirements=["C", "W"]))
-        )
-    except (TypeError, ValueError) as error:
-        raise CharrecError(f"{name} must be an array of numbers ({error})") from error
+def _pack_templates(network: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Replace the templates in `state` by uint8 `[categories, ⌈features / 8⌉]`, eight bits to a byte."""
+    bits = pad(network.templates.byte(), (0, -network.features % 8)).unflatten(1, (-1, 8))
+    state[prefix + "templates"] = (bits * _bit_values(bits.device)).sum(2, dtype=torch.uint8)
+
+
+def _unpack_templates(network: ART1, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Unpack the templates in `state`. Any that are not packed to the right width are left to `load_state_dict`."""
+    packed = state.get(prefix + "templates")
+    if packed is not None and packed.dtype == torch.uint8 and packed.shape[1:] == (math.ceil(network.features / 8),):
+        bits = (packed[:, :, None] & _bit_values(packed.device)).bool()
+        state[prefix + "templates"] = bits.flatten(1)[:, : network.features]
+
+
+def _bit_values(device: torch.device) -> Tensor:
+    """Return the values of a byte's bits, from 1 to 128, as uint8 `[8]`."""
+    return 2 ** torch.arange(8, dtype=torch.uint8, device=device)

@@ -1,4 +1,4 @@
-"""Where a map's units lie."""
+"""This module lays out the units of a self-organising map, and measures distances between them on the map."""
 
 import math
 from typing import Literal
@@ -12,7 +12,7 @@ Topology = Literal["rectangular", "hexagonal"]
 
 
 class Grid(nn.Module):
-    """`rows × columns` units, numbered row by row, with nearest neighbours at distance 1.
+    """A `Grid` has `rows × columns` units, numbered row by row, with nearest neighbours at a distance of 1.
 
     A hexagonal grid shifts its odd rows right by a half. A toroidal one joins opposite edges.
     """
@@ -23,53 +23,68 @@ class Grid(nn.Module):
             raise CharrecError(f"a map needs at least one row and one column, not {rows}×{columns}")
         if topology not in ("rectangular", "hexagonal"):
             raise CharrecError(f"topology must be rectangular or hexagonal, not {topology!r}")
-        self.rows, self.columns, self.toroidal = rows, columns, toroidal
-        self.hexagonal = topology == "hexagonal"
-        if self.hexagonal and toroidal and rows % 2:
+        if topology == "hexagonal" and toroidal and rows % 2:
             raise CharrecError(f"a hexagonal torus needs an even number of rows to close, not {rows}")
-        unit = torch.arange(rows * columns)
-        row, column = unit // columns, unit % columns
-        # Rows are kept whole and scaled after squaring, so that squared distances are exact.
+
+        self.rows = rows
+        self.columns = columns
+        self.toroidal = toroidal
+        self.hexagonal = topology == "hexagonal"
+
+        units = torch.arange(rows * columns)
+        row, column = units // columns, units % columns
         self.row = nn.Buffer(row.float(), persistent=False)
         self.column = nn.Buffer(column + 0.5 * (row % 2) * self.hexagonal, persistent=False)
-        self._row_scale = 0.75 if self.hexagonal else 1.0
+        # Rows stay whole numbers and are scaled after squaring, so that squared distances are exact.
+        self._squared_row_spacing = 0.75 if self.hexagonal else 1.0
 
     def __len__(self) -> int:
         return self.rows * self.columns
 
     def positions(self) -> Tensor:
-        """Each unit's `(y, x)` in the plane: `[U, 2]`."""
-        return torch.stack([self.row * math.sqrt(self._row_scale), self.column], 1)
+        """Return each unit's `(y, x)` in the plane: `[U, 2]`."""
+        return torch.stack([self.row * math.sqrt(self._squared_row_spacing), self.column], 1)
 
     def squared_distance(self, first: Tensor, second: Tensor) -> Tensor:
-        """Between unit numbers of any two shapes that broadcast."""
+        """Return the squared distances between the units `first` and `second`, whose shapes must broadcast."""
         return self._squared_length(self.row[first] - self.row[second], self.column[first] - self.column[second])
 
+    def squared_distances_from(self, units: Tensor) -> Tensor:
+        """Return the squared distances `[N, U]` from each of `units` `[N]` to every unit."""
+        return self.squared_distance(units[:, None], torch.arange(len(self), device=units.device))
+
     def squared_offsets(self) -> Tensor:
-        """`[2, 2·rows - 1, 2·columns - 1]`: squared distances about a unit in the middle, in an even or odd row."""
+        """Return the squared length of every offset between two units: `[2, 2·rows - 1, 2·columns - 1]`.
+
+        The zero offset lies in the middle. The first table is for a unit in an even row, the second for an odd row.
+        """
         down = torch.arange(1 - self.rows, self.rows, device=self.row.device)[:, None].to(self.row)
         across = torch.arange(1 - self.columns, self.columns, device=self.row.device)
         shift = 0.5 * (down % 2) * self.hexagonal
         return self._squared_length(down, torch.stack([across + shift, across - shift]))
 
-    def squared_distances_from(self, units: Tensor) -> Tensor:
-        """From each of `units` `[N]` to every unit: `[N, U]`."""
-        return self.squared_distance(units[:, None], torch.arange(len(self), device=units.device))
-
     def adjacent(self, first: Tensor, second: Tensor) -> Tensor:
-        """Whether units touch: eight do on a rectangular grid, corners included, and six on a hexagonal one."""
+        """Return whether the units `first` and `second` touch.
+
+        A unit touches eight others on a rectangular grid, corners included, and six on a hexagonal one.
+        """
         return (self.squared_distance(first, second) <= 2) & (first != second)
 
     def neighbors(self) -> tuple[Tensor, Tensor]:
-        """The units `[U, at most 9]` around each unit, and which of them touch it."""
+        """Return the units `[U, at most 9]` around each unit, and a bool mask of those that touch it."""
         units = torch.arange(len(self), device=self.row.device)[:, None, None]
-        down, across = (torch.arange(min(side, 3), device=units.device) - 1 for side in (self.rows, self.columns))
-        rows, columns = (units // self.columns + down[:, None]) % self.rows, (units + across) % self.columns
-        others = (rows * self.columns + columns).flatten(1)
-        return others, self.adjacent(units[:, 0], others)
+        down = torch.arange(min(self.rows, 3), device=units.device) - 1
+        across = torch.arange(min(self.columns, 3), device=units.device) - 1
+
+        rows = (units // self.columns + down[:, None]) % self.rows
+        columns = (units + across) % self.columns
+        neighbors = (rows * self.columns + columns).flatten(1)
+        return neighbors, self.adjacent(units[:, 0], neighbors)
 
     def _squared_length(self, down: Tensor, across: Tensor) -> Tensor:
+        """Return the squared length of offsets in rows and columns. On a torus it takes the shorter route."""
         down, across = down.abs(), across.abs()
         if self.toroidal:
-            down, across = down.minimum(self.rows - down), across.minimum(self.columns - across)
-        return self._row_scale * down.square() + across.square()
+            down = down.minimum(self.rows - down)
+            across = across.minimum(self.columns - across)
+        return self._squared_row_spacing * down.square() + across.square()

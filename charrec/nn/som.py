@@ -1,4 +1,4 @@
-"""Kohonen's self-organising map."""
+"""This module implements Kohonen's self-organising map (SOM), with batch and online training."""
 
 from collections.abc import Sequence
 from typing import Literal, Self, get_args
@@ -10,61 +10,37 @@ from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
 from charrec.errors import CharrecError
-from charrec.nn.chunks import by_chunks
+from charrec.nn.distances import Distance, fill_missing, normalize_rows, paired_distances, pairwise_distances
 from charrec.nn.grid import Grid, Topology
-from charrec.nn.hardware import rows_per_chunk
-from charrec.nn.metrics import Distance, distances, filled, paired_distances, unit_length
-from charrec.nn.online import Rule, update_on_host
-from charrec.nn.repeats import merge_repeats
-from charrec.nn.screening import ScreenedSearch, screening_pays
-from charrec.nn.search import highest, nearest, relative_to, working_origin
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import map_chunks, rows_per_chunk, upload
+from charrec.nn.search import (
+    PrunedSearch,
+    choose_origin,
+    is_worth_pruning,
+    merge_duplicates,
+    nearest_units,
+    subtract_origin,
+    top_indices,
+)
+from charrec.nn.som_online import OnlineSettings, update_on_host
 
 Neighborhood = Literal["gaussian", "bubble"]
-Start = Literal["random", "sample", "pca"]
+Initialization = Literal["random", "sample", "pca"]
 Data = Tensor | ArrayLike
 Schedule = float | tuple[float, float]  # a constant, or the first and last values
 
 _PCA_SAMPLES = 4096
-_TAIL = -60.0  # a Gaussian ends at this exponent: denormal numbers would slow the products a hundredfold
-_SEPARATED_FROM = 1024  # units: smoothing a smaller map in one product costs little
-
-
-def geometric_decay(first: float, last: float, steps: int) -> list[float]:
-    """`steps` values from `first` to `last` in equal ratios; a single step takes `last`."""
-    if min(first, last) <= 0 or steps < 1:
-        raise CharrecError(f"a schedule needs positive ends and a step or more, not {first} to {last} in {steps}")
-    ratio, gaps = first / last, max(steps - 1, 1)
-    return [last * ratio ** (left / gaps) for left in reversed(range(steps))]
-
-
-def _ends(schedule: Schedule) -> tuple[float, float]:
-    first, last = np.broadcast_to(schedule, 2).tolist()
-    return first, last
-
-
-def _tailed_exp(exponents: Tensor, tail: float) -> Tensor:
-    return exponents.clamp(min=tail).exp() * (exponents > tail)
-
-
-def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, weights: Tensor) -> None:
-    """Add `samples` `[N, D]`, times `weights` `[N]`, to their `winners`' rows of `sums` `[U, D]`."""
-    if sums.device.type != "cpu" or len(samples) < 4 * len(sums):
-        sums.index_add_(0, winners, samples * weights[:, None])
-        return
-    # With many samples a unit, a bag lookup is quicker: it weights and sums in one pass, on all threads.
-    order = torch.from_numpy(winners.numpy().astype(np.min_scalar_type(len(sums))).argsort(kind="stable"))
-    sizes = winners.bincount(minlength=len(sums))
-    sums += embedding_bag(
-        order, samples, sizes.cumsum(0) - sizes, mode="sum", per_sample_weights=weights.index_select(0, order)
-    )
+_PCA_SUBSPACE = 8  # the dimensions in which subspace iteration looks for the two principal axes
+_PCA_ITERATIONS = 4
+_MIN_EXPONENT = -60.0  # a Gaussian ends here: denormal numbers would slow the products a hundredfold
+_MIN_SEPARABLE_UNITS = 1024  # smoothing a smaller map in one product costs little
 
 
 class SOM(nn.Module):
-    """A `rows × columns` map of `features`-dimensional data, with `weights` `[units, features]`.
+    """A `SOM` is a `rows × columns` map of `features`-dimensional data, with `weights` `[units, features]`.
 
     Data is `[N, features]`: a tensor on any device or anything array-like. It goes to the map's device a chunk
-    at a time. The first `fit` or `fit_online` starts the weights as `start` says; later calls continue from
+    at a time. The first `fit` or `fit_online` initialises the weights as `start` says; later calls continue from
     them. Randomness comes from `seed` alone, never from torch's global generator.
 
     With `missing`, NaN marks a value that is not known: it counts neither in a distance nor in an update.
@@ -79,7 +55,7 @@ class SOM(nn.Module):
         topology: Topology = "rectangular",
         toroidal: bool = False,
         neighborhood: Neighborhood = "gaussian",
-        start: Start = "pca",
+        start: Initialization = "pca",
         seed: int = 0,
         distance: Distance = "euclidean",
         missing: bool = False,
@@ -87,37 +63,46 @@ class SOM(nn.Module):
         super().__init__()
         if distance not in get_args(Distance):
             raise CharrecError(f"distance must be euclidean, cosine or manhattan, not {distance!r}")
-        self.distance, self.missing = distance, missing
-        if neighborhood not in ("gaussian", "bubble"):
+        if neighborhood not in get_args(Neighborhood):
             raise CharrecError(f"neighborhood must be gaussian or bubble, not {neighborhood!r}")
-        if start not in ("random", "sample", "pca"):
+        if start not in get_args(Initialization):
             raise CharrecError(f"start must be random, sample or pca, not {start!r}")
+
+        self.distance = distance
+        self.missing = missing
+        self.neighborhood = neighborhood
+        self.start = start
+
         self.grid = Grid(rows, columns, topology, toroidal)
-        self.neighborhood, self.start = neighborhood, start
         self.generator = torch.Generator().manual_seed(int(seed))
         self.weights = nn.Buffer(torch.zeros(rows * columns, features))
-        self.started = nn.Buffer(torch.tensor(False))
+        self.started = nn.Buffer(torch.tensor(False))  # whether the weights have been initialised
 
     def forward(self, samples: Tensor) -> Tensor:
-        """The best-matching units' numbers `[N]`: `winner` without the checks, which wait for the device."""
-        return self._nearest(samples, 1)[:, 0]
+        """Return each sample's best-matching unit `[N]`, without `winner`'s checks, which wait for the device."""
+        return self._nearest_units(samples, 1)[:, 0]
 
     def winner(self, data: Data) -> Tensor:
-        """The best-matching units' numbers `[N]`. `divmod(number, columns)` is a unit's row and column."""
-        return self(self._queried(data))
+        """Return the number `[N]` of each sample's best-matching unit. `divmod(number, columns)` is its position."""
+        return self(self._check_query(data))
 
     def quantize(self, data: Data) -> Tensor:
-        """The best-matching units' weights `[N, features]`."""
+        """Return the weights `[N, features]` of each sample's best-matching unit."""
         return self.weights[self.winner(data)]
 
     def fit(self, data: Data, epochs: int = 10, radius: Schedule | None = None) -> Self:
-        """Batch training. The radius decays from its first value to its second."""
-        samples = self._checked(data)
-        radii = geometric_decay(*self._begin(samples, radius), epochs)
-        samples, repeats = (samples, None) if self.missing else merge_repeats(samples)
-        screened = ScreenedSearch(samples) if self._is_plain and screening_pays(samples, self.weights) else None
+        """Train by the batch rule, and return the map. The radius decays from its first value to its second."""
+        samples = self._check_data(data)
+        radii = geometric_decay(*self._prepare_training(samples, radius), epochs)
+
+        repeats = None
+        if not self.missing:
+            samples, repeats = merge_duplicates(samples)
+        should_prune = self._is_plain_euclidean and is_worth_pruning(samples, self.weights)
+        pruned_search = PrunedSearch(samples) if should_prune else None
+
         for epoch_radius in radii:
-            winners = screened(self.weights) if screened else self(samples)
+            winners = pruned_search(self.weights) if pruned_search else self(samples)
             self.batch_update(self.totals(samples, winners, repeats), epoch_radius)
         return self
 
@@ -128,180 +113,260 @@ class SOM(nn.Module):
         radius: Schedule | None = None,
         learning_rate: Schedule = (0.5, 0.01),
     ) -> Self:
-        """Online training on `steps` samples drawn at random. Both pairs decay from first to second."""
-        samples = self._checked(data)
-        rates = geometric_decay(*_ends(learning_rate), steps)
-        radii = geometric_decay(*self._begin(samples, radius), steps)
-        drawn = torch.randint(len(samples), (steps,), generator=self.generator)
+        """Train by the online rule on `steps` samples drawn at random, and return the map.
+
+        The radius and the learning rate each decay from their first value to their second.
+        """
+        samples = self._check_data(data)
+        rates = geometric_decay(*_first_and_last(learning_rate), steps)
+        radii = geometric_decay(*self._prepare_training(samples, radius), steps)
+        rows = torch.randint(len(samples), (steps,), generator=self.generator)
+
         size = rows_per_chunk(samples.shape[1], torch.device("cpu"))
         for first in range(0, steps, size):
-            part = slice(first, first + size)
-            self.online_update(samples[drawn[part]], radii[part], rates[part])
+            chunk = slice(first, first + size)
+            self.online_update(samples[rows[chunk]], radii[chunk], rates[chunk])
         return self
 
     def initialize(self, samples: Tensor) -> None:
-        """Start the weights afresh: uniform over the range of `samples`, drawn from them, or on their main plane."""
+        """Set the weights afresh from `samples` `[N, features]`.
+
+        As `start` says, they are uniform over the samples' range, drawn from the samples, or on their principal plane.
+        """
         units = len(self.weights)
-        if not self._is_plain:
-            drawn = torch.randperm(len(samples), generator=self.generator)[: max(units, _PCA_SAMPLES)]
-            samples = filled(self._comparable(samples[drawn].to(self.weights)))
+        if not self._is_plain_euclidean:
+            rows = torch.randperm(len(samples), generator=self.generator)[: max(units, _PCA_SAMPLES)]
+            samples = fill_missing(self._normalize_if_cosine(samples[rows].to(self.weights)))
+
         if self.start == "random":
-            low, high = samples.amin(0).to(self.weights), samples.amax(0).to(self.weights)
+            low = samples.amin(0).to(self.weights)
+            high = samples.amax(0).to(self.weights)
             weights = low + (high - low) * torch.rand(self.weights.shape, generator=self.generator).to(low)
         else:
-            shuffled = torch.randperm(len(samples), generator=self.generator)
+            rows = torch.randperm(len(samples), generator=self.generator)
             if self.start == "sample":
-                weights = samples[shuffled[torch.arange(units) % len(samples)]]
+                weights = samples[rows[torch.arange(units) % len(samples)]]
             else:
-                weights = self._principal_plane(samples[shuffled[:_PCA_SAMPLES]].to("cpu", self.weights.dtype))
-        self.weights.copy_(self._comparable(weights))
+                weights = self._principal_plane(samples[rows[:_PCA_SAMPLES]].to("cpu", self.weights.dtype))
+
+        self.weights.copy_(self._normalize_if_cosine(weights))
         self.started.fill_(True)
 
     def totals(self, samples: Tensor, winners: Tensor, repeats: Tensor | None = None) -> Tensor:
-        """Each unit's sum of the samples it won, then their count: `[units, features + 1]`.
+        """Return each unit's sum of the samples that it won, followed by their count: `[units, features + 1]`.
 
         With `missing`, each feature has a count of its own: `[units, 2 × features]`.
-        Each sample counts `repeats` `[N]` times, or once. Totals of separate chunks or ranks add up.
+        Each sample counts `repeats` `[N]` times, or once. The totals of separate chunks or ranks add up.
         """
-        sums, counts = torch.zeros_like(self.weights), self.weights.new_zeros(len(self.weights))
+        sums = torch.zeros_like(self.weights)
+        counts = self.weights.new_zeros(len(self.weights))
         repeats = counts.new_ones(len(winners)) if repeats is None else upload(repeats, counts)
-        origin, size = working_origin(self.weights), rows_per_chunk(samples.shape[1], sums.device)
-        size *= 16 if sums.device.type == "cpu" else 1  # its chunks are sized for the cache, which one pass cannot use
         counts = torch.zeros_like(sums) if self.missing else counts.index_add_(0, winners, repeats)[:, None]
-        for chunk, won, weight in zip(samples.split(size), winners.split(size), repeats.split(size), strict=True):
-            values = relative_to(origin, self._comparable(upload(chunk, sums)))
+
+        size = rows_per_chunk(samples.shape[1], sums.device)
+        if sums.device.type == "cpu":
+            size *= 16  # the CPU's chunks are sized for its cache, which a single pass cannot use
+
+        origin = choose_origin(self.weights)
+        chunks = zip(samples.split(size), winners.split(size), repeats.split(size), strict=True)
+        for chunk, chunk_winners, chunk_repeats in chunks:
+            values = subtract_origin(self._normalize_if_cosine(upload(chunk, sums)), origin)
             if self.missing:
-                _add_by_unit(counts, won, (~values.isnan()).to(sums), weight)
-            _add_by_unit(sums, won, values.nan_to_num() if self.missing else values, weight)
-        return torch.cat([sums if origin is None else sums.addcmul_(counts, origin), counts], 1)
+                _add_by_unit(counts, chunk_winners, (~values.isnan()).to(sums), chunk_repeats)
+                values = values.nan_to_num()
+            _add_by_unit(sums, chunk_winners, values, chunk_repeats)
+
+        if origin is not None:
+            sums.addcmul_(counts, origin)
+        return torch.cat([sums, counts], 1)
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
-        """Move each unit to the neighbourhood-weighted mean of the samples. A unit that none reaches stays."""
-        sums, mass = self._smoothed(totals, radius).tensor_split([self.weights.shape[1]], 1)
-        self.weights.copy_(self._comparable(torch.where(mass > 0, sums / mass, self.weights)))
+        """Move each unit to the neighbourhood-weighted mean of the samples. A unit that no sample reaches stays."""
+        sums, counts = self._smooth_totals(totals, radius).tensor_split([self.weights.shape[1]], 1)
+        means = torch.where(counts > 0, sums / counts, self.weights)
+        self.weights.copy_(self._normalize_if_cosine(means))
 
     def online_update(self, samples: Tensor, radii: Sequence[float], rates: Sequence[float]) -> None:
-        """Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate.
+        """Apply Kohonen's rule for each of `samples` `[N, features]` in turn, with its own radius and learning rate.
 
-        It runs on the host wherever the map is: a GPU would need twenty launches for each sample.
+        It runs on the host wherever the map is, because a GPU would need twenty launches for each sample.
         """
-        weights, rule = self.weights.cpu(), Rule(self.neighborhood == "gaussian", self.distance, self.missing)
-        update_on_host(weights, self.grid, rule, self._comparable(samples.to(weights)), radii, rates)
+        weights = self.weights.cpu()
+        settings = OnlineSettings(self.neighborhood == "gaussian", self.distance, self.missing)
+        update_on_host(weights, self.grid, settings, self._normalize_if_cosine(samples.to(weights)), radii, rates)
         self.weights.copy_(weights)
 
     def quantization_error(self, data: Data) -> float:
-        """The mean distance from a sample to its winner."""
-        samples = self._queried(data)
+        """Return the mean distance from a sample to its winner."""
+        samples = self._check_query(data)
         chunks = samples.split(rows_per_chunk(samples.shape[1], self.weights.device))
-        errors = (
-            paired_distances(upload(chunk, self.weights), self.weights[self(chunk)], self.distance) for chunk in chunks
+        total = sum(
+            paired_distances(upload(chunk, self.weights), self.weights[self(chunk)], self.distance).sum()
+            for chunk in chunks
         )
-        return float(sum(each.sum() for each in errors)) / len(samples)
+        return float(total) / len(samples)
 
     def distances(self, data: Data) -> Tensor:
-        """From each sample to each unit: `[N, units]`."""
-        return distances(self._queried(data).to(self.weights), self.weights, self.distance)
+        """Return the distances `[N, units]` from each sample to each unit."""
+        return pairwise_distances(self._check_query(data).to(self.weights), self.weights, self.distance)
 
     def topographic_error(self, data: Data) -> float:
-        """The share of samples whose two best units do not touch on the grid."""
+        """Return the share of samples whose two best units do not touch on the grid."""
         if len(self.weights) < 2:
             raise CharrecError("topographic error needs a map of two units or more")
-        first, second = self._nearest(self._queried(data), 2).unbind(1)
+
+        first, second = self._nearest_units(self._check_query(data), 2).unbind(1)
         return (~self.grid.adjacent(first, second)).float().mean().item()
 
     def u_matrix(self) -> Tensor:
-        """Each unit's mean distance, in data space, to the units that it touches: `[rows, columns]`."""
-        others, touching = self.grid.neighbors()
-        gaps = torch.stack(
-            [paired_distances(self.weights, self.weights[other], self.distance) for other in others.T], 1
-        )
-        return ((gaps * touching).sum(1) / touching.sum(1).clamp(min=1)).view(self.grid.rows, self.grid.columns)
+        """Return each unit's mean distance, in data space, to the units that it touches: `[rows, columns]`."""
+        neighbors, is_adjacent = self.grid.neighbors()
+        distances = [paired_distances(self.weights, self.weights[units], self.distance) for units in neighbors.T]
+        means = (torch.stack(distances, 1) * is_adjacent).sum(1) / is_adjacent.sum(1).clamp(min=1)
+        return means.view(self.grid.rows, self.grid.columns)
 
     @property
-    def _is_plain(self) -> bool:
+    def _is_plain_euclidean(self) -> bool:
+        """Return whether the distance is Euclidean and no values are missing, as the fast searches need."""
         return self.distance == "euclidean" and not self.missing
 
-    def _comparable(self, rows: Tensor) -> Tensor:
-        """Under the cosine only directions count, so a long sample must pull no harder than a short one."""
-        return unit_length(rows) if self.distance == "cosine" else rows
+    def _normalize_if_cosine(self, rows: Tensor) -> Tensor:
+        """Scale `rows` `[N, features]` to a norm of 1 under the cosine distance, so that long ones pull no harder."""
+        return normalize_rows(rows) if self.distance == "cosine" else rows
 
-    def _nearest(self, samples: Tensor, count: int) -> Tensor:
-        if self._is_plain:
-            return nearest(samples, self.weights, count)
+    def _nearest_units(self, samples: Tensor, count: int) -> Tensor:
+        """Return the `count` nearest units `[N, count]` to each sample, nearest first."""
+        if self._is_plain_euclidean:
+            return nearest_units(samples, self.weights, count)
 
         def search(chunk: Tensor) -> Tensor:
-            return highest(distances(upload(chunk, self.weights), self.weights, self.distance).neg_(), count)
+            distances = pairwise_distances(upload(chunk, self.weights), self.weights, self.distance)
+            return top_indices(distances.neg_(), count)
 
-        return by_chunks(search, samples, rows_per_chunk(max(self.weights.shape), self.weights.device))
+        return map_chunks(search, samples, rows_per_chunk(max(self.weights.shape), self.weights.device))
 
-    def _smoothed(self, totals: Tensor, radius: float) -> Tensor:
-        """For each unit, the sum of all the units' `totals` `[U, any]`, weighted by the neighbourhood function."""
-        grid, every = self.grid, torch.arange(len(totals), device=totals.device)
-        if len(grid) < _SEPARATED_FROM or grid.hexagonal or self.neighborhood != "gaussian":
-            size = rows_per_chunk(len(every), every.device)
-            return by_chunks(lambda units: self._influence(units, radius) @ totals, every, size)
+    def _smooth_totals(self, totals: Tensor, radius: float) -> Tensor:
+        """Return for each unit the sum of all the units' `totals` `[U, any]`, weighted by the neighbourhood."""
+        grid = self.grid
+        units = torch.arange(len(totals), device=totals.device)
+        if len(grid) < _MIN_SEPARABLE_UNITS or grid.hexagonal or self.neighborhood != "gaussian":
+            size = rows_per_chunk(len(units), units.device)
+            return map_chunks(lambda chunk: self._neighborhood_weights(chunk, radius) @ totals, units, size)
+
+        def gaussian_along(line: Tensor) -> Tensor:
+            exponents = grid.squared_distance(line[:, None], line) / (-2 * radius**2)
+            return _truncated_exp(exponents, _MIN_EXPONENT / 2).to(totals.dtype)
+
         # A Gaussian is the product of one down the rows and one across the columns.
-        lines = every[:: grid.columns], every[: grid.columns]
-        exponents = (grid.squared_distance(line[:, None], line) / (-2 * radius**2) for line in lines)
-        down, across = (_tailed_exp(each, _TAIL / 2).to(totals.dtype) for each in exponents)
-        return (across @ (down @ totals.view(grid.rows, -1)).view(grid.rows, grid.columns, -1)).flatten(0, 1)
+        down = gaussian_along(units[:: grid.columns])
+        across = gaussian_along(units[: grid.columns])
+        smoothed_down = (down @ totals.view(grid.rows, -1)).view(grid.rows, grid.columns, -1)
+        return (across @ smoothed_down).flatten(0, 1)
 
-    def _influence(self, units: Tensor, radius: float) -> Tensor:
-        """The neighbourhood function from `units` `[N]` to every unit: `[N, U]`."""
-        squared = self.grid.squared_distances_from(units)
+    def _neighborhood_weights(self, units: Tensor, radius: float) -> Tensor:
+        """Return the neighbourhood function `[N, U]` from each of `units` `[N]` to every unit."""
+        squared_distances = self.grid.squared_distances_from(units)
         if self.neighborhood == "bubble":
-            return (squared < radius**2).to(self.weights.dtype)
-        return _tailed_exp(squared / (-2 * radius**2), _TAIL).to(self.weights.dtype)
+            return (squared_distances < radius**2).to(self.weights.dtype)
+        return _truncated_exp(squared_distances / (-2 * radius**2), _MIN_EXPONENT).to(self.weights.dtype)
 
     def _principal_plane(self, samples: Tensor) -> Tensor:
-        """Weights `[U, features]` spread over the two main axes, the wider along the grid's longer side.
+        """Return weights `[U, features]` spread over two principal axes, the first along the grid's longer side.
 
-        The `samples` are on the host, since not every device has these decompositions.
+        The `samples` must be on the host, since not every device has these decompositions.
         """
         mean = samples.mean(0)
         centered = samples - mean
-        # Subspace iteration finds two axes far sooner than a full decomposition of wide data.
-        probes = min(8, *centered.shape)
-        basis = torch.randn(len(mean), probes, generator=self.generator).to(mean)
-        for _ in range(4):
-            basis = torch.linalg.qr(centered.T @ (centered @ basis)).Q
-        _, spread, axes = torch.linalg.svd(centered @ basis, full_matrices=False)
-        axes = (spread[:, None] * axes @ basis.T)[:2] / len(samples) ** 0.5
-        places = self.grid.positions().cpu()
-        places = places - places.mean(0)
-        places = places / places.abs().amax(0).clamp(min=0.5)
-        places = places.flip(1) if self.grid.columns > self.grid.rows else places
-        return mean + places[:, : len(axes)] @ axes
 
-    def _begin(self, samples: Tensor, radius: Schedule | None) -> tuple[float, float]:
-        """Start the weights if need be, and settle the radii: a trained map is refined, not reordered."""
+        # Subspace iteration finds two axes far sooner than a full decomposition of wide data.
+        basis = torch.randn(len(mean), min(_PCA_SUBSPACE, *centered.shape), generator=self.generator).to(mean)
+        for _ in range(_PCA_ITERATIONS):
+            basis = torch.linalg.qr(centered.T @ (centered @ basis)).Q
+        _, singular_values, axes = torch.linalg.svd(centered @ basis, full_matrices=False)
+        axes = (singular_values[:, None] * axes @ basis.T)[:2] / len(samples) ** 0.5  # each a standard deviation long
+
+        # The units' positions are scaled to run from -1 to 1.
+        positions = self.grid.positions().cpu()
+        positions = positions - positions.mean(0)
+        positions = positions / positions.abs().amax(0).clamp(min=0.5)
+        if self.grid.columns > self.grid.rows:
+            positions = positions.flip(1)
+        return mean + positions[:, : len(axes)] @ axes
+
+    def _prepare_training(self, samples: Tensor, radius: Schedule | None) -> tuple[float, float]:
+        """Initialise the weights if need be, and return the first and last radii.
+
+        By default a trained map starts with a small radius, so that it is refined and not reordered.
+        """
         side = max(self.grid.rows, self.grid.columns, 4)
-        # A bubble under 1 holds the winner alone, while a Gaussian of that radius still has tails.
+        # A bubble with a radius under 1 holds the winner alone, while a Gaussian of that radius still has tails.
         scale = 2 if self.neighborhood == "bubble" else 1
         last = scale * max(side / 40, 0.25)
-        if self.started:
-            return (2 * last, last) if radius is None else _ends(radius)
-        self.initialize(samples)
-        return (scale * side / 4, last) if radius is None else _ends(radius)
 
-    def _queried(self, data: Data) -> Tensor:
-        samples = self._checked(data)
+        if self.started:
+            first = 2 * last
+        else:
+            self.initialize(samples)
+            first = scale * side / 4
+        return (first, last) if radius is None else _first_and_last(radius)
+
+    def _check_query(self, data: Data) -> Tensor:
+        """Return `_check_data(data)`, and raise an error if the map has no weights yet."""
+        samples = self._check_data(data)
         if not self.started and not self.weights.any():
             raise CharrecError("the map is not trained yet; call fit or fit_online first")
         return samples
 
-    def _checked(self, data: Data) -> Tensor:
+    def _check_data(self, data: Data) -> Tensor:
+        """Return `data` as a tensor `[N, features]`, or raise an error if its shape or its values are unusable."""
         # torch cannot view an array that is read-only or runs backwards.
         samples = data.detach() if isinstance(data, Tensor) else torch.from_numpy(np.require(data, None, ["C", "W"]))
         features = self.weights.shape[1]
         if samples.ndim != 2 or samples.shape[1] != features or not len(samples):
             raise CharrecError(f"the map takes data of shape [N ≥ 1, {features}], not {list(samples.shape)}")
+
         if samples.dtype in (torch.uint16, torch.uint32, torch.uint64):  # torch has few operations for these
             samples = samples.float()
+
         if samples.is_floating_point() and not torch.stack(samples.aminmax()).isfinite().all():
             if not self.missing:
                 row = int((~samples.isfinite()).any(1).nonzero()[0])
                 raise CharrecError(f"row {row} of the data holds NaN or infinity; for unknown values, set missing=True")
-            if len(rows := (samples.isinf().any(1) | samples.isnan().all(1)).nonzero()):
-                raise CharrecError(f"row {int(rows[0])} of the data holds infinity, or no known value")
+            bad_rows = (samples.isinf().any(1) | samples.isnan().all(1)).nonzero()
+            if len(bad_rows):
+                raise CharrecError(f"row {int(bad_rows[0])} of the data holds infinity, or no known value")
         return samples
+
+
+def geometric_decay(first: float, last: float, steps: int) -> list[float]:
+    """Return `steps` values that go from `first` to `last` in equal ratios. A single step takes `last`."""
+    if min(first, last) <= 0 or steps < 1:
+        raise CharrecError(f"a schedule needs positive ends and a step or more, not {first} to {last} in {steps}")
+
+    ratio = first / last
+    intervals = max(steps - 1, 1)
+    return [last * ratio ** (steps_left / intervals) for steps_left in reversed(range(steps))]
+
+
+def _first_and_last(schedule: Schedule) -> tuple[float, float]:
+    """Return the first and last values of `schedule`, which are equal if it is a single number."""
+    first, last = np.broadcast_to(schedule, 2).tolist()
+    return first, last
+
+
+def _truncated_exp(exponents: Tensor, min_exponent: float) -> Tensor:
+    """Return the exponential of `exponents`, or 0 where they are not above `min_exponent`."""
+    return exponents.clamp(min=min_exponent).exp() * (exponents > min_exponent)
+
+
+def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, repeats: Tensor) -> None:
+    """Add `samples` `[N, D]`, times `repeats` `[N]`, to their `winners`' rows of `sums` `[U, D]`."""
+    if sums.device.type != "cpu" or len(samples) < 4 * len(sums):
+        sums.index_add_(0, winners, samples * repeats[:, None])
+        return
+
+    # With many samples for each unit, `embedding_bag` is faster: it weights and sums in one pass, on all threads.
+    order = torch.from_numpy(winners.numpy().astype(np.min_scalar_type(len(sums))).argsort(kind="stable"))
+    sizes = winners.bincount(minlength=len(sums))
+    starts = sizes.cumsum(0) - sizes
+    sums += embedding_bag(order, samples, starts, mode="sum", per_sample_weights=repeats.index_select(0, order))

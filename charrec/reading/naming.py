@@ -14,7 +14,7 @@ from charrec.imaging.canvas import center_ink
 from charrec.layout.lines.glyphs import cut_glyphs
 from charrec.layout.lines.network import FIRST_LETTER
 from charrec.layout.lines.spotting import Chances, Spots
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 from charrec.reading.repertoire import Repertoire
 
 CANDIDATES = 12  # of each character, for the lexicon to choose among

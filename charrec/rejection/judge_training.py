@@ -15,8 +15,8 @@ from charrec.core.settings import Between, check_settings
 from charrec.imaging.distortion import Distortion
 from charrec.models.judge import Discriminator
 from charrec.nn.adam import Adam
-from charrec.nn.search import nearest
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
+from charrec.nn.search import nearest_units
 from charrec.rejection.impostors import make_impostors
 
 # Rougher than any print, so that type from other fonts and poor pictures still count as characters.
@@ -100,7 +100,7 @@ def _gaps(classifier: Classifier, own: Tensor, own_views: Tensor, fake_views: Te
     """How far `[N]` each impostor lies from the nearest character, where rough distortion moves a character by 1."""
     some = slice(classifier.chunk_size)
     usual = (_evidence(classifier, own[some], [_ROUGH]).views - own_views[some]).norm(dim=1).median()
-    gaps = (fake_views - own_views[nearest(fake_views, own_views)[:, 0]]).norm(dim=1)
+    gaps = (fake_views - own_views[nearest_units(fake_views, own_views)[:, 0]]).norm(dim=1)
     return (gaps / usual.clamp(min=1e-9)).cpu()
 
 

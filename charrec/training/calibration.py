@@ -7,8 +7,7 @@ from torch import Tensor
 
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
-from charrec.nn.chunks import by_chunks
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import map_chunks, upload
 from charrec.recognizer.recognizer import Recognizer
 
 _SAMPLES = 4096
@@ -33,7 +32,7 @@ def calibrate(recognizer: Recognizer, train: Samples, held_out: Samples) -> str:
         truths = scores.gather(1, upload(targets[chunk, None], scores.device))
         return torch.cat([scores.topk(min(_LEADERS, scores.shape[1])).values, truths], 1)
 
-    scored = by_chunks(leaders_and_truth, rows, recognizer.chunk_size).cpu()
+    scored = map_chunks(leaders_and_truth, rows, recognizer.chunk_size).cpu()
     temperature, ceiling = fit_temperature(scored[:, :-1], scored[:, -1])
     recognizer.temperature.fill_(temperature)
     recognizer.ceiling.fill_(ceiling)

@@ -13,7 +13,7 @@ import torch
 from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError, error_prefix
 from charrec.loop import Checkpoint
-from charrec.nn.collective import rank, share_from_first_rank
+from charrec.nn.distributed import broadcast_object, rank
 from charrec.runs.run_folder import result_overrides
 
 log = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ def saved_version(path: Path) -> int:
 
 def _shared_content(path: Path) -> bytes | None:
     # Only the first rank writes, and the other machines may not see its disk.
-    return share_from_first_rank(path.read_bytes() if rank() == 0 and path.exists() else None)
+    return broadcast_object(path.read_bytes() if rank() == 0 and path.exists() else None)
 
 
 def _parse(content: bytes) -> dict[str, Any]:

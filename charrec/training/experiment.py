@@ -34,7 +34,7 @@ from charrec.imaging.distortion import Distortion
 from charrec.inference.evaluation import Evaluation, evaluate
 from charrec.loop import Trainer, TrainerSettings
 from charrec.modelfile import MODEL_FILE, save
-from charrec.nn.collective import rank, world_size
+from charrec.nn.distributed import rank, world_size
 from charrec.reading.learning.settings import FinderSettings, LineSettings
 from charrec.recognizer.recognizer import Recognizer
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge

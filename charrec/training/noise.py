@@ -11,7 +11,7 @@ from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.evaluation import evaluate
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 from charrec.recognizer.recognizer import Recognizer
 
 NoiseKind = Literal["flip", "salt_and_pepper", "erase"]

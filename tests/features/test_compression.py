@@ -21,6 +21,6 @@ def test_a_cell_is_ink_if_any_pixel_of_its_block_is(device):
 @pytest.mark.parametrize(
     ("signal", "reason"), [(Signal((80, 80)), "binary glyph"), (Signal((50, 50), binary=True), "does not divide")]
 )
-def test_unfit_input_is_refused(signal, reason):
+def test_unsuitable_input_is_refused(signal, reason):
     with pytest.raises(CharrecError, match=reason):
         Compression().build(signal)

@@ -13,7 +13,7 @@ def equalize(glyphs, **settings):
 
 
 def plain_sources(glyph, strength):
-    """`[H, W]`: the column that each new pixel reads."""
+    """Return the column `[H, W]` that each new pixel samples."""
     height, width = glyph.shape
     edges = np.abs(np.diff(np.pad(glyph, [(0, 0), (1, 1)])))
     sources = np.zeros(glyph.shape)
@@ -30,8 +30,8 @@ def test_equals_the_plain_form(device):
     glyphs = torch.rand(3, 12, 17) * torch.rand(3, 12, 1) * torch.rand(3, 1, 17)
     for glyph, result in zip(glyphs.numpy(), equalize(glyphs.to(device), gain=3, strength=0.6).cpu(), strict=True):
         dark = np.minimum(3 * glyph, 1)
-        places = [plain_sources(dark.T, 0.6).T, plain_sources(dark, 0.6)]
-        np.testing.assert_allclose(result, map_coordinates(dark, places, order=1, mode="grid-constant"), atol=1e-4)
+        positions = [plain_sources(dark.T, 0.6).T, plain_sources(dark, 0.6)]
+        np.testing.assert_allclose(result, map_coordinates(dark, positions, order=1, mode="grid-constant"), atol=1e-4)
 
 
 def test_moves_crowded_strokes_apart(device):

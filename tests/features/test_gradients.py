@@ -25,10 +25,10 @@ def test_planes_follow_the_parallelogram_rule(device):
 
 
 def test_a_window_is_a_gaussian_of_unit_area_on_its_cell():
-    window, place = gaussian_windows(80, 8, 0.5)[3], torch.arange(80) + 0.5
+    window, positions = gaussian_windows(80, 8, 0.5)[3], torch.arange(80) + 0.5
     assert window.sum() == pytest.approx(1, abs=0.01)
-    assert window @ place / window.sum() == pytest.approx(35)
-    assert (window @ (place - 35).square()).sqrt() == pytest.approx(5, abs=0.05)
+    assert window @ positions / window.sum() == pytest.approx(35)
+    assert (window @ (positions - 35).square()).sqrt() == pytest.approx(5, abs=0.05)
 
 
 def test_relative_features_ignore_contrast():
@@ -37,7 +37,7 @@ def test_relative_features_ignore_contrast():
     assert not step(torch.zeros(1, 16, 16)).any()
 
 
-def test_equalised_cells_follow_the_strokes():
+def test_equalized_cells_follow_the_strokes():
     crowded, spread = torch.zeros(2, 1, 40, 40)
     crowded[0, 4:36, [14, 20, 26]] = spread[0, 4:36, [6, 20, 34]] = 1
     gap = [(Gradients(equalize=amount)(crowded) - Gradients(equalize=amount)(spread)).norm() for amount in (0, 1)]

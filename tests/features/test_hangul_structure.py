@@ -5,10 +5,10 @@ from scipy import ndimage
 from charrec.core.component import Signal
 from charrec.data.fonts.sources import render_font
 from charrec.errors import CharrecError
-from charrec.features.hangul_structure import HangulStructure, holes
+from charrec.features.hangul_structure import HangulStructure, find_holes
 from tests.support import experiment
 
-# A syllable from each row of the paper's Table 1, and its features in the order of STRUCTURE.
+# A syllable from each row of the paper's Table 1, and its features in the order of STRUCTURE_FEATURES.
 TABLE_1 = {
     "도": "1000000",
     "오": "1000010",
@@ -34,14 +34,14 @@ TABLE_1 = {
 def test_tells_the_rows_of_table_1_apart(device, font):
     recognizer = experiment("art_paper").build(list(TABLE_1)).to(device)
     features = recognizer.features(recognizer.admit(render_font(font, list(TABLE_1), [48]).inputs))
-    found = ["".join(map(str, bits)) for bits in features[:, :7].int().tolist()]
-    assert dict(zip(TABLE_1, found, strict=True)) == TABLE_1
+    actual = ["".join(map(str, bits)) for bits in features[:, :7].int().tolist()]
+    assert dict(zip(TABLE_1, actual, strict=True)) == TABLE_1
 
 
 def test_holes_equal_scipy(device):
     ink = torch.rand(20, 12, 12) < 0.5
     expected = [(ndimage.binary_fill_holes(glyph) & ~glyph).tolist() for glyph in ink.numpy()]
-    assert holes(ink.to(device)).tolist() == expected
+    assert find_holes(ink.to(device)).tolist() == expected
 
 
 @pytest.mark.parametrize(("summed", "cells"), [(False, [123, 399]), (True, [23, 99])])

@@ -13,10 +13,13 @@ ALONG = [(0, 1), (1, 0), (-1, 1), (1, 1)]  # H, S, P, N as (down, right)
 
 
 def bands_by_dealing(profile, cells):
-    """`[L, cells]`: cut each pixel's ink into `cells` grains and deal them out in order, equally many to a band."""
+    """Return each pixel's share `[L, cells]` of each band.
+
+    A pixel's ink is cut into `cells` grains, which are dealt out in order, equally many to a band.
+    """
     shares = np.zeros((len(profile), cells))
-    for number, place in enumerate(np.repeat(np.arange(len(profile)), profile * cells)):
-        shares[place, number // profile.sum()] += 1 / (profile[place] * cells)
+    for number, index in enumerate(np.repeat(np.arange(len(profile)), profile * cells)):
+        shares[index, number // profile.sum()] += 1 / (profile[index] * cells)
     return shares
 
 
@@ -43,8 +46,8 @@ def test_equals_the_plain_loop(device, neighbors, join, cells):
 def test_each_stroke_falls_in_its_own_plane(device):
     strokes = torch.zeros(4, 5, 5)
     strokes[0, 2], strokes[1, :, 2], strokes[2], strokes[3] = 1, 1, torch.eye(5).flip(0), torch.eye(5)
-    for needs, pixels in [("both", 3), ("either", 5)]:
-        assert torch.equal(direction_planes(strokes.to(device), needs).sum((2, 3)).cpu(), pixels * torch.eye(4).long())
+    for rule, pixels in [("both", 3), ("either", 5)]:
+        assert torch.equal(direction_planes(strokes.to(device), rule).sum((2, 3)).cpu(), pixels * torch.eye(4).long())
 
 
 def test_lines_crowd_where_the_ink_is(device):
@@ -66,6 +69,6 @@ def test_a_blank_gives_zeros(device):
     assert not ElasticMesh()(torch.zeros(1, 9, 9, device=device)).any()
 
 
-def test_refuses_grey_glyphs():
+def test_refuses_gray_glyphs():
     with pytest.raises(CharrecError, match="binary glyph"):
         ElasticMesh().build(Signal((8, 8)))

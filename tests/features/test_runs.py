@@ -5,14 +5,14 @@ import torch
 from charrec.features.runs import Runs, run_lengths
 
 
-def run_through(ink, row, column, down, right):
-    def reach(way):
+def run_length_at(ink, row, column, down, right):
+    def extent(sign):
         steps = 0
-        while (row + way * steps * down, column + way * steps * right) in ink:
+        while (row + sign * steps * down, column + sign * steps * right) in ink:
             steps += 1
         return steps
 
-    return reach(1) + reach(-1) - 1
+    return extent(1) + extent(-1) - 1
 
 
 def test_planes_equal_a_plain_scan(device):
@@ -22,7 +22,7 @@ def test_planes_equal_a_plain_scan(device):
     for number, (plane, (down, right, pixels)) in product(range(3), enumerate(scans)):
         ink = set(map(tuple, glyphs[number].nonzero().tolist()))
         for row, column in ink:
-            expected[number, plane, row, column] = run_through(ink, row, column, down, right) >= pixels
+            expected[number, plane, row, column] = run_length_at(ink, row, column, down, right) >= pixels
     assert torch.equal(Runs(length=4)(glyphs.float().to(device)).cpu(), expected)
 
 

@@ -11,7 +11,7 @@ from charrec.features.skeleton import Skeleton, thin
 
 
 def guo_hall(glyph):
-    """Algorithm A1 a pixel at a time, until nothing changes. x[1] is the right neighbour, and x[3] the upper."""
+    """Run algorithm A1 a pixel at a time, until nothing changes. x[1] is the right neighbour, and x[3] the upper."""
     image = np.pad(glyph.astype(bool), 1)
     offsets = [(0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1)]
     while True:
@@ -23,8 +23,8 @@ def guo_hall(glyph):
                 crossings = sum(not x[2 * i - 1] and (x[2 * i] or x[2 * i + 1]) for i in range(1, 5))
                 n1 = sum(x[2 * i - 1] or x[2 * i] for i in range(1, 5))
                 n2 = sum(x[2 * i] or x[2 * i + 1] for i in range(1, 5))
-                kept = (x[2] or x[3] or not x[8]) and x[1] if first else (x[6] or x[7] or not x[4]) and x[5]
-                if crossings == 1 and 2 <= min(n1, n2) <= 3 and not kept:
+                is_off_edge = (x[2] or x[3] or not x[8]) and x[1] if first else (x[6] or x[7] or not x[4]) and x[5]
+                if crossings == 1 and 2 <= min(n1, n2) <= 3 and not is_off_edge:
                     image[row, column] = False
         if image.sum() == ink:
             return image[1:-1, 1:-1]
@@ -44,7 +44,7 @@ def test_equals_the_plain_loop(device, count, density):
 
 
 @given(seed=st.integers(0, 10**6), density=st.floats(0.1, 0.95))
-def test_keeps_pieces_and_holes(seed, density):
+def test_keeps_connected_components_and_holes(seed, density):
     def topology(glyph):
         return ndimage.label(glyph, np.ones((3, 3)))[1], ndimage.label(~np.pad(glyph, 1))[1]
 
@@ -64,6 +64,6 @@ def test_takes_an_empty_batch(device):
     assert thin(torch.zeros(0, 5, 6, device=device)).shape == (0, 5, 6)
 
 
-def test_refuses_grey_glyphs():
+def test_refuses_gray_glyphs():
     with pytest.raises(CharrecError, match="binary glyph"):
         Skeleton().build(Signal((8, 8)))

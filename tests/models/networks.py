@@ -1,4 +1,4 @@
-"""Small networks, trained by the real loop on small synthetic sets."""
+"""This module makes small networks, and trains them with the real loop on small synthetic sets."""
 
 import torch
 
@@ -15,7 +15,7 @@ LABELS = list("abc")
 
 
 def blocks(count=24, seed=0):
-    """Noisy canvases whose class is where a bright block lies."""
+    """Return noisy canvases whose class is where a bright block lies."""
     with seeded(seed, "blocks"):
         canvases = torch.randint(150, 200, (count, 64, 64), dtype=torch.uint8)
     for row in range(count):
@@ -32,7 +32,7 @@ def small_cnn(**settings):
 
 
 def train(model, device="cpu", samples=None, **options):
-    """The trained recogniser and its history."""
+    """Train `model`, and return the recogniser and its history."""
     with seeded(0, "build"):
         recognizer = Recognizer([Normalize(size=8)], model, LABELS).to(device)
     return recognizer, Trainer(recognizer, **options).fit(samples or blocks(), Distortion())

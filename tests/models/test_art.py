@@ -33,7 +33,7 @@ def train(preset, characters, device):
 
 
 def blobs():
-    """Six overlapping classes of five real numbers."""
+    """Return six overlapping classes of five real numbers."""
     targets = torch.arange(120) % 6
     return Samples(2 * torch.randn(6, 5)[targets] + torch.randn(120, 5), [str(n) for n in targets.tolist()])
 
@@ -57,14 +57,14 @@ def test_stage_1_groups_syllables_by_layout(paper):
 
 def test_the_rough_rate_counts_samples_sent_to_a_cluster_that_holds_their_class(paper):
     glyphs = render_font("noto-sans", list("도이가"), [64])
-    marks = evaluate(paper, Samples(glyphs.inputs, list("도하상")))
-    assert marks.checks["rough_accuracy"].tolist() == [True, True, False]
-    assert marks.correct.tolist() == [True, False, False]
+    evaluation = evaluate(paper, Samples(glyphs.inputs, list("도하상")))
+    assert evaluation.checks["rough_accuracy"].tolist() == [True, True, False]
+    assert evaluation.correct.tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("characters", [SYLLABLES, list("0123456789AB一.")], ids=["hangul", "other"])
-def test_reads_another_size_and_the_same_after_loading(device, tmp_path, preset, characters):
+def test_recognizes_another_size_and_the_same_after_loading(device, tmp_path, preset, characters):
     recognizer, test = train(preset, characters, device), draw(characters, 44)
     assert evaluate(recognizer, test).accuracy >= 0.9
     save(recognizer, tmp_path / "model.safetensors")
@@ -93,8 +93,8 @@ def test_equals_two_plain_stages(device):
     for cluster in clusters.unique():
         rows = (clusters == cluster).nonzero()[:, 0]
         remainder = detailed[rows] & ~detailed[rows].all(0) if len(rows) > 1 else detailed[rows]
-        net = ART1(detailed.shape[1], 0.4).to(device).fit(remainder, targets[rows])
-        for label, choices in zip(net.labels, net.choice(remainder).T, strict=True):
+        network = ART1(detailed.shape[1], 0.4).to(device).fit(remainder, targets[rows])
+        for label, choices in zip(network.labels, network.choice(remainder).T, strict=True):
             expected[rows, label] = expected[rows, label].maximum(choices)
     assert torch.equal(recognizer(samples.inputs.to(device)), expected)
 
@@ -104,23 +104,23 @@ def test_searching_more_clusters_only_adds_candidates(device):
     Trainer(recognizer).fit(samples, Distortion())
     model = recognizer.model
     rough = model.encode(5 * torch.randn(50, 5, device=device))[0]
-    one, two = model.search(rough, 1), model.search(rough, 2)
+    one, two = model.select_clusters(rough, 1), model.select_clusters(rough, 2)
     assert (one.sum(1) == 1).all()
     assert (two.sum(1) == 2).all()
     assert two[one].all()
-    assert model.search(rough, 64).all()
+    assert model.select_clusters(rough, 64).all()
 
 
 def test_resumes_from_every_checkpoint_to_the_same_model(device, tmp_path):
     samples, whole, copies = blobs(), for_blobs(device), []
 
-    class Keeping(CheckpointFile):
+    class RecordingCheckpoints(CheckpointFile):
         def write(self, checkpoint):
             super().write(checkpoint)
             copies.append(self.path.read_bytes())
 
     path = tmp_path / "checkpoint.pt"
-    history = Trainer(whole, checkpoints=Keeping(path, "run", 0)).fit(samples, Distortion())
+    history = Trainer(whole, checkpoints=RecordingCheckpoints(path, "run", 0)).fit(samples, Distortion())
     assert len(copies) == len(history) >= 6
     for content in copies:
         path.write_bytes(content)
@@ -141,9 +141,9 @@ def test_recall_vigilance_rules_out_the_classes_with_no_matching_template(device
     model, rows = recognizer.model, samples.inputs.to(device)
     rough, detailed = model.encode(rows)
     expected = torch.zeros(len(rows), 6, dtype=torch.bool)
-    for row, cluster in model.search(rough, 1).nonzero().tolist():
-        pattern, net = detailed[row] & ~model.shared[cluster], model.details[cluster]
-        for template, label in zip(net.templates, net.labels.tolist(), strict=True):
+    for row, cluster in model.select_clusters(rough, 1).nonzero().tolist():
+        pattern, network = detailed[row] & ~model.shared[cluster], model.details[cluster]
+        for template, label in zip(network.templates, network.labels.tolist(), strict=True):
             expected[row, label] |= bool((pattern & template).sum() >= 0.75 * pattern.sum())
     assert 0 < expected.any(1).sum() < len(rows)
     assert torch.equal(model(rows).isfinite().cpu(), expected)

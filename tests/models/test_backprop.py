@@ -14,7 +14,7 @@ from charrec.training.checkpoint import CheckpointFile
 from tests.models.networks import blocks, small_cnn, small_ga_bp, train
 
 
-def started(model, count, device):
+def start_stage(model, count, device):
     model.build(Signal((4,)), 3)
     stage = BackPropagation(model.to(device))
     return stage, stage.start(FeatureTable(torch.randn(count, 4), torch.arange(count) % 3, 3, device, 256))
@@ -23,19 +23,23 @@ def started(model, count, device):
 @torch.no_grad()
 def test_steps_equal_the_delta_rule_with_momentum(device):
     model = small_ga_bp(loss="squared", optimizer="sgd", schedule="constant", rate=0.3, mixed_precision=False)
-    stage, data = started(model, 5, device)
+    stage, data = start_stage(model, 5, device)
     features, targets = data.batch(torch.arange(5))
     weights = [each.clone() for each in model.parameters()]
     velocities = [0 * each for each in weights]
     for _ in range(3):
         stage.step(features, targets)
         velocities = [0.9 * each for each in velocities]
-        for x, wanted in zip(features, torch.eye(3, device=device)[targets], strict=True):
+        for x, one_hot in zip(features, torch.eye(3, device=device)[targets], strict=True):
             hidden = torch.tanh(weights[0] @ x + weights[1])
             output = torch.sigmoid(weights[2] @ hidden + weights[3] - math.log(2))
-            late = 2 * (output - wanted) * output * (1 - output)
-            early = (late @ weights[2]) * (1 - hidden**2)
-            for velocity, gradient in zip(velocities, [early.outer(x), early, late.outer(hidden), late], strict=True):
+            output_deltas = 2 * (output - one_hot) * output * (1 - output)
+            hidden_deltas = (output_deltas @ weights[2]) * (1 - hidden**2)
+            for velocity, gradient in zip(
+                velocities,
+                [hidden_deltas.outer(x), hidden_deltas, output_deltas.outer(hidden), output_deltas],
+                strict=True,
+            ):
                 velocity += gradient / 5
         weights = [weight - 0.3 * velocity for weight, velocity in zip(weights, velocities, strict=True)]
     torch.testing.assert_close(list(model.parameters()), weights)
@@ -56,14 +60,14 @@ def test_steps_equal_the_delta_rule_with_momentum(device):
     ],
 )
 def test_epochs_are_whole_batches_within_the_budget(device, count, budget, epochs, rows):
-    stage, _ = started(small_ga_bp(**budget), count, device)
+    stage, _ = start_stage(small_ga_bp(**budget), count, device)
     visits = stage.order(count).bincount(minlength=count)
     assert (stage.epochs, visits.sum()) == (epochs, rows)
     assert visits.max() - visits.min() <= 1
 
 
 def test_the_triangle_rises_then_falls_to_zero(device):
-    stage, data = started(small_ga_bp(rate=1.0, epochs=100), 5, device)
+    stage, data = start_stage(small_ga_bp(rate=1.0, epochs=100), 5, device)
     rates = []
     for _ in range(100):
         stage.step(*data.batch(torch.arange(5)))
@@ -82,8 +86,8 @@ def test_refuses_a_budget_that_nothing_fits():
         small_cnn(min_steps=5, max_steps=4)
 
 
-class Killed(CheckpointFile):
-    """Interrupts the run once `rows` epochs are saved."""
+class InterruptingCheckpoints(CheckpointFile):
+    """Interrupt the run once `rows` epochs are saved."""
 
     def write(self, checkpoint):
         super().write(checkpoint)
@@ -95,7 +99,7 @@ class Killed(CheckpointFile):
     ("make", "rows"), [(small_ga_bp, 1), (small_ga_bp, 2), (small_ga_bp, 4), (small_ga_bp, 5), (small_cnn, 2)]
 )
 def test_a_killed_run_resumes_to_the_same_model(tmp_path, make, rows):
-    checkpoints = Killed(tmp_path / "checkpoint.pt", "run", 0)
+    checkpoints = InterruptingCheckpoints(tmp_path / "checkpoint.pt", "run", 0)
     checkpoints.rows = rows
     with pytest.raises(KeyboardInterrupt):
         train(make(), checkpoints=checkpoints)
@@ -103,8 +107,11 @@ def test_a_killed_run_resumes_to_the_same_model(tmp_path, make, rows):
     torch.testing.assert_close(resumed.state_dict(), train(make())[0].state_dict(), rtol=0, atol=0)
 
 
-def outcomes():
-    """Batches of five split unevenly over two ranks, and batches of one leave a rank with nothing."""
+def train_models():
+    """Train four models, and return each one's state and last loss.
+
+    Batches of five split unevenly over two ranks, and batches of one leave a rank with nothing.
+    """
     models = {
         "uneven": small_ga_bp(mixed_precision=False, optimizer="sgd", rate=0.1),
         "empty": small_ga_bp(mixed_precision=False, batch_size=1, population=2),
@@ -119,13 +126,13 @@ def run_rank(rank, folder):
     os.environ["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
     torch.set_num_threads(1)
     distributed.init_process_group("gloo", (folder / "store").as_uri(), rank=rank, world_size=2)
-    torch.save(outcomes(), folder / f"{rank}.pt")
+    torch.save(train_models(), folder / f"{rank}.pt")
     distributed.destroy_process_group()
 
 
 def test_two_ranks_agree_with_each_other_and_with_one_process(tmp_path):
     multiprocessing.spawn(run_rank, (tmp_path,), nprocs=2)
-    first, second, alone = torch.load(tmp_path / "0.pt"), torch.load(tmp_path / "1.pt"), outcomes()
+    first, second, alone = torch.load(tmp_path / "0.pt"), torch.load(tmp_path / "1.pt"), train_models()
     torch.testing.assert_close(first, second, rtol=0, atol=0)
     for name in ("uneven", "empty"):
         torch.testing.assert_close(first[name], alone[name], rtol=1e-4, atol=1e-5)

@@ -14,7 +14,7 @@ def random_model(device, **settings):
     model.build(Signal((6, 5)), 7)
     model.som.weights.uniform_()
     standards = torch.rand(7, 6, 5)
-    model.to(device).store(model.encode(standards.to(device)), torch.arange(7))
+    model.to(device).add_entries(model.encode(standards.to(device)), torch.arange(7))
     return model, standards
 
 
@@ -29,15 +29,15 @@ def sequence_distance(first, second):
 def test_grid_matching_is_equation_5(device):
     model, standards = random_model(device)
     glyphs, weights = torch.rand(3, 6, 5), model.som.weights
-    wanted = [[-sequence_distance(sequence(g, weights), sequence(s, weights)) for s in standards] for g in glyphs]
-    torch.testing.assert_close(model(glyphs.to(device)).cpu(), torch.tensor(wanted))
+    expected = [[-sequence_distance(sequence(g, weights), sequence(s, weights)) for s in standards] for g in glyphs]
+    torch.testing.assert_close(model(glyphs.to(device)).cpu(), torch.tensor(expected))
 
 
 def test_asymmetric_matching_compares_blocks_with_the_stored_winners(device):
     model, standards = random_model(device, matching="asymmetric")
     glyphs, weights = torch.rand(3, 6, 5), model.som.weights.cpu()
-    wanted = [[-(glyph - weights[sequence(each, weights)]).square().sum() for each in standards] for glyph in glyphs]
-    torch.testing.assert_close(model(glyphs.to(device)).cpu(), torch.tensor(wanted))
+    expected = [[-(glyph - weights[sequence(each, weights)]).square().sum() for each in standards] for glyph in glyphs]
+    torch.testing.assert_close(model(glyphs.to(device)).cpu(), torch.tensor(expected))
 
 
 def test_a_class_scores_as_its_best_entry(device):
@@ -59,18 +59,18 @@ def test_the_movement_of_the_winners_is_equation_4(device):
     model, glyphs = random_model(device, steps_per_epoch=20, first_radius=1.1)
     stage = model.stages()[0]
     data = stage.start(FeatureTable(glyphs, torch.arange(7), 7, device, 4))
-    sequences, figures = [], None
+    sequences, metrics = [], None
     for epoch in range(2):
         sequences.append([sequence(glyph, model.som.weights) for glyph in glyphs])
         for batch in data.batches():
             stage.step(*batch)
-        figures = stage.end_epoch(epoch)
-    wanted = sum(map(sequence_distance, *sequences)) / 7
-    assert float(figures["winner_movement"]) == pytest.approx(wanted)
-    assert wanted > 0
+        metrics = stage.end_epoch(epoch)
+    expected = sum(map(sequence_distance, *sequences)) / 7
+    assert float(metrics["winner_movement"]) == pytest.approx(expected)
+    assert expected > 0
 
 
-def test_training_stops_after_five_calm_epochs_running():
+def test_training_stops_after_five_epochs_in_a_row_within_the_tolerance():
     stage = random_model("cpu", tolerance=1.0)[0].stages()[0]
     movements = [3, 0.5, 0.5, 0.5, 0.5, 1.0, 0.9, 0.5, 0.2, 0.1, 0]
     assert [stage.converged({"winner_movement": each}) for each in movements] == [False] * 10 + [True]

@@ -12,39 +12,39 @@ from tests.support import experiment
 from tests.tables import accuracy, clusters, fit
 
 
-def voting(ballots, device, classes=4, **settings):
-    """A model whose ten columns give these pairs of net outputs for the glyph that comes with it."""
+def voting_model(net_outputs, device, classes=4, **settings):
+    """Return a model, and a glyph for which its ten columns give these pairs of net outputs."""
     model = CSIM(**settings)
     model.build(Signal((1, 10), binary=True), classes)
-    model.perceptron.weights.copy_(torch.tensor(ballots).T[:, :, None])
+    model.perceptron.weights.copy_(torch.tensor(net_outputs).T[:, :, None])
     return model.to(device), torch.ones(1, 1, 10, device=device)
 
 
-A, B, C, D, UNSURE = (-1, -1), (-1, 1), (1, -1), (1, 1), (1, 0.1)
+A, B, C, D, UNDECIDED = (-1, -1), (-1, 1), (1, -1), (1, 1), (1, 0.1)
 
 
 def test_six_of_ten_identify(device):
-    model, glyph = voting([C] * 6 + [A, B, D, UNSURE], device)
+    model, glyph = voting_model([C] * 6 + [A, B, D, UNDECIDED], device)
     assert model.segment_votes(glyph).tolist() == [[2] * 6 + [0, 1, 3, -1]]
     assert model(glyph).round().tolist() == [[1, 1, 6, 1]]
 
 
 def test_five_of_ten_are_not_identified_but_are_a_plurality(device):
-    ballots = [C] * 5 + [A, A, B, D, UNSURE]
-    model, glyph = voting(ballots, device)
+    net_outputs = [C] * 5 + [A, A, B, D, UNDECIDED]
+    model, glyph = voting_model(net_outputs, device)
     assert model(glyph).isneginf().all()
     assert model.checks(glyph, torch.tensor([2], device=device))["plurality_accuracy"].all()
-    assert voting(ballots, device, vote="plurality")[0](glyph).argmax() == 2
+    assert voting_model(net_outputs, device, vote="plurality")[0](glyph).argmax() == 2
 
 
 def test_a_code_of_no_class_is_no_vote(device):
-    model, glyph = voting([D] * 10, device, classes=3, vote="plurality")
+    model, glyph = voting_model([D] * 10, device, classes=3, vote="plurality")
     assert model.segment_votes(glyph).tolist() == [[-1] * 10]
     assert model(glyph).isneginf().all()
 
 
-def test_net_outputs_settle_a_tied_vote(device):
-    model, glyph = voting([A] * 5 + [(3, 3)] * 5, device, vote="plurality")
+def test_net_outputs_break_a_tied_vote(device):
+    model, glyph = voting_model([A] * 5 + [(3, 3)] * 5, device, vote="plurality")
     assert model(glyph).argmax() == 3
 
 
@@ -53,7 +53,7 @@ def test_binary_features_become_bipolar_columns_or_rows(device):
     for direction, expected in (("columns", [[1, -1], [1, -1]]), ("rows", [[1, 1], [-1, -1]])):
         model = CSIM(direction=direction)
         model.build(Signal((2, 2), binary=True), 2)
-        assert model.to(device).inputs(glyph).tolist() == [expected]
+        assert model.to(device).perceptron_inputs(glyph).tolist() == [expected]
 
 
 def test_classes_take_turns(device):

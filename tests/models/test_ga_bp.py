@@ -13,7 +13,7 @@ from tests.models.networks import blocks, small_ga_bp, train
 from tests.support import experiment, glyph
 
 
-def plain_error(loss, scores, target):
+def plain_loss(loss, scores, target):
     if loss == "cross_entropy":
         return cross_entropy(scores, target)
     outputs = 1 / (1 + 2 * torch.exp(-scores))
@@ -23,7 +23,7 @@ def plain_error(loss, scores, target):
 @pytest.mark.parametrize(("loss", "activation"), [("squared", "tanh"), ("cross_entropy", "relu")])
 @pytest.mark.parametrize("rows", [1, 5, 25, 2**18])
 @torch.no_grad()
-def test_population_errors_equal_a_network_at_a_time(device, monkeypatch, loss, activation, rows):
+def test_population_losses_equal_a_network_at_a_time(device, monkeypatch, loss, activation, rows):
     monkeypatch.setattr(ga_bp, "rows_per_chunk", lambda columns, device: rows)
     model = small_ga_bp(loss=loss, activation=activation, mixed_precision=False)
     model.build(Signal((4,)), 3)
@@ -32,25 +32,25 @@ def test_population_errors_equal_a_network_at_a_time(device, monkeypatch, loss, 
     expected = []
     for chromosome in population:
         vector_to_parameters(chromosome, model.parameters())
-        expected.append(sum(plain_error(loss, *pair) for pair in zip(model(inputs), targets, strict=True)) / 12)
-    torch.testing.assert_close(model.population_errors(population, inputs, targets), torch.stack(expected))
+        expected.append(sum(plain_loss(loss, *pair) for pair in zip(model(inputs), targets, strict=True)) / 12)
+    torch.testing.assert_close(model.population_losses(population, inputs, targets), torch.stack(expected))
     model.mixed_precision = True
-    rough = model.population_errors(population, inputs, targets)
-    torch.testing.assert_close(rough, torch.stack(expected), rtol=0.02, atol=0)
+    approximate = model.population_losses(population, inputs, targets)
+    torch.testing.assert_close(approximate, torch.stack(expected), rtol=0.02, atol=0)
 
 
 def test_back_propagation_starts_from_the_best_individual(device):
-    still = {"bound": 1.0, "rate": 1e-9, "epochs": 1, "batch_size": 24, "mixed_precision": False}
-    _, history = train(small_ga_bp(generations=30, elites=1, **still), device)
+    settings = {"bound": 1.0, "rate": 1e-9, "epochs": 1, "batch_size": 24, "mixed_precision": False}
+    _, history = train(small_ga_bp(generations=30, elites=1, **settings), device)
     assert [row["stage"] for row in history] == ["scaling"] + 30 * ["evolution"] + ["backprop"]
     assert history[-1]["error"] == pytest.approx(history[-2]["best_error"], rel=1e-4)
     assert history[-2]["best_error"] < history[1]["best_error"]
-    _, plain = train(small_ga_bp(generations=0, **still), device)
+    _, plain = train(small_ga_bp(generations=0, **settings), device)
     assert [row["stage"] for row in plain] == ["scaling", "backprop"]
     assert plain[-1]["error"] > history[-1]["error"]
 
 
-def test_inputs_are_centred_and_scaled_and_constant_ones_silenced(device):
+def test_inputs_are_centered_and_scaled_and_constant_ones_become_zero(device):
     recognizer, _ = train(small_ga_bp(generations=0, epochs=1), device, blocks(1))
     assert not recognizer.model.gain.any()
     recognizer, _ = train(small_ga_bp(generations=0, epochs=1), device)

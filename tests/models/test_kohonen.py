@@ -20,15 +20,15 @@ def test_online_training_is_table_1(device, monkeypatch):
     model.build(Signal((3,)), 3)
     stage = model.to(device).stages()[0]
     data = stage.start(FeatureTable(rows, targets, 3, device, 7))
-    expected, drawn = model.som.weights.cpu().clone(), []
+    expected, visited_rows = model.som.weights.cpu().clone(), []
     assert 0 <= expected.min() < expected.max() < 1
     for _ in range(stage.epochs):
         order = stage.order(len(data))
-        drawn += order.tolist()
+        visited_rows += order.tolist()
         for batch in data.batches(order):
             stage.step(*batch)
-    assert len(drawn) == 60
-    for n, sample in enumerate(rows[drawn], 1):
+    assert len(visited_rows) == 60
+    for n, sample in enumerate(rows[visited_rows], 1):
         x0, y0 = divmod(int((sample - expected).norm(dim=1).argmin()), 6)
         radius, rate = 4 * math.exp(-n / (60 / 3)), 0.3 * math.exp(-n / (60 / 2))
         for node in range(36):
@@ -40,19 +40,19 @@ def test_online_training_is_table_1(device, monkeypatch):
 def test_the_k_nearest_training_samples_on_the_grid_vote(device):
     rows, targets = clusters(4, 20, spread=1.0)
     model = fit(Kohonen(size=14, steps=300, radius=None), rows[:40], targets[:40], device).model.cpu()
-    placed = model.som(rows[:40]).tolist()
-    assert len(set(placed)) < 40  # some share a node
+    winners = model.som(rows[:40]).tolist()
+    assert len(set(winners)) < 40  # some share a node
     for sample, scores in zip(rows[40:], model(rows[40:]), strict=True):
         distance = (sample - model.som.weights).norm(dim=1).tolist()
-        home = min(placed, key=distance.__getitem__)
-        pairs = Counter(zip(placed, targets[:40].tolist(), strict=True))
+        nearest_node = min(winners, key=distance.__getitem__)
+        pairs = Counter(zip(winners, targets[:40].tolist(), strict=True))
         ranked = sorted(
-            (math.dist(divmod(node, 14), divmod(home, 14)), distance[node], -pairs[node, target], target)
+            (math.dist(divmod(node, 14), divmod(nearest_node, 14)), distance[node], -pairs[node, target], target)
             for node, target in pairs.elements()
         )
         votes = Counter(target for *_, target in ranked[:5])
         assert scores.floor().tolist() == [votes[target] for target in range(4)]
-        assert model.locate(sample[None]) == home
+        assert model.locate(sample[None]) == nearest_node
 
 
 def test_no_radius_means_a_third_of_the_side():
@@ -61,7 +61,7 @@ def test_no_radius_means_a_third_of_the_side():
     assert model.radius_at(0) == 20
 
 
-def test_lvq_improves_on_the_labelled_map(device):
+def test_lvq_improves_on_the_labeled_map(device):
     rows, targets = clusters(8, 100, spread=0.8)
     plain, refined = (fit(Kohonen(**TUNED, size=4, lvq_epochs=n), rows, targets, device) for n in (0, 6))
     assert accuracy(refined, rows, targets) > accuracy(plain, rows, targets) + 0.02

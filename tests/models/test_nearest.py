@@ -4,7 +4,7 @@ from charrec.models.nearest import Nearest
 from tests.tables import clusters, fit
 
 
-def test_within_the_budget_it_is_the_nearest_neighbour(device):
+def test_within_the_budget_it_is_the_nearest_neighbor(device):
     rows, targets = clusters(4, 10, spread=1.0)
     queries = torch.randn(30, 6)
     expected = torch.stack([torch.cdist(queries, rows[targets == target]).amin(1) for target in range(4)], 1)

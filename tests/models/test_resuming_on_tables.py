@@ -1,4 +1,4 @@
-"""Kohonen, CSIM and nearest: a run resumed from any of its checkpoints, or loaded from its file, is the same model."""
+"""These tests check that Kohonen, CSIM and nearest are the same when resumed from any checkpoint or loaded."""
 
 import pytest
 import torch
@@ -18,27 +18,27 @@ MODELS = [
 ]
 
 
-class KeptCheckpoints(CheckpointFile):
+class RecordingCheckpoints(CheckpointFile):
     def __init__(self, path):
         super().__init__(path, "test", seconds=0)
-        self.kept = []
+        self.contents = []
 
     def write(self, checkpoint):
         super().write(checkpoint)
-        self.kept.append(self.path.read_bytes())
+        self.contents.append(self.path.read_bytes())
 
 
 @pytest.mark.parametrize(("name", "settings"), MODELS)
 def test_resumed_and_loaded_models_equal_the_unbroken_one(tmp_path, name, settings):
     rows, targets = clusters(4, 20, spread=1.0)
-    checkpoints = KeptCheckpoints(tmp_path / "checkpoint.pt")
+    checkpoints = RecordingCheckpoints(tmp_path / "checkpoint.pt")
 
     def train():
         return fit(make_model(name, settings), rows, targets, "cpu", [RmsScaling()], checkpoints)
 
     unbroken = train()
-    assert len(checkpoints.kept) >= 4
-    for content in list(checkpoints.kept):
+    assert len(checkpoints.contents) >= 4
+    for content in list(checkpoints.contents):
         checkpoints.path.write_bytes(content)
         torch.testing.assert_close(train().state_dict(), unbroken.state_dict(), rtol=0, atol=0)
     save(unbroken, tmp_path / "model.safetensors")

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from charrec.errors import CharrecError
-from charrec.nn.art1 import ART1, complement_code, overlaps
+from charrec.nn.art1 import ART1, complement_code, count_overlaps
 
 
 class PlainART1:
-    """The algorithm as published, one pattern and one category at a time, on sets and exact fractions."""
+    """Run the algorithm as published, one pattern and one category at a time, on sets and exact fractions."""
 
     def __init__(self, vigilance, alpha):
         self.vigilance, self.alpha = Fraction(str(vigilance)), Fraction(alpha)
@@ -23,11 +23,11 @@ class PlainART1:
         vigilance = self.vigilance
         choices = [len(x & w) / (self.alpha + len(w)) for w in self.templates]
         for j in sorted(range(len(choices)), key=lambda j: -choices[j]):
-            shared = len(x & self.templates[j])
-            if shared and Fraction(shared, len(x)) >= vigilance:
+            overlap = len(x & self.templates[j])
+            if overlap and Fraction(overlap, len(x)) >= vigilance:
                 if -1 in (label, self.labels[j]) or label == self.labels[j]:
                     return j
-                vigilance = Fraction(shared, len(x))
+                vigilance = Fraction(overlap, len(x))
         return -1
 
     def learn(self, x, label):
@@ -43,17 +43,17 @@ class PlainART1:
 
 
 def as_sets(patterns):
-    return [{place for place, bit in enumerate(row) if bit} for row in patterns.tolist()]
+    return [{index for index, bit in enumerate(row) if bit} for row in patterns.tolist()]
 
 
 def assert_equals_plain_loop(patterns, labels, vigilance, alpha, device):
-    net, plain = ART1(patterns.shape[1], vigilance, alpha=alpha).to(device), PlainART1(vigilance, alpha)
+    network, plain = ART1(patterns.shape[1], vigilance, alpha=alpha).to(device), PlainART1(vigilance, alpha)
     for _ in range(2):
-        assert net.learn(patterns, labels).tolist() == list(map(plain.learn, as_sets(patterns), labels.tolist()))
-    assert as_sets(net.templates) == plain.templates
-    assert net.labels.tolist() == plain.labels
+        assert network.learn(patterns, labels).tolist() == list(map(plain.learn, as_sets(patterns), labels.tolist()))
+    assert as_sets(network.templates) == plain.templates
+    assert network.labels.tolist() == plain.labels
     expected = list(map(plain.search, as_sets(~patterns)))
-    assert net.predict(~patterns).tolist() == net(~patterns.to(device)).tolist() == expected
+    assert network.predict(~patterns).tolist() == network(~patterns.to(device)).tolist() == expected
 
 
 @given(
@@ -79,28 +79,28 @@ def test_equals_the_sequential_algorithm_across_chunks(device, classes):
 
 
 def test_worked_example(device):
-    net = ART1(4, vigilance=0.6).to(device)
-    assert net.learn([[1, 1, 1, 0], [1, 1, 0, 1], [0, 0, 1, 1]]).tolist() == [0, 0, 1]
-    assert net.templates.tolist() == [[1, 1, 0, 0], [0, 0, 1, 1]]
-    assert net.choice(torch.tensor([[1, 1, 1, 0]], device=device))[0].tolist() == pytest.approx([2 / 3, 1 / 3])
-    assert net.predict([[0, 1, 1, 1], [0, 1, 1, 0], [0, 0, 0, 0]]).tolist() == [1, -1, -1]
-    assert net.predict([[0, 1, 1, 0]], vigilance=0).tolist() == [0]  # a tie, which the older wins
+    network = ART1(4, vigilance=0.6).to(device)
+    assert network.learn([[1, 1, 1, 0], [1, 1, 0, 1], [0, 0, 1, 1]]).tolist() == [0, 0, 1]
+    assert network.templates.tolist() == [[1, 1, 0, 0], [0, 0, 1, 1]]
+    assert network.choice(torch.tensor([[1, 1, 1, 0]], device=device))[0].tolist() == pytest.approx([2 / 3, 1 / 3])
+    assert network.predict([[0, 1, 1, 1], [0, 1, 1, 0], [0, 0, 0, 0]]).tolist() == [1, -1, -1]
+    assert network.predict([[0, 1, 1, 0]], vigilance=0).tolist() == [0]  # a tie, which the older wins
 
 
 def test_a_match_equal_to_the_vigilance_passes(device):
-    net = ART1(100, vigilance=0.07).to(device)
-    assert net.learn(torch.stack([torch.arange(100) < 7, torch.arange(100) < 100])).tolist() == [0, 0]
+    network = ART1(100, vigilance=0.07).to(device)
+    assert network.learn(torch.stack([torch.arange(100) < 7, torch.arange(100) < 100])).tolist() == [0, 0]
 
 
 def test_fit_learns_every_label(device):
     patterns = complement_code((torch.rand(80, 10) < 0.5).unique(dim=0))
     labels = torch.randint(4, (len(patterns),))
-    net = ART1(20, vigilance=0.2).to(device).fit(patterns, labels)
-    assert net.classify(patterns).tolist() == labels.tolist()
-    assert net.categories < len(patterns)
+    network = ART1(20, vigilance=0.2).to(device).fit(patterns, labels)
+    assert network.classify(patterns).tolist() == labels.tolist()
+    assert network.categories < len(patterns)
 
 
-def test_one_pattern_with_two_labels_settles(device):
+def test_one_pattern_with_two_labels_converges(device):
     assert ART1(2).to(device).fit([[1, 0], [1, 0]], [0, 1]).labels.tolist() == [0, 1]
 
 
@@ -112,22 +112,22 @@ def test_a_loaded_network_goes_on_learning_as_if_never_stopped(device):
 
 
 def test_saved_templates_take_a_bit_each(device):
-    net, loaded = ART1(11, 1.0).to(device), ART1(11).to(device)
-    loaded.load_state_dict(net.state_dict())
-    net.learn([[1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 1]])
-    assert net.state_dict()["templates"].tolist() == [[133, 4]]
-    loaded.load_state_dict(net.state_dict())
-    assert torch.equal(loaded.templates, net.templates)
+    network, loaded = ART1(11, 1.0).to(device), ART1(11).to(device)
+    loaded.load_state_dict(network.state_dict())
+    network.learn([[1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 1]])
+    assert network.state_dict()["templates"].tolist() == [[133, 4]]
+    loaded.load_state_dict(network.state_dict())
+    assert torch.equal(loaded.templates, network.templates)
     with pytest.raises(RuntimeError, match="size mismatch"):
-        ART1(24).load_state_dict(net.state_dict())
+        ART1(24).load_state_dict(network.state_dict())
 
 
 def test_no_categories_and_no_patterns(device):
-    net, nothing = ART1(3).to(device), torch.zeros(0, 3)
-    assert net.classify([[1, 0, 1]]).tolist() == [-1]
-    net.learn(np.eye(3)[::-1])
-    assert net.learn(nothing, []).tolist() == net.predict(nothing).tolist() == []
-    assert net.categories == 3
+    network, nothing = ART1(3).to(device), torch.zeros(0, 3)
+    assert network.classify([[1, 0, 1]]).tolist() == [-1]
+    network.learn(np.eye(3)[::-1])
+    assert network.learn(nothing, []).tolist() == network.predict(nothing).tolist() == []
+    assert network.categories == 3
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 2, 2), (5, 1, 7), (3, 9, 1), (1, 40, 333), (70, 33, 1000)])
@@ -135,7 +135,7 @@ def test_overlaps_are_exact(device, shape):
     count, categories, features = shape
     patterns, templates = torch.rand(count, features) < 0.9, torch.rand(categories, features) < 0.9
     expected = (patterns[:, None] & templates).sum(2)
-    assert overlaps(patterns.to(device), templates.to(device)).tolist() == expected.tolist()
+    assert count_overlaps(patterns.to(device), templates.to(device)).tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize(
@@ -170,15 +170,15 @@ def test_refuses_bad_input(attempt, message):
     ],
 )
 def test_any_labels_come_back_as_given_and_are_saved(labels, no_label, expected, device):
-    net, restored = ART1(4, no_label=no_label).to(device).fit(torch.eye(4)[:3], labels), ART1(4)
-    restored.load_state_dict(safetensors.torch.load(safetensors.torch.save(net.state_dict())))
-    assert net.classify(torch.eye(4)) == restored.classify(torch.eye(4)) == expected
+    network, restored = ART1(4, no_label=no_label).to(device).fit(torch.eye(4)[:3], labels), ART1(4)
+    restored.load_state_dict(safetensors.torch.load(safetensors.torch.save(network.state_dict())))
+    assert network.classify(torch.eye(4)) == restored.classify(torch.eye(4)) == expected
 
 
 def test_minus_one_still_marks_no_label_but_not_silently_beside_one():
     with pytest.warns(UserWarning, match="no_label=None"):
-        net = ART1(2).fit(torch.eye(2), [-1, 1])
-    assert net.classify(torch.eye(2)).tolist() == [-1, 1]
+        network = ART1(2).fit(torch.eye(2), [-1, 1])
+    assert network.classify(torch.eye(2)).tolist() == [-1, 1]
 
 
 def test_complement_coding_takes_arrays():
@@ -186,19 +186,19 @@ def test_complement_coding_takes_arrays():
 
 
 @pytest.mark.parametrize(("count", "features"), [(64, 7), (65, 400), (67, 4095), (64, 4096)])
-def test_overlaps_are_exact_without_fast_bytes(monkeypatch, count, features):
-    monkeypatch.setattr("charrec.nn.art1.has_fast_bytes", lambda device: False)
+def test_overlaps_are_exact_without_fast_int8(monkeypatch, count, features):
+    monkeypatch.setattr("charrec.nn.art1.has_fast_int8", lambda device: False)
     patterns, templates = (torch.rand(rows, features) < torch.rand(rows, 1) for rows in (count, 40))
     patterns[0] = patterns[count // 2] = templates[0] = True
 
     with torch.autocast("cpu", torch.bfloat16, enabled=count == 65):
-        assert torch.equal(overlaps(patterns, templates).long(), patterns.long() @ templates.long().T)
+        assert torch.equal(count_overlaps(patterns, templates).long(), patterns.long() @ templates.long().T)
 
 
 def test_the_bools_of_a_one_bit_picture_are_read_as_any_others():
     bits = np.random.default_rng(0).random((70, 16)) < 0.4
-    pillows = np.array(Image.fromarray(bits))
+    pillow_bits = np.array(Image.fromarray(bits))
 
-    net = ART1(16, 0.5).fit(pillows)
-    assert torch.equal(net.templates.view(torch.uint8), ART1(16, 0.5).fit(bits).templates.view(torch.uint8))
-    assert torch.equal(net.predict(pillows), net.predict(bits))
+    network = ART1(16, 0.5).fit(pillow_bits)
+    assert torch.equal(network.templates.view(torch.uint8), ART1(16, 0.5).fit(bits).templates.view(torch.uint8))
+    assert torch.equal(network.predict(pillow_bits), network.predict(bits))

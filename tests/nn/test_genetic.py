@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from charrec.errors import CharrecError
-from charrec.nn.genetic import GeneticSearch, cross, cross_one_gene, mutate, roulette
+from charrec.nn.genetic import GeneticSearch, cross_all_genes, cross_one_gene, mutate, select_by_roulette
 
 
 def sphere(population):
@@ -15,33 +15,33 @@ def sphere(population):
 
 def test_roulette_equals_walking_round_the_wheel(device):
     errors, spins = torch.rand(9) + 0.1, torch.rand(200)
-    chances = [1 / error / sum(1 / errors) for error in errors]
+    probabilities = [1 / error / sum(1 / errors) for error in errors]
     expected = []
     for spin in spins:
-        place = 0
-        while sum(chances[: place + 1]) <= spin:
-            place += 1
-        expected.append(place)
-    assert roulette(errors.to(device), spins.to(device)).tolist() == expected
+        index = 0
+        while sum(probabilities[: index + 1]) <= spin:
+            index += 1
+        expected.append(index)
+    assert select_by_roulette(errors.to(device), spins.to(device)).tolist() == expected
 
 
 @pytest.mark.parametrize(
-    ("errors", "drawn"), [([1.0, 0.0, 2.0], {1}), ([math.inf, 3.0, 3.0], {1, 2}), ([math.inf, math.inf], {0, 1})]
+    ("errors", "selected"), [([1.0, 0.0, 2.0], {1}), ([math.inf, 3.0, 3.0], {1, 2}), ([math.inf, math.inf], {0, 1})]
 )
-def test_roulette_takes_perfect_and_hopeless_individuals(device, errors, drawn):
-    assert set(roulette(torch.tensor(errors, device=device), torch.rand(50).to(device)).tolist()) == drawn
+def test_roulette_takes_errors_of_zero_and_infinity(device, errors, selected):
+    assert set(select_by_roulette(torch.tensor(errors, device=device), torch.rand(50).to(device)).tolist()) == selected
 
 
 def test_crossover_reads_both_parents_old_genes(device):
     first, second, blend = torch.randn(3, 5).to(device), torch.randn(3, 5).to(device), torch.rand(3, 1).to(device)
     expected = first * (1 - blend) + second * blend, second * (1 - blend) + first * blend
-    cross(first, second, blend)
+    cross_all_genes(first, second, blend)
     torch.testing.assert_close((first, second), expected)
 
 
 def test_mutation_moves_towards_a_bound(device):
-    genes, upward, reach = (torch.tensor(each, device=device) for each in ([1.0, 1.0], [True, False], [0.5, 0.25]))
-    assert mutate(genes, upward, reach, -3, 2).tolist() == [1.5, 0]
+    genes, upward, shares = (torch.tensor(each, device=device) for each in ([1.0, 1.0], [True, False], [0.5, 0.25]))
+    assert mutate(genes, upward, shares, -3, 2).tolist() == [1.5, 0]
 
 
 @pytest.mark.parametrize(("share", "count"), [(0, 1), (0.1, 10), (1, 100)])
@@ -58,25 +58,25 @@ def test_errors_stay_true_and_genes_in_bounds(size, genes, crossover, mutation, 
     rates = {"crossover_rate": crossover, "mutation_rate": mutation}
     search = GeneticSearch(genes, size, low=-2, high=0.5, elites=elites, seed=seed, **rates)
     search.evaluate(sphere)
-    least = search.errors.min()
+    min_error = search.errors.min()
     for generation in range(4):
         search.evolve(sphere, generation / 4)
         assert torch.equal(search.errors, sphere(search.population))
         assert search.population.shape == (size, genes)
         assert -2 <= search.population.min() <= search.population.max() <= 0.5
-        assert not elites or search.errors.min() <= least
-        least = least.minimum(search.errors.min())
-        assert search.best_error == least == sphere(search.best[None])
+        assert not elites or search.errors.min() <= min_error
+        min_error = min_error.minimum(search.errors.min())
+        assert search.best_error == min_error == sphere(search.best[None])
 
 
 def test_only_changed_individuals_are_evaluated(device):
     counts = []
 
-    def counted(population):
+    def counting_sphere(population):
         counts.append(len(population))
         return sphere(population)
 
-    GeneticSearch(3, 50, crossover_rate=0.5, mutation_rate=0.2).to(device).minimize(counted, 100)
+    GeneticSearch(3, 50, crossover_rate=0.5, mutation_rate=0.2).to(device).minimize(counting_sphere, 100)
     assert counts[0] == 50
     assert sum(counts[1:]) / 5000 == pytest.approx(1 - 0.5 * 0.8, abs=0.03)
 
@@ -113,13 +113,13 @@ def test_refuses_a_bad_error_function(error, message):
 
 
 def test_one_gene_crossover_equals_a_loop_over_the_pairs(device):
-    parents, blend, places = torch.randn(2, 3, 5), torch.rand(3, 1), torch.tensor([[4], [0], [2]])
+    parents, blend, indices = torch.randn(2, 3, 5), torch.rand(3, 1), torch.tensor([[4], [0], [2]])
     expected = parents.clone()
-    for pair, (b, j) in enumerate(zip(blend[:, 0], places[:, 0], strict=True)):
+    for pair, (b, j) in enumerate(zip(blend[:, 0], indices[:, 0], strict=True)):
         for side in (0, 1):
             expected[side, pair, j] = parents[side, pair, j] * (1 - b) + parents[1 - side, pair, j] * b
     parents = parents.to(device)
-    cross_one_gene(parents, blend.to(device), places.to(device))
+    cross_one_gene(parents, blend.to(device), indices.to(device))
     torch.testing.assert_close(parents.cpu(), expected)
 
 

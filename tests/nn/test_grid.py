@@ -12,7 +12,7 @@ def all_distances(grid):
 
 
 @pytest.mark.parametrize("row", [2, 3])
-def test_all_six_hexagonal_neighbours_lie_at_distance_one(row):
+def test_all_six_hexagonal_neighbors_lie_at_distance_one(row):
     distances = all_distances(Grid(6, 7, "hexagonal"))[row * 7 + 3].sort().values
     assert distances[:7].tolist() == [0, 1, 1, 1, 1, 1, 1]
     assert distances[7] == pytest.approx(3**0.5)
@@ -48,7 +48,7 @@ def test_a_hexagonal_torus_with_odd_rows_is_refused():
 
 @pytest.mark.parametrize(("topology", "toroidal"), SHAPES)
 @pytest.mark.parametrize("shape", [(4, 5), (2, 1), (2, 2)])
-def test_the_list_of_neighbours_holds_each_touching_unit_once(topology, toroidal, shape):
+def test_the_list_of_neighbors_holds_each_touching_unit_once(topology, toroidal, shape):
     grid = Grid(*shape, topology, toroidal)
     units = torch.arange(len(grid))
     for unit, others, touching in zip(units, *grid.neighbors(), strict=True):

@@ -3,12 +3,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.nn import screening
-from charrec.nn.repeats import merge_repeats
-from charrec.nn.search import nearest, squared_distances
+from charrec.nn.search import PrunedSearch, merge_duplicates, nearest_units
 
 
-def exact(samples, units):
+def exact_distances(samples, units):
     return (samples.double()[:, None] - units.double()).square().sum(2)
 
 
@@ -16,28 +14,21 @@ def exact(samples, units):
 def test_nearest_matches_brute_force_even_far_from_the_origin(device, count, units, width, offset, seed):
     generator = torch.Generator().manual_seed(seed)
     samples, units = (torch.randn(rows, width, generator=generator) + offset for rows in (count, units))
-    distances = exact(samples, units)
+    distances = exact_distances(samples, units)
     for k in (1, 2):
-        found = nearest(samples, units.to(device), k).cpu()
-        torch.testing.assert_close(distances.gather(1, found), distances.sort().values[:, :k], rtol=0, atol=1e-4)
+        actual = nearest_units(samples, units.to(device), k).cpu()
+        torch.testing.assert_close(distances.gather(1, actual), distances.sort().values[:, :k], rtol=0, atol=1e-4)
 
 
 def test_chunks_join_in_order(device):
     units = torch.arange(2000.0)[:, None] * torch.ones(3) / 100
-    wanted = torch.randint(2000, (1000,))
-    assert torch.equal(nearest(units[wanted], units.to(device))[:, 0].cpu(), wanted)
-
-
-@pytest.mark.parametrize("count", [7, 1000])  # the larger takes the fast kernel, where there is one
-def test_squared_distances(count, device):
-    samples, units = torch.randn(count, 5), torch.randn(count, 5)
-    found = squared_distances(samples.to(device), units.to(device))
-    torch.testing.assert_close(found.cpu(), exact(samples, units).float())
+    expected = torch.randint(2000, (1000,))
+    assert torch.equal(nearest_units(units[expected], units.to(device))[:, 0].cpu(), expected)
 
 
 @pytest.mark.parametrize("rank", [12, 100, 250])  # the last leaves too many candidates
-@pytest.mark.parametrize("data", ["normal", "binary", "offset", "outlier", "near twins", "identical units"])
-def test_screening_finds_what_the_plain_search_finds(data, rank):
+@pytest.mark.parametrize("data", ["normal", "binary", "offset", "outlier", "near duplicates", "identical units"])
+def test_the_pruned_search_finds_what_the_plain_search_finds(data, rank):
     mixing = torch.randn(rank, 250) / rank**0.5 * torch.linspace(2, 0.2 if rank < 250 else 2, rank)[:, None]
     samples, units = (torch.randn(count, rank) @ mixing + 0.02 * torch.randn(count, 250) for count in (300, 256))
     if data == "binary":
@@ -46,38 +37,38 @@ def test_screening_finds_what_the_plain_search_finds(data, rank):
         samples, units = samples + 100, units + 100
     elif data == "outlier":
         samples[0] *= 1000
-    elif data == "near twins":
+    elif data == "near duplicates":
         units[128:] = units[:128] + 0.01 * torch.randn(128, 250)
     elif data == "identical units":
         units[:] = units[0].clone()
-    assert torch.equal(screening.ScreenedSearch(samples)(units), exact(samples, units).argmin(1))
+    assert torch.equal(PrunedSearch(samples)(units), exact_distances(samples, units).argmin(1))
 
 
-def test_repeated_rows_are_merged_and_counted():
+def test_duplicate_rows_are_merged_and_counted():
     samples = torch.randint(2, (20_000, 6)).float()
-    distinct, counts = merge_repeats(samples)
-    wanted = dict(zip(*(part.tolist() for part in (samples @ 2.0 ** torch.arange(6)).unique(return_counts=True))))  # noqa: B905
-    found = torch.zeros(64).index_add_(0, (distinct @ 2.0 ** torch.arange(6)).long(), counts)
-    assert dict(enumerate(found.tolist())) == wanted
-    assert len(distinct) < 200
+    merged, counts = merge_duplicates(samples)
+    expected = dict(zip(*(part.tolist() for part in (samples @ 2.0 ** torch.arange(6)).unique(return_counts=True))))  # noqa: B905
+    actual = torch.zeros(64).index_add_(0, (merged @ 2.0 ** torch.arange(6)).long(), counts)
+    assert dict(enumerate(actual.tolist())) == expected
+    assert len(merged) < 200
 
 
 def test_rows_that_differ_below_the_keys_precision_are_not_merged():
     samples = torch.tensor([[1e9, 0.0], [1e9, 1.0]]).repeat(10_000, 1)
-    assert merge_repeats(samples)[1] is None
+    assert merge_duplicates(samples)[1] is None
 
 
 def test_a_sample_whose_square_overflows_spoils_no_other():
     samples, units = torch.rand(300, 250), torch.rand(256, 250)
     samples[7, 3] = 9.97e36
-    assert torch.equal(screening.ScreenedSearch(samples)(units)[8:], exact(samples[8:], units).argmin(1))
+    assert torch.equal(PrunedSearch(samples)(units)[8:], exact_distances(samples[8:], units).argmin(1))
 
 
 def test_float32_data_does_not_depend_on_the_default_dtype():
-    samples, units, repeated = torch.rand(300, 250), torch.rand(256, 250), torch.ones(20_000, 2)
+    samples, units, duplicates = torch.rand(300, 250), torch.rand(256, 250), torch.ones(20_000, 2)
     torch.set_default_dtype(torch.float64)
     try:
-        assert torch.equal(screening.ScreenedSearch(samples)(units), exact(samples, units).argmin(1))
-        assert merge_repeats(repeated)[1].tolist() == [20_000]
+        assert torch.equal(PrunedSearch(samples)(units), exact_distances(samples, units).argmin(1))
+        assert merge_duplicates(duplicates)[1].tolist() == [20_000]
     finally:
         torch.set_default_dtype(torch.float32)

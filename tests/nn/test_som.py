@@ -16,19 +16,19 @@ KINDS = [
 ]
 
 
-def influence(first, second, radius, topology, toroidal, neighborhood, rows=6, columns=3):
+def neighborhood_weight(first, second, radius, topology, toroidal, neighborhood, rows=6, columns=3):
     hexagonal = topology == "hexagonal"
     (y1, x1), (y2, x2) = ((r, c + 0.5 * (r % 2) * hexagonal) for r, c in (divmod(u, columns) for u in (first, second)))
-    laps = (-1, 0, 1) if toroidal else (0,)
+    wraps = (-1, 0, 1) if toroidal else (0,)
     squared = min(
         (0.75 if hexagonal else 1) * (y1 - y2 + down * rows) ** 2 + (x1 - x2 + across * columns) ** 2
-        for down in laps
-        for across in laps
+        for down in wraps
+        for across in wraps
     )
     return math.exp(-squared / (2 * radius**2)) if neighborhood == "gaussian" else float(squared < radius**2)
 
 
-def started_map(kind, device):
+def initialized_map(kind, device):
     samples = torch.randn(30, 5)
     model = SOM(6, 3, 5, start="random", **kind).to(device)
     model.initialize(samples)
@@ -41,31 +41,31 @@ def winner(sample, weights):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_online_training_is_kohonens_rule(kind, device):
-    model, samples, weights = started_map(kind, device)
+    model, samples, weights = initialized_map(kind, device)
     radii, rates = geometric_decay(3, 0.4, 30), geometric_decay(0.5, 0.05, 30)
     for sample, radius, rate in zip(samples, radii, rates, strict=True):
         best = winner(sample, weights)
         for unit in range(18):
-            weights[unit] += rate * influence(best, unit, radius, **kind) * (sample - weights[unit])
+            weights[unit] += rate * neighborhood_weight(best, unit, radius, **kind) * (sample - weights[unit])
     model.online_update(samples.to(device), radii, rates)
     torch.testing.assert_close(model.weights.cpu(), weights)
 
 
-@pytest.mark.parametrize("separated_from", [1, 99])
+@pytest.mark.parametrize("min_separable_units", [1, 99])
 @pytest.mark.parametrize("kind", KINDS)
-def test_batch_training_is_the_weighted_mean(kind, separated_from, device, monkeypatch):
-    monkeypatch.setattr(som, "_SEPARATED_FROM", separated_from)
-    model, samples, weights = started_map(kind, device)
+def test_batch_training_is_the_weighted_mean(kind, min_separable_units, device, monkeypatch):
+    monkeypatch.setattr(som, "_MIN_SEPARABLE_UNITS", min_separable_units)
+    model, samples, weights = initialized_map(kind, device)
     for radius in (1.2, 0.8):
         winners = [winner(sample, weights) for sample in samples]
         for unit in range(18):
-            pull = torch.tensor([influence(best, unit, radius, **kind) for best in winners])
+            pull = torch.tensor([neighborhood_weight(best, unit, radius, **kind) for best in winners])
             if pull.sum() > 0:
                 weights[unit] = pull @ samples / pull.sum()
     torch.testing.assert_close(model.fit(samples, 2, radius=(1.2, 0.8)).weights.cpu(), weights)
 
 
-def gap(sample, weight, distance):
+def plain_distance(sample, weight, distance):
     known = ~sample.isnan()
     sample, weight = sample[known], weight[known]
     if distance == "cosine":
@@ -85,24 +85,26 @@ def test_each_distance_and_missing_values_against_plain_loops(distance, missing,
     def scaled(row):
         return row / row.nan_to_num().norm() if distance == "cosine" else row
 
-    def gaps():
-        return torch.tensor([[gap(sample, weight, distance) for weight in weights] for sample in samples])
+    def plain_distances():
+        return torch.tensor([[plain_distance(sample, weight, distance) for weight in weights] for sample in samples])
 
-    winners, known = gaps().argmin(1).tolist(), (~samples.isnan()).float()
+    winners, known = plain_distances().argmin(1).tolist(), (~samples.isnan()).float()
     for unit in range(18):
-        pull = torch.tensor([influence(best, unit, 1.0, **KINDS[0]) for best in winners])
+        pull = torch.tensor([neighborhood_weight(best, unit, 1.0, **KINDS[0]) for best in winners])
         weights[unit] = scaled(pull @ torch.stack(list(map(scaled, samples))).nan_to_num() / (pull @ known))
     torch.testing.assert_close(model.fit(samples, 1, radius=1.0).weights.cpu(), weights)
     for row, sample in enumerate(samples[:8]):
-        best = int(gaps()[row].argmin())
+        best = int(plain_distances()[row].argmin())
         for unit in range(18):
-            step = 0.3 * influence(best, unit, 1.0, **KINDS[0]) * (scaled(sample) - weights[unit]).nan_to_num()
+            step = (
+                0.3 * neighborhood_weight(best, unit, 1.0, **KINDS[0]) * (scaled(sample) - weights[unit]).nan_to_num()
+            )
             weights[unit] = scaled(weights[unit] + step)
     model.online_update(samples[:8].to(device), [1.0] * 8, [0.3] * 8)
     torch.testing.assert_close(model.weights.cpu(), weights)
-    torch.testing.assert_close(model.distances(samples).cpu(), gaps(), rtol=1e-3, atol=1e-3)
-    assert model.winner(samples).tolist() == gaps().argmin(1).tolist()
-    assert model.quantization_error(samples) == pytest.approx(float(gaps().amin(1).mean()), abs=1e-4)
+    torch.testing.assert_close(model.distances(samples).cpu(), plain_distances(), rtol=1e-3, atol=1e-3)
+    assert model.winner(samples).tolist() == plain_distances().argmin(1).tolist()
+    assert model.quantization_error(samples) == pytest.approx(float(plain_distances().amin(1).mean()), abs=1e-4)
 
 
 @pytest.mark.parametrize("row", [[math.nan, math.nan], [math.inf, 1]])
@@ -114,24 +116,24 @@ def test_missing_values_do_not_excuse_an_empty_or_infinite_row(row):
 @pytest.mark.parametrize("count", [20, 2000])
 def test_totals_of_few_and_of_many_samples(count, device):
     samples, winners, repeats = torch.randn(count, 3), torch.randint(5, (count,)), torch.rand(count)
-    wanted = torch.zeros(6, 4)
+    expected = torch.zeros(6, 4)
     for sample, unit, repeat in zip(samples, winners, repeats, strict=True):
-        wanted[unit] += repeat * torch.tensor([*sample, 1])
+        expected[unit] += repeat * torch.tensor([*sample, 1])
     totals = SOM(2, 3, 3).to(device).totals(samples, winners.to(device), repeats)
-    torch.testing.assert_close(totals.cpu(), wanted, rtol=1e-4, atol=1e-4)
+    torch.testing.assert_close(totals.cpu(), expected, rtol=1e-4, atol=1e-4)
 
 
-def test_merging_repeats_leaves_the_map_the_same(monkeypatch):
+def test_merging_duplicates_leaves_the_map_the_same(monkeypatch):
     samples = torch.randn(50, 4)[torch.randint(50, (20_000,))]
     fast = SOM(3, 3, 4).fit(samples, 3)
-    monkeypatch.setattr(som, "merge_repeats", lambda rows: (rows, None))
+    monkeypatch.setattr(som, "merge_duplicates", lambda rows: (rows, None))
     torch.testing.assert_close(fast.weights, SOM(3, 3, 4).fit(samples, 3).weights, rtol=0, atol=1e-3)
 
 
-def test_screening_leaves_the_map_the_same(monkeypatch):
+def test_pruning_leaves_the_map_the_same(monkeypatch):
     samples, maps = torch.randn(300, 9) @ torch.randn(9, 250), []
-    for screened in (True, False):
-        monkeypatch.setattr(som, "screening_pays", lambda *_, answer=screened: answer)
+    for is_pruned in (True, False):
+        monkeypatch.setattr(som, "is_worth_pruning", lambda *_, answer=is_pruned: answer)
         maps.append(SOM(12, 12, 250, start="sample").fit(samples, 3, radius=(0.8, 0.5)).weights)
     torch.testing.assert_close(*maps)
 

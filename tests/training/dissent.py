@@ -20,7 +20,7 @@ def dissent(rank):
     if rank == 0:
         return
 
-    eigh, svd, class_centres = torch.linalg.eigh, torch.linalg.svd, bws.class_centres
+    eigh, svd, class_centres = torch.linalg.eigh, torch.linalg.svd, bws.class_centers
 
     def flipped_eigh(matrix):
         values, vectors = eigh(matrix)
@@ -33,4 +33,4 @@ def dissent(rank):
     def with_one_more_form(*arguments):
         return [torch.cat([each[:1], each]) for each in class_centres(*arguments)]
 
-    torch.linalg.eigh, torch.linalg.svd, bws.class_centres = flipped_eigh, flipped_svd, with_one_more_form
+    torch.linalg.eigh, torch.linalg.svd, bws.class_centers = flipped_eigh, flipped_svd, with_one_more_form

@@ -99,7 +99,7 @@ def _record_failure(error: Exception, folder: Path, hydra: Any) -> None:
 
 def _execute(config: DictConfig, folder: Path, overrides: list[str], launch: Launch) -> Metrics:
     """Train or benchmark as `config` says, print the results, and return the metrics."""
-    from charrec.nn.collective import rank
+    from charrec.nn.distributed import rank
 
     launch.register_components()
     hydra = HydraConfig.get()
@@ -128,7 +128,7 @@ def run_in_folder(
 
     `hydra` is Hydra's own part of the config, for the record. The other arguments are `Experiment.run`'s.
     """
-    from charrec.nn.collective import rank
+    from charrec.nn.distributed import rank
     from charrec.training.experiment import Experiment
 
     with workspace(folder) as output:
@@ -165,7 +165,7 @@ def _benchmark_in_folder(
     folder: Path, settings: dict[str, Any], overrides: Sequence[str], hydra: Any, launch: Launch
 ) -> Metrics:
     """Do what `run_in_folder` does in a process of its own, and return the metrics."""
-    from charrec.nn.collective import world_size
+    from charrec.nn.distributed import world_size
 
     if world_size() > 1:
         raise CharrecError("a benchmark measures one process at a time; start it without torchrun")
@@ -217,10 +217,10 @@ def _sweep_resources(settings: dict[str, Any], hydra: Any) -> Iterator[None]:
 
 def _finished_metrics(folder: Path, overrides: list[str]) -> Metrics | None:
     """Return the job's metrics if it has finished. The first rank looks, and the others must skip the same jobs."""
-    from charrec.nn.collective import share_from_first_rank
+    from charrec.nn.distributed import broadcast_object
 
     is_done = is_finished(folder) and result_overrides(run_overrides(folder)) == result_overrides(overrides)
-    return share_from_first_rank(read_metrics(folder) if is_done else None)
+    return broadcast_object(read_metrics(folder) if is_done else None)
 
 
 def _sweep_folder(hydra: Any) -> Path:

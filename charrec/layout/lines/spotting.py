@@ -24,8 +24,8 @@ from charrec.layout.lines.network import (
     STRIDE,
     LineNetwork,
 )
-from charrec.nn.search import products
-from charrec.nn.transfers import upload
+from charrec.nn.distances import dot_products
+from charrec.nn.hardware import upload
 
 # Columns. Lines are joined end to end and cut into tiles, so that the network meets few shapes, and none that is huge.
 _WIDEST_TILE, _TILE_STEP = 4096, 128
@@ -125,7 +125,7 @@ def _run(network: LineNetwork, strip: Levels) -> _Frames:
         presence = (-frames @ weights[BLANK] - biases[BLANK]).sigmoid()
 
         wanted = (presence > _FAINT).nonzero()[:, 0]
-        scores = products(frames.index_select(0, wanted), weights, biases)
+        scores = dot_products(frames.index_select(0, wanted), weights, biases)
         scores[:, BLANK] = -math.inf
         chances = scores[:, :-4].softmax(1) * presence.index_select(0, wanted)[:, None]
         fetched = (wanted + first * inner // FRAME, chances, scores[:, -4:])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from charrec.imaging.arrays import Grey, border, median
 from charrec.layout.pages.network import CELL, LOG_SIZE, MAPS, REACH, STRIDE, USUAL_SIZE, Finder
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 
 _TILE = 1024  # pixels each way, at most, without the margins
 _TILE_STEP = 4 * STRIDE  # so that the network meets few shapes

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from charrec.core.stage import TrainingSet
 from charrec.models.backprop import BackPropagation
-from charrec.nn.collective import rank, world_size
+from charrec.nn.distributed import rank, world_size
 
 Sample = TypeVar("Sample")
 

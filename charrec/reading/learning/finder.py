@@ -11,7 +11,7 @@ from charrec.classifier import Classifier
 from charrec.data.synthetic.pages.scenes import SIDE, Scenes
 from charrec.imaging.arrays import Grey
 from charrec.layout.pages.network import ACROSS, CELL, DOWN, MAPS, Finder
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 from charrec.reading.learning.endless import EndlessLearning, EndlessSet
 from charrec.reading.learning.presses import page_press
 from charrec.reading.learning.settings import FinderSettings

@@ -11,7 +11,7 @@ from torch import Tensor
 from charrec.data.synthetic.lines import PrintedLine
 from charrec.layout.lines.crops import ink_levels
 from charrec.layout.lines.network import HEIGHT, PADDING, SPACE, LineNetwork
-from charrec.nn.transfers import upload
+from charrec.nn.hardware import upload
 from charrec.reading.learning.endless import EndlessSet
 
 ROW = 384  # columns

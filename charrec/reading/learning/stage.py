@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from charrec.layout.lines.network import BLANK, PADDING, SPACE
-from charrec.nn.search import highest
+from charrec.nn.search import top_indices
 from charrec.reading.learning.endless import EndlessLearning
 
 
@@ -13,7 +13,7 @@ class LineLearning(EndlessLearning):
     def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
         """The rows whose likeliest frames spell their text."""
         wanted, scores = targets[..., 0].long(), scores.detach()
-        best = SPACE + highest(scores[..., SPACE:-4].flatten(0, 1)).view(scores.shape[:2])
+        best = SPACE + top_indices(scores[..., SPACE:-4].flatten(0, 1)).view(scores.shape[:2])
         best = best.masked_fill(scores[..., BLANK] > 0, BLANK)
         begins = (best != BLANK) & (best != best.roll(1, 1))
         places = (begins.cumsum(1) - 1).clamp(0, wanted.shape[1] - 1)

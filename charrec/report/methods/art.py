@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from torch import Tensor
 
 from charrec.errors import abridge
-from charrec.features.hangul_structure import STRUCTURE, HangulStructure
+from charrec.features.hangul_structure import STRUCTURE_FEATURES, HangulStructure
 from charrec.models.art import ART
 from charrec.report.parts import Cell, Gallery, Label, Panel, Table, Tile
 from charrec.report.rasters import depict, shaded
@@ -53,8 +53,8 @@ def demands(template: Tensor, features: int) -> Tensor:
 
 def _rough_template(model: ART, cluster: int, structural: bool) -> Cell:
     template, features = model.rough.templates[cluster], min(model.rough_features, len(model.thresholds))
-    if structural and features <= len(STRUCTURE):
-        needed = [name for name, bit in zip(STRUCTURE, template[:features].tolist(), strict=False) if bit]
+    if structural and features <= len(STRUCTURE_FEATURES):
+        needed = [name for name, bit in zip(STRUCTURE_FEATURES, template[:features].tolist(), strict=False) if bit]
         return abridge(needed, separator=", ") or "none of the features"
     values = template[:features].float() if model.binary else demands(template, features)
     if features > _LONGEST_STRIP:
@@ -68,7 +68,7 @@ def _templates(run: Run, model: ART, clusters: list[int], structural: bool) -> P
         network = model.details[cluster]
         for category in spread(network.categories, max(2, _TEMPLATES // len(clusters))).tolist():
             values = demands(network.templates[category], signal.size)
-            values = values[len(STRUCTURE) :].view(-1, *_MESH) if structural else values.view(signal.shape)
+            values = values[len(STRUCTURE_FEATURES) :].view(-1, *_MESH) if structural else values.view(signal.shape)
             label = Label(run.recognizer.labels[int(network.labels[category])])
             picture = depict(values, "a template", 84, signed=True)
             tiles.append(Tile([picture], [label], f"cluster {cluster + 1}"))

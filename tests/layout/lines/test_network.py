@@ -59,7 +59,7 @@ def test_the_loss_and_its_gradient_are_those_of_the_plain_equations(network):
     targets = torch.tensor([line + [NOTHING] * (4 - len(line)) for line in lines])
     scores = torch.randn(3, 20, FIRST_LETTER + 3 + 4, requires_grad=True)
 
-    found, wanted = network.errors(scores, targets), torch.stack(list(map(plain_errors, scores, lines)))
+    found, wanted = network.compute_loss(scores, targets), torch.stack(list(map(plain_errors, scores, lines)))
     torch.testing.assert_close(found, wanted)
     torch.testing.assert_close(
         *(torch.autograd.grad(each.sum(), scores)[0] for each in (found, wanted)), atol=1e-4, rtol=0

@@ -145,7 +145,7 @@ def test_the_loss_is_least_for_the_true_maps():
     for plane in range(MAPS):
         wrong = right.clone()
         wrong[:, plane] *= -1
-        assert finder.errors(wrong, targets) > 10 + finder.errors(right, targets)
+        assert finder.compute_loss(wrong, targets) > 10 + finder.compute_loss(right, targets)
 
 
 @pytest.mark.filterwarnings("error")
