@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from charrec.core.stage import Stage, TrainingSet
     from charrec.inference.prediction import Prediction
     from charrec.modelfile import load, save
-    from charrec.reading.results import Page
+    from charrec.ocr.results import Page
     from charrec.recognizer.recognizer import Recognizer
 
 __all__ = [

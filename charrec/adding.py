@@ -134,11 +134,11 @@ def _matched(
 ) -> "tuple[list[MatchedLine], list[str]]":
     # Adding other samples does not wait for these imports.
     from charrec.data.matching import match_lines
-    from charrec.reading.lines import network_of
+    from charrec.ocr.recognition.lines import line_recognizer_of
 
     if classifier.columns is not None:
         raise CharrecError("the model was trained on a table, so it cannot learn from lines")
-    return match_lines(lines, network_of(classifier), options.ink)
+    return match_lines(lines, line_recognizer_of(classifier), options.ink)
 
 
 def _add_characters_of(classifier: Classifier, lines: "list[MatchedLine]", options: ReadOptions) -> int:

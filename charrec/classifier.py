@@ -13,9 +13,9 @@ from charrec.core.contract import missing_method
 from charrec.core.torch_threads import make_fork_safe
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
-from charrec.layout.lines.network import LineNetwork
-from charrec.layout.pages.network import Finder
 from charrec.models.judge import Judge
+from charrec.models.line_recognizer import LineRecognizer
+from charrec.models.text_detector import TextDetector
 from charrec.nn.buffers import make_resizable
 from charrec.nn.hardware import upload
 from charrec.nn.search import top_indices
@@ -61,8 +61,8 @@ class Classifier(nn.Module):
         self.placements: Tensor = nn.Buffer(torch.zeros(0, 8, dtype=torch.float16))
         make_resizable(self, "placements")
         self.register_load_state_dict_pre_hook(_without_placements)
-        self.line_network: LineNetwork | None = None  # its own, for `read`; otherwise the shipped one serves
-        self.finder: Finder | None = None  # likewise
+        self.line_network: LineRecognizer | None = None  # its own, for `read`; otherwise the shipped one serves
+        self.finder: TextDetector | None = None  # likewise
         self.temperature = nn.Buffer(torch.tensor(1.0))
         self.ceiling = nn.Buffer(torch.tensor(1.0))
 

@@ -23,8 +23,8 @@ from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.core.settings import from_settings
 from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError, error_prefix
-from charrec.layout.lines.network import LineNetwork
-from charrec.layout.pages.network import Finder
+from charrec.models.line_recognizer import LineRecognizer
+from charrec.models.text_detector import TextDetector
 from charrec.recognizer.recognizer import Recognizer
 from charrec.version import __version__
 
@@ -138,9 +138,9 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Recogni
     with torch.random.fork_rng(devices=[]), budget:
         recognizer = Recognizer(steps, model, labels, description["columns"])
         if (shape := description.get("line_network")) is not None:
-            recognizer.line_network = from_settings(LineNetwork, shape, "line_network")
+            recognizer.line_network = from_settings(LineRecognizer, shape, "line_network")
         if (shape := description.get("finder")) is not None:
-            recognizer.finder = from_settings(Finder, shape, "finder")
+            recognizer.finder = from_settings(TextDetector, shape, "finder")
     recognizer.load_state_dict(tensors)
     recognizer.notes = dict(notes)
     recognizer.eval()

@@ -18,7 +18,7 @@ from benchmarks.bench import Bench, percent
 from benchmarks.engines import paddle_page_reader, tesseract_page_reader
 from benchmarks.pages import table
 from charrec.data.files import image_files
-from charrec.reading.accuracy import character_accuracy
+from charrec.ocr.accuracy import character_accuracy
 
 Score = Callable[[Sequence[str], Sequence[str]], float]
 

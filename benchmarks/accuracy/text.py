@@ -16,7 +16,7 @@ from benchmarks.bench import Bench, calibration, percent
 from benchmarks.engines import tesseract_reader
 from benchmarks.pages import table
 from charrec.data.files import image_files
-from charrec.reading.accuracy import character_accuracy, word_accuracy
+from charrec.ocr.accuracy import character_accuracy, word_accuracy
 
 # Each folder of lines, with the shipped model and Tesseract's language for it.
 LINE_SETS = {

@@ -15,12 +15,12 @@ from charrec.core.writing import check_writable, numbered_names, write_atomicall
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.io.images import to_grey, to_picture
 from charrec.modelfile import load
+from charrec.ocr.pipeline import Reader
+from charrec.ocr.recognition.wordlists import make_lexicon
+from charrec.ocr.results import Page
 from charrec.reading.output import hocr
 from charrec.reading.output.drawing import marked_png
 from charrec.reading.output.searchable import SearchablePdf
-from charrec.reading.reader import Reader
-from charrec.reading.results import Page
-from charrec.reading.wordlists import make_lexicon
 
 log = logging.getLogger(__name__)
 

@@ -22,12 +22,12 @@ from charrec.data.text.graphemes import strip_variation_selectors
 from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, Polarity, center_ink
-from charrec.layout.lines.glyphs import cut_glyphs
-from charrec.layout.lines.network import FIRST_LETTER, SOME_OTHER, LineNetwork
-from charrec.layout.lines.spotting import Spots, spot_best
 from charrec.layout.shipped import shipped_finder
-from charrec.layout.single_line import bands_of_line
+from charrec.models.line_recognizer import ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.nn.hardware import map_chunks
+from charrec.ocr.detection.single_line import candidate_bands
+from charrec.ocr.recognition.classification import cut_glyphs
+from charrec.ocr.recognition.ctc import DecodedLine, decode_best_bands
 
 MOST_CHARACTERS = 1000  # in a line: matching grows with the square of its length
 _LINES_AT_ONCE = 100
@@ -47,7 +47,7 @@ Pairs = NDArray[np.intp]  # [N, 2]: a place in the text, and a spot
 
 class MatchedLine(NamedTuple):
     source: CorrectedLine
-    spots: Spots
+    spots: DecodedLine
     characters: list[str]  # from left to right, with the spaces
     pairs: Pairs
     agreements: NDArray[np.float32]  # of each pair, from 0 to 1
@@ -58,7 +58,7 @@ class MatchedLine(NamedTuple):
 
 
 def match_lines(
-    lines: Sequence[CorrectedLine], network: LineNetwork, ink: Polarity
+    lines: Sequence[CorrectedLine], network: LineRecognizer, ink: Polarity
 ) -> tuple[list[MatchedLine], list[str]]:
     """The lines that may be their text, and a message for each that plainly is not."""
     causes = list(zip(lines, map(_unusable, lines), strict=True))
@@ -70,7 +70,7 @@ def match_lines(
     for start in range(0, len(lines), _LINES_AT_ONCE):
         some = lines[start : start + _LINES_AT_ONCE]
         for line, spots in zip(
-            some, spot_best(network, [bands_of_line(each.grey, finder, ink) for each in some]), strict=True
+            some, decode_best_bands(network, [candidate_bands(each.grey, finder, ink) for each in some]), strict=True
         ):
             if spots is None or len(spots.boxes) > 2 * MOST_CHARACTERS:
                 faults.append(f"{line.name}: the picture has {'far more than its' if spots else 'no'} text")
@@ -107,7 +107,7 @@ def _unusable(line: CorrectedLine) -> str | None:
     return None
 
 
-def _match(line: CorrectedLine, spots: Spots, likeness: "_Likeness") -> MatchedLine:
+def _match(line: CorrectedLine, spots: DecodedLine, likeness: "_Likeness") -> MatchedLine:
     characters = [each for _, each in reorder_bidi(line.characters)]
     places = np.flatnonzero([each != " " for each in characters])
     agreements = likeness([characters[place] for place in places], spots)
@@ -136,28 +136,30 @@ def best_pairs(worths: NDArray[np.floating]) -> Pairs:
 class _Likeness:
     """How well spots agree with characters. The network cannot tell square ones apart, but the packaged fonts can."""
 
-    def __init__(self, network: LineNetwork, characters: set[str]) -> None:
+    def __init__(self, network: LineRecognizer, characters: set[str]) -> None:
         self.network = network
         squares = sorted(
             {
                 strip_variation_selectors(each)
                 for each in characters
-                if each != " " and network.class_of(each) < SOME_OTHER
+                if each != " " and network.class_of(each) < ANY_OTHER
             }
         )
         glyphs = render_packaged(squares, 40) if squares else None
         self.labels = np.array(glyphs.labels if glyphs else [], object)
         self.templates = _features(glyphs.inputs / 255) if glyphs else torch.zeros(0)
 
-    def __call__(self, characters: list[str], spots: Spots) -> NDArray[np.float32]:
+    def __call__(self, characters: list[str], spots: DecodedLine) -> NDArray[np.float32]:
         """`[characters, spots]`, from 0 to 1."""
         classes = np.array([self.network.class_of(each) for each in characters])
-        agreements = np.sqrt(spots.chances[:, classes].T)  # a second choice counts for much in print that is new
-        agreements[classes < FIRST_LETTER] = _UNKNOWN * (1 - _KNOWN_INSTEAD * spots.chances[:, FIRST_LETTER:].max(1))
+        agreements = np.sqrt(spots.probabilities[:, classes].T)  # a second choice counts for much in print that is new
+        agreements[classes < FIRST_LETTER] = _UNKNOWN * (
+            1 - _KNOWN_INSTEAD * spots.probabilities[:, FIRST_LETTER:].max(1)
+        )
 
         rows = {
             place: np.flatnonzero(self.labels == strip_variation_selectors(characters[place]))
-            for place in np.flatnonzero(classes < SOME_OTHER)
+            for place in np.flatnonzero(classes < ANY_OTHER)
         }
         if any(map(len, rows.values())):
             seen = _features(torch.from_numpy(cut_glyphs(spots, np.arange(len(spots.boxes)))) / 255)

@@ -9,21 +9,21 @@ from safetensors import safe_open
 
 from charrec.core.installed import shipped_file
 from charrec.errors import error_prefix
-from charrec.layout.lines.network import LineNetwork
-from charrec.layout.pages.network import Finder
+from charrec.models.line_recognizer import LineRecognizer
+from charrec.models.text_detector import TextDetector
 from charrec.nn.hardware import upload
 
-Shipped = TypeVar("Shipped", LineNetwork, Finder)
+Shipped = TypeVar("Shipped", LineRecognizer, TextDetector)
 
 
 @cache
-def shipped_network(device: torch.device) -> LineNetwork:
-    return _part_of("latin", "line_network", LineNetwork, device)
+def shipped_network(device: torch.device) -> LineRecognizer:
+    return _part_of("latin", "line_network", LineRecognizer, device)
 
 
 @cache
-def shipped_finder(device: torch.device) -> Finder:
-    return _part_of("finder", "finder", Finder, device)
+def shipped_finder(device: torch.device) -> TextDetector:
+    return _part_of("finder", "finder", TextDetector, device)
 
 
 def _part_of(model: str, part: str, kind: type[Shipped], device: torch.device) -> Shipped:

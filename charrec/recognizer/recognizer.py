@@ -17,7 +17,7 @@ from charrec.imaging.canvas import Polarity, check_polarity
 from charrec.imaging.io.files import pages as file_pages
 from charrec.imaging.io.images import ImageLike, as_images, wrap_bytes
 from charrec.inference.prediction import Prediction, predict
-from charrec.reading.results import Page
+from charrec.ocr.results import Page
 
 if TYPE_CHECKING:
     from charrec.inference.evaluation import Evaluation
@@ -77,8 +77,8 @@ class Recognizer(Classifier):
         as "de,en", a file of words, or the words themselves.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
-        from charrec.reading.reader import Reader
-        from charrec.reading.wordlists import make_lexicon
+        from charrec.ocr.pipeline import Reader
+        from charrec.ocr.recognition.wordlists import make_lexicon
 
         each_page = (page for image in as_images(images) for page in file_pages(wrap_bytes(image)))
         return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))

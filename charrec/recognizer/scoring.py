@@ -26,9 +26,9 @@ def evaluate_data(
             return evaluate(classifier, samples, min_confidence)
 
     # Single characters do not wait for these imports.
-    from charrec.reading.accuracy import evaluate_lines
-    from charrec.reading.reader import Reader
-    from charrec.reading.wordlists import make_lexicon
+    from charrec.ocr.accuracy import evaluate_lines
+    from charrec.ocr.pipeline import Reader
+    from charrec.ocr.recognition.wordlists import make_lexicon
 
     with error_prefix(", ".join(sources)):
         warn_unreadable(errors)

@@ -7,16 +7,16 @@ from random import Random
 import pytest
 import torch
 from PIL import Image
+from tests.reading.test_shipped import SANS
 
 import charrec
 from charrec.cli import main
 from charrec.data.matching import match_lines
 from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.layout.shipped import shipped_network
-from charrec.reading.accuracy import character_accuracy
+from charrec.ocr.accuracy import character_accuracy
 from charrec.reading.learning.reprints import Reprints
 from tests.drawing import line
-from tests.reading.test_shipped import SANS
 from tests.support import experiment, quick_overrides
 
 BOOK = ["the ʒarden ʒate was ſhut", "a ʒood ſeaſon for ʒrain", "ſo we beʒan to ſinʒ", "ʒreen leaves ſtill ʒrow"]

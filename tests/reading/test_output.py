@@ -4,9 +4,9 @@ import pypdfium2
 import pytest
 from PIL import Image
 
+from charrec.ocr.results import Character, Line, Page, enclosing_box
 from charrec.reading.output import hocr
 from charrec.reading.output.searchable import SearchablePdf
-from charrec.reading.results import Character, Line, Page, box_round
 
 
 def line_of(text, top, leftwards=False, **fields):
@@ -14,7 +14,7 @@ def line_of(text, top, leftwards=False, **fields):
     places = range(len(text))[:: -1 if leftwards else 1]
     boxes = [(20 + 20 * place, top, 40 + 20 * place, top + 20) for place in places]
     characters = [Character(each, box, 0.9) for each, box in zip(text, boxes, strict=True) if each != " "]
-    return Line(text, box_round(characters), characters, **fields)
+    return Line(text, enclosing_box(characters), characters, **fields)
 
 
 TEXTS = ["Café (1) 2", "汉字𠮷 한글", "שלום"]

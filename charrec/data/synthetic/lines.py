@@ -19,7 +19,7 @@ from charrec.data.synthetic.type import Font
 from charrec.data.synthetic.wear import leaning, noise, scribbles, worn
 from charrec.data.text.direction import reorder_bidi
 from charrec.imaging.arrays import Grey
-from charrec.layout.lines.crops import Boxes
+from charrec.ocr.recognition.crops import Boxes
 
 _COVERED = 0.3  # of a script's characters: a family that has fewer is not set in it
 _PROBES = 60  # characters on which that is judged

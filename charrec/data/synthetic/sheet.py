@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from charrec.data.synthetic.glyphs import EM
 from charrec.data.synthetic.setting import Placed
 from charrec.imaging.arrays import Levels
-from charrec.layout.lines.crops import Boxes
+from charrec.ocr.recognition.crops import Boxes
 
 BASELINE, _ROWS = 2 * EM, 7 * EM // 2
 

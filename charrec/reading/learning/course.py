@@ -13,13 +13,13 @@ from charrec.data.fonts.sources import is_font
 from charrec.data.matching import MatchedLine, match_lines
 from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.data.synthetic.lines import PrintedLine
-from charrec.layout.lines.network import SOME_OTHER, LineNetwork
+from charrec.models.line_recognizer import ANY_OTHER, LineRecognizer
+from charrec.ocr.recognition.lines import line_recognizer_of
 from charrec.reading.learning.presses import general_press, own_press, whole_alphabet
 from charrec.reading.learning.reprints import Reprints
 from charrec.reading.learning.rows import ROW, LineRows, LineSource
 from charrec.reading.learning.settings import LineSettings
 from charrec.reading.learning.stage import LineLearning
-from charrec.reading.lines import network_of
 
 log = logging.getLogger(__name__)
 
@@ -42,11 +42,13 @@ def plan_training(
     if settings.from_scratch:
         if not set(sources) <= set(PACKAGED_FONTS):
             log.warning("a line network from scratch learns the general synthetic print alone, and not data.train")
-        network = LineNetwork(alphabet=whole_alphabet(), width=settings.width, last_halving=3, **settings.of_network())
+        network = LineRecognizer(
+            alphabet=whole_alphabet(), width=settings.width, last_halving=3, **settings.of_network()
+        )
         return Course(*_enrolled(classifier, network, general_press(with_extra=True).line, ROW), lines=0)
 
     lines, _, others = read_corrected_lines(sources, options)  # the faults were reported when the characters were read
-    matched = match_lines(lines, network_of(classifier), options.ink)[0] if lines else []
+    matched = match_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, others))
     return plan_fine_tuning(classifier, settings, classifier.labels, fonts, matched) if fonts or matched else None
 
@@ -59,7 +61,7 @@ def plan_fine_tuning(
     lines: Sequence[MatchedLine] = (),
 ) -> Course:
     """Give `classifier` a network of its own, to learn `characters` from the sources `fonts` and from `lines`."""
-    start, characters = network_of(classifier), _readable(characters)
+    start, characters = line_recognizer_of(classifier), _readable(characters)
     new = _new_letters(start, characters)
     sources: dict[LineSource, int] = {general_press(with_extra=False).line: _GENERAL}
     if fonts and characters and (press := own_press(characters, fonts, new)).scripts:
@@ -74,11 +76,11 @@ def plan_fine_tuning(
         return random.choices(list(sources), list(sources.values()))[0](room, random)
 
     settings = replace(settings, batch_size=max(2, settings.batch_size * ROW // row))
-    return Course(*_enrolled(classifier, start.grown(new, **settings.of_network()), mixed, row), len(lines))
+    return Course(*_enrolled(classifier, start.with_letters(new, **settings.of_network()), mixed, row), len(lines))
 
 
 def _enrolled(
-    classifier: Classifier, network: LineNetwork, source: LineSource, row: int
+    classifier: Classifier, network: LineRecognizer, source: LineSource, row: int
 ) -> tuple[LineLearning, LineRows]:
     classifier.line_network = network.to(classifier.device).eval()
     return LineLearning(network), LineRows(source, network, classifier.device, row)
@@ -91,7 +93,7 @@ def _readable(labels: Sequence[str]) -> list[str]:
     return [label for label in labels if not is_joined(label) and not label.isspace()]
 
 
-def _new_letters(network: LineNetwork, characters: Collection[str]) -> list[str]:
-    unknown = (each for each in characters if network.class_of(each) == SOME_OTHER)
+def _new_letters(network: LineRecognizer, characters: Collection[str]) -> list[str]:
+    unknown = (each for each in characters if network.class_of(each) == ANY_OTHER)
     new = list(dict.fromkeys(unknown))
     return new if len(new) <= _MOST_NEW_LETTERS else []

@@ -10,7 +10,7 @@ from torch import Tensor
 from charrec.classifier import Classifier
 from charrec.data.synthetic.pages.scenes import SIDE, Scenes
 from charrec.imaging.arrays import Grey
-from charrec.layout.pages.network import ACROSS, CELL, DOWN, MAPS, Finder
+from charrec.models.text_detector import CELL_SIZE, HORIZONTAL, MAP_COUNT, VERTICAL, TextDetector
 from charrec.nn.hardware import upload
 from charrec.reading.learning.endless import EndlessLearning, EndlessSet
 from charrec.reading.learning.presses import page_press
@@ -32,7 +32,9 @@ class SceneSet(EndlessSet[Scene]):
         """Of scenes that were expected: grey levels `[B, SIDE, SIDE]`, and targets as `Finder.errors` takes them."""
         made = self.expected(rows)
         greys = np.array([grey for grey, _ in made], np.uint8).reshape(-1, SIDE, SIDE)
-        targets = np.array([maps for _, maps in made], np.float16).reshape(-1, MAPS, SIDE // CELL, SIDE // CELL)
+        targets = np.array([maps for _, maps in made], np.float16).reshape(
+            -1, MAP_COUNT, SIDE // CELL_SIZE, SIDE // CELL_SIZE
+        )
         return upload(torch.from_numpy(greys), self.device).float(), upload(
             torch.from_numpy(targets), self.device
         ).float()
@@ -43,13 +45,13 @@ class FinderLearning(EndlessLearning):
 
     def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
         """Each scene counts for the overlap of the middles that were found with the true ones."""
-        found, true = scores.detach()[:, ACROSS : DOWN + 1] > 0, targets[:, ACROSS : DOWN + 1] > 0.5
+        found, true = scores.detach()[:, HORIZONTAL : VERTICAL + 1] > 0, targets[:, HORIZONTAL : VERTICAL + 1] > 0.5
         shared, either = (each.flatten(1).sum(1) for each in (found & true, found | true))
         return ((shared + 1) / (either + 1)).sum()
 
 
 def plan_finder(classifier: Classifier, settings: FinderSettings) -> tuple[FinderLearning, SceneSet]:
-    finder = Finder(width=settings.width, **settings.of_network())
+    finder = TextDetector(width=settings.width, **settings.of_network())
     classifier.finder = finder.to(classifier.device).eval()
     scenes = Scenes(page_press(settings.extra_fonts))
     return FinderLearning(finder), SceneSet(scenes, classifier.device, settings.batch_size)

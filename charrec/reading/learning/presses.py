@@ -8,7 +8,7 @@ from charrec.data.fonts.sources import open_user_faces
 from charrec.data.synthetic.families import Family, noto_families, own_families, packaged_families
 from charrec.data.synthetic.lines import Press
 from charrec.data.text.charsets import resolve_characters
-from charrec.layout.lines.network import HEIGHT, TEXT_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
 
 _NAMED = "ascii+european+signs+vietnamese+cyrillic+greek+hebrew+chinese_punctuation+『』〈〉※ſǎǐǒǔ"
 _ONLY_DRAWN = "gb2312+big5_level1+hangul+０１２３４５６７８９￥"
@@ -34,7 +34,7 @@ def general_press(with_extra: bool) -> Press:
     """Prints every kind of line in the packaged fonts, perhaps with those of the `lines` extra."""
     strangers = [chr(code) for first, last in _STRANGERS for code in range(first, last + 1)]
     characters = {*whole_alphabet(), *resolve_characters(_ONLY_DRAWN), *strangers}
-    return Press(characters, packaged_families(with_extra) + _noto(NOTO_FONTS), _SCRIPTS, HEIGHT, TEXT_HEIGHT)
+    return Press(characters, packaged_families(with_extra) + _noto(NOTO_FONTS), _SCRIPTS, CROP_HEIGHT, TEXT_HEIGHT)
 
 
 def page_press(with_extra: bool) -> Press:
@@ -55,7 +55,7 @@ def own_press(characters: Collection[str], sources: Sequence[str], new: Collecti
     scripts = dict.fromkeys(sorted({script_of(each) for each in characters} - {COMMON}), 2.0) or {COMMON: 1.0}
     if LATIN in scripts:
         scripts[LATIN] = 1.0  # the network knows it best
-    return Press(characters, families, scripts, HEIGHT, TEXT_HEIGHT, new)
+    return Press(characters, families, scripts, CROP_HEIGHT, TEXT_HEIGHT, new)
 
 
 def _noto(names: Iterable[str]) -> list[Family]:

@@ -13,8 +13,8 @@ from charrec.data.matching import MatchedLine
 from charrec.data.synthetic.lines import PrintedLine
 from charrec.data.synthetic.wear import blurred, noise, pressed
 from charrec.imaging.arrays import Levels
-from charrec.layout.lines.crops import Crop
-from charrec.layout.lines.network import HEIGHT, STRIDE, TEXT_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT, STRIDE, TEXT_HEIGHT
+from charrec.ocr.recognition.crops import Crop
 
 _ZOOM = 1.5  # of a crop, while it is changed
 _SURE = 0.7  # the agreement of two neighbours with their spots, between which a line may be parted
@@ -67,7 +67,7 @@ class Reprints:
 
         width = max(1, int(ink.shape[1] * stretch / _ZOOM))
         if width > room:
-            return PrintedLine(np.full((HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
+            return PrintedLine(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
 
         grey = (255 * (1 - _warped(_reinked(ink, random), width, random).clip(0, 1))).astype(np.uint8)
         return PrintedLine(grey, characters, np.full((len(characters), 4), np.nan, np.float32))
@@ -143,10 +143,13 @@ def _warped(ink: Levels, width: int, random: Random) -> Levels:
 
     tops, bottoms = ([source(column, side) for column in columns] for side in (-1, 1))
     mesh = [
-        ((2 * columns[n], 0, 2 * columns[n + 1], 2 * HEIGHT), (*tops[n], *bottoms[n], *bottoms[n + 1], *tops[n + 1]))
+        (
+            (2 * columns[n], 0, 2 * columns[n + 1], 2 * CROP_HEIGHT),
+            (*tops[n], *bottoms[n], *bottoms[n + 1], *tops[n + 1]),
+        )
         for n in range(len(columns) - 1)
     ]
 
-    size = 2 * width, 2 * HEIGHT  # twice the size first, since a warp does not average what it shrinks
+    size = 2 * width, 2 * CROP_HEIGHT  # twice the size first, since a warp does not average what it shrinks
     warped = Image.fromarray(ink).transform(size, Image.Transform.MESH, mesh, Image.Resampling.BILINEAR)
     return np.asarray(warped.reduce(2))

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from charrec.data.synthetic.lines import PrintedLine
-from charrec.layout.lines.crops import ink_levels
-from charrec.layout.lines.network import HEIGHT, PADDING, SPACE, LineNetwork
+from charrec.models.line_recognizer import CROP_HEIGHT, PADDING, SPACE, LineRecognizer
 from charrec.nn.hardware import upload
+from charrec.ocr.recognition.crops import normalize_contrast
 from charrec.reading.learning.endless import EndlessSet
 
 ROW = 384  # columns
@@ -26,14 +26,14 @@ LineSource = Callable[[int, Random], PrintedLine]  # given the most columns that
 class LineRows(EndlessSet[Row]):
     """Endless rows of lines from `source`."""
 
-    def __init__(self, source: LineSource, network: LineNetwork, device: torch.device, width: int = ROW) -> None:
+    def __init__(self, source: LineSource, network: LineRecognizer, device: torch.device, width: int = ROW) -> None:
         super().__init__(device, network.batch_size)
         self.source, self.class_of, self.width = source, network.class_of, width
 
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Of rows that were expected: levels `[B, HEIGHT, width]`, and targets as `LineNetwork.errors` takes them."""
         made = self.expected(rows)
-        levels = np.zeros((len(made), HEIGHT, self.width), np.float32)
+        levels = np.zeros((len(made), CROP_HEIGHT, self.width), np.float32)
         targets = np.full((len(made), max([1, *(len(wanted) for _, wanted in made)]), 5), PADDING, np.float32)
         for place, (row, wanted) in enumerate(made):
             levels[place], targets[place, : len(wanted)] = row / np.float32(_FULL_INK), wanted
@@ -41,11 +41,13 @@ class LineRows(EndlessSet[Row]):
 
     def make(self, seed: int) -> Row:
         """Short lines share a row, as if with a space between them."""
-        random, row = Random(seed), np.zeros((HEIGHT, self.width), np.int8)
+        random, row = Random(seed), np.zeros((CROP_HEIGHT, self.width), np.int8)
         targets, start = list[tuple[float, ...]](), random.randint(0, 8)
         while self.width - start >= _LEAST_ROOM:
             grey, characters, boxes = self.source(self.width - start, random)
-            row[:, start : start + grey.shape[1]] = np.rint(_FULL_INK * ink_levels(255 - grey.astype(np.float32)))
+            row[:, start : start + grey.shape[1]] = np.rint(
+                _FULL_INK * normalize_contrast(255 - grey.astype(np.float32))
+            )
 
             if targets and characters:
                 targets.append((SPACE, *[np.nan] * 4))

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from charrec.layout.lines.network import BLANK, PADDING, SPACE
+from charrec.models.line_recognizer import BLANK, PADDING, SPACE
 from charrec.nn.search import top_indices
 from charrec.reading.learning.endless import EndlessLearning
 

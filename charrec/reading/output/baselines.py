@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from charrec.reading.results import Character, Line
+from charrec.ocr.results import Character, Line
 
 
 class Baseline:

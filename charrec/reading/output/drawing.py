@@ -5,7 +5,7 @@ import io
 from PIL import Image, ImageDraw, ImageFont
 
 from charrec.imaging.arrays import Grey
-from charrec.reading.results import Page
+from charrec.ocr.results import Page
 
 DOUBTFUL = 0.5  # confidence
 _LINE, _SURE, _DOUBTED = (0, 100, 220, 255), (0, 150, 70, 140), (230, 30, 30, 255)

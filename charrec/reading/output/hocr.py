@@ -7,8 +7,8 @@ from html import escape
 from itertools import count
 
 from charrec.data.text.direction import is_right_to_left
+from charrec.ocr.results import Box, Character, Line, Page, enclosing_box, split_words
 from charrec.reading.output.baselines import Baseline
-from charrec.reading.results import Box, Character, Line, Page, box_round, words_of
 from charrec.version import __version__
 
 HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
@@ -46,7 +46,7 @@ def hocr_page(page: Page, path: str, number: int, place: int) -> str:
 
 
 def _line(line: Line, name: str) -> str:
-    words = " ".join(map(_word, words_of(line)))
+    words = " ".join(map(_word, split_words(line)))
     return f'<span class="ocr_line" id="line_{name}" title="{_bbox(line.box)}; {_bearing(line)}">{words}</span>'
 
 
@@ -62,7 +62,7 @@ def _bearing(line: Line) -> str:
 def _word(characters: Sequence[Character]) -> str:
     boxes = " ".join(str(side) for each in characters for side in each.box)
     confidence = round(100 * min(each.confidence for each in characters))
-    title = f"{_bbox(box_round(characters))}; x_wconf {confidence}; x_bboxes {boxes}"
+    title = f"{_bbox(enclosing_box(characters))}; x_wconf {confidence}; x_bboxes {boxes}"
     return f'<span class="ocrx_word" title="{title}">{_escaped("".join(each.text for each in characters))}</span>'
 
 

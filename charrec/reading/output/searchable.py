@@ -11,9 +11,9 @@ from PIL import Image
 from charrec.data.text.direction import is_right_to_left
 from charrec.errors import CharrecError
 from charrec.imaging.io.tones import backdrop_for, picture_to_grey
+from charrec.ocr.results import Character, Line, Page, Paragraph, split_words
 from charrec.reading.output.baselines import Baseline
 from charrec.reading.output.blank_font import ADVANCE, ASCENT, BlankFont
-from charrec.reading.results import Character, Line, Page, Paragraph, words_of
 from charrec.version import __version__
 
 _USUAL_RESOLUTION = (200.0, 200.0)  # dots per inch, for a picture that does not say
@@ -74,7 +74,7 @@ class SearchablePdf:
     def _words(self, line: Line, baseline: Baseline, size: float) -> Iterator[str]:
         """Each is stretched to its own length. They are written as they lie, and readers put them in order."""
         up = -baseline.down * size
-        words = sorted(words_of(line), key=baseline.span)
+        words = sorted(split_words(line), key=baseline.span)
         for word in words:
             in_place = sorted(word, key=lambda each: sum(baseline.span([each]))) if _is_reversed(word) else word
             codes = self._font.encode([each.text for each in in_place] + [" "] * (word is not words[-1]))

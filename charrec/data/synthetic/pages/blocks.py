@@ -8,11 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.data.synthetic.pages.galleys import Galley
-from charrec.layout.pages.network import ACROSS, LARGEST, LIGHT_INK, LOG_SIZE, MAPS, SMALL_PRINT, SMALLEST, USUAL_SIZE
+from charrec.models.text_detector import (
+    BASE_TYPE_SIZE,
+    HORIZONTAL,
+    LIGHT_INK,
+    LOG_SIZE,
+    MAP_COUNT,
+    MAX_TYPE_SIZE,
+    MIN_TYPE_SIZE,
+    SMALL_PRINT,
+)
 
 _BAND = 0.36  # ems: the breadth of the mark along a line's middle
 _OVERHANG = 0.12  # ems: how far it runs past the ink, so that a lone 1 has one
-_FADING = (0.6 * SMALLEST, 0.78 * SMALLEST, 1.1 * LARGEST, 1.4 * LARGEST)  # sizes between which the mark comes and goes
+_FADING = (
+    0.6 * MIN_TYPE_SIZE,
+    0.78 * MIN_TYPE_SIZE,
+    1.1 * MAX_TYPE_SIZE,
+    1.4 * MAX_TYPE_SIZE,
+)  # sizes between which the mark comes and goes
 _MOST_SPREAD = 0.7  # ems that justifying may add to a space
 _WIDEST_SPACE = 1.1  # ems: a wider one ends the line. Pieces are easily joined again, but not columns parted.
 
@@ -30,7 +44,7 @@ class Block:
     def __init__(self, height: int, width: int, random: Random) -> None:
         self.height, self.width, self.random = height, width, random
         self.ink = np.zeros((height, width), np.float32)
-        self.marks = np.zeros((MAPS, height, width), np.float32)
+        self.marks = np.zeros((MAP_COUNT, height, width), np.float32)
 
     def prose(self, galley: Galley, heading: Galley) -> None:
         """One or more columns, whose gutters may be little wider than their spaces."""
@@ -120,7 +134,7 @@ class Block:
             return []
         slack = room - (pieces[-1][1] - pieces[0][0])
         spread = min(slack / max(len(pieces) - 1, 1), _MOST_SPREAD * galley.size) if align is None else 0
-        if galley.size < SMALLEST / 2:  # its words could not be told apart
+        if galley.size < MIN_TYPE_SIZE / 2:  # its words could not be told apart
             pieces = [(pieces[0][0], pieces[-1][1])]
 
         top, shift = round(middle - len(galley.ink) / 2), left + slack * (align or 0) - pieces[0][0]
@@ -151,14 +165,14 @@ class Block:
         columns = _clipped(left - _OVERHANG * em, right + _OVERHANG * em)
         rows = _clipped(middle - 0.6 * em - 1, middle + 0.6 * em + 1)
         marks = self.marks[:, rows, columns]
-        marks[SMALL_PRINT] = np.maximum(marks[SMALL_PRINT], min(max(SMALLEST + 1.5 - em, 0), 1))
+        marks[SMALL_PRINT] = np.maximum(marks[SMALL_PRINT], min(max(MIN_TYPE_SIZE + 1.5 - em, 0), 1))
         if not _FADING[0] < em < _FADING[-1]:
             return
 
         distances = np.abs(np.arange(marks.shape[1], dtype=np.float32) + (rows.start + 0.5 - middle))
         band = (_BAND * em / 2 + 0.5 - distances).clip(0, 1)[:, None] * float(np.interp(em, _FADING, (0, 1, 1, 0)))
-        marks[ACROSS] += band
-        marks[LOG_SIZE] += band * math.log2(em / USUAL_SIZE)
+        marks[HORIZONTAL] += band
+        marks[LOG_SIZE] += band * math.log2(em / BASE_TYPE_SIZE)
 
     def _decorate(self, left: float, end: float, middle: float, em: float) -> None:
         """Now and then a stretch is underlined, highlighted, or selected as on a screen."""
@@ -170,7 +184,7 @@ class Block:
             self.ink[box] = np.maximum(self.ink[box], self.random.uniform(0.1, 0.4))
         elif chance < 0.075:
             self.ink[box] = self.random.uniform(0.4, 1) * (1 - self.ink[box])
-            self.marks[LIGHT_INK][box] = self.marks[ACROSS][box]
+            self.marks[LIGHT_INK][box] = self.marks[HORIZONTAL][box]
 
 
 def _words_within(galley: Galley, room: float, random: Random) -> list[tuple[int, int]]:

@@ -16,13 +16,26 @@ from charrec.data.synthetic.pages.galleys import Galley, set_galley
 from charrec.data.synthetic.pages.pictures import picture
 from charrec.data.synthetic.wear import bilevel, blurred, noise, photographed, scribbles
 from charrec.imaging.arrays import Grey, Levels
-from charrec.layout.pages.network import ACROSS, CELL, DOWN, LARGEST, LIGHT_INK, MAPS, SMALLEST
+from charrec.models.text_detector import (
+    CELL_SIZE,
+    HORIZONTAL,
+    LIGHT_INK,
+    MAP_COUNT,
+    MAX_TYPE_SIZE,
+    MIN_TYPE_SIZE,
+    VERTICAL,
+)
 
 SIDE = 176  # pixels of a scene
 _PAGE = 240  # of the page that it shows, which has room to turn
 _GALLEYS = 2000  # so many are set, each when it is first needed; those of figures have negative numbers
 # Pixels to the em, and their odds: too small to place, about right, and too large.
-_SIZES = {(1.8, 0.8 * SMALLEST): 13, (0.8 * SMALLEST, 20): 64, (20, LARGEST): 14, (LARGEST, 150): 9}
+_SIZES = {
+    (1.8, 0.8 * MIN_TYPE_SIZE): 13,
+    (0.8 * MIN_TYPE_SIZE, 20): 64,
+    (20, MAX_TYPE_SIZE): 14,
+    (MAX_TYPE_SIZE, 150): 9,
+}
 
 Cell = tuple[slice, slice]
 
@@ -35,16 +48,16 @@ class Scenes:
         """A picture `[SIDE, SIDE]`, and the finder's targets for it."""
         ink, marks = self._page(random)
         if random.random() < 0.12:  # light print on a dark page
-            ink, marks[LIGHT_INK] = 1 - ink, marks[ACROSS] + marks[DOWN] - marks[LIGHT_INK]
+            ink, marks[LIGHT_INK] = 1 - ink, marks[HORIZONTAL] + marks[VERTICAL] - marks[LIGHT_INK]
         turns = random.choices(range(4), [74, 11, 4, 11])[0]
         ink, marks = _warped(*_turned(ink, marks, turns), random)
 
-        marks[LIGHT_INK:] /= (marks[ACROSS] + marks[DOWN]).clip(min=1e-3)
+        marks[LIGHT_INK:] /= (marks[HORIZONTAL] + marks[VERTICAL]).clip(min=1e-3)
         marks[: LIGHT_INK + 1] = marks[: LIGHT_INK + 1].clip(0, 1)
         return _pictured(ink, random), marks
 
     def _page(self, random: Random) -> tuple[Levels, Levels]:
-        ink, marks = np.zeros((_PAGE, _PAGE), np.float32), np.zeros((MAPS, _PAGE, _PAGE), np.float32)
+        ink, marks = np.zeros((_PAGE, _PAGE), np.float32), np.zeros((MAP_COUNT, _PAGE, _PAGE), np.float32)
         if random.random() < 0.2:
             ink += random.uniform(0.05, 0.3) * picture((_PAGE, _PAGE), random)
 
@@ -82,11 +95,11 @@ class Scenes:
         strength = random.choice([1, 1, 1, random.uniform(0.4, 1)])
         ink += strength * printed * ((0 if is_light else 1) - ink)
         if is_light:
-            marks[LIGHT_INK] = marks[ACROSS] + marks[DOWN] - marks[LIGHT_INK]
+            marks[LIGHT_INK] = marks[HORIZONTAL] + marks[VERTICAL] - marks[LIGHT_INK]
 
     def _block(self, height: int, width: int, galley: Galley, random: Random) -> Block:
         block, kind = Block(height, width, random), random.random()
-        if galley.size < SMALLEST and random.random() < 0.25:  # a lone line of small print is easily overlooked
+        if galley.size < MIN_TYPE_SIZE and random.random() < 0.25:  # a lone line of small print is easily overlooked
             block.labels(galley)
         elif kind < 0.55:
             block.prose(galley, self._type(random, min(galley.size * random.uniform(1, 2.5), 150)))
@@ -128,7 +141,7 @@ def _cells(rows: slice, columns: slice, em: float, random: Random) -> Iterator[C
 
 def _turned(ink: Levels, marks: Levels, turns: int) -> tuple[Levels, Levels]:
     """By quarter turns, anticlockwise."""
-    order = [DOWN, ACROSS, *range(DOWN + 1, MAPS)] if turns % 2 else slice(None)
+    order = [VERTICAL, HORIZONTAL, *range(VERTICAL + 1, MAP_COUNT)] if turns % 2 else slice(None)
     return np.rot90(ink, turns), np.rot90(marks, turns, (1, 2))[order]
 
 
@@ -149,7 +162,7 @@ def _warped(ink: Levels, marks: Levels, random: Random) -> tuple[Levels, Levels]
     seen = grid_sample(planes[None], torch.from_numpy(places)[None], align_corners=False)[0]
 
     beyond = picture((SIDE, SIDE), random) if random.random() < 0.4 else np.median(ink[::8, ::8])
-    return seen[0].numpy() + (1 - seen[1].numpy()) * beyond, avg_pool2d(seen[2:], CELL).numpy()
+    return seen[0].numpy() + (1 - seen[1].numpy()) * beyond, avg_pool2d(seen[2:], CELL_SIZE).numpy()
 
 
 def _pictured(ink: Levels, random: Random) -> Grey:

@@ -1,3 +1,0 @@
-"""Cutting a picture into its characters."""
-
-__all__: list[str] = []

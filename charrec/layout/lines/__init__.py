@@ -1,3 +1,0 @@
-"""From a picture of one line to the place of each of its characters."""
-
-__all__: list[str] = []

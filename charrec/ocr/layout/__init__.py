@@ -1,0 +1,3 @@
+"""This package arranges the recognised lines of a page in reading order, rows and paragraphs."""
+
+__all__: list[str] = []

@@ -1,0 +1,120 @@
+"""This module puts a page's recognised lines in reading order, joins those of one row, and numbers the paragraphs."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from charrec.data.text.direction import is_right_to_left
+from charrec.ocr.detection.tracing import Points
+from charrec.ocr.layout.reading_order import BOX_HEIGHT_EMS, LineBoxes, reading_order
+from charrec.ocr.recognition.transcription import FULL_WIDTH_PUNCTUATION
+from charrec.ocr.results import Line, enclosing_box
+
+_MAX_PUNCTUATION_GAP = 1.3  # ems from a full-width mark to the next character
+
+# A line carries on the paragraph of the line before it only within these limits.
+_MAX_PITCH = 2.8  # ems, as in a double-spaced text
+_MAX_PITCH_RATIO = 1.25  # to the pitch next to it
+_MAX_SIZE_RATIO = 1.25
+_MAX_INDENT = 0.7  # ems
+_MAX_SHORTFALL = 0.3  # of its length: a line before it that leaves more room is a paragraph's last
+
+
+class PlacedLine(NamedTuple):
+    """A `PlacedLine` is a recognised line with its place on the page."""
+
+    line: Line
+    path: Points  # its centre line, in the direction in which its crop runs
+    size: float  # pixels to the em
+
+
+def arrange_lines(lines: Sequence[PlacedLine]) -> list[Line]:
+    """Return one `Line` for each row of the page, in reading order and with its paragraph's number."""
+    if not lines:
+        return []
+    boxes = _upright_boxes(lines)
+    if is_right_to_left("".join(placed.line.text for placed in lines)):
+        boxes = np.stack([-boxes[2], boxes[1], -boxes[0], boxes[3]])  # mirrored, so that the right comes first
+
+    rows = reading_order(boxes, np.array([_starts_entry(placed.line.text) for placed in lines]))
+    row_boxes = np.stack([np.append(boxes[:2, row].min(1), boxes[2:, row].max(1)) for row in rows], 1)
+    paragraphs = (paragraph_starts(row_boxes).cumsum() - 1).tolist()
+    return [_join_row([lines[index] for index in row], number) for row, number in zip(rows, paragraphs, strict=True)]
+
+
+def paragraph_starts(boxes: LineBoxes) -> NDArray[np.bool_]:
+    """Return which lines `[L]` start a paragraph, given their `boxes` `[4, L]` in reading order."""
+    left, top, right, bottom = boxes
+    sizes = (bottom - top) / BOX_HEIGHT_EMS
+    pitches = np.diff(top + bottom) / 2
+    em = np.minimum(sizes[1:], sizes[:-1])
+
+    # A line may carry on a paragraph if it lies close below the one before, in type of about the same size.
+    continues = (pitches > 0) & (pitches < _MAX_PITCH * em) & (left[1:] < right[:-1]) & (right[1:] > left[:-1])
+    continues &= np.maximum(sizes[1:], sizes[:-1]) < _MAX_SIZE_RATIO * em
+
+    inner_pitches = np.pad(np.where(continues, pitches, np.inf), 1, constant_values=np.inf)
+    continues &= pitches < _MAX_PITCH_RATIO * np.minimum(inner_pitches[:-2], inner_pitches[2:])
+
+    # A first line is set in from the lines on both sides of it, which a hanging or a centred one is not.
+    indents = np.diff(left) / em
+    overhangs = np.diff(right)
+    is_set_in = (indents > _MAX_INDENT) & (np.append(indents[1:], 0) < -_MAX_INDENT)
+    is_indented = is_set_in & (overhangs > -indents * em / 2)
+
+    follows_short_line = (overhangs > _MAX_SHORTFALL * (right - left)[1:]) & (indents > -_MAX_INDENT)
+    return np.append(True, ~continues | is_indented | follows_short_line)
+
+
+def _starts_entry(text: str) -> bool:
+    """Return whether `text` starts with a capital, a digit or a currency's sign, as a table's cell often does."""
+    return unicodedata.category(text[0]) in ("Lu", "Nd", "Sc")
+
+
+def _main_direction(chords: NDArray[np.complex128]) -> complex:
+    """Return the direction in which most text runs. Each line's chord `[L]`, from its start to its end, is x + iy."""
+    quadrants = chords[np.abs(chords).argmax()] * np.array([1, 1j, -1, -1j])
+    is_in_quadrant = np.abs(np.angle(chords[:, None] / quadrants)) < np.pi / 4
+    main_chords = chords[is_in_quadrant[:, (np.abs(chords) @ is_in_quadrant).argmax()]]
+    return complex((main_chords * np.abs(main_chords)).sum())  # a long line's direction is the more reliable
+
+
+def _upright_boxes(lines: Sequence[PlacedLine]) -> LineBoxes:
+    """Return the lines' boxes `[4, L]` on the page as rotated so that most of its text runs level and to the right."""
+    chords = np.array([complex(*(placed.path[-1] - placed.path[0])) for placed in lines])
+    direction = _main_direction(chords)
+
+    boxes = []
+    for (_, path, size), chord in zip(lines, chords, strict=True):
+        rotated = (path @ (1, 1j)) * abs(direction) / direction
+        x, y = rotated.real, rotated.imag
+        half = BOX_HEIGHT_EMS * size / 2
+        if abs((chord / direction).real) > abs((chord / direction).imag):
+            boxes.append((x.min(), y.mean() - half, x.max(), y.mean() + half))
+        else:
+            boxes.append((x.mean() - half, y.min(), x.mean() + half, y.max()))
+    return np.array(boxes).T
+
+
+def _join_row(cells: Sequence[PlacedLine], paragraph: int) -> Line:
+    """Return the `cells` of one row as one line, which has the angle of the longest."""
+    text = cells[0].line.text + "".join(
+        _separator(before, after) + after.line.text for before, after in pairwise(cells)
+    )
+    lines = [cell.line for cell in cells]
+    characters = [character for line in lines for character in line.characters]
+
+    longest = max(lines, key=lambda line: len(line.characters))
+    return replace(longest, text=text, box=enclosing_box(lines), characters=characters, paragraph=paragraph)
+
+
+def _separator(before: PlacedLine, after: PlacedLine) -> str:
+    """Return the space between two cells, or nothing if the gap is only the blank half of a full-width mark."""
+    is_near = math.dist(before.path[-1], after.path[0]) < _MAX_PUNCTUATION_GAP * before.size
+    return "" if is_near and before.line.text[-1] in FULL_WIDTH_PUNCTUATION else " "

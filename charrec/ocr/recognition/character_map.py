@@ -1,0 +1,131 @@
+"""This module maps the line recogniser's classes to a model's labels, and notices text in a script that it lacks."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from charrec.classifier import Classifier
+from charrec.core.scripts import COMMON, is_joined, name_of_script, script_of
+from charrec.data.text.decoding import normalize_typography
+from charrec.errors import CharrecError, abridge
+from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIRST_LETTER, LineRecognizer
+from charrec.ocr.recognition.ctc import DecodedLine, Probabilities
+
+# A picture calls for a warning if the model lacks this share of its characters, and at least so many.
+_MIN_UNKNOWN_SHARE, _MIN_UNKNOWN_COUNT = 0.25, 4
+_SQUARE_SCRIPT_HINTS = {ANY_HANZI: "Chinese; try the model `chinese`", ANY_HANGUL: "Korean; try the model `korean`"}
+_OTHER_SCRIPT_HINT = (
+    "another script; train a model on it, unless its letters join up, as Arabic's do, and so cannot be read"
+)
+
+
+class CharacterMap:
+    """A `CharacterMap` says which labels may be written in a line, and which class of the network stands for each.
+
+    They are the labels of `classifier`, or those of them that are among `characters`. In a `vertical` line an upright
+    digit or Latin letter reaches the network on its side, so it is left to the character classifier.
+    """
+
+    def __init__(
+        self,
+        classifier: Classifier,
+        network: LineRecognizer,
+        characters: Collection[str] | None,
+        vertical: bool = False,
+    ) -> None:
+        self.labels = labels = classifier.labels
+        classes = np.array([network.class_of(label) for label in labels])
+        is_readable = _readable_labels(labels, classes)
+        self.is_allowed = is_readable & np.array([characters is None or label in characters for label in labels])
+        if not self.is_allowed.any():
+            raise CharrecError(f"the model knows none of these characters: {abridge(sorted(characters or ()))}")
+
+        self.has_square_script = bool((self.is_allowed & (classes < ANY_OTHER)).any())  # Hanzi or Hangul
+        self.is_known_class = _output_classes(network, labels, classes, is_readable) >= 0  # [classes]
+        self._output_classes = _output_classes(network, labels, classes, self.is_allowed)
+
+        is_letter = classes >= FIRST_LETTER
+        allowed_letters = np.flatnonzero(self.is_allowed & is_letter).tolist()
+        letters = {labels[index] for index in allowed_letters}
+        self.full_width_marks = {normalize_typography(mark): mark for mark in "，；：！？" if mark in letters}
+
+        # One label stands for each of the network's letters. Of several forms, that in its alphabet wins.
+        self.label_of_class = np.zeros(len(self._output_classes), np.intp)
+        for index in sorted(allowed_letters, key=lambda index: labels[index] in network.alphabet):
+            self.label_of_class[classes[index]] = index
+
+        # The character classifier may know these better than the network does: it has seen the user's pictures of them.
+        user_labels = classifier.own_labels()
+        is_user_letter = is_letter & np.array([label in user_labels for label in labels])
+        self.is_user_label = self.is_allowed & ((classes == ANY_OTHER) | is_user_letter)
+
+        if vertical:
+            is_upright = self.is_allowed & np.array([label.isascii() and label.isalnum() for label in labels])
+            classes = np.where(is_upright, ANY_OTHER, classes)
+            self._output_classes[classes[is_upright]] = ANY_OTHER
+        self.class_of_label = classes
+        self.needs_classifier = self.is_allowed & (classes < FIRST_LETTER)  # [labels]: the network only locates these
+
+    def restrict(self, probabilities: Probabilities) -> Probabilities:
+        """Return the network's `probabilities` `[N, classes]` with 0 for the classes that may not be written.
+
+        A class that is written in another form gives its probability to that form.
+        """
+        is_itself = self._output_classes == np.arange(len(self._output_classes))
+        restricted = probabilities * is_itself
+        for source in np.flatnonzero(~is_itself & (self._output_classes >= 0)):
+            restricted[:, self._output_classes[source]] += probabilities[:, source]
+        return restricted
+
+
+def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Return which `labels` can be read in a line: all but those of joined scripts. Refuse a model of mostly those."""
+    joined = [index for index in np.flatnonzero(classes == ANY_OTHER).tolist() if is_joined(labels[index])]
+    if len(joined) > len(labels) / 2:
+        script = name_of_script(labels[joined[0]])
+        raise CharrecError(f"{script} letters join up, so lines of them cannot be read; `predict` reads single ones")
+    return ~np.isin(np.arange(len(labels)), joined)
+
+
+def _output_classes(
+    network: LineRecognizer, labels: Sequence[str], classes: NDArray[np.intp], is_allowed: NDArray[np.bool_]
+) -> NDArray[np.intp]:
+    """Return the class that each of the network's classes is written as: itself, another form of it, or -1 for none."""
+    letters = np.flatnonzero(is_allowed & (classes >= FIRST_LETTER))
+    class_of_form = {normalize_typography(labels[index]): classes[index] for index in letters[::-1]}
+
+    outputs = np.array(
+        [-1] * FIRST_LETTER + [class_of_form.get(normalize_typography(letter), -1) for letter in network.alphabet]
+    )
+    outputs[classes[is_allowed]] = classes[is_allowed]
+    return outputs
+
+
+def count_classes(line: DecodedLine, in_set: Probabilities, is_known_class: NDArray[np.bool_]) -> NDArray[np.floating]:
+    """Return how many characters of each class `[classes]` the line has. Only a confident one counts for much.
+
+    A character of a class that the model lacks counts less, the likelier it is to be `in_set` `[N]` all the same.
+    """
+    weights = np.square(line.probabilities)
+    counts = np.where(is_known_class, weights.sum(0), np.einsum("n,nc->c", 1 - in_set, weights))
+    counts[ANY_OTHER] *= not line.crop.band.vertical  # in a column, it may be an upright digit
+    return counts
+
+
+def unknown_script_hint(
+    counts: NDArray[np.floating], is_known_class: NDArray[np.bool_], alphabet: Sequence[str]
+) -> str | None:
+    """Return what a picture's script is and what to do, if the model lacks many of its characters; otherwise None.
+
+    `counts` `[classes]` are the sum of `count_classes` over the picture's lines.
+    """
+    unknown = counts * ~is_known_class
+    if unknown.sum() < max(_MIN_UNKNOWN_SHARE * counts.sum(), _MIN_UNKNOWN_COUNT):
+        return None
+    if unknown[:FIRST_LETTER].sum() > unknown.sum() / 2:
+        return _SQUARE_SCRIPT_HINTS.get(int(unknown[:FIRST_LETTER].argmax()), _OTHER_SCRIPT_HINT)
+
+    letter = alphabet[int(unknown[FIRST_LETTER:].argmax())]
+    script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
+    return f"{script}, such as {letter}; train a model that has them"

@@ -1,0 +1,85 @@
+"""This module defines what `read` returns: pages of lines of characters. It must stay quick to import."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+Box = tuple[int, int, int, int]  # left, top, right and bottom, in the picture's own pixels
+
+
+class Character(NamedTuple):
+    """A `Character` is one recognised character, with its box and a confidence from 0 to 1."""
+
+    text: str
+    box: Box
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Line:
+    """A `Line` is one row of text. Its `text` has its `characters` and the spaces between them."""
+
+    text: str
+    box: Box
+    characters: list[Character]
+    paragraph: int = 0  # its number on the page, from 0
+    angle: float = 0.0  # degrees clockwise from level and upright; about 90 for a column
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """A `Paragraph` holds consecutive lines of a page."""
+
+    lines: list[Line]
+
+    @property
+    def text(self) -> str:
+        """Return the text of the lines, with a newline between each two."""
+        return "\n".join(line.text for line in self.lines)
+
+    @property
+    def box(self) -> Box:
+        """Return the box that encloses all the lines."""
+        return enclosing_box(self.lines)
+
+
+@dataclass(frozen=True)
+class Page:
+    """A `Page` holds one picture's text, in reading order. An unreadable picture has no lines, and an `error`."""
+
+    lines: list[Line] = field(default_factory=list)
+    size: tuple[int, int] = (0, 0)  # width and height
+    error: str | None = None
+    turn: int = 0  # degrees clockwise by which the page lies turned in the picture: 0, 90, 180 or 270
+    resolution: tuple[float, float] | None = None  # dots per inch, across and down, if the file says
+
+    @property
+    def text(self) -> str:
+        """Return the text of the lines, with a newline between each two."""
+        return "\n".join(line.text for line in self.lines)
+
+    @property
+    def paragraphs(self) -> list[Paragraph]:
+        """Return the lines grouped into paragraphs, in reading order."""
+        return [Paragraph(list(lines)) for _, lines in groupby(self.lines, lambda line: line.paragraph)]
+
+
+def enclosing_box(parts: Iterable[Character | Line]) -> Box:
+    """Return the smallest box that holds the boxes of all the `parts`."""
+    lefts, tops, rights, bottoms = zip(*(part.box for part in parts), strict=True)
+    return min(lefts), min(tops), max(rights), max(bottoms)
+
+
+def split_words(line: Line) -> Iterator[list[Character]]:
+    """Yield the characters of each word of `line`, as its spaces separate them."""
+    word: list[Character] = []
+    position = 0  # in the text, after the last character
+    for character in line.characters:
+        start = line.text.index(character.text, position)
+        if start > position and word:
+            yield word
+            word = []
+        word.append(character)
+        position = start + len(character.text)
+    yield word

@@ -1,3 +1,0 @@
-"""Reading lines and pages with a recogniser of single characters."""
-
-__all__: list[str] = []

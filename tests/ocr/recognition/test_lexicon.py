@@ -1,0 +1,92 @@
+import math
+from itertools import product
+
+import pytest
+
+from charrec.ocr.recognition.lexicon import _UNSEEN_SQUARE_FREQUENCY, _forward_backward, _SquareScriptModel
+from charrec.ocr.recognition.wordlists import make_lexicon
+
+LABELS = list("abß汉한")
+
+
+def rescore(text, alternatives, words="auto"):
+    """Return `text` rescored. `alternatives` gives some positions another character, with its probability."""
+    letters = list(text.replace(" ", ""))
+    follows_space = [text[n - 1 : n] == " " for n, each in enumerate(text) if each != " "]
+    line = [
+        [(each, 1 - alternatives[n][1]), alternatives[n]] if n in alternatives else [(each, 1.0)]
+        for n, each in enumerate(letters)
+    ]
+    choices = make_lexicon(words, LABELS).rescore(line, follows_space)
+    return "".join(" " * space + each for space, (each, _) in zip(follows_space, choices, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("recognized", "alternatives", "expected"),
+    [
+        ("the wor1d is", {6: ("l", 0.2)}, "the world is"),
+        ("G00DS", {1: ("O", 0.4), 2: ("O", 0.3)}, "GOODS"),
+        ("1O0.50", {1: ("0", 0.3)}, "100.50"),
+        ("sImple", {1: ("i", 0.3)}, "simple"),
+        ("Strabe", {4: ("ß", 0.3)}, "Straße"),
+        ("我们的历史己经很长", {5: ("已", 0.1)}, "我们的历史已经很长"),
+        ("這個問題還没有說過", {5: ("沒", 0.3)}, "這個問題還沒有說過"),
+        ("우리나라 사람들은 학꾜에", {9: ("교", 0.1)}, "우리나라 사람들은 학교에"),
+    ],
+)
+def test_an_ambiguous_character_goes_to_the_commoner_word(recognized, alternatives, expected):
+    assert rescore(recognized, alternatives) == expected
+
+
+@pytest.mark.parametrize(
+    ("recognized", "alternatives"),
+    [
+        ("wor1d", {3: ("l", 0.01)}),  # clear
+        ("Jonson", {3: ("z", 0.4)}),
+        ("X7K0B", {3: ("O", 0.45)}),
+        ("鳎缬钆己睢骘", {3: ("已", 0.3)}),  # no language
+    ],
+)
+def test_a_clear_character_a_name_and_a_random_string_stay(recognized, alternatives):
+    assert rescore(recognized, alternatives) == recognized
+
+
+def test_a_users_words_replace_the_languages(tmp_path):
+    (listed := tmp_path / "words.txt").write_text("wor1d 30\nalpha beta\n", "utf-8")
+    for words in (listed, str(listed), ["WOR1D"]):
+        assert rescore("world", {3: ("1", 0.2)}, words) == "wor1d"
+    assert (rescore("och", {1: ("e", 0.6)}, "sv"), make_lexicon("none", LABELS)) == ("och", None)
+
+
+@pytest.mark.parametrize(
+    ("entry", "recognized", "alternatives", "expected"),
+    [
+        ("阿司匹林", "每天服用阿司四林一片", {6: ("匹", 0.3)}, "每天服用阿司匹林一片"),
+        ("McDonald", "MCDonald", {1: ("c", 0.3)}, "McDonald"),
+        ("10115", "10116 Berlin", {4: ("5", 0.3)}, "10115 Berlin"),
+        ("AB-1234", "AB-1284", {5: ("3", 0.3)}, "AB-1234"),
+        ("O'Neill", "O'Neil1", {6: ("l", 0.3)}, "O'Neill"),
+    ],
+)
+def test_a_users_entry_may_be_a_term_a_name_or_a_code(entry, recognized, alternatives, expected):
+    assert rescore(recognized, alternatives, [entry]) == expected
+
+
+def test_probabilities_are_summed_over_every_spelling_and_every_segmentation():
+    model = _SquareScriptModel([{"天地": 0.01, "天": 0.02, "地人": 0.003, "大地人": 0.001, "入": 0.004}])
+    run = [[("天", 0.7), ("大", 0.3)], [("地", 0.6), ("池", 0.4)], [("入", 0.8), ("人", 0.2)]]
+
+    expected = [[0.0, 0.0] for _ in run]
+    for choice in product(range(2), repeat=3):
+        text = "".join(run[position][option][0] for position, option in enumerate(choice))
+        segmentations = [list(text), [text[:2], text[2]], [text[0], text[1:]], [text]]
+        weight = sum(
+            math.prod(model.frequencies.get(each, _UNSEEN_SQUARE_FREQUENCY * (len(each) == 1)) for each in words)
+            for words in segmentations
+        )
+        for position, option in enumerate(choice):
+            expected[position][option] += weight * math.prod(run[n][each][1] for n, each in enumerate(choice))
+
+    marginals, log_total = _forward_backward(list(model._word_lattice(run)), run)
+    assert log_total == pytest.approx(math.log(sum(expected[0])))
+    assert marginals == [pytest.approx([each / sum(row) for each in row]) for row in expected]
