@@ -33,7 +33,7 @@ from charrec.reading.learning.settings import LineSettings
 from charrec.rejection.judge_training import JudgeSettings, prepare_judge
 
 if TYPE_CHECKING:
-    from charrec.data.matching import MatchedLine
+    from charrec.ocr.training.alignment import AlignedLine
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class Material(NamedTuple):
 
     samples: Samples | None  # of single characters, the fonts' among them
     fonts: list[str]  # the user's own
-    lines: "list[MatchedLine]"
+    lines: "list[AlignedLine]"
     faults: list[str]  # a message for each file that was left out
     options: ReadOptions
 
@@ -81,7 +81,7 @@ def gather(
     )
     fonts = [source for source in others if source not in PACKAGED_FONTS and is_font(source)] if sources else []
 
-    matched: list[MatchedLine] = []
+    matched: list[AlignedLine] = []
     if lines or faults:
         with error_prefix(", ".join(sources or ())):
             matched, mismatched = _matched(classifier, lines, options)
@@ -131,19 +131,19 @@ def _options(classifier: Classifier, characters: Collection[str] | None, reading
 
 def _matched(
     classifier: Classifier, lines: list[CorrectedLine], options: ReadOptions
-) -> "tuple[list[MatchedLine], list[str]]":
+) -> "tuple[list[AlignedLine], list[str]]":
     # Adding other samples does not wait for these imports.
-    from charrec.data.matching import match_lines
     from charrec.ocr.recognition.lines import line_recognizer_of
+    from charrec.ocr.training.alignment import align_lines
 
     if classifier.columns is not None:
         raise CharrecError("the model was trained on a table, so it cannot learn from lines")
-    return match_lines(lines, line_recognizer_of(classifier), options.ink)
+    return align_lines(lines, line_recognizer_of(classifier), options.ink)
 
 
-def _add_characters_of(classifier: Classifier, lines: "list[MatchedLine]", options: ReadOptions) -> int:
+def _add_characters_of(classifier: Classifier, lines: "list[AlignedLine]", options: ReadOptions) -> int:
     """Now that the network knows the print, it finds the new letters too. Return the number of samples."""
-    from charrec.data.matching import cut_characters
+    from charrec.ocr.training.alignment import cut_characters
 
     rematched, _ = _matched(classifier, [line.source for line in lines], options)
     samples = filter_by_label(cut_characters(rematched, []), options).first_per_class(_MOST_OF_A_CHARACTER)
@@ -152,7 +152,7 @@ def _add_characters_of(classifier: Classifier, lines: "list[MatchedLine]", optio
     return len(samples)
 
 
-def _fine_tune(classifier: Classifier, characters: list[str], fonts: list[str], lines: "list[MatchedLine]") -> None:
+def _fine_tune(classifier: Classifier, characters: list[str], fonts: list[str], lines: "list[AlignedLine]") -> None:
     """If it fails or is interrupted, the line network is left as it was."""
     from charrec.reading.learning.course import plan_fine_tuning
 

@@ -16,9 +16,9 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import Polarity
 from charrec.imaging.io.files import prefetch
 from charrec.inference.prediction import Prediction
-from charrec.layout.sheets.cutting import read_sheet
 from charrec.modelfile import load
 from charrec.recognizer.recognizer import Recognizer
+from charrec.sheets.cutting import read_sheet
 
 log = logging.getLogger(__name__)
 

@@ -15,12 +15,12 @@ from charrec.core.writing import check_writable, numbered_names, write_atomicall
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.io.images import to_grey, to_picture
 from charrec.modelfile import load
+from charrec.ocr.output import hocr
+from charrec.ocr.output.drawing import annotated_png
+from charrec.ocr.output.pdf import SearchablePdf
 from charrec.ocr.pipeline import Reader
 from charrec.ocr.recognition.wordlists import make_lexicon
 from charrec.ocr.results import Page
-from charrec.reading.output import hocr
-from charrec.reading.output.drawing import marked_png
-from charrec.reading.output.searchable import SearchablePdf
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ class _PageWriter:
             if self.pdf is not None:
                 self.pdf.add(to_picture(source), page)
             if self.options.draw:
-                write_atomically(self._drawing_path(source), marked_png(to_grey(source), page))
+                write_atomically(self._drawing_path(source), annotated_png(to_grey(source), page))
         except CharrecError as error:
             self._fail(str(error))
 

@@ -11,10 +11,10 @@ from tests.reading.test_shipped import SANS
 
 import charrec
 from charrec.cli import main
-from charrec.data.matching import match_lines
 from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.layout.shipped import shipped_network
 from charrec.ocr.accuracy import character_accuracy
+from charrec.ocr.training.alignment import align_lines
 from charrec.reading.learning.reprints import Reprints
 from tests.drawing import line
 from tests.support import experiment, quick_overrides
@@ -52,7 +52,7 @@ def test_a_book_teaches_a_new_letter_and_its_own_way_to_write_an_old_one(tmp_pat
 def test_a_spliced_line_has_the_text_of_its_pieces(tmp_path, monkeypatch):
     monkeypatch.setattr("charrec.reading.learning.reprints._SPLICED", 1)
     lines, _, _ = read_corrected_lines([write_lines(tmp_path, ["HALF PAST TEN", "BRASS 2468 KEYS"])], ReadOptions())
-    reprints = Reprints(match_lines(lines, shipped_network(torch.device("cpu")), "auto")[0])
+    reprints = Reprints(align_lines(lines, shipped_network(torch.device("cpu")), "auto")[0])
     made = [reprints.line(300, Random(seed)) for seed in range(12)]
 
     texts = ["".join(each.characters) for each in made]
@@ -76,7 +76,7 @@ def test_a_font_teaches_a_script_that_the_network_has_no_names_for():
 
 
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
-    monkeypatch.setattr("charrec.data.synthetic.families._IN_THE_EXTRA", {})
+    monkeypatch.setattr("charrec.ocr.synthetic.families._EXTRA_PACKAGES", {})
     monkeypatch.setattr("charrec.reading.learning.settings._STEPS_PER_EPOCH", 10)
     overrides = ("lines.from_scratch=true", "lines.width=2", "lines.steps=30", "lines.rate=0.03")
     history = experiment("line_network", *quick_overrides("line_network"), *overrides).run(tmp_path).metrics["history"]

@@ -14,7 +14,7 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.arrays import Grey
 from charrec.imaging.io.files import ImageFile, Page, pages
 from charrec.imaging.io.images import to_grey
-from charrec.layout.sheets.cutting import cut_sheet
+from charrec.sheets.cutting import cut_sheet
 
 REJECTED_MARK = "\N{REPLACEMENT CHARACTER}"  # stands for a rejected box in the text that is predicted for a sheet
 

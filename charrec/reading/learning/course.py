@@ -10,11 +10,11 @@ from charrec.classifier import Classifier
 from charrec.core.scripts import is_joined, name_of_script
 from charrec.data.fonts.packaged import PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
-from charrec.data.matching import MatchedLine, match_lines
 from charrec.data.sources import ReadOptions, read_corrected_lines
-from charrec.data.synthetic.lines import PrintedLine
 from charrec.models.line_recognizer import ANY_OTHER, LineRecognizer
 from charrec.ocr.recognition.lines import line_recognizer_of
+from charrec.ocr.synthetic.lines import LineSample
+from charrec.ocr.training.alignment import AlignedLine, align_lines
 from charrec.reading.learning.presses import general_press, own_press, whole_alphabet
 from charrec.reading.learning.reprints import Reprints
 from charrec.reading.learning.rows import ROW, LineRows, LineSource
@@ -48,7 +48,7 @@ def plan_training(
         return Course(*_enrolled(classifier, network, general_press(with_extra=True).line, ROW), lines=0)
 
     lines, _, others = read_corrected_lines(sources, options)  # the faults were reported when the characters were read
-    matched = match_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
+    matched = align_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, others))
     return plan_fine_tuning(classifier, settings, classifier.labels, fonts, matched) if fonts or matched else None
 
@@ -58,7 +58,7 @@ def plan_fine_tuning(
     settings: LineSettings,
     characters: Sequence[str],
     fonts: Sequence[str] = (),
-    lines: Sequence[MatchedLine] = (),
+    lines: Sequence[AlignedLine] = (),
 ) -> Course:
     """Give `classifier` a network of its own, to learn `characters` from the sources `fonts` and from `lines`."""
     start, characters = line_recognizer_of(classifier), _readable(characters)
@@ -72,7 +72,7 @@ def plan_fine_tuning(
         reprints = Reprints(lines)
         sources[reprints.line], row = _CORRECTED, max(ROW, reprints.least_row)
 
-    def mixed(room: int, random: Random) -> PrintedLine:
+    def mixed(room: int, random: Random) -> LineSample:
         return random.choices(list(sources), list(sources.values()))[0](room, random)
 
     settings = replace(settings, batch_size=max(2, settings.batch_size * ROW // row))

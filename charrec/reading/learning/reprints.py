@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from charrec.data.matching import MatchedLine
-from charrec.data.synthetic.lines import PrintedLine
-from charrec.data.synthetic.wear import blurred, noise, pressed
 from charrec.imaging.arrays import Levels
 from charrec.models.line_recognizer import CROP_HEIGHT, STRIDE, TEXT_HEIGHT
 from charrec.ocr.recognition.crops import Crop
+from charrec.ocr.synthetic.degradation import gaussian_blur, smooth_noise, vary_stroke_width
+from charrec.ocr.synthetic.lines import LineSample
+from charrec.ocr.training.alignment import AlignedLine
 
 _ZOOM = 1.5  # of a crop, while it is changed
 _SURE = 0.7  # the agreement of two neighbours with their spots, between which a line may be parted
@@ -47,7 +47,7 @@ class _Original(NamedTuple):
 
 
 class Reprints:
-    def __init__(self, lines: Sequence[MatchedLine]) -> None:
+    def __init__(self, lines: Sequence[AlignedLine]) -> None:
         self.originals = list(map(_original, lines))
         self.odds = [len(each.characters) for each in self.originals]
         longest = max(np.diff([parting.column for parting in each.partings]).max() for each in self.originals)
@@ -59,7 +59,7 @@ class Reprints:
             for number in range(len(original.partings) - 1):
                 self.starts[original.is_between_words(number)].append((original, number))
 
-    def line(self, room: int, random: Random) -> PrintedLine:
+    def line(self, room: int, random: Random) -> LineSample:
         """At most `room` columns; an empty line if what came up needs more."""
         stretch = random.uniform(1 / _WIDEST, _WIDEST) if random.random() < 0.5 else random.uniform(0.95, 1.05)
         reach = room * _ZOOM / stretch * random.choice([1, random.uniform(0.3, 1)])
@@ -67,10 +67,10 @@ class Reprints:
 
         width = max(1, int(ink.shape[1] * stretch / _ZOOM))
         if width > room:
-            return PrintedLine(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
+            return LineSample(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
 
         grey = (255 * (1 - _warped(_reinked(ink, random), width, random).clip(0, 1))).astype(np.uint8)
-        return PrintedLine(grey, characters, np.full((len(characters), 4), np.nan, np.float32))
+        return LineSample(grey, characters, np.full((len(characters), 4), np.nan, np.float32))
 
     def _unbroken(self, reach: float, random: Random) -> Stretch:
         original = random.choices(self.originals, self.odds)[0]
@@ -97,13 +97,13 @@ class Reprints:
             is_between_words = original.is_between_words(last)
 
 
-def _original(line: MatchedLine) -> _Original:
-    darkness = Crop(line.spots.crop.band).darkness(_ZOOM)
+def _original(line: AlignedLine) -> _Original:
+    darkness = Crop(line.decoded.crop.band).darkness(_ZOOM)
     partings = [_Parting(0, 0)]
     for before, after in pairwise(range(len(line.pairs))):
         (place, spot), (next_place, next_spot) = line.pairs[before], line.pairs[after]
         are_neighbours = next_spot == spot + 1 and set(line.characters[place + 1 : next_place]) <= {" "}
-        column = round(_ZOOM * float(line.spots.boxes[spot, 2] + line.spots.boxes[next_spot, 0]) / 2)
+        column = round(_ZOOM * float(line.decoded.boxes[spot, 2] + line.decoded.boxes[next_spot, 0]) / 2)
         is_sure = min(line.agreements[before], line.agreements[after]) >= _SURE
         if are_neighbours and is_sure and partings[-1].column < column < darkness.shape[1]:
             partings.append(_Parting(column, int(next_place)))
@@ -120,12 +120,12 @@ def _reinked(ink: Levels, random: Random) -> Levels:
     em = _ZOOM * TEXT_HEIGHT
     if random.random() < 0.35:
         share = random.uniform(0.4, 1)
-        ink = share * pressed(ink, em, random.choice([0, 0.05, 0.12]), random) + (1 - share) * ink
+        ink = share * vary_stroke_width(ink, em, random.choice([0, 0.05, 0.12]), random) + (1 - share) * ink
     if random.random() < 0.25:
-        ink = blurred(ink, random.uniform(0.3, 1))
+        ink = gaussian_blur(ink, random.uniform(0.3, 1))
     if random.random() < 0.4:
-        ink = ink * (1 + random.uniform(0, 0.2) * noise(ink.shape, random.choice([2, 6]), random))
-    return (ink + random.choice([0, 0.03]) * noise(ink.shape, 1, random)).astype(np.float32)
+        ink = ink * (1 + random.uniform(0, 0.2) * smooth_noise(ink.shape, random.choice([2, 6]), random))
+    return (ink + random.choice([0, 0.03]) * smooth_noise(ink.shape, 1, random)).astype(np.float32)
 
 
 def _warped(ink: Levels, width: int, random: Random) -> Levels:

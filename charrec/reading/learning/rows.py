@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from charrec.data.synthetic.lines import PrintedLine
 from charrec.models.line_recognizer import CROP_HEIGHT, PADDING, SPACE, LineRecognizer
 from charrec.nn.hardware import upload
 from charrec.ocr.recognition.crops import normalize_contrast
+from charrec.ocr.synthetic.lines import LineSample
 from charrec.reading.learning.endless import EndlessSet
 
 ROW = 384  # columns
@@ -20,7 +20,7 @@ _LEAST_ROOM = 56  # columns: no further line is begun in less
 _GAPS = (16, 48)  # columns between two lines of a row
 
 Row = tuple[NDArray[np.int8], NDArray[np.float32]]  # its levels, and each character's class and box
-LineSource = Callable[[int, Random], PrintedLine]  # given the most columns that it may take
+LineSource = Callable[[int, Random], LineSample]  # given the most columns that it may take
 
 
 class LineRows(EndlessSet[Row]):

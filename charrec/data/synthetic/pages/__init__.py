@@ -1,3 +1,0 @@
-"""Synthetic pieces of pages, with the maps that the finder is to give for them."""
-
-__all__: list[str] = []

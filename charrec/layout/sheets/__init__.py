@@ -1,3 +1,0 @@
-"""Cutting a sheet of boxes into its boxes."""
-
-__all__: list[str] = []

@@ -1,0 +1,87 @@
+"""This module renders text strips: long lines that are drawn once, and from which the lines of many pages are cut."""
+
+from dataclasses import replace
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from charrec.core.scripts import LATIN, SQUARE
+from charrec.ocr.synthetic.degradation import dot_matrix, vary_stroke_width
+from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER
+from charrec.ocr.synthetic.lines import BASELINE_ROW, BaselineDistortion, LineGenerator, render_line
+from charrec.ocr.synthetic.text import Word
+from charrec.ocr.synthetic.typesetting import PlacedCluster, typeset_line
+from charrec.ocr.synthetic.values import ValueGenerator
+
+_HALF_HEIGHT = round(0.75 * EM)  # rows above and below the centre line
+_MAX_WIDTH = 70 * EM
+
+
+class TextStrip(NamedTuple):
+    """A `TextStrip` holds the ink of one long line, and where its characters and words lie."""
+
+    ink: NDArray[np.uint8]  # [H, W], with the text's centre line half way down
+    em: float  # pixels
+    starts: NDArray[np.intp]  # [characters]: the column at which each starts
+    stops: NDArray[np.intp]
+    word_starts: NDArray[np.intp]  # [words]: the index of each one's first character
+    vertical: bool  # whether the characters lie on their sides, to stand upright in a column
+
+    def rescale(self, em: float, stretch: float, max_width: int) -> "TextStrip":
+        """Return the strip at about `em` pixels to the em, `stretch` times as wide, and cut to about `max_width`."""
+        rows = max(1, round(len(self.ink) * em / self.em))
+        y_scale = rows / len(self.ink)
+        x_scale = stretch * y_scale
+
+        count = max(1, int(self.stops.searchsorted(max_width / x_scale)))
+        starts = np.floor(self.starts[:count] * x_scale).astype(np.intp)
+        stops = np.ceil(self.stops[:count] * x_scale).astype(np.intp)
+        word_starts = self.word_starts[self.word_starts < count]
+
+        picture = Image.fromarray(self.ink[:, : self.stops[count - 1] + 1])
+        ink = np.asarray(picture.resize((int(stops[-1]) + 1, rows), Image.Resampling.BILINEAR, reducing_gap=1.5))
+        return TextStrip(ink, self.em * y_scale, starts, stops, word_starts, self.vertical)
+
+
+def render_strip(generator: LineGenerator, numeric: bool, random: Random) -> TextStrip:
+    """Return a strip of random text in one style of `generator`, or a strip of numbers if `numeric`."""
+    clusters = list[PlacedCluster]()
+    while not clusters:
+        if numeric:
+            script = LATIN
+            words = _random_numbers(random)
+        else:
+            script = generator.choose_script(random)
+            words = [word for _ in range(4) for word in generator.text_generator.line(script, random)]
+        style = replace(generator.choose_style(script, words, random), tab_probability=0)
+        clusters = [each for each in typeset_line(words, style, random) if each.x < _MAX_WIDTH]
+
+    width = round(clusters[-1].x + clusters[-1].cluster.advance) + 2 * EM
+    ink, characters, boxes = render_line(clusters, EM, width, BaselineDistortion(), random)
+    center = round(BASELINE_ROW - SQUARE_CENTER * (1 if script in SQUARE else 0.8))
+    ink = ink[center - _HALF_HEIGHT : center + _HALF_HEIGHT]
+
+    if random.random() < 0.5:
+        ink = vary_stroke_width(ink, EM, random.choice([0, 0.08, 0.15]), random)
+    if style.font.effects.pixels_per_em:
+        ink = dot_matrix(ink, EM, style.font.effects.pixels_per_em, random)
+
+    is_space = np.array(characters) == " "
+    starts, stops = np.maximum.accumulate(boxes[~is_space][:, [0, 2]].clip(0, ink.shape[1])).astype(np.intp).T
+    word_starts = np.flatnonzero(np.append(True, is_space[:-1])[~is_space])
+    return TextStrip((255 * ink).astype(np.uint8), EM, starts, stops, word_starts, style.vertical)
+
+
+def _random_numbers(random: Random) -> list[Word]:
+    """Return numbers of one kind, as in a table's column or beside the lines of a text."""
+    digits = random.randint(1, 3)
+    kinds = [
+        ValueGenerator(random, str).number,
+        lambda: f"{random.uniform(0, 10**digits):.2f}",
+        lambda: str(random.randrange(10**digits)),
+    ]
+    make_number = random.choice(kinds)
+    return [list(word) for _ in range(50) for word in make_number().split()]

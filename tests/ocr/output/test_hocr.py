@@ -1,0 +1,20 @@
+from xml.etree import ElementTree
+
+from charrec.ocr.output import hocr
+from tests.ocr.output.sample_page import PAGE, TEXTS
+
+
+def test_hocr_has_what_its_consumers_look_for():
+    document = ElementTree.fromstring((hocr.HEAD + hocr.hocr_page(PAGE, 'a; b"c.tif', 4, 0) + hocr.TAIL).encode())
+    page = document.find(".//{*}div[@class='ocr_page']")
+    assert page.get("title").split("; ") == [
+        "bbox 0 0 300 200",
+        "ppageno 4",
+        "scan_res 144 144",
+        'image "a%3B b%22c.tif"',
+    ]
+
+    paragraphs = page.findall(".//{*}p[@class='ocr_par']")
+    assert [(len(each), each.get("dir")) for each in paragraphs] == [(2, None), (1, "rtl")]
+    assert ["".join(line.itertext()) for each in paragraphs for line in each] == TEXTS
+    assert paragraphs[0][0].get("title") == "bbox 20 20 220 40; baseline 0.0000 0"
