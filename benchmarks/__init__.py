@@ -1,1 +1,4 @@
-"""A folder for each question: accuracy, speed, the device and the papers. What they share lies beside them."""
+"""This package holds the benchmarks, with a subpackage for each subject: accuracy, speed, the device and the papers.
+
+The modules beside those subpackages hold what they share.
+"""

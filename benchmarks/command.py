@@ -1,4 +1,4 @@
-"""The command line that the benchmarks share: their flags, and putting their results in the manual."""
+"""This module defines the flags that the benchmark commands share, and writes their results into the manual."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Mapping
@@ -9,34 +9,40 @@ from charrec.core.writing import write_atomically
 
 
 class Command(ArgumentParser):
-    """`python -m benchmarks.NAME`, whose results have their places in `page` of the manual."""
+    """A `Command` parses the flags of `python -m benchmarks.NAME`, whose results belong in `page` of the manual."""
 
     def __init__(self, name: str, description: str | None, page: str) -> None:
         super().__init__(f"python -m benchmarks.{name}", description=description)
         self.page = page
 
     def add_data_folder(self) -> None:
+        """Add the positional argument that names the data folder."""
         self.add_argument("data", type=Path, help="the data folder, laid out as docs/results.md says")
 
     def add_device(self, explanation: str | None = None) -> None:
+        """Add `--device`, with `explanation` as its help."""
         self.add_argument("--device", default="cpu", help=explanation)
 
     def add_fonts(self) -> None:
+        """Add `--fonts`, the folder under which the test fonts are found."""
         self.add_argument("--fonts", type=Path, default=Path("/usr/share/fonts"))
 
     def add_only(self, kind: str, names: Collection[str]) -> None:
+        """Add `--only`, which selects some of `names`. `kind` is its placeholder in the help."""
         self.add_argument("--only", nargs="+", choices=names, default=list(names), metavar=kind, help=" ".join(names))
 
     def add_output(self, name: str) -> None:
+        """Add `--output`, which defaults to the folder `name` in outputs/."""
         self.add_argument("--output", type=Path, default=Path("outputs", name), help="finished runs here are reused")
 
     def parse(self) -> Namespace:
-        self.add_argument("--update-docs", action="store_true", help=f"also rewrite the figures in docs/{self.page}")
+        """Add `--update-docs`, parse the command line, and return the options."""
+        self.add_argument("--update-docs", action="store_true", help=f"also rewrite the results in docs/{self.page}")
         self.options = self.parse_args()
         return self.options
 
     def publish(self, sections: Mapping[str, str], pictures: Mapping[str, bytes] | None = None) -> None:
-        """With --update-docs, put `sections` in the page, and `pictures` in docs/pictures under their file names."""
+        """With `--update-docs`, write `sections` into the page, and `pictures` to docs/pictures by file name."""
         if not self.options.update_docs:
             return
 

@@ -1,4 +1,4 @@
-"""General OCR engines, as readers of single characters, lines or pages."""
+"""This module wraps other OCR engines as functions that recognise single characters, lines or pages."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -11,12 +11,13 @@ import numpy as np
 from PIL import Image, ImageOps
 
 _MARGIN = 10  # pixels, without which Tesseract misreads a tightly cropped line
-_SHARES = 8  # of the images for each thread, so that the threads finish together
+_CHUNKS_PER_THREAD = 8  # several, so that the threads finish together
 
 Reader = Callable[[Sequence[Image.Image]], Sequence[str | None]]
 
 
 def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "", lines: bool = False) -> Reader:
+    """Return Tesseract as a reader of single characters, or of `lines`. `only` restricts its character set."""
     read = _tesseract(threads, language, "SINGLE_LINE" if lines else "SINGLE_CHAR", only)
     if not lines:
         return read
@@ -24,42 +25,42 @@ def tesseract_reader(threads: int, language: str = "chi_sim", only: str = "", li
 
 
 def tesseract_page_reader(threads: int, language: str) -> Reader:
-    """With its own analysis of the layout, as the command has by default."""
+    """Return Tesseract as a reader of pages, with its own layout analysis, as its command has by default."""
     read = _tesseract(threads, language, "AUTO")
     return lambda images: read([image.convert("L") for image in images])
 
 
 def _tesseract(threads: int, language: str, mode: str, only: str = "") -> Reader:
-    """An engine for each thread, kept loaded: several times quicker than starting the program for each image."""
-    # Only while it loads: PyTorch's convolutions hang in a child process that inherits this limit.
+    """Keep an engine loaded for each thread, which is several times faster than a process for each image."""
+    # Set the limit only during the import: PyTorch's convolutions hang in a child process that inherits this limit.
     with patch.dict(os.environ, OMP_THREAD_LIMIT="1"):
         from tesserocr import PSM, PyTessBaseAPI
 
     tessdata = os.environ.get("TESSDATA_PREFIX", "/usr/share/tesseract-ocr/5/tessdata")
-    idle: SimpleQueue[PyTessBaseAPI] = SimpleQueue()
+    idle_engines: SimpleQueue[PyTessBaseAPI] = SimpleQueue()
     for _ in range(threads):
-        idle.put(engine := PyTessBaseAPI(tessdata, language, getattr(PSM, mode)))
+        idle_engines.put(engine := PyTessBaseAPI(tessdata, language, getattr(PSM, mode)))
         engine.SetVariable("tessedit_char_whitelist", only)
 
-    def read_some(images: Sequence[Image.Image]) -> list[str]:
-        engine, texts = idle.get(), []
+    def read_chunk(images: Sequence[Image.Image]) -> list[str]:
+        engine, texts = idle_engines.get(), []
         for image in images:
             engine.SetImageBytes(image.tobytes(), image.width, image.height, 1, image.width)
             texts.append(engine.GetUTF8Text().strip())
-        idle.put(engine)
+        idle_engines.put(engine)
         return texts
 
     def read(images: Sequence[Image.Image]) -> list[str]:
-        size = 1 + len(images) // (_SHARES * threads)
+        size = 1 + len(images) // (_CHUNKS_PER_THREAD * threads)
         with ThreadPoolExecutor(threads) as pool:
-            shares = pool.map(read_some, [images[at : at + size] for at in range(0, len(images), size)])
-            return [text for share in shares for text in share]
+            chunks = pool.map(read_chunk, [images[start : start + size] for start in range(0, len(images), size)])
+            return [text for chunk in chunks for text in chunk]
 
     return read
 
 
 def paddle_page_reader(threads: int) -> Reader:
-    """PP-OCRv6's detector and recogniser, as RapidOCR packages them."""
+    """Return PP-OCRv6's text detector and recogniser, as RapidOCR packages them, as a reader of pages."""
     import rapidocr
 
     settings = {"Global.log_level": "error", "EngineConfig.onnxruntime.intra_op_num_threads": threads}
@@ -68,7 +69,7 @@ def paddle_page_reader(threads: int) -> Reader:
 
 
 def paddle_reader(width: int, batch: int, threads: int) -> Reader:
-    """PP-OCRv6's recogniser alone, with no detection. It pads every image to `width`, which is 320 as shipped."""
+    """Return PP-OCRv6's recogniser without its detector. It pads every image to `width`, which is 320 as shipped."""
     import rapidocr
     from rapidocr.ch_ppocr_rec import TextRecInput
 

@@ -1,4 +1,4 @@
-"""The command `python -m benchmarks.host_share`."""
+"""This module is the entry point of `python -m benchmarks.host_share`."""
 
 from benchmarks.device.host_share import main
 

@@ -1,4 +1,4 @@
-"""Telling whether a recorded result came from the same inputs as a new one would."""
+"""This module tells whether a recorded result came from the same inputs as a new run would have."""
 
 import os
 import re
@@ -9,8 +9,8 @@ from typing import Any
 from charrec.data.files import walk
 
 
-def named_paths(overrides: Iterable[str]) -> list[Path]:
-    """The files and folders that the `data.` overrides name: alone, in a list, in a sweep or in a sum of sets."""
+def data_paths(overrides: Iterable[str]) -> list[Path]:
+    """Return the paths that the `data.` overrides name: alone, in a list, in a sweep or in a sum of character sets."""
     names = []
     for override in overrides:
         key, _, value = override.partition("=")
@@ -18,12 +18,12 @@ def named_paths(overrides: Iterable[str]) -> list[Path]:
             items = re.split(r"[\[\],]", value)
             names += [value, *items, *(term for item in items for term in item.split("+"))]
 
-    # Unlike a Path's, this test takes a long string of characters for no file, and the empty string too.
-    return [Path(plain) for name in names if os.path.exists(plain := name.strip("'\" "))]  # noqa: PTH110
+    # Unlike `Path.exists`, this returns False for a very long string of characters, and for the empty string.
+    return [Path(unquoted) for name in names if os.path.exists(unquoted := name.strip("'\" "))]  # noqa: PTH110
 
 
-def stamps(paths: Iterable[Path]) -> dict[str, list[int]]:
-    """The size and the time of change of each file at or below `paths`, by its full path. Ready for JSON."""
+def file_stamps(paths: Iterable[Path]) -> dict[str, list[int]]:
+    """Return the size and the modification time of each file at or below `paths`, by its full path, ready for JSON."""
     files = []
     for path in paths:
         files += [file.path for file in walk(path)] if path.is_dir() else [path]
@@ -32,6 +32,6 @@ def stamps(paths: Iterable[Path]) -> dict[str, list[int]]:
     return {str(file): [status.st_size, status.st_mtime_ns] for file, status in statuses.items()}
 
 
-def differences(recorded: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
-    """The names of the inputs that differ, for a message. Empty if none does."""
-    return " and ".join(name for name in wanted if recorded.get(name) != wanted[name])
+def describe_differences(recorded: Mapping[str, Any], current: Mapping[str, Any]) -> str:
+    """Return the names of the inputs that differ, joined for a message. The text is empty if none differs."""
+    return " and ".join(name for name in current if recorded.get(name) != current[name])

@@ -1,4 +1,4 @@
-"""The machine: its name in the manual, holding it to AVX2, and the memory that child processes take."""
+"""This module describes the machine for the manual, restricts libraries to AVX2, and measures peak memory."""
 
 import math
 import os
@@ -9,9 +9,9 @@ from pathlib import Path
 from charrec.core.devices import resolve_device
 from charrec.core.measuring import describe_machine, peak_host_bytes
 
-_MEGABYTES = (1 if sys.platform == "darwin" else 1024) / 1e6  # in one unit of `ru_maxrss`
-# For each library that chooses its instructions when it is loaded.
-_AVX2 = {
+_MEGABYTES_PER_RSS_UNIT = (1 if sys.platform == "darwin" else 1024) / 1e6  # `ru_maxrss` is in bytes only on macOS
+# Each of these libraries chooses its instructions when it is loaded.
+_AVX2_VARIABLES = {
     "ATEN_CPU_CAPABILITY": "avx2",
     "ONEDNN_MAX_CPU_ISA": "AVX2",
     "MKL_ENABLE_INSTRUCTIONS": "AVX2",
@@ -22,20 +22,21 @@ _AVX2 = {
 }
 
 
-def hold_to_avx2() -> None:
-    """Have the processes that this one starts compute as most laptops must: without AVX-512, VNNI or bfloat16."""
-    os.environ.update(_AVX2)
+def restrict_to_avx2() -> None:
+    """Restrict this process's children to the instructions of most laptops: no AVX-512, VNNI or bfloat16."""
+    os.environ.update(_AVX2_VARIABLES)
 
 
-def name_machine(device: str, threads: int) -> str:
-    facts, abilities = describe_machine(resolve_device(device)), _abilities()
-    processor = f"{facts['processor']} ({', '.join(abilities)})" if abilities else facts["processor"]
-    software = f"Python {facts['python']}, PyTorch {facts['torch'].partition('+')[0]}"
-    return f"{processor}, {threads} threads, device {facts['accelerator'] or 'cpu'}; {software}"
+def machine_description(device: str, threads: int) -> str:
+    """Return one line that names the processor, the threads, the device and the software."""
+    machine, instruction_sets = describe_machine(resolve_device(device)), _instruction_sets()
+    processor = f"{machine['processor']} ({', '.join(instruction_sets)})" if instruction_sets else machine["processor"]
+    software = f"Python {machine['python']}, PyTorch {machine['torch'].partition('+')[0]}"
+    return f"{processor}, {threads} threads, device {machine['accelerator'] or 'cpu'}; {software}"
 
 
-def _abilities() -> list[str]:
-    """The instructions for which charrec has faster paths."""
+def _instruction_sets() -> list[str]:
+    """Return those of the processor's instruction sets for which charrec has faster paths."""
     if os.environ.get("ATEN_CPU_CAPABILITY") == "avx2":
         return ["held to AVX2"]
 
@@ -45,21 +46,24 @@ def _abilities() -> list[str]:
 
 
 def peak_megabytes() -> float:
-    """Of this process; or, except on Windows, of the largest that it has waited for."""
-    if (own := peak_host_bytes()) is None:
+    """Return the peak memory of this process or, except on Windows, of a finished child process if that is larger."""
+    if (own_bytes := peak_host_bytes()) is None:
         import psutil
 
         return psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    return max(own / 1e6, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * _MEGABYTES)
+    return max(own_bytes / 1e6, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * _MEGABYTES_PER_RSS_UNIT)
 
 
 def run_measured(command: list[str]) -> tuple[int, float]:
-    """Its exit status, and its peak memory in megabytes; NaN on Windows. What it prints goes to stderr."""
+    """Run `command`, and return its exit status and its peak memory in megabytes, which is NaN on Windows.
+
+    Its output goes to stderr.
+    """
     process = subprocess.Popen(command, stdout=sys.stderr)
     if sys.platform == "win32":
         return process.wait(), math.nan
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    return process.returncode, usage.ru_maxrss * _MEGABYTES
+    return process.returncode, usage.ru_maxrss * _MEGABYTES_PER_RSS_UNIT

@@ -1,4 +1,4 @@
-"""The command `python -m benchmarks.page_share`."""
+"""This module is the entry point of `python -m benchmarks.page_share`."""
 
 from benchmarks.device.page_share import main
 

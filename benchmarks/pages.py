@@ -1,4 +1,4 @@
-"""Markdown tables, and putting them in the manual."""
+"""This module formats Markdown tables, and writes them into the pages of the manual."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,11 +9,13 @@ from charrec.core.writing import write_atomically
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return `rows` as a Markdown table under `header`."""
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def headed(sections: Mapping[str, str]) -> str:
+def join_sections(sections: Mapping[str, str]) -> str:
+    """Return `sections` as one Markdown text, each under its name as a heading."""
     return "".join(f"## {name}\n\n{content}\n\n" for name, content in sections.items())
 
 
@@ -21,8 +23,8 @@ def update_page(page: str, sections: Mapping[str, str]) -> None:
     """Replace what lies between `<!-- NAME -->` and `<!-- end -->` for each section."""
     text = (DOCS / page).read_text("utf-8")
     for name, content in sections.items():
-        found = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
-        if found is None:
+        match = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if match is None:
             raise SystemExit(f"docs/{page} has no place marked <!-- {name} -->")
-        text = f"{text[: found.start(1)]}{content}\n{text[found.end(1) :]}"
+        text = f"{text[: match.start(1)]}{content}\n{text[match.end(1) :]}"
     write_atomically(DOCS / page, text)

@@ -1,4 +1,4 @@
-"""The command `python -m benchmarks.transfers`."""
+"""This module is the entry point of `python -m benchmarks.transfers`."""
 
 from benchmarks.device.transfers import main
 

@@ -1,1 +1,1 @@
-"""How rightly the presets read: the tables of docs/results.md, a file for each kind of data."""
+"""This package measures the presets' accuracy for docs/results.md, with a module for each kind of data."""

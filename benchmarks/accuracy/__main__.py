@@ -16,8 +16,8 @@ from benchmarks.accuracy import (
 )
 from benchmarks.bench import Bench
 from benchmarks.command import Command
-from benchmarks.machine import name_machine
-from benchmarks.pages import headed
+from benchmarks.machine import machine_description
+from benchmarks.pages import join_sections
 from benchmarks.papers import PAPERS
 from charrec.commands.process import run_command
 from charrec.core.writing import write_atomically
@@ -34,6 +34,7 @@ SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _
 
 
 def main() -> int:
+    """Make the selected tables, and print and save each as soon as it is done."""
     command = Command("accuracy", __doc__, "results.md")
     command.add_data_folder()
     command.add_device()
@@ -43,11 +44,11 @@ def main() -> int:
     options = command.parse()
 
     bench = Bench.from_options(options)
-    sections = {"machine": f"Measured on {name_machine(options.device, os.cpu_count() or 1)}."}
+    sections = {"machine": f"Measured on {machine_description(options.device, os.cpu_count() or 1)}."}
     for name in options.only:
         sections[name] = SECTIONS[name](bench)
-        print(headed({name: sections[name]}), end="", flush=True)
-        write_atomically(bench.output / "results.md", headed(sections))
+        print(join_sections({name: sections[name]}), end="", flush=True)
+        write_atomically(bench.output / "results.md", join_sections(sections))
         command.publish(sections)
     return 0
 

@@ -1,41 +1,43 @@
-"""Every method on the same real data, as `charrec benchmark` measures it."""
+"""This module compares every method on the same real data, as `charrec benchmark` measures it."""
 
-from benchmarks.bench import Bench, calibration, percent
-from benchmarks.pages import table
+from benchmarks.bench import Bench, calibration_table, mean_percent
+from benchmarks.pages import markdown_table
 from benchmarks.runs import Runs
 from charrec.report.sweep.jobs import read_jobs
-from charrec.report.sweep.ranking import rankings
+from charrec.report.sweep.ranking import build_rankings
 from charrec.report.sweep.summary import summarize
 
-_VALIDATION = "trainer.validation=0.03"  # a thousand samples or more, and as much as the handwriting presets hold out
+_VALIDATION_OVERRIDE = "trainer.validation=0.03"  # 1,000 samples or more; the handwriting presets hold out as much
 _SEEDS = 3
-_CALIBRATED = ("ga_bp_tuned", "nearest", "cnn")
+_CALIBRATION_PRESETS = ("ga_bp_tuned", "nearest", "cnn")
 
 
 def mnist(bench: Bench) -> str:
-    return _ranked(_seeds(bench, "mnist", bench.files("mnist", "")))
+    """Return the ranking of the methods on MNIST."""
+    return _ranking_table(_run_seeds(bench, "mnist", bench.data_overrides("mnist", "")))
 
 
 def hwdb(bench: Bench) -> str:
-    runs = _seeds(bench, "hwdb", bench.files("hwdb160"))
+    """Return the ranking of the methods on hwdb160, and a table of the calibration of three of them."""
+    runs = _run_seeds(bench, "hwdb", bench.data_overrides("hwdb160"))
     by_name = {metrics["settings"]["name"]: metrics for metrics in runs[0].metrics}
-    confidence = calibration([(f"`{name}`, seed 0", by_name[name]) for name in _CALIBRATED])
-    return f"{_ranked(runs)}\n\n{confidence}"
+    confidence = calibration_table([(f"`{name}`, seed 0", by_name[name]) for name in _CALIBRATION_PRESETS])
+    return f"{_ranking_table(runs)}\n\n{confidence}"
 
 
-def _seeds(bench: Bench, name: str, files: list[str]) -> list[Runs]:
-    """A case for each, so that a stopped command keeps the seeds that it has finished."""
+def _run_seeds(bench: Bench, name: str, overrides: list[str]) -> list[Runs]:
+    """Run the benchmark as one case for each seed, so that an interrupted command keeps the finished seeds."""
     return [
-        bench.run(f"benchmark-{name}-{seed}", *files, _VALIDATION, f"seed={seed}", subcommand="benchmark")
+        bench.run(f"benchmark-{name}-{seed}", *overrides, _VALIDATION_OVERRIDE, f"seed={seed}", subcommand="benchmark")
         for seed in range(_SEEDS)
     ]
 
 
-def _ranked(runs: list[Runs]) -> str:
-    """The benchmark's own table and notes, with the range over the seeds."""
-    (ranking,) = rankings(summarize([job for each in runs for job in read_jobs(each.folder)]))
+def _ranking_table(runs: list[Runs]) -> str:
+    """Return the benchmark's own table and notes, with the range of the test accuracy over the seeds."""
+    (ranking,) = build_rankings(summarize([job for each in runs for job in read_jobs(each.folder)]))
     columns = {f"{column.heading}, {column.unit}": column.cells for column in ranking.columns}
-    columns["test, %"] = [percent(row.values("accuracy")).replace("%", "") for row in ranking.rows]
+    columns["test, %"] = [mean_percent(row.values("accuracy")).replace("%", "") for row in ranking.rows]
 
     rows = zip((f"`{name}`" for name in ranking.names), *columns.values(), strict=True)
-    return f"{table(['Experiment', *columns], rows)}\n\n" + "\n".join(ranking.notes)
+    return f"{markdown_table(['Experiment', *columns], rows)}\n\n" + "\n".join(ranking.notes)

@@ -1,4 +1,4 @@
-"""Photographed characters and sheets, read by models that have seen only the packaged fonts."""
+"""This module measures the accuracy on photographed characters and sheets, of models trained on the packaged fonts."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -9,9 +9,9 @@ from statistics import mean
 from PIL import Image, ImageOps
 
 import charrec
-from benchmarks.bench import COST, Bench, cost, percent
+from benchmarks.bench import COST_HEADINGS, Bench, cost_cells, mean_percent
 from benchmarks.engines import Reader, paddle_reader, tesseract_reader
-from benchmarks.pages import table
+from benchmarks.pages import markdown_table
 from charrec.commands.predict import predict_sheet
 from charrec.data.files import image_files
 from charrec.data.pictures import decode_samples
@@ -20,12 +20,13 @@ from charrec.inference.evaluation import evaluate
 _SETS = {"plate_hanzi": "Number plates, Hanzi", "plate_latin": "Number plates, Latin", "street": "Street signs"}
 
 
-def _halves(right: Sequence[bool]) -> list[str]:
-    """All the files, and every second one: those on which nothing was tuned."""
-    return [percent([mean(right)], 1), percent([mean(right[1::2])], 1)]
+def _all_and_untuned_accuracy(correct: Sequence[bool]) -> list[str]:
+    """Return the accuracy on all files, and on every second file. Nothing was tuned on the latter."""
+    return [mean_percent([mean(correct)], 1), mean_percent([mean(correct[1::2])], 1)]
 
 
 def photos(bench: Bench) -> str:
+    """Return a table of the accuracy of the `photo` preset and of other engines on each set of photos."""
     lines = []
     for name, title in _SETS.items():
         files = sorted(image_files(bench.data / "photos" / name))
@@ -35,44 +36,64 @@ def photos(bench: Bench) -> str:
         result = evaluate(bench.load(runs), decode_samples(zip(labels, files, strict=True), name, "test"))
         language, threads = "eng" if characters.isascii() else "chi_sim", os.cpu_count() or 1
         peers = [
-            _peer("rapidocr", lambda threads=threads: paddle_reader(320, 6, threads), files, labels),
-            _peer("tesserocr", lambda given=(threads, language, characters): tesseract_reader(*given), files, labels),
+            _peer_accuracy("rapidocr", lambda threads=threads: paddle_reader(320, 6, threads), files, labels),
+            _peer_accuracy(
+                "tesserocr",
+                lambda arguments=(threads, language, characters): tesseract_reader(*arguments),
+                files,
+                labels,
+            ),
         ]
-        figures = [*_halves(result.correct.tolist()), f"{result.calibration_error():.3f}", *peers]
-        lines.append([f"{title}: {len(files)} of {len(characters)} classes", *figures, *cost(runs)])
-    return table(["", "`photo`", "… files not tuned on", "Calibration error", "PP-OCRv6", "Tesseract 5", *COST], lines)
+        cells = [*_all_and_untuned_accuracy(result.correct.tolist()), f"{result.calibration_error():.3f}", *peers]
+        lines.append([f"{title}: {len(files)} of {len(characters)} classes", *cells, *cost_cells(runs)])
+    return markdown_table(
+        ["", "`photo`", "… files not tuned on", "Calibration error", "PP-OCRv6", "Tesseract 5", *COST_HEADINGS], lines
+    )
 
 
-def _peer(package: str, make_reader: Callable[[], Reader], files: Sequence[Path], labels: Sequence[str]) -> str:
-    """The better of the pictures as they are and with a margin. Case, and look-alikes outside the set, are forgiven."""
+def _peer_accuracy(
+    package: str, make_reader: Callable[[], Reader], files: Sequence[Path], labels: Sequence[str]
+) -> str:
+    """Return another engine's accuracy on the pictures as they are or with a margin, whichever is better.
+
+    Case is ignored, and O and I count as 0 and 1 where they are not among the labels.
+    """
     if not find_spec(package):
         return "not installed"
-    read, twins = make_reader(), {twin: digit for twin, digit in ("O0", "I1") if twin not in labels}
+    read, lookalikes = make_reader(), {letter: digit for letter, digit in ("O0", "I1") if letter not in labels}
     pictures = [Image.open(file).convert("L" if package == "tesserocr" else "RGB") for file in files]
     padded = list(map(with_margin, pictures))
-    shares = []
-    for texts in ([(text or "").upper() for text in read(some)] for some in (pictures, padded)):
-        shares.append(mean(twins.get(text, text) == label for text, label in zip(texts, labels, strict=True)))
-    return percent([max(shares)], 1)
+    accuracies = []
+    for texts in ([(text or "").upper() for text in read(variant)] for variant in (pictures, padded)):
+        accuracies.append(mean(lookalikes.get(text, text) == label for text, label in zip(texts, labels, strict=True)))
+    return mean_percent([max(accuracies)], 1)
 
 
 def with_margin(photo: Image.Image) -> Image.Image:
-    """Tesseract misses many of the characters that fill their picture."""
+    """Return `photo` with a margin, at 48×48 pixels. Tesseract misses many characters that fill their picture."""
     return ImageOps.expand(photo, photo.width // 8, photo.getpixel((0, 0))).resize((48, 48))
 
 
 def sheets(bench: Bench) -> str:
+    """Return a table of the accuracy on photographed sudoku grids."""
     recognizer = bench.load(bench.train("photo", "sudoku", "data.characters=123456789"))
-    outcomes = [_boxes_right(recognizer, file) for file in sorted(image_files(bench.data / "sheets" / "sudoku"))]
-    found = [right for right in outcomes if right is not None]
-    line = [len(outcomes), len(found), *_halves([right == 81 for right in outcomes]), percent([mean(found) / 81])]
-    return table(
+    correct_counts = [
+        _count_correct_boxes(recognizer, file) for file in sorted(image_files(bench.data / "sheets" / "sudoku"))
+    ]
+    found_counts = [correct for correct in correct_counts if correct is not None]
+    line = [
+        len(correct_counts),
+        len(found_counts),
+        *_all_and_untuned_accuracy([correct == 81 for correct in correct_counts]),
+        mean_percent([mean(found_counts) / 81]),
+    ]
+    return markdown_table(
         ["Photos", "Grids found", "All 81 boxes right", "… files not tuned on", "Boxes right in those grids"], [line]
     )
 
 
-def _boxes_right(recognizer: charrec.Recognizer, file: Path) -> int | None:
-    """None if the grid is not found."""
+def _count_correct_boxes(recognizer: charrec.Recognizer, file: Path) -> int | None:
+    """Return how many of the grid's 81 boxes are predicted correctly, or None if the grid is not found."""
     try:
         boxes = predict_sheet(recognizer, str(file), 9, 9)
     except charrec.CharrecError:

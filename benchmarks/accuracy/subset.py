@@ -17,26 +17,31 @@ from charrec.errors import CharrecError
 
 
 def write_subset(
-    train: str, test: str, folder: Path, labels: Collection[str] | None, classes: int | None, each: int, side: int
+    train: str, test: str, folder: Path, labels: Collection[str] | None, classes: int | None, per_class: int, side: int
 ) -> str:
-    """The first `classes` of `labels` in Unicode's order, with at most `each` pictures in either part."""
+    """Write train.npz and test.npz to `folder`, and return a sentence on their sizes.
+
+    They hold the first `classes` of `labels` in Unicode's order, with at most `per_class` pictures of each.
+    """
     training = read_sources([train], ReadOptions(only=labels))
     if training.columns is not None:
         raise CharrecError(f"{train}: holds a table of features, not pictures")
 
-    chosen = set(sorted(set(training.labels))[:classes])
-    training = training.select([row for row, label in enumerate(training.labels) if label in chosen])
-    testing = read_sources([test], ReadOptions(part="test", only=chosen))
+    selected_labels = set(sorted(set(training.labels))[:classes])
+    training = training.select([row for row, label in enumerate(training.labels) if label in selected_labels])
+    testing = read_sources([test], ReadOptions(part="test", only=selected_labels))
 
-    parts = {"train": training.first_per_class(each), "test": testing.first_per_class(each)}
+    parts = {"train": training.first_per_class(per_class), "test": testing.first_per_class(per_class)}
     for name, samples in parts.items():
-        write_atomically(folder / f"{name}.npz", _archive(samples, side))
+        write_atomically(folder / f"{name}.npz", _encode_npz(samples, side))
 
-    return f"{len(parts['train']):,} training and {len(parts['test']):,} test pictures of {len(chosen):,} classes"
+    return (
+        f"{len(parts['train']):,} training and {len(parts['test']):,} test pictures of {len(selected_labels):,} classes"
+    )
 
 
-def _archive(samples: Samples, side: int) -> bytes:
-    """Dark ink on white, which is the opposite of a canvas."""
+def _encode_npz(samples: Samples, side: int) -> bytes:
+    """Return `samples` as an .npz file with dark ink on white, which is the opposite of a canvas."""
     pictures = (Image.fromarray(255 - canvas) for canvas in samples.inputs.numpy())
     images = np.stack([picture.resize((side, side), Image.Resampling.BILINEAR) for picture in pictures])
 
@@ -45,6 +50,7 @@ def _archive(samples: Samples, side: int) -> bytes:
 
 
 def main() -> int:
+    """Write the subset that the command line asks for."""
     parser = argparse.ArgumentParser("python -m benchmarks.accuracy.subset", description=__doc__)
     parser.add_argument("train", help="as for data.train: GNT files, a folder for each label, and so on")
     parser.add_argument("test", help="as for data.test")

@@ -1,4 +1,7 @@
-"""Clean synthetic print of many kinds, drawn by Pillow and not by the generator that the line network learned from."""
+"""This module measures the accuracy on clean synthetic print of many kinds.
+
+Pillow draws it, not the generator on which the line recogniser was trained.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,18 +12,18 @@ from rapidfuzz.distance import Levenshtein
 
 import charrec
 from benchmarks import typefaces
-from benchmarks.bench import Bench, percent
-from benchmarks.pages import table
+from benchmarks.bench import Bench, mean_percent
+from benchmarks.pages import markdown_table
 from charrec.data.fonts.faces import open_face
 from charrec.data.text.charsets import resolve_characters
 from charrec.data.text.decoding import normalize_typography
 from charrec.data.text.direction import reorder_bidi
 
-# None of these designs is among the line network's fonts.
+# None of these designs is among the line recogniser's training fonts.
 TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono" not in name and "Italic" not in name]
-_ITALIC = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
-_FIXED = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
-_WORLD = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
+_ITALIC_FONTS = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
+_MONOSPACE_FONTS = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
+_MULTISCRIPT_FONTS = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
 HANZI_FONTS = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
 _SIZES = (22, 32)
 
@@ -41,7 +44,7 @@ key 9e01c7d4b0a35f62"""
 # Each kind has its model, its fonts and its text. A model that is not shipped is `latin_text` on that character set.
 _KINDS = {
     "Bullets": ("latin", TEXT_FONTS, "• Prune in winter\n• Thin the young fruit\n• Net the cherries\n• Oil the ladder"),
-    "Code": ("latin", _FIXED, _CODE),
+    "Code": ("latin", _MONOSPACE_FONTS, _CODE),
     "Currency": (
         "latin",
         TEXT_FONTS,
@@ -54,8 +57,8 @@ _KINDS = {
         TEXT_FONTS,
         "The first flowers suffer in a stiff frost.\nAn efficient office files five offers.",
     ),
-    "Italics": ("latin", _ITALIC, PROSE),
-    "Monospace": ("latin", _FIXED, PROSE),
+    "Italics": ("latin", _ITALIC_FONTS, PROSE),
+    "Monospace": ("latin", _MONOSPACE_FONTS, PROSE),
     "Round amounts": ("latin", TEXT_FONTS, "6000.00\n100.00\n20,000.00\n0.00\n900.10\n10.01\n5000"),
     "Slashes": ("latin", TEXT_FONTS, "http://example.com/all/list.html\nyes/no, 12 m/s, I/O\nDue 07/04/2029"),
     "Accents": (
@@ -66,46 +69,69 @@ _KINDS = {
     "Traditional Chinese": ("chinese", HANZI_FONTS, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
     "Chinese amounts": ("chinese", HANZI_FONTS, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),
     "Vertical Chinese": ("chinese", HANZI_FONTS, "果园在山的南面，春天开花。\n秋天到了，大家一起摘苹果。"),
-    "Cyrillic": ("cyrillic", _WORLD, "Этот сад посадили много лет назад.\nВ пятницу мы собрали 214 ящиков."),
-    "Greek": ("greek", _WORLD, "Ο κήπος φυτεύτηκε πριν από πολλά χρόνια,\nκαι τα παλιά δέντρα δίνουν ακόμα καρπούς."),
-    "Vietnamese": ("vietnamese", _WORLD, "Vườn cây được trồng từ nhiều năm trước,\nvà những cây già vẫn còn cho quả."),
-    "Hebrew": ("hebrew", _WORLD, "העצים בגן נותנים פרי בכל שנה\nביום שישי קטפנו 214 ארגזים."),
+    "Cyrillic": (
+        "cyrillic",
+        _MULTISCRIPT_FONTS,
+        "Этот сад посадили много лет назад.\nВ пятницу мы собрали 214 ящиков.",
+    ),
+    "Greek": (
+        "greek",
+        _MULTISCRIPT_FONTS,
+        "Ο κήπος φυτεύτηκε πριν από πολλά χρόνια,\nκαι τα παλιά δέντρα δίνουν ακόμα καρπούς.",
+    ),
+    "Vietnamese": (
+        "vietnamese",
+        _MULTISCRIPT_FONTS,
+        "Vườn cây được trồng từ nhiều năm trước,\nvà những cây già vẫn còn cho quả.",
+    ),
+    "Hebrew": ("hebrew", _MULTISCRIPT_FONTS, "העצים בגן נותנים פרי בכל שנה\nביום שישי קטפנו 214 ארגזים."),
 }
-_SPREAD = 0.22  # ems between the letters of a spaced heading
+_LETTER_SPACING = 0.22  # ems between the letters of a spaced heading
 
 
 def kinds(bench: Bench) -> str:
+    """Return a table of the accuracy on each kind of text."""
     rows = []
     for kind, (model, fonts, text) in _KINDS.items():
-        recognizer, named = _model(bench, model)
+        recognizer, model_title = _load_model(bench, model)
         files = [typefaces.find_font(bench.fonts, font) for font in fonts]
         files = [file for file in files if open_face(file).characters >= set(text) - {"\n"}]  # or it would draw boxes
-        pictures = [_page(kind, text.split("\n"), file, size) for file in files for size in _SIZES]
+        pictures = [_draw_page(kind, text.split("\n"), file, size) for file in files for size in _SIZES]
         texts = [page.text for page in recognizer.read(pictures)]
-        rows.append([kind, named, len(files), percent([accuracy_with_spaces(texts, [text] * len(texts))], 1)])
-    return table(["", "Model", "Fonts", "Accuracy"], [list(map(str, row)) for row in rows])
+        rows.append(
+            [kind, model_title, len(files), mean_percent([accuracy_with_spaces(texts, [text] * len(texts))], 1)]
+        )
+    return markdown_table(["", "Model", "Fonts", "Accuracy"], [list(map(str, row)) for row in rows])
 
 
 def screenshots(bench: Bench) -> str:
+    """Return a table of the accuracy on screenshots of random text, of models trained on the screenshots' own font."""
     rows, sizes = [], (16, 20, 24, 32)
     for experiment, characters, font in (
         ("chinese_text", "gb2312", "WenQuanYi Zen Hei"),
         ("korean_text", "hangul", "NanumGothic"),
         ("latin_text", "latin", "URWBookman-Light.otf"),
     ):
-        file, pool, random = typefaces.find_font(bench.fonts, font), resolve_characters(characters), Random(0)
+        file, alphabet, random = typefaces.find_font(bench.fonts, font), resolve_characters(characters), Random(0)
         runs = bench.train(experiment, "own-font", f"data.train={file}", "data.sizes=[16,24,48]")
-        shares = []
+        accuracies = []
         for size in sizes:
-            truths = [_random_text(pool, experiment == "chinese_text", random) for _ in range(100)]
-            pages = bench.load(runs).read([_screenshot(text, file, size) for text in truths], line=True)
-            shares.append(accuracy_with_spaces([page.text for page in pages], truths))
+            truths = [_random_text(alphabet, experiment == "chinese_text", random) for _ in range(100)]
+            pages = bench.load(runs).read([_draw_screenshot(text, file, size) for text in truths], line=True)
+            accuracies.append(accuracy_with_spaces([page.text for page in pages], truths))
         seconds = f"{runs.metrics[0]['training_seconds']:.0f} s"
-        rows.append([f"`{experiment}`, {font.removesuffix('.otf')}", *(percent([share]) for share in shares), seconds])
-    return table(["", *(f"{size} px" for size in sizes), "Training"], rows)
+        rows.append(
+            [
+                f"`{experiment}`, {font.removesuffix('.otf')}",
+                *(mean_percent([accuracy]) for accuracy in accuracies),
+                seconds,
+            ]
+        )
+    return markdown_table(["", *(f"{size} px" for size in sizes), "Training"], rows)
 
 
-def _model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
+def _load_model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
+    """Return the shipped model `name`, or `latin_text` trained on that character set, and its title for the table."""
     if name in ("latin", "chinese"):
         return charrec.load(name, bench.device), f"`{name}`"
     runs = bench.train("latin_text", name, f"data.characters=ascii+{name}")
@@ -113,7 +139,7 @@ def _model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
 
 
 def accuracy_with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
-    """1 − edits / true characters, where spaces and line breaks count too."""
+    """Return `1 - edits / true characters`, where spaces and line breaks also count as characters."""
     edits = sum(
         Levenshtein.distance(normalize_typography(text), normalize_typography(truth))
         for text, truth in zip(texts, truths, strict=True)
@@ -121,20 +147,20 @@ def accuracy_with_spaces(texts: Sequence[str], truths: Sequence[str]) -> float:
     return 1 - edits / sum(map(len, truths))
 
 
-def _random_text(pool: Sequence[str], is_chinese: bool, random: Random) -> str:
-    first, second = ("".join(random.choices(pool, k=random.randint(5, 9))) for _ in range(2))
+def _random_text(alphabet: Sequence[str], is_chinese: bool, random: Random) -> str:
+    first, second = ("".join(random.choices(alphabet, k=random.randint(5, 9))) for _ in range(2))
     number = random.randrange(10_000)
     return f"{first}{number}，{second}。" if is_chinese else f"{first} {number}, {second}."
 
 
-def _screenshot(text: str, file: Path, size: int) -> Image.Image:
+def _draw_screenshot(text: str, file: Path, size: int) -> Image.Image:
     font = ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
     picture = Image.new("L", (round(font.getlength(text)) + 16, 3 * size // 2), 250)
     ImageDraw.Draw(picture).text((8, picture.height // 2), text, 30, font, anchor="lm")
     return picture
 
 
-def _page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.Image:
+def _draw_page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.Image:
     font = ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
     length, breadth = size * (max(map(len, lines)) + 3), round(size * (1.6 * len(lines) + 2))
     is_vertical, (paper, ink) = kind.startswith("Vertical"), (30, 220) if kind == "Code" else (255, 0)
@@ -142,15 +168,17 @@ def _page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.Image
     draw = ImageDraw.Draw(picture)
 
     for number, line in enumerate(lines):
-        across = size * (1 + 1.6 * number)
+        offset = size * (1 + 1.6 * number)
         if is_vertical:
-            for place, character in enumerate(line):
+            for index, character in enumerate(line):
                 shift = 0.55 * size * (character in "，。")  # to the top right of their square, as in a column
-                draw.text((breadth - size - across + shift, size * (1 + 1.05 * place) - shift), character, ink, font)
+                draw.text((breadth - size - offset + shift, size * (1 + 1.05 * index) - shift), character, ink, font)
         elif kind == "Letter-spaced":
-            for place, character in enumerate(line):
-                draw.text((size + font.getlength(line[:place]) + _SPREAD * size * place, across), character, ink, font)
+            for index, character in enumerate(line):
+                draw.text(
+                    (size + font.getlength(line[:index]) + _LETTER_SPACING * size * index, offset), character, ink, font
+                )
         else:
             line = line.replace("fi", "ﬁ").replace("fl", "ﬂ") if kind == "Ligatures" else line
-            draw.text((size, across), "".join(each for _, each in reorder_bidi(line)), ink, font)
+            draw.text((size, offset), "".join(each for _, each in reorder_bidi(line)), ink, font)
     return picture

@@ -1,4 +1,4 @@
-"""Real lines and books, read by models that have seen only fonts and synthetic print."""
+"""This module measures the accuracy on real lines and books, of models trained only on fonts and synthetic print."""
 
 import shutil
 import subprocess
@@ -12,13 +12,13 @@ from random import Random
 from PIL import Image
 
 import charrec
-from benchmarks.bench import Bench, calibration, percent
+from benchmarks.bench import Bench, calibration_table, mean_percent
 from benchmarks.engines import tesseract_reader
-from benchmarks.pages import table
+from benchmarks.pages import markdown_table
 from charrec.data.files import image_files
 from charrec.ocr.accuracy import character_accuracy, word_accuracy
 
-# Each folder of lines, with the shipped model and Tesseract's language for it.
+# Each folder of lines has its shipped model and Tesseract's language.
 LINE_SETS = {
     "english": ("latin", "eng"),
     "office": ("latin", "eng"),
@@ -27,83 +27,99 @@ LINE_SETS = {
     "korean": ("korean", "kor"),
 }
 _BOOK_LINES = (20, 75)
-_CORRECTED, _DRAWS = 20, 4  # lines, and how often they are drawn: single draws differ widely
+_CORRECTED_LINES, _TRIALS = 20, 4  # single random choices of the lines give widely different results
 
 
-def truth_of(file: Path) -> str:
+def read_ground_truth(file: Path) -> str:
+    """Read the ground truth of a picture from the .gt.txt file beside it."""
     return file.with_suffix(".gt.txt").read_text("utf-8").strip()
 
 
-def scores(texts: Sequence[str | None], files: Sequence[Path]) -> str:
-    """Of characters and of words. The receipts' text is all in capitals, and Chinese has no words to count."""
-    folder, truths = files[0].parent.name, list(map(truth_of, files))
-    read = [(text or "").upper() if folder == "receipts" else text or "" for text in texts]
-    shares = [character_accuracy(read, truths)] + [word_accuracy(read, truths)] * (folder != "chinese")
-    return " / ".join(percent([share], 1) for share in shares)
+def format_accuracies(texts: Sequence[str | None], files: Sequence[Path]) -> str:
+    """Return the character accuracy and the word accuracy of `texts` as one table cell.
+
+    The receipts' ground truth is all in capitals, so case is ignored there. Chinese has no word accuracy.
+    """
+    folder, truths = files[0].parent.name, list(map(read_ground_truth, files))
+    predicted = [(text or "").upper() if folder == "receipts" else text or "" for text in texts]
+    accuracies = [character_accuracy(predicted, truths)] + [word_accuracy(predicted, truths)] * (folder != "chinese")
+    return " / ".join(mean_percent([accuracy], 1) for accuracy in accuracies)
 
 
-def _read(recognizer: charrec.Recognizer, files: Sequence[Path], lexicon: str | None = "auto") -> list[str]:
+def _read_lines(recognizer: charrec.Recognizer, files: Sequence[Path], lexicon: str | None = "auto") -> list[str]:
     return [page.text for page in recognizer.read(files, line=True, lexicon=lexicon)]
 
 
 def lines(bench: Bench) -> str:
+    """Return a table of the accuracy of the shipped models and of Tesseract on each set of lines."""
     rows = []
     for folder, (model, language) in LINE_SETS.items():
         files, recognizer = sorted(image_files(bench.data / "lines" / folder)), charrec.load(model, bench.device)
-        texts = _read(recognizer, files)
-        figures = [
-            scores(texts, files),
-            scores(texts[1::2], files[1::2]),
-            scores(_read(recognizer, files, None), files),
+        texts = _read_lines(recognizer, files)
+        cells = [
+            format_accuracies(texts, files),
+            format_accuracies(texts[1::2], files[1::2]),
+            format_accuracies(_read_lines(recognizer, files, None), files),
         ]
 
         pictures = [Image.open(file).convert("L") for file in files]
         has_peer = find_spec("tesserocr")
-        peer = scores(tesseract_reader(1, language, lines=True)(pictures), files) if has_peer else "not installed"
-        rows.append([f"{folder.capitalize()}: {len(files)} lines", f"`{model}`", *figures, peer])
-    return table(["", "Model", "All files", "… not tuned on", "… without the lexicon", "Tesseract 5"], rows)
+        peer = (
+            format_accuracies(tesseract_reader(1, language, lines=True)(pictures), files)
+            if has_peer
+            else "not installed"
+        )
+        rows.append([f"{folder.capitalize()}: {len(files)} lines", f"`{model}`", *cells, peer])
+    return markdown_table(["", "Model", "All files", "… not tuned on", "… without the lexicon", "Tesseract 5"], rows)
 
 
 def line_confidence(bench: Bench) -> str:
-    """The receipts are left out, since their text has lost its case."""
+    """Return a table of the calibration on lines. Receipts are left out, since their ground truth has lost its case."""
     sets = {folder: model for folder, (model, _) in LINE_SETS.items() if folder != "receipts"}
     evaluations = {
         folder: charrec.load(model, bench.device).evaluate(bench.data / "lines" / folder)
         for folder, model in sets.items()
     }
-    return calibration([(folder.capitalize(), each.metrics()) for folder, each in evaluations.items()])
+    return calibration_table([(folder.capitalize(), each.metrics()) for folder, each in evaluations.items()])
 
 
 def books(bench: Bench) -> str:
+    """Return a table of the accuracy on two old books, before and after fine-tuning on some of their lines."""
     rows = []
     for book in ("1572", "1495"):
         files = sorted(image_files(bench.data / "books" / book))
-        taught, tested = files[::2], files[1::2]
-        row = [book, _book_accuracy(charrec.load("latin", bench.device), tested)]
+        train_files, test_files = files[::2], files[1::2]
+        row = [book, _book_accuracy(charrec.load("latin", bench.device), test_files)]
         for count in _BOOK_LINES:
-            recognizer, seconds = _added(bench, "latin", taught[:count])
-            row.append(f"{_book_accuracy(recognizer, tested)} in {seconds:.0f} s")
+            recognizer, seconds = _fine_tune(bench, "latin", train_files[:count])
+            row.append(f"{_book_accuracy(recognizer, test_files)} in {seconds:.0f} s")
         rows.append(row)
-    return table(["Book", "`latin`", *(f"After {count} lines" for count in _BOOK_LINES)], rows)
+    return markdown_table(["Book", "`latin`", *(f"After {count} lines" for count in _BOOK_LINES)], rows)
 
 
 def _book_accuracy(recognizer: charrec.Recognizer, files: Sequence[Path]) -> str:
-    return percent([character_accuracy(_read(recognizer, files), list(map(truth_of, files)))], 1)
+    return mean_percent([character_accuracy(_read_lines(recognizer, files), list(map(read_ground_truth, files)))], 1)
 
 
 def corrected(bench: Bench) -> str:
-    files, draws = sorted((bench.data / "lines" / "chinese").glob("textbook*.png")), []
-    for seed in range(_DRAWS):
-        taught = Random(seed).sample(files, _CORRECTED)
-        rest = [file for file in files if file not in taught]
-        models = charrec.load("chinese", bench.device), _added(bench, "chinese", taught)[0]
-        before, after = (character_accuracy(_read(each, rest), list(map(truth_of, rest))) for each in models)
-        draws.append((before, after, (after - before) / (1 - before)))
-    return table(["Before", "After", "Fewer errors"], [[percent(each, 1) for each in zip(*draws, strict=True)]])
+    """Return a table of the accuracy on a Chinese textbook, before and after fine-tuning on a few corrected lines."""
+    files, trials = sorted((bench.data / "lines" / "chinese").glob("textbook*.png")), []
+    for seed in range(_TRIALS):
+        train_files = Random(seed).sample(files, _CORRECTED_LINES)
+        test_files = [file for file in files if file not in train_files]
+        models = charrec.load("chinese", bench.device), _fine_tune(bench, "chinese", train_files)[0]
+        before, after = (
+            character_accuracy(_read_lines(each, test_files), list(map(read_ground_truth, test_files)))
+            for each in models
+        )
+        trials.append((before, after, (after - before) / (1 - before)))
+    return markdown_table(
+        ["Before", "After", "Fewer errors"], [[mean_percent(each, 1) for each in zip(*trials, strict=True)]]
+    )
 
 
-def _added(bench: Bench, model: str, files: Sequence[Path]) -> tuple[charrec.Recognizer, float]:
-    """`model` after `charrec add` of these lines, and the seconds that the whole command took."""
+def _fine_tune(bench: Bench, model: str, files: Sequence[Path]) -> tuple[charrec.Recognizer, float]:
+    """Run `charrec add` on `model` with these lines, and return the new model and the whole command's seconds."""
     folder = bench.output / "corrected"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)

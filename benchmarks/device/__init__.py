@@ -1,1 +1,1 @@
-"""What charrec asks of a GPU, found on a simulated one."""
+"""This package measures what charrec would ask of a GPU, by running it on a simulated one."""

@@ -1,9 +1,9 @@
-"""An accelerator that is not there, but computes real numbers, backward passes included, and counts what it is asked.
+"""This module simulates an accelerator. It computes real numbers, backward passes included, and counts operations.
 
-Its tensors report the device sim:0 and hold the host's. It refuses what a real one would: mixed devices, `numpy()`,
-the host's generators and integer matrix products, and also all that some supported release of MPS lacks or drops. It
-cannot show a real kernel's other bugs, or its speed. Importing this changes the process for good, so give it a process
-of its own.
+Its tensors report the device sim:0 and wrap tensors of the host. It refuses what a real device would: mixed devices,
+`numpy()`, the host's generators and integer matrix products, and also all that some supported release of MPS lacks or
+drops. It cannot show a real kernel's other bugs, or its speed. Importing this module changes the process permanently,
+so give it a process of its own.
 """
 
 import os
@@ -37,21 +37,22 @@ _NOT_ON_MPS = {
 }
 # Before macOS 15, MPS writes these to a copy of any view that is strided or starts inside its storage, and drops it.
 _LOST_IN_A_VIEW = {"scatter_", "scatter_add_", "scatter_reduce_", "index_add_"}
-# As CUDA has them.
+# These are the types to which CUDA's autocast converts.
 _AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
 _generator = torch.Generator().manual_seed(int.from_bytes(os.urandom(7)))  # unseeded, as a real one starts
 
 
 class Tally:
-    """Counts by phase: `launches`, `uploads` that only join the queue, and `waits`, which block the host."""
+    """A `Tally` counts each phase's kernel `launches`, queued `uploads`, and `waits` that block the host."""
 
     def __init__(self) -> None:
-        self.phase, self.device_seconds, self.host_seconds = "other", 0.0, 0.0  # of the operations in either place
+        self.phase, self.device_seconds, self.host_seconds = "other", 0.0, 0.0  # the time spent in operations
         self.counts: dict[str, Counter[str]] = defaultdict(Counter)
         self.waiters: dict[str, Counter[str]] = defaultdict(Counter)  # the functions that waited
 
     def add(self, kind: str) -> None:
+        """Count one event of `kind` in the current phase, and for a wait also the function that caused it."""
         self.counts[self.phase][kind] += 1
         if kind == "waits":
             self.waiters[self.phase][_caller()] += 1
@@ -62,6 +63,7 @@ _tally = Tally()
 
 @contextmanager
 def simulation() -> Iterator[Tally]:
+    """Simulate the device inside the block, and yield a new tally of its operations."""
     global _tally
     _tally = Tally()
     with _Mode():
@@ -69,6 +71,8 @@ def simulation() -> Iterator[Tally]:
 
 
 class _Backend(backend_registration._DummyBackendModule):
+    """This backend gives the simulated device its own random generator, and bfloat16 autocast."""
+
     manual_seed, get_amp_supported_dtype = _generator.manual_seed, staticmethod(lambda: [torch.bfloat16])
 
     def get_rng_state(self, device: object) -> Tensor:
@@ -83,16 +87,18 @@ DEVICE = torch.device("sim", 0)
 
 
 class _Simulated(Tensor):
-    held: Tensor
+    """A `_Simulated` tensor reports the simulated device, and keeps its values in `host_tensor`."""
+
+    host_tensor: Tensor
     __torch_function__ = torch._C._disabled_torch_function_impl
 
     @staticmethod
-    def __new__(cls, held: Tensor) -> "_Simulated":
-        if held.dtype == torch.float64:
+    def __new__(cls, host_tensor: Tensor) -> "_Simulated":
+        if host_tensor.dtype == torch.float64:
             raise TypeError(f"MPS has no float64, in {_caller()}")
-        layout = held.shape, held.stride(), held.storage_offset()
-        self = Tensor._make_wrapper_subclass(cls, *layout, dtype=held.dtype, device=DEVICE)
-        self.held = held
+        layout = host_tensor.shape, host_tensor.stride(), host_tensor.storage_offset()
+        self = Tensor._make_wrapper_subclass(cls, *layout, dtype=host_tensor.dtype, device=DEVICE)
+        self.host_tensor = host_tensor
         return self
 
     @classmethod
@@ -108,59 +114,70 @@ class _Simulated(Tensor):
         return self.cpu().tolist()
 
     def __repr__(self) -> str:
-        return f"simulated {self.held}"
+        return f"simulated {self.host_tensor}"
 
     def __reduce_ex__(self, protocol: Any) -> Any:  # for checkpoints, which are loaded to the host
         return self.detach().cpu().__reduce_ex__(protocol)
 
 
 class _Mode(TorchDispatchMode):
+    """This mode intercepts every operation, including those that create a tensor on the device."""
+
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         return _dispatch(func, args, kwargs or {})
 
 
 def _dispatch(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    """Run one operation on the host. If it involves the device, check it, count it and wrap its results."""
     started = time.perf_counter()
     tensors = [each for each in tree_leaves((args, kwargs)) if isinstance(each, Tensor)]
-    there, target = {id(each.held): each for each in tensors if isinstance(each, _Simulated)}, kwargs.get("device")
-    if not there and (target is None or target.type != DEVICE.type):
+    device_tensors, target = (
+        {id(each.host_tensor): each for each in tensors if isinstance(each, _Simulated)},
+        kwargs.get("device"),
+    )
+    if not device_tensors and (target is None or target.type != DEVICE.type):
         started = time.perf_counter()
         result = func(*args, **kwargs)
         _tally.host_seconds += time.perf_counter() - started
         return result
-    hosted = [each for each in tensors if not isinstance(each, _Simulated)]
+    host_tensors = [each for each in tensors if not isinstance(each, _Simulated)]
     to_host = (
         target.type == "cpu"
         if target is not None
-        else func is aten.copy_.default and hosted[:1] and hosted[0] is args[0]
+        else func is aten.copy_.default and host_tensors[:1] and host_tensors[0] is args[0]
     )
-    if func in _COPIES and (to_host or hosted):
-        is_queued = not to_host and kwargs.get("non_blocking") and getattr(hosted[0], "is_simulated_pinned", False)
+    if func in _COPIES and (to_host or host_tensors):
+        is_queued = (
+            not to_host and kwargs.get("non_blocking") and getattr(host_tensors[0], "is_simulated_pinned", False)
+        )
         _tally.add("uploads" if is_queued else "waits")
     elif not to_host:
-        _check_and_count(func, args, kwargs, hosted if there else [])
-    plain, named = tree_map_only(_Simulated, lambda each: each.held, (args, kwargs))
-    result = _compute(func, plain, named if target is None else {**named, "device": torch.device("cpu")})
+        _check_and_count(func, args, kwargs, host_tensors if device_tensors else [])
+    host_args, host_kwargs = tree_map_only(_Simulated, lambda each: each.host_tensor, (args, kwargs))
+    result = _compute(
+        func, host_args, host_kwargs if target is None else {**host_kwargs, "device": torch.device("cpu")}
+    )
     if not to_host:
-        written = there if func._schema.is_mutable else {}
+        mutated_tensors = device_tensors if func._schema.is_mutable else {}
         result = tree_map_only(
-            Tensor, lambda each: written[id(each)] if id(each) in written else _Simulated(each), result
+            Tensor, lambda each: mutated_tensors[id(each)] if id(each) in mutated_tensors else _Simulated(each), result
         )
     _tally.device_seconds += time.perf_counter() - started
     return result
 
 
-def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], hosted: list[Tensor]) -> None:
+def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], host_tensors: list[Tensor]) -> None:
+    """Count an operation's launch and waits, and raise `RuntimeError` if a real device would refuse or drop it."""
     name = func.overloadpacket.__name__
     if func in _INDEXING and isinstance(args[0], _Simulated):
         for index in (each for each in args[1] if each is not None):
             if index.dtype == torch.bool or not isinstance(index, _Simulated):
                 _tally.add("waits")
-        hosted = [each for each in args[2:3] if isinstance(each, Tensor) and not isinstance(each, _Simulated)]
+        host_tensors = [each for each in args[2:3] if isinstance(each, Tensor) and not isinstance(each, _Simulated)]
     elif _WAITING_TAGS & set(func.tags):
         _tally.add("waits")
-    faults = {
-        "mixes devices": any(each.ndim or (func._schema.is_mutable and each is args[0]) for each in hosted),
+    problems = {
+        "mixes devices": any(each.ndim or (func._schema.is_mutable and each is args[0]) for each in host_tensors),
         "is given the host's generator": kwargs.get("generator") is not None,
         "has no integer kernel": name in _PRODUCTS and not args[0].is_floating_point(),
         "is missing from MPS": name in _NOT_ON_MPS
@@ -168,13 +185,14 @@ def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], hosted: list[
         "into a view is lost on MPS": name in _LOST_IN_A_VIEW
         and (not args[0].is_contiguous() or args[0].storage_offset() > 0),
     }
-    for fault in filter(faults.__getitem__, faults):
-        raise RuntimeError(f"{func} {fault}, in {_caller()}")
+    for problem in filter(problems.__getitem__, problems):
+        raise RuntimeError(f"{func} {problem}, in {_caller()}")
     if not func.is_view and name not in _NO_KERNEL and name != "_local_scalar_dense":
         _tally.add("launches")
 
 
 def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    """Run `func`, with the device's own generator if it draws random numbers."""
     if torch.Tag.nondeterministic_seeded not in func.tags:
         return func(*args, **kwargs)
     with torch.random.fork_rng(devices=[]):
@@ -185,20 +203,21 @@ def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
 
 
 def _caller() -> str:
+    """Return the name of the innermost charrec function on the stack, or "autograd" if there is none."""
     frame: Any = sys._getframe()
     while frame and not frame.f_globals.get("__name__", "").startswith("charrec."):
         frame = frame.f_back
     return frame.f_code.co_qualname.split(".<locals>")[0] if frame else "autograd"
 
 
-def _pinned(values: Tensor) -> Tensor:
+def _pin_memory(values: Tensor) -> Tensor:
     copy = values.clone()
     copy.is_simulated_pinned = True
     return copy
 
 
-def _tensor(plain: Callable[..., Tensor], data: Any, *, device: Any = None, **options: Any) -> Tensor:
-    return plain(data, **options).to(device or "cpu")
+def _tensor(original: Callable[..., Tensor], data: Any, *, device: Any = None, **options: Any) -> Tensor:
+    return original(data, **options).to(device or "cpu")
 
 
 def _autocast(operation: Any, dtype: torch.dtype, *args: Any) -> Tensor:
@@ -206,9 +225,9 @@ def _autocast(operation: Any, dtype: torch.dtype, *args: Any) -> Tensor:
         return operation(*tree_map_only(Tensor, lambda each: each.to(dtype), args))
 
 
-Tensor.pin_memory = _pinned
+Tensor.pin_memory = _pin_memory
 torch.tensor = partial(_tensor, torch.tensor)  # it would bypass the dispatch mode
-_everything, _casts = torch.library.Library("_", "IMPL"), torch.library.Library("aten", "IMPL")
-_everything.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
+_fallback_library, _autocast_library = torch.library.Library("_", "IMPL"), torch.library.Library("aten", "IMPL")
+_fallback_library.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
 for _name, _dtype in _AUTOCASTS.items():
-    _casts.impl(_name, partial(_autocast, getattr(aten, _name).default, _dtype), "AutocastPrivateUse1")
+    _autocast_library.impl(_name, partial(_autocast, getattr(aten, _name).default, _dtype), "AutocastPrivateUse1")

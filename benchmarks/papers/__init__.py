@@ -1,4 +1,4 @@
-"""Each paper's `TABLES` and `FIGURES`, from our own runs."""
+"""This package reproduces the five papers. Each paper's module lists the functions of its `TABLES` and `FIGURES`."""
 
 from benchmarks.papers import art, bws, csim, ga_bp, kohonen
 

@@ -2,14 +2,15 @@
 
 from benchmarks.bench import Bench
 from benchmarks.command import Command
-from benchmarks.pages import headed
+from benchmarks.pages import join_sections
 from benchmarks.papers import PAPERS
-from benchmarks.papers.figures import drawn
+from benchmarks.papers.figures import render_figure
 from charrec.commands.process import run_command
 from charrec.core.writing import write_atomically
 
 
 def main() -> int:
+    """Write the tables and the figures of the paper that the command line names."""
     command = Command("papers", __doc__, "results.md")
     command.add_argument("paper", choices=PAPERS)
     command.add_data_folder()
@@ -21,14 +22,14 @@ def main() -> int:
     bench, paper = Bench.from_options(options), PAPERS[options.paper]
     folder = bench.output / options.paper
     tables = {each.__name__: each(bench) for each in paper.TABLES}
-    write_atomically(folder / "tables.md", headed(tables))
+    write_atomically(folder / "tables.md", join_sections(tables))
 
-    pictures = {f"{draw.__name__}.png": drawn(draw, bench) for draw in paper.FIGURES}
+    pictures = {f"{draw.__name__}.png": render_figure(draw, bench) for draw in paper.FIGURES}
     for name, content in pictures.items():
         write_atomically(folder / name, content)
 
     command.publish(tables, pictures)
-    print(f"{headed(tables)}The tables and the figures are in {folder}")
+    print(f"{join_sections(tables)}The tables and the figures are in {folder}")
     return 0
 
 

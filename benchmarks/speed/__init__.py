@@ -1,1 +1,1 @@
-"""How fast charrec is beside its peers, a file for each kind of work."""
+"""This package times charrec beside other libraries, with a module for each kind of work."""

@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 
 from benchmarks.command import Command
-from benchmarks.machine import hold_to_avx2, name_machine
+from benchmarks.machine import machine_description, restrict_to_avx2
 from benchmarks.speed import art, genetic, growth, reading, som, training
 from benchmarks.speed.harness import Setup, measure
-from benchmarks.speed.results import earlier_results, inputs_of
-from benchmarks.speed.showing import plot, section
+from benchmarks.speed.results import case_inputs, load_reusable_results
+from benchmarks.speed.showing import format_case, plot_speedups
 from charrec.commands.process import run_command
 from charrec.core.devices import resolve_device
 from charrec.core.writing import write_atomically
@@ -17,7 +17,7 @@ from charrec.core.writing import write_atomically
 CASES = {case.name: case for module in (som, art, genetic, reading, training, growth) for case in module.CASES}
 
 
-def _command() -> Command:
+def _build_command() -> Command:
     command = Command("speed", __doc__, "speed.md")
     command.add_device("cpu, cuda or mps; peers without that device use the CPU")
     command.add_argument("--threads", type=int, default=os.cpu_count())
@@ -32,15 +32,16 @@ def _command() -> Command:
 
 
 def main() -> int:
-    command = _command()
+    """Time the selected cases and write the results. Return 1 if there are none, or if charrec failed in a case."""
+    command = _build_command()
     options = command.parse()
     if options.avx2:
-        hold_to_avx2()
+        restrict_to_avx2()
 
     device, folder = str(resolve_device(options.device)), options.output.resolve()
     data = options.data and options.data.resolve()
     setup = Setup(device, options.threads, options.repeats, options.patience, data, options.fonts, folder)
-    results = earlier_results(folder / "speed.json", name_machine(device, options.threads), CASES, setup)
+    results = load_reusable_results(folder / "speed.json", machine_description(device, options.threads), CASES, setup)
 
     for case in map(CASES.__getitem__, options.only):
         if case.data and setup.data is None:
@@ -50,16 +51,16 @@ def main() -> int:
             case.before(setup)
 
         rows = measure(case.contenders, setup)
-        results["cases"][case.name] = {"title": case.title, "rows": rows, "inputs": inputs_of(case, setup)}
-        print(section(case.title, rows), end="\n\n", flush=True)
+        results["cases"][case.name] = {"title": case.title, "rows": rows, "inputs": case_inputs(case, setup)}
+        print(format_case(case.title, rows), end="\n\n", flush=True)
         write_atomically(folder / "speed.json", json.dumps(results, indent=1, ensure_ascii=False))
     if not results["cases"]:
         return 1
 
     results["cases"] = {name: results["cases"][name] for name in CASES if name in results["cases"]}
-    sections = {name: section(case["title"], case["rows"]) for name, case in results["cases"].items()}
+    sections = {name: format_case(case["title"], case["rows"]) for name, case in results["cases"].items()}
     sections["machine"] = f"Measured on {results['machine']}."
-    picture = plot(results)
+    picture = plot_speedups(results)
 
     write_atomically(folder / "speed.md", "\n\n".join(sections.values()) + "\n")
     write_atomically(folder / "speed.png", picture)

@@ -1,4 +1,4 @@
-"""Timing contenders in turn, each in a process of its own."""
+"""This module times the contenders of a case in turn, each in a process of its own."""
 
 import contextlib
 import io
@@ -21,27 +21,31 @@ from charrec.core.measuring import peak_device_bytes, synchronized_time
 
 @dataclass(frozen=True)
 class Setup:
+    """A `Setup` holds the options of one run of the speed benchmark."""
+
     device: str
     threads: int
     repeats: int
     patience: float  # seconds after which a contender is not repeated further
     data: Path | None
     fonts: Path
-    models: Path
+    output: Path  # also holds the models and the files that cases prepare
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`work` is timed, and `quality` describes what it returned. Everything else is set-up."""
+    """A `Trial` holds the `work` that is timed, and `quality`, which describes its result. Set-up is not timed."""
 
     work: Callable[[], Any]
     quality: Callable[[Any], str]
-    warm_up: Callable[[], Any] | None = None  # None: `work` itself
-    scale: float = 1.0  # the whole job over the part that `work` does
+    warm_up: Callable[[], Any] | None = None  # with None, `work` itself is the warm-up
+    scale: float = 1.0  # the ratio of the whole job to the part that `work` does
 
 
 @dataclass(frozen=True)
 class Contender:
+    """A `Contender` is one implementation in a case. `prepare` builds its trial, in the contender's own process."""
+
     name: str
     prepare: Callable[[Setup], Trial]
     package: str | None = None  # the peer's distribution, which may be absent
@@ -49,32 +53,32 @@ class Contender:
 
 @dataclass(frozen=True)
 class Case:
-    """The first contender is the one that the ratios refer to."""
+    """A `Case` is one job with the contenders that are timed on it. The ratios refer to the first contender."""
 
     name: str
     title: str
     contenders: list[Contender]
-    data: str | None = None  # what it reads of the data folder
+    data: str | None = None  # the part of the data folder that it reads
     uses_fonts: bool = False  # whether it draws the Chinese test fonts
     before: Callable[[Setup], object] | None = None
 
 
 def measure(contenders: Sequence[Contender], setup: Setup) -> list[dict[str, Any]]:
-    """A row of results for each. They take turns, so that a slow spell of the machine falls on all alike."""
+    """Return a row of results for each contender. They take turns, so that a slow spell affects all alike."""
     for variable in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):  # every library waits as it does by default
         os.environ.pop(variable, None)
     for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = str(setup.threads)
     with contextlib.ExitStack() as processes:
-        entrants = [processes.enter_context(_Entrant(contender, setup)) for contender in contenders]
+        workers = [processes.enter_context(_ContenderProcess(contender, setup)) for contender in contenders]
         for _ in range(setup.repeats):
-            for entrant in entrants:
-                entrant.take_turn()
-        return [entrant.row() for entrant in entrants]
+            for worker in workers:
+                worker.take_turn()
+        return [worker.row() for worker in workers]
 
 
-class _Entrant(ProcessPoolExecutor):
-    """A contender in a fresh process, which has its own peak memory and no other library's threads."""
+class _ContenderProcess(ProcessPoolExecutor):
+    """This executor runs a contender in a fresh process, with its own peak memory and no other library's threads."""
 
     def __init__(self, contender: Contender, setup: Setup) -> None:
         super().__init__(1, get_context("spawn"))
@@ -92,15 +96,23 @@ class _Entrant(ProcessPoolExecutor):
         self._call("prepare", contender, setup)
 
     def take_turn(self) -> None:
-        is_due = sum(self.seconds) < self.patience or len(self.seconds) == 2  # the median of two keeps a stray time
+        """Time the contender once more, unless it has used up its time."""
+        is_due = sum(self.seconds) < self.patience or len(self.seconds) == 2  # a median of two keeps an outlier
         if is_due and (seconds := self._call("time")) is not None:
             self.seconds.append(seconds)
 
     def row(self) -> dict[str, Any]:
-        if not (facts := self._call("describe")):
+        """Return the contender's median time and other results, or the reason why it was skipped."""
+        if not (measurements := self._call("describe")):
             return {"name": self.name, "skipped": self.skipped}
-        seconds = statistics.median(self.seconds) * facts["scale"]
-        return {"name": self.name, "seconds": seconds, "all_seconds": self.seconds, "is_peer": self.is_peer, **facts}
+        seconds = statistics.median(self.seconds) * measurements["scale"]
+        return {
+            "name": self.name,
+            "seconds": seconds,
+            "all_seconds": self.seconds,
+            "is_peer": self.is_peer,
+            **measurements,
+        }
 
     def _call(self, method: str, *arguments: Any) -> Any:
         try:
@@ -111,7 +123,7 @@ class _Entrant(ProcessPoolExecutor):
 
 
 class _Runner:
-    """What a contender's process keeps between its turns."""
+    """A `_Runner` holds the trial and its last result in a contender's process, between turns."""
 
     def prepare(self, contender: Contender, setup: Setup) -> None:
         torch.set_num_threads(setup.threads)
@@ -125,11 +137,11 @@ class _Runner:
         return synchronized_time(self.device) - start
 
     def describe(self) -> dict[str, Any]:
-        on_device = peak_device_bytes(self.device)
+        device_bytes = peak_device_bytes(self.device)
         return {
             "scale": self.trial.scale,
             "peak_megabytes": peak_megabytes(),
-            "device_megabytes": on_device and on_device / 1e6,
+            "device_megabytes": device_bytes and device_bytes / 1e6,
             "quality": self.trial.quality(self.result),
         }
 

@@ -1,4 +1,4 @@
-"""speed.json: the rows of each case, with the inputs that they were measured on."""
+"""This module reads speed.json, which holds each case's rows with the inputs that they were measured on."""
 
 import json
 import logging
@@ -7,35 +7,43 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import typefaces
-from benchmarks.inputs import differences, stamps
+from benchmarks.inputs import describe_differences, file_stamps
 from benchmarks.speed.harness import Case, Setup
 
 log = logging.getLogger("charrec.benchmarks")  # the commands show only charrec's log
 
 
-def inputs_of(case: Case, setup: Setup) -> dict[str, Any]:
-    """What its rows depend on, apart from the machine."""
+def case_inputs(case: Case, setup: Setup) -> dict[str, Any]:
+    """Return the inputs on which the results of `case` depend, apart from the machine."""
     data = [setup.data / case.data] if case.data and setup.data else []
     fonts = [file for name in typefaces.CHINESE.values() for file in setup.fonts.rglob(name)] if case.uses_fonts else []
-    return {"repeats": setup.repeats, "patience": setup.patience, "data files": stamps(data), "fonts": stamps(fonts)}
+    return {
+        "repeats": setup.repeats,
+        "patience": setup.patience,
+        "data files": file_stamps(data),
+        "fonts": file_stamps(fonts),
+    }
 
 
-def earlier_results(path: Path, machine: str, cases: Mapping[str, Case], setup: Setup) -> dict[str, Any]:
-    """A run of some cases keeps the others, if they were measured on this machine and from the same inputs."""
+def load_reusable_results(path: Path, machine: str, cases: Mapping[str, Case], setup: Setup) -> dict[str, Any]:
+    """Return the results saved at `path` that were measured on this machine and from the same inputs.
+
+    A run of only some cases thus keeps the results of the others.
+    """
     saved = json.loads(path.read_text("utf-8")) if path.exists() else {"cases": {}}
 
-    kept = {}
+    reusable_cases = {}
     for name, result in saved["cases"].items():
         if name not in cases:
             continue
         recorded = {"machine": saved["machine"], **result.get("inputs", {})}
-        wanted = {"machine": machine, **inputs_of(cases[name], setup)}
+        current = {"machine": machine, **case_inputs(cases[name], setup)}
         if setup.data is None:  # no other folder is asked for, so the recorded files need only be as they were
-            wanted["data files"] = stamps(map(Path, recorded.get("data files", ())))
+            current["data files"] = file_stamps(map(Path, recorded.get("data files", ())))
 
-        if changed := differences(recorded, wanted):
+        if changed := describe_differences(recorded, current):
             log.warning("the earlier result of %s differs in its %s, so it is left out until it is run", name, changed)
         else:
-            kept[name] = result
+            reusable_cases[name] = result
 
-    return {"machine": machine, "cases": kept}
+    return {"machine": machine, "cases": reusable_cases}

@@ -1,4 +1,4 @@
-"""Self-organising maps. Every map's quality is judged by the same code, from its weights."""
+"""This module times self-organising maps. The same code measures every map's quality, from its weights."""
 
 import gzip
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.speed.harness import Case, Contender, Setup, Trial
-from benchmarks.speed.peak import at_peak
+from benchmarks.speed.peak import peak_contender
 from charrec.data.fonts.sources import render_font
 from charrec.data.text.charsets import resolve_characters
 from charrec.features.normalize import Normalize
@@ -20,38 +20,43 @@ Load = Callable[[Setup], Tensor]
 EPOCHS, STEPS = 10, 1000
 
 
-def glyph_rows(setup: Setup) -> Tensor:
+def load_glyph_rows(setup: Setup) -> Tensor:
+    """Return the pixel rows `[168000, 48]` of 3,500 binarised Hanzi."""
     canvases = render_font("noto-sans", resolve_characters("gb2312_3500"), [48]).inputs
     return torch.cat([Normalize(size=48, threshold=0.5)(chunk / 255) for chunk in canvases.split(256)]).flatten(0, 1)
 
 
-def mnist(setup: Setup) -> Tensor:
+def load_mnist(setup: Setup) -> Tensor:
+    """Return the first 20,000 MNIST training images as `[20000, 784]`."""
     assert setup.data is not None
     content = gzip.decompress((setup.data / "mnist" / "train-images-idx3-ubyte.gz").read_bytes())
     return torch.tensor(np.frombuffer(content, np.uint8, 20_000 * 784, offset=16)).view(-1, 784) / 255
 
 
-def uniform(setup: Setup) -> Tensor:
+def load_uniform(setup: Setup) -> Tensor:
+    """Return uniform random samples `[1000, 8]`."""
     return torch.rand(1000, 8)
 
 
 def quality(side: int, data: Tensor) -> Callable[[Any], str]:
+    """Return a function that describes the quantisation and topographic errors of a map's weights on `data`."""
+
     def describe(weights: Any) -> str:
-        judge = SOM(side, side, data.shape[1])
-        judge.weights.copy_(torch.as_tensor(weights).reshape(judge.weights.shape))
-        return (
-            f"quantisation error {judge.quantization_error(data):.3f}, topographic {judge.topographic_error(data):.3f}"
-        )
+        som = SOM(side, side, data.shape[1])
+        som.weights.copy_(torch.as_tensor(weights).reshape(som.weights.shape))
+        return f"quantisation error {som.quantization_error(data):.3f}, topographic {som.topographic_error(data):.3f}"
 
     return describe
 
 
 def charrec_batch(load: Load, side: int, setup: Setup) -> Trial:
+    """Return a trial of charrec's batch SOM."""
     data = load(setup)
     return Trial(lambda: SOM(side, side, data.shape[1]).to(setup.device).fit(data, EPOCHS).weights, quality(side, data))
 
 
 def fastersom_batch(load: Load, side: int, setup: Setup) -> Trial:
+    """Return a trial of fastersom's batch SOM."""
     import fastersom
 
     data = load(setup)
@@ -60,9 +65,10 @@ def fastersom_batch(load: Load, side: int, setup: Setup) -> Trial:
 
 
 def minisom_batch(setup: Setup) -> Trial:
+    """Return a trial of MiniSom's batch SOM on a part of the job, whose time is scaled up."""
     from minisom import MiniSom
 
-    data = mnist(setup)
+    data = load_mnist(setup)
 
     def train(count: int) -> Any:
         model = MiniSom(32, 32, 784, sigma=3, learning_rate=1, random_seed=0)
@@ -74,9 +80,10 @@ def minisom_batch(setup: Setup) -> Trial:
 
 
 def torchsom_batch(setup: Setup) -> Trial:
+    """Return a trial of torchsom on a part of the job, whose time is scaled up."""
     import torchsom
 
-    data = mnist(setup)
+    data = load_mnist(setup)
 
     def train(count: int) -> Any:
         model = torchsom.SOM(32, 32, 784, epochs=1, batch_size=16, sigma=3, device=setup.device)
@@ -88,7 +95,8 @@ def torchsom_batch(setup: Setup) -> Trial:
 
 
 def charrec_online(setup: Setup) -> Trial:
-    data = uniform(setup)
+    """Return a trial of charrec's online SOM."""
+    data = load_uniform(setup)
 
     def train() -> Tensor:
         return SOM(100, 100, 8, start="random").to(setup.device).fit_online(data, STEPS, (30, 3), (0.5, 0.15)).weights
@@ -97,9 +105,10 @@ def charrec_online(setup: Setup) -> Trial:
 
 
 def minisom_online(setup: Setup) -> Trial:
+    """Return a trial of MiniSom's online SOM."""
     from minisom import MiniSom
 
-    data = uniform(setup)
+    data = load_uniform(setup)
 
     def train() -> Any:
         model = MiniSom(100, 100, 8, sigma=30, learning_rate=0.5, random_seed=0)
@@ -110,9 +119,10 @@ def minisom_online(setup: Setup) -> Trial:
 
 
 def numbasom_online(setup: Setup) -> Trial:
+    """Return a trial of numbasom's online SOM."""
     import numbasom
 
-    data = uniform(setup)
+    data = load_uniform(setup)
     return Trial(lambda: numbasom.SOM((100, 100)).train(data.double().numpy(), STEPS), quality(100, data))
 
 
@@ -127,16 +137,16 @@ CASES = [
     Case(
         "som_rows",
         "Batch SOM 7×7, 168,000 glyph rows of 48 pixels, 10 epochs",
-        [*_batch_pair(glyph_rows, 7), at_peak(EPOCHS * 168_000 * 7**2 * 48)],
+        [*_batch_pair(load_glyph_rows, 7), peak_contender(EPOCHS * 168_000 * 7**2 * 48)],
     ),
     Case(
         "som_mnist",
         "Batch SOM 32×32, 20,000 MNIST images, 10 epochs",
         [
-            *_batch_pair(mnist, 32),
+            *_batch_pair(load_mnist, 32),
             Contender("MiniSom", minisom_batch, "minisom"),
             Contender("torchsom", torchsom_batch, "torchsom"),
-            at_peak(EPOCHS * 20_000 * 32**2 * 784),
+            peak_contender(EPOCHS * 20_000 * 32**2 * 784),
         ],
         data="mnist",
     ),

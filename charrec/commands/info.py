@@ -6,7 +6,7 @@ from typing import Any
 from charrec.commands.console import print_json, print_row
 from charrec.errors import abridge
 from charrec.modelfile import describe, load, locate, stored_version
-from charrec.report.wording import words
+from charrec.report.formatting import display_name
 
 
 def run(options: Namespace) -> int:
@@ -45,7 +45,7 @@ def run(options: Namespace) -> int:
 def _scalar_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     """Return a name and a text for each single value. Lists and tables are left to --json."""
     return [
-        (words(key), f"{value:.4g}" if isinstance(value, float) else str(value))
+        (display_name(key), f"{value:.4g}" if isinstance(value, float) else str(value))
         for key, value in facts.items()
         if isinstance(value, str | int | float)
     ]

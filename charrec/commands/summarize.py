@@ -11,16 +11,13 @@ from pathlib import Path
 from charrec.core.paths import user_path
 from charrec.core.writing import check_replaceable, write_atomically
 from charrec.errors import CharrecError
+from charrec.report.formatting import escape_controls
+from charrec.report.sweep.benchmark import benchmark_page, tradeoff_png
 from charrec.report.sweep.jobs import Job, read_jobs
-from charrec.report.sweep.page import benchmark_page
 from charrec.report.sweep.plot import summary_png
-from charrec.report.sweep.ranking import Ranking, ranking_text, rankings
-from charrec.report.sweep.spreadsheets import csv_table, jobs_csv
-from charrec.report.sweep.summary import FOLDER, REPEATS, Summary, as_typed, summarize
-from charrec.report.sweep.tables import text_table
-from charrec.report.sweep.tradeoff import tradeoff_png
-from charrec.report.sweep.verdict import caveats, verdict
-from charrec.report.wording import printable
+from charrec.report.sweep.ranking import Ranking, build_rankings, describe_best, find_caveats, ranking_text
+from charrec.report.sweep.summary import FOLDER_KEY, REPEAT_KEYS, Summary, format_overrides, summarize
+from charrec.report.sweep.tables import jobs_csv, summary_csv, text_table
 from charrec.runs.sweep_folder import SUMMARY
 
 log = logging.getLogger(__name__)
@@ -42,14 +39,16 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     summary, source = summarize(jobs), ", ".join(map(str, sweeps))
 
     width = shutil.get_terminal_size((_WIDTH, 0)).columns
-    of_folders = [f"{printable(folder)} has {as_typed(own)}" for folder, own in summary.of_folders.items()]
+    of_folders = [
+        f"{escape_controls(folder)} has {format_overrides(own)}" for folder, own in summary.folder_settings.items()
+    ]
     if of_folders:
         print(*of_folders, "", sep="\n")
 
-    ranked = rankings(summary) if summary.is_benchmark else []
+    ranked = build_rankings(summary) if summary.is_benchmark else []
     if ranked:
         _print_rankings(ranked, width)
-    elif summary.figures:
+    elif summary.metric_names:
         _print_sweep(summary, width)
 
     without_result = [(job, _describe_job(job, summary)) for job in jobs if job.outcome is None]
@@ -58,10 +57,10 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
     for job, words in without_result:
         # An error stays on one line, so that it can be searched for.
         print(_wrap(words, width, "  ") if job.state == "skipped" else words)
-    if not summary.figures:
+    if not summary.metric_names:
         raise CharrecError(f"{source}: no job has a result to summarise")
 
-    warnings = list(caveats(summary, jobs))
+    warnings = list(find_caveats(summary, jobs))
     for warning in warnings:
         log.warning("%s", warning)
 
@@ -72,7 +71,7 @@ def show_summary(sweeps: Sequence[Path], output: Path | None = None) -> None:
 def _jobs_of_several(sweeps: Sequence[Path]) -> list[Job]:
     """Return the jobs, each with its folder among its overrides, so that no row mixes two folders."""
     return [
-        job if job.overrides is None else replace(job, overrides={FOLDER: str(sweep), **job.overrides})
+        job if job.overrides is None else replace(job, overrides={FOLDER_KEY: str(sweep), **job.overrides})
         for sweep in sweeps
         for job in read_jobs(sweep)
     ]
@@ -80,15 +79,15 @@ def _jobs_of_several(sweeps: Sequence[Path]) -> list[Job]:
 
 def _print_sweep(summary: Summary, width: int) -> None:
     print(text_table(summary, width))
-    for place, rows in summary.by_place().items():
-        if words := verdict(rows):
+    for place, rows in summary.rows_by_location().items():
+        if words := describe_best(rows):
             print(f"\n{_wrap(f'{place}: {words}' if place else words, width)}")
 
 
 def _print_rankings(ranked: Sequence[Ranking], width: int) -> None:
     blocks = []
     for ranking in ranked:
-        title = [f"== {ranking.place} =="] if ranking.place else []
+        title = [f"== {ranking.location} =="] if ranking.location else []
         blocks += [*title, ranking_text(ranking, width), "\n".join(_wrap(note, width) for note in ranking.notes)]
     print(*blocks, sep="\n\n")
 
@@ -98,16 +97,16 @@ def _wrap(text: str, width: int, indent: str = "") -> str:
 
 
 def _describe_job(job: Job, summary: Summary) -> str:
-    shown = {*summary.keys, *REPEATS} - {FOLDER}
+    shown = {*summary.keys, *REPEAT_KEYS} - {FOLDER_KEY}
     settings = [f"{key}={value}" for key, value in (job.overrides or {}).items() if key in shown]
-    return printable(" ".join([str(job.folder), *settings]) + f": {job.fault}")
+    return escape_controls(" ".join([str(job.folder), *settings]) + f": {job.status}")
 
 
 def _write_files(
     stem: Path, summary: Summary, ranked: Sequence[Ranking], jobs: Sequence[Job], source: str, remarks: Sequence[str]
 ) -> None:
     files: dict[str, tuple[str, str | bytes]] = {
-        "table": (".csv", csv_table(summary)),
+        "table": (".csv", summary_csv(summary)),
         "jobs": ("_jobs.csv", jobs_csv(summary, jobs)),
     }
     if ranked:

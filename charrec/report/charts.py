@@ -1,4 +1,7 @@
-"""The look of every chart. None goes through pyplot, so no window opens and no global state is left changed."""
+"""This module sets the style of every chart, and renders charts as SVG.
+
+It does not use pyplot, so no window opens and no global state is left changed.
+"""
 
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,9 +14,9 @@ from matplotlib.axis import Axis, XAxis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from charrec.report.parts import Picture, Width, data_uri
+from charrec.report.elements import Picture, Width, data_uri
 
-BLUE, ORANGE, GREY = "#2563a8", "#d9622b", "#b6bdc7"
+BLUE, ORANGE, GRAY = "#2563a8", "#d9622b", "#b6bdc7"
 COLORS = [
     BLUE,
     ORANGE,
@@ -29,11 +32,11 @@ COLORS = [
     "#101820",
 ]
 
-_INCHES = {"third": 3.7, "half": 5.6, "full": 11.4}  # so that text has one size on the page
-_MARKED_POINTS = 25  # a curve with more is a bare line
+_WIDTH_INCHES = {"third": 3.7, "half": 5.6, "full": 11.4}  # in proportion, so that all text has one size on the page
+_MAX_MARKERS = 25  # a curve with more points is drawn without markers
 _STYLE: Any = {
     "axes.axisbelow": True,
-    "axes.edgecolor": GREY,
+    "axes.edgecolor": GRAY,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.labelcolor": "#59636e",
@@ -50,58 +53,70 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "charrec",
     "text.parse_math": False,  # a $ in a user's text is a dollar sign
-    "xtick.color": GREY,
+    "xtick.color": GRAY,
     "xtick.labelcolor": "#59636e",
-    "ytick.color": GREY,
+    "ytick.color": GRAY,
     "ytick.labelcolor": "#59636e",
 }
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Inside the block, charts look the same whatever the user's matplotlibrc says."""
+def chart_style() -> Iterator[None]:
+    """Apply charrec's style to the charts drawn inside the block, whatever the user's matplotlibrc says."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         yield
 
 
-def chart(description: str, draw: Callable[[Axes], object], span: Width = "half", shape: float = 0.62) -> Picture:
-    """What `draw` puts on one pair of axes, as SVG. `shape` is its height over its width."""
-    width = _INCHES[span]
-    height = width * shape
-    with house_style():
+def render_chart(
+    description: str, draw: Callable[[Axes], object], panel_width: Width = "half", aspect: float = 0.62
+) -> Picture:
+    """Return an SVG picture of what `draw` plots on one pair of axes. `aspect` is its height over its width."""
+    width = _WIDTH_INCHES[panel_width]
+    height = width * aspect
+
+    with chart_style():
+        # The margins are fixed, since a layout engine would draw everything twice.
         figure = Figure(figsize=(width, height))
-        # Fixed margins: a layout engine would draw everything twice.
         axes = figure.add_axes((0.7 / width, 0.45 / height, 1 - 0.85 / width, 1 - 0.75 / height))
         axes.locator_params(nbins=5)
         draw(axes)
-        if names := axes.get_legend_handles_labels()[1]:
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(names), borderaxespad=0, handlelength=1)
+
+        _, labels = axes.get_legend_handles_labels()
+        if labels:
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(labels), borderaxespad=0, handlelength=1)
+
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return Picture(data_uri("image/svg+xml", b" ".join(svg.getvalue().split())), description)
+
+    compact_svg = b" ".join(svg.getvalue().split())
+    return Picture(data_uri("image/svg+xml", compact_svg), description)
 
 
 def plot_curve(axes: Axes, values: Sequence[float], **style: Any) -> None:
-    """A value for each epoch, from 1."""
-    axes.plot(range(1, len(values) + 1), values, marker="o" if len(values) <= _MARKED_POINTS else "", **style)
-    count_along(axes.xaxis)
+    """Plot `values` against their epochs, which are counted from 1."""
+    marker = "o" if len(values) <= _MAX_MARKERS else ""
+    axes.plot(range(1, len(values) + 1), values, marker=marker, **style)
+    set_integer_ticks(axes.xaxis)
 
 
-def plot_curves(axes: Axes, curves: Mapping[str, Sequence[float]], along: str) -> None:
+def plot_curves(axes: Axes, curves: Mapping[str, Sequence[float]], xlabel: str) -> None:
+    """Plot each of `curves`, and label them for the legend if there are several."""
     for name, values in curves.items():
         plot_curve(axes, values, label=name if len(curves) > 1 else None)
-    axes.set_xlabel(along)
+    axes.set_xlabel(xlabel)
 
 
-def count_along(axis: Axis) -> None:
+def set_integer_ticks(axis: Axis) -> None:
+    """Put the ticks of `axis` on whole numbers."""
     axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def percent_along(axis: XAxis | YAxis) -> None:
-    """Call it after plotting: it keeps the axis from reaching far past 100%."""
+def set_percent_ticks(axis: XAxis | YAxis) -> None:
+    """Label `axis` in percent, and keep it from reaching far past 100%. Call this after plotting."""
     low, high = axis.get_view_interval()
     axis.axes.set(**{f"{axis.axis_name}lim": (low, min(high, 1 + 0.04 * (1 - low)))})
+
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.5g}%"))

@@ -1,3 +1,5 @@
+"""These tests cover `python -m benchmarks.accuracy.subset`."""
+
 import sys
 
 import numpy as np
@@ -10,7 +12,7 @@ from tests.data.writers import gnt, marks, png, read, write
 
 @pytest.fixture
 def build(tmp_path, monkeypatch):
-    """From GNT files to train on, and folders of pictures to test on."""
+    """Return a function that builds a subset from GNT files for training and folders of pictures for testing."""
     for writer in "123":
         write(tmp_path / "writers" / f"{writer}.gnt", gnt("三丁一", marks(3)))
     for label, image in zip("三丁一", marks(3), strict=True):

@@ -8,20 +8,19 @@ import pytest
 from charrec.cli import main
 from charrec.commands.hydra.config import CONF
 from charrec.report.sweep.jobs import read_jobs
-from charrec.report.sweep.plot import swept_key
-from charrec.report.sweep.spreadsheets import csv_table
+from charrec.report.sweep.plot import x_axis_key
 from charrec.report.sweep.summary import summarize
-from charrec.report.sweep.tables import text_table
-from tests.report.jobs import job
+from charrec.report.sweep.tables import summary_csv, text_table
+from tests.report.jobs import write_job
 
 
 def records(sweep):
-    return list(csv.DictReader(csv_table(summarize(read_jobs(sweep)))[1:].splitlines(keepends=True)))
+    return list(csv.DictReader(summary_csv(summarize(read_jobs(sweep)))[1:].splitlines(keepends=True)))
 
 
 def test_a_row_for_each_setting_with_the_spread_over_seeds(tmp_path):
     for number, (size, accuracy) in enumerate([(20, 0.5), (20, 0.7), (3, 0.4), (20, 0.9)], 8):
-        job(
+        write_job(
             tmp_path / str(number),
             *("experiment=art_paper", f"model.size={size}", f"seed={number}"),
             accuracy=accuracy,
@@ -33,7 +32,7 @@ def test_a_row_for_each_setting_with_the_spread_over_seeds(tmp_path):
     summary = summarize(read_jobs(tmp_path))
     assert summary.keys == ["model.size"]
     figures = "accuracy rough_accuracy accuracy_at_noise_0.1 training_seconds model_bytes categories map_epochs"
-    assert summary.figures == figures.split()
+    assert summary.metric_names == figures.split()
     many, one = records(tmp_path)
     statistics = [float(many[f"accuracy_{name}"]) for name in ("mean", "std", "min", "max", "runs")]
     assert statistics == pytest.approx([0.7, 0.2, 0.5, 0.9, 3])
@@ -52,7 +51,7 @@ def test_a_row_for_each_setting_with_the_spread_over_seeds(tmp_path):
 
 
 def test_lost_jobs_are_listed_and_lose_no_others(tmp_path, capsys):
-    folders = [job(tmp_path / str(number), f"model.size={number}") for number in range(8)]
+    folders = [write_job(tmp_path / str(number), f"model.size={number}") for number in range(8)]
     (folders[1] / "error.txt").write_text("too small\nTraceback")
     (folders[2] / "metrics.json").unlink()
     (folders[3] / "checkpoint.pt").touch()
@@ -71,14 +70,14 @@ def test_lost_jobs_are_listed_and_lose_no_others(tmp_path, capsys):
 @pytest.mark.parametrize("key", ["accuracy", "training_seconds", "noise", "method", "history"])
 @pytest.mark.parametrize("value", [None, "high", float("nan"), [1], [{"stage": "map", "seconds": "x"}], 10**400])
 def test_a_wrong_value_marks_the_job_as_damaged(key, value, tmp_path):
-    job(tmp_path / "0", **{key: value})
-    assert read_jobs(tmp_path)[0].fault.startswith("damaged: metrics.json: ")
+    write_job(tmp_path / "0", **{key: value})
+    assert read_jobs(tmp_path)[0].status.startswith("damaged: metrics.json: ")
 
 
 def test_users_text_is_safe_in_the_terminal_the_spreadsheet_and_the_picture(tmp_path, capsys):
     names = ["=1+1", "@x", "-1e-3", " +cmd", "啊가", r"$\nosuch{$", 'a,"b"\n\x1b[0m']
     for number, name in enumerate(names):
-        job(tmp_path / str(number), f"+name='{name}'")
+        write_job(tmp_path / str(number), f"+name='{name}'")
     assert main(["summarize", str(tmp_path)]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert lines[7].startswith(r'a,"b"\n\x1b[0m')
@@ -93,24 +92,24 @@ def test_cjk_settings_are_drawn_as_themselves(tmp_path):
     pictures = set()
     for text in ("啊가", "阿가", "啊나"):  # missing glyphs would all be the same box
         for number, name in enumerate(["a", text]):
-            job(tmp_path / text / str(number), f"name={name}", epochs=1)
+            write_job(tmp_path / text / str(number), f"name={name}", epochs=1)
         assert main(["summarize", str(tmp_path / text)]) == 0
         pictures.add((tmp_path / text / "summary.png").read_bytes())
     assert len(pictures) == 3
 
 
 def test_experiments_with_different_figures_share_a_table(tmp_path):
-    job(tmp_path / "a/0", "experiment=art_paper", "model.size=1", rough_accuracy=0.75, synthetic=True)
-    job(tmp_path / "b/0", "experiment=cnn", "model.size=10", "~features.rms")
-    job(tmp_path / "b/1", "experiment=nearest", "model.size=10")
+    write_job(tmp_path / "a/0", "experiment=art_paper", "model.size=1", rough_accuracy=0.75, synthetic=True)
+    write_job(tmp_path / "b/0", "experiment=cnn", "model.size=10", "~features.rms")
+    write_job(tmp_path / "b/1", "experiment=nearest", "model.size=10")
     columns = ("experiment", "features.rms", "test_data", "rough_accuracy_mean")
     assert [[record[key] for key in columns] for record in records(tmp_path)[:2]] == [
         ["art_paper", "(default)", "synthetic", "0.75"],
         ["cnn", "(removed)", "files", ""],
     ]
     summary = summarize(read_jobs(tmp_path))
-    assert swept_key(summary) == "model.size"
-    assert summary.figures == ["accuracy", "training_seconds", "model_bytes", "rough_accuracy"]
+    assert x_axis_key(summary) == "model.size"
+    assert summary.metric_names == ["accuracy", "training_seconds", "model_bytes", "rough_accuracy"]
     last_table = text_table(summary, 50).split("\n\n")[-1]
     assert [line.split()[0] for line in last_table.splitlines()] == ["experiment", "art_paper"]
 
@@ -122,7 +121,7 @@ def test_nothing_to_summarise_is_an_error(tmp_path, capsys):
 
     assert f"{tmp_path}: holds no jobs" in refusal(tmp_path)
     assert "No such file" in refusal(tmp_path / "missing")
-    (job(tmp_path / "0") / "error.txt").write_text("no data")
+    (write_job(tmp_path / "0") / "error.txt").write_text("no data")
     assert "Not a directory" in refusal(tmp_path / "0/error.txt")
     assert "no job has a result" in refusal(tmp_path)
 

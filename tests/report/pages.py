@@ -1,4 +1,4 @@
-"""Small runs, and their reports read back as a browser would see them."""
+"""These helpers train small runs, and parse their reports as a browser would."""
 
 import io
 from base64 import b64decode
@@ -12,6 +12,8 @@ from tests.support import experiment, glyph
 
 
 class Page(HTMLParser):
+    """A `Page` holds the source of an HTML page, its elements and its visible texts."""
+
     def __init__(self, source):
         super().__init__()
         self.source, self.elements, self.texts = source, [], []
@@ -25,41 +27,46 @@ class Page(HTMLParser):
             self.texts.append((self.lasttag, data.strip()))
 
     def within(self, tag):
+        """Return the texts that directly follow a start tag `tag`."""
         return [text for parent, text in self.texts if parent == tag]
 
     @property
     def text(self):
+        """Return all visible text."""
         return " ".join(text for _, text in self.texts)
 
 
-def report(run, folder):
+def report_page(run, folder):
+    """Write the report of `run` into `folder`, and return it parsed."""
     write_report(run, folder / "report.html")
     return Page((folder / "report.html").read_text("utf-8"))
 
 
-def decoded(uri):
+def decode_uri(uri):
+    """Return the content of a base64 data URI."""
     return b64decode(uri.partition(",")[2])
 
 
 def pixels(picture):
-    return np.array(Image.open(io.BytesIO(decoded(picture.uri))).convert("RGB"))
+    """Return the RGB pixels `[H, W, 3]` of a report's picture."""
+    return np.array(Image.open(io.BytesIO(decode_uri(picture.uri))).convert("RGB"))
 
 
 def run_on_pictures(folder, name, *overrides):
-    """Three letters, of which the test data calls one B a C."""
+    """Train and test on pictures of three letters. In the test data, one B is mislabelled as C."""
     for part, labels, letters in (("train", "AABBCC", "AABBCC"), ("test", "AABCC", "AABBC")):
-        images = [np.array(glyph(letter, 30 + 9 * (at % 2), (64, 64))) for at, letter in enumerate(letters)]
+        images = [np.array(glyph(letter, 30 + 9 * (n % 2), (64, 64))) for n, letter in enumerate(letters)]
         np.savez(folder / f"{part}.npz", images=np.stack(images), labels=list(labels))
     return _run(folder, "npz", name, *overrides)
 
 
 def run_on_rows(folder, name, *overrides, columns=6):
-    """Three far-apart classes, of which the test data calls one b a c."""
-    noise = np.random.default_rng(0)
+    """Train and test on a table of three well-separated classes. In the test data, one b is mislabelled as c."""
+    random = np.random.default_rng(0)
     for part, labels, classes in (("train", "abc" * 4, [0, 1, 2] * 4), ("test", "aabcc", [0, 0, 1, 1, 2])):
-        rows = np.array(classes)[:, None] + 0.05 * noise.standard_normal((len(classes), columns))
+        rows = np.array(classes)[:, None] + 0.05 * random.standard_normal((len(classes), columns))
         lines = [",".join([label, *map(str, row)]) for label, row in zip(labels, rows, strict=True)]
-        heading = ",".join(["label", *(f"x{place}" for place in range(columns))])
+        heading = ",".join(["label", *(f"x{index}" for index in range(columns))])
         (folder / f"{part}.csv").write_text("\n".join([heading, *lines]))
     return _run(folder, "csv", name, *overrides)
 

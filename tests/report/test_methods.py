@@ -1,19 +1,21 @@
+"""These tests cover the panels that are specific to each method."""
+
 import pytest
 import torch
 
 from charrec.core.component import Signal
 from charrec.models.bws import BWS
-from charrec.report import configuration, methods
-from charrec.report.distances import own_and_rival_scores
-from charrec.report.methods.art import demands
+from charrec.report import diagnostics, methods
+from charrec.report.diagnostics import true_and_other_scores
+from charrec.report.methods.art import decode_template
 from charrec.report.methods.bws import block_shape
 from charrec.report.methods.csim import vote_shares
-from charrec.report.methods.kohonen import commonest_owners
+from charrec.report.methods.kohonen import majority_classes
 from tests.report.pages import pixels, run_on_pictures, run_on_rows
 
 QUICK_BWS = ("bws_paper", "model.epochs=1", "model.steps_per_epoch=20")
 QUICK_GA = ("ga_bp_paper", "model.generations=2", "model.population=2", "model.epochs=1", "model.min_steps=1")
-# A quick experiment for each method, and the pictures that it always has.
+# Each method has a quick experiment, and the titles of the panels that it always shows.
 METHODS = {
     "bws": ((*QUICK_BWS, "model.blocks=equal", "model.block_size=3"), ["Codebook", "Distances"]),
     "bws in pairs": (("chinese_print", "model.epochs=1"), ["Codebook", "Distances"]),
@@ -37,10 +39,10 @@ def test_every_method_draws_any_features(method, features, tmp_path):
     if features in FEATURES:
         run = run_on_pictures(tmp_path, *overrides, *FEATURES[features])
     else:
-        run = run_on_rows(tmp_path, *overrides, columns=1)  # the narrowest there is
-    drawn = [panel.title for panel in methods.panels(run)]
-    assert [title[: len(start)] for title, start in zip(drawn, titles, strict=True)] == titles
-    assert len(list(configuration.feature_panels(run))) == (features in FEATURES)
+        run = run_on_rows(tmp_path, *overrides, columns=1)  # the narrowest possible table
+    actual_titles = [panel.title for panel in methods.panels(run)]
+    assert [title[: len(start)] for title, start in zip(actual_titles, titles, strict=True)] == titles
+    assert len(list(diagnostics.feature_panels(run))) == (features in FEATURES)
 
 
 @pytest.mark.parametrize(
@@ -59,19 +61,19 @@ def test_a_unit_has_its_blocks_shape(shape, mode, size, expected):
     assert block_shape(model, Signal(shape)) == expected
 
 
-def test_a_patch_of_the_map_takes_its_commonest_class():
-    owners = torch.tensor([[1, 0, -1, -1], [0, -1, -1, 2], [-1, -1, -1, -1], [-1, 3, -1, -1]])
-    assert commonest_owners(owners, 2) == {(0, 0): 0, (0, 1): 2, (1, 0): 3}
+def test_a_patch_of_the_map_takes_its_majority_class():
+    node_classes = torch.tensor([[1, 0, -1, -1], [0, -1, -1, 2], [-1, -1, -1, -1], [-1, 3, -1, -1]])
+    assert majority_classes(node_classes, 2) == {(0, 0): 0, (0, 1): 2, (1, 0): 3}
 
 
-def test_a_template_demands_high_low_or_either():
+def test_a_template_requires_high_low_or_either():
     present, absent = [1, 1, 0, 0, 0, 0, 1, 0], [0, 0, 1, 1, 0, 0, 0, 0]
-    assert demands(torch.tensor(present + absent).bool(), 4).tolist() == [1, -1, 0, 0.5]
+    assert decode_template(torch.tensor(present + absent).bool(), 4).tolist() == [1, -1, 0, 0.5]
 
 
 def test_votes_and_distances_show_the_one_wrong_label(tmp_path):
-    own, rival = own_and_rival_scores(run_on_rows(tmp_path, "nearest"))
-    assert sorted((own > rival).tolist()) == [False, True, True, True, True]
+    true_scores, other_scores = true_and_other_scores(run_on_rows(tmp_path, "nearest"))
+    assert sorted((true_scores > other_scores).tolist()) == [False, True, True, True, True]
     run = run_on_pictures(tmp_path, "csim_paper", "model.segments=1")
     shares = vote_shares(run, run.recognizer.model, torch.arange(5))
     assert shares[:, 0].tolist() == pytest.approx([0.8, 0.2, 0])
@@ -91,6 +93,6 @@ def test_every_line_of_the_mesh_is_drawn_over_each_plane(tmp_path):
     assert len(mesh.content.rows[0]) == 4
     for picture in mesh.content.rows[0]:
         red, _, blue = pixels(picture).transpose(2, 0, 1)
-        lined = red > blue
-        assert [(lined.mean(axis) > 0.5).sum() for axis in (0, 1)] == [3, 3]
-        assert picture.height == len(lined)
+        is_mesh_line = red > blue
+        assert [(is_mesh_line.mean(axis) > 0.5).sum() for axis in (0, 1)] == [3, 3]
+        assert picture.height == len(is_mesh_line)

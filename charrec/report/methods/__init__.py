@@ -1,21 +1,29 @@
-"""Each method's own pictures: `panels(run, model)` in the module that has the model's name, if there is one."""
+"""This package builds the panels that are specific to each method.
+
+A method has them if a module here has the model's name and defines `panels(run, model)`.
+"""
 
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 
-from charrec.report.parts import Panel, Table
-from charrec.report.wording import number, words
+from charrec.report.elements import Panel, Table
+from charrec.report.formatting import display_name, format_number
 from charrec.training.experiment import Run
+
+__all__: list[str] = []
 
 
 def panels(run: Run) -> Iterator[Panel]:
-    module = f"{__name__}.{run.recognizer.model.name}"
-    if find_spec(module):
-        yield from import_module(module).panels(run, run.recognizer.model)
+    """Yield the panels that are specific to the run's model, if it has any."""
+    module_name = f"{__name__}.{run.recognizer.model.name}"
+    if find_spec(module_name):
+        yield from import_module(module_name).panels(run, run.recognizer.model)
 
 
-def fact_panels(run: Run) -> Iterator[Panel]:
-    facts = run.metrics["method"]
-    if rows := [[words(key), number(value)] for key, value in facts.items() if isinstance(value, int | float)]:
+def statistics_panels(run: Run) -> Iterator[Panel]:
+    """Yield a table of the numeric statistics that the trained model reports, if there are any."""
+    statistics = run.metrics["method"].items()
+    rows = [[display_name(key), format_number(value)] for key, value in statistics if isinstance(value, int | float)]
+    if rows:
         yield Panel("The trained model", Table([], rows))

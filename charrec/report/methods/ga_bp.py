@@ -1,4 +1,4 @@
-"""The elastic mesh over the direction planes, and the genetic search's fitness."""
+"""This module shows GA-BP's elastic mesh over the direction planes, and the fitness of its genetic search."""
 
 from collections.abc import Iterator
 
@@ -8,47 +8,60 @@ from torch.nn.functional import adaptive_max_pool2d
 
 from charrec.features.mesh import ElasticMesh
 from charrec.models.ga_bp import GABP
-from charrec.report.charts import chart, plot_curves
-from charrec.report.history import by_stage
-from charrec.report.parts import Panel, Picture, Table
-from charrec.report.rasters import png
-from charrec.report.sampling import measured_rows, traced
+from charrec.report.charts import plot_curves, render_chart
+from charrec.report.diagnostics import sample_test_rows, trace_features
+from charrec.report.elements import Panel, Picture, Table
+from charrec.report.history import Curves, curves_by_stage
+from charrec.report.rasters import render_indexed
 from charrec.training.experiment import Run
 
-_SAMPLES = 3
-_PIXELS = 112  # along a side of a plane, on the page
-_PLANES = ("H: horizontal", "S: vertical", "P: left-falling", "N: right-falling")
-_PAPER, _GLYPH, _LINE, _STROKE = range(4)
+_MESH_EXAMPLES = 3
+_PLANE_PIXELS = 112  # along a side of a plane, on the page
+_PLANE_NAMES = ("H: horizontal", "S: vertical", "P: left-falling", "N: right-falling")
+_PAPER, _GLYPH, _MESH_LINE, _STROKE = range(4)  # indices into the palette
 _PALETTE: list[tuple[int, ...]] = [(255, 255, 255), (226, 229, 234), (238, 160, 120), (20, 50, 100)]
 
 
 def panels(run: Run, model: GABP) -> Iterator[Panel]:
-    for place, step in enumerate(run.recognizer.steps):
+    """Yield the elastic mesh of a few samples if the features have one, and the fitness if the search ran."""
+    for index, step in enumerate(run.recognizer.steps):
         if isinstance(step, ElasticMesh):
-            yield _mesh(step, traced(run, measured_rows(run)[:_SAMPLES])[place])
-    if evolution := by_stage(run.metrics["history"]).get("evolution"):
-        names = {"best_error": "the best so far", "mean_error": "1 / the population's mean error"}
-        fitness = {name: [1 / max(error, 1e-12) for error in evolution[key]] for key, name in names.items()}
-        picture = chart("GA fitness", lambda axes: plot_curves(axes, fitness, "generation"))
-        yield Panel(
-            "GA fitness", picture, "Fitness is one over the error. Back-propagation starts from the best individual."
-        )
+            rows = sample_test_rows(run)[:_MESH_EXAMPLES]
+            yield _mesh_panel(step, trace_features(run, rows)[index])
+
+    evolution = curves_by_stage(run.metrics["history"]).get("evolution")
+    if evolution:
+        yield _fitness_panel(evolution)
 
 
-def _mesh(step: ElasticMesh, glyphs: Tensor) -> Panel:
+def _fitness_panel(evolution: Curves) -> Panel:
+    names = {"best_error": "the best so far", "mean_error": "1 / the population's mean error"}
+    fitness = {name: [1 / max(error, 1e-12) for error in evolution[key]] for key, name in names.items()}
+
+    picture = render_chart("GA fitness", lambda axes: plot_curves(axes, fitness, "generation"))
+    caption = "Fitness is one over the error. Back-propagation starts from the best individual."
+    return Panel("GA fitness", picture, caption)
+
+
+def _mesh_panel(step: ElasticMesh, glyphs: Tensor) -> Panel:
     rows = [
-        [_overlay(glyph, plane, down, across, name) for plane, name in zip(planes, _PLANES, strict=True)]
-        for glyph, planes, down, across in zip(glyphs, step.planes(glyphs), *step.lines(glyphs), strict=True)
+        [_render_plane(glyph, plane, ys, xs, name) for plane, name in zip(planes, _PLANE_NAMES, strict=True)]
+        for glyph, planes, ys, xs in zip(glyphs, step.planes(glyphs), *step.lines(glyphs), strict=True)
     ]
     caption = "The skeleton's strokes in each direction. Each band of the mesh holds an equal share of the ink."
-    return Panel("Elastic mesh", Table(_PLANES, rows, "text"), caption)
+    return Panel("Elastic mesh", Table(_PLANE_NAMES, rows, "text"), caption)
 
 
-def _overlay(glyph: Tensor, plane: Tensor, down: Tensor, across: Tensor, name: str) -> Picture:
-    """A plane `[H, W]` over its glyph, with the mesh's lines at `down` and `across`, in the glyph's pixels."""
-    # Drawn at its size on the page, where any scaling would drop some of the thin lines.
-    ink, strokes = adaptive_max_pool2d(torch.stack([glyph, plane.float()]).cpu(), (_PIXELS, _PIXELS)) > 0
-    rows, columns = ((lines.cpu() * _PIXELS / len(glyph)).long().clamp(max=_PIXELS - 1) for lines in (down, across))
-    colors = torch.where(ink, _GLYPH, _PAPER)
-    colors[rows] = colors[:, columns] = _LINE
-    return png(colors.masked_fill(strokes, _STROKE), _PALETTE, name, _PIXELS)
+def _render_plane(glyph: Tensor, plane: Tensor, ys: Tensor, xs: Tensor, name: str) -> Picture:
+    """Draw a direction plane `[H, W]` over its glyph, with the mesh's lines at `ys` and `xs` in the glyph's pixels."""
+    # It is drawn at its size on the page, since the browser's scaling would drop some of the thin lines.
+    layers = torch.stack([glyph, plane.float()]).cpu()
+    ink, strokes = adaptive_max_pool2d(layers, (_PLANE_PIXELS, _PLANE_PIXELS)) > 0
+
+    def to_page_pixels(positions: Tensor) -> Tensor:
+        return (positions.cpu() * _PLANE_PIXELS / len(glyph)).long().clamp(max=_PLANE_PIXELS - 1)
+
+    indices = torch.where(ink, _GLYPH, _PAPER)
+    indices[to_page_pixels(ys)] = _MESH_LINE
+    indices[:, to_page_pixels(xs)] = _MESH_LINE
+    return render_indexed(indices.masked_fill(strokes, _STROKE), _PALETTE, name, _PLANE_PIXELS)

@@ -1,4 +1,4 @@
-"""The labelled map and its U-matrix."""
+"""This module shows a Kohonen map with its class labels, and its U-matrix."""
 
 import colorsys
 from collections import Counter, defaultdict
@@ -8,45 +8,70 @@ import torch
 from torch import Tensor
 
 from charrec.models.kohonen import Kohonen
-from charrec.report.parts import LabelledMap, Panel
-from charrec.report.rasters import png, shaded
-from charrec.report.sampling import spread
-from charrec.report.wording import number
+from charrec.report.diagnostics import evenly_spaced_indices
+from charrec.report.elements import LabeledMap, Panel
+from charrec.report.formatting import format_number
+from charrec.report.rasters import render_heatmap, render_indexed
 from charrec.training.experiment import Run
 
-_NODES, _LABELS = 128, 25  # along a side of the U-matrix, and of the labelled map
-_HUES = 60
-_GOLDEN_TURN = 0.381966  # of the colour wheel: classes with near numbers get far hues
+_MAX_U_MATRIX_SIDE = 128
+_MAX_LABELS_PER_SIDE = 25
+_HUE_COUNT = 60
+_GOLDEN_ANGLE = 0.381966  # in turns of the colour wheel; it gives distant hues to classes with close numbers
+_BLANK_COLOR = (246, 247, 249)
 
 
 def panels(run: Run, model: Kohonen) -> Iterator[Panel]:
+    """Yield the labelled map and the U-matrix."""
     side = model.som.grid.rows
-    yield _labelled_map(model.owners.cpu().view(side, side), run.recognizer.labels)
-    shown = spread(side, _NODES)
-    gaps = model.som.u_matrix()[shown][:, shown]
-    least, most = (number(float(gap)) for gap in gaps.aminmax())
-    caption = f"Each node's mean distance to its neighbours, from {least} (pale) to {most} (dark)."
-    yield Panel("U-matrix", shaded(gaps - gaps.min(), "The U-matrix", colormap="YlGnBu"), caption)
+    yield _labeled_map_panel(model.owners.cpu().view(side, side), run.recognizer.labels)
+
+    indices = evenly_spaced_indices(side, _MAX_U_MATRIX_SIDE)
+    distances = model.som.u_matrix()[indices][:, indices]
+    picture = render_heatmap(distances - distances.min(), "The U-matrix", colormap="YlGnBu")
+
+    low, high = (format_number(float(distance)) for distance in distances.aminmax())
+    caption = f"Each node's mean distance to its neighbours, from {low} (pale) to {high} (dark)."
+    yield Panel("U-matrix", picture, caption)
 
 
-def _labelled_map(owners: Tensor, names: list[str]) -> Panel:
-    side, cells = len(owners), min(len(owners), _LABELS)
-    hues = [colorsys.hls_to_rgb(hue * _GOLDEN_TURN % 1, (0.82, 0.74, 0.89)[hue % 3], 0.65) for hue in range(_HUES)]
-    palette = [(246, 247, 249), *(tuple(round(255 * part) for part in color) for color in hues)]
-    colors, labels = torch.zeros(cells, cells), {}
-    for cell, owner in commonest_owners(owners, cells).items():
-        colors[cell], labels[cell] = 1 + owner % _HUES, names[owner]
-    each = "" if cells == side else f"{cells}×{cells} patches of "
-    caption = f"The commonest class on each of {each}the {side}×{side} nodes. Blank areas have no training samples."
-    return Panel("Labelled map", LabelledMap(png(colors, palette, "The labelled map"), cells, labels), caption)
+def majority_classes(node_classes: Tensor, cells: int) -> dict[tuple[int, int], int]:
+    """Divide a map into `cells × cells` squares, and return the most frequent class in each square that has one.
 
+    `node_classes` `[side, side]` holds each node's class, which is negative if it has none.
+    """
+    has_class = node_classes >= 0
+    node_cells = has_class.nonzero() * cells // len(node_classes)
 
-def commonest_owners(owners: Tensor, cells: int) -> dict[tuple[int, int], int]:
-    """The commonest class among the nodes `[side, side]` in each of `cells × cells` squares that has any."""
-    places = (owners >= 0).nonzero()
     votes: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
-    for (row, column), owner in zip(
-        (places * cells // len(owners)).tolist(), owners[owners >= 0].tolist(), strict=True
-    ):
-        votes[row, column][owner] += 1
+    for (row, column), class_index in zip(node_cells.tolist(), node_classes[has_class].tolist(), strict=True):
+        votes[row, column][class_index] += 1
     return {cell: counts.most_common(1)[0][0] for cell, counts in votes.items()}
+
+
+def _labeled_map_panel(node_classes: Tensor, class_names: list[str]) -> Panel:
+    side = len(node_classes)
+    cells = min(side, _MAX_LABELS_PER_SIDE)
+
+    color_indices = torch.zeros(cells, cells)
+    labels = {}
+    for cell, class_index in majority_classes(node_classes, cells).items():
+        color_indices[cell] = 1 + class_index % _HUE_COUNT
+        labels[cell] = class_names[class_index]
+    picture = render_indexed(color_indices, _palette(), "The labelled map")
+
+    patches = "" if cells == side else f"{cells}×{cells} patches of "
+    caption = (
+        f"The most frequent class on each of {patches}the {side}×{side} nodes. Blank areas have no training samples."
+    )
+    return Panel("Labelled map", LabeledMap(picture, cells, labels), caption)
+
+
+def _palette() -> list[tuple[int, ...]]:
+    """Return the colour of blank cells, followed by the classes' colours, which are pale enough to write on."""
+    palette: list[tuple[int, ...]] = [_BLANK_COLOR]
+    for index in range(_HUE_COUNT):
+        lightness = (0.82, 0.74, 0.89)[index % 3]
+        color = colorsys.hls_to_rgb(index * _GOLDEN_ANGLE % 1, lightness, 0.65)
+        palette.append(tuple(round(255 * channel) for channel in color))
+    return palette

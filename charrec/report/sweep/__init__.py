@@ -1,3 +1,3 @@
-"""A sweep's summary: a table, a CSV file and curves. None of it needs torch."""
+"""This package summarises a sweep or a benchmark as tables, CSV files, plots and a page. None of it imports torch."""
 
 __all__: list[str] = []

@@ -1,24 +1,25 @@
-"""A sweep's jobs, gathered into a row for each combination of settings."""
+"""This module groups a sweep's jobs into a row for each combination of settings, and aggregates their metrics."""
 
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from charrec.report.sweep.jobs import Job
-from charrec.report.sweep.outcomes import Outcome
-from charrec.report.wording import printable
+from charrec.report.formatting import escape_controls
+from charrec.report.sweep.jobs import Job, Outcome
 
-FOLDER = "folder"  # stands among the overrides when several folders are compared
-REPEATS = ("seed", "trainer.fold")  # jobs that differ only in these make one row
-PLACES = (FOLDER, "device")  # these say where a job ran, and are no setting to choose
+FOLDER_KEY = "folder"  # is added to the overrides when several folders are compared
+REPEAT_KEYS = ("seed", "trainer.fold")  # jobs that differ only in these make one row
 
-_UNSET = "(default)"
+_LOCATION_KEYS = (FOLDER_KEY, "device")  # these say where a job ran, and are not settings to choose between
+_DEFAULT_VALUE = "(default)"  # stands for a key that a job did not override
 
 
-class Spread(NamedTuple):
+class Aggregate(NamedTuple):
+    """An `Aggregate` holds the statistics of one metric over several runs. Its fields name columns of the CSV file."""
+
     mean: float
-    std: float | None  # the sample standard deviation, which one run does not have
+    std: float | None  # the sample standard deviation, which a single run does not have
     min: float
     max: float
     runs: int
@@ -26,108 +27,145 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """The jobs that differ only in their seed or fold. It has no outcomes if none of them finished."""
+    """A `Row` holds the outcomes of jobs that differ only in their seed or fold. It has none if no job finished."""
 
     settings: dict[str, str]
     outcomes: list[Outcome]
 
-    def values(self, figure: str) -> list[float]:
-        return [values[figure] for outcome in self.outcomes if figure in (values := outcome.values)]
+    def values(self, metric: str) -> list[float]:
+        """Return the value of `metric` in each outcome that has it."""
+        return [outcome.values[metric] for outcome in self.outcomes if metric in outcome.values]
 
-    def spread(self, figure: str) -> Spread | None:
-        return spread_of(self.values(figure))
+    def aggregate(self, metric: str) -> Aggregate | None:
+        """Return the statistics of `metric`, or None if no outcome has it."""
+        return aggregate_values(self.values(metric))
 
-    def mean(self, figure: str) -> float | None:
-        return statistics.mean(values) if (values := self.values(figure)) else None
+    def mean(self, metric: str) -> float | None:
+        """Return the mean of `metric`, or None if no outcome has it."""
+        values = self.values(metric)
+        return statistics.mean(values) if values else None
 
     @property
     def name(self) -> str:
-        """Its settings as they would be typed, without where it ran."""
-        typed = {key: value for key, value in self.settings.items() if key not in PLACES and value != _UNSET}
-        return as_typed(typed)
+        """Return the row's settings as overrides, without the folder and the device."""
+        overrides = {
+            key: value for key, value in self.settings.items() if key not in _LOCATION_KEYS and value != _DEFAULT_VALUE
+        }
+        return format_overrides(overrides)
 
     @property
-    def place(self) -> str:
-        return printable(", ".join(self.settings[key] for key in PLACES if key in self.settings))
+    def location(self) -> str:
+        """Return the row's folder and device, leaving out whichever is the same for all rows."""
+        return escape_controls(", ".join(self.settings[key] for key in _LOCATION_KEYS if key in self.settings))
 
     @property
     def test_data(self) -> str:
+        """Return the kinds of test data that the jobs had: "files", "synthetic" or both."""
         return ", ".join(sorted({"synthetic" if outcome.synthetic else "files" for outcome in self.outcomes}))
 
 
 @dataclass(frozen=True)
 class Summary:
-    keys: list[str]  # the overrides that vary, but for the seed and the fold
-    figures: list[str]
-    details: list[str]
+    """A `Summary` holds a sweep's rows, and the names of its columns."""
+
+    keys: list[str]  # of the overrides that vary, except the seed and the fold
+    metric_names: list[str]  # the outcomes' metrics, and then the model statistics that vary
+    detail_names: list[str]  # these are shown only in the CSV files
     rows: list[Row]
-    of_folders: dict[str, dict[str, str]]  # what all of a folder's jobs share, and another folder's do not
+    folder_settings: dict[str, dict[str, str]]  # what all of a folder's jobs share, and another folder's do not
 
     @property
     def outcomes(self) -> list[Outcome]:
+        """Return the outcomes of all rows."""
         return [outcome for row in self.rows for outcome in row.outcomes]
 
     @property
     def is_benchmark(self) -> bool:
+        """Return whether every finished job was part of a benchmark."""
         return all(outcome.is_benchmark for outcome in self.outcomes)
 
-    def by_place(self) -> dict[str, list[Row]]:
-        """The rows that have a result, for each folder and device. Only those of one place are rivals."""
-        places: dict[str, list[Row]] = {}
+    def rows_by_location(self) -> dict[str, list[Row]]:
+        """Return the rows that have a result, for each folder and device. Rows are ranked only within one location."""
+        groups: dict[str, list[Row]] = {}
         for row in self.rows:
             if row.outcomes:
-                places.setdefault(row.place, []).append(row)
-        return places
+                groups.setdefault(row.location, []).append(row)
+        return groups
 
 
 def summarize(jobs: Sequence[Job]) -> Summary:
-    known = [(job.overrides, job.outcome) for job in jobs if job.overrides is not None]
-    keys, of_folders = _keys([overrides for overrides, _ in known])
+    """Group `jobs` into rows by their settings. Jobs whose overrides cannot be read are left out."""
+    readable_jobs = [(job.overrides, job.outcome) for job in jobs if job.overrides is not None]
+    keys, folder_settings = _split_varying_keys([overrides for overrides, _ in readable_jobs])
+
     rows: dict[tuple[str, ...], Row] = {}
-    for overrides, outcome in known:
-        settings = {key: overrides.get(key, _UNSET) for key in keys}
+    for overrides, outcome in readable_jobs:
+        settings = {key: overrides.get(key, _DEFAULT_VALUE) for key in keys}
         row = rows.setdefault(tuple(settings.values()), Row(settings, []))
         if outcome:
             row.outcomes.append(outcome)
-    outcomes = [outcome for _, outcome in known if outcome]
-    varying = [
-        fact
-        for fact in _in_order(outcome.facts for outcome in outcomes)
-        if len({outcome.facts[fact] for outcome in outcomes if fact in outcome.facts}) > 1
-    ]
-    # Where methods are compared, what they all measure comes before each one's own checks.
-    figures = _in_order(outcome.figures for outcome in outcomes)
-    figures.sort(key=lambda figure: any(figure not in outcome.figures for outcome in outcomes))
-    details = _in_order(outcome.details for outcome in outcomes)
-    return Summary(keys, [*figures, *varying], details, list(rows.values()), of_folders)
+
+    outcomes = [outcome for _, outcome in readable_jobs if outcome]
+    detail_names = _ordered_union(outcome.details for outcome in outcomes)
+    return Summary(keys, _metric_names(outcomes), detail_names, list(rows.values()), folder_settings)
 
 
-def as_typed(settings: Mapping[str, str]) -> str:
-    return printable(" ".join(f"{key}={value}" for key, value in settings.items()))
-
-
-def _keys(jobs: list[dict[str, str]]) -> tuple[list[str], dict[str, dict[str, str]]]:
-    """The keys that tell rows apart; and for each folder, the settings that only tell it from the others."""
-    folders: dict[str, list[dict[str, str]]] = {}
-    for overrides in jobs:
-        folders.setdefault(overrides.get(FOLDER, ""), []).append(overrides)
-
-    swept = {*PLACES, "experiment", *(key for own in folders.values() for key in _varying(own))}
-    apart = [key for key in _varying(jobs) if key not in swept]
-    of_folders = {name: {key: own[0][key] for key in apart if key in own[0]} for name, own in folders.items()}
-    return [key for key in _varying(jobs) if key in swept], {name: own for name, own in of_folders.items() if own}
-
-
-def _varying(jobs: list[dict[str, str]]) -> list[str]:
-    return [key for key in _in_order(jobs) if key not in REPEATS and len({job.get(key) for job in jobs}) > 1]
-
-
-def spread_of(values: Sequence[float]) -> Spread | None:
+def aggregate_values(values: Sequence[float]) -> Aggregate | None:
+    """Return the statistics of `values`, or None if there are none."""
     if not values:
         return None
-    deviation = statistics.stdev(values) if len(values) > 1 else None
-    return Spread(statistics.mean(values), deviation, min(values), max(values), len(values))
+    std = statistics.stdev(values) if len(values) > 1 else None
+    return Aggregate(statistics.mean(values), std, min(values), max(values), len(values))
 
 
-def _in_order(groups: Iterable[Iterable[str]]) -> list[str]:
+def format_overrides(settings: Mapping[str, str]) -> str:
+    """Return `settings` as `key=value` pairs, as on a command line."""
+    return escape_controls(" ".join(f"{key}={value}" for key, value in settings.items()))
+
+
+def _metric_names(outcomes: Sequence[Outcome]) -> list[str]:
+    """Return the names of all metrics, followed by those of the model statistics that differ between jobs."""
+    # Where methods are compared, the metrics that they all have come before those specific to one.
+    names = _ordered_union(outcome.metrics for outcome in outcomes)
+    names.sort(key=lambda name: any(name not in outcome.metrics for outcome in outcomes))
+
+    for name in _ordered_union(outcome.model_statistics for outcome in outcomes):
+        values = {outcome.model_statistics[name] for outcome in outcomes if name in outcome.model_statistics}
+        if len(values) > 1:
+            names.append(name)
+    return names
+
+
+def _split_varying_keys(jobs: list[dict[str, str]]) -> tuple[list[str], dict[str, dict[str, str]]]:
+    """Return the keys that distinguish rows, and each folder's settings that only distinguish it from other folders.
+
+    `jobs` holds the overrides of each job.
+    """
+    jobs_by_folder: dict[str, list[dict[str, str]]] = {}
+    for overrides in jobs:
+        jobs_by_folder.setdefault(overrides.get(FOLDER_KEY, ""), []).append(overrides)
+
+    swept_keys = {*_LOCATION_KEYS, "experiment"}
+    for folder_jobs in jobs_by_folder.values():
+        swept_keys.update(_varying_keys(folder_jobs))
+
+    varying_keys = _varying_keys(jobs)
+    row_keys = [key for key in varying_keys if key in swept_keys]
+    folder_keys = [key for key in varying_keys if key not in swept_keys]
+
+    folder_settings = {}
+    for folder, (first_job, *_) in jobs_by_folder.items():
+        settings = {key: first_job[key] for key in folder_keys if key in first_job}
+        if settings:
+            folder_settings[folder] = settings
+    return row_keys, folder_settings
+
+
+def _varying_keys(jobs: list[dict[str, str]]) -> list[str]:
+    """Return the keys whose values differ between the overrides of `jobs`, except the seed and the fold."""
+    return [key for key in _ordered_union(jobs) if key not in REPEAT_KEYS and len({job.get(key) for job in jobs}) > 1]
+
+
+def _ordered_union(groups: Iterable[Iterable[str]]) -> list[str]:
+    """Return each name in `groups` once, in the order of first appearance."""
     return list(dict.fromkeys(name for group in groups for name in group))

@@ -113,5 +113,5 @@ def test_among_many_pictures_no_binarization_is_scored_that_could_not_win():
 
 def test_a_model_with_no_rejection_head_still_selects_the_polarity(device):
     old = charrec.load(Path(__file__).parents[2] / "fixtures" / "format-1" / "chinese_print.safetensors", device)
-    pictures, texts = scenes.draw_all(scenes.tight, "HOXZ", [Path(SANS_SC)], 16)
+    pictures, texts = scenes.draw_all(scenes.draw_tight_crop, "HOXZ", [Path(SANS_SC)], 16)
     assert [each.text for each in old.predict(pictures)] == texts
