@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from charrec.core.registry import register
     from charrec.core.stage import Stage, TrainingSet
     from charrec.inference.prediction import Prediction
-    from charrec.modelfile import load, save
     from charrec.ocr.results import Page
+    from charrec.recognizer.model_file import load, save
     from charrec.recognizer.recognizer import Recognizer
 
 __all__ = [

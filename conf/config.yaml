@@ -13,21 +13,22 @@ defaults:
 name: ${hydra:runtime.choices.experiment}
 seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
-placements: false  # the model is for running print: `read` takes the line network's word for the letters that it knows
+placements: false  # the model is for running print: `read` trusts the line recogniser for the letters that it knows
+detector_only: false  # train only the text detector that `finder` describes, and write a file that holds it alone
 
-# After the recogniser, train a line network of the model's own, for `charrec read`.
+# After the character classifier, train a line recogniser (a CTC network) of the model's own, for `charrec read`.
 lines:
-  steps: 0             # batches of lines; 0: the model reads with the shipped network as it is
+  steps: 0             # batches of lines; 0: the model reads with the shipped line recogniser as it is
   rate: 0.0015         # the peak learning rate
   batch_size: 12       # rows of about thirty characters
-  from_scratch: false  # instead of fine-tuning the shipped network, train a new one on every kind of synthetic print
+  from_scratch: false  # instead of fine-tuning the shipped one, train a new one on every kind of synthetic print
   width: 16            # of such a new network: the channels of its first layer
 
-# Likewise, train a new finder of lines on synthetic pages.
+# Likewise, train a new text detector on synthetic pages.
 finder:
-  steps: 0            # batches of scenes; 0: the model reads with the shipped finder
+  steps: 0            # batches of pages; 0: the model reads with the shipped detector
   rate: 0.006         # the peak learning rate
-  batch_size: 12      # scenes of 176 × 176 pixels
+  batch_size: 12      # parts of pages, of 176 × 176 pixels
   width: 16           # the channels of its first layer
   extra_fonts: false  # also set the pages in the fonts of the `lines` extra
 
@@ -38,9 +39,9 @@ noise:
   copies: 5         # noisy copies of each test sample at each level
   after: normalize  # the feature step whose output is corrupted
 
-# After training, learn what is not a character of the set at all, so that confidence falls for it.
+# Last, train the rejection head, which lowers the confidence for what is no character of the set at all.
 fit:
-  samples: 8000  # of characters, and as many made-up impostors; 0: skip this
+  samples: 8000  # of characters, and as many synthetic negatives; 0: skip this
   lenience: 2.5  # added to the log odds of being a character, since most pictures that people give are one
 
 # `charrec benchmark` sets these.

@@ -34,7 +34,7 @@ def _seed():
 def _brief_calibration():
     """At its full size it is most of a tiny run's cost."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("charrec.training.calibration._SAMPLES", 64)
+        patch.setattr("charrec.training.calibration._MAX_SAMPLES", 64)
         yield
 
 

@@ -1,4 +1,4 @@
-"""Shared by the tests: experiments from their configs, and glyphs drawn without charrec's own renderer."""
+"""This module gives the tests experiments from their configs, and glyphs drawn without charrec's own renderer."""
 
 from functools import cache
 
@@ -10,24 +10,24 @@ from PIL import Image, ImageDraw, ImageFont
 from charrec.commands.hydra.config import CONF, VERSION_BASE
 from charrec.commands.hydra.overrides import quote_override
 from charrec.data.fonts.packaged import NOTO_FONTS
-from charrec.training.experiment import Experiment
+from charrec.runs.experiment import Experiment
 
 SANS_SC, SANS_KR = map(str, NOTO_FONTS["noto-sans"])
 
-# The generator now draws these cases, but the shipped line network has yet to be trained on them.
-UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line network misreads it")
+# The generator draws these cases, but the shipped line recogniser has yet to be trained on them.
+UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line recogniser misreads it")
 
 
 @cache
 def experiment(name, *overrides):
-    """The experiment that `charrec train experiment=NAME OVERRIDES` would run. It is shared: do not change it."""
+    """Return the experiment of `charrec train experiment=NAME OVERRIDES`. Do not change it: it is shared."""
     arguments = [f"experiment={name}", f"name={name}", *(quote_override(each, False) for each in overrides)]
     with initialize_config_dir(str(CONF), **VERSION_BASE):
         return Experiment.from_config(OmegaConf.to_container(compose("config", arguments), resolve=True))
 
 
 def glyph(text, size=40, page=None, at=None, font=SANS_SC):
-    """Black `text` on a white page, centred unless `at` says otherwise."""
+    """Return black `text` on a white page, centred unless `at` says otherwise."""
     page = page or (size * 3 // 2, size * 3 // 2)
     image = Image.new("L", page, 255)
     at = at or (page[0] // 2, page[1] // 2)
@@ -38,10 +38,11 @@ def glyph(text, size=40, page=None, at=None, font=SANS_SC):
 DISCERNED = "0123456789永国田们门海警林川"
 HANZI = "一二川小八明好林们上天地玄黄宇宙洪荒日月盈辰宿列张寒来暑往秋收冬藏闰余成岁律吕调阳云腾致雨露结为霜"
 WRITTEN = f"digits+CDHIOSTacdehilmnorstvwx,.'-<&，。、한국어글{HANZI}"
-EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
+# These are the experiments that make a recogniser.
+EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml") if path.stem != "detector")
 TUNED = [name for name in EXPERIMENTS if not name.endswith("_paper")]
 
-_QUICK = {
+_QUICK_OVERRIDES = {
     "bws_paper": "model.epochs=3 model.steps_per_epoch=40 model.first_radius=1.5 noise.copies=1",
     "chinese_print": "model.epochs=3",
     "korean_print": "model.epochs=3",
@@ -64,7 +65,7 @@ _QUICK = {
 
 
 def quick_overrides(name):
-    """Overrides with which an experiment learns four letters in about a second."""
+    """Return overrides with which an experiment learns four letters in about a second."""
     data = "data.characters=HOXZ data.variants=3 data.test_variants=3 distortion.max_samples=100"
     tuned = "data.train=[noto-sans,noto-serif] fit.samples=200" * (name in TUNED)
-    return f"{data} {tuned} {_QUICK[name]}".split()
+    return f"{data} {tuned} {_QUICK_OVERRIDES[name]}".split()

@@ -5,8 +5,8 @@ import torch
 from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
-from charrec.loop import Trainer
 from charrec.recognizer.recognizer import Recognizer
+from charrec.training.loop import Trainer
 
 
 def clusters(classes, each, columns=6, spread=0.3):

@@ -35,7 +35,7 @@ def test_it_trains_resumes_saves_and_loads(example, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        patch.setattr("charrec.runs.experiment.calibrate", interrupt)
         assert (
             main(["train", "experiment=bayes", "trainer.checkpoint_seconds=0", f"hydra.run.dir={tmp_path}", *QUICK])
             == 130

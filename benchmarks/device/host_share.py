@@ -22,8 +22,8 @@ from charrec.commands.process import keep_freed_memory
 from charrec.data import splits
 from charrec.features import whitening
 from charrec.imaging.binarize import selection
-from charrec.rejection import judge_training
-from charrec.training import calibration, experiment
+from charrec.runs import experiment
+from charrec.training import calibration, rejection
 
 _OVERLAPPED_CATEGORY = "the other thread"
 _HOST_WORK = {
@@ -62,7 +62,7 @@ def host_share(overrides: list[str]) -> list[str]:
         for category, targets in _HOST_WORK.items():
             for owner, name in targets:
                 patches.enter_context(patch.object(owner, name, _bind_arguments(timed, getattr(owner, name), category)))
-        for owner in (judge_training, splits):
+        for owner in (rejection, splits):
             patches.enter_context(patch.object(owner, "ahead", overlapped))
         job.run_in_folder(Path(folder), settings, [], hydra)
     seconds["gathering, pinning and random draws"], overlapped_seconds = (

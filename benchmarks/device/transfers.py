@@ -16,13 +16,13 @@ import charrec
 from benchmarks.command import Command
 from benchmarks.device.simulated_device import DEVICE, Tally, simulation
 from benchmarks.pages import markdown_table
-from charrec import adding, loop
 from charrec.commands.hydra.config import CONF, compose_settings
 from charrec.commands.hydra.overrides import quote_override
 from charrec.core.stage import Stage, TrainingSet
 from charrec.models import backprop
-from charrec.rejection import judge_training
-from charrec.training import experiment
+from charrec.recognizer import adding
+from charrec.runs import experiment
+from charrec.training import loop, rejection
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"
 # The counts of a step or a chunk do not depend on how many there are.
@@ -40,7 +40,7 @@ def count_operations(name: str, overrides: Sequence[str], folder: Path) -> dict[
         run = plan.run(folder)
         device_predictions = _predict_examples(run.recognizer, tally)
         if run.recognizer.model.name in ("bws", "art"):
-            with patch.object(adding, "_JUDGE", judge_training.JudgeSettings(_REJECTION_SAMPLES)):
+            with patch.object(adding, "_JUDGE", rejection.RejectionSettings(_REJECTION_SAMPLES)):
                 _as_phase(tally, "add", run.recognizer.add)(characters="田")
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
@@ -96,7 +96,7 @@ def _count_phases(tally: Tally) -> Iterator[None]:
         patch.object(loop.Trainer, "_run", counted_stage),
         # CUDA GPUs since Ampere have fast bfloat16.
         patch.object(backprop, "has_fast_bfloat16", lambda device: device == DEVICE),
-        patch.object(judge_training, "_step", _as_phase(tally, "step of the judge", judge_training._step)),
+        patch.object(rejection, "_step", _as_phase(tally, "step of the judge", rejection._step)),
     ):
         yield
 

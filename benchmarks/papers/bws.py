@@ -10,7 +10,7 @@ from benchmarks.pages import markdown_table
 from charrec.core.seeding import seeded
 from charrec.data.fonts.sources import render_font
 from charrec.report.charts import BLUE
-from charrec.training.noise import PixelNoise
+from charrec.runs.noise import PixelNoise
 
 
 def noise(bench: Bench) -> str:

@@ -2,12 +2,12 @@
 
 from argparse import Namespace
 
-from charrec.adding import gather, learn
 from charrec.commands.console import print_row
 from charrec.commands.paths import new_file_path
 from charrec.core.writing import write_new_file
 from charrec.errors import abridge, error_prefix
-from charrec.modelfile import load, serialize
+from charrec.recognizer.adding import add_new_data, load_new_data
+from charrec.recognizer.model_file import load, serialize
 
 
 def run(options: Namespace) -> int:
@@ -16,12 +16,12 @@ def run(options: Namespace) -> int:
     recognizer = load(options.model)
 
     read_options = {"encoding": options.encoding, "ink": options.ink, "ignore": options.ignore}
-    material = gather(recognizer, options.paths or None, None, options.characters, **read_options)
+    material = load_new_data(recognizer, options.paths or None, None, options.characters, **read_options)
     with error_prefix(options.model):
-        added = learn(recognizer, material)
+        added = add_new_data(recognizer, material)
     write_new_file(output, serialize(recognizer))
 
     learned = f"{len(material.lines):,} lines" if material.lines else f"{added.samples:,} samples"
-    print_row(f"learned {learned}; {len(added.new):,} new classes: {abridge(added.new) or 'none'}")
+    print_row(f"learned {learned}; {len(added.new_labels):,} new classes: {abridge(added.new_labels) or 'none'}")
     print_row(f"model {output}")
-    return int(bool(material.faults))
+    return int(bool(material.problems))

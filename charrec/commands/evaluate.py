@@ -8,7 +8,7 @@ from charrec.commands.console import print_json, print_row
 from charrec.data.sources import ReadOptions
 from charrec.errors import abridge
 from charrec.inference.evaluation import Answer, Evaluation
-from charrec.modelfile import load
+from charrec.recognizer.model_file import load
 from charrec.recognizer.scoring import evaluate_data
 
 log = logging.getLogger(__name__)

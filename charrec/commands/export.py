@@ -6,8 +6,8 @@ from charrec.commands.console import print_row
 from charrec.core.paths import user_path
 from charrec.core.writing import check_replaceable
 from charrec.errors import CharrecError, error_prefix
-from charrec.modelfile import load, locate
 from charrec.recognizer.export import export_onnx
+from charrec.recognizer.model_file import load, locate
 
 
 def run(options: Namespace) -> int:

@@ -13,7 +13,7 @@ from charrec.data.arrays import IN_MEMORY, as_sources, samples_from_memory
 from charrec.data.dataframes import select_columns
 from charrec.errors import CharrecError
 from charrec.recognizer.recognizer import Recognizer
-from charrec.training.experiment import Experiment
+from charrec.runs.experiment import Experiment
 
 
 def fit(

@@ -5,7 +5,7 @@ from typing import Any
 
 from charrec.commands.console import print_json, print_row
 from charrec.errors import abridge
-from charrec.modelfile import describe, load, locate, stored_version
+from charrec.recognizer.model_file import describe, load, locate, stored_version
 from charrec.report.formatting import display_name
 
 
@@ -32,7 +32,7 @@ def run(options: Namespace) -> int:
         ("model", f"{recognizer.model.name}: {recognizer.model.extra_repr()}"),
         *_scalar_rows(facts["method"]),
         *_scalar_rows({**recognizer.notes, "fonts": ", ".join(map(str, recognizer.notes.get("fonts", []))) or None}),
-        ("rejection heads", str(len(recognizer.judge.members))),
+        ("rejection heads", str(len(recognizer.rejection_head.members))),
         ("line recogniser", f"its own, of {len(network.alphabet)} letters" if network else "the shipped one"),
         ("text detector", "its own" if recognizer.finder else "the shipped one"),
     ]

@@ -16,7 +16,7 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import Polarity
 from charrec.imaging.io.files import prefetch
 from charrec.inference.prediction import Prediction
-from charrec.modelfile import load
+from charrec.recognizer.model_file import load
 from charrec.recognizer.recognizer import Recognizer
 from charrec.sheets.cutting import read_sheet
 

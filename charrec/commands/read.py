@@ -14,13 +14,13 @@ from charrec.core.progress import progress_bar
 from charrec.core.writing import check_writable, numbered_names, write_atomically, write_new_file
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.io.images import to_grey, to_picture
-from charrec.modelfile import load
 from charrec.ocr.output import hocr
 from charrec.ocr.output.drawing import annotated_png
 from charrec.ocr.output.pdf import SearchablePdf
 from charrec.ocr.pipeline import Reader
 from charrec.ocr.recognition.wordlists import make_lexicon
 from charrec.ocr.results import Page
+from charrec.recognizer.model_file import load
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from charrec.classifier import Assessment, Classifier
 from charrec.imaging.arrays import Grey
 from charrec.imaging.binarize.clean import Original
 from charrec.imaging.binarize.selection import Selection, select_binarizations
+from charrec.inference.classifier import Assessment, Classifier
 from charrec.nn.hardware import upload
 
 # Log odds of being a character. docs/images.md tells how they work together.
@@ -38,7 +38,7 @@ def select_and_assess(classifier: Classifier, inputs: Tensor, originals: Sequenc
         return AssessedBatch(inputs, classifier.assess(inputs), {})
 
     canvases, assessment = _assess_first_canvases(classifier, inputs, originals)
-    pairs = enumerate(zip(originals, assessment.odds.tolist(), strict=True))
+    pairs = enumerate(zip(originals, assessment.log_odds.tolist(), strict=True))
     ambiguous = {row: each for row, (each, log_odds) in pairs if each and not _is_good_enough(each, log_odds)}
     if not ambiguous:
         return AssessedBatch(canvases, assessment, {})
@@ -48,7 +48,7 @@ def select_and_assess(classifier: Classifier, inputs: Tensor, originals: Sequenc
     selections = select_binarizations(ambiguous, first_scores, scorer)
 
     discounts = torch.tensor([selections[row].discount if row in selections else 0.0 for row in range(len(inputs))])
-    assessment.odds.sub_(upload(discounts, classifier.device))
+    assessment.log_odds.sub_(upload(discounts, classifier.device))
     return AssessedBatch(scorer.canvases, assessment, selections)
 
 
@@ -63,7 +63,7 @@ class _ClassifierScorer:
         self.canvases = canvases.clone()
         self.assessment = assessment
 
-        has_rejection_head = bool(classifier.judge.members)
+        has_rejection_head = bool(classifier.rejection_head.members)
         self.sufficient_score = _SUFFICIENT_LOG_ODDS if has_rejection_head else math.inf
         self.max_score = _MAX_LOG_ODDS if has_rejection_head else math.inf
 
@@ -108,12 +108,12 @@ def _binarization_scores(classifier: Classifier, canvases: Tensor, assessment: A
     """Return how well each of `canvases` `[N, 64, 64]` would do as a picture's binarisation, in log odds `[N]`."""
     logits = assessment.scores / classifier.temperature
     is_inked = upload(canvases.flatten(1).amax(1) > 0, classifier.device)
-    if not classifier.judge.members:
+    if not classifier.rejection_head.members:
         # The scores are finite, so that some binarisation is always selected.
         return (_LOGIT_WEIGHT * logits.amax(1)).clamp(min=-1e6).where(is_inked, -2e6)
 
     log_probability = logits.log_softmax(1).amax(1).nan_to_num(_NO_CLASS_LOG_PROBABILITY)
-    scores = assessment.odds.clamp(max=_MAX_LOG_ODDS) + _LOG_PROBABILITY_WEIGHT * log_probability
+    scores = assessment.log_odds.clamp(max=_MAX_LOG_ODDS) + _LOG_PROBABILITY_WEIGHT * log_probability
     return scores.where(is_inked, _BLANK_LOG_ODDS)
 
 

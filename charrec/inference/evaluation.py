@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from charrec.classifier import Classifier
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.binarization import select_and_assess
+from charrec.inference.classifier import Classifier
 from charrec.nn.hardware import upload
 
 _COVERAGE_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)  # of confidence

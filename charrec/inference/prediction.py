@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from charrec.classifier import Classifier
 from charrec.core.settings import Count, Share, check_argument
 from charrec.data.dataframes import column_headings, select_columns
 from charrec.errors import CharrecError, abridge
@@ -18,6 +17,7 @@ from charrec.imaging.canvas import Polarity, check_polarity, looks_like_line, ma
 from charrec.imaging.io.images import as_images
 from charrec.imaging.pictures import read_pictures
 from charrec.inference.binarization import AssessedBatch, select_and_assess
+from charrec.inference.classifier import Classifier
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +58,9 @@ def predict(classifier: Classifier, images: Any, top: int, min_confidence: float
     for inputs, originals, errors in _chunks(classifier, images, ink):
         chosen = select_and_assess(classifier, inputs, originals)
         assessment = chosen.assessment
-        classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.odds)
+        classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.log_odds)
 
-        outcomes = zip(classes.tolist(), confidences.tolist(), assessment.odds.tolist(), errors, strict=True)
+        outcomes = zip(classes.tolist(), confidences.tolist(), assessment.log_odds.tolist(), errors, strict=True)
         for row, (top_classes, top_confidences, log_odds, error) in enumerate(outcomes):
             ranked = zip(top_classes, top_confidences, strict=True)
             candidates = [Candidate(classifier.labels[number], each) for number, each in ranked if number >= 0]

@@ -22,7 +22,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.classifier import Classifier
 from charrec.core.strings import as_strings
 from charrec.core.torch_threads import map_inference
 from charrec.data.text.charsets import resolve_characters
@@ -31,7 +30,7 @@ from charrec.imaging.canvas import Polarity, check_polarity
 from charrec.imaging.io.files import Page as FilePage
 from charrec.imaging.io.images import ImageLike
 from charrec.imaging.io.scans import Scan, open_scan
-from charrec.layout.shipped import shipped_finder
+from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import CROP_HEIGHT, RECEPTIVE_RADIUS, TEXT_HEIGHT
 from charrec.models.text_detector import TextDetector
 from charrec.ocr.detection.bands import Band
@@ -45,6 +44,7 @@ from charrec.ocr.recognition.filtering import LinePrediction, accept_page_lines
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.lines import LineReader, PendingLine
 from charrec.ocr.results import Page
+from charrec.ocr.shipped import shipped_detector
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +97,7 @@ class Reader:
         elif characters is not None:
             characters = as_strings(characters, "characters must be a string or a collection of characters")
         self.line_reader = LineReader(classifier, None if characters is None else set(characters), lexicon)
-        self.detector = classifier.finder or shipped_finder(self.device)
+        self.detector = classifier.finder or shipped_detector(self.device)
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """Yield a page for each image, in order, as soon as it is ready."""

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ParamSpec, TypeVar, cast
 
 import torch
 
-from charrec.classifier import Classifier
 from charrec.core.settings import Between, Share, check_argument
 from charrec.imaging.canvas import Polarity, check_polarity
 from charrec.imaging.io.files import pages as file_pages
 from charrec.imaging.io.images import ImageLike, as_images, wrap_bytes
+from charrec.inference.classifier import Classifier
 from charrec.inference.prediction import Prediction, predict
 from charrec.ocr.results import Page
 
@@ -113,6 +113,6 @@ class Recognizer(Classifier):
         `characters` are those to draw from fonts, by default the packaged ones, or to keep of other data.
         Corrected lines also fine-tune the model's line recogniser.
         """
-        from charrec.adding import gather, learn
+        from charrec.recognizer.adding import add_new_data, load_new_data
 
-        return learn(self, gather(self, data, labels, characters, ink=ink)).new
+        return add_new_data(self, load_new_data(self, data, labels, characters, ink=ink)).new_labels

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from charrec.classifier import Classifier
 from charrec.data.arrays import as_sources, read_labeled_data
 from charrec.data.sources import ReadOptions, read_corrected_lines, warn_unreadable
 from charrec.errors import CharrecError, error_prefix
+from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import Evaluation, evaluate
 
 

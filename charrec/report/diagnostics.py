@@ -15,7 +15,7 @@ from charrec.report.charts import BLUE, ORANGE, render_chart, set_integer_ticks
 from charrec.report.elements import Cell, Label, Panel, Table, Width
 from charrec.report.formatting import display_name, format_count
 from charrec.report.rasters import render_features
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_SUBSET_SIZE = 512
 _FEATURE_EXAMPLES = 3

@@ -13,7 +13,7 @@ from charrec.core.writing import write_atomically
 from charrec.data.fonts.packaged import NOTO_FONTS
 from charrec.report import diagnostics, methods, results, training
 from charrec.report.elements import data_uri, render_body, render_page
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MIN_EMBEDDED_CODE_POINT = 0x2460  # ①: every system has fonts for the code points below it
 _UNUSED_FONT_TABLES = ["BASE", "GDEF", "GPOS", "VORG", "vhea", "vmtx"]

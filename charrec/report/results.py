@@ -23,7 +23,7 @@ from charrec.report.formatting import (
     shorten,
 )
 from charrec.report.rasters import render_features
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 # These limits keep the page small, however much data there is.
 _MAX_FONTS = 20

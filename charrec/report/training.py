@@ -11,7 +11,7 @@ from charrec.report.charts import plot_curves, render_chart, set_percent_ticks
 from charrec.report.elements import Panel, Table
 from charrec.report.formatting import display_name, format_metric, shorten
 from charrec.report.history import Curves, count_epochs, curves_by_stage, learning_curves
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_SETTING_LENGTH = 200  # characters
 

@@ -1,3 +1,3 @@
-"""The one training loop and what surrounds it."""
+"""This package trains a classifier: it holds the one loop, augmentation, calibration and rejection training."""
 
 __all__: list[str] = []

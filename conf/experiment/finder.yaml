@@ -1,5 +1,6 @@
 # @package _global_
-# The shipped finder of lines, beside a token recogniser. It needs the fonts of the `lines` extra, and half an hour.
+# A model with a text detector of its own, beside a token classifier of 0 and 1.
+# It needs the fonts of the `lines` extra, and half an hour. `detector` trains the same network alone.
 defaults: [bws_paper, _self_]
 
 data:

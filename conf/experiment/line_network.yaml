@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped `latin` model, with its line network trained from scratch.
+# The shipped `latin` model, with its line recogniser trained from scratch.
 # It needs the fonts of the `lines` extra, and over an hour.
 defaults: [latin_text, _self_]
 

@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 
 from charrec.commands.hydra.config import CONF
 from charrec.commands.train import main
-from charrec.training.experiment import Experiment
+from charrec.runs.experiment import Experiment
 from tests.support import quick_overrides
 
 QUICK = ["experiment=kohonen_paper", *quick_overrides("kohonen_paper")]
@@ -82,7 +82,7 @@ def test_a_refused_command_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        patch.setattr("charrec.runs.experiment.calibrate", interrupt)
         assert main([*QUICK, "trainer.checkpoint_seconds=0", f"hydra.run.dir={tmp_path}"]) == 130
     assert main([*QUICK, "seed=7", f"hydra.run.dir={tmp_path}"]) == 1
     assert main(["--resume", str(tmp_path)]) == 0
@@ -96,7 +96,7 @@ def test_a_run_that_was_stopped_under_format_1_finishes_with_its_own_presets(tmp
     shutil.copy(Path(__file__).parents[1] / "fixtures" / "checkpoint-1-digits.pt", tmp_path / "checkpoint.pt")
     assert main(["--resume", str(tmp_path), "seed=1"]) == 1
     with monkeypatch.context() as patch:
-        patch.setattr("charrec.training.experiment.calibrate", interrupt)
+        patch.setattr("charrec.runs.experiment.calibrate", interrupt)
         assert main(["--resume", str(tmp_path)]) == 130
     assert main(["--resume", str(tmp_path), "fit.samples=50"]) == 0
     assert "resuming after epoch 2 of stage map" in capsys.readouterr().err

@@ -3,7 +3,7 @@ import torch
 
 from charrec.data.samples import Samples
 from charrec.inference.evaluation import Evaluation
-from charrec.training.noise import PixelNoise
+from charrec.runs.noise import PixelNoise
 
 
 def test_figures_by_hand():

@@ -6,10 +6,10 @@ from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
 from charrec.features.normalize import Normalize
 from charrec.imaging.distortion import Distortion
-from charrec.loop import Trainer
 from charrec.models.cnn import CNN
 from charrec.models.ga_bp import GABP
 from charrec.recognizer.recognizer import Recognizer
+from charrec.training.loop import Trainer
 
 LABELS = list("abc")
 

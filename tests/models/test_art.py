@@ -9,12 +9,12 @@ from charrec.data.samples import Samples, concatenate
 from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
 from charrec.inference.evaluation import evaluate
-from charrec.loop import Trainer
-from charrec.modelfile import load, save
 from charrec.models.art import ART
 from charrec.nn.art1 import ART1
+from charrec.recognizer.model_file import load, save
 from charrec.recognizer.recognizer import Recognizer
-from charrec.training.checkpoint import CheckpointFile
+from charrec.runs.checkpoint import CheckpointFile
+from charrec.training.loop import Trainer
 from tests.support import experiment
 
 SYLLABLES = list("도고오모근는를들동중이하에대가다인한상정")

@@ -10,7 +10,7 @@ from charrec.core.component import Signal
 from charrec.core.stage import FeatureTable
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation
-from charrec.training.checkpoint import CheckpointFile
+from charrec.runs.checkpoint import CheckpointFile
 from tests.models.networks import blocks, small_cnn, small_ga_bp, train
 
 

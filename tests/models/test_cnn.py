@@ -3,7 +3,7 @@ import torch
 
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
-from charrec.modelfile import load
+from charrec.recognizer.model_file import load
 from tests.models.networks import small_cnn
 from tests.support import experiment, glyph
 

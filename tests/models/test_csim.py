@@ -5,9 +5,9 @@ from charrec.core.component import Signal
 from charrec.core.stage import FeatureTable
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
-from charrec.loop import Trainer
 from charrec.models.csim import CSIM
 from charrec.recognizer.recognizer import Recognizer
+from charrec.training.loop import Trainer
 from tests.support import experiment
 from tests.tables import accuracy, clusters, fit
 

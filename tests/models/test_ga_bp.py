@@ -6,9 +6,9 @@ from torch.nn.utils import vector_to_parameters
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.inference.evaluation import evaluate
-from charrec.modelfile import load, save
 from charrec.models import ga_bp
 from charrec.models.ga_bp import stacked_linear
+from charrec.recognizer.model_file import load, save
 from tests.models.networks import blocks, small_ga_bp, train
 from tests.support import experiment, glyph
 

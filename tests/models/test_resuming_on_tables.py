@@ -5,8 +5,8 @@ import torch
 
 from charrec.core.registry import make_model
 from charrec.features.rms import RmsScaling
-from charrec.modelfile import load, save
-from charrec.training.checkpoint import CheckpointFile
+from charrec.recognizer.model_file import load, save
+from charrec.runs.checkpoint import CheckpointFile
 from tests.tables import clusters, fit
 
 MODELS = [

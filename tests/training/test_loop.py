@@ -1,5 +1,4 @@
 import math
-from pathlib import Path
 
 import pytest
 import torch
@@ -9,8 +8,7 @@ from charrec.core.component import Model
 from charrec.core.stage import Stage
 from charrec.data.samples import Samples
 from charrec.imaging.distortion import Distortion
-from charrec.loop import Trainer
-from charrec.training.checkpoint import FORMAT_VERSION, Checkpoint, CheckpointFile
+from charrec.training.loop import Trainer
 
 SAMPLES = Samples(torch.arange(5.0)[:, None], list("aaaab"))
 
@@ -58,20 +56,3 @@ def test_patience_stops_a_stage_that_no_longer_improves():
 def test_divergence_is_an_error_and_not_a_saved_model():
     with pytest.raises(CharrecError, match="stage scripted diverged in epoch 1"):
         train(Scripted(math.nan))
-
-
-def test_checkpoints_of_other_runs_or_with_damage_are_refused(tmp_path):
-    path = tmp_path / "checkpoint.pt"
-    CheckpointFile(path, "one run", 0).write(Checkpoint(0, 1, False, {}, {}, []))
-    with pytest.raises(CharrecError, match="other settings or data"):
-        CheckpointFile(path, "another", 0).read()
-    path.write_bytes(path.read_bytes()[:200])
-    with pytest.raises(CharrecError, match="damaged"):
-        CheckpointFile(path, "one run", 0).read()
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_released_checkpoints_still_resume(version):
-    path = Path(__file__).parents[1] / "fixtures" / f"checkpoint-{version}.pt"
-    history = train(stage := Scripted(), checkpoints=CheckpointFile(path, "fixture", math.inf))
-    assert (len(history), len(stage.batches)) == (6, 3 * 4)  # it was saved after two epochs

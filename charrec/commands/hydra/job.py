@@ -39,7 +39,7 @@ from charrec.runs.sweep_folder import CACHE_FOLDER, read_plan
 
 if TYPE_CHECKING:
     from charrec.data.samples import Samples
-    from charrec.training.experiment import Run
+    from charrec.runs.experiment import Run
 
 log = logging.getLogger(__name__)
 
@@ -129,7 +129,7 @@ def run_in_folder(
     `hydra` is Hydra's own part of the config, for the record. The other arguments are `Experiment.run`'s.
     """
     from charrec.nn.distributed import rank
-    from charrec.training.experiment import Experiment
+    from charrec.runs.experiment import Experiment
 
     with workspace(folder) as output:
         remove_own_file(folder / ERROR_FILE)
@@ -180,7 +180,7 @@ def _benchmark_in_folder(
 def _fill_cache(settings: dict[str, Any]) -> float | None:
     """Read the data here, so that the memory of decoding it is not laid on the first job. Return the seconds."""
     from charrec.data.splits import load_splits
-    from charrec.training.experiment import Experiment
+    from charrec.runs.experiment import Experiment
 
     with muted(), suppress(CharrecError):  # the job says it all again
         experiment = Experiment.from_config(settings)

@@ -40,7 +40,7 @@ def run_overrides(folder: Path) -> list[str]:
     """Return the overrides of the last run that was started in `folder`."""
     # The checkpoint comes first, since earlier releases rewrote the record.
     if (folder / CHECKPOINT_FILE).exists():
-        from charrec.training.checkpoint import saved_arguments  # it imports torch
+        from charrec.runs.checkpoint import saved_arguments  # it imports torch
 
         if arguments := saved_arguments(folder / CHECKPOINT_FILE):
             return arguments

@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.classifier import Classifier
 from charrec.core.scripts import COMMON, is_joined, name_of_script, script_of
 from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
+from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.ocr.recognition.ctc import DecodedLine, Probabilities
 

@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from torch import Tensor
 
-from charrec.classifier import Classifier
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import center_ink
+from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import CROP_HEIGHT, FIRST_LETTER, TEXT_HEIGHT
 from charrec.nn.hardware import upload
 from charrec.ocr.detection.bands import remove_horizontal_rules
@@ -157,7 +157,7 @@ def _classify_glyphs(
         chunks.append((top_labels, logits.softmax(2).nan_to_num(0), log_odds))  # an empty mask gives NaN
 
     labels, probabilities, all_log_odds = (torch.cat(field).numpy(force=True) for field in zip(*chunks, strict=True))
-    in_set = classifier.chance_of_character(all_log_odds)
+    in_set = classifier.character_probability(all_log_odds)
     return [Candidates(labels[:, mask], probabilities[:, mask], in_set) for mask in range(len(label_masks))]
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.classifier import Classifier
 from charrec.core.torch_threads import map_inference
-from charrec.layout.shipped import shipped_network
+from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, TEXT_HEIGHT, LineRecognizer
 from charrec.ocr.detection.bands import Band
 from charrec.ocr.recognition.character_map import CharacterMap, count_classes
@@ -17,6 +16,7 @@ from charrec.ocr.recognition.ctc import DecodedLine, decode_best_bands
 from charrec.ocr.recognition.filtering import LinePrediction, ink_contrast, looks_like_text
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.transcription import transcribe
+from charrec.ocr.shipped import shipped_line_recognizer
 
 # These are in columns of crops, of which a line has about 600.
 # A batch is one worker's, or all that an accelerator is given.
@@ -34,7 +34,7 @@ class PendingLine(NamedTuple):
 
 def line_recognizer_of(classifier: Classifier) -> LineRecognizer:
     """Return the model's own line recogniser, or else the shipped one."""
-    return classifier.line_network or shipped_network(classifier.device)
+    return classifier.line_network or shipped_line_recognizer(classifier.device)
 
 
 class LineReader:

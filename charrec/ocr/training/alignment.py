@@ -22,12 +22,12 @@ from charrec.data.text.graphemes import strip_variation_selectors
 from charrec.features.gradients import Gradients
 from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, Polarity, center_ink
-from charrec.layout.shipped import shipped_finder
 from charrec.models.line_recognizer import ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.nn.hardware import map_chunks
 from charrec.ocr.detection.single_line import candidate_bands
 from charrec.ocr.recognition.classification import cut_glyphs
 from charrec.ocr.recognition.ctc import DecodedLine, decode_best_bands
+from charrec.ocr.shipped import shipped_detector
 
 _MAX_LINE_LENGTH = 1000  # characters; the cost of aligning grows with the square of this
 _LINES_PER_BATCH = 100
@@ -78,7 +78,7 @@ def align_lines(
             usable_lines.append(line)
 
     scorer = _AgreementScorer(network, {each for line in usable_lines for each in line.characters})
-    detector = shipped_finder(network.head.weight.device)
+    detector = shipped_detector(network.head.weight.device)
     aligned = []
     for start in range(0, len(usable_lines), _LINES_PER_BATCH):
         batch = usable_lines[start : start + _LINES_PER_BATCH]

@@ -23,9 +23,9 @@ def cut_lines(lines: Sequence[CorrectedLine], unreadable: list[str], ink: Polari
     line that does not match its text.
     """
     # Data without corrected lines does not wait for these imports.
-    from charrec.layout.shipped import shipped_network
+    from charrec.ocr.shipped import shipped_line_recognizer
     from charrec.ocr.training.alignment import align_lines, cut_characters
 
-    matched, mismatched = align_lines(lines, shipped_network(torch.device("cpu")), ink)
+    matched, mismatched = align_lines(lines, shipped_line_recognizer(torch.device("cpu")), ink)
     log.info("cut %d of %d lines into their characters", len(matched), len(lines) + len(unreadable))
     return cut_characters(matched, unreadable + mismatched)

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 
 from charrec.report.elements import Panel, Table
 from charrec.report.formatting import display_name, format_number
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 __all__: list[str] = []
 

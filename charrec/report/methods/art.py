@@ -11,7 +11,7 @@ from charrec.report.diagnostics import evenly_spaced_indices
 from charrec.report.elements import Cell, Gallery, Label, Panel, Table, Tile
 from charrec.report.formatting import shorten
 from charrec.report.rasters import render_features, render_heatmap
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_CLUSTERS = 24
 _MAX_MEMBERS = 18  # listed for each cluster

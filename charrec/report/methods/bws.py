@@ -13,7 +13,7 @@ from charrec.report.charts import BLUE, render_chart
 from charrec.report.diagnostics import distance_panels, evenly_spaced_indices, feature_chunks, sample_test_rows
 from charrec.report.elements import Panel
 from charrec.report.rasters import arrange_2d, join_tiles, render_heatmap
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_TILES_PER_SIDE = 16
 _MAX_LATTICE_UNITS_PER_SIDE = 32

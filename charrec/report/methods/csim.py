@@ -13,7 +13,7 @@ from charrec.report.elements import Cell, Label, Panel, Table
 from charrec.report.formatting import format_count
 from charrec.report.rasters import render_features
 from charrec.report.results import select_errors
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_EXAMPLES = 3  # of correct predictions, and as many of errors
 _MAX_TABLE_SEGMENTS = 12

@@ -13,7 +13,7 @@ from charrec.report.diagnostics import sample_test_rows, trace_features
 from charrec.report.elements import Panel, Picture, Table
 from charrec.report.history import Curves, curves_by_stage
 from charrec.report.rasters import render_indexed
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MESH_EXAMPLES = 3
 _PLANE_PIXELS = 112  # along a side of a plane, on the page

@@ -12,7 +12,7 @@ from charrec.report.diagnostics import evenly_spaced_indices
 from charrec.report.elements import LabeledMap, Panel
 from charrec.report.formatting import format_number
 from charrec.report.rasters import render_heatmap, render_indexed
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 _MAX_U_MATRIX_SIDE = 128
 _MAX_LABELS_PER_SIDE = 25

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from charrec.models.nearest import Nearest
 from charrec.report.diagnostics import distance_panels
 from charrec.report.elements import Panel
-from charrec.training.experiment import Run
+from charrec.runs.experiment import Run
 
 
 def panels(run: Run, model: Nearest) -> Iterator[Panel]:

@@ -7,8 +7,8 @@ import charrec
 from charrec.cli import main
 from charrec.commands.hydra.config import compose_settings
 from charrec.core import registry
+from charrec.runs import experiment
 from charrec.runs.run_folder import read_metrics
-from charrec.training import experiment
 
 QUICK = ["experiment=nearest", "data.train=table.csv", "--config-dir=conf"]
 

@@ -15,8 +15,8 @@ from charrec.cli import main
 from charrec.commands import train as training
 from charrec.commands.hydra.config import CONF
 from charrec.data import splits
+from charrec.runs import experiment
 from charrec.runs.run_folder import lock_folder, read_metrics
-from charrec.training import experiment
 
 QUICK = ["experiment=nearest", "trainer.checkpoint_seconds=0", "data.train=table.csv"]
 

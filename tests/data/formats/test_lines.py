@@ -17,8 +17,8 @@ TEXTS = ["天地玄黄，小川 Ohio 12", "鬱鬱葱葱的森林"]
 
 @pytest.fixture(autouse=True)
 def _brief_fine_tuning(monkeypatch):
-    monkeypatch.setattr("charrec.adding._LEAST_STEPS", 1)
-    monkeypatch.setattr("charrec.adding._STEPS_PER_LINE", 1)
+    monkeypatch.setattr("charrec.recognizer.adding._MIN_STEPS", 1)
+    monkeypatch.setattr("charrec.recognizer.adding._STEPS_PER_LINE", 1)
 
 
 def write_line(folder, name, drawn, text=None):

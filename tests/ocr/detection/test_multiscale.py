@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 import torch
 
-from charrec.layout.shipped import shipped_finder
 from charrec.ocr.detection import multiscale
 from charrec.ocr.detection.multiscale import Pyramid
 from charrec.ocr.detection.rectification import Orientation, rectify_line
+from charrec.ocr.shipped import shipped_detector
 from tests.ocr.typesetting import Page
 
 CPU = torch.device("cpu")
 
 
 def detect(grey):
-    return multiscale.detect_lines(Pyramid(grey), shipped_finder(CPU))
+    return multiscale.detect_lines(Pyramid(grey), shipped_detector(CPU))
 
 
 def assert_detected(page, grey=None):

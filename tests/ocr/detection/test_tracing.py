@@ -1,7 +1,6 @@
 import numpy as np
 import torch
 
-from charrec.layout.shipped import shipped_finder
 from charrec.models.text_detector import (
     BASE_TYPE_SIZE,
     CELL_SIZE,
@@ -12,6 +11,7 @@ from charrec.models.text_detector import (
 )
 from charrec.ocr.detection import tracing
 from charrec.ocr.detection.tracing import trace_lines
+from charrec.ocr.shipped import shipped_detector
 from tests.ocr.typesetting import Page
 
 CPU = torch.device("cpu")
@@ -20,9 +20,9 @@ CPU = torch.device("cpu")
 def test_tiles_give_the_maps_of_the_whole(monkeypatch):
     page = Page(448, 384)
     page.block(10, 10, 420, 15, 16)
-    whole = tracing.predict_maps(shipped_finder(CPU), page.grey)
+    whole = tracing.predict_maps(shipped_detector(CPU), page.grey)
     monkeypatch.setattr(tracing, "_MAX_TILE_SIZE", 224)
-    tiled = tracing.predict_maps(shipped_finder(CPU), page.grey)
+    tiled = tracing.predict_maps(shipped_detector(CPU), page.grey)
     assert whole[HORIZONTAL].max() > 200
     assert np.abs(whole[HORIZONTAL].astype(int) - tiled[HORIZONTAL]).mean() < 1
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import torch
 
-from charrec.layout.shipped import shipped_network
 from charrec.models.line_recognizer import ANY_HANZI, EDGE_UNIT, FRAME_WIDTH, SPACE
 from charrec.ocr.detection.bands import find_band
 from charrec.ocr.recognition import ctc
 from charrec.ocr.recognition.crops import Crop
+from charrec.ocr.shipped import shipped_line_recognizer
 from tests.drawing import line
 
 
@@ -15,7 +15,7 @@ def crop_of(text):
 
 
 def test_neither_the_other_crops_nor_the_tiles_change_a_line(monkeypatch):
-    network = shipped_network(torch.device("cpu"))
+    network = shipped_line_recognizer(torch.device("cpu"))
     crops = [crop_of(text) for text in ("A first line, which is the longest of them all", "7", "天地 third")]
     alone = [ctc.decode_crops(network, [crop])[0] for crop in crops]
 

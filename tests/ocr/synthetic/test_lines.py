@@ -9,12 +9,12 @@ from charrec.data.fonts.packaged import PACKAGED_FONTS, latin_faces
 from charrec.data.text.charsets import resolve_characters
 from charrec.ocr.synthetic.families import packaged_families
 from charrec.ocr.synthetic.fonts import Font, FontEffects
-from charrec.reading.learning.presses import general_press, own_press
+from charrec.ocr.training.line_generators import font_line_generator, general_line_generator
 
 
 @pytest.fixture(scope="module")
 def generator():
-    return general_press(with_extra=False)
+    return general_line_generator(with_extra=False)
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def test_the_ink_is_in_the_boxes(samples):
 
 
 def test_a_seed_gives_one_line_whatever_was_generated_before(generator, samples):
-    again = general_press(with_extra=False).line(300, Random(299))
+    again = general_line_generator(with_extra=False).line(300, Random(299))
     assert (again.characters, again.grey.tobytes()) == (samples[299].characters, samples[299].grey.tobytes())
 
 
@@ -53,7 +53,7 @@ def test_many_scripts_come_up_and_so_does_no_text(samples):
 @pytest.mark.parametrize("description", ["digits", "cyrillic+digits", "hebrew+.,", "HOXZ", "汉字识别"])
 def test_a_users_generator_draws_their_characters_alone(description):
     characters = resolve_characters(description)
-    generator = own_press(characters, PACKAGED_FONTS, new=())
+    generator = font_line_generator(characters, PACKAGED_FONTS, new=())
     seen = {each for seed in range(60) for each in generator.line(300, Random(seed)).characters}
     assert len(characters) / 2 < len(seen - {" "}) == len(seen & set(characters))
 

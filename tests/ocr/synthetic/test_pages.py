@@ -7,12 +7,12 @@ from charrec.models.text_detector import BASE_TYPE_SIZE, CELL_SIZE, HORIZONTAL, 
 from charrec.ocr.synthetic import pages
 from charrec.ocr.synthetic.blocks import TextBlock
 from charrec.ocr.synthetic.strips import render_strip
-from charrec.reading.learning.presses import page_press
+from charrec.ocr.training.line_generators import page_line_generator
 
 
 @pytest.fixture(scope="module")
 def line_generator():
-    return page_press(with_extra=False)
+    return page_line_generator(with_extra=False)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,199 @@
+"""This module trains a model's own line recogniser: from scratch, or by fine-tuning on fonts and corrected lines."""
+
+import logging
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from charrec.core.scripts import is_joined, name_of_script
+from charrec.data.fonts.packaged import PACKAGED_FONTS
+from charrec.data.fonts.sources import is_font
+from charrec.data.sources import ReadOptions, read_corrected_lines
+from charrec.inference.classifier import Classifier
+from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
+from charrec.nn.hardware import upload
+from charrec.nn.search import top_indices
+from charrec.ocr.recognition.crops import normalize_contrast
+from charrec.ocr.recognition.lines import line_recognizer_of
+from charrec.ocr.synthetic.lines import LineSample
+from charrec.ocr.training.alignment import AlignedLine, align_lines
+from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
+from charrec.ocr.training.line_augmentation import LineAugmenter
+from charrec.ocr.training.line_generators import font_line_generator, full_alphabet, general_line_generator
+from charrec.ocr.training.settings import LineSettings
+
+log = logging.getLogger(__name__)
+
+_ROW_WIDTH = 384  # columns of a training row, unless a corrected line needs more
+_MIN_LINE_WIDTH = 56  # columns: no further line is begun in less of a row
+_LINE_GAP_RANGE = (16, 48)  # columns between two lines of a row
+_FULL_INK = 127  # in a row that is stored as bytes
+_MAX_NEW_LETTERS = 600  # each output costs time in every frame, so a larger set is left to the character classifier
+
+# These are the relative frequencies of each kind of line in fine-tuning. The general lines keep the network from
+# forgetting, and, since corrected lines have no boxes, from losing the edges of characters.
+_CORRECTED_LINE_WEIGHT = 6
+_USER_FONT_WEIGHT = 8
+_GENERAL_LINE_WEIGHT = 1
+
+Row = tuple[NDArray[np.int8], NDArray[np.float32]]  # its ink levels, and each character's class and box
+LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
+
+
+class GeneratedRows(GeneratedSet[Row]):
+    """`GeneratedRows` are the line recogniser's training set: rows of one width, filled with lines from `source`."""
+
+    def __init__(self, source: LineSource, network: LineRecognizer, device: torch.device, width: int) -> None:
+        super().__init__(device, network.batch_size)
+        self.source = source
+        self.class_of = network.class_of
+        self.width = width
+
+    def generate(self, seed: int) -> Row:
+        """Return the row of this seed. Short lines share a row, as if with a space between them."""
+        random = Random(seed)
+        row = np.zeros((CROP_HEIGHT, self.width), np.int8)
+        targets: list[tuple[float, ...]] = []
+
+        left = random.randint(0, 8)
+        while self.width - left >= _MIN_LINE_WIDTH:
+            picture, characters, boxes = self.source(self.width - left, random)
+            right = left + picture.shape[1]
+            row[:, left:right] = np.rint(_FULL_INK * normalize_contrast(255 - picture.astype(np.float32)))
+
+            if targets and characters:
+                targets.append((SPACE, *[np.nan] * 4))
+            boxes_in_row = (boxes + np.array([left, 0, left, 0])).tolist()
+            targets += [(self.class_of(each), *box) for each, box in zip(characters, boxes_in_row, strict=True)]
+            left = right + random.randint(*_LINE_GAP_RANGE)
+        return row, np.array(targets, np.float32).reshape(-1, 5)
+
+    def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the ink levels `[B, H, width]` of prefetched rows, and the classes and boxes `[B, K, 5]` in them."""
+        samples = self.prefetched(rows)
+        max_length = max([1, *(len(row_targets) for _, row_targets in samples)])
+        levels = np.zeros((len(samples), CROP_HEIGHT, self.width), np.float32)
+        targets = np.full((len(samples), max_length, 5), PADDING, np.float32)
+
+        for index, (row, row_targets) in enumerate(samples):
+            levels[index] = row / np.float32(_FULL_INK)
+            targets[index, : len(row_targets)] = row_targets
+        return upload(torch.from_numpy(levels), self.device), upload(torch.from_numpy(targets), self.device)
+
+
+class LineRecognizerStage(GeneratedSetStage):
+    """A `LineRecognizerStage` trains a line recogniser on `GeneratedRows`."""
+
+    name = "lines"
+
+    def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
+        """Return the number of rows whose text greedy CTC decoding gets exactly right."""
+        true_classes = targets[..., 0].long()
+        scores = scores.detach()
+        frame_classes = SPACE + top_indices(scores[..., SPACE:-4].flatten(0, 1)).view(scores.shape[:2])
+        frame_classes = frame_classes.masked_fill(scores[..., BLANK] > 0, BLANK)
+
+        starts_character = (frame_classes != BLANK) & (frame_classes != frame_classes.roll(1, 1))
+        text_positions = (starts_character.cumsum(1) - 1).clamp(0, true_classes.shape[1] - 1)
+        characters_match = (~starts_character | (frame_classes == true_classes.gather(1, text_positions))).all(1)
+        length_matches = starts_character.sum(1) == (true_classes != PADDING).sum(1)
+        return (characters_match & length_matches).sum().float()
+
+
+class LineTrainingPlan(NamedTuple):
+    """A `LineTrainingPlan` holds the stage that trains a line recogniser, and the data for that stage."""
+
+    stage: LineRecognizerStage
+    data: GeneratedRows
+    corrected_line_count: int  # among the sources of the data
+
+
+def plan_line_training(
+    classifier: Classifier, settings: LineSettings, sources: Sequence[str], options: ReadOptions
+) -> LineTrainingPlan | None:
+    """Give `classifier` a line recogniser of its own, and plan its training.
+
+    It is trained from scratch if `settings` say so, and otherwise fine-tuned on the fonts and the corrected lines among
+    `sources`. Return None, and change nothing, if there are none to fine-tune on.
+    """
+    if settings.from_scratch:
+        if not set(sources) <= set(PACKAGED_FONTS):
+            log.warning("a line recogniser from scratch learns the general synthetic print alone, and not data.train")
+        network = LineRecognizer(
+            alphabet=full_alphabet(), width=settings.width, last_halving=3, **settings.network_settings()
+        )
+        return _attach_network(classifier, network, general_line_generator(with_extra=True).line, _ROW_WIDTH, 0)
+
+    lines, _, other_sources = read_corrected_lines(sources, options)  # the problems were reported with the characters
+    aligned_lines = align_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
+    fonts = list(filter(is_font, other_sources))
+    if not fonts and not aligned_lines:
+        return None
+    return plan_fine_tuning(classifier, settings, classifier.labels, fonts, aligned_lines)
+
+
+def plan_fine_tuning(
+    classifier: Classifier,
+    settings: LineSettings,
+    characters: Sequence[str],
+    fonts: Sequence[str] = (),
+    lines: Sequence[AlignedLine] = (),
+) -> LineTrainingPlan:
+    """Give `classifier` a copy of the line recogniser that it uses, and plan how that learns `characters`.
+
+    It learns them from the font sources `fonts` and from the corrected `lines`.
+    """
+    base_network = line_recognizer_of(classifier)
+    characters = _readable_characters(characters)
+    new_letters = _new_letters(base_network, characters)
+
+    source_weights: dict[LineSource, int] = {general_line_generator(with_extra=False).line: _GENERAL_LINE_WEIGHT}
+    if fonts and characters:
+        generator = font_line_generator(characters, fonts, new_letters)
+        if generator.scripts:
+            source_weights[generator.line] = _USER_FONT_WEIGHT
+
+    row_width = _ROW_WIDTH
+    if lines:
+        augmenter = LineAugmenter(lines)
+        source_weights[augmenter.generate] = _CORRECTED_LINE_WEIGHT
+        row_width = max(_ROW_WIDTH, augmenter.min_row_width)
+
+    def mixed_source(max_width: int, random: Random) -> LineSample:
+        (source,) = random.choices(list(source_weights), list(source_weights.values()))
+        return source(max_width, random)
+
+    # Wider rows come in smaller batches, so that a step costs the same.
+    settings = replace(settings, batch_size=max(2, settings.batch_size * _ROW_WIDTH // row_width))
+    network = base_network.with_letters(new_letters, **settings.network_settings())
+    return _attach_network(classifier, network, mixed_source, row_width, len(lines))
+
+
+def _attach_network(
+    classifier: Classifier, network: LineRecognizer, source: LineSource, row_width: int, corrected_line_count: int
+) -> LineTrainingPlan:
+    """Make `network` the classifier's own line recogniser, and return the plan that trains it on `source`."""
+    classifier.line_network = network.to(classifier.device).eval()
+    data = GeneratedRows(source, network, classifier.device, row_width)
+    return LineTrainingPlan(LineRecognizerStage(network), data, corrected_line_count)
+
+
+def _readable_characters(labels: Sequence[str]) -> list[str]:
+    """Return `labels` without white space, and without the letters of joined scripts, of which it warns."""
+    joined_letters = list(filter(is_joined, labels))
+    if joined_letters:
+        script = name_of_script(joined_letters[0])
+        log.warning("%s letters join up, so `read` cannot read them; `predict` reads them one at a time", script)
+    return [label for label in labels if not is_joined(label) and not label.isspace()]
+
+
+def _new_letters(network: LineRecognizer, characters: Collection[str]) -> list[str]:
+    """Return the characters that need new outputs in `network`, or none if they are too many."""
+    letters = list(dict.fromkeys(each for each in characters if network.class_of(each) == ANY_OTHER))
+    return letters if len(letters) <= _MAX_NEW_LETTERS else []

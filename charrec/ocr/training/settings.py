@@ -1,0 +1,52 @@
+"""This module holds the settings for training the line recogniser and the text detector.
+
+It lies apart from their training so that checking a config does not import the generators of synthetic print.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from charrec.core.settings import Between, Count, check_settings
+
+_STEPS_PER_EPOCH = 250  # between checkpoints, and few enough that an epoch's samples can all be kept in memory
+_WEIGHT_DECAY = 0.05
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """A `_Schedule` says for how long, and how fast, a network learns."""
+
+    steps: Annotated[int, Between(0)] = 0
+    rate: Annotated[float, Between(1e-9)] = 0.0015
+    batch_size: Annotated[int, Between(2)] = 12
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+    def network_settings(self) -> dict[str, Any]:
+        """Return the settings of a `Network` that learns on this schedule."""
+        return {
+            "optimizer": "muon",
+            "rate": self.rate,
+            "weight_decay": _WEIGHT_DECAY,
+            "batch_size": self.batch_size,
+            "epochs": max(1, round(self.steps / _STEPS_PER_EPOCH)),
+            "min_steps": self.steps,
+        }
+
+
+@dataclass(frozen=True)
+class LineSettings(_Schedule):
+    """These are the config keys under `lines`; conf/config.yaml explains each."""
+
+    from_scratch: bool = False
+    width: Count = 16
+
+
+@dataclass(frozen=True)
+class DetectorSettings(_Schedule):
+    """These are the config keys under `finder`; conf/config.yaml explains each."""
+
+    rate: Annotated[float, Between(1e-9)] = 0.006
+    width: Count = 16
+    extra_fonts: bool = False

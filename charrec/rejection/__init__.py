@@ -1,3 +1,0 @@
-"""Training the judge, which rejects pictures that are no character of the set."""
-
-__all__: list[str] = []

@@ -1,0 +1,7 @@
+# @package _global_
+# The shipped text detector, alone in its file.
+# It reads no character data and makes no recogniser. It needs the fonts of the `lines` extra, and half an hour.
+detector_only: true
+finder:
+  steps: 10000
+  extra_fonts: true
