@@ -48,4 +48,4 @@ class Command(ArgumentParser):
 
         update_page(self.page, sections)
         for name, content in (pictures or {}).items():
-            write_atomically(DOCS / "pictures" / name, content)
+            write_atomically(DOCS / "pictures" / name, content, force=True)

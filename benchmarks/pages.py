@@ -27,4 +27,4 @@ def update_page(page: str, sections: Mapping[str, str]) -> None:
         if match is None:
             raise SystemExit(f"docs/{page} has no place marked <!-- {name} -->")
         text = f"{text[: match.start(1)]}{content}\n{text[match.end(1) :]}"
-    write_atomically(DOCS / page, text)
+    write_atomically(DOCS / page, text, force=True)

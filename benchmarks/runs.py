@@ -50,11 +50,11 @@ def run_case(folder: Path, overrides: Sequence[str], subcommand: str = "train", 
         record = {}
 
     if "cost" not in record:
-        write_atomically(folder / RECORD_FILE, json.dumps({"inputs": inputs}))
+        write_atomically(folder / RECORD_FILE, json.dumps({"inputs": inputs}), force=True)
         is_resumed = resume and (folder / PLAN_FILE).exists()
         cost = _resume(folder) if is_resumed else _start(folder, overrides, subcommand)
         record = {"inputs": inputs, "cost": cost}
-        write_atomically(folder / RECORD_FILE, json.dumps(record))
+        write_atomically(folder / RECORD_FILE, json.dumps(record), force=True)
 
     jobs = read_plan(folder)
     return Runs(folder, [read_metrics(folder / str(job)) for job in range(len(jobs))], *record["cost"])

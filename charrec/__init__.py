@@ -41,11 +41,11 @@ _MODULE_OF = {
     "register": "core.registry",
     **dict.fromkeys(("Model", "Signal", "Step"), "core.component"),
     **dict.fromkeys(("Stage", "TrainingSet"), "core.stage"),
-    "load": "modelfile",
-    "save": "modelfile",
+    "load": "recognizer.model_file",
+    "save": "recognizer.model_file",
     "Prediction": "inference.prediction",
     "Recognizer": "recognizer.recognizer",
-    "Page": "reading.results",
+    "Page": "ocr.results",
 }
 _PUBLIC_MODULES = ("cli", "job", "nn", "report", "sklearn", "train")
 

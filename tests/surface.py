@@ -21,8 +21,8 @@ MODULES = (
     "charrec.train",
 )
 # Other folders of the package call these, but users are promised nothing about them.
-INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "choose", "judge", "own_labels")}
-INTERNAL |= {"charrec.Recognizer.chance_of_character", "charrec.Recognizer.is_for_text"}
+INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "rejection_head", "own_labels")}
+INTERNAL |= {"charrec.Recognizer.character_probability", "charrec.Recognizer.is_for_text"}
 INTERNAL |= {"charrec.TrainingSet.on_host", "charrec.sklearn.CharrecClassifier.set_score_request"}
 
 

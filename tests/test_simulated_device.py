@@ -82,8 +82,8 @@ from charrec.core.stage import FeatureTable
 from charrec.features.skeleton import thin
 from charrec.models.bws import BWS
 from charrec.nn import SOM
-from charrec.nn.transfers import upload
-from tests.training.agreement import assert_benchmark_compares_with_the_host
+from charrec.nn.hardware import upload
+from tests.runs.agreement import assert_benchmark_compares_with_the_host
 
 with simulation() as tally:
     there, counts = upload(torch.arange(3.0), DEVICE), tally.counts["other"]
@@ -113,7 +113,7 @@ with simulation() as tally:
         bws, pictures = BWS(matching=matching), torch.rand(5, 4, 4)
         bws.build(Signal((4, 4)), 3)
         bws.som.initialize(pictures.flatten(0, 1))
-        bws.store(bws.encode(pictures), torch.tensor([0, 1, 2, 0, 1]))
+        bws.add_entries(bws.encode(pictures), torch.tensor([0, 1, 2, 0, 1]))
         on_host = bws(pictures)
         torch.testing.assert_close(bws.to(DEVICE)(pictures.to(DEVICE)).cpu(), on_host)
 

@@ -48,7 +48,7 @@ def main() -> int:
     for name in options.only:
         sections[name] = SECTIONS[name](bench)
         print(join_sections({name: sections[name]}), end="", flush=True)
-        write_atomically(bench.output / "results.md", join_sections(sections))
+        write_atomically(bench.output / "results.md", join_sections(sections), force=True)
         command.publish(sections)
     return 0
 

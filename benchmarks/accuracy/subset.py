@@ -14,6 +14,7 @@ from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError
+from charrec.ocr.training.line_cutting import cut_lines
 
 
 def write_subset(
@@ -23,17 +24,17 @@ def write_subset(
 
     They hold the first `classes` of `labels` in Unicode's order, with at most `per_class` pictures of each.
     """
-    training = read_sources([train], ReadOptions(only=labels))
+    training = read_sources([train], ReadOptions(only=labels, cut_lines=cut_lines))
     if training.columns is not None:
         raise CharrecError(f"{train}: holds a table of features, not pictures")
 
     selected_labels = set(sorted(set(training.labels))[:classes])
     training = training.select([row for row, label in enumerate(training.labels) if label in selected_labels])
-    testing = read_sources([test], ReadOptions(part="test", only=selected_labels))
+    testing = read_sources([test], ReadOptions(part="test", only=selected_labels, cut_lines=cut_lines))
 
     parts = {"train": training.first_per_class(per_class), "test": testing.first_per_class(per_class)}
     for name, samples in parts.items():
-        write_atomically(folder / f"{name}.npz", _encode_npz(samples, side))
+        write_atomically(folder / f"{name}.npz", _encode_npz(samples, side), force=True)
 
     return (
         f"{len(parts['train']):,} training and {len(parts['test']):,} test pictures of {len(selected_labels):,} classes"

@@ -28,11 +28,11 @@ from charrec.training import calibration, rejection
 _OVERLAPPED_CATEGORY = "the other thread"
 _HOST_WORK = {
     "drawing or reading the data": [(experiment, "load_splits")],
-    "binarising test pictures": [(selection, "propose"), (selection._Search, "next_round")],
+    "binarising test pictures": [(selection, "propose_binarizations"), (selection._Search, "next_round")],
     "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],
-    "the report": [(job, "_report")],
+    "the report": [(job, "_write_report")],
 }
 
 
@@ -63,7 +63,7 @@ def host_share(overrides: list[str]) -> list[str]:
             for owner, name in targets:
                 patches.enter_context(patch.object(owner, name, _bind_arguments(timed, getattr(owner, name), category)))
         for owner in (rejection, splits):
-            patches.enter_context(patch.object(owner, "ahead", overlapped))
+            patches.enter_context(patch.object(owner, "run_in_background", overlapped))
         job.run_in_folder(Path(folder), settings, [], hydra)
     seconds["gathering, pinning and random draws"], overlapped_seconds = (
         tally.host_seconds,

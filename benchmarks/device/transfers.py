@@ -40,7 +40,7 @@ def count_operations(name: str, overrides: Sequence[str], folder: Path) -> dict[
         run = plan.run(folder)
         device_predictions = _predict_examples(run.recognizer, tally)
         if run.recognizer.model.name in ("bws", "art"):
-            with patch.object(adding, "_JUDGE", rejection.RejectionSettings(_REJECTION_SAMPLES)):
+            with patch.object(adding, "_REJECTION_SETTINGS", rejection.RejectionSettings(_REJECTION_SAMPLES)):
                 _as_phase(tally, "add", run.recognizer.add)(characters="田")
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
@@ -78,7 +78,7 @@ def _as_phase(tally: Tally, name: str, function: Callable[..., Any]) -> Callable
 @contextmanager
 def _count_phases(tally: Tally) -> Iterator[None]:
     """Count batches, feature steps and training steps as separate phases inside the block."""
-    batch, run_stage = TrainingSet.batch, loop.Trainer._run
+    batch, run_stage = TrainingSet.batch, loop.Trainer.run_stage
 
     def counted_batch(data: TrainingSet, rows: torch.Tensor) -> Any:
         """Count a batch as "batch" if it is looked up in a table, and as "features" if the feature steps make it."""
@@ -93,10 +93,9 @@ def _count_phases(tally: Tally) -> Iterator[None]:
 
     with (
         patch.object(TrainingSet, "batch", counted_batch),
-        patch.object(loop.Trainer, "_run", counted_stage),
+        patch.object(loop.Trainer, "run_stage", counted_stage),
         # CUDA GPUs since Ampere have fast bfloat16.
         patch.object(backprop, "has_fast_bfloat16", lambda device: device == DEVICE),
-        patch.object(rejection, "_step", _as_phase(tally, "step of the judge", rejection._step)),
     ):
         yield
 
@@ -129,7 +128,8 @@ def _row(name: str, phases: dict[str, Any]) -> list[str]:
 def main() -> int:
     """Count the operations of each selected experiment, and print them as a table or as JSON."""
     command = Command("transfers", __doc__, "devices.md")
-    command.add_only("EXPERIMENT", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
+    names = {path.stem for path in (CONF / "experiment").glob("*.yaml")} - {"detector"}  # `finder` has its stage too
+    command.add_only("EXPERIMENT", sorted(names))
     command.add_argument("--json", action="store_true", help="print all the counts")
     options = command.parse()
 

@@ -22,11 +22,11 @@ def main() -> int:
     bench, paper = Bench.from_options(options), PAPERS[options.paper]
     folder = bench.output / options.paper
     tables = {each.__name__: each(bench) for each in paper.TABLES}
-    write_atomically(folder / "tables.md", join_sections(tables))
+    write_atomically(folder / "tables.md", join_sections(tables), force=True)
 
     pictures = {f"{draw.__name__}.png": render_figure(draw, bench) for draw in paper.FIGURES}
     for name, content in pictures.items():
-        write_atomically(folder / name, content)
+        write_atomically(folder / name, content, force=True)
 
     command.publish(tables, pictures)
     print(f"{join_sections(tables)}The tables and the figures are in {folder}")

@@ -53,7 +53,7 @@ def main() -> int:
         rows = measure(case.contenders, setup)
         results["cases"][case.name] = {"title": case.title, "rows": rows, "inputs": case_inputs(case, setup)}
         print(format_case(case.title, rows), end="\n\n", flush=True)
-        write_atomically(folder / "speed.json", json.dumps(results, indent=1, ensure_ascii=False))
+        write_atomically(folder / "speed.json", json.dumps(results, indent=1, ensure_ascii=False), force=True)
     if not results["cases"]:
         return 1
 
@@ -62,8 +62,8 @@ def main() -> int:
     sections["machine"] = f"Measured on {results['machine']}."
     picture = plot_speedups(results)
 
-    write_atomically(folder / "speed.md", "\n\n".join(sections.values()) + "\n")
-    write_atomically(folder / "speed.png", picture)
+    write_atomically(folder / "speed.md", "\n\n".join(sections.values()) + "\n", force=True)
+    write_atomically(folder / "speed.png", picture, force=True)
     command.publish(sections, {"speed.png": picture} if len(results["cases"]) == len(CASES) else None)
 
     print(f"{sections['machine']}\nWritten to {options.output}")

@@ -29,7 +29,7 @@ def write_gnt_files(data: Path, folder: Path, count: int, part: str = "train") -
             class_rows = (by_class[number % len(by_class)] for number in range(CLASSES))
             bodies = (records[rows[(writer + number) % len(rows)]] for number, rows in enumerate(class_rows))
             content = (struct.pack("<I", 6 + len(body)) + code + body for code, body in zip(codes, bodies, strict=True))
-            write_atomically(file, b"".join(content))
+            write_atomically(file, b"".join(content), force=True)
     return folder
 
 

@@ -8,6 +8,7 @@ from charrec.commands.console import print_json, print_row
 from charrec.data.sources import ReadOptions
 from charrec.errors import abridge
 from charrec.inference.evaluation import Answer, Evaluation
+from charrec.ocr.training.line_cutting import cut_lines
 from charrec.recognizer.model_file import load
 from charrec.recognizer.scoring import evaluate_data
 
@@ -25,6 +26,7 @@ def run(options: Namespace) -> int:
         ink=options.ink,
         ignore=options.ignore,
         headings=recognizer.notes.get("headings"),
+        cut_lines=cut_lines,
     )
     evaluation = evaluate_data(recognizer, options.paths, None, read_options, options.min_confidence)
 

@@ -14,7 +14,6 @@ import safetensors.torch
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
-from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError, error_prefix
 from charrec.version import __version__
 
@@ -24,11 +23,11 @@ VERSIONS = {"format_version": FORMAT_VERSION, "charrec_version": __version__}  #
 _METADATA_KEY = "charrec"
 
 
-def write_model_file(path: Path, description: Mapping[str, Any], state: Mapping[str, Tensor]) -> None:
-    """Write a description and a state dict, with their checksum, atomically."""
+def encode_model_file(description: Mapping[str, Any], state: Mapping[str, Tensor]) -> bytes:
+    """Return the content of a file that holds a description and a state dict, with their checksum."""
     tensors = {key: value.cpu().contiguous().clone() for key, value in state.items()}
     metadata = json.dumps({**description, "sha256": checksum(description, tensors)}, separators=(",", ":"))
-    write_atomically(path, safetensors.torch.save(tensors, {_METADATA_KEY: metadata}))
+    return safetensors.torch.save(tensors, {_METADATA_KEY: metadata})
 
 
 @contextmanager

@@ -11,7 +11,9 @@ from pathlib import Path
 
 TEXT_SIGNATURE = "(written by charrec)"  # the last line of a file of free text
 PNG_SIGNATURE = {"Software": "charrec"}  # a text chunk of a picture
+EVENTS_SUFFIX = ".charrec"  # ends the name of a file of TensorBoard's events
 
+_PICTURE_ENDINGS = ("summary.png", "comparison.png", ".read.png")
 _HEAD_BYTES = 2**22  # more than the settings or the metrics of a run with every Hanzi and Hangul syllable
 _RUN_SETTINGS = rb"\A(?=.*^features:)(?=.*^distortion:)(?=.*^trainer:)"
 _SIGNED_TEXT = re.escape(TEXT_SIGNATURE.encode()) + rb"\s*\Z"
@@ -23,8 +25,8 @@ _SIGNATURES = {
     "*.html": rb"\A<!doctype html>.{0,4096}? \xc2\xb7 charrec</title>",
     "*.png": rb"\A\x89PNG.{0,256}?tEXtSoftware\x00charrec",
     "*.csv": rb'\A(stage,epoch,seconds\b|[^\n]*\bruns"?,"?test_data\b|[^\n]*\bjob","[^\n]*"seed",[^\n]*"state")',
-    "events.out.tfevents.*.charrec": rb"brain\.Event",
-    "metrics.json": rb'\A\{\s*"accuracy":.*"calibration_error":',
+    f"events.out.tfevents.*{EVENTS_SUFFIX}": rb"brain\.Event",
+    "metrics.json": rb'\A\{\s*"accuracy":.*"test_data":.*"settings":',
     "trace.json": rb'"traceEvents".*"predict one"',
     "jobs.json": rb'\A\[(\]\Z|\[\]|\["(~|[+\w./@-]+=))',
     "checkpoint.pt": rb"\APK.{0,512}?format_version.{0,64}?fingerprint",
@@ -44,6 +46,11 @@ def is_own_file(path: Path) -> bool:
 
     signatures = [signature for pattern, signature in _SIGNATURES.items() if fnmatchcase(path.name, pattern)]
     return any(_contains(path, signature) for signature in signatures) or _is_companion(path)
+
+
+def is_own_picture(folder: Path, name: str) -> bool:
+    """Return whether this file is a plot or a marked page of charrec's. Only one that is named so is opened."""
+    return name.endswith(_PICTURE_ENDINGS) and is_own_file(folder / name)
 
 
 def is_replaceable(path: Path) -> bool:

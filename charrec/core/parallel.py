@@ -17,10 +17,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from functools import cache, wraps
 from importlib import import_module
 from itertools import chain
-from typing import TYPE_CHECKING, Any, TypeVar
-
-if TYPE_CHECKING:
-    import torch
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,10 +29,10 @@ _MAX_PROCESSES = 8  # one process cannot feed more
 _SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def run_in_background(task: Task[R], device: "torch.device") -> Task[R]:
+def run_in_background(task: Task[R], device: Any) -> Task[R]:
     """Start `task` in another thread, and return a function that waits for its result.
 
-    If `device` is the CPU, whose cores are busy already, the task runs only when its result is asked for. It must not
+    If the torch `device` is the CPU, whose cores are busy already, the task runs only when its result is asked for. It must not
     draw from torch's global generator.
     """
     if device.type == "cpu":

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
+from charrec.core.ownership import is_own_picture
 from charrec.data.limits import check_expansion, check_read_size, check_sample_count
 from charrec.data.text.decoding import compose_unicode, decode_names, decode_text
 from charrec.errors import CharrecError, error_prefix
@@ -135,7 +136,10 @@ def is_image(file: File) -> bool:
 
 
 def walk(folder: Path) -> Iterator[File]:
-    """Yield the files at any depth below `folder`, in order of name, without hidden files and the system's own."""
+    """Yield the files at any depth below `folder`, in order of name.
+
+    Hidden files and the system's own are left out. So are the pictures that charrec drew, which are no data.
+    """
 
     def walk_below(parts: tuple[str, ...], ancestors: frozenset[Path]) -> Iterator[File]:
         here = folder.joinpath(*parts)
@@ -151,7 +155,7 @@ def walk(folder: Path) -> Iterator[File]:
                 continue
             if is_folder:
                 yield from walk_below((*parts, name), ancestors | {resolved})
-            else:
+            elif not is_own_picture(here, name):
                 yield File(folder, (*parts, name))
 
     return walk_below((), frozenset())

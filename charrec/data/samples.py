@@ -1,6 +1,8 @@
 """This module defines `Samples`, a labelled data set in memory."""
 
+import json
 import logging
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -37,9 +39,19 @@ class Samples:
     originals: list[Original | None] | None = None  # of the pictures that may yet be binarised in another way
     names: list[str] | None = None  # each sample's file, or its position in one
     binarizations: list[tuple[CandidateCanvas, ...]] | None = None  # each sample's candidates, until one is selected
+    checksum: int = 0  # of the whole data as it was read, which a selection from it keeps
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def with_checksum(self) -> Self:
+        """Return these samples with a CRC of their labels and their pixels or rows as `checksum`."""
+        checksum = zlib.crc32(json.dumps(self.labels).encode())
+        checksum = zlib.crc32(self.inputs.contiguous().numpy().ravel().data, checksum)
+        for original in self.originals or ():
+            if original and not original.is_clean:  # its canvas may still be blank
+                checksum = zlib.crc32(original.grey.tobytes(), checksum)
+        return replace(self, checksum=checksum)
 
     @property
     def columns(self) -> int | None:

@@ -72,6 +72,7 @@ class Splits:
     train: Samples
     make_test: Callable[[], Samples]
     test_origin: str  # in words, for the user
+    checksum: str  # of the data before any random draw, so that it is the same for every seed
 
     @cached_property
     def test(self) -> Samples:
@@ -112,7 +113,10 @@ def load_splits(
 
     if test.columns != train.columns:
         raise CharrecError(f"{origin}: the test data is not of the training data's kind and width")
-    return Splits(_prepare_for_training(train, settings, seed), partial(test.align_columns, train.headings), origin)
+
+    checksum = f"{train.checksum:08x}-{test.checksum:08x}"
+    train = _prepare_for_training(train, settings, seed)
+    return Splits(train, partial(test.align_columns, train.headings), origin, checksum)
 
 
 def load_training_data(
@@ -161,7 +165,7 @@ def _read_training_data(
     )
 
     if samples is not None:
-        train = apply_label_filter(samples, options)
+        train = apply_label_filter(samples, options).with_checksum()
     elif _as_list(settings.train) == [IN_MEMORY]:
         raise CharrecError("this run's data was given in Python; to go on, call charrec.fit again with the same output")
     else:
@@ -181,13 +185,13 @@ def _read_through_cache(sources: str | list[str], options: ReadOptions, settings
     """Return the samples of `sources`, by way of the cache if `settings` name one."""
     names = _as_list(sources)
     if settings.cache is None:
-        return read_sources(names, options)
+        return read_sources(names, options).with_checksum()
 
     # The binarisations that are selected depend on the whole set, so they are cached only if all its pictures train.
     trains_on_all = settings.test is not None and settings.per_class is None
 
     def read() -> Samples:
-        samples = read_sources(names, options)
+        samples = read_sources(names, options).with_checksum()
         if trains_on_all and options.part == "train" and samples.originals:
             return disambiguate(drop_blank_samples(samples), in_place=True)
         return samples
@@ -236,7 +240,9 @@ def _font_splits(
     origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
     if settings.test_variants:
         origin += ", distorted"
-    return Splits(train, partial(_test_variants, draw_test_glyphs, settings, seed, device), origin)
+
+    checksum = f"{glyphs.checksum:08x}-{'-'.join(map(str, settings.test_sizes))}px"
+    return Splits(train, partial(_test_variants, draw_test_glyphs, settings, seed, device), origin, checksum)
 
 
 def _test_variants(

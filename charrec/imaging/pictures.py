@@ -3,9 +3,7 @@
 It needs no torch, so that a worker process starts quickly.
 """
 
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import PurePath
@@ -14,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from charrec.core.parallel import map_in_threads
 from charrec.errors import CharrecError
 from charrec.imaging.arrays import Grey
 from charrec.imaging.binarize.clean import Original, find_clean_ink
@@ -90,25 +89,22 @@ def _decode_all(
         else:
             large[row] = _reduce(grey, ink)
 
-    threads = min(threads, _MAX_THREADS)
-    running: deque[Future[None]] = deque()
-    with ExitStack() as contexts:
-        pool = None
+    def large_files(contexts: ExitStack) -> Iterator[tuple[int, ImageLike]]:
+        """Yield the files that are worth a thread, and read the other images on the way."""
         for row, image in enumerate(images):
             errors.append(None)
             if row == 1:  # entering it once for the chunk is cheaper than once for each image
                 contexts.enter_context(quiet_decoders())
 
-            # Threads pay only for large files: a small one's time goes on Python, which holds the GIL.
+            # A small file's time goes on Python, which holds the GIL.
             if threads > 1 and isinstance(image, str | PurePath | EncodedImage) and stored_size(image) >= SMALL_FILE:
-                pool = pool or contexts.enter_context(ThreadPoolExecutor(threads))
-                running.append(pool.submit(read, row, image))
-                if len(running) > threads:
-                    running.popleft().result()
+                yield row, image
             else:
                 read(row, image)
-        for task in running:
-            task.result()
+
+    workers = min(threads, _MAX_THREADS)
+    with ExitStack() as contexts:
+        list(map_in_threads(lambda file: read(*file), large_files(contexts), workers, lookahead=workers))
     return errors, small, large
 
 

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from charrec.core.component import Model, Signal, Step
 from charrec.core.contract import missing_method
+from charrec.core.torch_threads import make_fork_safe
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
 from charrec.models.line_recognizer import LineRecognizer
@@ -44,6 +45,7 @@ class Classifier(nn.Module):
 
     def __init__(self, steps: Sequence[Step], model: Model, labels: Sequence[str], columns: int | None = None) -> None:
         super().__init__()
+        make_fork_safe()
         self.labels = list(labels)
         self.columns = columns
         self.notes: dict[str, Any] = {}  # how it was trained; saved with it

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import torch
 
 from charrec.core.installed import shipped_file
-from charrec.core.model_format import VERSIONS, open_model_file, write_model_file
+from charrec.core.model_format import VERSIONS, encode_model_file, open_model_file
+from charrec.core.writing import write_atomically
 from charrec.models.line_recognizer import LineRecognizer
 from charrec.models.text_detector import TextDetector
 from charrec.nn.hardware import upload
@@ -33,7 +34,7 @@ def shipped_detector(device: torch.device) -> TextDetector:
 def save_detector(detector: TextDetector, path: Path, notes: dict[str, Any]) -> None:
     """Write a file that holds a text detector alone, as the shipped one does."""
     description = {**VERSIONS, "finder": detector.shape(), "notes": notes}
-    write_model_file(path, description, detector.state_dict(prefix="finder."))
+    write_atomically(path, encode_model_file(description, detector.state_dict(prefix="finder.")))
 
 
 def load_network(path: Path, key: str, kind: type[NetworkT], device: torch.device) -> NetworkT:

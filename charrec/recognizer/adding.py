@@ -1,7 +1,7 @@
 """This module adds to a trained classifier: new characters without retraining, and a book's print by fine-tuning."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +11,7 @@ from charrec.core.component import Model
 from charrec.core.scripts import SQUARE, script_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import from_settings
+from charrec.core.strings import as_strings
 from charrec.data.arrays import as_sources, read_labeled_data
 from charrec.data.disambiguation import disambiguate
 from charrec.data.fonts.packaged import PACKAGED_FONTS
@@ -75,7 +76,7 @@ class AddResult(NamedTuple):
 
 
 def load_new_data(
-    classifier: Classifier, data: Any, labels: Any, characters: Collection[str] | None, **read_options: Any
+    classifier: Classifier, data: Any, labels: Any, characters: Iterable[str] | None, **read_options: Any
 ) -> NewData:
     """Load `data` for adding: pictures or rows with their `labels`, or sources, by default the packaged fonts.
 
@@ -163,10 +164,13 @@ def add_samples(classifier: Classifier, samples: Samples) -> list[str]:
     return new_labels
 
 
-def _read_options(classifier: Classifier, characters: Collection[str] | None, given: dict[str, Any]) -> ReadOptions:
+def _read_options(classifier: Classifier, characters: Iterable[str] | None, given: dict[str, Any]) -> ReadOptions:
     """Return the options with which to read data as the classifier's own was read."""
     if isinstance(characters, str):
         characters = resolve_characters(characters, given.get("encoding"))
+    elif characters is not None:
+        characters = as_strings(characters, "characters must be a string or a collection of characters")
+
     return ReadOptions(
         list(characters or ()),
         classifier.notes.get("font_sizes", [64]),

@@ -14,10 +14,11 @@ from torch.overrides import TorchFunctionMode
 from charrec.core.component import Component
 from charrec.core.devices import resolve_device
 from charrec.core.installed import SHIPPED, shipped_file
-from charrec.core.model_format import VERSIONS, open_model_file, read_format_version, write_model_file
+from charrec.core.model_format import VERSIONS, encode_model_file, open_model_file, read_format_version
 from charrec.core.paths import MODEL_FILE, user_path
 from charrec.core.registry import is_known, make_model, make_step, provider
 from charrec.core.settings import from_settings
+from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError
 from charrec.models.line_recognizer import LineRecognizer
 from charrec.models.text_detector import TextDetector
@@ -27,12 +28,17 @@ log = logging.getLogger(__name__)
 
 
 def save(recognizer: Recognizer, path: str | os.PathLike[str]) -> None:
-    """Write a recogniser to a model file, atomically."""
+    """Write a recogniser to a model file, atomically. A file there is replaced only if it is charrec's, or empty."""
+    write_atomically(user_path(path), serialize(recognizer))
+
+
+def serialize(recognizer: Recognizer) -> bytes:
+    """Return the content of the recogniser's model file."""
     description = describe(recognizer)
     for component in (*recognizer.steps, recognizer.model):
         if not is_known(component):
-            log.warning("%s: loading it will need charrec.register(%s) first", path, type(component).__name__)
-    write_model_file(user_path(path), description, recognizer.state_dict())
+            log.warning("loading this model will need charrec.register(%s) first", type(component).__name__)
+    return encode_model_file(description, recognizer.state_dict())
 
 
 def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Recognizer:

@@ -4,7 +4,7 @@ Each method hands its work to another module. All but `predict` import theirs wh
 does not wait for those imports.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, ParamSpec, TypeVar, cast
@@ -66,9 +66,9 @@ class Recognizer(Classifier):
         images: ImageLike | Iterable[ImageLike],
         *,
         line: bool = False,
-        characters: Collection[str] | None = None,
+        characters: Iterable[str] | None = None,
         ink: Polarity = "auto",
-        lexicon: str | PathLike[str] | Collection[str] | None = "auto",
+        lexicon: str | PathLike[str] | Iterable[str] | None = "auto",
     ) -> list[Page]:
         """Read the printed text of pictures, and return a result for each page. A TIFF or a PDF may have several.
 
@@ -91,13 +91,15 @@ class Recognizer(Classifier):
         Corrected lines are scored as `read` reads them, and their result also has a `word_accuracy`.
         """
         from charrec.data.sources import ReadOptions
+        from charrec.ocr.training.line_cutting import cut_lines
         from charrec.recognizer.scoring import evaluate_data
 
         check_argument("min_confidence", min_confidence, Share)
         check_argument("size", size, Annotated[float, Between(1)])
         check_polarity(ink)
 
-        options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=self.notes.get("headings"))
+        headings = self.notes.get("headings")
+        options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=headings, cut_lines=cut_lines)
         return evaluate_data(self, data, labels, options, min_confidence)
 
     def add(
@@ -105,7 +107,7 @@ class Recognizer(Classifier):
         data: Any = None,
         labels: Any = None,
         *,
-        characters: Collection[str] | None = None,
+        characters: Iterable[str] | None = None,
         ink: Polarity = "auto",
     ) -> list[str]:
         """Learn more samples in place, without retraining, and return the labels that are new.

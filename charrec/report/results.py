@@ -176,7 +176,7 @@ def error_panels(run: Run) -> Iterator[Panel]:
 def confusion_matrix(evaluation: Evaluation) -> Table:
     """Return the confusion matrix, with a row for each true label and, if there were any, a column for rejections."""
     true_labels = evaluation.samples.labels
-    counts = Counter(zip(true_labels, evaluation.readings(), strict=True))
+    counts = Counter(zip(true_labels, evaluation.predicted_labels(), strict=True))
     totals = Counter(true_labels)
 
     columns: list[str | None] = list(evaluation.labels)
@@ -200,7 +200,7 @@ def select_errors(evaluation: Evaluation, count: int) -> list[int]:
 
     One sample of every confused pair of labels is selected before a second of any pair.
     """
-    predictions = evaluation.readings()
+    predictions = evaluation.predicted_labels()
     rows = (~evaluation.correct).nonzero()[:, 0]
     rows = rows[evaluation.confidences[rows].argsort(descending=True, stable=True)]
 
@@ -248,7 +248,7 @@ def _misclassified_panel(evaluation: Evaluation) -> Panel:
 def _error_gallery(evaluation: Evaluation, rows: list[int]) -> Gallery:
     """Return a gallery of the misclassified pictures `rows`."""
     samples = evaluation.samples
-    predictions = evaluation.readings()
+    predictions = evaluation.predicted_labels()
 
     tiles = []
     for row in rows:
@@ -262,7 +262,7 @@ def _error_gallery(evaluation: Evaluation, rows: list[int]) -> Gallery:
 def _error_table(evaluation: Evaluation, rows: list[int], feature_count: int) -> Table:
     """Return a table of the misclassified `rows` of tabular data, with their first few features."""
     samples = evaluation.samples
-    predictions = evaluation.readings()
+    predictions = evaluation.predicted_labels()
 
     cells: list[list[Cell]] = []
     for row in rows:

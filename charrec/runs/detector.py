@@ -14,12 +14,13 @@ from charrec.core.devices import resolve_device
 from charrec.core.measuring import describe_machine
 from charrec.core.paths import MODEL_FILE
 from charrec.core.seeding import seeded
+from charrec.core.torch_threads import using_threads
 from charrec.nn.distributed import rank, world_size
 from charrec.ocr.shipped import save_detector
 from charrec.ocr.training.detector import DetectorStage, GeneratedPages, plan_detector_training
 from charrec.ocr.training.generated_data import SEED_LIMIT
 from charrec.runs.checkpoint import CheckpointFile
-from charrec.runs.experiment import Experiment, finish_run, using_threads
+from charrec.runs.experiment import Experiment, finish_run
 from charrec.runs.history import HistoryWriter
 from charrec.training.loop import Trainer
 

@@ -5,8 +5,8 @@ import json
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,8 @@ from charrec.core.registry import make_model, make_step
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_settings, from_settings
 from charrec.core.stage import Stage, TrainingSet
-from charrec.core.writing import write_atomically
+from charrec.core.torch_threads import using_threads
+from charrec.core.writing import remove_own_file, write_atomically
 from charrec.data.arrays import IN_MEMORY
 from charrec.data.samples import FILES_GROUP, Samples
 from charrec.data.sources import ReadOptions
@@ -32,6 +33,7 @@ from charrec.imaging.canvas import CANVAS
 from charrec.imaging.distortion import Distortion
 from charrec.inference.evaluation import Evaluation, evaluate
 from charrec.nn.distributed import rank, world_size
+from charrec.ocr.training.line_cutting import cut_lines
 from charrec.ocr.training.settings import DetectorSettings, LineSettings
 from charrec.recognizer.model_file import save
 from charrec.recognizer.recognizer import Recognizer
@@ -144,7 +146,7 @@ class Experiment:
             device = resolve_device(plan.device)  # before the data is read, which may take long
             stopwatch = Stopwatch(device)
             with stopwatch("reading"):
-                splits = load_splits(plan.data, plan.seed, samples, device)
+                splits = load_splits(plan.data, plan.seed, samples, device, cut_lines=cut_lines)
             log.info("testing on %s", splits.test_origin)
 
             if warm_up:
@@ -185,7 +187,7 @@ class Experiment:
         self._require_recognizer()
         with using_threads(self.trainer.threads):
             device = resolve_device(self.device)
-            samples = load_training_data(self.data, self.seed, samples)
+            samples = load_training_data(self.data, self.seed, samples, cut_lines=cut_lines)
             return self._train_recognizer(samples, device).recognizer
 
     def build(self, labels: list[str], columns: int | None = None) -> Recognizer:
@@ -315,6 +317,7 @@ class Experiment:
             "validation_classes": len(set(held_out.labels)),
             "test_data": splits.test_origin,
             "task": _task(splits.train, splits.test),
+            "data_checksum": splits.checksum,
             "noise": self.noise.run(recognizer, evaluation.samples, self.seed),
             "classes": len(recognizer.labels),
             "training_samples": len(result.train),
@@ -383,20 +386,7 @@ def finish_run(folder: Path, metrics: dict[str, Any], checkpoint: Path) -> None:
     """Write metrics.json and remove the checkpoint, on the first rank. That marks the run as finished."""
     if rank() == 0:
         write_atomically(folder / METRICS_FILE, json.dumps(metrics, ensure_ascii=False, indent=1) + "\n")
-        checkpoint.unlink(missing_ok=True)
-
-
-@contextmanager
-def using_threads(count: int | None) -> Iterator[None]:
-    """Let torch use `count` threads during the block. None leaves its choice alone."""
-    old_count = torch.get_num_threads()
-    if count:
-        torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        if count:
-            torch.set_num_threads(old_count)
+        remove_own_file(checkpoint)
 
 
 def _warn_of_unanswered(evaluation: Evaluation) -> None:

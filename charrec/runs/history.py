@@ -6,12 +6,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from charrec.core.writing import write_atomically
+from charrec.core.ownership import EVENTS_SUFFIX
+from charrec.core.writing import remove_own_file, write_atomically
 from charrec.errors import CharrecError, error_prefix
 from charrec.runs.run_folder import EVENTS_FOLDER, HISTORY_FILE
 from charrec.training.loop import History
-
-_EVENTS_SUFFIX = ".charrec"  # marks the event files that charrec wrote
 
 
 class HistoryWriter:
@@ -57,9 +56,9 @@ class HistoryWriter:
         if self.events is None:
             from torch.utils.tensorboard import SummaryWriter
 
-            for earlier in (self.folder / EVENTS_FOLDER).glob(f"*{_EVENTS_SUFFIX}"):  # all their rows are written again
-                earlier.unlink()
-            self.events = SummaryWriter(str(self.folder / EVENTS_FOLDER), flush_secs=5, filename_suffix=_EVENTS_SUFFIX)
+            for earlier in (self.folder / EVENTS_FOLDER).glob(f"*{EVENTS_SUFFIX}"):  # all their rows are written again
+                remove_own_file(earlier)
+            self.events = SummaryWriter(str(self.folder / EVENTS_FOLDER), flush_secs=5, filename_suffix=EVENTS_SUFFIX)
 
         for row in rows:
             for key in row.keys() - {"stage", "epoch"}:

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from charrec.cli import main
 from charrec.commands import benchmark
 from charrec.commands.process import call_in_own_process
 from charrec.runs.run_folder import lock_folder, read_metrics
-from tests.support import experiment
+from tests.support import experiment, glyph
 
 TINY = ["data.train=noto-sans", "data.characters=HOX", "data.variants=10", "data.test_variants=5", "fit.samples=0"]
 
@@ -96,3 +97,21 @@ def test_a_stopped_benchmark_takes_its_job_with_it(stop, status, tmp_path):
     assert ("charrec benchmark --resume" in messages) == (stop == "SIGTERM")
     with lock_folder(tmp_path), lock_folder(tmp_path / "0"):
         assert not (tmp_path / "0" / "error.txt").exists()
+
+
+@pytest.mark.parametrize("changed", [None, "train/a", "test/b"])
+def test_a_resumed_sweep_warns_only_if_its_jobs_saw_other_pictures(changed, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # it is most of a run's time
+    for folder in ("train/a", "train/b", "test/a", "test/b"):
+        (tmp_path / folder).mkdir(parents=True)
+        for size in (30, 34, 38):
+            glyph(folder[-1], size).point(lambda tone: 40 + tone // 2 + size).save(f"{folder}/{size}.png")
+    sweep = ["experiment=nearest", "data.train=train", "data.test=test", "fit.samples=0", "seed=0,1"]
+    assert main(["train", "-m", *sweep, "hydra.sweep.dir=sweep"]) == 0
+
+    shutil.rmtree("sweep/1")
+    if changed:
+        glyph(changed[-1].upper()).save(f"{changed}/30.png")
+    assert main(["benchmark", "--resume", "sweep"]) == 0
+    assert ("did not all have the same data" in capsys.readouterr().err) == bool(changed)

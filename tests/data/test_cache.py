@@ -63,7 +63,7 @@ def test_every_seed_gets_what_it_would_without_a_cache_from_one_reading(scans, r
     reads.clear()
 
     assert content(scans, 0) == expected[0]
-    monkeypatch.setattr("charrec.data.ambiguous.binarize_ambiguous", None)  # no picture is looked at again
+    monkeypatch.setattr("charrec.data.decoding.binarize_ambiguous", None)  # no picture is looked at again
     other_preset = replace(scans, characters="hangul", sizes=[9])
     assert [content(other_preset, seed) for seed in (1, 0)] == expected[::-1]
     assert len(reads) == 1

@@ -62,14 +62,14 @@ def test_a_worker_process_decodes_as_this_one_does(monkeypatch):
     alone = decode_samples(pictures, "set")
     assert (len(alone.unreadable), alone.names[-1]) == (1, "cut short")
 
-    def map_in_subprocess(work, chunks, cores, task):
+    def map_in_subprocess(work, chunks, cores, task, preload):
         script = "import pickle, sys; result = pickle.load(sys.stdin.buffer)();"
         script += "assert 'torch' not in sys.modules; pickle.dump(result, sys.stdout.buffer)"
         for chunk in chunks:
             answer = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(task(chunk)))
             yield chunk, pickle.loads(answer)
 
-    monkeypatch.setattr("charrec.data.pictures.map_with_helpers", map_in_subprocess)
+    monkeypatch.setattr("charrec.data.pictures.map_in_processes", map_in_subprocess)
     in_worker = decode_samples(pictures, "set")
     assert (in_worker.labels, in_worker.names, in_worker.unreadable) == (alone.labels, alone.names, alone.unreadable)
     assert torch.equal(disambiguate(in_worker).inputs, disambiguate(alone).inputs)

@@ -5,8 +5,9 @@ import pytest
 import torch
 from PIL import ImageOps
 
+import charrec
 from charrec import CharrecError
-from tests.support import glyph
+from tests.support import SANS_SC, glyph
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def test_classes_that_are_ruled_out_are_no_candidates(recognizer):
 
 @pytest.mark.parametrize("arguments", [{"top": 0}, {"min_confidence": 90}])
 def test_impossible_arguments_are_refused(recognizer, arguments):
-    with pytest.raises(CharrecError, match="top must be"):
+    with pytest.raises(CharrecError, match=f"{next(iter(arguments))} must be"):
         recognizer.predict(glyph("O"), **arguments)
 
 
@@ -90,3 +91,9 @@ def test_other_arguments_are_checked_and_may_be_scalars_of_numpy_or_torch(traine
     for name, value in (("size", 0), ("size", "32"), ("ink", "black")):
         with pytest.raises(CharrecError, match=f"{name} must be"):
             recognizer.evaluate("noto-sans", **{name: value})
+
+
+@pytest.mark.parametrize("container", [np.array, iter, set])
+def test_add_takes_its_characters_in_any_container(container, trained):
+    recognizer = charrec.load(trained("art_tuned")[1])
+    assert sorted(recognizer.add(SANS_SC, characters=container(["田", "人"]))) == ["人", "田"]

@@ -109,7 +109,10 @@ def _execute(config: DictConfig, folder: Path, overrides: list[str], launch: Lau
     with _sweep_resources(settings, hydra):
         if settings.get("benchmark", {}).get("enabled"):
             return _benchmark_in_folder(folder, settings, overrides, OmegaConf.to_container(hydra), launch)
-        metrics = run_in_folder(folder, settings, overrides, hydra, warm_up=hydra.mode == RunMode.MULTIRUN).metrics
+        if settings.get("detector_only"):
+            metrics = _train_detector_in_folder(folder, settings, overrides, hydra)
+        else:
+            metrics = run_in_folder(folder, settings, overrides, hydra, warm_up=hydra.mode == RunMode.MULTIRUN).metrics
 
     if rank() == 0:
         _print_results(metrics, folder)
@@ -135,17 +138,34 @@ def run_in_folder(
         remove_own_file(folder / ERROR_FILE)
         remove_own_file(folder / SKIPPED_FILE)
 
-        checkpoint = folder / CHECKPOINT_FILE
         settings = restore_presets(settings, overrides, folder)
-        if not checkpoint.exists():  # or else the record stays its run's, until it has accepted these settings
-            write_record(output, settings, overrides, hydra)
+        with _recording_run(folder, output, settings, overrides, hydra):
+            run = Experiment.from_config(settings).run(output, overrides, folder / CHECKPOINT_FILE, samples, **timing)
 
-        run = Experiment.from_config(settings).run(output, overrides, checkpoint, samples, **timing)
-
-        write_record(output, settings, overrides, hydra)
         if rank() == 0:
             _write_report(run, output / REPORT_FILE)
     return run
+
+
+def _train_detector_in_folder(folder: Path, settings: dict[str, Any], overrides: Sequence[str], hydra: Any) -> Metrics:
+    """Train a text detector alone in `folder`, with a record but no report, and return the metrics."""
+    from charrec.runs.detector import run_detector
+    from charrec.runs.experiment import Experiment
+
+    if hydra.mode == RunMode.MULTIRUN:
+        raise CharrecError("a sweep compares recognisers, and detector_only makes none; leave out -m")
+
+    with workspace(folder) as output, _recording_run(folder, output, settings, overrides, hydra):
+        return run_detector(Experiment.from_config(settings), output, overrides, folder / CHECKPOINT_FILE)
+
+
+@contextmanager
+def _recording_run(folder: Path, output: Path, *record: Any) -> Iterator[None]:
+    """Write to `output` the record of the run in the block. `record` are `write_record`'s other arguments."""
+    if not (folder / CHECKPOINT_FILE).exists():  # or else the record stays its run's, until it accepts these settings
+        write_record(output, *record)
+    yield
+    write_record(output, *record)
 
 
 def _write_report(run: "Run", path: Path) -> None:
@@ -180,13 +200,14 @@ def _benchmark_in_folder(
 def _fill_cache(settings: dict[str, Any]) -> float | None:
     """Read the data here, so that the memory of decoding it is not laid on the first job. Return the seconds."""
     from charrec.data.splits import load_splits
+    from charrec.ocr.training.line_cutting import cut_lines
     from charrec.runs.experiment import Experiment
 
     with muted(), suppress(CharrecError):  # the job says it all again
         experiment = Experiment.from_config(settings)
         if experiment.data.cache:
             started = time.perf_counter()
-            load_splits(experiment.data, experiment.seed).make_test()
+            load_splits(experiment.data, experiment.seed, cut_lines=cut_lines).make_test()
             return time.perf_counter() - started
     return None
 

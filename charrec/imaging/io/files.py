@@ -70,17 +70,6 @@ class Page:
         return f"{self.file}#{self.number}"
 
 
-@dataclass(frozen=True, eq=False)
-class DecodedImage:
-    """A `DecodedImage` holds the grey levels of a file that is decoded already. Messages call it `name`."""
-
-    name: str
-    grey: Grey = field(repr=False)
-
-    def __str__(self) -> str:
-        return self.name
-
-
 def is_file(image: object) -> TypeGuard[ImageFile | Page]:
     """Return whether the image is a file or page that is yet to be decoded, and so has a name for messages."""
     return isinstance(image, str | os.PathLike | EncodedImage | Page)

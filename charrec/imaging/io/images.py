@@ -13,7 +13,6 @@ from PIL import Image
 from charrec.errors import CharrecError
 from charrec.imaging.arrays import Grey
 from charrec.imaging.io.files import (
-    DecodedImage,
     EncodedImage,
     ImageFile,
     Page,
@@ -30,9 +29,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _Array: TypeAlias = "NDArray[Any] | Tensor"
-ImageLike: TypeAlias = Union[
-    ImageFile, Page, DecodedImage, bytes, io.BufferedIOBase, Image.Image, NDArray[Any], "Tensor"
-]
+ImageLike: TypeAlias = Union[ImageFile, Page, bytes, io.BufferedIOBase, Image.Image, NDArray[Any], "Tensor"]
 
 
 def as_images(images: ImageLike | Iterable[ImageLike]) -> Iterable[ImageLike]:
@@ -61,8 +58,6 @@ def to_grey(image: ImageLike) -> Grey:
     """Return any image as grey levels `[H, W]`, of either polarity. Of several pages or frames, it takes the first."""
     if _is_array(image):
         return array_to_grey(_as_array(image))
-    if isinstance(image, DecodedImage):
-        return image.grey
     if isinstance(image, Image.Image):
         with _report_decoding_errors(image):
             return picture_to_grey(load_upright(image))
@@ -71,8 +66,6 @@ def to_grey(image: ImageLike) -> Grey:
 
 def to_picture(image: ImageLike) -> Image.Image:
     """Return any image as a PIL image in its own colours, with its resolution as `info["dpi"]` if that is known."""
-    if isinstance(image, DecodedImage):
-        return Image.fromarray(image.grey)
     if _is_array(image):
         return Image.fromarray(array_to_pixels(_as_array(image)))
     if isinstance(image, Image.Image):

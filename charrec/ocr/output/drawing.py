@@ -3,7 +3,9 @@
 import io
 
 from PIL import Image, ImageDraw, ImageFont
+from PIL.PngImagePlugin import PngInfo
 
+from charrec.core.ownership import PNG_SIGNATURE
 from charrec.imaging.arrays import Grey
 from charrec.ocr.results import Page
 
@@ -35,6 +37,10 @@ def annotated_png(grey: Grey, page: Page) -> bytes:
             else:
                 draw.rectangle(box, outline=_CHARACTER_COLOR)
 
+    signature = PngInfo()
+    for key, value in PNG_SIGNATURE.items():
+        signature.add_text(key, value)
+
     content = io.BytesIO()
-    picture.save(content, "PNG", compress_level=3)
+    picture.save(content, "PNG", pnginfo=signature, compress_level=3)
     return content.getvalue()

@@ -3,13 +3,11 @@
 import io
 import zlib
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from charrec.core.writing import replacing
 from charrec.data.text.direction import is_right_to_left
 from charrec.errors import CharrecError
 from charrec.imaging.io.tones import backdrop_for, picture_to_grey
@@ -78,12 +76,14 @@ class SearchablePdf:
             XObject=Dictionary(Picture=self._image_stream(picture)), Font=Dictionary(Blank=self._font_entry)
         )
 
-    def save(self, path: Path) -> None:
-        """Complete the font, and write the document to `path`."""
+    def serialize(self) -> bytes:
+        """Complete the font, and return the content of the PDF file."""
         for key, value in self._font.pdf_entries(self._document).items():
             self._font_entry[key] = value
-        with replacing(path) as draft:
-            self._document.save(draft)
+
+        content = io.BytesIO()
+        self._document.save(content)
+        return content.getvalue()
 
     def _paragraph_operators(self, paragraph: Paragraph) -> Iterator[str]:
         """Yield the operators that show a paragraph. All its lines have one size, or viewers would break it up."""

@@ -48,7 +48,7 @@ class DetectorStage(GeneratedSetStage):
     name = "finder"
     model: TextDetector
 
-    def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
+    def count_correct(self, scores: Tensor, targets: Tensor) -> Tensor:
         """Return the sum, over the pages, of the intersection over union of the detected and the true centre lines."""
         is_detected = scores.detach()[:, HORIZONTAL : VERTICAL + 1] > 0
         is_true = targets[:, HORIZONTAL : VERTICAL + 1] > 0.5

@@ -1,13 +1,13 @@
 """This module trains a network on samples that are generated as they are needed, without end."""
 
 import math
-from concurrent.futures import Future
-from threading import Thread
+from collections.abc import Iterator
 from typing import Generic, TypeVar, cast
 
 import torch
 from torch import Tensor
 
+from charrec.core.parallel import map_in_threads
 from charrec.core.stage import TrainingSet
 from charrec.models.backprop import BackPropagation
 from charrec.nn.distributed import rank, world_size
@@ -16,6 +16,7 @@ Sample = TypeVar("Sample")
 
 SEED_LIMIT = 2**62  # the seed of every training sample is below this
 _USES_PER_SAMPLE = 2  # within an epoch: a repeat saves generating another sample, and teaches nearly as much
+_BATCHES_AHEAD = 8  # enough to bridge a slow sample, and few enough that Ctrl-C need not wait
 
 
 class GeneratedSet(TrainingSet, Generic[Sample]):
@@ -23,16 +24,19 @@ class GeneratedSet(TrainingSet, Generic[Sample]):
 
     def __init__(self, device: torch.device, batch_size: int) -> None:
         super().__init__(torch.zeros(0), classes=0, device=device, chunk_size=batch_size)
-        self._samples: dict[int, Future[Sample]] = {}
+        self._samples: dict[int, Sample] = {}
+        self._coming: Iterator[tuple[int, Sample]] = iter(())
 
     def generate(self, seed: int) -> Sample:
         """Return the sample of this seed."""
         raise NotImplementedError
 
     def prefetch(self, seeds: Tensor) -> None:
-        """Generate the samples of `seeds` `[N]` in another thread, in that order, and forget any others."""
-        self._samples = {seed: Future() for seed in seeds.tolist()}
-        Thread(target=self._generate_all, args=(self._samples,), daemon=True).start()
+        """Have another thread generate the samples of `seeds` `[N]`, in that order, and forget any others."""
+        distinct = list(dict.fromkeys(seeds.tolist()))
+        samples = map_in_threads(self.generate, distinct, workers=1, lookahead=_BATCHES_AHEAD * self.chunk_size)
+        self._coming = zip(distinct, samples, strict=True)
+        self._samples = {}
 
     def stop_prefetching(self) -> None:
         """Forget all samples, and generate no more."""
@@ -40,17 +44,11 @@ class GeneratedSet(TrainingSet, Generic[Sample]):
 
     def prefetched(self, seeds: Tensor) -> list[Sample]:
         """Wait for the samples of `seeds` `[B]`, which `prefetch` must have been given, and return them."""
-        return [self._samples[seed].result() for seed in seeds.tolist()]
-
-    def _generate_all(self, samples: dict[int, Future[Sample]]) -> None:
-        for seed, sample in samples.items():
-            if samples is not self._samples:
-                return
-            try:
-                sample.set_result(self.generate(seed))
-            except Exception as error:  # the step that needs this sample raises it
-                sample.set_exception(error)
-                return
+        wanted = seeds.tolist()
+        while not all(seed in self._samples for seed in wanted):
+            seed, sample = next(self._coming)
+            self._samples[seed] = sample
+        return [self._samples[seed] for seed in wanted]
 
 
 class GeneratedSetStage(BackPropagation):

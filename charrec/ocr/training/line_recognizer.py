@@ -92,7 +92,7 @@ class LineRecognizerStage(GeneratedSetStage):
 
     name = "lines"
 
-    def right_answers(self, scores: Tensor, targets: Tensor) -> Tensor:
+    def count_correct(self, scores: Tensor, targets: Tensor) -> Tensor:
         """Return the number of rows whose text greedy CTC decoding gets exactly right."""
         true_classes = targets[..., 0].long()
         scores = scores.detach()

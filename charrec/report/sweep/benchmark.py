@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 from matplotlib.transforms import Bbox
 
+from charrec.core.ownership import PNG_SIGNATURE
 from charrec.report.charts import COLORS, chart_style, render_chart
 from charrec.report.elements import Panel, Table, render_body, render_page
 from charrec.report.formatting import display_name, format_number, shorten
@@ -61,7 +62,7 @@ def tradeoff_png(rankings: Sequence[Ranking]) -> bytes:
 
         if len(rankings) > 1:
             figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=len(rankings))
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format="png", dpi=110, metadata=PNG_SIGNATURE)
     return file.getvalue()
 
 

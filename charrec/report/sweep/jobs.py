@@ -57,6 +57,7 @@ class Outcome:
     identity: dict[str, str]  # the job's experiment, device and seed, even where no override gave them
     machine: dict[str, Any]
     task: str | None  # equal for jobs that had the same classes, of the same sizes
+    data_checksum: str | None  # equal for jobs that read the same pictures or rows; earlier releases recorded none
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -251,6 +252,7 @@ def _parse_outcome(record: Mapping[str, Any]) -> Outcome:
         identity=_parse_identity(record),
         machine=dict(record.get("machine", {})),
         task=record.get("task") and str(record["task"]),
+        data_checksum=record.get("data_checksum") and str(record["data_checksum"]),
     )
 
 

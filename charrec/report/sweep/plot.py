@@ -17,6 +17,7 @@ from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from charrec.core.ownership import PNG_SIGNATURE
 from charrec.report.charts import COLORS, chart_style, plot_curve, set_percent_ticks
 from charrec.report.formatting import display_name, escape_controls, format_number, is_accuracy, shorten
 from charrec.report.history import learning_curves
@@ -69,7 +70,7 @@ def summary_png(summary: Summary) -> bytes:
         subfigures = figure.subfigures(len(sections), squeeze=False, height_ratios=heights)[:, 0]
         for subfigure, section in zip(subfigures, sections, strict=True):
             _draw_section(subfigure, section)
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format="png", dpi=110, metadata=PNG_SIGNATURE)
     return file.getvalue()
 
 

@@ -96,7 +96,8 @@ def find_caveats(summary: Summary, jobs: Sequence[Job]) -> Iterator[str]:
 
     tasks = {outcome.task for outcome in summary.outcomes if outcome.task}
     sizes = {(outcome.details.get("classes"), outcome.details.get("samples")) for outcome in summary.outcomes}
-    if len(tasks) > 1 or len(sizes) > 1:  # earlier releases recorded only the sizes
+    checksums = {outcome.data_checksum for outcome in summary.outcomes if outcome.data_checksum}
+    if len(checksums) > 1 or len(tasks) > 1 or len(sizes) > 1:  # earlier releases recorded only the sizes
         yield "these jobs did not all have the same data, so their accuracies may not be comparable"
 
     for row in rows:
@@ -239,7 +240,7 @@ def _ranking_notes(rows: Sequence[Row]) -> Iterator[str]:
     yield describe_best(rows)
 
     outcomes = [outcome for row in rows for outcome in row.outcomes]
-    if len({outcome.task for outcome in outcomes}) == 1:
+    if len({(outcome.task, outcome.data_checksum) for outcome in outcomes}) == 1:
         details = outcomes[0].details
         sizes = [details.get(key, 0) for key in ("classes", "training_samples", "validation_samples", "samples")]
         kind = "Synthetic data" if outcomes[0].synthetic else "The data"

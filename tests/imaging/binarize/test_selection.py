@@ -66,7 +66,7 @@ def test_the_ink_may_be_stated(recognizer):
 
 
 def test_a_clean_picture_that_fits_gets_no_second_binarization(recognizer, monkeypatch):
-    monkeypatch.delattr("charrec.imaging.binarize.selection.select_binarizations")
+    monkeypatch.delattr("charrec.inference.binarization.select_binarizations")
     assert [each.text for each in recognizer.predict([glyph(text) for text in DISCERNED])] == list(DISCERNED)
 
 
