@@ -32,8 +32,8 @@ _SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 def run_in_background(task: Task[R], device: Any) -> Task[R]:
     """Start `task` in another thread, and return a function that waits for its result.
 
-    If the torch `device` is the CPU, whose cores are busy already, the task runs only when its result is asked for. It must not
-    draw from torch's global generator.
+    If the torch `device` is the CPU, whose cores are busy already, the task runs only when its result is asked for.
+    It must not draw from torch's global generator.
     """
     if device.type == "cpu":
         return task

@@ -106,7 +106,7 @@ def test_a_resumed_sweep_warns_only_if_its_jobs_saw_other_pictures(changed, tmp_
     for folder in ("train/a", "train/b", "test/a", "test/b"):
         (tmp_path / folder).mkdir(parents=True)
         for size in (30, 34, 38):
-            glyph(folder[-1], size).point(lambda tone: 40 + tone // 2 + size).save(f"{folder}/{size}.png")
+            glyph(folder[-1], size).point(lambda tone: 60 + tone // 2).save(f"{folder}/{size}.png")
     sweep = ["experiment=nearest", "data.train=train", "data.test=test", "fit.samples=0", "seed=0,1"]
     assert main(["train", "-m", *sweep, "hydra.sweep.dir=sweep"]) == 0
 
