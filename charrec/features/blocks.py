@@ -25,7 +25,10 @@ class Blocks(nn.Module):
         if is_vector and mode in ("rows", "columns"):
             raise CharrecError(f"model.blocks={mode} needs a glyph or planes, not {signal}; use equal blocks")
 
+        # The indices come first: a forged model file's absurd size is refused there, before any list grows with it.
         height, width = (1, signal.size) if is_vector else signal.shape[-2:]
+        indices = torch.arange(signal.size).view(-1, height, width)
+
         if mode == "unequal":
             row_cuts = sorted({round(cut * height) for cut in cuts} - {0, height})
             column_cuts = sorted({round(cut * width) for cut in cuts} - {0, width})
@@ -34,7 +37,7 @@ class Blocks(nn.Module):
             column_cuts = [] if mode == "rows" else list(range(size, width, size))
 
         # The features' indices are cut once, here. The padding points at a zero that `forward` appends.
-        bands = torch.arange(signal.size).view(-1, height, width).tensor_split(row_cuts, 1)
+        bands = indices.tensor_split(row_cuts, 1)
         blocks = [block.flatten() for band in bands for block in band.tensor_split(column_cuts, 2)]
         index = nn.utils.rnn.pad_sequence(blocks, batch_first=True, padding_value=signal.size)
 

@@ -18,6 +18,7 @@ from charrec.inference.evaluation import evaluate
 from charrec.models.kohonen import Kohonen
 from charrec.recognizer.recognizer import Recognizer
 from charrec.report.page import embedded_fonts
+from charrec.runs.run_folder import write_cause
 from tests.report.pages import decode_uri, report_page, run_on_pictures, run_on_rows
 
 
@@ -106,7 +107,7 @@ def test_drawing_is_repeatable_and_leaves_global_state_alone(tmp_path):
 def test_training_writes_the_report_and_survives_a_failure_to_draw(tmp_path, capsys, monkeypatch):
     command = ["train", "experiment=csim_paper", "device=cpu", f"hydra.run.dir={tmp_path}"]
     command += ["data.train=noto-sans", "data.test_variants=1", "model.epochs=1"]
-    (tmp_path / "error.txt").write_text("from an earlier attempt in a sweep")
+    write_cause(tmp_path / "error.txt", "from an earlier attempt in a sweep")
     assert main(command) == 0
     assert f"report   {tmp_path / 'report.html'}" in capsys.readouterr().out
     assert "Synthetic test data" in (tmp_path / "report.html").read_text("utf-8")

@@ -19,7 +19,7 @@ def test_a_discriminator_tells_new_positives_from_new_negatives_by_their_raw_fea
 
 def test_its_training_reports_nothing_and_waits_for_no_other_rank(device, caplog, monkeypatch):
     monkeypatch.setattr("charrec.training.loop.world_size", lambda: 2)
-    for collective in ("share_state", "share_from_first_rank"):
+    for collective in ("broadcast_state", "broadcast_object"):
         monkeypatch.setattr(f"charrec.training.loop.{collective}", lambda _: pytest.fail("it used the other ranks"))
 
     with caplog.at_level(logging.INFO, "charrec"):

@@ -1,4 +1,7 @@
-"""This module gives the frequencies of a language's words. They are wordfreq's, by Robyn Speer, under CC BY-SA 4.0."""
+"""This module gives the frequencies of a language's words.
+
+They are wordfreq's, by Robyn Speer, under CC BY-SA 4.0. The README credits the sources that wordfreq draws on.
+"""
 
 import gzip
 from functools import cache

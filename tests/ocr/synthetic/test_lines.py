@@ -53,7 +53,7 @@ def test_many_scripts_come_up_and_so_does_no_text(samples):
 @pytest.mark.parametrize("description", ["digits", "cyrillic+digits", "hebrew+.,", "HOXZ", "汉字识别"])
 def test_a_users_generator_draws_their_characters_alone(description):
     characters = resolve_characters(description)
-    generator = font_line_generator(characters, PACKAGED_FONTS, new=())
+    generator = font_line_generator(characters, PACKAGED_FONTS, new_letters=())
     seen = {each for seed in range(60) for each in generator.line(300, Random(seed)).characters}
     assert len(characters) / 2 < len(seen - {" "}) == len(seen & set(characters))
 

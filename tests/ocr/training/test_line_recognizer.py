@@ -6,12 +6,12 @@ import logging
 import pytest
 import torch
 from PIL import Image
-from tests.reading.test_shipped import SANS
 
 import charrec
 from charrec.cli import main
 from charrec.ocr.shipped import shipped_line_recognizer
 from tests.drawing import line
+from tests.ocr.test_shipped import SANS
 from tests.support import experiment, quick_overrides
 
 BOOK = ["the ʒarden ʒate was ſhut", "a ʒood ſeaſon for ʒrain", "ſo we beʒan to ſinʒ", "ʒreen leaves ſtill ʒrow"]
