@@ -13,6 +13,7 @@ TEXT_SIGNATURE = "(written by charrec)"  # the last line of a file of free text
 PNG_SIGNATURE = {"Software": "charrec"}  # a text chunk of a picture
 EVENTS_SUFFIX = ".charrec"  # ends the name of a file of TensorBoard's events
 
+_JOB_RECORD = ".hydra/config.yaml"
 _PICTURE_ENDINGS = ("summary.png", "comparison.png", ".read.png")
 _HEAD_BYTES = 2**22  # more than the settings or the metrics of a run with every Hanzi and Hangul syllable
 _RUN_SETTINGS = rb"\A(?=.*^features:)(?=.*^distortion:)(?=.*^trainer:)"
@@ -24,7 +25,8 @@ _SIGNATURES = {
     "*.onnx": rb"\n\x06labels\x12.*\n\x0btemperature\x12.*\n\x07ceiling\x12",
     "*.html": rb"\A<!doctype html>.{0,4096}? \xc2\xb7 charrec</title>",
     "*.png": rb"\A\x89PNG.{0,256}?tEXtSoftware\x00charrec",
-    "*.csv": rb'\A(stage,epoch,seconds\b|[^\n]*\bruns"?,"?test_data\b|[^\n]*\bjob","[^\n]*"seed",[^\n]*"state")',
+    "*.csv": rb'\A\xef\xbb\xbf[^\n]*("runs","test_data"|"job","[^\n]*"seed",[^\n]*"state")',
+    "history.csv": rb"\Astage,epoch,seconds[^\n]*\r\n[^,\n]+,1,[\d.e-]{8}",  # its first time is not rounded
     f"events.out.tfevents.*{EVENTS_SUFFIX}": rb"brain\.Event",
     "metrics.json": rb'\A\{\s*"accuracy":.*"test_data":.*"settings":',
     "trace.json": rb'"traceEvents".*"predict one"',
@@ -54,9 +56,18 @@ def is_own_picture(folder: Path, name: str) -> bool:
 
 
 def is_replaceable(path: Path) -> bool:
-    """Return whether writing to `path` loses nothing of the user's: it is absent, empty or charrec's own."""
-    is_absent = not path.exists() and not path.is_symlink()
-    return is_absent or _regular_file_size(path) == 0 or is_own_file(path)
+    """Return whether writing to `path` loses nothing of the user's: it is absent, empty or charrec's own.
+
+    So is a link to a file of charrec's, such as `latest.safetensors`. Writing replaces the link, and keeps that file.
+    """
+    if path.is_symlink():
+        return path.exists() and is_own_file(path.resolve())
+    return not path.exists() or _regular_file_size(path) == 0 or is_own_file(path)
+
+
+def signs_text_files(job: Path) -> bool:
+    """Return whether the record in a job's folder is from a release that signs error.txt and skipped.txt."""
+    return _contains(job / _JOB_RECORD, rb"^detector_only:")  # that key came with the signature
 
 
 def _is_companion(path: Path) -> bool:
@@ -67,8 +78,9 @@ def _is_companion(path: Path) -> bool:
         case "summary.png" | "comparison.png":
             return _contains(path, _UNSIGNED_PLOT) and is_own_file(path.with_suffix(".csv"))
         case "error.txt" | "skipped.txt":  # earlier releases did not sign them
-            job = path.absolute().parent
-            return is_own_file(job.parent / "multirun.yaml") and not (job / "metrics.json").exists()
+            job = path.parent
+            is_earlier_job = is_own_file(job / _JOB_RECORD) and not signs_text_files(job)
+            return is_earlier_job and not (job / "metrics.json").exists()
     return False
 
 

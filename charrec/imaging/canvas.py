@@ -44,7 +44,7 @@ class Ink(NamedTuple):
 
 def check_polarity(ink: str) -> None:
     """Raise a `CharrecError` unless `ink` is a `Polarity`."""
-    if ink not in get_args(Polarity):
+    if not isinstance(ink, str) or ink not in get_args(Polarity):
         raise CharrecError(f"ink must be auto, dark or light, not {ink!r}")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from charrec.core.locks import locked
 from charrec.core.ownership import TEXT_SIGNATURE, is_own_file
 from charrec.core.paths import MODEL_FILE
-from charrec.core.writing import check_replaceable, move_files, write_atomically
+from charrec.core.writing import check_replaceable, check_writable, move_files, write_atomically
 from charrec.errors import CharrecError, error_prefix
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,7 @@ RERUN_FOLDER = "rerun"  # the files of an unfinished run in a folder that has a 
 EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run, or sweep, that another has replaced
 
 _LOCK_FILE = ".charrec.lock"
+_EXPORT_FILE = "model.onnx"  # where `charrec export` writes by default
 # The model leaves first and arrives last, so that a crash never leaves it beside another run's metrics.
 _RESULT_FILES = (MODEL_FILE, METRICS_FILE, REPORT_FILE, HISTORY_FILE, OVERRIDES_FILE, HYDRA_FILE, CONFIG_FILE)
 # These overrides say where and how a run is carried out, and do not change what it learns.
@@ -105,6 +106,7 @@ def workspace(folder: Path) -> Iterator[Path]:
             yield folder
             return
 
+        check_writable(next_earlier(folder))
         rerun = folder / RERUN_FOLDER
         with lock_folder(rerun):  # the user may have given that very name to another run
             check_replaceable(rerun / name for name in _RESULT_FILES)
@@ -130,7 +132,7 @@ def _archive_run(folder: Path, archive: Path) -> None:
 def _own_results(folder: Path) -> list[str]:
     """Return the relative paths of the results that charrec wrote in `folder`, with the model first."""
     events = [f"{EVENTS_FOLDER}/{file.name}" for file in (folder / EVENTS_FOLDER).glob("*")]
-    return [name for name in (*_RESULT_FILES, TRACE_FILE, *events) if is_own_file(folder / name)]
+    return [name for name in (*_RESULT_FILES, _EXPORT_FILE, TRACE_FILE, *events) if is_own_file(folder / name)]
 
 
 def own_run_files(folder: Path) -> list[Path]:
@@ -138,8 +140,7 @@ def own_run_files(folder: Path) -> list[Path]:
     places = [folder, folder / RERUN_FOLDER, *(folder / EARLIER_FOLDER).glob("*")]
     results = [place / name for place in places for name in _own_results(place)]
 
-    exported = Path(MODEL_FILE).with_suffix(".onnx")
-    others = [folder / name for name in (CHECKPOINT_FILE, ERROR_FILE, SKIPPED_FILE, exported)]
+    others = [folder / name for name in (CHECKPOINT_FILE, ERROR_FILE, SKIPPED_FILE)]
     return [*results, *filter(is_own_file, others)]
 
 

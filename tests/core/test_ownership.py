@@ -33,13 +33,13 @@ FOREIGN = {
     "model.safetensors": safetensors.torch.save({"weight": torch.ones(2)}, {"format": "pt"}),
     "metrics.json": b'{"accuracy": 0.9, "loss": 0.1}',
     "report.html": b"<!doctype html><title>My report on charrec</title>",
-    "history.csv": b"epoch,loss\n1,0.5\n",
+    "history.csv": b"stage,epoch,seconds,loss\r\nmine,1,12.5,0.5\r\n",
     "checkpoint.pt": torch_file({"epoch": 3}),
     ".hydra/config.yaml": b"model:\n  name: mine\ntrainer:\n  epochs: 3\n",
     ".hydra/overrides.yaml": b"- seed=1\n",
     "multirun.yaml": b"hydra:\n  job:\n    name: mine\n",
     "jobs.json": b'[{"title": "baker"}]',
-    "summary.csv": b"name,runs\nmine,3\n",
+    "summary.csv": b"engine,runs,test_data\nmine,3,scans\n",
     "summary.png": plot(dpi=100),
     "summary_jobs.csv": b"job,seed\n",
 }
@@ -56,6 +56,8 @@ BYSTANDERS = (
     ".cache/pip/wheel",
     ".charrec-cache/notes.txt",
     "0/notes.txt",
+    "0/error.txt",
+    "1/skipped.txt",
     "2024/model.safetensors",
     "7",
 )
@@ -100,8 +102,9 @@ def test_the_files_of_earlier_releases_are_recognised():
     for number, checkpoint in enumerate(FIXTURES.glob("checkpoint-*.pt")):
         put(f"{number}/checkpoint.pt", checkpoint.read_bytes())
     put("multirun.yaml", b"hydra: {}\nfeatures: {}\ndistortion: {}\ntrainer: {}\n")
+    put("0/.hydra/config.yaml", b"features: {}\ndistortion: {}\ntrainer: {}\n")
     put("0/error.txt", b"two classes or more\n")
-    put("summary.csv", b"seed,runs,test_data,accuracy_mean\n")
+    put("summary.csv", '"seed","runs","test_data","accuracy_mean"\r\n'.encode("utf-8-sig"))
     put("summary.png", plot(dpi=110))
 
     files = [*FIXTURES.glob("format-*/*.safetensors"), *map(Path, files_in(".").keys() - {"table.csv"})]
@@ -137,12 +140,14 @@ def test_sweeps_in_the_datas_own_folder_move_no_picture_and_learn_the_same():
         Path("scans", label).mkdir(parents=True)
         for size in range(30, 35):
             glyph(label, size).save(f"scans/{label}/{size}.png")
+    put("scans/0/error.txt")
     before = files_in("scans")
 
     sweep = ["-m", "experiment=nearest", "data.train=scans", "fit.samples=0", "seed=0,1", "hydra.sweep.dir=scans"]
     for _ in range(2):
         assert main(["train", *sweep]) == main(["summarize", "scans"]) == 0
         assert before.items() < files_in("scans").items()
+        assert b"failed" not in Path("scans/summary_jobs.csv").read_bytes()
         metrics = json.loads(Path("scans/1/metrics.json").read_bytes())
         assert (metrics["classes"], metrics["training_samples"] + metrics["samples"]) == (2, 10)
 
@@ -180,3 +185,29 @@ def test_saving_and_exporting_replace_only_charrecs_files(capsys):
         charrec.save(recognizer, "other/model.safetensors")
     assert main(["export", "mine.safetensors", "-o", "other/model.onnx"]) == 1
     assert ("not a file that charrec wrote" in capsys.readouterr().err, files_in("other")) == (True, before)
+
+
+def test_saving_over_a_link_to_a_model_keeps_that_model():
+    charrec.save(charrec.fit("table.csv", experiment="nearest"), "first.safetensors")
+    Path("latest.safetensors").symlink_to("first.safetensors")
+
+    charrec.save(charrec.fit("table.csv", experiment="nearest", overrides=["seed=1"]), "latest.safetensors")
+    assert [charrec.load(f"{name}.safetensors").notes["seed"] for name in ("first", "latest")] == [0, 1]
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_a_rerun_archives_the_earlier_runs_own_record_and_its_export():
+    assert main(["train", *QUICK, "seed=3", "hydra.run.dir=run"]) == 0
+    put("run/model.onnx", b"\n\x06labels\x12 \n\x0btemperature\x12 \n\x07ceiling\x12")
+    before = files_in("run")
+
+    assert main(["train", *QUICK, "hydra.run.dir=run", "hydra.output_subdir=.hydra"]) == 0
+    assert (files_in("run/earlier/1"), Path("run/model.onnx").exists()) == (before, False)
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_a_rerun_that_could_not_archive_is_refused_before_it_trains():
+    assert main(["train", *QUICK, "hydra.run.dir=run"]) == 0
+    put("run/earlier")
+    before = files_in("run")
+    assert (main(["train", *QUICK, "hydra.run.dir=run"]), files_in("run")) == (1, before)

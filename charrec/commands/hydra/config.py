@@ -35,6 +35,8 @@ _IS_HYDRA_1_3 = hydra.__version__.startswith("1.3.")
 # 1.3 warns without this argument, and 1.4 warns of it.
 VERSION_BASE: dict[str, Any] = {"version_base": "1.3"} if _IS_HYDRA_1_3 else {}
 
+# charrec writes the same record itself. Hydra would write it first, over whatever the folder holds.
+_OWN_RECORD = re.compile(r"\+*hydra\.output_subdir=(['\"]?)(\./)?\.hydra/?\1")
 _DECLARED_GROUP = "hydra/declared"  # under hydra/, so that it is not among a job's own overrides
 _SETTING = re.compile(r"(model\.(?!name=)\w+|features\.[\w-]+\.\w+)=")
 # The choice of a group's option, or another change to the model or to the steps.
@@ -51,6 +53,7 @@ class _ConfigLocation(NamedTuple):
 
 def prepare_overrides(typed: Sequence[str], flags: Sequence[str]) -> list[str]:
     """Return the overrides of a command line as Hydra needs them: quoted, and with every setting declared."""
+    typed = [each for each in typed if not _OWN_RECORD.fullmatch(each)]
     typed = [*typed, *_mode_overrides(typed)]
     for_run = [quote_override(each, multirun=False) for each in typed]
     for_sweep = [quote_override(each, multirun=True) for each in typed]

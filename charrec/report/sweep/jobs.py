@@ -16,6 +16,7 @@ from typing import Any, Literal
 
 from omegaconf import OmegaConf
 
+from charrec.core.ownership import is_own_file, signs_text_files
 from charrec.errors import CharrecError, error_prefix
 from charrec.report.formatting import is_accuracy
 from charrec.report.history import Curves, count_epochs, curves_by_stage
@@ -166,7 +167,8 @@ def _read_job(folder: Path) -> Job:
         # or a checkpoint belong to an earlier attempt.
         for file_name, state in _STATE_BY_FILE.items():
             with error_prefix(file_name):
-                if (folder / file_name).exists():
+                is_users_file = signs_text_files(folder) and not is_own_file(folder / file_name)
+                if (folder / file_name).exists() and not is_users_file:
                     first_line = (folder / file_name).read_text("utf-8", "replace").partition("\n")[0]
                     return Job(folder, overrides, state, cause=first_line)
 
