@@ -47,7 +47,7 @@ _MODULE_OF = {
     "Recognizer": "recognizer.recognizer",
     "Page": "ocr.results",
 }
-_PUBLIC_MODULES = ("cli", "job", "nn", "report", "sklearn", "train")
+_PUBLIC_MODULES = ("cli", "features", "job", "models", "nn", "report", "sklearn", "train")
 
 
 def __getattr__(name: str) -> Any:

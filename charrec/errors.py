@@ -12,6 +12,10 @@ class UnsuitableError(CharrecError):
     """A method cannot take this data. A sweep that compares methods skips it, and does not fail."""
 
 
+class NotTrainedError(CharrecError, AttributeError):
+    """A model or a feature step was used before it had learned its state."""
+
+
 @contextmanager
 def error_prefix(source: object) -> Iterator[None]:
     """Raise any `CharrecError` or `OSError` of the block as a `CharrecError` whose message begins with `source`."""

@@ -14,7 +14,9 @@ MODULES = (
     "charrec",
     "charrec.cli",
     "charrec.data.images",
+    "charrec.features",
     "charrec.job",
+    "charrec.models",
     "charrec.nn",
     "charrec.report",
     "charrec.sklearn",
@@ -24,6 +26,9 @@ MODULES = (
 INTERNAL = {f"charrec.Recognizer.{name}" for name in ("assess", "rejection_head", "own_labels")}
 INTERNAL |= {"charrec.Recognizer.character_probability", "charrec.Recognizer.is_for_text"}
 INTERNAL |= {"charrec.TrainingSet.on_host", "charrec.sklearn.CharrecClassifier.set_score_request"}
+
+# Of a built-in model or step, only its settings and these are promised, beside what `Model` and `Step` have.
+PROMISED = {"__init__", "BWS.encode", "Kohonen.locate", "CSIM.segment_votes"}
 
 
 def surface():
@@ -39,7 +44,10 @@ def _names():
 def _describe(name, thing):
     yield name
     if inspect.isclass(thing):
+        is_built_in = name.startswith(("charrec.models.", "charrec.features."))
         for key in _own_members(thing):
+            if is_built_in and PROMISED.isdisjoint({key, f"{thing.__name__}.{key}"}):
+                continue
             if key == "__init__" or not (key.startswith("_") or f"{name}.{key}" in INTERNAL):
                 yield from _describe(f"{name}.{key}", getattr(thing, key))
     elif inspect.isfunction(thing):

@@ -25,7 +25,7 @@ def _the_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_registered", {})
     # Drawing is most of such a run's time.
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)
+    monkeypatch.setattr("charrec.commands.hydra.job.try_writing_report", lambda *_: None)
     monkeypatch.setattr("charrec.commands.summarize.summary_png", lambda _: b"")
 
     Path("my_method.py").write_text(blocks("python")[0], "utf-8")
@@ -52,7 +52,7 @@ def test_its_commands(tmp_path, monkeypatch, capsys):
 
 
 def test_its_calls_of_fit(tmp_path, monkeypatch):
-    def quick_fit(*data, overrides, **options):
+    def quick_fit(*data, overrides=(), **options):
         models.append(fit(*data, overrides=[*overrides, *QUICK[1:], "data.variants=3"], **options).model)
 
     models, fit = [], charrec.fit

@@ -32,7 +32,7 @@ _HOST_WORK = {
     "centring the test glyphs": [(splits, "center_ink")],
     "eigenvectors and calibration": [(whitening, "discriminant_axes"), (calibration, "fit_temperature")],
     "saving": [(experiment, "save")],
-    "the report": [(job, "_write_report")],
+    "the report": [(job, "try_writing_report")],
 }
 
 

@@ -1,7 +1,11 @@
-"""This module finds the shipped models and the installed plug-ins, without importing them or torch."""
+"""This module finds the configs, the shipped models and the installed plug-ins, without importing them or torch."""
 
 from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
+
+# Installed, conf/ lies inside the package; in a checkout it lies beside it.
+PACKAGE = Path(__file__).resolve().parents[1]
+CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"
 
 # The models that come with charrec, by name. The line recogniser that all of them read with is in the first.
 SHIPPED = {
@@ -13,7 +17,7 @@ SHIPPED = {
 
 def shipped_file(name: str) -> Path:
     """Return the path of the shipped model or network of this name."""
-    return Path(__file__).parents[1] / "shipped" / f"{name}.safetensors"
+    return PACKAGE / "shipped" / f"{name}.safetensors"
 
 
 def installed_plugins() -> EntryPoints:

@@ -2,6 +2,7 @@
 
 import logging
 import pkgutil
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -15,6 +16,26 @@ from charrec.errors import CharrecError
 log = logging.getLogger(__name__)
 
 C = TypeVar("C", bound=Component)
+
+# A class's defaults are its paper's. Where a config or an old model file leaves one of these out, it has always meant
+# the value given here.
+_NETWORK_DEFAULTS = {
+    "loss": "cross_entropy",
+    "smoothing": 0.0,
+    "optimizer": "adamw",
+    "rate": 0.003,
+    "schedule": "triangle",
+    "weight_decay": 0.0,
+    "batch_size": 128,
+    "epochs": 10,
+    "min_steps": 1,
+    "max_steps": None,
+}
+_CONFIG_DEFAULTS = {
+    "ga_bp": {**_NETWORK_DEFAULTS, "crossover": "all_genes", "mutated_share": 0.05},
+    "cnn": _NETWORK_DEFAULTS,
+    "syllable_cnn": _NETWORK_DEFAULTS,
+}
 
 _registered: dict[tuple[str, str], type[Component]] = {}  # by package and name
 _providers: dict[type[Component], str] = {}  # the distribution that each installed plug-in came from
@@ -67,7 +88,10 @@ def make_step(name: Any, settings: Any, plugin: Any = None) -> Step:
 
 def make_model(name: Any, settings: Any, plugin: Any = None) -> Model:
     """Make the model of this name with these settings."""
-    return from_settings(_look_up(Model, name, plugin), settings, "model")
+    kind = _look_up(Model, name, plugin)
+    if isinstance(settings, Mapping):
+        settings = {**_CONFIG_DEFAULTS.get(name, {}), **settings}
+    return from_settings(kind, settings, "model")
 
 
 def check_step_key(name: Any, key: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from charrec.data.dataframes import column_headings, select_columns
+from charrec.data.pairs import unzip_pairs
 from charrec.data.pictures import decode_samples
 from charrec.data.samples import Part, Samples
 from charrec.data.sources import ReadOptions, check_samples, filter_by_label, read_sources
@@ -58,7 +59,7 @@ def as_sources(data: Any) -> list[str] | None:
 def samples_from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "auto") -> Samples:
     """Return the samples of pictures or of a table `[N, D]`. Without `labels`, `data` has pairs of input and label."""
     if labels is None:
-        data, labels = _unzip_pairs(data)
+        data, labels = unzip_pairs(data)
     texts = _labels_as_text(labels)
 
     # With one label, `[H, W]` is one picture and not a table.
@@ -75,15 +76,6 @@ def samples_from_memory(data: Any, labels: Any, part: Part = "train", ink: Polar
     samples = decode_samples(zip(texts, pictures, strict=True), "data", part, ink)
     check_samples(samples, "data")
     return samples
-
-
-def _unzip_pairs(pairs: Any) -> tuple[list[Any], list[Any]]:
-    """Return the inputs and the labels of `pairs`, such as a torch `Dataset` gives."""
-    is_iterable = not hasattr(pairs, "shape") and (isinstance(pairs, Iterable) or hasattr(pairs, "__getitem__"))
-    items = list(pairs) if is_iterable else []
-    if not items or not all(isinstance(item, tuple | list) and len(item) == 2 for item in items):
-        raise CharrecError("give labels with pictures or rows; only a path, or pairs of sample and label, need none")
-    return [item[0] for item in items], [item[1] for item in items]
 
 
 def _labels_as_text(labels: Any) -> list[str]:

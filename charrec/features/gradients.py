@@ -75,7 +75,7 @@ class Gradients(Step):
         if not self.equalize:
             row_windows = _cached_windows(height, self.cells, self.blur, down.device)
             column_windows = _cached_windows(width, self.cells, self.blur, down.device)
-            return row_windows, column_windows
+            return row_windows.to(down.dtype), column_windows.to(down.dtype)
 
         row_profiles = down.sum(2) + up.sum(2)
         column_profiles = right.sum(1) + left.sum(1)
@@ -88,7 +88,7 @@ class Gradients(Step):
     def _equalized_windows(self, profiles: Tensor) -> Tensor:
         """Return windows `[..., cells, L]` that follow `profiles` `[..., L]`, the amount of edge in each line."""
         length = profiles.shape[-1]
-        running_sums = profiles[..., None, :] @ _running_sum_matrix(length, profiles.device)
+        running_sums = profiles[..., None, :] @ _running_sum_matrix(length, profiles.device).to(profiles.dtype)
         edge_before, total_edge = running_sums.split([length, 1], -1)
 
         # A pixel's position is its even one, moved the share `equalize` towards the share of edge that lies before it.

@@ -30,6 +30,7 @@ STRUCTURE_FEATURES = (
 _SIDE = 40  # of the paper's frame, in pixels
 _CELLS = 10  # on each side of the mesh
 _FLOOD_STEPS = 64
+_STEPS_PER_TEST = 4  # a test of whether the flood has stopped costs as much as a step
 
 # The sizes below are in pixels of that frame, for strokes three pixels wide.
 # A horizontal vowel lies under the initial and spans the frame.
@@ -132,15 +133,26 @@ def find_structure(planes: Tensor) -> Tensor:
 def find_holes(ink: Tensor) -> Tensor:
     """Return a mask of the paper in bool `ink` `[..., H, W]` that a flood fill from the frame does not reach.
 
-    The flood takes a fixed number of steps, so that nothing waits for the device: enough for a letter, not a maze.
+    The flood takes a limited number of steps: enough for a letter, but not for a maze.
     """
     paper = ~ink
-    flood = torch.zeros_like(ink)
-    for _ in range(_FLOOD_STEPS):
-        padded = pad(flood, (1, 1, 1, 1), value=True)
-        flood = paper & (
-            padded[..., :-2, 1:-1] | padded[..., 2:, 1:-1] | padded[..., 1:-1, :-2] | padded[..., 1:-1, 2:]
-        )
+
+    # These are views of one tensor, so the neighbours follow each change to the flood.
+    padded = pad(torch.zeros_like(ink), (1, 1, 1, 1), value=True)
+    flood = padded[..., 1:-1, 1:-1]
+    above, below = padded[..., :-2, 1:-1], padded[..., 2:, 1:-1]
+    left, right = padded[..., 1:-1, :-2], padded[..., 1:-1, 2:]
+
+    # A test for change would make an accelerator wait, and cannot be exported.
+    may_stop_early = ink.device.type == "cpu" and not torch.compiler.is_compiling()
+    flooded_area = 0
+    for step in range(1, _FLOOD_STEPS + 1):
+        flood |= paper & (above | below | left | right)
+
+        if may_stop_early and step % _STEPS_PER_TEST == 0:
+            previous_area, flooded_area = flooded_area, int(padded.count_nonzero())
+            if flooded_area == previous_area:
+                break
     return paper & ~flood
 
 

@@ -52,7 +52,7 @@ class ElasticMesh(Step):
 
     def forward(self, glyphs: Tensor) -> Tensor:
         skeletons = thin(glyphs)
-        planes = direction_planes(skeletons, self.neighbors).float()
+        planes = direction_planes(skeletons, self.neighbors).to(glyphs.dtype)
 
         # These are the shares of each row and of each column that lie in each band.
         row_shares = shares_before_lines(glyphs.sum(2), self.cells).diff(dim=1)

@@ -21,10 +21,12 @@ def run_lengths(ink: Tensor, dim: int) -> Tensor:
 def long_runs(ink: Tensor, down: int, right: int, pixels: int) -> Tensor:
     """Return the part of bool `ink` `[N, H, W]` that lies in runs of `pixels` or more, in steps of `(down, right)`."""
     # This is a morphological opening: erosion leaves the starts of long runs, and dilation grows them back.
-    for _ in range(pixels - 1):
-        ink = ink & shift(ink, -down, -right)
-    for _ in range(pixels - 1):
-        ink = ink | shift(ink, down, right)
+    # Each shift may be as long as the run that is covered so far, so few are needed.
+    lengths = [min(2**power, pixels - 2**power) for power in range((pixels - 1).bit_length())]
+    for length in lengths:
+        ink = ink & shift(ink, -down * length, -right * length)
+    for length in lengths:
+        ink = ink | shift(ink, down * length, right * length)
     return ink
 
 

@@ -30,14 +30,18 @@ def thin(glyphs: Tensor) -> Tensor:
     if not glyphs.shape[0]:  # torch 2.6 cannot pad an empty batch
         return glyphs
 
+    # Packing rounds the batch up to a multiple of eight, which would tie an export to its batch's size.
+    is_exporting = torch.compiler.is_compiling()
+    packed = glyphs.bool().permute(1, 2, 0) if is_exporting else _pack_bits(glyphs)
+
     # These are views of one tensor, so the neighbours follow each change to the bits.
-    padded = pad(_pack_bits(glyphs), (0, 0, 1, 1, 1, 1))
+    padded = pad(packed, (0, 0, 1, 1, 1, 1))
     bits = padded[1:-1, 1:-1]
     neighbors = _neighbor_views(padded)
 
     # A test for change would make an accelerator wait, and cannot be exported. In those cases the number of passes
     # is what a solid frame needs, which is far more than any glyph does.
-    may_stop_early = glyphs.device.type == "cpu" and not torch.compiler.is_compiling()
+    may_stop_early = glyphs.device.type == "cpu" and not is_exporting
     side = max(glyphs.shape[1:])
     for _ in range(side if may_stop_early else side // 2 + 1):
         previous_bits = bits.clone() if may_stop_early else None
@@ -45,7 +49,9 @@ def thin(glyphs: Tensor) -> Tensor:
             bits &= _keep_mask(torch.stack([neighbors[(rotation + index) % 8] for index in range(-1, 9)]))
         if previous_bits is not None and bits.equal(previous_bits):
             break
-    return _unpack_bits(bits)[: glyphs.shape[0]].to(glyphs.dtype)
+
+    skeletons = bits.permute(2, 0, 1) if is_exporting else _unpack_bits(bits)[: glyphs.shape[0]]
+    return skeletons.to(glyphs.dtype)
 
 
 def neighbor_planes(glyphs: Tensor) -> list[Tensor]:

@@ -22,7 +22,7 @@ def resample(images: Tensor, centers: Tensor, spans: Tensor, size: int) -> Tenso
     windows = steps.clamp(min=1)
     weights = distances.neg_().add_((windows + 1) / 2).clamp_(0, 1).div_(windows)
 
-    row_weights, column_weights = weights.unbind()
+    row_weights, column_weights = weights.to(images.dtype).unbind()
     return row_weights[..., :height].bmm(images).bmm(column_weights[..., :width].mT)
 
 

@@ -4,8 +4,8 @@ Predicting, reading, evaluating and adding all stand on it.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -25,6 +25,11 @@ from charrec.nn.search import top_indices
 
 # The confidence scales the log odds by this, because a head that learns through so much noise is underconfident.
 _LOG_ODDS_SCALE = 1.5
+
+
+def chunk_size_on(device: torch.device) -> int:
+    """Return how many samples to process at once on `device`: enough to keep every thread, or an accelerator, busy."""
+    return 512 if device.type == "cpu" else 2048
 
 
 class Assessment(NamedTuple):
@@ -105,8 +110,8 @@ class Classifier(nn.Module):
 
     @property
     def chunk_size(self) -> int:
-        """Return how many pictures to process at once: enough to keep every thread, or an accelerator, busy."""
-        return 512 if self.device.type == "cpu" else 2048
+        """Return how many pictures to process at once."""
+        return chunk_size_on(self.device)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self._score(self.features(self.admit(inputs)))
@@ -150,6 +155,14 @@ class Classifier(nn.Module):
     def character_probability(log_odds: np.ndarray) -> np.ndarray:
         """Return the factor, from 0 to 1, by which the rejection head's `log_odds` multiply the confidence."""
         return torch.from_numpy(_LOG_ODDS_SCALE * log_odds).sigmoid().numpy()
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Refuse `double`, `half` and the like, before they have changed anything. Every conversion comes here."""
+        if (dtype := fn(self.temperature.new_empty(0)).dtype) != torch.float32:
+            raise CharrecError(
+                f"a recogniser computes in float32, not {dtype}; a model that was fitted alone can be converted"
+            )
+        return super()._apply(fn, recurse)
 
     def _score(self, features: Tensor) -> Tensor:
         """Return the model's scores. Refuse any of another shape, which would pass for other classes' scores."""

@@ -14,11 +14,14 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
-from charrec.nn.art1 import ART1, complement_code, count_overlaps
+from charrec.models.art_lookup import look_up_overlaps
+from charrec.nn.art1 import ART1, complement_code, count_ones, count_overlaps
 from charrec.nn.buffers import make_resizable
+from charrec.nn.hardware import moved_to_host
 
 _MAX_BITS = 2**16
 _THRESHOLD_DEVIATIONS = 2.0  # the thresholds span so many standard deviations on each side of a feature's mean
+_MAX_LOOKUP_SAMPLES = 4  # for more, a matrix product is faster, since it reads each template only once
 _DETAILED_BATCH = 2048  # enough samples for each cluster to get a fair part
 
 
@@ -71,18 +74,23 @@ class ART(Model):
         if not self.details:
             return scores
 
-        # Every cluster scores every sample, which keeps the shapes fixed. No template holds a shared bit, so
-        # the samples need not have them removed.
+        # Picking out each cluster's samples would make an accelerator wait, and cannot be exported. In those cases
+        # every cluster scores every sample.
         is_searched = self.select_clusters(rough, self.searched)
-        choices = []
-        for cluster, network in enumerate(self.details):
-            cluster_choices = network.choice(detailed).where(is_searched[:, cluster, None], -math.inf)
-            if self.recall_vigilance:
-                cluster_choices = cluster_choices.where(self._passes_vigilance(detailed, cluster), -math.inf)
-            choices.append(cluster_choices)
+        if features.device.type != "cpu" or torch.compiler.is_compiling():
+            choices = [
+                self._choices(detailed, cluster).where(is_searched[:, cluster, None], -math.inf)
+                for cluster in range(len(self.details))
+            ]
+            owners = torch.cat([network.labels for network in self.details]).expand(features.shape[0], -1)
+            return scores.scatter_reduce(1, owners, torch.cat(choices, 1).to(scores.dtype), "amax")
 
-        owners = torch.cat([network.labels for network in self.details]).expand(features.shape[0], -1)
-        return scores.scatter_reduce(1, owners, torch.cat(choices, 1), "amax")
+        for cluster in is_searched.any(0).nonzero()[:, 0].tolist():
+            rows = is_searched[:, cluster].nonzero()[:, 0]
+            cluster_choices = self._choices(detailed[rows], cluster, by_lookup=len(features) <= _MAX_LOOKUP_SAMPLES)
+            owners = self.details[cluster].labels.expand(len(rows), -1)
+            scores[rows] = scores[rows].scatter_reduce_(1, owners, cluster_choices.to(scores.dtype), "amax")
+        return scores
 
     def encode(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Return the bool patterns `[N, ...]` for stage 1 and for stage 2. A feature has a bit for each threshold."""
@@ -116,11 +124,13 @@ class ART(Model):
         return [*stages, _RoughStage(self), _SharedBitsStage(self), _DetailedStage(self)]
 
     def learn_details(self, features: Tensor, targets: Tensor) -> None:
-        """Present each sample, less its cluster's shared bits, to that cluster's network. This waits for the device."""
+        """Present each sample, less its cluster's shared bits, to that cluster's network."""
         rough, detailed = self.encode(features)
         memberships = self.select_clusters(rough, 1).T
         for network, shared, is_member in zip(self.details, self.shared, memberships, strict=True):
-            network.learn(detailed[is_member] & ~shared, targets[is_member])
+            rows = is_member.nonzero()[:, 0]
+            if len(rows):
+                network.learn(detailed.index_select(0, rows) & ~shared, targets[rows])
 
     def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         """Train stage 2 further on `features` `[N, ...]` of `targets` `[N]`, growing to `classes`.
@@ -128,12 +138,15 @@ class ART(Model):
         Stage 1 stays as it is: changing it could send known characters to clusters that never learned them.
         """
         self.classes = classes
-        for _ in range(self.epochs):
-            previous_counts = _count_templates(self.details)
-            for batch in zip(features.split(_DETAILED_BATCH), targets.split(_DETAILED_BATCH), strict=True):
-                self.learn_details(*batch)
-            if _count_templates(self.details) == previous_counts:
-                break
+        batches = list(zip(features.cpu().split(_DETAILED_BATCH), targets.cpu().split(_DETAILED_BATCH), strict=True))
+
+        with moved_to_host(self, self.shared.device):
+            for _ in range(self.epochs):
+                previous_counts = _count_templates(self.details)
+                for batch in batches:
+                    self.learn_details(*batch)
+                if _count_templates(self.details) == previous_counts:
+                    break
 
     def checks(self, features: Tensor, targets: Tensor) -> dict[str, Tensor]:
         """Return whether stage 1 sends each sample `[N]` to a cluster that has learned its class."""
@@ -155,14 +168,25 @@ class ART(Model):
         networks = (ART1(self.bits, self.vigilance, alpha=self.alpha) for _ in range(clusters))
         self.details = nn.ModuleList(networks).to(self.shared.device)
 
-    def _passes_vigilance(self, detailed: Tensor, cluster: int) -> Tensor:
-        """Return a bool mask `[N, templates]` of the cluster's templates whose match reaches `recall_vigilance`.
+    def _choices(self, detailed: Tensor, cluster: int, by_lookup: bool = False) -> Tensor:
+        """Return the choice values `[N, templates]` of a cluster's templates for the patterns `detailed` `[N, bits]`.
 
-        The match is with the patterns `detailed` `[N, bits]`, less the cluster's shared bits.
+        They are minus infinity where the match falls short of `recall_vigilance`.
         """
-        patterns = detailed & ~self.shared[cluster]
-        min_overlaps = self.recall_vigilance * patterns.sum(1, keepdim=True)
-        return count_overlaps(patterns, self.details[cluster].templates) >= min_overlaps
+        # No template holds a shared bit, so the patterns need not have them removed to count the overlaps.
+        network = self.details[cluster]
+        if by_lookup and network.categories:
+            levels = detailed[:, : self.bits // 2].unflatten(1, self.thresholds.shape).sum(2)
+            overlaps, sizes = look_up_overlaps(levels, network.templates)
+        else:
+            overlaps, sizes = count_overlaps(detailed, network.templates), count_ones(network.templates)
+
+        choices = overlaps / (sizes.float() + network.alpha)
+        if not self.recall_vigilance:
+            return choices
+
+        pattern_sizes = (detailed & ~self.shared[cluster]).sum(1, keepdim=True)
+        return choices.where(overlaps >= self.recall_vigilance * pattern_sizes, -math.inf)
 
     def _match_saved_clusters(self, state: Mapping[str, Tensor], prefix: str, *_: Any) -> None:
         """Make as many stage-2 networks as `state` holds, before it is loaded."""
@@ -216,6 +240,7 @@ class _ThresholdStage(Stage):
 class _UntilStableStage(Stage):
     """Pass over the data, in order, until a pass changes no template."""
 
+    on_host = True
     carried = ("previous",)
 
     def __init__(self, model: ART) -> None:

@@ -5,7 +5,7 @@ The equations' numbers are the paper's.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import field
 from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal
@@ -18,12 +18,14 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Amount, Between, Count, Share
 from charrec.core.stage import FeatureTable, Stage, TrainingSet
 from charrec.features.blocks import BlockMode, Blocks
+from charrec.models.map_samples import MapSamples
+from charrec.nn.batch_search import BatchSamples
 from charrec.nn.buffers import make_resizable
 from charrec.nn.distances import extend_with_norms, extended_squared_distances
 from charrec.nn.distributed import broadcast_object, sum_over_ranks, world_size
-from charrec.nn.hardware import make_scatterable
+from charrec.nn.hardware import make_scatterable, upload
 from charrec.nn.prototypes import class_centers
-from charrec.nn.search import nearest_units, top_indices
+from charrec.nn.search import top_indices
 from charrec.nn.som import SOM, Initialization, Neighborhood, geometric_decay
 
 _INITIALIZATION_SAMPLES = 2048
@@ -104,7 +106,8 @@ class BWS(Model):
         """
         # The table has a row for each block and unit: the distances `[N]` from the block's winners to the unit.
         winners = self.encode(features)
-        table = self.som.grid.squared_distances_from(winners.flatten()).sqrt_().view(len(winners), -1).T.contiguous()
+        table = self.som.grid.squared_distances_from(winners.flatten()).sqrt_()
+        table = table.view(-1, self.cut.count * len(self.som.grid)).T.contiguous()
 
         # An entry's distance is the sum of one row for each block, which is what `embedding_bag` computes.
         rows = self.codes.long() + len(self.som.grid) * torch.arange(self.cut.count, device=winners.device)
@@ -241,7 +244,7 @@ class _MapStage(_StandardSamplesStage):
     def __init__(self, model: BWS) -> None:
         super().__init__(model)
         self.epochs = model.epochs
-        self.parallel = "samples" if model.algorithm == "batch" else "none"
+        self.parallel = "own" if model.algorithm == "batch" else "none"
         self.on_host = model.algorithm == "online"
 
         self.radii = geometric_decay(model.first_radius, model.last_radius, model.epochs)
@@ -254,23 +257,38 @@ class _MapStage(_StandardSamplesStage):
         som = self.model.som
         som.generator.manual_seed(torch.initial_seed())
         self.previous_weights = som.weights.clone()
-        som.initialize(self.model.cut(self.data.sample(_INITIALIZATION_SAMPLES)).flatten(0, 1))
+        som.initialize(self._cut_rows(self.data.sample(_INITIALIZATION_SAMPLES)))
 
-        self.totals = som.weights.new_zeros(len(som.grid), self.model.cut.length + 1)
-        self.movement = som.weights.new_zeros(())
+        # The online rule needs the winners only for the stopping rule.
+        is_batch = self.model.algorithm == "batch"
+        self.samples: Iterable[BatchSamples] = []
+        if is_batch or self.model.tolerance:
+            self.samples = MapSamples(self.data, self._cut_rows, som.weights, divided=is_batch)
+        self.previous_winners: list[Tensor] = []  # of each part of the samples
         return self.data
+
+    def order(self, count: int) -> Tensor:
+        return torch.arange(1)  # an epoch is one step, over the samples that `start` has prepared
 
     def step(self, features: Tensor, targets: Tensor) -> None:
         """Add up how far the winners moved in the last epoch, and the totals for the batch rule."""
-        som = self.model.som
-        blocks = self.model.cut(features).flatten(0, 1)
-        winners = som(blocks)
+        model, som = self.model, self.model.som
+        self.totals = som.weights.new_zeros(len(som.grid), model.cut.length + 1)
+        self.movement = som.weights.new_zeros(())
+        if model.tolerance and not self.previous_winners:  # in the first epoch, or the first after a checkpoint
+            self.previous_winners = [part.winners(self.previous_weights) for part in self.samples]
 
-        if self.model.tolerance:
-            previous_winners = nearest_units(blocks, self.previous_weights)[:, 0]
-            self.movement += som.grid.squared_distance(winners, previous_winners).sqrt().sum()
-        if self.model.algorithm == "batch":
-            self.totals += som.totals(blocks, winners)
+        for number, part in enumerate(self.samples):
+            if model.algorithm == "batch":
+                winners, totals = part.winners_and_totals(som.weights)
+                self.totals += totals
+            else:
+                winners = part.winners(som.weights)
+
+            if model.tolerance:
+                distances = som.grid.squared_distance(winners, self.previous_winners[number]).sqrt()
+                self.movement += part.total(distances)
+                self.previous_winners[number] = winners
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         """Update the map, by the batch rule or by online steps on random blocks (equation 2)."""
@@ -286,15 +304,19 @@ class _MapStage(_StandardSamplesStage):
         metrics = {"weight_change": (som.weights - self.previous_weights).norm(dim=1).mean()}
         if model.tolerance:
             metrics["winner_movement"] = self.movement / len(self.data)
-
-        self.totals.zero_()
-        self.movement.zero_()
         return metrics
 
     def converged(self, figures: Mapping[str, float]) -> bool:
         is_within_tolerance = figures.get("winner_movement", 0) < self.model.tolerance
         self.calm = self.calm + 1 if is_within_tolerance else 0
         return self.calm >= self.model.calm_epochs
+
+    def finish(self) -> None:
+        self.samples = []  # the later stages need the memory
+
+    def _cut_rows(self, features: Tensor) -> Tensor:
+        """Return all the blocks of `features` `[N, ...]`, one to a row: `[N × blocks, block length]`."""
+        return self.model.cut(features).flatten(0, 1)
 
     def _draw_blocks(self, count: int) -> Tensor:
         """Return `count` blocks `[count, block length]`, each a random block of a random standard sample."""
@@ -303,7 +325,7 @@ class _MapStage(_StandardSamplesStage):
             blocks = self.model.cut(features)
             samples, blocks_per_sample = blocks.shape[:2]
             rows = torch.arange(samples) * blocks_per_sample + torch.randint(blocks_per_sample, (samples,))
-            chunks.append(blocks.flatten(0, 1).index_select(0, rows))
+            chunks.append(blocks.flatten(0, 1).index_select(0, upload(rows, blocks.device)))
         return torch.cat(chunks)
 
 

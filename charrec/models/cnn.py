@@ -1,14 +1,14 @@
 """This module implements a compact convolutional network, the baseline to beat on handwriting."""
 
 from contextlib import nullcontext
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Signal
 from charrec.core.devices import exact_convolutions
-from charrec.core.settings import Between
+from charrec.core.settings import Amount, Between, Count, Share
 from charrec.core.stage import Stage
 from charrec.errors import CharrecError
 from charrec.models.backprop import BackPropagation, Network
@@ -28,6 +28,15 @@ class CNN(Network):
     width: Annotated[int, Between(1, 256)] = 32
     hidden: Annotated[int, Between(1, 8192)] = 256
     dropout: Annotated[float, Between(0, 0.9)] = 0.2
+
+    smoothing: Share = 0.1
+    optimizer: Literal["sgd", "adamw", "muon"] = "muon"
+    rate: Annotated[float, Between(1e-9)] = 0.008
+    weight_decay: Amount = 0.15
+    batch_size: Count = 192
+    epochs: Count = 14
+    min_steps: Count = 100
+    max_steps: Count | Literal["auto"] | None = "auto"
 
     def build(self, signal: Signal, classes: int) -> None:
         if len(signal.shape) < 2 or min(signal.shape[-2:]) < _MIN_INPUT_SIDE:

@@ -44,10 +44,19 @@ class GABP(Network):
     population: Annotated[int, Between(2, 10_000)] = 50
     crossover_rate: Share = 0.7
     mutation_rate: Share = 0.2
-    mutated_share: Share = 0.05
+    mutated_share: Share = 0.0
     elites: Annotated[int, Between(0)] = 0
     fitness_samples: Count = 1000
-    crossover: Crossover = "all_genes"
+    crossover: Crossover = "one_gene"
+
+    # The paper trains sigmoid outputs on the squared error, by gradient descent with momentum.
+    loss: Literal["squared", "cross_entropy"] = "squared"
+    optimizer: Literal["sgd", "adamw", "muon"] = "sgd"
+    rate: Annotated[float, Between(1e-9)] = 1.0
+    schedule: Literal["constant", "triangle"] = "constant"
+    batch_size: Count = 64
+    epochs: Count = 30
+    min_steps: Count = 1500
 
     def __post_init__(self) -> None:
         super().__post_init__()

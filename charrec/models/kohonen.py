@@ -13,6 +13,7 @@ from charrec.core.component import Model, Signal
 from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
+from charrec.models.map_samples import MapSamples
 from charrec.nn.distances import squared_distances
 from charrec.nn.distributed import sum_over_ranks
 from charrec.nn.prototypes import assign_missing_classes, class_distances, glvq_totals, glvq_update, list_members
@@ -176,32 +177,34 @@ class _OnlineMapStage(_MapStage):
 class _BatchMapStage(_MapStage):
     """Train the map by the batch rule: each epoch moves every node to the mean of the samples in its neighbourhood."""
 
-    parallel = "samples"
+    parallel = "own"
 
     def start(self, data: TrainingSet) -> TrainingSet:
+        super().start(data)
         self.epochs = self.model.epochs
         self.count = len(data)
+        self.samples = MapSamples(data, nn.Flatten(), self.som.weights, divided=True)
+        return data
 
-        nodes, features = self.som.weights.shape
-        self.totals = self.som.weights.new_zeros(nodes, features + 1)
-        self.distance_sum = self.som.weights.new_zeros(())
-        # Totals are as large as the map, so a large map takes its samples in large batches.
-        self.batch_size = max(data.chunk_size, nodes // 4)
-        return super().start(data)
+    def order(self, count: int) -> Tensor:
+        return torch.arange(1)  # an epoch is one step, over the samples that `start` has prepared
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        samples = features.flatten(1)
-        winners = self.som(samples)
-        self.totals += self.som.totals(samples, winners)
-        self.distance_sum += (samples - self.som.weights[winners]).norm(dim=1).sum()
+        weights = self.som.weights
+        self.totals = weights.new_zeros(len(weights), weights.shape[1] + 1)
+        self.distance_sum = weights.new_zeros(())
+
+        for part in self.samples:
+            winners, totals = part.winners_and_totals(weights)
+            self.totals += totals
+            self.distance_sum += part.total(part.distances(winners, weights))
 
     def end_epoch(self, epoch: int) -> dict[str, Tensor]:
         self.som.batch_update(sum_over_ranks(self.totals), self.model.radius_at((epoch + 1) / self.epochs))
-        metrics = {"quantization_error": sum_over_ranks(self.distance_sum) / self.count}
+        return {"quantization_error": sum_over_ranks(self.distance_sum) / self.count}
 
-        self.totals.zero_()
-        self.distance_sum.zero_()
-        return metrics
+    def finish(self) -> None:
+        del self.samples  # the later stages need the memory
 
 
 class _LabelingStage(Stage):

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from charrec.errors import CharrecError
 from charrec.nn.buffers import make_resizable
 from charrec.nn.distances import dot_products
-from charrec.nn.hardware import concatenate_chunks, has_fast_int8, map_chunks, rows_per_chunk, upload
+from charrec.nn.hardware import as_tensor, cached_constant, has_fast_int8, map_chunks, rows_per_chunk, upload
 from charrec.nn.labels import NO_LABEL, Label, LabelEncoder
 from charrec.nn.search import top_indices
 
@@ -20,8 +20,6 @@ Data = Tensor | ArrayLike
 
 NO_CATEGORY = -1
 
-# So many patterns are scored by one matrix product. Each change to a template costs a pass over the rest of them.
-_LEARNING_CHUNK = 256
 _PAIRING_BASE = 2**12  # one float32 holds two whole numbers below this exactly
 _MIN_PAIRED_PATTERNS = 64  # for fewer, separating the counts again costs more than pairing saves
 
@@ -35,7 +33,8 @@ class ART1(nn.Module):
 
     `templates` is bool `[categories, features]` and `labels` is `[categories]`, -1 where none was learned.
     In the `state_dict` the templates are packed, eight bits to a byte.
-    Data is a tensor on any device or anything array-like, and goes to the network's device a chunk at a time.
+    Data is a tensor on any device or anything array-like. Learning runs on the host, and prediction on the network's
+    device, a chunk at a time.
 
     `no_label` marks a pattern without a label, and is the answer for no match. Set it to None to use -1 as a label.
     Then, as for text, `labels` holds indices into `classes`.
@@ -105,22 +104,11 @@ class ART1(nn.Module):
         With `labels` `[N]` (whole numbers or text), a category takes the first label it meets. When the
         winner has another label, the search goes on among the categories that match at least as well.
         """
-        patterns = self._check_data(data)
-        targets = self.naming.encode(labels, len(patterns), self.labels)
-
-        device = self.templates.device
-        chunks = zip(patterns.split(_LEARNING_CHUNK), targets.split(_LEARNING_CHUNK), strict=True)
-        winners = (self._learn_chunk(upload(chunk, device), chunk_targets) for chunk, chunk_targets in chunks)
-        return concatenate_chunks(winners, len(patterns))
+        return self._learn(data, labels, passes=1)
 
     def fit(self, data: Data, labels: Data | None = None, epochs: int = 100) -> Self:
         """Repeat `learn` until a pass changes no template, at most `epochs` times, and return the network."""
-        patterns = self._check_data(data)
-        for _ in range(epochs):
-            previous_templates = self.templates
-            self.learn(patterns, labels)
-            if torch.equal(previous_templates, self.templates):
-                break
+        self._learn(data, labels, passes=epochs)
         return self
 
     def extra_repr(self) -> str:
@@ -128,15 +116,12 @@ class ART1(nn.Module):
 
     def _choice_denominators(self) -> Tensor:
         """Return alpha + |w| for each template w: `[categories]`."""
-        return _count_ones(self.templates).float() + self.alpha
+        return count_ones(self.templates).float() + self.alpha
 
     def _min_overlaps(self, vigilance: float | None = None) -> Tensor:
-        """Return the smallest |x ∧ w| that passes the vigilance test, for each value of |x|: `[features + 1]`."""
+        """Return `_min_overlaps` on the network's device, for `vigilance` or else for the network's own."""
         vigilance = _check_vigilance(self.vigilance if vigilance is None else vigilance)
-        sizes = torch.arange(self.features + 1, dtype=torch.float64)
-        # The tolerance lets 7 of 100 bits pass at 0.07, although 0.07 × 100 rounds to just over 7.
-        min_overlaps = (sizes * vigilance - 1e-9).ceil().clamp(min=1)
-        return upload(min_overlaps.float(), self.templates.device)
+        return _cached_min_overlaps(self.features, vigilance, self.templates.device)
 
     def _choose(self, patterns: Tensor, templates: Tensor, denominators: Tensor, min_overlaps: Tensor) -> Tensor:
         """Return the category `[N]` with the highest choice value among those that pass the vigilance test, or -1."""
@@ -145,32 +130,49 @@ class ART1(nn.Module):
 
         overlaps = count_overlaps(patterns, templates)
         # This is 1 where the test passes and 0 elsewhere, and several times faster than a bool mask.
-        passes = (overlaps - (min_overlaps[_count_ones(patterns), None] - 1)).clamp_(0, 1)
+        passes = (overlaps - (min_overlaps[count_ones(patterns), None] - 1)).clamp_(0, 1)
         choices = passes.mul_(overlaps).div_(denominators)
 
         winners = top_indices(choices)
         return winners.where(choices.gather(1, winners) > 0, NO_CATEGORY)[:, 0]
 
-    def _learn_chunk(self, patterns: Tensor, targets: Tensor) -> Tensor:
-        """Learn `patterns` `[N, features]` with the label numbers `targets` `[N]`, and return their categories `[N]`.
+    def _learn(self, data: Data, labels: Data | None, passes: int) -> Tensor:
+        """Present the patterns `passes` times, or until nothing changes, and return their last categories `[N]`.
 
-        The overlaps are counted on the device. The part that depends on the order runs on the host, so each chunk
-        waits for the device once.
+        Each pattern's search depends on all that came before it, so learning runs on the host wherever the network is.
         """
-        overlaps = count_overlaps(patterns, self.templates)
-        min_overlaps = self._min_overlaps()[_count_ones(patterns)]
-        state = (patterns, overlaps, min_overlaps, self.templates, self._choice_denominators(), self.labels)
+        from charrec.nn.art1_rule import Categories, pack_bits, present_patterns, unpack_bits  # it imports Numba
 
-        learner = _SequentialLearner(*(tensor.cpu().numpy() for tensor in state), alpha=self.alpha)
-        winners = list(map(learner.present, range(len(patterns)), targets.tolist()))
+        patterns = pack_bits(self._check_data(data).cpu().numpy())
+        targets = self.naming.encode(labels, len(patterns), self.labels).cpu().contiguous().numpy()
+        min_overlaps = _min_overlaps(self.features, _check_vigilance(self.vigilance)).long().numpy()
+        winners = np.full(len(patterns), NO_CATEGORY, np.int64)
 
-        self.templates = torch.tensor(learner.templates[: learner.categories], device=patterns.device)
-        self.labels = torch.tensor(learner.labels[: learner.categories], device=patterns.device)
-        return torch.tensor(winners, dtype=torch.long, device=patterns.device)
+        templates = pack_bits(self.templates.cpu().numpy()).T
+        known_labels = self.labels.cpu().numpy()
+        for _ in range(passes):
+            # Each pattern may open a category.
+            count = len(known_labels)
+            capacity = count + len(patterns)
+            categories = Categories(np.zeros((len(templates), capacity), np.uint64), np.zeros(capacity, np.int64))
+            categories.templates[:, :count] = templates
+            categories.labels[:count] = known_labels
+
+            count, has_changed = present_patterns(
+                patterns, targets, categories, count, min_overlaps, np.float32(self.alpha), winners
+            )
+            templates, known_labels = categories.templates[:, :count], categories.labels[:count]
+            if not has_changed:
+                break
+
+        device = self.templates.device
+        self.templates = upload(torch.from_numpy(unpack_bits(templates.T, self.features)), device)
+        self.labels = upload(torch.from_numpy(known_labels.copy()), device)
+        return upload(torch.from_numpy(winners), device)
 
     def _check_data(self, data: Data) -> Tensor:
         """Return `data` as bool `[N, features]`, or raise an error if it has another shape or is not binary."""
-        patterns = _as_tensor(data, "data")
+        patterns = as_tensor(data, "data").detach()
         if patterns.ndim != 2 or patterns.shape[1] != self.features:
             raise CharrecError(f"the network takes data of shape [N, {self.features}], not {list(patterns.shape)}")
 
@@ -181,80 +183,9 @@ class ART1(nn.Module):
         return bits
 
 
-class _SequentialLearner:
-    """A `_SequentialLearner` runs ART1's learning over one chunk of patterns, a pattern at a time.
-
-    The overlaps `[N, categories]` come ready-made, and only those of a changed template are counted again.
-    """
-
-    def __init__(
-        self,
-        patterns: NDArray[np.bool_],
-        overlaps: NDArray[np.float32],
-        min_overlaps: NDArray[np.float32],
-        templates: NDArray[np.bool_],
-        denominators: NDArray[np.float32],
-        labels: NDArray[np.int64],
-        *,
-        alpha: float,
-    ) -> None:
-        self.patterns = patterns
-        self.float_patterns = patterns.astype(np.float32)
-        self.min_overlaps = min_overlaps  # [N]: what each pattern needs to pass the vigilance test
-        self.alpha = np.float32(alpha)
-        self.categories = len(templates)
-
-        # Each pattern may open a category, so there is room for that many more.
-        count = len(patterns)
-        self.overlaps = np.concatenate([overlaps, np.full((count, count), np.inf, np.float32)], 1)
-        self.templates = np.concatenate([templates, patterns])
-        self.denominators = np.pad(denominators, (0, count))
-        self.labels = np.pad(labels, (0, count), constant_values=NO_LABEL)
-
-    def present(self, row: int, label: int) -> int:
-        """Learn the pattern in `row`, and return its category."""
-        winner = self._find_resonance(self.overlaps[row, : self.categories], self.min_overlaps[row], label)
-        if winner == NO_CATEGORY:
-            if not self.patterns[row].any():
-                return NO_CATEGORY
-            winner = self.categories
-            self.categories += 1
-            self._set_template(winner, self.patterns[row], row)
-        elif self.overlaps[row, winner] < np.count_nonzero(self.templates[winner]):
-            self._set_template(winner, self.patterns[row] & self.templates[winner], row)
-
-        if label != NO_LABEL:
-            self.labels[winner] = label
-        return winner
-
-    def _find_resonance(self, overlaps: NDArray[np.float32], min_overlap: float, label: int) -> int:
-        """Return the category that resonates with a pattern, given its `overlaps` `[categories]`, or else -1."""
-        candidates = (overlaps >= min_overlap).nonzero()[0]
-        while len(candidates):
-            best = (overlaps[candidates] / self.denominators[candidates]).argmax() if len(candidates) > 1 else 0
-            winner = candidates[best]
-            if label == NO_LABEL or self.labels[winner] in (label, NO_LABEL):
-                return int(winner)
-
-            # Match tracking raises the vigilance to the winner's match. An equal match stays in the search, or one
-            # pattern with two labels would open a category in every pass.
-            candidates = candidates[(overlaps[candidates] >= overlaps[winner]) & (candidates != winner)]
-        return NO_CATEGORY
-
-    def _set_template(self, category: int, template: NDArray[np.bool_], row: int) -> None:
-        """Store the `template` of `category`, and update its overlaps with the patterns after `row`."""
-        self.templates[category] = template
-        self.denominators[category] = np.float32(np.count_nonzero(template)) + self.alpha
-
-        # A template only loses bits, so one that no later pattern matched needs no new overlaps.
-        later_overlaps = self.overlaps[row + 1 :, category]
-        if np.count_nonzero(later_overlaps >= self.min_overlaps[row + 1 :]):
-            later_overlaps[:] = self.float_patterns[row + 1 :] @ template.astype(np.float32)
-
-
 def complement_code(bits: Data) -> Tensor:
     """Return `bits` `[N, D]` and then their opposites, as bool `[N, 2D]`, so that an absent feature is evidence too."""
-    values = _as_bits(_as_tensor(bits, "bits"))
+    values = _as_bits(as_tensor(bits, "bits"))
     if values.ndim < 2:
         raise CharrecError(f"bits must have shape [N, D], not {list(values.shape)}")
     return torch.cat([values, ~values], 1)
@@ -296,7 +227,7 @@ def _paired_products(patterns: Tensor, templates: Tensor) -> Tensor:
     return counts
 
 
-def _count_ones(bits: Tensor) -> Tensor:
+def count_ones(bits: Tensor) -> Tensor:
     """Return the number of ones `[N]` in each row of bool `bits` `[N, D]`."""
     return _as_floats(bits).sum(1).long()  # summing whole numbers is slower
 
@@ -321,14 +252,14 @@ def _as_floats(bits: Tensor) -> Tensor:
     return bits.float() if torch.compiler.is_compiling() else bits.view(torch.uint8).float()
 
 
-def _as_tensor(data: Data, name: str) -> Tensor:
-    """Convert `data` to a tensor, or raise an error that names the argument `name`."""
-    if isinstance(data, Tensor):
-        return data.detach()
-    try:
-        return torch.from_numpy(np.require(data, requirements=["C", "W"]))
-    except (TypeError, ValueError) as error:
-        raise CharrecError(f"{name} must be an array of numbers ({error})") from error
+def _min_overlaps(features: int, vigilance: float) -> Tensor:
+    """Return the smallest |x ∧ w| that passes the vigilance test, for each value of |x|: `[features + 1]`."""
+    sizes = torch.arange(features + 1, dtype=torch.float64)
+    # The tolerance lets 7 of 100 bits pass at 0.07, although 0.07 × 100 rounds to just over 7.
+    return (sizes * vigilance - 1e-9).ceil().clamp(min=1).float()
+
+
+_cached_min_overlaps = cached_constant(_min_overlaps)
 
 
 def _check_vigilance(vigilance: float) -> float:

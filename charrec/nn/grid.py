@@ -53,16 +53,6 @@ class Grid(nn.Module):
         """Return the squared distances `[N, U]` from each of `units` `[N]` to every unit."""
         return self.squared_distance(units[:, None], torch.arange(len(self), device=units.device))
 
-    def squared_offsets(self) -> Tensor:
-        """Return the squared length of every offset between two units: `[2, 2·rows - 1, 2·columns - 1]`.
-
-        The zero offset lies in the middle. The first table is for a unit in an even row, the second for an odd row.
-        """
-        down = torch.arange(1 - self.rows, self.rows, device=self.row.device)[:, None].to(self.row)
-        across = torch.arange(1 - self.columns, self.columns, device=self.row.device)
-        shift = 0.5 * (down % 2) * self.hexagonal
-        return self._squared_length(down, torch.stack([across + shift, across - shift]))
-
     def adjacent(self, first: Tensor, second: Tensor) -> Tensor:
         """Return whether the units `first` and `second` touch.
 

@@ -3,17 +3,23 @@
 The detection matters because a narrow number type that the hardware lacks is emulated, and slower than float32.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, wraps
 from typing import Any
 
+import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+
+from charrec.errors import CharrecError
 
 # How many numbers one intermediate result may hold.
 _CPU_CHUNK_SIZE = 2**18  # fits the cache
 _ACCELERATOR_CHUNK_SIZE = 2**26  # keeps the device busy
 
+_MAX_DEVICE_SHARE = 0.5  # data beyond this share of a GPU's free memory stays on the host and streams through it
+MAX_HOST_COPY = 2**28  # numbers: a gigabyte is the most that is copied on the host only to save time
 _MIN_CHUNK_ROWS = 256  # a matrix product of fewer rows spends its time fetching the other matrix
 _MAX_CACHED_CONSTANTS = 64  # for each function, since pictures may come in any number of sizes
 
@@ -24,9 +30,26 @@ def rows_per_chunk(columns: int, device: torch.device) -> int:
     return max(_MIN_CHUNK_ROWS, chunk_size // max(columns, 1))
 
 
+def fits_on_device(size: int, device: torch.device) -> bool:
+    """Return whether data of `size` bytes should be kept on `device`. Only CUDA has a memory of its own to fill."""
+    return device.type != "cuda" or size < _MAX_DEVICE_SHARE * torch.cuda.mem_get_info(device)[0]
+
+
+def keep_on_device(rows: Tensor, like: Tensor) -> Tensor:
+    """Return `rows` on the device and in the dtype of `like`, or as they are if they would not fit there."""
+    is_there = rows.device == like.device and rows.dtype == like.dtype
+    if is_there or not fits_on_device(rows.numel() * like.element_size(), like.device):
+        return rows
+    if like.device.type == "cpu" and rows.numel() > MAX_HOST_COPY:
+        return rows
+
+    # In chunks, so that the pinned copy on the way stays small.
+    return map_chunks(lambda chunk: upload(chunk, like), rows, rows_per_chunk(rows.shape[1], like.device))
+
+
 def map_chunks(function: Callable[[Tensor], Tensor], rows: Tensor, size: int) -> Tensor:
     """Return `function(rows)`, computed on at most `size` rows at a time. The function must treat each row alone."""
-    if rows.shape[0] <= size:
+    if torch.compiler.is_compiling() or rows.shape[0] <= size:  # the test would tie an export to its batch's size
         return function(rows)
 
     results = (function(rows[first : first + size]) for first in range(0, len(rows), size))
@@ -56,6 +79,17 @@ def concatenate_chunks(chunks: Iterable[Tensor], rows: int) -> Tensor:
     return result
 
 
+def as_tensor(data: Any, name: str) -> Tensor:
+    """Return a tensor as it is, and anything array-like as a tensor. An error names the argument `name`."""
+    if isinstance(data, Tensor):
+        return data
+    try:
+        # torch cannot view an array that is read-only or runs backwards.
+        return torch.from_numpy(np.require(data, requirements=["C", "W"]))
+    except (TypeError, ValueError) as error:
+        raise CharrecError(f"{name} must be an array of numbers ({error})") from error
+
+
 def upload(values: Tensor, like: torch.device | Tensor) -> Tensor:
     """Return `values.to(like)`, without making the host wait for the device.
 
@@ -66,6 +100,16 @@ def upload(values: Tensor, like: torch.device | Tensor) -> Tensor:
     if values.device.type == "cpu" and device.type not in ("cpu", "mps"):
         values = values.contiguous().pin_memory().to(device, non_blocking=True)
     return values.to(like)
+
+
+@contextmanager
+def moved_to_host(module: nn.Module, device: torch.device) -> Iterator[None]:
+    """Keep `module`, which is on `device`, on the host during the block."""
+    module.cpu()
+    try:
+        yield
+    finally:
+        module.to(device)
 
 
 def cached_constant(make: Callable[..., Tensor]) -> Callable[..., Tensor]:

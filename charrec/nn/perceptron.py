@@ -27,19 +27,20 @@ class SegmentedPerceptron(nn.Module):
         """Return 1 where `net_outputs` are above the threshold, -1 where they are below its negative, and 0 between."""
         return net_outputs.sign() * (net_outputs.abs() > self.threshold)
 
-    def three_valued_update(self, samples: Tensor, targets: Tensor, rate: float = 1.0) -> Tensor:
+    def three_valued_update(self, samples: Tensor, targets: Tensor, rate: float = 1.0) -> int:
         """Apply the perceptron rule for each of `samples` in turn, and return how many outputs were wrong.
 
-        Every segment learns the ±1 `targets` `[N, outputs]`. An output that differs from its target t has
-        `rate × t × input` added to its weights.
+        Every segment learns the ±1 `targets` `[N, outputs]`. The rule runs on the host, wherever the weights are.
         """
-        errors = self.weights.new_zeros(*self.weights.shape[:2], 1)
-        for sample, target in zip(samples, targets[:, :, None, None], strict=True):
-            signed_inputs = sample * target
-            is_wrong = (signed_inputs * self.weights).sum(2, keepdim=True).le_(self.threshold)
-            self.weights.addcmul_(signed_inputs, is_wrong, value=rate)
-            errors += is_wrong
-        return errors.sum()
+        from charrec.nn.perceptron_rule import apply_three_valued_rule  # it imports Numba
+
+        weights = self.weights.cpu()
+        arrays = [each.detach().to(weights).contiguous().numpy() for each in (weights, samples, targets)]
+        number = arrays[0].dtype.type
+        corrections = apply_three_valued_rule(*arrays, number(self.threshold), number(rate))
+
+        self.weights.copy_(weights)
+        return corrections
 
     def margin_update(self, samples: Tensor, targets: Tensor, rate: float = 1.0) -> Tensor:
         """Apply the multi-class perceptron rule to a batch, and return how many samples missed the margin.

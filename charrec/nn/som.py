@@ -1,28 +1,20 @@
 """This module implements Kohonen's self-organising map (SOM), with batch and online training."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Literal, Self, get_args
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
-from torch.nn.functional import embedding_bag
 
 from charrec.errors import CharrecError
+from charrec.nn.batch_search import BatchSamples
 from charrec.nn.distances import Distance, fill_missing, normalize_rows, paired_distances, pairwise_distances
 from charrec.nn.grid import Grid, Topology
-from charrec.nn.hardware import map_chunks, rows_per_chunk, upload
-from charrec.nn.search import (
-    PrunedSearch,
-    choose_origin,
-    is_worth_pruning,
-    merge_duplicates,
-    nearest_units,
-    subtract_origin,
-    top_indices,
-)
-from charrec.nn.som_online import OnlineSettings, update_on_host
+from charrec.nn.hardware import as_tensor, keep_on_device, map_chunks, rows_per_chunk, upload
+from charrec.nn.search import nearest_units, top_indices, unit_totals
 
 Neighborhood = Literal["gaussian", "bubble"]
 Initialization = Literal["random", "sample", "pca"]
@@ -39,8 +31,8 @@ _MIN_SEPARABLE_UNITS = 1024  # smoothing a smaller map in one product costs litt
 class SOM(nn.Module):
     """A `SOM` is a `rows × columns` map of `features`-dimensional data, with `weights` `[units, features]`.
 
-    Data is `[N, features]`: a tensor on any device or anything array-like. It goes to the map's device a chunk
-    at a time. The first `fit` or `fit_online` initialises the weights as `start` says; later calls continue from
+    Data is `[N, features]`: a tensor on any device or anything array-like. It need not fit on the map's device.
+    The first `fit` or `fit_online` initialises the weights as `start` says; later calls continue from
     them. Randomness comes from `seed` alone, never from torch's global generator.
 
     With `missing`, NaN marks a value that is not known: it counts neither in a distance nor in an update.
@@ -95,15 +87,15 @@ class SOM(nn.Module):
         samples = self._check_data(data)
         radii = geometric_decay(*self._prepare_training(samples, radius), epochs)
 
-        repeats = None
-        if not self.missing:
-            samples, repeats = merge_duplicates(samples)
-        should_prune = self._is_plain_euclidean and is_worth_pruning(samples, self.weights)
-        pruned_search = PrunedSearch(samples) if should_prune else None
-
-        for epoch_radius in radii:
-            winners = pruned_search(self.weights) if pruned_search else self(samples)
-            self.batch_update(self.totals(samples, winners, repeats), epoch_radius)
+        if self._is_plain_euclidean:
+            batch = BatchSamples(samples, self.weights)
+            for epoch_radius in radii:
+                _, totals = batch.winners_and_totals(self.weights)
+                self.batch_update(totals, epoch_radius)
+        else:
+            samples = keep_on_device(samples, self.weights)
+            for epoch_radius in radii:
+                self.batch_update(self.totals(samples, self(samples)), epoch_radius)
         return self
 
     def fit_online(
@@ -158,27 +150,13 @@ class SOM(nn.Module):
         With `missing`, each feature has a count of its own: `[units, 2 × features]`.
         Each sample counts `repeats` `[N]` times, or once. The totals of separate chunks or ranks add up.
         """
-        sums = torch.zeros_like(self.weights)
-        counts = self.weights.new_zeros(len(self.weights))
-        repeats = counts.new_ones(len(winners)) if repeats is None else upload(repeats, counts)
-        counts = torch.zeros_like(sums) if self.missing else counts.index_add_(0, winners, repeats)[:, None]
+        if not self.missing and self.distance != "cosine":
+            return unit_totals(samples, winners, self.weights, repeats)
 
-        size = rows_per_chunk(samples.shape[1], sums.device)
-        if sums.device.type == "cpu":
-            size *= 16  # the CPU's chunks are sized for its cache, which a single pass cannot use
-
-        origin = choose_origin(self.weights)
+        size = rows_per_chunk(samples.shape[1], self.weights.device)
+        repeats = self.weights.new_ones(len(winners)) if repeats is None else repeats
         chunks = zip(samples.split(size), winners.split(size), repeats.split(size), strict=True)
-        for chunk, chunk_winners, chunk_repeats in chunks:
-            values = subtract_origin(self._normalize_if_cosine(upload(chunk, sums)), origin)
-            if self.missing:
-                _add_by_unit(counts, chunk_winners, (~values.isnan()).to(sums), chunk_repeats)
-                values = values.nan_to_num()
-            _add_by_unit(sums, chunk_winners, values, chunk_repeats)
-
-        if origin is not None:
-            sums.addcmul_(counts, origin)
-        return torch.cat([sums, counts], 1)
+        return reduce(Tensor.add_, (self._chunk_totals(*chunk) for chunk in chunks))
 
     def batch_update(self, totals: Tensor, radius: float) -> None:
         """Move each unit to the neighbourhood-weighted mean of the samples. A unit that no sample reaches stays."""
@@ -191,10 +169,27 @@ class SOM(nn.Module):
 
         It runs on the host wherever the map is, because a GPU would need twenty launches for each sample.
         """
-        weights = self.weights.cpu()
-        settings = OnlineSettings(self.neighborhood == "gaussian", self.distance, self.missing)
-        update_on_host(weights, self.grid, settings, self._normalize_if_cosine(samples.to(weights)), radii, rates)
-        self.weights.copy_(weights)
+        from charrec.nn.som_rule import MapSettings, apply_online_rule  # it imports Numba
+
+        if not len(samples) == len(radii) == len(rates) or samples.shape[1:] != self.weights.shape[1:]:
+            raise CharrecError(f"each sample needs {self.weights.shape[1]} features, a radius and a rate")
+
+        grid = self.grid
+        settings = MapSettings(
+            int(grid.rows),
+            int(grid.columns),
+            grid.hexagonal,
+            bool(grid.toroidal),
+            gaussian=self.neighborhood == "gaussian",
+            manhattan=self.distance == "manhattan",
+            cosine=self.distance == "cosine",
+        )
+
+        dtype = torch.promote_types(self.weights.dtype, torch.float32)
+        weights = self.weights.to("cpu", dtype).T.contiguous()
+        samples = self._normalize_if_cosine(samples.detach().to(weights)).contiguous()
+        apply_online_rule(weights.numpy(), samples.numpy(), np.array(radii, float), np.array(rates, float), settings)
+        self.weights.copy_(weights.T)
 
     def quantization_error(self, data: Data) -> float:
         """Return the mean distance from a sample to its winner."""
@@ -244,6 +239,22 @@ class SOM(nn.Module):
             return top_indices(distances.neg_(), count)
 
         return map_chunks(search, samples, rows_per_chunk(max(self.weights.shape), self.weights.device))
+
+    def _chunk_totals(self, samples: Tensor, winners: Tensor, repeats: Tensor) -> Tensor:
+        """Return `totals` for samples that must first be normalised, or whose missing values must be left out."""
+        values = self._normalize_if_cosine(upload(samples, self.weights))
+        if not self.missing:
+            return unit_totals(values, winners, self.weights, repeats)
+
+        # A missing value is put at the origin, where it adds nothing. There, float32 also keeps its precision.
+        origin = self.weights.mean(0)
+        offsets = (values - origin).nan_to_num()
+        is_known = (~values.isnan()).to(values)
+        repeats = upload(repeats, values)[:, None]
+
+        sums = torch.zeros_like(self.weights).index_add_(0, winners, offsets * repeats)
+        counts = torch.zeros_like(self.weights).index_add_(0, winners, is_known * repeats)
+        return torch.cat([sums.addcmul_(counts, origin), counts], 1)
 
     def _smooth_totals(self, totals: Tensor, radius: float) -> Tensor:
         """Return for each unit the sum of all the units' `totals` `[U, any]`, weighted by the neighbourhood."""
@@ -319,8 +330,7 @@ class SOM(nn.Module):
 
     def _check_data(self, data: Data) -> Tensor:
         """Return `data` as a tensor `[N, features]`, or raise an error if its shape or its values are unusable."""
-        # torch cannot view an array that is read-only or runs backwards.
-        samples = data.detach() if isinstance(data, Tensor) else torch.from_numpy(np.require(data, None, ["C", "W"]))
+        samples = as_tensor(data, "data").detach()
         features = self.weights.shape[1]
         if samples.ndim != 2 or samples.shape[1] != features or not len(samples):
             raise CharrecError(f"the map takes data of shape [N ≥ 1, {features}], not {list(samples.shape)}")
@@ -357,16 +367,3 @@ def _first_and_last(schedule: Schedule) -> tuple[float, float]:
 def _truncated_exp(exponents: Tensor, min_exponent: float) -> Tensor:
     """Return the exponential of `exponents`, or 0 where they are not above `min_exponent`."""
     return exponents.clamp(min=min_exponent).exp() * (exponents > min_exponent)
-
-
-def _add_by_unit(sums: Tensor, winners: Tensor, samples: Tensor, repeats: Tensor) -> None:
-    """Add `samples` `[N, D]`, times `repeats` `[N]`, to their `winners`' rows of `sums` `[U, D]`."""
-    if sums.device.type != "cpu" or len(samples) < 4 * len(sums):
-        sums.index_add_(0, winners, samples * repeats[:, None])
-        return
-
-    # With many samples for each unit, `embedding_bag` is faster: it weights and sums in one pass, on all threads.
-    order = torch.from_numpy(winners.numpy().astype(np.min_scalar_type(len(sums))).argsort(kind="stable"))
-    sizes = winners.bincount(minlength=len(sums))
-    starts = sizes.cumsum(0) - sizes
-    sums += embedding_bag(order, samples, starts, mode="sum", per_sample_weights=repeats.index_select(0, order))

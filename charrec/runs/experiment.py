@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import torch
 
+from charrec.core.component import Model, Step
 from charrec.core.devices import resolve_device
 from charrec.core.measuring import Stopwatch, describe_machine
 from charrec.core.paths import MODEL_FILE
@@ -192,14 +193,24 @@ class Experiment:
 
     def build(self, labels: list[str], columns: int | None = None) -> Recognizer:
         """Return an untrained recogniser of `labels`, on the host."""
-        settings = dict(self.model)
         with seeded(self.seed, "build"):
-            steps = [make_step(name, values) for name, values in self.features.items() if values is not None]
-            model = make_model(settings.pop("name", None), settings)
+            steps = self._make_steps()
+            model = self._make_model()
             try:
                 return Recognizer(steps, model, labels, columns)
             except CharrecError as error:  # each setting is sound, but a step or the model refuses what it is given
                 raise UnsuitableError(str(error)) from error
+
+    def settings(self) -> dict[str, Any]:
+        """Return all the settings as nested plain dictionaries."""
+        return asdict(self)
+
+    def _make_steps(self) -> list[Step]:
+        return [make_step(name, values) for name, values in self.features.items() if values is not None]
+
+    def _make_model(self) -> Model:
+        settings = dict(self.model)
+        return make_model(settings.pop("name", None), settings)
 
     def _train_recognizer(
         self,
@@ -329,7 +340,7 @@ class Experiment:
             "ranks": world_size(),
             "calibrated_on": recognizer.notes["calibrated_on"],
             "method": recognizer.model.summary(recognizer.labels),
-            "settings": asdict(self),
+            "settings": self.settings(),
             "history": result.history,
         }
 
@@ -350,7 +361,7 @@ class Experiment:
 
     def _as_in_format(self, version: int, arguments: Sequence[str] = ()) -> Self:
         """Return this experiment with the presets of an earlier format, to finish a run that began under that one."""
-        config = asdict(self)
+        config = self.settings()
         undo_changes_since(version, config, arguments)
         return self.from_config(config)
 

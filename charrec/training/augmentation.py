@@ -17,11 +17,10 @@ from charrec.data.samples import Samples
 from charrec.errors import abridge
 from charrec.imaging.distortion import Distortion
 from charrec.inference.classifier import Classifier
-from charrec.nn.hardware import upload
+from charrec.nn.hardware import fits_on_device, upload
 
 log = logging.getLogger(__name__)
 
-_MAX_DEVICE_SHARE = 0.5  # a table beyond this share of a GPU's free memory stays on the host and streams through it
 _MAX_FLOAT32_VALUES = 2**28  # a gigabyte; a larger table is stored at half the precision
 _RARE_RATIO = 4  # a class is rare if the median sample's class is this many times larger; milder gaps cost little
 # This comes on top of the usual distortion. Mere repeats of three samples cover too little of the feature space, and
@@ -102,10 +101,8 @@ def apply_step(data: TrainingSet, step: Callable[[Tensor], Tensor]) -> TrainingS
 def precompute_features(data: TrainingSet, signal: Signal) -> FeatureTable:
     """Compute every row of `data`, whose features `signal` describes, and return them as a table."""
     dtype = _storage_dtype(len(data), signal)
-    fits_on_device = data.device.type != "cuda" or (
-        len(data) * signal.size * dtype.itemsize < _MAX_DEVICE_SHARE * torch.cuda.mem_get_info(data.device)[0]
-    )
-    table = torch.empty(len(data), *signal.shape, dtype=dtype, device=data.device if fits_on_device else "cpu")
+    fits = fits_on_device(len(data) * signal.size * dtype.itemsize, data.device)
+    table = torch.empty(len(data), *signal.shape, dtype=dtype, device=data.device if fits else "cpu")
 
     with progress_bar("features", len(data)) as bar:
         for rows, (features, _) in zip(table.split(data.chunk_size), data.batches(), strict=True):

@@ -102,7 +102,7 @@ def test_a_stopped_benchmark_takes_its_job_with_it(stop, status, tmp_path):
 @pytest.mark.parametrize("changed", [None, "train/a", "test/b"])
 def test_a_resumed_sweep_warns_only_if_its_jobs_saw_other_pictures(changed, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # it is most of a run's time
+    monkeypatch.setattr("charrec.commands.hydra.job.try_writing_report", lambda *_: None)  # it is most of a run's time
     for folder in ("train/a", "train/b", "test/a", "test/b"):
         (tmp_path / folder).mkdir(parents=True)
         for size in (30, 34, 38):

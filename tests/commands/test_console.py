@@ -84,7 +84,7 @@ def test_the_pdf_and_the_drawings_are_finished_without_stdout(code, status, mess
 
 def test_a_sweep_and_its_summary_are_finished_when_both_pipes_close(monkeypatch):
     Path("table.csv").write_text("a,0,1\nb,1,0\n" * 5)
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # it is most of a run's time
+    monkeypatch.setattr("charrec.commands.hydra.job.try_writing_report", lambda *_: None)  # it is most of a run's time
     monkeypatch.setattr(sys, "stdout", FailingStream(errno.EPIPE))
     monkeypatch.setattr(sys, "stderr", FailingStream(errno.EPIPE))
 

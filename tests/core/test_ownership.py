@@ -71,7 +71,9 @@ def _a_table(tmp_path, monkeypatch):
 
 @pytest.fixture
 def without_reports(monkeypatch):
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # they are most of a run's time
+    monkeypatch.setattr(
+        "charrec.commands.hydra.job.try_writing_report", lambda *_: None
+    )  # they are most of a run's time
 
 
 def put(path, content=b"mine"):

@@ -2,12 +2,12 @@
 
 import torch
 
+from charrec.core.registry import make_model
 from charrec.core.seeding import seeded
 from charrec.data.samples import Samples
 from charrec.features.normalize import Normalize
 from charrec.imaging.distortion import Distortion
 from charrec.models.cnn import CNN
-from charrec.models.ga_bp import GABP
 from charrec.recognizer.recognizer import Recognizer
 from charrec.training.loop import Trainer
 
@@ -24,7 +24,9 @@ def blocks(count=24, seed=0):
 
 
 def small_ga_bp(**settings):
-    return GABP(**{"hidden": 8, "population": 7, "generations": 3, "epochs": 3, "batch_size": 5, **settings})
+    return make_model(
+        "ga_bp", {"hidden": 8, "population": 7, "generations": 3, "epochs": 3, "batch_size": 5, **settings}
+    )
 
 
 def small_cnn(**settings):

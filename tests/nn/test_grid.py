@@ -32,15 +32,6 @@ def test_distances_are_those_between_the_positions(topology):
     torch.testing.assert_close(all_distances(grid), (positions[:, None] - positions).norm(dim=2))
 
 
-@pytest.mark.parametrize(("topology", "toroidal"), SHAPES)
-def test_the_table_of_offsets_holds_every_units_distances(topology, toroidal):
-    grid = Grid(4, 5, topology, toroidal)
-    for unit in range(20):
-        row, column = divmod(unit, 5)
-        window = grid.squared_offsets()[row % 2, 3 - row :, 4 - column :][:4, :5]
-        assert torch.equal(window.flatten(), grid.squared_distances_from(torch.tensor([unit]))[0])
-
-
 def test_a_hexagonal_torus_with_odd_rows_is_refused():
     with pytest.raises(CharrecError, match="even number of rows"):
         Grid(5, 4, "hexagonal", toroidal=True)

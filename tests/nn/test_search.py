@@ -3,7 +3,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from charrec.nn.search import PrunedSearch, merge_duplicates, nearest_units
+from charrec.nn.batch_search import PrunedSearch, merge_duplicates
+from charrec.nn.search import nearest_units
 
 
 def exact_distances(samples, units):

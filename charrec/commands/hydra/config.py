@@ -25,11 +25,8 @@ from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
 
 from charrec.commands.hydra.overrides import CONFIG_ERRORS, explain_config_error, quote_override, quote_text
+from charrec.core.installed import CONF, PACKAGE
 from charrec.errors import CharrecError
-
-# Installed, conf/ lies inside the package; in a checkout it lies beside it.
-_PACKAGE = Path(__file__).resolve().parents[2]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _IS_HYDRA_1_3 = hydra.__version__.startswith("1.3.")
 # 1.3 warns without this argument, and 1.4 warns of it.
@@ -181,7 +178,7 @@ _preview_jobs_cached = lru_cache(64)(_preview_jobs)
 def _compose_combinations(overrides: Sequence[str], location: _ConfigLocation) -> list[Any]:
     """Return the config, as plain dictionaries, of each job that a sweep over `overrides` would have."""
     search_path = _search_path(location.config_dir)
-    with _separate_hydra(_PACKAGE / "commands" / location.config_path):  # where Hydra looks for a relative one
+    with _separate_hydra(PACKAGE / "commands" / location.config_path):  # where Hydra looks for a relative one
         jobs = product(*_sweep_alternatives(overrides))
         return [OmegaConf.to_container(hydra.compose(location.config_name, [*job, *search_path], True)) for job in jobs]
 

@@ -20,6 +20,7 @@ from charrec.commands.console import flush_results, guarded_streams, muted, prin
 from charrec.commands.hydra.launch import Launch, share_of_cores, share_of_gpus
 from charrec.commands.hydra.resume import restore_presets, run_overrides, write_record
 from charrec.commands.process import call_in_own_process, exiting_on_error, frozen_imports, prepare_process
+from charrec.commands.run_report import try_writing_report
 from charrec.core.paths import MODEL_FILE
 from charrec.core.writing import remove_own_file
 from charrec.errors import CharrecError, UnsuitableError
@@ -143,7 +144,7 @@ def run_in_folder(
             run = Experiment.from_config(settings).run(output, overrides, folder / CHECKPOINT_FILE, samples, **timing)
 
         if rank() == 0:
-            _write_report(run, output / REPORT_FILE)
+            try_writing_report(run, output / REPORT_FILE)
     return run
 
 
@@ -166,19 +167,6 @@ def _recording_run(folder: Path, output: Path, *record: Any) -> Iterator[None]:
         write_record(output, *record)
     yield
     write_record(output, *record)
-
-
-def _write_report(run: "Run", path: Path) -> None:
-    """Write the run's report. The model and its metrics are saved by now, so a failure is only a warning."""
-    try:
-        from charrec.report import write_report
-
-        write_report(run, path)
-    except KeyboardInterrupt:
-        log.warning("stopped before the report was written; the model and its metrics are in %s", path.parent)
-        raise
-    except Exception as error:
-        log.warning("no report was written: %s", error if isinstance(error, CharrecError) else traceback.format_exc())
 
 
 def _benchmark_in_folder(

@@ -1,7 +1,9 @@
 """This module quotes Hydra's overrides, so that paths and characters can be typed plainly, and explains mistakes."""
 
+import json
 import os
 import re
+from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
@@ -47,6 +49,19 @@ def quote_text(text: str, with_references: bool = False) -> str:
         return 2 * found[1] + ("${" if is_meant else "\\${")
 
     return QuotedString(re.sub(r"(\\*)\$\{", escape, text), Quote.single).with_quotes()
+
+
+def format_override(key: str, value: Any) -> str:
+    """Return the override that gives `key` exactly this Python value."""
+    return f"{key}={_format_value(value)}"
+
+
+def _format_value(value: Any) -> str:
+    if isinstance(value, str):
+        return quote_text(value)
+    if isinstance(value, list):
+        return f"[{','.join(map(_format_value, value))}]"
+    return json.dumps(value)  # Hydra spells numbers, true, false, null and {} as JSON does
 
 
 def quote_override(argument: str, multirun: bool) -> str:

@@ -28,7 +28,9 @@ class Echo(charrec.Model):
 @pytest.fixture(autouse=True)
 def _a_project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # it is most of such a run's time
+    monkeypatch.setattr(
+        "charrec.commands.hydra.job.try_writing_report", lambda *_: None
+    )  # it is most of such a run's time
     monkeypatch.setattr(registry, "_registered", {("models", "echo"): Echo})
 
     study = "# @package _global_\nhydra: {mode: MULTIRUN, sweeper: {params: {model: echo, model.gain: '2,3'}}}"

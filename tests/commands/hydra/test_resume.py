@@ -24,7 +24,9 @@ QUICK = ["experiment=nearest", "trainer.checkpoint_seconds=0", "data.train=table
 @pytest.fixture(autouse=True)
 def _a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("charrec.commands.hydra.job._write_report", lambda *_: None)  # it is most of such a run's time
+    monkeypatch.setattr(
+        "charrec.commands.hydra.job.try_writing_report", lambda *_: None
+    )  # it is most of such a run's time
     (tmp_path / "table.csv").write_text("".join(f"{'ab'[n % 2]},{n % 2 + n / 99},{n % 7}\n" for n in range(30)))
 
 
