@@ -29,16 +29,6 @@ class Signal(NamedTuple):
     binary: bool = False
     mixed_units: bool = False  # as in a table, whose columns need share no scale
 
-    @classmethod
-    def of(cls, samples: Tensor) -> Self:
-        """Return the signal of `samples` `[N, ...]`. It is binary if they hold nothing but 0 and 1."""
-        if not 2 <= samples.ndim <= 4 or 0 in samples.shape[1:]:
-            raise CharrecError(f"features must be [N, D], [N, H, W] or [N, C, H, W], not {list(samples.shape)}")
-
-        # An export's tensors hold no values to look at.
-        is_binary = torch.compiler.is_compiling() or bool(((samples == 0) | (samples == 1)).all())
-        return cls(tuple(samples.shape[1:]), is_binary)
-
     @property
     def size(self) -> int:
         """Return the number of values in a sample."""
@@ -47,6 +37,16 @@ class Signal(NamedTuple):
     def __str__(self) -> str:
         kind = {1: "vector", 2: "glyph"}.get(len(self.shape), "stack of planes")
         return f"a {'binary' if self.binary else 'real-valued'} {kind} of {'×'.join(map(str, self.shape))}"
+
+
+def signal_of(samples: Tensor) -> Signal:
+    """Return the signal of `samples` `[N, ...]`. It is binary if they hold nothing but 0 and 1."""
+    if not 2 <= samples.ndim <= 4 or 0 in samples.shape[1:]:
+        raise CharrecError(f"features must be [N, D], [N, H, W] or [N, C, H, W], not {list(samples.shape)}")
+
+    # An export's tensors hold no values to look at.
+    is_binary = torch.compiler.is_compiling() or bool(((samples == 0) | (samples == 1)).all())
+    return Signal(tuple(samples.shape[1:]), is_binary)
 
 
 def _are_stages(stages: Any) -> bool:
@@ -225,7 +225,7 @@ class Step(Component):
         if self.reads_pictures and features.ndim == 4 and features.shape[1] == 1:
             features = features[:, 0]  # as torchvision gives grey pictures
         if self._own_input is None or features.shape[1:] != self._own_input.shape:
-            self._build_alone(Signal.of(features), 0)
+            self._build_alone(signal_of(features), 0)
 
         # With nothing learned to move, it computes wherever its input is.
         if features.device.type != "cpu" and features.device != self._placement.device:

@@ -6,13 +6,11 @@ match |x ∧ w| / |x| reaches the vigilance. That template becomes x ∧ w. If t
 Bits are packed 64 to a word. The templates are laid out as `[words, categories]`, so that the inner loops are long.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from charrec.nn.compiled import compiled, compiled_part
+from charrec.nn.compiled import compiled, compiled_part, count_ones
 
 _NONE = -1  # no category, or no label
 
@@ -55,14 +53,13 @@ def present_patterns(
     templates, labels = categories
     overlaps = np.empty(len(labels), np.int64)
     sizes = np.empty(len(labels), np.int64)
-    _count_overlaps(~np.zeros(len(templates), np.uint64), templates, count, sizes)
+    for category in range(count):
+        sizes[category] = _size(templates[:, category])
     has_changed = False
 
     for row in range(len(patterns)):
         pattern = patterns[row]
-        size = 0
-        for word in pattern:
-            size += _count_ones(word)
+        size = _size(pattern)
         if size == 0:  # it shares a bit with no template, and could not be one
             winners[row] = _NONE
             continue
@@ -73,7 +70,8 @@ def present_patterns(
         if winner == _NONE:
             winner = count
             count += 1
-            templates[:, winner] = pattern
+            for word in range(len(pattern)):
+                templates[word, winner] = pattern[word]
             sizes[winner] = size
             labels[winner] = _NONE
             has_changed = True
@@ -90,13 +88,22 @@ def present_patterns(
 
 
 @compiled_part
+def _size(words: np.ndarray) -> int:
+    """Return the number of bits that are set in `words`."""
+    size = 0
+    for word in range(len(words)):
+        size += count_ones(words[word])
+    return size
+
+
+@compiled_part
 def _count_overlaps(pattern: np.ndarray, templates: np.ndarray, count: int, overlaps: np.ndarray) -> None:
     """Set the first `count` of `overlaps` to |x ∧ w|, for the `pattern` `[words]` and each of the `templates`."""
     overlaps[:count] = 0
     for word in range(len(pattern)):
         bits = pattern[word]
         for category in range(count):
-            overlaps[category] += _count_ones(bits & templates[word, category])
+            overlaps[category] += count_ones(bits & templates[word, category])
 
 
 @compiled_part
@@ -120,13 +127,3 @@ def _find_resonance(
         # or one pattern with two labels would open a category in every pass.
         min_overlap = overlaps[winner]
         overlaps[winner] = 0
-
-
-@intrinsic
-def _count_ones(typing_context: Any, word: Any) -> Any:
-    """Return the number of ones in a uint64, by the processor's own instruction."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.uint64), generate

@@ -9,7 +9,8 @@ from functools import wraps
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 log = logging.getLogger(__name__)
 
@@ -47,3 +48,15 @@ def compiled(function: F) -> F:
             return current(*arguments)
 
     return cast(F, call)
+
+
+def _emit_population_count(typing_context: Any, word: Any) -> Any:
+    """Tell Numba to count the ones in a uint64 by the processor's own instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), generate
+
+
+count_ones: Any = intrinsic(_emit_population_count)  # for compiled functions only

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from charrec.errors import CharrecError
+
 
 class SegmentedPerceptron(nn.Module):
     """A `SegmentedPerceptron` has `outputs` perceptrons, without bias, for each of `segments` runs of `inputs` numbers.
@@ -35,9 +37,13 @@ class SegmentedPerceptron(nn.Module):
         from charrec.nn.perceptron_rule import apply_three_valued_rule  # it imports Numba
 
         weights = self.weights.cpu()
-        arrays = [each.detach().to(weights).contiguous().numpy() for each in (weights, samples, targets)]
-        number = arrays[0].dtype.type
-        corrections = apply_three_valued_rule(*arrays, number(self.threshold), number(rate))
+        inputs = samples.detach().to(weights).contiguous().numpy()
+        signs = targets.to(weights).contiguous().numpy()
+        if inputs.shape[1:] != weights.shape[1:] or signs.shape != (len(inputs), len(weights)):
+            raise CharrecError(f"samples {inputs.shape} and targets {signs.shape} do not fit these perceptrons")
+
+        number = inputs.dtype.type
+        corrections = apply_three_valued_rule(weights.numpy(), inputs, signs, number(self.threshold), number(rate))
 
         self.weights.copy_(weights)
         return corrections

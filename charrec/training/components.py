@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import torch
 from torch import Tensor
 
-from charrec.core.component import Component, Model, Signal
+from charrec.core.component import Component, Model, signal_of
 from charrec.core.seeding import seeded
 from charrec.core.settings import Between, check_argument
 from charrec.core.stage import FeatureTable
@@ -27,7 +27,7 @@ def fit_component(component: Component, features: Any, targets: Any, seed: int) 
     if not isinstance(component, Model) and not component.stages():
         return
 
-    signal = Signal.of(features)
+    signal = signal_of(features)
     targets = _check_targets(targets, len(features), component)
     classes = int(targets.max()) + 1
 
