@@ -24,7 +24,7 @@ def state():
 before = state()
 import charrec
 for module in pkgutil.walk_packages(charrec.__path__, "charrec."):
-    if module.name != "charrec.__main__":
+    if module.name not in ("charrec.__main__", "charrec.nn.search_kernel"):  # Triton may not be installed
         importlib.import_module(module.name)
 assert state() == before
 """

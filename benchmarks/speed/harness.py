@@ -49,6 +49,7 @@ class Contender:
     name: str
     prepare: Callable[[Setup], Trial]
     package: str | None = None  # the peer's distribution, which may be absent
+    device_type: str | None = None  # the only type of device on which it has a row, if there is one
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,16 @@ class Case:
 
 
 def measure(contenders: Sequence[Contender], setup: Setup) -> list[dict[str, Any]]:
-    """Return a row of results for each contender. They take turns, so that a slow spell affects all alike."""
+    """Return a row of results for each contender that suits the device.
+
+    The contenders take turns, so that a slow spell affects all alike.
+    """
     for variable in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):  # every library waits as it does by default
         os.environ.pop(variable, None)
     for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = str(setup.threads)
+
+    contenders = [each for each in contenders if each.device_type in (None, torch.device(setup.device).type)]
     with contextlib.ExitStack() as processes:
         workers = [processes.enter_context(_ContenderProcess(contender, setup)) for contender in contenders]
         for _ in range(setup.repeats):

@@ -15,6 +15,7 @@ from charrec.data.fonts.sources import render_font
 from charrec.data.text.charsets import resolve_characters
 from charrec.features.normalize import Normalize
 from charrec.nn import SOM
+from charrec.nn.fused_search import SearchPath, force_path
 
 Load = Callable[[Setup], Tensor]
 EPOCHS, STEPS = 10, 1000
@@ -53,6 +54,12 @@ def charrec_batch(load: Load, side: int, setup: Setup) -> Trial:
     """Return a trial of charrec's batch SOM."""
     data = load(setup)
     return Trial(lambda: SOM(side, side, data.shape[1]).to(setup.device).fit(data, EPOCHS).weights, quality(side, data))
+
+
+def charrec_batch_by_path(path: SearchPath, load: Load, side: int, setup: Setup) -> Trial:
+    """Return a trial of charrec's batch SOM that searches by `path`, whether or not that is the faster."""
+    trial = charrec_batch(load, side, setup)
+    return Trial(force_path(path)(trial.work), trial.quality)
 
 
 def fastersom_batch(load: Load, side: int, setup: Setup) -> Trial:
@@ -126,9 +133,11 @@ def numbasom_online(setup: Setup) -> Trial:
     return Trial(lambda: numbasom.SOM((100, 100)).train(data.double().numpy(), STEPS), quality(100, data))
 
 
-def _batch_pair(load: Load, side: int) -> list[Contender]:
+def _batch_contenders(load: Load, side: int) -> list[Contender]:
     return [
         Contender("charrec", partial(charrec_batch, load, side)),
+        Contender("charrec, Triton kernel", partial(charrec_batch_by_path, "kernel", load, side), device_type="cuda"),
+        Contender("charrec, eager path", partial(charrec_batch_by_path, "eager", load, side), device_type="cuda"),
         Contender("fastersom", partial(fastersom_batch, load, side), "fastersom"),
     ]
 
@@ -137,13 +146,13 @@ CASES = [
     Case(
         "som_rows",
         "Batch SOM 7×7, 168,000 glyph rows of 48 pixels, 10 epochs",
-        [*_batch_pair(load_glyph_rows, 7), peak_contender(EPOCHS * 168_000 * 7**2 * 48)],
+        [*_batch_contenders(load_glyph_rows, 7), peak_contender(EPOCHS * 168_000 * 7**2 * 48)],
     ),
     Case(
         "som_mnist",
         "Batch SOM 32×32, 20,000 MNIST images, 10 epochs",
         [
-            *_batch_pair(load_mnist, 32),
+            *_batch_contenders(load_mnist, 32),
             Contender("MiniSom", minisom_batch, "minisom"),
             Contender("torchsom", torchsom_batch, "torchsom"),
             peak_contender(EPOCHS * 20_000 * 32**2 * 784),
