@@ -4,12 +4,14 @@ import os
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import torch
+from packaging.version import Version
 
 from charrec.nn import fused_search
 from tests.nn.search_cases import eager_search, make_cases
@@ -24,7 +26,14 @@ SHARED_BYTES = 48 * 1024  # every CUDA GPU gives a program this much
 def interpreted(tmp_path_factory):
     file = tmp_path_factory.mktemp("interpreted") / "results.pt"
     command = [sys.executable, "-m", "tests.nn.search_cases", str(file)]
-    subprocess.run(command, cwd=Path(__file__).parents[2], env={**os.environ, "TRITON_INTERPRET": "1"}, check=True)
+    variables = {**os.environ, "TRITON_INTERPRET": "1"}
+    process = subprocess.run(command, cwd=Path(__file__).parents[2], env=variables, capture_output=True, text=True)
+
+    is_older_triton = Version(version("triton")) < Version("3.8")
+    if is_older_triton and "only 0-dimensional arrays can be converted" in process.stderr:
+        pytest.skip("this Triton's interpreter cannot run a loop under this NumPy")
+
+    assert process.returncode == 0, process.stderr
     return torch.load(file)
 
 
