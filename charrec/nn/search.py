@@ -6,6 +6,8 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
 from charrec.nn.distances import dot_products, is_plain_host_tensor
+from charrec.nn.fused_search import SearchResult
+from charrec.nn.fused_search import search as fused_or_eager
 from charrec.nn.hardware import argmax_alignment, map_chunks, rows_per_chunk, upload
 
 # The units need no centring if their mean's squared norm is at most this many times their variance. So far out, the
@@ -18,6 +20,44 @@ def nearest_units(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
 
     The samples may lie on another device or have another dtype; they are moved a chunk at a time.
     """
+    if k > 1:
+        return _rank_units(samples, units, k)
+
+    winners, _ = _search(samples, units, None, with_totals=False)
+    return winners[:, None]
+
+
+def winners_and_totals(samples: Tensor, units: Tensor, repeats: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """Return each sample's nearest unit `[N]` and the `unit_totals` `[U, D + 1]`, moving each sample only once."""
+    winners, totals = _search(samples, units, repeats, with_totals=True)
+    assert totals is not None
+    return winners, totals
+
+
+def _search(samples: Tensor, units: Tensor, repeats: Tensor | None, with_totals: bool) -> SearchResult:
+    """Return the winners `[N]`, and the totals or None, by the fused kernel where that serves and otherwise eagerly."""
+    if units.device.type == "cpu" or (samples.device, samples.dtype) == (units.device, units.dtype):
+        return fused_or_eager(samples, units, _search_eagerly, repeats, with_totals)
+
+    size = rows_per_chunk(units.shape[1], units.device)
+    winners = units.new_empty(len(samples), dtype=torch.long)
+    totals = units.new_zeros(len(units), units.shape[1] + 1) if with_totals else None
+    for first in range(0, len(samples), size):
+        rows = slice(first, first + size)
+        chunk_repeats = None if repeats is None else repeats[rows]
+        winners[rows], chunk_totals = _search(upload(samples[rows], units), units, chunk_repeats, with_totals)
+        if totals is not None:
+            totals += chunk_totals
+    return winners, totals
+
+
+def _search_eagerly(samples: Tensor, units: Tensor, repeats: Tensor | None, with_totals: bool) -> SearchResult:
+    winners = _rank_units(samples, units, 1)[:, 0]
+    return winners, unit_totals(samples, winners, units, repeats) if with_totals else None
+
+
+def _rank_units(samples: Tensor, units: Tensor, k: int) -> Tensor:
+    """Return `nearest_units` by a matrix product for each chunk of samples."""
     origin = choose_origin(units)
     units = subtract_origin(units, origin)
     offsets = units.square().sum(1) / -2  # the nearest unit w has the highest x·w - |w|² / 2
@@ -27,17 +67,11 @@ def nearest_units(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
     units = pad(units, (0, 0, 0, padding))
     offsets = pad(offsets, (0, padding), value=-torch.inf)
 
-    def search(chunk: Tensor) -> Tensor:
+    def rank(chunk: Tensor) -> Tensor:
         chunk = subtract_origin(upload(chunk, units), origin)
         return top_indices(dot_products(chunk, units, offsets), k)
 
-    return map_chunks(search, samples, 2 * rows_per_chunk(max(units.shape), units.device))
-
-
-def winners_and_totals(samples: Tensor, units: Tensor, repeats: Tensor | None = None) -> tuple[Tensor, Tensor]:
-    """Return each sample's nearest unit `[N]` and the `unit_totals` `[U, D + 1]`, moving each sample only once."""
-    winners = nearest_units(samples, units)[:, 0]
-    return winners, unit_totals(samples, winners, units, repeats)
+    return map_chunks(rank, samples, 2 * rows_per_chunk(max(units.shape), units.device))
 
 
 def unit_totals(samples: Tensor, winners: Tensor, units: Tensor, repeats: Tensor | None = None) -> Tensor:

@@ -147,3 +147,16 @@ def test_recall_vigilance_rules_out_the_classes_with_no_matching_template(device
             expected[row, label] |= bool((pattern & template).sum() >= 0.75 * pattern.sum())
     assert 0 < expected.any(1).sum() < len(rows)
     assert torch.equal(model(rows).isfinite().cpu(), expected)
+
+
+@pytest.mark.parametrize("is_binary", [True, False])
+@pytest.mark.parametrize("recall_vigilance", [0.0, 0.8])
+def test_one_sample_scores_as_it_does_in_a_batch_and_follows_what_is_added(is_binary, recall_vigilance):
+    features = torch.rand(80, 9).round() if is_binary else torch.randn(80, 9)
+    targets = torch.arange(80) % 4
+    model = ART(rough_features=2, searched=2, levels=3, recall_vigilance=recall_vigilance)
+    model.fit(features[:40], targets[:40])
+
+    for _ in range(2):
+        assert torch.equal(torch.cat([model(row) for row in features.split(1)]), model(features))
+        model.add(features[40:], targets[40:], 4)

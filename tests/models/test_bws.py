@@ -62,8 +62,7 @@ def test_the_movement_of_the_winners_is_equation_4(device):
     sequences, metrics = [], None
     for epoch in range(2):
         sequences.append([sequence(glyph, model.som.weights) for glyph in glyphs])
-        for batch in data.batches():
-            stage.step(*batch)
+        stage.step(*data.batch(stage.order(len(data))))
         metrics = stage.end_epoch(epoch)
     expected = sum(map(sequence_distance, *sequences)) / 7
     assert float(metrics["winner_movement"]) == pytest.approx(expected)

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from charrec import CharrecError
-from charrec.nn import SOM, som
+from charrec.nn import SOM, batch_search, som
 from charrec.nn.som import geometric_decay
 
 KINDS = [
@@ -126,14 +126,14 @@ def test_totals_of_few_and_of_many_samples(count, device):
 def test_merging_duplicates_leaves_the_map_the_same(monkeypatch):
     samples = torch.randn(50, 4)[torch.randint(50, (20_000,))]
     fast = SOM(3, 3, 4).fit(samples, 3)
-    monkeypatch.setattr(som, "merge_duplicates", lambda rows: (rows, None))
+    monkeypatch.setattr(batch_search, "merge_duplicates", lambda rows: (rows, None))
     torch.testing.assert_close(fast.weights, SOM(3, 3, 4).fit(samples, 3).weights, rtol=0, atol=1e-3)
 
 
 def test_pruning_leaves_the_map_the_same(monkeypatch):
     samples, maps = torch.randn(300, 9) @ torch.randn(9, 250), []
     for is_pruned in (True, False):
-        monkeypatch.setattr(som, "is_worth_pruning", lambda *_, answer=is_pruned: answer)
+        monkeypatch.setattr(batch_search, "is_worth_pruning", lambda *_, answer=is_pruned: answer)
         maps.append(SOM(12, 12, 250, start="sample").fit(samples, 3, radius=(0.8, 0.5)).weights)
     torch.testing.assert_close(*maps)
 
