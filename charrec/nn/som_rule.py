@@ -17,6 +17,7 @@ from charrec.nn.compiled import compiled, compiled_part
 from charrec.nn.distances import MIN_NORM
 
 _GAUSSIAN_CUTOFF = 6.0  # in radii: beyond this, a Gaussian's pull is below float32's rounding
+_BLOCK = 1024  # units: their distances or pulls stay in the fastest cache while all the features pass
 
 
 class MapSettings(NamedTuple):
@@ -57,15 +58,17 @@ def apply_online_rule(
 @compiled_part
 def _summed_differences(weights: np.ndarray, sample: np.ndarray, manhattan: bool, distances: np.ndarray) -> None:
     """Fill `distances` `[U]` with each unit's Manhattan or squared Euclidean distance from `sample` `[D]`."""
-    distances[:] = 0
-    for feature in range(len(sample)):
-        value = sample[feature]
-        if math.isnan(value):
-            continue
+    distances.fill(0)
+    for first in range(0, len(distances), _BLOCK):
+        units = _unit_range(first, min(first + _BLOCK, len(distances)))
+        for feature in range(len(sample)):
+            value = sample[feature]
+            if math.isnan(value):
+                continue
 
-        for unit in range(len(distances)):
-            difference = value - weights[feature, unit]
-            distances[unit] += abs(difference) if manhattan else difference * difference
+            for unit in units:
+                difference = value - weights[feature, unit]
+                distances[unit] += abs(difference) if manhattan else difference * difference
 
 
 @compiled_part
@@ -98,9 +101,9 @@ def _index_of_minimum(distances: np.ndarray) -> int:
     for unit in range(len(bits)):
         minimum = min(minimum, bits[unit])
 
-    index = np.int32(len(bits))
+    index = beyond = np.int32(len(bits))
     for unit in range(len(bits)):
-        index = min(index, np.int32(unit) if bits[unit] == minimum else index)
+        index = min(index, np.int32(unit) if bits[unit] == minimum else beyond)
     return int(index)
 
 
@@ -134,15 +137,14 @@ def _fill_pulls(
 
     for row in range(top, bottom):
         down = squared_row_spacing * _gap(row - winner_row, rows, settings.toroidal) ** 2
-        row_pulls = pulls[row * columns : (row + 1) * columns]
-        horizontal = across[row % 2]
+        start, parity = np.uintp(row * columns), row % 2
         if settings.gaussian:
             row_rate = pulls.dtype.type(rate * _gaussian(down, radius))
-            for column in range(columns):
-                row_pulls[column] = row_rate * horizontal[column]
+            for column in _unit_range(0, columns):
+                pulls[start + column] = row_rate * across[parity, column]
         else:
-            for column in range(columns):
-                row_pulls[column] = rate if down + horizontal[column] < radius**2 else 0
+            for column in _unit_range(0, columns):
+                pulls[start + column] = rate if down + across[parity, column] < radius**2 else 0
     return top * columns, bottom * columns
 
 
@@ -162,14 +164,21 @@ def _gaussian(squared_distance: float, radius: float) -> float:
 @compiled_part
 def _move_units(weights: np.ndarray, sample: np.ndarray, pulls: np.ndarray, first: int, last: int) -> None:
     """Move the units from `first` up to `last` towards `sample` `[D]`, each by its share in `pulls` `[U]`."""
-    for feature in range(len(sample)):
-        value = sample[feature]
-        if math.isnan(value):
-            continue
+    for block_start in range(first, last, _BLOCK):
+        units = _unit_range(block_start, min(block_start + _BLOCK, last))
+        for feature in range(len(sample)):
+            value = sample[feature]
+            if math.isnan(value):
+                continue
 
-        # An unsigned index cannot count from the end, and only so is the loop vectorised.
-        for unit in range(np.uintp(first), np.uintp(last)):
-            weights[feature, unit] += pulls[unit] * (value - weights[feature, unit])
+            for unit in units:
+                weights[feature, unit] += pulls[unit] * (value - weights[feature, unit])
+
+
+@compiled_part
+def _unit_range(first: int, last: int) -> range:
+    """Return a range of unsigned indices. Those cannot count from the end, so a loop over them can be vectorised."""
+    return range(np.uintp(first), np.uintp(last))
 
 
 @compiled_part
