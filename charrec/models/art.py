@@ -15,7 +15,7 @@ from charrec.core.settings import Between, Count, Share
 from charrec.core.stage import Stage, TrainingSet
 from charrec.errors import CharrecError
 from charrec.models.art_lookup import look_up_overlaps
-from charrec.nn.art1 import ART1, complement_code, count_ones, count_overlaps
+from charrec.nn.art1 import ART1, SearchMemo, complement_code, count_ones, count_overlaps, learn_patterns
 from charrec.nn.buffers import make_resizable
 from charrec.nn.hardware import moved_to_host
 
@@ -23,6 +23,8 @@ _MAX_BITS = 2**16
 _THRESHOLD_DEVIATIONS = 2.0  # the thresholds span so many standard deviations on each side of a feature's mean
 _MAX_LOOKUP_SAMPLES = 4  # for more, a matrix product is faster, since it reads each template only once
 _DETAILED_BATCH = 2048  # enough samples for each cluster to get a fair part
+
+Memos = dict[int, SearchMemo]  # of one batch, by cluster
 
 
 class ART(Model):
@@ -123,14 +125,18 @@ class ART(Model):
         stages: list[Stage] = [] if self.binary else [_ThresholdStage(self)]
         return [*stages, _RoughStage(self), _SharedBitsStage(self), _DetailedStage(self)]
 
-    def learn_details(self, features: Tensor, targets: Tensor) -> None:
-        """Present each sample, less its cluster's shared bits, to that cluster's network."""
+    def learn_details(self, features: Tensor, targets: Tensor, memos: Memos) -> None:
+        """Present each sample, less its cluster's shared bits, to that cluster's network.
+
+        `memos` belong to these very samples, and make a later pass over them quicker.
+        """
         rough, detailed = self.encode(features)
         memberships = self.select_clusters(rough, 1).T
-        for network, shared, is_member in zip(self.details, self.shared, memberships, strict=True):
-            rows = is_member.nonzero()[:, 0]
+        for cluster, network in enumerate(self.details):
+            rows = memberships[cluster].nonzero()[:, 0]
             if len(rows):
-                network.learn(detailed.index_select(0, rows) & ~shared, targets[rows])
+                patterns = detailed.index_select(0, rows) & ~self.shared[cluster]
+                learn_patterns(network, patterns, targets[rows], passes=1, memo=memos.setdefault(cluster, SearchMemo()))
 
     def add(self, features: Tensor, targets: Tensor, classes: int, origins: Tensor | None = None) -> None:
         """Train stage 2 further on `features` `[N, ...]` of `targets` `[N]`, growing to `classes`.
@@ -138,7 +144,8 @@ class ART(Model):
         Stage 1 stays as it is: changing it could send known characters to clusters that never learned them.
         """
         self.classes = classes
-        batches = list(zip(features.cpu().split(_DETAILED_BATCH), targets.cpu().split(_DETAILED_BATCH), strict=True))
+        pairs = zip(features.cpu().split(_DETAILED_BATCH), targets.cpu().split(_DETAILED_BATCH), strict=True)
+        batches: list[tuple[Tensor, Tensor, Memos]] = [(*pair, {}) for pair in pairs]
 
         with moved_to_host(self, self.shared.device):
             for _ in range(self.epochs):
@@ -305,8 +312,15 @@ class _DetailedStage(_UntilStableStage):
     name = "detailed"
     batch_size = _DETAILED_BATCH
 
+    def start(self, data: TrainingSet) -> TrainingSet:
+        self.memos: dict[int, Memos] = {}  # by batch
+        self.batches_done = 0
+        return data
+
     def step(self, features: Tensor, targets: Tensor) -> None:
-        self.model.learn_details(features, targets)
+        self.model.learn_details(features, targets, self.memos.setdefault(self.batches_done, {}))
+        self.batches_done += 1
 
     def end_epoch(self, epoch: int) -> dict[str, float]:
+        self.batches_done = 0
         return _count_templates(self.model.details)

@@ -1,6 +1,7 @@
 """This module implements Carpenter and Grossberg's ART1 with fast learning, and ARTMAP's match tracking for labels."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,17 @@ NO_CATEGORY = -1
 
 _PAIRING_BASE = 2**12  # one float32 holds two whole numbers below this exactly
 _MIN_PAIRED_PATTERNS = 64  # for fewer, separating the counts again costs more than pairing saves
+
+
+@dataclass
+class SearchMemo:
+    """A `SearchMemo` lets a network that is given the same patterns again skip the templates that failed before.
+
+    It belongs to one network, whose vigilance must stay the same.
+    """
+
+    patterns: Any = ()  # packed
+    shortlists: Any = None
 
 
 class ART1(nn.Module):
@@ -104,11 +116,11 @@ class ART1(nn.Module):
         With `labels` `[N]` (whole numbers or text), a category takes the first label it meets. When the
         winner has another label, the search goes on among the categories that match at least as well.
         """
-        return self._learn(data, labels, passes=1)
+        return learn_patterns(self, data, labels, passes=1, memo=SearchMemo())
 
     def fit(self, data: Data, labels: Data | None = None, epochs: int = 100) -> Self:
         """Repeat `learn` until a pass changes no template, at most `epochs` times, and return the network."""
-        self._learn(data, labels, passes=epochs)
+        learn_patterns(self, data, labels, passes=epochs, memo=SearchMemo())
         return self
 
     def extra_repr(self) -> str:
@@ -136,40 +148,6 @@ class ART1(nn.Module):
         winners = top_indices(choices)
         return winners.where(choices.gather(1, winners) > 0, NO_CATEGORY)[:, 0]
 
-    def _learn(self, data: Data, labels: Data | None, passes: int) -> Tensor:
-        """Present the patterns `passes` times, or until nothing changes, and return their last categories `[N]`.
-
-        Each pattern's search depends on all that came before it, so learning runs on the host wherever the network is.
-        """
-        from charrec.nn.art1_rule import Categories, pack_bits, present_patterns, unpack_bits  # it imports Numba
-
-        patterns = pack_bits(self._check_data(data).cpu().numpy())
-        targets = self.naming.encode(labels, len(patterns), self.labels).cpu().contiguous().numpy()
-        min_overlaps = _min_overlaps(self.features, _check_vigilance(self.vigilance)).long().numpy()
-        winners = np.full(len(patterns), NO_CATEGORY, np.int64)
-
-        templates = pack_bits(self.templates.cpu().numpy()).T
-        known_labels = self.labels.cpu().numpy()
-        for _ in range(passes):
-            # Each pattern may open a category.
-            count = len(known_labels)
-            capacity = count + len(patterns)
-            categories = Categories(np.zeros((len(templates), capacity), np.uint64), np.zeros(capacity, np.int64))
-            categories.templates[:, :count] = templates
-            categories.labels[:count] = known_labels
-
-            count, has_changed = present_patterns(
-                patterns, targets, categories, count, min_overlaps, np.float32(self.alpha), winners
-            )
-            templates, known_labels = categories.templates[:, :count], categories.labels[:count]
-            if not has_changed:
-                break
-
-        device = self.templates.device
-        self.templates = upload(torch.from_numpy(unpack_bits(templates.T, self.features)), device)
-        self.labels = upload(torch.from_numpy(known_labels.copy()), device)
-        return upload(torch.from_numpy(winners), device)
-
     def _check_data(self, data: Data) -> Tensor:
         """Return `data` as bool `[N, features]`, or raise an error if it has another shape or is not binary."""
         patterns = as_tensor(data, "data").detach()
@@ -181,6 +159,46 @@ class ART1(nn.Module):
             row = int((bits != patterns).any(1).nonzero()[0])
             raise CharrecError(f"ART1 takes binary data, but row {row} holds a value other than 0 and 1")
         return bits
+
+
+def learn_patterns(network: ART1, data: Data, labels: Data | None, passes: int, memo: SearchMemo) -> Tensor:
+    """Present the patterns `passes` times, or until nothing changes, and return their last categories `[N]`.
+
+    Each pattern's search depends on all that came before it, so learning runs on the host wherever the network is.
+    """
+    # This import brings in Numba.
+    from charrec.nn.art1_rule import Categories, empty_shortlists, pack_bits, present_patterns, unpack_bits
+
+    patterns = pack_bits(network._check_data(data).cpu().numpy())
+    targets = network.naming.encode(labels, len(patterns), network.labels).cpu().contiguous().numpy()
+    min_overlaps = _min_overlaps(network.features, _check_vigilance(network.vigilance)).long().numpy()
+    winners = np.full(len(patterns), NO_CATEGORY, np.int64)
+
+    # The patterns differ from the last ones if, for one, training distorts them anew in each epoch.
+    if not np.array_equal(memo.patterns, patterns):
+        memo.patterns, memo.shortlists = patterns, empty_shortlists(len(patterns))
+
+    templates = pack_bits(network.templates.cpu().numpy()).T
+    known_labels = network.labels.cpu().numpy()
+    for _ in range(passes):
+        # Each pattern may open a category.
+        count = len(known_labels)
+        capacity = count + len(patterns)
+        categories = Categories(np.zeros((len(templates), capacity), np.uint64), np.zeros(capacity, np.int64))
+        categories.templates[:, :count] = templates
+        categories.labels[:count] = known_labels
+
+        count, has_changed = present_patterns(
+            patterns, targets, memo.shortlists, categories, count, min_overlaps, np.float32(network.alpha), winners
+        )
+        templates, known_labels = categories.templates[:, :count], categories.labels[:count]
+        if not has_changed:
+            break
+
+    device = network.templates.device
+    network.templates = upload(torch.from_numpy(unpack_bits(templates.T, network.features)), device)
+    network.labels = upload(torch.from_numpy(known_labels.copy()), device)
+    return upload(torch.from_numpy(winners), device)
 
 
 def complement_code(bits: Data) -> Tensor:

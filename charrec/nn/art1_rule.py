@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.nn.compiled import compiled, compiled_part, count_ones
+from charrec.nn.compiled import compiled, compiled_part, count_ones, unsigned_range
 
 _NONE = -1  # no category, or no label
+_SHORTLIST_LENGTH = 16  # few patterns match more templates than this
 
 
 class Categories(NamedTuple):
@@ -20,6 +21,21 @@ class Categories(NamedTuple):
 
     templates: np.ndarray  # uint64 [words, capacity]
     labels: np.ndarray  # int64 [capacity]
+
+
+class Shortlists(NamedTuple):
+    """`Shortlists` hold, for each of N patterns, the categories that passed its vigilance test in an earlier pass.
+
+    A template only ever loses bits, so one that has failed will fail again, and a later pass need not compare it.
+    """
+
+    categories: np.ndarray  # int32 [N, at most 16], padded with -1
+    compared: np.ndarray  # int64 [N]: how many categories there were then
+
+
+def empty_shortlists(count: int) -> Shortlists:
+    """Return the shortlists of `count` patterns that have not been presented yet."""
+    return Shortlists(np.full((count, _SHORTLIST_LENGTH), _NONE, np.int32), np.zeros(count, np.int64))
 
 
 def pack_bits(bits: np.ndarray) -> np.ndarray:
@@ -39,6 +55,7 @@ def unpack_bits(words: np.ndarray, features: int) -> np.ndarray:
 def present_patterns(
     patterns: np.ndarray,
     targets: np.ndarray,
+    shortlists: Shortlists,
     categories: Categories,
     count: int,
     min_overlaps: np.ndarray,
@@ -52,6 +69,7 @@ def present_patterns(
     """
     templates, labels = categories
     overlaps = np.empty(len(labels), np.int64)
+    matches = np.empty(len(labels), np.int64)
     sizes = np.empty(len(labels), np.int64)
     for category in range(count):
         sizes[category] = _size(templates[:, category])
@@ -64,8 +82,8 @@ def present_patterns(
             winners[row] = _NONE
             continue
 
-        _count_overlaps(pattern, templates, count, overlaps)
-        winner = _find_resonance(overlaps[:count], min_overlaps[size], sizes, alpha, labels, targets[row])
+        found = _find_matches(pattern, min_overlaps[size], templates, count, shortlists, row, overlaps, matches)
+        winner = _find_resonance(matches[:found], overlaps, sizes, alpha, labels, targets[row])
 
         if winner == _NONE:
             winner = count
@@ -97,28 +115,77 @@ def _size(words: np.ndarray) -> int:
 
 
 @compiled_part
-def _count_overlaps(pattern: np.ndarray, templates: np.ndarray, count: int, overlaps: np.ndarray) -> None:
-    """Set the first `count` of `overlaps` to |x ∧ w|, for the `pattern` `[words]` and each of the `templates`."""
-    overlaps[:count] = 0
+def _find_matches(
+    pattern: np.ndarray,
+    min_overlap: int,
+    templates: np.ndarray,
+    count: int,
+    shortlists: Shortlists,
+    row: int,
+    overlaps: np.ndarray,
+    matches: np.ndarray,
+) -> int:
+    """List in `matches` the categories that pass the vigilance test, oldest first, and return how many there are.
+
+    Their `overlaps` are set to |x ∧ w|, and the pattern's shortlist, at `row`, is brought up to date.
+    """
+    shortlist = shortlists.categories[row]
+    found = 0
+    for category in shortlist:
+        if category != _NONE:
+            found = _compare(pattern, min_overlap, templates, category, category + 1, overlaps, matches, found)
+    found = _compare(pattern, min_overlap, templates, shortlists.compared[row], count, overlaps, matches, found)
+
+    if found <= len(shortlist):
+        shortlists.compared[row] = count
+        for place in range(len(shortlist)):
+            shortlist[place] = matches[place] if place < found else _NONE
+    return found
+
+
+@compiled_part
+def _compare(
+    pattern: np.ndarray,
+    min_overlap: int,
+    templates: np.ndarray,
+    first: int,
+    last: int,
+    overlaps: np.ndarray,
+    matches: np.ndarray,
+    found: int,
+) -> int:
+    """Set the `overlaps` of the categories from `first` up to `last`, and append those that pass to `matches`.
+
+    `matches` has `found` entries so far, and their new number is returned.
+    """
+    categories = unsigned_range(first, last)
+    for category in categories:
+        overlaps[category] = 0
     for word in range(len(pattern)):
         bits = pattern[word]
-        for category in range(count):
+        for category in categories:
             overlaps[category] += count_ones(bits & templates[word, category])
+
+    for category in categories:
+        if overlaps[category] >= min_overlap:
+            matches[found] = category
+            found += 1
+    return found
 
 
 @compiled_part
 def _find_resonance(
-    overlaps: np.ndarray, min_overlap: int, sizes: np.ndarray, alpha: np.float32, labels: np.ndarray, target: int
+    matches: np.ndarray, overlaps: np.ndarray, sizes: np.ndarray, alpha: np.float32, labels: np.ndarray, target: int
 ) -> int:
-    """Return the category that resonates with a pattern of the label `target`, or -1. The oldest wins a tie."""
+    """Return the category among `matches` that resonates with a pattern of the label `target`, or -1."""
+    min_overlap = 1
     while True:
         winner = _NONE
         best_choice = np.float32(0)
-        for category in range(len(overlaps)):
-            if overlaps[category] >= min_overlap:
-                choice = np.float32(overlaps[category]) / (alpha + np.float32(sizes[category]))
-                if choice > best_choice:
-                    winner, best_choice = category, choice
+        for category in matches:
+            choice = np.float32(overlaps[category]) / (alpha + np.float32(sizes[category]))
+            if overlaps[category] >= min_overlap and choice > best_choice:  # so the oldest wins a tie
+                winner, best_choice = category, choice
 
         if winner == _NONE or target == _NONE or labels[winner] == _NONE or labels[winner] == target:
             return winner

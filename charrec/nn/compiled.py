@@ -9,6 +9,7 @@ from functools import wraps
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
@@ -48,6 +49,12 @@ def compiled(function: F) -> F:
             return current(*arguments)
 
     return cast(F, call)
+
+
+@compiled_part
+def unsigned_range(first: int, last: int) -> range:
+    """Return a range of unsigned indices. Those cannot count from the end, so a loop over them can be vectorised."""
+    return range(np.uintp(first), np.uintp(last))
 
 
 def _emit_population_count(typing_context: Any, word: Any) -> Any:

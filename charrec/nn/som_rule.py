@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.nn.compiled import compiled, compiled_part
+from charrec.nn.compiled import compiled, compiled_part, unsigned_range
 from charrec.nn.distances import MIN_NORM
 
 _GAUSSIAN_CUTOFF = 6.0  # in radii: beyond this, a Gaussian's pull is below float32's rounding
@@ -60,7 +60,7 @@ def _summed_differences(weights: np.ndarray, sample: np.ndarray, manhattan: bool
     """Fill `distances` `[U]` with each unit's Manhattan or squared Euclidean distance from `sample` `[D]`."""
     distances.fill(0)
     for first in range(0, len(distances), _BLOCK):
-        units = _unit_range(first, min(first + _BLOCK, len(distances)))
+        units = unsigned_range(first, min(first + _BLOCK, len(distances)))
         for feature in range(len(sample)):
             value = sample[feature]
             if math.isnan(value):
@@ -140,10 +140,10 @@ def _fill_pulls(
         start, parity = np.uintp(row * columns), row % 2
         if settings.gaussian:
             row_rate = pulls.dtype.type(rate * _gaussian(down, radius))
-            for column in _unit_range(0, columns):
+            for column in unsigned_range(0, columns):
                 pulls[start + column] = row_rate * across[parity, column]
         else:
-            for column in _unit_range(0, columns):
+            for column in unsigned_range(0, columns):
                 pulls[start + column] = rate if down + across[parity, column] < radius**2 else 0
     return top * columns, bottom * columns
 
@@ -165,7 +165,7 @@ def _gaussian(squared_distance: float, radius: float) -> float:
 def _move_units(weights: np.ndarray, sample: np.ndarray, pulls: np.ndarray, first: int, last: int) -> None:
     """Move the units from `first` up to `last` towards `sample` `[D]`, each by its share in `pulls` `[U]`."""
     for block_start in range(first, last, _BLOCK):
-        units = _unit_range(block_start, min(block_start + _BLOCK, last))
+        units = unsigned_range(block_start, min(block_start + _BLOCK, last))
         for feature in range(len(sample)):
             value = sample[feature]
             if math.isnan(value):
@@ -173,12 +173,6 @@ def _move_units(weights: np.ndarray, sample: np.ndarray, pulls: np.ndarray, firs
 
             for unit in units:
                 weights[feature, unit] += pulls[unit] * (value - weights[feature, unit])
-
-
-@compiled_part
-def _unit_range(first: int, last: int) -> range:
-    """Return a range of unsigned indices. Those cannot count from the end, so a loop over them can be vectorised."""
-    return range(np.uintp(first), np.uintp(last))
 
 
 @compiled_part

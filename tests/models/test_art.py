@@ -160,3 +160,16 @@ def test_one_sample_scores_as_it_does_in_a_batch_and_follows_what_is_added(is_bi
     for _ in range(2):
         assert torch.equal(torch.cat([model(row) for row in features.split(1)]), model(features))
         model.add(features[40:], targets[40:], 4)
+
+
+@pytest.mark.parametrize("is_fresh", [False, True])
+def test_remembering_earlier_passes_changes_nothing(is_fresh):
+    features, targets = (torch.rand(400, 24) < 0.3).float(), torch.arange(400) % 5
+    remembering, forgetting = (ART(vigilance=0.55, epochs=1).fit(features[:20], targets[:20]) for _ in range(2))
+
+    memos = {}
+    for _ in range(3):
+        features = features.flip(0) if is_fresh else features
+        remembering.learn_details(features, targets, memos)
+        forgetting.learn_details(features, targets, {})
+    torch.testing.assert_close(remembering.state_dict(), forgetting.state_dict(), atol=0, rtol=0)
