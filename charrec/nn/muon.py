@@ -10,6 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+Tensors = list[Tensor]
+
 _MOMENTUM = 0.9
 _SQUARES_MOMENTUM = 0.999  # of AdamW's mean of squared gradients
 # The odd quintic of the Newton-Schulz iteration. It is steep at 0, so that few iterations lift small singular values.
@@ -43,27 +45,44 @@ class Muon(torch.optim.Optimizer):
         """Update every parameter that has a gradient."""
         for group in self.param_groups:
             group["steps"] += 1
-            for parameter in group["params"]:
-                if parameter.grad is None:
-                    continue
+            parameters = [parameter for parameter in group["params"] if parameter.grad is not None]
+            if not parameters:
+                continue
 
-                state = self.state[parameter]
-                gradient = parameter.grad
-                mean = _update_moving_average(state, "mean", gradient, _MOMENTUM)
-                if group["hidden"]:
-                    nesterov = gradient.lerp(mean, _MOMENTUM).flatten(1)
-                    update = orthogonalize(nesterov.to(self.dtype)).reshape(parameter.shape)
-                    scale = _ADAM_UPDATE_RMS * math.sqrt(max(nesterov.shape))
-                else:
-                    squares = _update_moving_average(state, "squares", gradient.square(), _SQUARES_MOMENTUM)
-                    update = mean / (squares / (1 - _SQUARES_MOMENTUM ** group["steps"])).sqrt_().add_(1e-8)
-                    scale = 1 / (1 - _MOMENTUM ** group["steps"])
+            # On a GPU, a `_foreach` function launches one kernel for its whole list of tensors.
+            gradients = [parameter.grad for parameter in parameters]
+            means = self._moving_averages(parameters, "mean")
+            torch._foreach_lerp_(means, gradients, 1 - _MOMENTUM)
+            if group["weight_decay"]:
+                torch._foreach_mul_(parameters, 1 - group["lr"] * group["weight_decay"])
 
-                parameter.mul_(1 - group["lr"] * group["weight_decay"]).sub_(update, alpha=group["lr"] * scale)
+            if group["hidden"]:
+                self._muon_update(parameters, gradients, means, group["lr"])
+            else:
+                self._adam_update(parameters, gradients, means, group["lr"], group["steps"])
 
+    def _muon_update(self, parameters: Tensors, gradients: Tensors, means: Tensors, rate: float) -> None:
+        """Move each of `parameters` against its orthogonalised Nesterov momentum."""
+        for parameter, nesterov in zip(parameters, torch._foreach_lerp(gradients, means, _MOMENTUM), strict=True):
+            matrix = nesterov.flatten(1).to(self.dtype)
+            scale = _ADAM_UPDATE_RMS * math.sqrt(max(matrix.shape))
+            parameter.sub_(orthogonalize(matrix).reshape(parameter.shape), alpha=rate * scale)
 
-def _update_moving_average(state: dict[str, Tensor], key: str, value: Tensor, momentum: float) -> Tensor:
-    """Blend `value` into the exponential moving average `state[key]`, which starts at zero, and return it."""
-    if key not in state:
-        state[key] = torch.zeros_like(value)
-    return state[key].lerp_(value, 1 - momentum)
+    def _adam_update(self, parameters: Tensors, gradients: Tensors, means: Tensors, rate: float, steps: int) -> None:
+        """Move each of `parameters` against its mean gradient, divided by the gradient's root mean square."""
+        squares = self._moving_averages(parameters, "squares")
+        torch._foreach_mul_(squares, _SQUARES_MOMENTUM)
+        torch._foreach_addcmul_(squares, gradients, gradients, 1 - _SQUARES_MOMENTUM)
+
+        # Both averages are corrected for having started at zero.
+        denominators = torch._foreach_div(squares, 1 - _SQUARES_MOMENTUM**steps)
+        torch._foreach_sqrt_(denominators)
+        torch._foreach_add_(denominators, 1e-8)
+        torch._foreach_addcdiv_(parameters, means, denominators, -rate / (1 - _MOMENTUM**steps))
+
+    def _moving_averages(self, parameters: Tensors, key: str) -> Tensors:
+        """Return the exponential moving average named `key` of each of `parameters`. A new one is zero."""
+        for parameter in parameters:
+            if key not in self.state[parameter]:
+                self.state[parameter][key] = torch.zeros_like(parameter)
+        return [self.state[parameter][key] for parameter in parameters]

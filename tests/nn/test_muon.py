@@ -37,3 +37,21 @@ def test_kernels_follow_muon_and_the_rest_adamw(device):
         velocity = 0.9 * velocity + gradient
         plain_kernel -= 0.1 * 0.2 * 16**0.5 * by_singular_values(gradient + 0.9 * velocity).view_as(kernel)
     torch.testing.assert_close([kernel.cpu(), bias], [plain_kernel, plain_bias], atol=1e-4, rtol=0)
+
+
+def test_parameters_of_one_group_move_as_each_would_alone_and_one_without_a_gradient_stays(device):
+    start = [torch.randn(shape).to(device) for shape in [(3, 5), (6, 2), (4, 4)]]
+    gradients = [torch.randn_like(start[0]), torch.randn_like(start[1]), None]
+
+    def trained(rows, hidden):
+        parameters = [start[row].clone() for row in rows]
+        muon = Muon([{"params": parameters, "hidden": hidden, "weight_decay": 0.1}], 0.1)
+        for parameter, row in zip(parameters, rows, strict=True):
+            parameter.grad = gradients[row]
+        for _ in range(2):
+            muon.step()
+        return parameters
+
+    for hidden in (True, False):
+        torch.testing.assert_close(trained([0, 1, 2], hidden), [*trained([0], hidden), *trained([1], hidden), start[2]])
+        torch.testing.assert_close(trained([2], hidden), [start[2]])
