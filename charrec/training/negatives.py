@@ -3,6 +3,7 @@
 They are what people hand to a classifier by mistake, and what a wrong binarisation of a picture looks like.
 """
 
+import math
 import string
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, partial
@@ -16,6 +17,7 @@ from PIL import Image, ImageDraw
 from torch import Tensor
 
 from charrec.data.fonts.drawing import draw_glyphs
+from charrec.data.fonts.faces import Face
 from charrec.data.fonts.packaged import NOTO_FONTS, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
 from charrec.data.text.charsets import resolve_characters
@@ -39,8 +41,12 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
     random = np.random.default_rng(seed)
     glyphs = canvases.numpy()
 
+    @cache
+    def cropped_glyph(row: int) -> Patch:
+        return _crop_to_ink(glyphs[row])
+
     def sample_glyph() -> Patch:
-        return _crop_to_ink(glyphs[random.integers(len(glyphs))])
+        return cropped_glyph(int(random.integers(len(glyphs))))
 
     known_labels = set(map(strip_variation_selectors, labels))
     pools = [
@@ -70,7 +76,14 @@ def _character_pools() -> list[Samples]:
     eastern = [each for name, stride in _CHARSET_STRIDES.items() for each in resolve_characters(name)[::stride]]
 
     pools = [(western_faces, _SYMBOLS), (western_faces, string.ascii_letters + string.digits), (noto_faces, eastern)]
-    return [concatenate([draw_glyphs(face, characters, _FONT_SIZE) for face in faces]) for faces, characters in pools]
+    return [_draw_pool(faces, characters) for faces, characters in pools]
+
+
+def _draw_pool(faces: Sequence[Face], characters: Sequence[str]) -> Samples:
+    """Return each of `characters` in every second of `faces`, which is still more glyphs than a run takes."""
+    return concatenate(
+        [draw_glyphs(face, characters[number % 2 :: 2], _FONT_SIZE) for number, face in enumerate(faces)]
+    )
 
 
 def _draw_other_character(pool: Samples, random: Generator, sample_glyph: GlyphSampler) -> Patch:
@@ -201,7 +214,7 @@ def _crop_to_ink(patch: Patch) -> Patch:
 
 
 def _ink_box(patch: Patch) -> Box:
-    is_ink = patch >= INK_THRESHOLD * patch.max()
+    is_ink = patch >= math.ceil(INK_THRESHOLD * int(patch.max()))  # a float would have every byte converted
     rows = is_ink.any(1).nonzero()[0]
     columns = is_ink.any(0).nonzero()[0]
     return int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1

@@ -1,13 +1,15 @@
 """This module trains the rejection head to tell a classifier's characters from synthetic negatives."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.optim.adamw import adamw
 
 from charrec.core.parallel import run_in_background
 from charrec.core.settings import Between, check_settings
@@ -25,12 +27,16 @@ _ROUGH_DISTORTION = Distortion(
     rotation=4, slant=6, rise=4, aspect=0.15, elastic=0.03, bands=0.015, parts=0.2, weight=0.8, blur=1.0,
     pixelated=0.3, pixels=16, noise=0.05,
 )  # fmt: skip
-_BATCH_SIZE = 256
-_SAMPLES_PER_STEP = 10  # `fit.samples` over this is the number of steps
-_LEARNING_RATE = 0.005  # at the first step; it falls linearly to zero
+
+# The steps are few and their batches large, because a small step costs a CPU mostly overhead, and a GPU only launches.
+_MAX_STEPS = 160
+_SAMPLES_PER_STEP = 16  # a small `fit.samples` gets fewer steps than the maximum
+_ROWS_PER_SAMPLE = 12  # in all the batches together, which is six passes over the characters and the negatives
+_LEARNING_RATE = 0.02  # at the first step; it falls linearly to zero
+_ADAM_BETAS = (0.9, 0.999)
 _WEIGHT_DECAY = 1.0  # of the weights on the features alone
 _INPUT_NOISE = 1.0  # as large as the features' own spread, so that no detail of the synthetic pictures is relied on
-_NOISE_BATCHES = 8  # drawing noise is the slow part of a step, so this many batches of it are used in turn
+_NOISE_BATCHES = 4  # drawing noise is the slow part of a step, so this many batches of it are used in turn
 
 # These are distances from a negative to the nearest character, where rough distortion moves a character by 1.
 _MIN_DISTANCE = 0.85  # a nearer negative is left out: to learn to reject + would be to reject 十
@@ -39,6 +45,7 @@ _MIN_DISTANCE = 0.85  # a nearer negative is left out: to learn to reject + woul
 _MIN_HARD_DISTANCE = 1.1
 _HARD_POSITIVE_SHARE = 0.02
 _HARD_NEGATIVE_SHARE = 0.1
+_SAMPLES_PER_DRAWING = 3  # drawing a negative is slow, so each serves several times, plain and distorted
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,32 @@ class HeadInputs(NamedTuple):
     features: Tensor  # [N, D]
     best_scores: Tensor  # [N]
 
+    def select(self, rows: Tensor) -> "HeadInputs":
+        """Return the inputs of the pictures whose numbers are `rows` `[R]`, on the host."""
+        rows = upload(rows, self.features.device)
+        return HeadInputs(self.features.index_select(0, rows), self.best_scores.index_select(0, rows))
+
+
+class _Pictures:
+    """`_Pictures` hold canvases `[N, 64, 64]` and their inputs to the head, which are computed only once."""
+
+    def __init__(self, classifier: Classifier, canvases: Tensor) -> None:
+        self.classifier = classifier
+        self.canvases = canvases
+        self.plain = _head_inputs(classifier, canvases)
+
+    def sample(self, rows: Tensor, count: int, distortions: Sequence[Distortion | None]) -> HeadInputs:
+        """Return the inputs of `count` random pictures among `rows` `[R]`, an equal part under each distortion."""
+        parts = _sample_rows(rows, count).tensor_split(len(distortions))
+        return _concatenate(
+            *(
+                _head_inputs(self.classifier, self.canvases.index_select(0, part), distortion)
+                if distortion
+                else self.plain.select(part)
+                for part, distortion in zip(parts, distortions, strict=True)
+            )
+        )
+
 
 class RejectionStage(Stage):
     """A `RejectionStage` trains a discriminator by AdamW, in one epoch of `steps` batches drawn with replacement.
@@ -66,41 +99,61 @@ class RejectionStage(Stage):
     """
 
     name = "judge"  # as its time is called in metrics.json
-    batch_size = _BATCH_SIZE
+    batch_size: int
 
-    def __init__(self, discriminator: Discriminator, row_count: int, steps: int) -> None:
+    def __init__(self, discriminator: Discriminator, row_count: int, steps: int, batch_size: int) -> None:
         self.discriminator = discriminator
         self.steps = steps
+        self.batch_size = batch_size
         self.steps_done = 0
 
         # These come from the caller's random stream, so that each discriminator gets noise and batches of its own.
         weight = discriminator.features.weight
-        self.noise = upload(_INPUT_NOISE * torch.randn(_NOISE_BATCHES * _BATCH_SIZE, weight.shape[1]), weight)
-        self.rows = torch.randint(row_count, (steps * _BATCH_SIZE,))
+        self.noise = upload(_INPUT_NOISE * torch.randn(_NOISE_BATCHES, batch_size, weight.shape[1]), weight)
+        self.rows = torch.randint(row_count, (steps * batch_size,))
 
-    def start(self, data: TrainingSet) -> TrainingSet:
-        weight = self.discriminator.features.weight
-        groups: list[dict] = [
-            {"params": [weight], "weight_decay": _WEIGHT_DECAY},
-            {"params": [each for each in self.discriminator.parameters() if each is not weight], "weight_decay": 0.0},
-        ]
-        self.optimizer = torch.optim.AdamW(groups, _LEARNING_RATE, fused=data.device.type in ("cpu", "cuda"))
-        return data
+        self.parameters: list[Tensor] = list(discriminator.parameters())
+        self.means = [torch.zeros_like(each) for each in self.parameters]
+        self.squares = [torch.zeros_like(each) for each in self.parameters]
+        self.step_counts = [torch.zeros((), device=weight.device if self.is_fused else "cpu") for _ in self.parameters]
+
+    @property
+    def is_fused(self) -> bool:
+        """Return whether the discriminator's device has a single kernel for AdamW's update."""
+        return self.noise.device.type in ("cpu", "cuda")
 
     def order(self, count: int) -> Tensor:
         return self.rows
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        noise = self.noise[self.steps_done % _NOISE_BATCHES * _BATCH_SIZE :][:_BATCH_SIZE]
+        noise = self.noise[self.steps_done % _NOISE_BATCHES]
         with torch.enable_grad():
             log_odds = self.discriminator(features[:, :-1] + noise, features[:, -1])
-            binary_cross_entropy_with_logits(log_odds, targets.float()).backward()
+            loss = binary_cross_entropy_with_logits(log_odds, targets.float())
+            gradients = torch.autograd.grad(loss, self.parameters)
 
-        for group in self.optimizer.param_groups:
-            group["lr"] = _LEARNING_RATE * (1 - self.steps_done / self.steps)
-        self.optimizer.step()
-        self.optimizer.zero_grad()
+        self._update(list(gradients), _LEARNING_RATE * (1 - self.steps_done / self.steps))
         self.steps_done += 1
+
+    def _update(self, gradients: list[Tensor], rate: float) -> None:
+        """Take a step of AdamW by torch's function. Its class imports the compiler, which outlasts all the steps."""
+        self.discriminator.features.weight.mul_(1 - rate * _WEIGHT_DECAY)
+        adamw(
+            self.parameters,
+            gradients,
+            exp_avgs=self.means,
+            exp_avg_sqs=self.squares,
+            max_exp_avg_sqs=[],
+            state_steps=self.step_counts,
+            fused=self.is_fused,
+            amsgrad=False,
+            beta1=_ADAM_BETAS[0],
+            beta2=_ADAM_BETAS[1],
+            lr=rate,
+            weight_decay=0.0,
+            eps=1e-8,
+            maximize=False,
+        )
 
 
 def prepare_rejection_training(
@@ -113,8 +166,9 @@ def prepare_rejection_training(
     """
     positives = _sample_rows(canvases, min(len(canvases), 4 * settings.samples))
     seed = int(torch.randint(2**31, ()))
+    drawing_count = math.ceil(settings.samples / _SAMPLES_PER_DRAWING)
     get_negatives = run_in_background(
-        partial(make_negatives, canvases, set(classifier.labels), settings.samples, seed), classifier.device
+        partial(make_negatives, canvases, set(classifier.labels), drawing_count, seed), classifier.device
     )
     random_state = torch.get_rng_state()
 
@@ -129,46 +183,47 @@ def prepare_rejection_training(
 @torch.no_grad()
 def _add_discriminator(
     classifier: Classifier,
-    positives: Tensor,
-    negatives: Tensor,
+    positive_canvases: Tensor,
+    negative_canvases: Tensor,
     must_reject: Tensor,
     distortion: Distortion,
     settings: RejectionSettings,
 ) -> None:
-    """Train a discriminator on the canvases `positives` and `negatives`, with one round of hard example mining."""
-    count = settings.samples
-    steps = max(1, count // _SAMPLES_PER_STEP)
-    distortions = [None, distortion, distortion, _ROUGH_DISTORTION, _ROUGH_DISTORTION]
+    """Train a discriminator on `settings.samples` pictures of each kind, with one round of hard example mining."""
+    hard_count = settings.samples // 4 + 1
+    count = max(1, settings.samples - hard_count)
+    steps = min(math.ceil(settings.samples / _SAMPLES_PER_STEP), _MAX_STEPS)
+    batch_size = _ROWS_PER_SAMPLE * settings.samples // steps
+    rough = replace(_ROUGH_DISTORTION, scale=distortion.scale)
 
-    clean_positives = _head_inputs(classifier, positives, [None])
-    clean_negatives = _head_inputs(classifier, negatives, [None])
-    distances = _distances_to_positives(classifier, positives, clean_positives.features, clean_negatives.features)
+    positives = _Pictures(classifier, positive_canvases)
+    negatives = _Pictures(classifier, negative_canvases)
+    distances = _distances_to_positives(positives, negatives, rough)
     distances = distances.clamp(min=_MIN_DISTANCE).where(must_reject, distances)
     is_usable = distances >= distances.median().clamp(max=_MIN_DISTANCE)  # never fewer than half
 
-    positive_inputs = _head_inputs(classifier, _sample_rows(positives, count), distortions)
-    negative_inputs = _head_inputs(classifier, _sample_rows(negatives[is_usable], count), [None, *distortions])
+    positive_inputs = positives.sample(torch.arange(len(positive_canvases)), count, [None, distortion, rough])
+    negative_inputs = negatives.sample(is_usable.nonzero()[:, 0], count, [None, None, distortion, rough])
 
     # A brief first round finds the hard cases: among thousands of Hanzi, the few as plain as 一 would pass for ruling.
-    first_round = train_discriminator(positive_inputs, negative_inputs, steps // 3 + 1)
-    positive_order = first_round(*clean_positives).argsort().cpu()
-    hard_positives = positives[positive_order[: 1 + int(_HARD_POSITIVE_SHARE * len(positives))]]
-    log_odds = first_round(*clean_negatives).cpu().where(distances >= _MIN_HARD_DISTANCE, -torch.inf)
-    hard_negatives = negatives[log_odds.argsort(descending=True)[: 1 + int(_HARD_NEGATIVE_SHARE * len(negatives))]]
+    first_round = train_discriminator(positive_inputs, negative_inputs, steps // 3 + 1, batch_size)
+    log_odds = first_round(*positives.plain).cpu()
+    hard_positives = log_odds.argsort()[: 1 + int(_HARD_POSITIVE_SHARE * len(log_odds))]
+    log_odds = first_round(*negatives.plain).cpu().where(distances >= _MIN_HARD_DISTANCE, -torch.inf)
+    hard_negatives = log_odds.argsort(descending=True)[: 1 + int(_HARD_NEGATIVE_SHARE * len(log_odds))]
 
-    hard_count = count // 4 + 1
-    hard_inputs = _head_inputs(classifier, _sample_rows(hard_positives, hard_count), distortions)
+    hard_inputs = positives.sample(hard_positives, hard_count, [None, distortion, rough])
     positive_inputs = _concatenate(positive_inputs, hard_inputs)
-    hard_inputs = _head_inputs(classifier, _sample_rows(hard_negatives, hard_count), [None, distortion])
+    hard_inputs = negatives.sample(hard_negatives, hard_count, [None, distortion])
     negative_inputs = _concatenate(negative_inputs, hard_inputs)
 
-    discriminator = train_discriminator(positive_inputs, negative_inputs, steps)
+    discriminator = train_discriminator(positive_inputs, negative_inputs, steps, batch_size)
     discriminator.output.bias.add_(settings.lenience)
     classifier.rejection_head.members.append(discriminator)
 
 
 @torch.no_grad()
-def train_discriminator(positives: HeadInputs, negatives: HeadInputs, steps: int) -> Discriminator:
+def train_discriminator(positives: HeadInputs, negatives: HeadInputs, steps: int, batch_size: int) -> Discriminator:
     """Return a new discriminator that has been trained for `steps` batches to tell `positives` from `negatives`."""
     table = torch.cat([positives.features, negatives.features])
     discriminator = Discriminator(table.shape[1]).to(table.device)
@@ -180,8 +235,8 @@ def train_discriminator(positives: HeadInputs, negatives: HeadInputs, steps: int
     table = torch.cat([table.div_(spread), best_scores[:, None]], 1)
 
     targets = (torch.arange(len(table)) < len(positives.features)).long()
-    data = FeatureTable(table, targets, 2, table.device, _BATCH_SIZE)
-    Trainer(discriminator, private=True).run_stage(RejectionStage(discriminator, len(data), steps), data)
+    data = FeatureTable(table, targets, 2, table.device, batch_size)
+    Trainer(discriminator, private=True).run_stage(RejectionStage(discriminator, len(data), steps, batch_size), data)
 
     # Fold the standardisation into the first layer, so that it takes the features as they are.
     layer = discriminator.features
@@ -190,40 +245,36 @@ def train_discriminator(positives: HeadInputs, negatives: HeadInputs, steps: int
     return discriminator
 
 
-def _distances_to_positives(
-    classifier: Classifier, positives: Tensor, positive_features: Tensor, negative_features: Tensor
-) -> Tensor:
-    """Return each negative's distance `[N]` from the nearest character, where rough distortion moves one by 1."""
-    chunk = slice(classifier.chunk_size)
-    distorted_features = _head_inputs(classifier, positives[chunk], [_ROUGH_DISTORTION]).features
+def _distances_to_positives(positives: _Pictures, negatives: _Pictures, rough: Distortion) -> Tensor:
+    """Return each negative's distance `[N]` from the nearest character, where the `rough` distortion moves one by 1."""
+    positive_features, negative_features = positives.plain.features, negatives.plain.features
+    chunk = slice(positives.classifier.chunk_size)
+    distorted_features = _head_inputs(positives.classifier, positives.canvases[chunk], rough).features
     unit = (distorted_features - positive_features[chunk]).norm(dim=1).median()
 
     neighbors = positive_features[nearest_units(negative_features, positive_features)[:, 0]]
     return ((negative_features - neighbors).norm(dim=1) / unit.clamp(min=1e-9)).cpu()
 
 
-def _head_inputs(classifier: Classifier, canvases: Tensor, distortions: Sequence[Distortion | None]) -> HeadInputs:
-    """Return the head's inputs for `canvases`, in order. An equal part of them goes through each of `distortions`."""
+def _head_inputs(classifier: Classifier, canvases: Tensor, distortion: Distortion | None = None) -> HeadInputs:
+    """Return the head's inputs for `canvases` `[N, 64, 64]`, under the `distortion` if there is one."""
     head = classifier.rejection_head
     features = torch.empty(len(canvases), head.input_size, device=classifier.device)
     best_scores = torch.empty(len(canvases), device=classifier.device)
 
-    start = 0
-    for part, distort in zip(canvases.tensor_split(len(distortions)), distortions, strict=True):
-        for chunk in part.split(classifier.chunk_size) if len(part) else ():
-            ink = classifier.admit(chunk)
-            assessment = classifier.assess(distort(ink) if distort else ink)
-            rows = slice(start, start + len(chunk))
-            features[rows] = head.pool(assessment.fixed_features)
-            best_scores[rows] = assessment.scores.amax(1)
-            start = rows.stop
+    for start in range(0, len(canvases), classifier.chunk_size):
+        rows = slice(start, start + classifier.chunk_size)
+        ink = classifier.admit(canvases[rows])
+        assessment = classifier.assess(distortion(ink) if distortion else ink)
+        features[rows] = head.pool(assessment.fixed_features)
+        best_scores[rows] = assessment.scores.amax(1)
     return HeadInputs(features, best_scores)
 
 
-def _concatenate(first: HeadInputs, second: HeadInputs) -> HeadInputs:
-    return HeadInputs(torch.cat([first.features, second.features]), torch.cat([first.best_scores, second.best_scores]))
+def _concatenate(*parts: HeadInputs) -> HeadInputs:
+    return HeadInputs(torch.cat([each.features for each in parts]), torch.cat([each.best_scores for each in parts]))
 
 
-def _sample_rows(canvases: Tensor, count: int) -> Tensor:
-    """Return `count` random rows of `canvases`, none of them twice before all have been drawn."""
-    return canvases[torch.randperm(len(canvases))[torch.arange(count) % len(canvases)]]
+def _sample_rows(values: Tensor, count: int) -> Tensor:
+    """Return `count` random rows of `values`, none of them twice before all have been drawn."""
+    return values.index_select(0, torch.randperm(len(values))[torch.arange(count) % len(values)])

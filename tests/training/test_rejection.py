@@ -12,7 +12,7 @@ def cluster(center, device):
 
 
 def test_a_discriminator_tells_new_positives_from_new_negatives_by_their_raw_features(device):
-    discriminator = train_discriminator(cluster(2, device), cluster(-2, device), 60)
+    discriminator = train_discriminator(cluster(2, device), cluster(-2, device), 60, 256)
     assert (discriminator(*cluster(2, device)) > 0).all()
     assert (discriminator(*cluster(-2, device)) < 0).all()
 
@@ -23,7 +23,7 @@ def test_its_training_reports_nothing_and_waits_for_no_other_rank(device, caplog
         monkeypatch.setattr(f"charrec.training.loop.{collective}", lambda _: pytest.fail("it used the other ranks"))
 
     with caplog.at_level(logging.INFO, "charrec"):
-        train_discriminator(cluster(2, device), cluster(-2, device), 2)
+        train_discriminator(cluster(2, device), cluster(-2, device), 2, 256)
     assert caplog.text == ""
 
 
