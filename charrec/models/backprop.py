@@ -3,9 +3,10 @@
 import logging
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from inspect import signature
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import torch
 from torch import Tensor, nn
@@ -103,6 +104,7 @@ class BackPropagation(Stage):
     parallel = "samples"
     carried = ("optimizer", "steps_done")
     batch_size: int
+    compiled = False  # whether the network's passes go through `torch.compile`; the trainer sets it before `start`
 
     def __init__(self, model: Network) -> None:
         self.model = model
@@ -113,11 +115,11 @@ class BackPropagation(Stage):
         self.optimizer = _make_optimizer(self.model, data.device)
         self.uses_autocast = self.model.training_dtype(data.device) == torch.bfloat16
 
-        self.network: nn.Module = self.model
+        self.network = _compile(self.model, data.device) if self.compiled else self.model
         if world_size() > 1:
             options: dict = {_SYNC_BUFFERS_ARGUMENT: False}
             with torch.enable_grad():
-                self.network = DistributedDataParallel(self.model, **options)
+                self.network = DistributedDataParallel(self.network, **options)
 
         # These count what this rank has seen in the present epoch.
         self.totals = torch.zeros(2, device=data.device)  # the summed loss, and the number of correct samples
@@ -130,7 +132,11 @@ class BackPropagation(Stage):
         return torch.cat([torch.randperm(count) for _ in range(math.ceil(rows / count))])[:rows]
 
     def step(self, features: Tensor, targets: Tensor) -> None:
-        with torch.enable_grad():
+        if self.compiled:
+            # CUDA graphs now overwrite the last step's scores and gradients, so nothing may have kept them.
+            torch.compiler.cudagraph_mark_step_begin()
+
+        with torch.enable_grad(), _explaining_compile_errors() if self.compiled else nullcontext():
             if self.uses_autocast:
                 with torch.autocast(features.device.type, torch.bfloat16):
                     scores = self.network(features).float()
@@ -166,6 +172,11 @@ class BackPropagation(Stage):
     def converged(self, figures: Mapping[str, float]) -> bool:
         return figures["error"] < self.model.goal
 
+    def finish(self) -> None:
+        if self.compiled:
+            # This frees the graphs' memory. Without it, torch would also stop compiling after eight jobs of a sweep.
+            torch.compiler.reset()
+
     def _plan(self, count: int) -> None:
         """Set `batch_size`, `epochs` and `steps_per_epoch` for `count` samples, within the model's budget of steps."""
         model = self.model
@@ -200,6 +211,33 @@ class BackPropagation(Stage):
                 for statistic in layer.buffers():
                     if statistic.is_floating_point():
                         sum_over_ranks(statistic.mul_(share))
+
+
+def _compile(model: Network, device: torch.device) -> nn.Module:
+    """Return a module that shares the state of `model`, and compiles its passes when they are first run.
+
+    A CUDA graph needs fixed shapes, and every batch has the same. The loss is left out, because the line recogniser's
+    targets vary in length and are read on the host.
+    """
+    options: dict = {
+        "triton.cudagraphs": device.type == "cuda",
+        "fallback_random": True,  # dropout draws from torch's own generator, as it does when it is not compiled
+    }
+    with _explaining_compile_errors():
+        return cast(nn.Module, torch.compile(model, dynamic=False, options=options))
+
+
+@contextmanager
+def _explaining_compile_errors() -> Iterator[None]:
+    """Raise a `RuntimeError` of the block, as the compiler's errors are, as a `CharrecError` that says what to do."""
+    try:
+        yield
+    except RuntimeError as error:
+        cause = " ".join(str(error).split("\n\n")[0].split())  # the later paragraphs are for torch's developers
+        raise CharrecError(
+            f"trainer.compile failed: {cause}. It needs a C++ compiler, and on a GPU also Triton; "
+            "trainer.compile=false trains without it"
+        ) from error
 
 
 def _make_optimizer(model: Network, device: torch.device) -> torch.optim.Optimizer:

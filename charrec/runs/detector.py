@@ -37,7 +37,13 @@ def run_detector(experiment: Experiment, folder: Path, arguments: Sequence[str],
     with using_threads(settings.threads), closing(HistoryWriter(folder, settings.tensorboard)) as writer:
         with seeded(seed, "finder"):
             stage, pages = plan_detector_training(experiment.finder, device)
-        trainer = Trainer(stage.model, seed=seed, checkpoints=checkpoints, after_epoch=writer if rank() == 0 else None)
+        trainer = Trainer(
+            stage.model,
+            seed=seed,
+            checkpoints=checkpoints,
+            after_epoch=writer if rank() == 0 else None,
+            compile=settings.compile,
+        )
         trainer.resume()
         trainer.run_stage(stage, pages)
 

@@ -250,6 +250,7 @@ class Experiment:
             patience=self.trainer.patience,
             checkpoints=checkpoints,
             after_epoch=writer,
+            compile=self.trainer.compile,
         )
         history = trainer.fit(train, distortion, balance, ocr_stages)
 

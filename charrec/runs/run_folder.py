@@ -42,6 +42,7 @@ _EXECUTION_OVERRIDES = (
     "trainer.threads=",
     "trainer.checkpoint_seconds=",
     "trainer.tensorboard=",
+    "trainer.compile=",
     "hydra.",
     "hydra/",
 )

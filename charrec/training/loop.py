@@ -23,6 +23,7 @@ from charrec.errors import CharrecError
 from charrec.imaging.distortion import Distortion
 from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import evaluate
+from charrec.models.backprop import BackPropagation
 from charrec.nn.distributed import broadcast_object, broadcast_state, rank, world_size
 from charrec.training.augmentation import apply_step, augment, precompute_features
 
@@ -68,6 +69,7 @@ class TrainerSettings:
     threads: Count | None = None
     balance: bool = False
     tensorboard: bool = False
+    compile: bool = False
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -92,6 +94,7 @@ class Trainer:
 
     `run_stage` takes a stage of any module. `fit` and `validation` need the module to be a `Classifier`.
     With `warm_up_batches`, each stage ends after that many batches of its first epoch.
+    With `compile`, the stages of back-propagation run their networks through `torch.compile`.
     A `private` trainer serves as one step of a larger job: it reports nothing, and exchanges nothing with other ranks.
     """
 
@@ -106,6 +109,7 @@ class Trainer:
         after_epoch: Callable[[History], None] | None = None,
         warm_up_batches: int | None = None,
         private: bool = False,
+        compile: bool = False,
     ) -> None:
         self.module = module
         self.seed = seed
@@ -115,6 +119,7 @@ class Trainer:
         self.after_epoch = after_epoch
         self.warm_up_batches = warm_up_batches
         self.private = private
+        self.compile = compile
 
         self.history: History = []
         self.stopwatch = Stopwatch(self.device)  # times each stage, and the precomputing of features
@@ -183,6 +188,9 @@ class Trainer:
             return
         if world_size() > 1 and stage.parallel == "none":
             self._log("stage %s is sequential: every rank repeats it, and more ranks do not speed it up", stage.name)
+        if self.compile and isinstance(stage, BackPropagation):
+            self._log("stage %s is compiled, so its first step takes a while", stage.name)
+            stage.compiled = True
 
         with self.stopwatch(stage.name), self._on_device_for(stage, data) as data:
             clock = time.perf_counter()

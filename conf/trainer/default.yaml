@@ -6,3 +6,4 @@ checkpoint_seconds: 20  # the minimum time between checkpoints
 threads: null           # null: PyTorch's choice, shared out among the jobs of a parallel sweep
 balance: false          # give rare classes more distorted copies, or repeats, than common ones
 tensorboard: false      # also write the history as TensorBoard's events
+compile: false          # run back-propagation's networks through torch.compile, with CUDA graphs on a GPU

@@ -136,3 +136,52 @@ def test_two_ranks_agree_with_each_other_and_with_one_process(tmp_path):
     torch.testing.assert_close(first, second, rtol=0, atol=0)
     for name in ("uneven", "empty"):
         torch.testing.assert_close(first[name], alone[name], rtol=1e-4, atol=1e-5)
+
+
+@pytest.fixture
+def compile_by(monkeypatch):
+    """Return a function that has `torch.compile` use another backend than its own, which takes half a minute."""
+    compile_model = torch.compile
+
+    def use(backend):
+        monkeypatch.setattr(
+            torch, "compile", lambda model, options, **rest: compile_model(model, backend=backend, **rest)
+        )
+
+    yield use
+    torch.compiler.reset()
+
+
+@pytest.mark.parametrize("make", [small_ga_bp, small_cnn])
+def test_a_compiled_network_is_one_graph_and_learns_the_same(compile_by, make):
+    graphs = []
+
+    def record(graph, inputs):
+        graphs.append(graph)
+        return graph
+
+    compile_by(record)
+    compiled, _ = train(make(mixed_precision=False), validation=blocks(7, seed=1), compile=True)
+    plain, _ = train(make(mixed_precision=False), validation=blocks(7, seed=1))
+    assert len(graphs) == 1
+    torch.testing.assert_close(compiled.state_dict(), plain.state_dict())
+
+
+def test_a_compiled_run_resumes_without_compiling(compile_by, tmp_path):
+    compile_by("eager")
+    checkpoints = InterruptingCheckpoints(tmp_path / "checkpoint.pt", "run", 0)
+    checkpoints.rows = 2
+    with pytest.raises(KeyboardInterrupt):
+        train(small_cnn(mixed_precision=False), checkpoints=checkpoints, compile=True)
+
+    resumed, _ = train(small_cnn(mixed_precision=False), checkpoints=checkpoints)
+    torch.testing.assert_close(resumed.state_dict(), train(small_cnn(mixed_precision=False))[0].state_dict())
+
+
+def test_a_failing_compiler_is_named_with_the_way_out(compile_by):
+    def fail(graph, inputs):
+        raise OSError("no working C++ compiler")
+
+    compile_by(fail)
+    with pytest.raises(CharrecError, match=r"trainer.compile failed: .*no working C\+\+ .*trainer.compile=false"):
+        train(small_ga_bp(), compile=True)

@@ -72,6 +72,7 @@ class GeneratedSetStage(BackPropagation):
 
     def finish(self) -> None:
         self.data.stop_prefetching()
+        super().finish()
 
     def _plan(self, count: int) -> None:
         self.batch_size = self.model.batch_size
