@@ -5,8 +5,9 @@ They are what people hand to a classifier by mistake, and what a wrong binarisat
 
 import math
 import string
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from PIL import Image, ImageDraw
 from torch import Tensor
 
 from charrec.data.fonts.drawing import draw_glyphs
-from charrec.data.fonts.faces import Face
 from charrec.data.fonts.packaged import NOTO_FONTS, latin_faces, noto_face
 from charrec.data.samples import Samples, concatenate
 from charrec.data.text.charsets import resolve_characters
@@ -56,7 +56,7 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
 
     # The kinds take turns, so one that is listed more often gets a larger share.
     kinds: list[Callable[[Generator, GlyphSampler], Patch]]
-    kinds = [partial(_draw_other_character, pool) for pool in pools * 2 if len(pool)]
+    kinds = [partial(_draw_other_character, _shuffled_glyphs(pool, random)) for pool in pools if len(pool)] * 2
     kinds += [_draw_word, _draw_scribble, _draw_blots] * 3 + [_draw_inverted_glyph, _draw_boxed_glyph] * 2
     kinds += [_draw_scribble, _draw_glyph_with_neighbors, _draw_ruling, _draw_fragment]
     kind_of_each = [kinds[number % len(kinds)] for number in range(count)]
@@ -76,19 +76,17 @@ def _character_pools() -> list[Samples]:
     eastern = [each for name, stride in _CHARSET_STRIDES.items() for each in resolve_characters(name)[::stride]]
 
     pools = [(western_faces, _SYMBOLS), (western_faces, string.ascii_letters + string.digits), (noto_faces, eastern)]
-    return [_draw_pool(faces, characters) for faces, characters in pools]
+    return [concatenate([draw_glyphs(face, characters, _FONT_SIZE) for face in faces]) for faces, characters in pools]
 
 
-def _draw_pool(faces: Sequence[Face], characters: Sequence[str]) -> Samples:
-    """Return each of `characters` in every second of `faces`, which is still more glyphs than a run takes."""
-    return concatenate(
-        [draw_glyphs(face, characters[number % 2 :: 2], _FONT_SIZE) for number, face in enumerate(faces)]
-    )
+def _shuffled_glyphs(pool: Samples, random: Generator) -> Iterator[Patch]:
+    """Return the glyphs of `pool` in a random order without end, none of them twice before all have come."""
+    return cycle(pool.inputs.numpy()[random.permutation(len(pool))])
 
 
-def _draw_other_character(pool: Samples, random: Generator, sample_glyph: GlyphSampler) -> Patch:
-    """Return a character from outside the set."""
-    return pool.inputs[random.integers(len(pool))].numpy()
+def _draw_other_character(glyphs: Iterator[Patch], random: Generator, sample_glyph: GlyphSampler) -> Patch:
+    """Return the next of `glyphs`, which are characters from outside the set."""
+    return next(glyphs)
 
 
 def _draw_word(random: Generator, sample_glyph: GlyphSampler) -> Patch:
@@ -214,7 +212,8 @@ def _crop_to_ink(patch: Patch) -> Patch:
 
 
 def _ink_box(patch: Patch) -> Box:
-    is_ink = patch >= math.ceil(INK_THRESHOLD * int(patch.max()))  # a float would have every byte converted
+    threshold = np.uint8(math.ceil(INK_THRESHOLD * int(patch.max())))  # a float would have every byte converted
+    is_ink: NDArray[np.bool_] = patch >= threshold
     rows = is_ink.any(1).nonzero()[0]
     columns = is_ink.any(0).nonzero()[0]
     return int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1

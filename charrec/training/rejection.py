@@ -13,7 +13,7 @@ from torch.optim.adamw import adamw
 
 from charrec.core.parallel import run_in_background
 from charrec.core.settings import Between, check_settings
-from charrec.core.stage import FeatureTable, Stage, TrainingSet
+from charrec.core.stage import FeatureTable, Stage
 from charrec.imaging.distortion import Distortion
 from charrec.inference.classifier import Classifier
 from charrec.models.rejection_head import Discriminator
@@ -45,7 +45,7 @@ _MIN_DISTANCE = 0.85  # a nearer negative is left out: to learn to reject + woul
 _MIN_HARD_DISTANCE = 1.1
 _HARD_POSITIVE_SHARE = 0.02
 _HARD_NEGATIVE_SHARE = 0.1
-_SAMPLES_PER_DRAWING = 3  # drawing a negative is slow, so each serves several times, plain and distorted
+_SAMPLES_PER_DRAWING = 2.5  # drawing a negative is slow, so each serves several times, plain and distorted
 
 
 @dataclass(frozen=True)
