@@ -9,7 +9,7 @@ import pytest
 import torch
 from hypothesis import settings
 
-from charrec.core.devices import resolve_device
+from charrec.core import devices
 from tests.support import DISCERNED, WRITTEN, experiment, quick_overrides
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -17,12 +17,35 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--device", default="cpu", help="run the tests on this device: cpu, cuda or mps")
+    parser.addoption("--device", default="cpu", help="run the tests on this device: cpu, cuda, mps or simulated")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "not_simulated(reason): skip the test under --device simulated")
+    if config.getoption("--device") == "simulated":
+        simulate_cuda(config)
+
+
+def simulate_cuda(config):
+    """Have `auto` and `cuda` mean the simulated device in this process, and so do `simulated` and its own name."""
+    from benchmarks.device.simulated_device import DEVICE  # importing it changes the process
+
+    names, parse_device = ("simulated", str(DEVICE), "cuda", "cuda:0"), devices._parse_device
+    patch = pytest.MonkeyPatch()
+    patch.setattr(devices, "_best_kind", lambda: "cuda")
+    patch.setattr(devices, "_parse_device", lambda name: DEVICE if name in names else parse_device(name))
+    config.add_cleanup(patch.undo)
+
+
+def pytest_runtest_setup(item):
+    marker = item.get_closest_marker("not_simulated")
+    if marker and item.config.getoption("--device") == "simulated":
+        pytest.skip(*marker.args)
 
 
 @pytest.fixture(scope="session")
 def device(request):
-    return resolve_device(request.config.getoption("--device"))
+    return devices.resolve_device(request.config.getoption("--device"))
 
 
 @pytest.fixture(autouse=True)

@@ -2,15 +2,16 @@
 
 Its tensors report the device sim:0 and wrap tensors of the host. It refuses what a real device would: mixed devices,
 `numpy()`, the host's generators and integer matrix products, and also all that some supported release of MPS lacks or
-drops. It cannot show a real kernel's other bugs, or its speed. Importing this module changes the process permanently,
-so give it a process of its own.
+drops. As on a GPU, the terms that an operation adds into one place come in no fixed order. It cannot show a real
+kernel's other bugs, or its speed. Importing this module changes the process permanently, so give it a process of its
+own.
 """
 
 import os
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -37,10 +38,21 @@ _NOT_ON_MPS = {
 }
 # Before macOS 15, MPS writes these to a copy of any view that is strided or starts inside its storage, and drops it.
 _LOST_IN_A_VIEW = {"scatter_", "scatter_add_", "scatter_reduce_", "index_add_"}
+# These make a tensor on the device. PyTorch builds the other factories on the first two.
+_FACTORIES = (
+    aten.empty.memory_format,
+    aten.empty_strided.default,
+    aten.arange.default,
+    aten.arange.start,
+    aten.arange.start_step,
+    aten.eye.default,
+    aten.eye.m,
+)
 # These are the types to which CUDA's autocast converts.
 _AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
 _generator = torch.Generator().manual_seed(int.from_bytes(os.urandom(7)))  # unseeded, as a real one starts
+_order_generator = torch.Generator().manual_seed(0)  # no seed resets it, so a repeated sum gets another order
 
 
 class Tally:
@@ -57,13 +69,17 @@ class Tally:
         if kind == "waits":
             self.waiters[self.phase][_caller()] += 1
 
+    def total(self) -> Counter[str]:
+        """Return the counts of all phases together."""
+        return sum(self.counts.values(), Counter())
+
 
 _tally = Tally()
 
 
 @contextmanager
 def simulation() -> Iterator[Tally]:
-    """Simulate the device inside the block, and yield a new tally of its operations."""
+    """Yield a new tally of the block's operations. The device also works outside such a block, and faster."""
     global _tally
     _tally = Tally()
     with _Mode():
@@ -192,7 +208,8 @@ def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], host_tensors:
 
 
 def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-    """Run `func`, with the device's own generator if it draws random numbers."""
+    """Run `func`, with its terms shuffled if it adds by index, and with the device's own generator if it draws."""
+    args = _shuffle_terms(func.overloadpacket.__name__.strip("_"), args)
     if torch.Tag.nondeterministic_seeded not in func.tags:
         return func(*args, **kwargs)
     with torch.random.fork_rng(devices=[]):
@@ -200,6 +217,21 @@ def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
         result = func(*args, **kwargs)
         _generator.set_state(torch.get_rng_state())
     return result
+
+
+def _shuffle_terms(name: str, args: Any) -> Any:
+    """Return the arguments of the operation `name`, in a new order of terms if a GPU would add those atomically."""
+    if name in ("index_add", "scatter_add", "scatter_reduce") and args[2].ndim:
+        target, dim, index, source, *rest = args
+        index_dim = 0 if name == "index_add" else dim
+        order = torch.randperm(index.shape[index_dim], generator=_order_generator)
+        return target, dim, index.index_select(index_dim, order), source.index_select(dim, order), *rest
+
+    if name == "bincount" and len(args) > 1 and args[1] is not None:
+        index, weights, *rest = args
+        order = torch.randperm(len(index), generator=_order_generator)
+        return index[order], weights[order], *rest
+    return args
 
 
 def _caller() -> str:
@@ -216,8 +248,13 @@ def _pin_memory(values: Tensor) -> Tensor:
     return copy
 
 
-def _tensor(original: Callable[..., Tensor], data: Any, *, device: Any = None, **options: Any) -> Tensor:
-    return original(data, **options).to(device or "cpu")
+def _copy_from(source: Tensor, target: Tensor, non_blocking: bool = False) -> Tensor:
+    """Copy for `torch.tensor` and its like, which bypass both the dispatch mode and the tensor's class."""
+    return _dispatch(aten.copy_.default, (target, source), {})
+
+
+def _create(factory: Any, *args: Any, **kwargs: Any) -> Tensor:
+    return _dispatch(factory, args, kwargs)
 
 
 def _autocast(operation: Any, dtype: torch.dtype, *args: Any) -> Tensor:
@@ -226,8 +263,10 @@ def _autocast(operation: Any, dtype: torch.dtype, *args: Any) -> Tensor:
 
 
 Tensor.pin_memory = _pin_memory
-torch.tensor = partial(_tensor, torch.tensor)  # it would bypass the dispatch mode
-_fallback_library, _autocast_library = torch.library.Library("_", "IMPL"), torch.library.Library("aten", "IMPL")
+_fallback_library, _aten_library = torch.library.Library("_", "IMPL"), torch.library.Library("aten", "IMPL")
 _fallback_library.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
 for _name, _dtype in _AUTOCASTS.items():
-    _autocast_library.impl(_name, partial(_autocast, getattr(aten, _name).default, _dtype), "AutocastPrivateUse1")
+    _aten_library.impl(_name, partial(_autocast, getattr(aten, _name).default, _dtype), "AutocastPrivateUse1")
+_aten_library.impl("_copy_from", _copy_from, "PrivateUse1")
+for _factory in _FACTORIES:
+    _aten_library.impl(_factory, partial(_create, _factory), "PrivateUse1")

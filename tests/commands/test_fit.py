@@ -48,6 +48,7 @@ def test_with_an_output_it_is_the_commands_run_and_its_report_names_the_files(tm
         (scans / text).mkdir(parents=True, exist_ok=True)
         glyph([*LABELS, "H"][place], 20 + place).save(scans / text / f"{place}.png")
     overrides = ["distortion.max_samples=100", "fit.samples=0", "model.max_templates=3", f"data.test={scans}"]
+    overrides.append("device=cpu")  # only there do two runs give the same bytes
     charrec.fit(scans, experiment="nearest", overrides=overrides, output=tmp_path / "python")
     command = ["experiment=nearest", f"data.train={scans}", *overrides, f"hydra.run.dir={tmp_path / 'command'}"]
     assert main(["train", *command]) == 0
