@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import torch
@@ -26,9 +27,7 @@ class _DeviceProblem(NamedTuple):
 def resolve_device(name: str | torch.device) -> torch.device:
     """Return the device that `auto`, `cpu`, `cuda`, `cuda:N` or `mps` means, if this machine has it and it works."""
     if name == "auto":
-        has_mps = torch.backends.mps.is_available() and world_size() == 1
-        best = "cuda" if torch.cuda.is_available() else "mps" if has_mps else "cpu"
-        device = _parse_device(best)
+        device = _parse_device(_best_kind())
         if problem := _probe(device):
             log.warning("%s %s, so the CPU is used", device, problem.cause)
         return torch.device("cpu") if problem else device
@@ -52,6 +51,11 @@ def is_working(name: str) -> bool:
     return problem is None
 
 
+def float32_prediction(module: torch.nn.Module, device: torch.device) -> AbstractContextManager[None]:
+    """Return a context in which `module` convolves in float32 on `device`, unless it is being trained."""
+    return nullcontext() if module.training or device.type == "cpu" else exact_convolutions()
+
+
 @shared_context
 def exact_convolutions() -> Iterator[None]:
     """Have cuDNN convolve in float32. By default it takes TF32, which keeps only ten bits of each number."""
@@ -63,6 +67,12 @@ def exact_convolutions() -> Iterator[None]:
         yield
     finally:
         setattr(owner, key, before)
+
+
+def _best_kind() -> str:
+    if torch.cuda.is_available():
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() and world_size() == 1 else "cpu"
 
 
 def _parse_device(name: str) -> torch.device:

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from charrec.core.component import Model, Signal, Step
 from charrec.core.contract import missing_method
+from charrec.core.devices import float32_prediction
 from charrec.core.torch_threads import make_fork_safe
 from charrec.errors import CharrecError
 from charrec.imaging.canvas import CANVAS
@@ -114,18 +115,20 @@ class Classifier(nn.Module):
         return chunk_size_on(self.device)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return self._score(self.features(self.admit(inputs)))
+        with float32_prediction(self, self.device):  # a plug-in's step or model may convolve
+            return self._score(self.features(self.admit(inputs)))
 
     def assess(self, inputs: Tensor) -> Assessment:
         """Return the scores of `inputs`, as calling the module does, with their features and their log odds."""
-        features = self.admit(inputs)
-        for step in self.steps[: self._fixed_step_count]:
-            features = step(features)
-        fixed_features = features
-        for step in self.steps[self._fixed_step_count :]:
-            features = step(features)
+        with float32_prediction(self, self.device):
+            features = self.admit(inputs)
+            for step in self.steps[: self._fixed_step_count]:
+                features = step(features)
+            fixed_features = features
+            for step in self.steps[self._fixed_step_count :]:
+                features = step(features)
+            scores = self._score(features)
 
-        scores = self._score(features)
         return Assessment(fixed_features, features, scores, self.rejection_head.log_odds(fixed_features, scores))
 
     def admit(self, inputs: Tensor) -> Tensor:

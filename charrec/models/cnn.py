@@ -1,13 +1,12 @@
 """This module implements a compact convolutional network, the baseline to beat on handwriting."""
 
-from contextlib import nullcontext
 from typing import Annotated, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
 
 from charrec.core.component import Signal
-from charrec.core.devices import exact_convolutions
+from charrec.core.devices import float32_prediction
 from charrec.core.settings import Amount, Between, Count, Share
 from charrec.core.stage import Stage
 from charrec.errors import CharrecError
@@ -83,7 +82,7 @@ class CNN(Network):
     def forward(self, features: Tensor) -> Tensor:
         """Return the logits `[N, classes]` for glyphs `[N, H, W]` or planes `[N, C, H, W]`."""
         planes = features if features.ndim == 4 else features[:, None]
-        with exact_convolutions() if planes.is_cuda and not self.training else nullcontext():
+        with float32_prediction(self, planes.device):
             return self.head(self.convolutions(planes.contiguous(memory_format=torch.channels_last)))
 
     def stages(self) -> list[Stage]:

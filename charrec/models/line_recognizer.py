@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import ctc_loss, l1_loss, logsigmoid, pad
 
+from charrec.core.devices import float32_prediction
 from charrec.core.scripts import HAN, HANGUL, script_of
 from charrec.core.settings import Between
 from charrec.models.backprop import Network
@@ -105,11 +106,12 @@ class LineRecognizer(Network):
 
     def frame_features(self, levels: Tensor) -> Tensor:
         """Return the head's input `[B, W / FRAME_WIDTH, D]` for ink levels `[B, CROP_HEIGHT, W]`."""
-        values = self.shapes(levels[:, None])
-        for layer in self.context:
-            values = values + layer(values)
+        with float32_prediction(self, levels.device):
+            values = self.shapes(levels[:, None])
+            for layer in self.context:
+                values = values + layer(values)
+            pairs = self.frames(values)[:, :, 0].transpose(1, 2)
 
-        pairs = self.frames(values)[:, :, 0].transpose(1, 2)
         return pairs.reshape(len(levels), 2 * pairs.shape[1], self.head.in_features)
 
     def compute_loss(self, scores: Tensor, targets: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, interpolate, max_pool2d, pixel_shuffle
 
+from charrec.core.devices import float32_prediction
 from charrec.core.settings import Between
 from charrec.models.backprop import Network
 
@@ -59,12 +60,13 @@ class TextDetector(Network):
         return {"width": self.width}
 
     def forward(self, grey: Tensor) -> Tensor:
-        fine = self.fine((grey[:, None] - 128) / 64)
-        middle = self.middle(fine)
+        with float32_prediction(self, grey.device):
+            fine = self.fine((grey[:, None] - 128) / 64)
+            middle = self.middle(fine)
 
-        middle = self.back_to_middle(middle + interpolate(self.coarse(middle), scale_factor=2))
-        fine = self.back_to_fine(fine + interpolate(middle, scale_factor=2))
-        return pixel_shuffle(self.head(fine), 2)
+            middle = self.back_to_middle(middle + interpolate(self.coarse(middle), scale_factor=2))
+            fine = self.back_to_fine(fine + interpolate(middle, scale_factor=2))
+            return pixel_shuffle(self.head(fine), 2)
 
     def compute_loss(self, scores: Tensor, targets: Tensor) -> Tensor:
         """Return each picture's loss `[B]`, per thousand cells.

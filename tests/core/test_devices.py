@@ -3,9 +3,20 @@ from contextlib import ExitStack
 import pytest
 import torch
 
-from charrec import CharrecError
+from charrec import CharrecError, Step
 from charrec.core import devices
 from charrec.core.devices import exact_convolutions, resolve_device
+from charrec.inference.classifier import Classifier
+from charrec.models.cnn import CNN
+from charrec.models.line_recognizer import LineRecognizer
+from charrec.models.text_detector import TextDetector
+
+pytestmark = pytest.mark.not_simulated("it tests the choice of a device, which the simulation replaces")
+
+
+def allows_tf32():
+    newer = getattr(torch.backends.cudnn, "conv", None)
+    return newer.fp32_precision == "tf32" if newer else torch.backends.cudnn.allow_tf32
 
 
 @pytest.fixture
@@ -41,16 +52,46 @@ def test_several_ranks_share_no_gpu_and_avoid_mps(monkeypatch):
 
 
 def test_tf32_is_off_only_for_the_block():
-    def allowed():
-        newer = getattr(torch.backends.cudnn, "conv", None)
-        return newer.fp32_precision == "tf32" if newer else torch.backends.cudnn.allow_tf32
-
     with ExitStack() as second:  # two threads' blocks may overlap without nesting
         with exact_convolutions():
-            assert not allowed()
+            assert not allows_tf32()
             second.enter_context(exact_convolutions())
-        assert not allowed()
-    assert allowed()
+        assert not allows_tf32()
+    assert allows_tf32()
+
+
+class Blur(Step):
+    """This step convolves, as a plug-in's may."""
+
+    def build(self, signal):
+        self.convolution = torch.nn.Conv2d(1, 1, 3, padding=1)
+        return signal
+
+    def forward(self, glyphs):
+        return self.convolution(glyphs[:, None])[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("make", "method"),
+    [
+        (lambda: TextDetector(width=1), "forward"),
+        (lambda: LineRecognizer(alphabet=["a"], width=1), "frame_features"),
+        (lambda: Classifier([], CNN(width=1), "ab").model, "forward"),
+        (lambda: Classifier([Blur()], CNN(width=1), "ab"), "forward"),
+        (lambda: Classifier([Blur()], CNN(width=1), "ab"), "assess"),
+    ],
+)
+def test_off_the_host_only_training_may_convolve_in_tf32(make, method):
+    module, inputs, allowed = make().to("meta"), torch.empty(2, 64, 64, device="meta"), []
+    for layer in module.modules():
+        if isinstance(layer, torch.nn.Conv2d):
+            layer.register_forward_hook(lambda *_: allowed.append(allows_tf32()))
+
+    for is_training in (True, False):
+        allowed.clear()
+        getattr(module.train(is_training), method)(inputs)
+        assert set(allowed) == {is_training}
+    assert allows_tf32()
 
 
 def test_a_device_that_lacks_an_operator_is_refused(monkeypatch):
