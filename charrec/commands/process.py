@@ -133,11 +133,10 @@ def call_in_own_process(function: Callable[[], T]) -> T:
     # Only a benchmark needs these.
     from concurrent.futures import BrokenExecutor
 
-    import cloudpickle
-
+    from charrec.commands.pickling import dumps
     from charrec.core.parallel import process_pool
 
-    pickled = cloudpickle.dumps(function)
+    pickled = dumps(function)
     try:
         with process_pool(1) as pool:
             result = pool.submit(_call_in_worker, pickled).result()

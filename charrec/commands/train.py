@@ -99,7 +99,7 @@ def _hydra_command_line(arguments: list[str]) -> Iterator[None]:
         raise CharrecError(explain_config_error(error)) from error
     except pickle.PicklingError as error:
         raise CharrecError(
-            "a registered class uses something of its script that cannot be sent to the workers; define it in a "
+            "something of the script's, such as an OmegaConf resolver, cannot be sent to the workers; define it in a "
             "module that the script imports"
         ) from error
     except OSError as error:  # Hydra makes the run's folder itself

@@ -102,9 +102,9 @@ def _execute(config: DictConfig, folder: Path, overrides: list[str], launch: Lau
     """Train or benchmark as `config` says, print the results, and return the metrics."""
     from charrec.nn.distributed import rank
 
-    launch.register_components()
     hydra = HydraConfig.get()
     settings: Any = OmegaConf.to_container(config, resolve=True)
+    launch.register_components(settings)
     _warn_of_unused_characters(settings["data"]["train"], overrides)
 
     with _sweep_resources(settings, hydra):
@@ -200,10 +200,12 @@ def _fill_cache(settings: dict[str, Any]) -> float | None:
     return None
 
 
-def _run_in_worker(launch: Launch, reading_seconds: float | None, *arguments: Any) -> None:
+def _run_in_worker(
+    launch: Launch, reading_seconds: float | None, folder: Path, settings: dict[str, Any], *record: Any
+) -> None:
     with frozen_imports():
-        launch.register_components()
-    run_in_folder(*arguments, warm_up=True, reading_seconds=reading_seconds)
+        launch.register_components(settings)
+    run_in_folder(folder, settings, *record, warm_up=True, reading_seconds=reading_seconds)
 
 
 @contextmanager

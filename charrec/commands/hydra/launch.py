@@ -1,6 +1,7 @@
 """This module holds what a job is given when it is launched: its command, and its share of the cores and the GPUs."""
 
 import os
+import pickle
 import sys
 from collections import deque
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import Any, get_type_hints
 
 from charrec.commands.console import shell_quote
 from charrec.core.locks import locked
-from charrec.errors import error_prefix
+from charrec.errors import CharrecError, error_prefix
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Launch:
     resumed: bool = False
     components: list[Any] = field(default_factory=list)  # the classes that the calling script has registered
     program: list[str] | None = None  # the words typed before the arguments; None if code gave the arguments
+    unsent: dict[str, str] = field(default_factory=dict)  # in a worker: by `_config_key`, why a class is missing
 
     @classmethod
     def from_command(cls, subcommand: str, arguments: list[str], resumed: bool) -> "Launch":
@@ -33,9 +35,37 @@ class Launch:
 
         return cls(subcommand, resumed, components, _typed_program(subcommand, arguments))
 
-    def register_components(self) -> None:
-        """Register the script's classes in a worker, which has been sent them but has not run the script."""
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the script's classes here, whichever launcher asks, and leave out those that cannot be pickled."""
+        from charrec.commands.pickling import dumps, pickling_error
+
+        sendable, unsent = {}, dict(self.unsent)
+        for component in self.components:
+            if error := pickling_error(component):
+                unsent[_config_key(component)] = str(error)
+            else:
+                sendable[_config_key(component)] = component
+
+        # In one pickle, the classes still share the script's globals.
+        return {**vars(self), "components": (list(sendable), dumps(list(sendable.values()))), "unsent": unsent}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        keys, pickled = state["components"]
+        try:
+            vars(self).update(state, components=pickle.loads(pickled))
+        except Exception as error:  # raised here, it would break the launcher's whole pool
+            vars(self).update(state, components=[], unsent=state["unsent"] | dict.fromkeys(keys, str(error)))
+
+    def register_components(self, settings: dict[str, Any]) -> None:
+        """Register the script's classes in a worker, which has not run the script, for a job with these `settings`."""
         from charrec.core.registry import register  # it imports torch, and `--help` needs none of it
+
+        for key in self.unsent:
+            if key in _used_keys(settings):
+                raise CharrecError(
+                    f"the script's class for {key} cannot be sent to another process ({self.unsent[key]}); "
+                    "define it in a module that the script imports"
+                )
 
         for component in self.components:
             register(component)
@@ -47,6 +77,19 @@ class Launch:
         if self.program:
             return " ".join(map(shell_quote, [*self.program, "--resume", folder]))
         return f"register your components, then call charrec.cli.main({[self.subcommand, '--resume', str(folder)]})"
+
+
+def _config_key(component: Any) -> str:
+    """Return how a config chooses a registered class: `model.name=NAME` or `features.NAME`."""
+    from charrec.core.component import Model
+
+    return f"model.name={component.name}" if issubclass(component, Model) else f"features.{component.name}"
+
+
+def _used_keys(settings: dict[str, Any]) -> list[str]:
+    """Return the `_config_key` of each feature step and of the model that `settings` choose."""
+    steps = [name for name, values in settings.get("features", {}).items() if values is not None]
+    return [*(f"features.{name}" for name in steps), f"model.name={settings.get('model', {}).get('name')}"]
 
 
 def _typed_program(subcommand: str, arguments: list[str]) -> list[str] | None:
