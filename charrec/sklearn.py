@@ -1,6 +1,6 @@
 """This module offers scikit-learn estimators, for pipelines, searches and cross-validation. It needs that extra."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any, Self
 
@@ -36,30 +36,31 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
     """This classifier trains any experiment by `charrec.fit`, with these `overrides`, and keeps it in `recognizer_`.
 
     X is rows of features `[N, D]`, or pictures `[N, H, W]` with or without channels. With `image_shape`, each row
-    is a flattened picture of that shape.
+    is a flattened picture of that shape. With no `device`, it takes the experiment's, which is usually `auto`.
+    A device or a seed among the `overrides` wins over `device` and `random_state`.
     """
 
     def __init__(
         self,
         experiment: str = "nearest",
-        overrides: Sequence[str] = (),
+        overrides: Sequence[str] | Mapping[str, Any] = (),
         image_shape: tuple[int, ...] | None = None,
         random_state: Any = 0,
+        device: str | None = None,
     ) -> None:
         self.experiment, self.overrides = experiment, overrides
-        self.image_shape, self.random_state = image_shape, random_state
+        self.image_shape, self.random_state, self.device = image_shape, random_state, device
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         samples, labels = validate_data(self, X, y, allow_nd=True)
         check_classification_targets(labels)
         self.classes_, numbers = np.unique(labels, return_inverse=True)
         self._texts = _distinct_texts(self.classes_.tolist())
-        overrides = [self.overrides] if isinstance(self.overrides, str) else self.overrides or ()
         self.recognizer_ = charrec.fit(
             self._as_inputs(samples),
             [self._texts[number] for number in numbers],
             experiment=self.experiment,
-            overrides=[f"seed={_seed(self.random_state)}", *overrides],
+            overrides=self._all_overrides(),
         )
         if self.recognizer_.columns and hasattr(self, "feature_names_in_"):
             self.recognizer_.notes["headings"] = self.feature_names_in_.tolist()
@@ -86,6 +87,17 @@ class CharrecClassifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
+
+    def _all_overrides(self) -> Any:
+        """Return the seed, the device and then `overrides`, as a dict if those are one and otherwise as a list."""
+        own: dict[str, Any] = {"seed": _seed(self.random_state)}
+        if self.device is not None:
+            own["device"] = str(self.device)
+
+        if isinstance(self.overrides, Mapping):
+            return {**own, **self.overrides}
+        given = [self.overrides] if isinstance(self.overrides, str) else self.overrides or ()
+        return [*(f"{key}={value}" for key, value in own.items()), *given]
 
     def _as_inputs(self, samples: NDArray[Any]) -> Any:
         samples = samples if self.image_shape is None else samples.reshape(len(samples), *self.image_shape)

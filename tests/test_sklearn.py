@@ -4,12 +4,15 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+from charrec import CharrecError
+from charrec.core.devices import resolve_device
 from charrec.sklearn import ART1Clusterer, CharrecClassifier, SOMTransformer
 
+# The checks demand that two fits agree exactly, which a GPU's unordered sums do not.
+ESTIMATORS = [CharrecClassifier(device="cpu"), SOMTransformer(), SOMTransformer(missing=True), ART1Clusterer()]
 
-@pytest.mark.parametrize(
-    "estimator", [CharrecClassifier(), SOMTransformer(), SOMTransformer(missing=True), ART1Clusterer()], ids=repr
-)
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_it_passes_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None, on_skip=None)
     assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
@@ -43,3 +46,20 @@ def test_labels_that_are_equal_once_normalised_stay_apart():
     classifier = CharrecClassifier().fit(rows * 2, labels * 2)
     assert classifier.predict(rows).tolist() == labels
     assert classifier.predict_proba(rows).shape == (5, 5)
+
+
+def test_the_classifier_trains_on_its_device_unless_an_override_names_another(device):
+    rows, labels = load_iris(return_X_y=True)
+    assert CharrecClassifier().fit(rows, labels).recognizer_.device == resolve_device("auto")
+    assert CharrecClassifier(device=device).fit(rows, labels).recognizer_.device == device
+    assert (
+        CharrecClassifier(overrides=["device=cpu"], device="cuda:99").fit(rows, labels).recognizer_.device.type == "cpu"
+    )
+    with pytest.raises(CharrecError, match="cuda:99 is not available"):
+        CharrecClassifier(device="cuda:99").fit(rows, labels)
+
+
+def test_the_classifiers_overrides_may_be_a_dict():
+    classifier = CharrecClassifier(overrides={"model.max_templates": 3, "device": "cpu"}, device="cuda:99")
+    recognizer = classifier.fit(*load_iris(return_X_y=True)).recognizer_
+    assert (recognizer.model.max_templates, recognizer.device.type) == (3, "cpu")
