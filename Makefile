@@ -8,7 +8,7 @@ run: .venv/.installed
 	$(BIN)/charrec predict outputs/first/model.safetensors examples/[1-4]-*
 	$(BIN)/charrec read chinese examples/line.png
 
-test: .venv/.installed-test
+test: .venv/.installed-test,onnx
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-lint
@@ -21,7 +21,7 @@ lint: .venv/.installed-lint
 	$(BIN)/python -m pip install --editable .
 	touch $@
 
-# With the extra of that name.
+# With the extras of those names.
 .venv/.installed-%: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --editable ".[$*]"

@@ -1,8 +1,10 @@
 """This module gives the tests experiments from their configs, and glyphs drawn without charrec's own renderer."""
 
 from functools import cache
+from importlib.util import find_spec
 
 import pytest
+import torch
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from PIL import Image, ImageDraw, ImageFont
@@ -16,6 +18,9 @@ SANS_SC, SANS_KR = map(str, NOTO_FONTS["noto-sans"])
 
 # The generator draws these cases, but the shipped line recogniser has yet to be trained on them.
 UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line recogniser misreads it")
+
+HAS_ONNX = torch.__version__ >= "2.13" and all(map(find_spec, ("onnx", "onnxscript", "onnxruntime")))
+NEEDS_ONNX = pytest.mark.skipif(not HAS_ONNX, reason="it needs the onnx extra")
 
 
 @cache

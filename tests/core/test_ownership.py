@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import charrec
 from charrec.cli import main
 from charrec.core.ownership import is_own_file
-from tests.support import glyph
+from tests.support import HAS_ONNX, NEEDS_ONNX, glyph
 
 QUICK = ["experiment=nearest", "data.train=table.csv"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -90,10 +90,12 @@ def files_in(folder):
 def test_all_that_a_sweep_and_its_summary_write_is_recognised():
     jobs = ["experiment=nearest,cnn", "seed=0,-1", "trainer.tensorboard=true", "benchmark.profile=true"]
     assert main(["train", "-m", *jobs, "data.train=table.csv", "hydra.sweep.dir=sweep"]) == 1
-    assert main(["summarize", "sweep"]) == main(["export", "sweep/0"]) == 0
+    assert main(["summarize", "sweep"]) == 0
+    if HAS_ONNX:
+        assert (main(["export", "sweep/0"]), Path("sweep/0/model.onnx").exists()) == (0, True)
 
     written = files_in("sweep")
-    assert {"0/trace.json", "0/report.html", "0/model.onnx", "1/error.txt", "2/skipped.txt"} < set(written)
+    assert {"0/trace.json", "0/report.html", "1/error.txt", "2/skipped.txt"} < set(written)
     assert [name for name in written if not is_own_file(Path("sweep", name))] == []
 
     assert main(["train", "-m", *QUICK, "hydra.sweep.dir=sweep"]) == 0
@@ -174,6 +176,7 @@ def test_a_summary_replaces_no_foreign_file(name, capsys):
     )
 
 
+@NEEDS_ONNX
 def test_saving_and_exporting_replace_only_charrecs_files(capsys):
     recognizer = charrec.fit("table.csv", experiment="nearest")
     for _ in range(2):

@@ -3,21 +3,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-import onnxruntime
 import pytest
 import torch
 
 import charrec
 from charrec.cli import main
 from charrec.recognizer import export
-from tests.support import DISCERNED, TUNED, glyph
+from tests.support import DISCERNED, NEEDS_ONNX, TUNED, glyph
 
 REPEATED = ("photo", "korean_print", "line_network", "finder")  # these have the same steps and model as another
 DISTINCT = [name for name in TUNED if not name.endswith("_text") and name not in REPEATED] + ["bws_paper"]
 
 
+@NEEDS_ONNX
 @pytest.mark.parametrize("name", DISTINCT)
 def test_onnxruntime_gives_the_same_scores(name, trained, tmp_path):
+    import onnxruntime
+
     run, folder = trained(name)
     assert main(["export", str(folder), "-o", str(tmp_path / "model.onnx")]) == 0
     recognizer, canvases = charrec.load(folder), run.evaluation.samples.inputs
@@ -45,6 +47,7 @@ def test_the_missing_extra_is_named(trained, tmp_path, monkeypatch):
         export.export_onnx(trained("nearest")[0].recognizer, tmp_path / "model.onnx")
 
 
+@NEEDS_ONNX
 def test_the_example_reads_clean_scans_as_charrec_does_without_it(discerning, tmp_path):
     assert main(["export", str(discerning), "--normalize", "-o", str(tmp_path / "model.onnx")]) == 0
     scans = [tmp_path / f"{place}.png" for place in range(len(DISCERNED))]
