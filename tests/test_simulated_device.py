@@ -33,7 +33,7 @@ def python(*arguments):
 
 @pytest.fixture(scope="module")
 def results():
-    return json.loads(python("-m", "benchmarks.transfers", "--json", "--only", *DISTINCT))
+    return json.loads(python("-m", "benchmarks.transfers", "--json", "--quick", "--only", *DISTINCT))
 
 
 @pytest.mark.parametrize("name", DISTINCT)
@@ -62,6 +62,12 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
 def test_what_learns_a_sample_at_a_time_launches_nothing(name, stage, results):
     assert "launches" not in results[name]["phases"][f"step of {stage}"]
     assert results[name]["phases"]["other"]["launches"] < 5000
+
+
+def test_the_rejection_heads_total_includes_its_steps_and_its_features(results):
+    tuned = results["chinese_print"]
+    assert tuned["rejection_head"]["launches"] > tuned["phases"]["step of judge"]["launches"] > 0
+    assert results["bws_paper"]["rejection_head"] == {}
 
 
 @pytest.mark.parametrize("name", DISTINCT)
@@ -96,6 +102,12 @@ with simulation() as tally:
         before = counts["waits"]
         wait()
         assert counts["waits"] > before
+
+    terms, zeros = torch.randn(500).to(DEVICE), torch.zeros(500, dtype=torch.long, device=DEVICE)
+    for add in (torch.index_add, torch.scatter_add):  # in no fixed order, as on a GPU
+        sums = {add(terms.new_zeros(1), 0, zeros, terms).item() for _ in range(5)}
+        assert len(sums) > 1
+        assert list(sums) == pytest.approx([terms.sum().item()] * len(sums), abs=1e-3)
 
     block, places = torch.zeros(3, 3, device=DEVICE), torch.zeros(2, 2, dtype=torch.long, device=DEVICE)
     for scatter in (

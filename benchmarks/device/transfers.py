@@ -1,6 +1,7 @@
 """Count what each experiment asks of a GPU, on a simulated one. These are counts, not times."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,9 +26,10 @@ from charrec.runs import experiment
 from charrec.training import loop, rejection
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"
-# The counts of a step or a chunk do not depend on how many there are.
-_SMALL_DATA = ["data.characters=汉字识别", "data.variants=3", "data.test_variants=3", "distortion.max_samples=200"]
-_REJECTION_SAMPLES = 60  # for training the rejection head
+_EXAMPLE_CHARACTERS = "汉字识别"  # a picture of an unknown character would go through every binarisation
+_QUICK_DATA = [f"data.characters={_EXAMPLE_CHARACTERS}", "data.variants=3", "distortion.max_samples=200"]
+_QUICK_REJECTION_SAMPLES = 60
+_MAX_SAMPLES = 8000  # enough to fill the chunks, whose counts do not depend on how many there are
 _FEW_STEPS = {"epochs": 2, "min_steps": 4, "generations": 3, "steps_per_epoch": 100, "lvq_epochs": 2}
 
 
@@ -36,14 +38,20 @@ def count_operations(name: str, overrides: Sequence[str], folder: Path) -> dict[
     plan = experiment.Experiment.from_config(
         compose_settings([f"experiment={name}", *(quote_override(each, False) for each in overrides)])[0]
     )
-    with simulation() as tally, _count_phases(tally), patch.object(experiment, "resolve_device", lambda _: DEVICE):
+    with (
+        simulation() as tally,
+        _count_phases(tally),
+        _count_rejection_head(tally) as head_counts,
+        patch.object(experiment, "resolve_device", lambda _: DEVICE),
+    ):
         run = plan.run(folder)
         device_predictions = _predict_examples(run.recognizer, tally)
         if run.recognizer.model.name in ("bws", "art"):
-            with patch.object(adding, "_REJECTION_SETTINGS", rejection.RejectionSettings(_REJECTION_SAMPLES)):
+            with patch.object(adding, "_REJECTION_SETTINGS", rejection.RejectionSettings(_QUICK_REJECTION_SAMPLES)):
                 _as_phase(tally, "add", run.recognizer.add)(characters="田")
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
+        "rejection_head": head_counts,
         "accuracy": run.metrics["accuracy"],
         "last_epoch": run.metrics["history"][-1],
         "answers": {"device": device_predictions, "host": _predict_examples(charrec.load(folder), Tally())},
@@ -100,29 +108,60 @@ def _count_phases(tally: Tally) -> Iterator[None]:
         yield
 
 
-def _short_run_overrides(name: str) -> list[str]:
-    """Return the overrides that cut the experiment `name` down to little data and a few steps."""
+@contextmanager
+def _count_rejection_head(tally: Tally) -> Iterator[Counter[str]]:
+    """Yield the counts, from all phases, of training a run's rejection head inside the block."""
+    prepare = experiment.prepare_rejection_training
+    counts: Counter[str] = Counter()
+
+    def counted_prepare(*arguments: Any) -> Callable[..., None]:
+        train_head = prepare(*arguments)
+
+        def counted_training(*arguments: Any) -> None:
+            before = tally.total()
+            train_head(*arguments)
+            counts.update(tally.total() - before)
+
+        return counted_training
+
+    with patch.object(experiment, "prepare_rejection_training", counted_prepare):
+        yield counts
+
+
+def _short_run_overrides(name: str, is_quick: bool) -> list[str]:
+    """Return the overrides that cut the experiment `name` down to a few steps.
+
+    It keeps its classes and its rejection head, with which some counts grow, unless the run `is_quick`.
+    """
     settings = compose_settings([f"experiment={name}"])[0]
     steps = [f"model.{key}={value}" for key, value in _FEW_STEPS.items() if settings["model"].get(key)]
     steps += ["lines.steps=3", "lines.batch_size=2", "lines.from_scratch=false"] * bool(settings["lines"]["steps"])
     steps += ["finder.steps=3", "finder.batch_size=2", "finder.extra_fonts=false"] * bool(settings["finder"]["steps"])
-    return [*_SMALL_DATA, *steps, f"fit.samples={min(settings['fit']['samples'], _REJECTION_SAMPLES)}"]
+
+    if is_quick:
+        head_samples = min(settings["fit"]["samples"], _QUICK_REJECTION_SAMPLES)
+        return [*steps, *_QUICK_DATA, "data.test_variants=3", f"fit.samples={head_samples}"]
+
+    characters = f"data.characters={settings['data']['characters']}+{_EXAMPLE_CHARACTERS}"
+    return [*steps, characters, f"distortion.max_samples={_MAX_SAMPLES}", "data.test_variants=0"]
 
 
-def _row(name: str, phases: dict[str, Any]) -> list[str]:
-    """Return an experiment's row of the table, with the mean counts for one call of each phase."""
-
-    def average(phase: str, *kinds: str) -> str:
-        return " / ".join(f"{phases[phase].get(kind, 0) / phases[phase]['calls']:,.0f}" for kind in kinds)
-
-    kinds = ("launches", "uploads", "waits")
+def _row(name: str, result: dict[str, Any]) -> list[str]:
+    """Return an experiment's row of the table: the mean counts for one call of each phase, and the head's total."""
+    phases = result["phases"]
     steps = [
-        f"{phase.removeprefix('step of ')} {average(phase, *kinds) if phases[phase].get('launches') else 'on the host'}"
-        for phase in phases
-        if phase.startswith("step") and "judge" not in phase
+        f"{phase.removeprefix('step of ')} {_cell(counts) if counts.get('launches') else 'on the host'}"
+        for phase, counts in phases.items()
+        if phase.startswith("step") and phase != f"step of {rejection.RejectionStage.name}"
     ]
-    inference_cells = [average(phase, *kinds) for phase in ("predict", "read", "page")]
-    return [f"`{name}`", average("features", *kinds), "; ".join(steps), *inference_cells]
+    head = _cell({**result["rejection_head"], "calls": 1}) if result["rejection_head"] else "none"
+    inference_cells = [_cell(phases[phase]) for phase in ("predict", "read", "page")]
+    return [f"`{name}`", _cell(phases["features"]), "; ".join(steps), head, *inference_cells]
+
+
+def _cell(counts: dict[str, Any]) -> str:
+    """Return the mean launches, uploads and waits of one call."""
+    return " / ".join(f"{counts.get(kind, 0) / counts['calls']:,.0f}" for kind in ("launches", "uploads", "waits"))
 
 
 def main() -> int:
@@ -131,15 +170,19 @@ def main() -> int:
     names = {path.stem for path in (CONF / "experiment").glob("*.yaml")} - {"detector"}  # `finder` has its stage too
     command.add_only("EXPERIMENT", sorted(names))
     command.add_argument("--json", action="store_true", help="print all the counts")
+    command.add_argument("--quick", action="store_true", help="train on four classes, which understates some counts")
     options = command.parse()
+    if options.quick and options.update_docs:
+        command.error("the manual's table needs the real classes; leave out --quick")
 
     results = {}
     for name in options.only:
         with TemporaryDirectory() as folder:
-            results[name] = count_operations(name, _short_run_overrides(name), Path(folder))
+            results[name] = count_operations(name, _short_run_overrides(name, options.quick), Path(folder))
 
-    headings = ["Experiment", "A chunk of features", "A step of each stage", "`predict`", "`read --line`", "`read`"]
-    counts = markdown_table(headings, [_row(name, result["phases"]) for name, result in results.items()])
+    training_headings = ["A chunk of features", "A step of each stage", "The rejection head, in all"]
+    headings = ["Experiment", *training_headings, "`predict`", "`read --line`", "`read`"]
+    counts = markdown_table(headings, [_row(name, result) for name, result in results.items()])
     print(json.dumps(results) if options.json else counts)
     command.publish({"transfers": counts})
     return 0
