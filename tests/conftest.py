@@ -27,11 +27,12 @@ def pytest_configure(config):
 
 
 def simulate_cuda(config):
-    """Have `auto` and `cuda` mean the simulated device in this process, and so do `simulated` and its own name."""
+    """Have `auto`, `cuda` and `simulated` mean the simulated device in this process."""
     from benchmarks.device.simulated_device import DEVICE  # importing it changes the process
 
     names, parse_device = ("simulated", str(DEVICE), "cuda", "cuda:0"), devices._parse_device
     patch = pytest.MonkeyPatch()
+    patch.setattr("benchmarks.device.simulated_device.allows_float64", True)
     patch.setattr(devices, "_best_kind", lambda: "cuda")
     patch.setattr(devices, "_parse_device", lambda name: DEVICE if name in names else parse_device(name))
     config.add_cleanup(patch.undo)

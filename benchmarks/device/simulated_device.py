@@ -51,6 +51,8 @@ _FACTORIES = (
 # These are the types to which CUDA's autocast converts.
 _AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
+allows_float64 = False  # CUDA has it, and MPS does not
+
 _generator = torch.Generator().manual_seed(int.from_bytes(os.urandom(7)))  # unseeded, as a real one starts
 _order_generator = torch.Generator().manual_seed(0)  # no seed resets it, so a repeated sum gets another order
 
@@ -110,7 +112,7 @@ class _Simulated(Tensor):
 
     @staticmethod
     def __new__(cls, host_tensor: Tensor) -> "_Simulated":
-        if host_tensor.dtype == torch.float64:
+        if host_tensor.dtype == torch.float64 and not allows_float64:
             raise TypeError(f"MPS has no float64, in {_caller()}")
         layout = host_tensor.shape, host_tensor.stride(), host_tensor.storage_offset()
         self = Tensor._make_wrapper_subclass(cls, *layout, dtype=host_tensor.dtype, device=DEVICE)
@@ -120,6 +122,16 @@ class _Simulated(Tensor):
     @classmethod
     def __torch_dispatch__(cls, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         return _dispatch(func, args, kwargs or {})
+
+    @property
+    def data(self) -> Tensor:
+        return super().data
+
+    @data.setter
+    def data(self, values: "_Simulated") -> None:
+        """Take over the values too. Assigning to `data` is no operation that could be dispatched."""
+        Tensor.data.__set__(self, values)
+        self.host_tensor = values.host_tensor
 
     def numpy(self, *, force: bool = False) -> Any:
         if not force:

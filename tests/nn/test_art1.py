@@ -171,7 +171,8 @@ def test_refuses_bad_input(attempt, message):
 )
 def test_any_labels_come_back_as_given_and_are_saved(labels, no_label, expected, device):
     network, restored = ART1(4, no_label=no_label).to(device).fit(torch.eye(4)[:3], labels), ART1(4)
-    restored.load_state_dict(safetensors.torch.load(safetensors.torch.save(network.state_dict())))
+    state = {key: value.cpu() for key, value in network.state_dict().items()}
+    restored.load_state_dict(safetensors.torch.load(safetensors.torch.save(state)))
     assert network.classify(torch.eye(4)) == restored.classify(torch.eye(4)) == expected
 
 

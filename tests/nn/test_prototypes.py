@@ -33,6 +33,8 @@ def plain_centers(samples, max_centers, squared_radius):
 
 @pytest.mark.parametrize(("max_centers", "squared_radius"), [(1, 0.0), (3, 0.0), (5, 6.0), (5, 1e9)])
 def test_clustering_all_classes_at_once_equals_one_at_a_time(max_centers, squared_radius, device):
+    if device.type == "mps":
+        pytest.skip("MPS has no float64")
     samples, targets = torch.randn(60, 4).double(), torch.arange(60) % 5
     squared_radii = torch.full((5,), squared_radius, device=device)
     centers, owners = class_centers(samples.to(device), targets.to(device), 5, max_centers, squared_radii)
