@@ -12,6 +12,7 @@ import charrec
 from charrec.core.devices import resolve_device
 from charrec.data.text.decoding import compose_unicode
 from charrec.nn import ART1, SOM, complement_code
+from charrec.nn.hardware import rows_per_chunk
 
 try:
     from sklearn.base import (
@@ -30,6 +31,9 @@ except ImportError as error:
 __all__ = ["ART1Clusterer", "CharrecClassifier", "SOMTransformer"]
 
 _MAX_SEED = 2**31 - 1
+# Of the largest squared distance: more than float64 loses. A product's rounding depends on the batch's size, and must
+# not decide between equal units.
+_TIE_TOLERANCE = 1e-13
 
 
 class CharrecClassifier(ClassifierMixin, BaseEstimator):
@@ -141,9 +145,16 @@ class SOMTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
-        """Return each sample's best-matching unit."""
+        """Return each sample's best-matching unit. Of units that only rounding tells apart, it is the first."""
         samples = self._validate(X)
-        return self.som_.winner(samples).numpy(force=True)
+        size = rows_per_chunk(len(self.som_.weights), self.som_.weights.device)
+
+        winners = []
+        for start in range(0, len(samples), size):
+            squares = self.som_.distances(samples[start : start + size]).numpy(force=True) ** 2
+            limits = squares.min(1, keepdims=True) + _TIE_TOLERANCE * squares.max(1, keepdims=True)
+            winners.append((squares <= limits).argmax(1))
+        return np.concatenate(winners)
 
     def transform(self, X: ArrayLike) -> NDArray[np.float64]:
         samples = self._validate(X)

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(
 
 # The other text experiments, and korean_print, run the same code as chinese_text.
 DISTINCT = [name for name in EXPERIMENTS if name not in ("korean_text", "latin_text", "line_network", "korean_print")]
-WAITING = {"step of rough", "step of detailed", "step of lines"}  # ART's search and CTC, as docs/devices.md explains
+WAITING = {"step of lines"}  # for CTC, as docs/devices.md explains
 THINNING = {"art_paper", "ga_bp_paper"}
 PRELUDE = """
 import pytest, torch
@@ -57,7 +57,14 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
 
 
 @pytest.mark.parametrize(
-    ("name", "stage"), [("bws_paper", "map"), ("kohonen_paper", "map"), ("csim_paper", "perceptrons")]
+    ("name", "stage"),
+    [
+        ("bws_paper", "map"),
+        ("kohonen_paper", "map"),
+        ("csim_paper", "perceptrons"),
+        ("art_paper", "rough"),
+        ("art_tuned", "detailed"),
+    ],
 )
 def test_what_learns_a_sample_at_a_time_launches_nothing(name, stage, results):
     assert "launches" not in results[name]["phases"][f"step of {stage}"]

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from sklearn.datasets import load_digits, load_iris
 from sklearn.model_selection import GridSearchCV
@@ -63,3 +64,11 @@ def test_the_classifiers_overrides_may_be_a_dict():
     classifier = CharrecClassifier(overrides={"model.max_templates": 3, "device": "cpu"}, device="cuda:99")
     recognizer = classifier.fit(*load_iris(return_X_y=True)).recognizer_
     assert (recognizer.model.max_templates, recognizer.device.type) == (3, "cpu")
+
+
+@pytest.mark.parametrize("missing", [False, True])
+def test_a_samples_unit_does_not_depend_on_its_batch_where_units_are_equal(missing):
+    rows = np.random.default_rng(0).uniform(0, 3, (20, 3))  # far fewer than the units, so that many coincide
+    for seed in range(10):
+        som = SOMTransformer(missing=missing, random_state=seed).fit(rows)
+        assert som.predict(rows).tolist() == [som.predict(row[None])[0] for row in rows]

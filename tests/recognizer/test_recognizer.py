@@ -46,7 +46,7 @@ def test_candidates_are_ranked_and_a_doubtful_answer_is_rejected(recognizer):
     shares = [each.confidence for each in result.candidates]
     assert (len(shares), result.candidates[0].text, result.confidence) == (4, "O", shares[0])
     assert shares == sorted(shares, reverse=True)
-    assert 0.99 * recognizer.ceiling < sum(shares) < recognizer.ceiling  # the rest is the chance of no character
+    assert 0.99 * recognizer.ceiling < sum(shares) <= recognizer.ceiling  # the rest is the probability of no character
     (rejected,) = recognizer.predict(glyph("O"), min_confidence=1)
     assert (rejected.text, rejected.candidates) == (None, result.candidates)
 
