@@ -13,6 +13,7 @@ defaults:
 name: ${hydra:runtime.choices.experiment}
 seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
+report: true  # write report.html; `charrec report FOLDER` makes a skipped one later
 placements: false  # the model is for running print: `read` trusts the line recogniser for the letters that it knows
 detector_only: false  # train only the text detector that `finder` describes, and write a file that holds it alone
 
@@ -43,6 +44,11 @@ noise:
 fit:
   samples: 8000  # of characters, and as many synthetic negatives; 0: skip this
   lenience: 2.5  # added to the log odds of being a character, since most pictures that people give are one
+
+# Under an optimising sweeper, such as Optuna's, a trial is run for each of these, and returns its mean accuracy.
+trial:
+  seeds: []  # such as [0, 1, 2]; []: just `seed`
+  folds: []  # of trainer.folds, such as [0, 1, 2, 3, 4]; []: just trainer.fold
 
 # `charrec benchmark` sets these.
 benchmark:

@@ -75,6 +75,13 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
     evaluate.add_argument("--size", type=_font_size, default=32, help="pixels to the em, for a font (default: 32)")
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
+    for flag, metavar, help_text in (
+        ("--noise", "SHARE", "also test with this share of the pixels flipped; several make a curve: 0.05,0.1,0.2"),
+        ("--rotation", "DEGREES", "also test with the characters turned by so much; several make a curve"),
+        ("--blur", "PIXELS", "also test with the characters blurred by so much; several make a curve"),
+    ):
+        evaluate.add_argument(flag, type=_numbers, action="extend", default=[], metavar=metavar, help=help_text)
+    evaluate.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
     evaluate.add_argument("--list", action="store_true", help="also list each sample, with its file and its answer")
 
     add = command("add", "teach a model more characters, or a book from its corrected lines")
@@ -99,6 +106,23 @@ def _parser() -> argparse.ArgumentParser:
     summarize = command("summarize", "tabulate and plot sweeps or benchmarks", model=False)
     summarize.add_argument("sweeps", metavar="SWEEP_DIR", nargs="+", help="a sweep's folder; several are compared")
     summarize.add_argument("-o", "--output", metavar="FOLDER", help="where to write (default: the first folder)")
+    table_formats = ("text", "markdown", "latex", "csv")
+    summarize.add_argument("--format", choices=table_formats, default="text", help="of the table (default: text)")
+
+    report = command("report", "write the reports that runs have skipped", model=False)
+    report.add_argument("folders", metavar="FOLDER", nargs="+", help="a run's folder, or a sweep's")
+
+    reproduce = command("reproduce", "check the five papers' claims, and redraw their tables and figures", model=False)
+    help_text = "bws, kohonen, ga_bp, art or csim (default: all)"
+    reproduce.add_argument("papers", metavar="PAPER", nargs="*", help=help_text)
+    reproduce.add_argument("--data", metavar="FOLDER", help="holds the real data sets that some claims need")
+    help_text = "where to write; finished runs there are kept (default: outputs/reproduce)"
+    reproduce.add_argument("-o", "--output", default="outputs/reproduce", metavar="FOLDER", help=help_text)
+    reproduce.add_argument("--device", default="auto", help="auto (default), cpu, cuda or mps")
+
+    for subcommand in (summarize, reproduce):
+        help_text = "of the figures' files (default: png)"
+        subcommand.add_argument("--figures", choices=("png", "pdf", "svg"), default="png", help=help_text)
 
     for subcommand in (predict, evaluate):
         subcommand.add_argument(
@@ -119,6 +143,13 @@ def _positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers with commas between them, not {text!r}") from None
 
 
 def _grid(text: str) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 TEXT_SIGNATURE = "(written by charrec)"  # the last line of a file of free text
 PNG_SIGNATURE = {"Software": "charrec"}  # a text chunk of a picture
+FIGURE_SIGNATURE = {"Creator": "charrec figure"}  # the metadata of a plot in PDF or SVG
 EVENTS_SUFFIX = ".charrec"  # ends the name of a file of TensorBoard's events
 
 _JOB_RECORD = ".hydra/config.yaml"
@@ -25,6 +26,10 @@ _SIGNATURES = {
     "*.onnx": rb"\n\x06labels\x12.*\n\x0btemperature\x12.*\n\x07ceiling\x12",
     "*.html": rb"\A<!doctype html>.{0,4096}? \xc2\xb7 charrec</title>",
     "*.png": rb"\A\x89PNG.{0,256}?tEXtSoftware\x00charrec",
+    "*.pdf": rb"\A%PDF.*/Creator \(charrec figure\)",
+    "*.svg": rb"\A<\?xml.{0,2048}?<dc:title>charrec figure</dc:title>",
+    "answers.csv": rb'\A\xef\xbb\xbf"sample","label","answer","confidence","correct"',
+    "claims.csv": rb'\A\xef\xbb\xbf"paper","claim","published","measured",',
     "*.csv": rb'\A\xef\xbb\xbf[^\n]*("runs","test_data"|"job","[^\n]*"seed",[^\n]*"state")',
     "history.csv": rb"\Astage,epoch,seconds[^\n]*\r\n[^,\n]+,1,[\d.e-]{8}",  # its first time is not rounded
     f"events.out.tfevents.*{EVENTS_SUFFIX}": rb"brain\.Event",

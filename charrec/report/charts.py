@@ -6,7 +6,7 @@ It does not use pyplot, so no window opens and no global state is left changed.
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -14,7 +14,10 @@ from matplotlib.axis import Axis, XAxis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from charrec.core.ownership import FIGURE_SIGNATURE, PNG_SIGNATURE
 from charrec.report.elements import Picture, Width, data_uri
+
+FigureFormat = Literal["png", "pdf", "svg"]
 
 BLUE, ORANGE, GRAY = "#2563a8", "#d9622b", "#b6bdc7"
 COLORS = [
@@ -50,6 +53,7 @@ _STYLE: Any = {
     "grid.color": "#eceef1",
     "legend.frameon": False,
     "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "charrec",
     "text.parse_math": False,  # a $ in a user's text is a dollar sign
@@ -92,6 +96,19 @@ def render_chart(
 
     compact_svg = b" ".join(svg.getvalue().split())
     return Picture(data_uri("image/svg+xml", compact_svg), description)
+
+
+def figure_bytes(figure: Figure, file_format: FigureFormat) -> bytes:
+    """Return `figure` as a file that carries charrec's signature, and no date. Call this inside `chart_style`."""
+    metadata: dict[str, Any] = {
+        "png": PNG_SIGNATURE,
+        "pdf": {**FIGURE_SIGNATURE, "CreationDate": None},
+        "svg": {**FIGURE_SIGNATURE, "Date": None},
+    }
+
+    file = io.BytesIO()
+    figure.savefig(file, format=file_format, dpi=110, metadata=metadata[file_format])
+    return file.getvalue()
 
 
 def plot_curve(axes: Axes, values: Sequence[float], **style: Any) -> None:

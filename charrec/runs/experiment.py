@@ -44,6 +44,7 @@ from charrec.runs.earlier_presets import undo_changes_since
 from charrec.runs.history import HistoryWriter
 from charrec.runs.noise import NoiseTest
 from charrec.runs.run_folder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
+from charrec.runs.trial import TrialSettings
 from charrec.runs.warm_up import run_briefly, small_subset, warm_up_once
 from charrec.training.augmentation import warn_of_rare_classes
 from charrec.training.calibration import calibrate
@@ -90,6 +91,8 @@ class Experiment:
     benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
     lines: LineSettings = field(default_factory=LineSettings)
     finder: DetectorSettings = field(default_factory=DetectorSettings)
+    trial: TrialSettings = field(default_factory=TrialSettings)  # the commands carry out a trial's runs
+    report: bool = True  # the commands write it
     placements: bool = False
     detector_only: bool = False  # runs/detector.py carries such a run out
     name: str = "custom"
@@ -118,6 +121,7 @@ class Experiment:
             "benchmark": BenchmarkSettings,
             "lines": LineSettings,
             "finder": DetectorSettings,
+            "trial": TrialSettings,
         }
         groups: dict[str, Any] = {
             key: from_settings(kind, config.get(key, {}), key) for key, kind in group_types.items()

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 METRICS_FILE = "metrics.json"
 REPORT_FILE = "report.html"
 HISTORY_FILE = "history.csv"
+ANSWERS_FILE = "answers.csv"  # a row for each test sample
 EVENTS_FOLDER = "tensorboard"
 CHECKPOINT_FILE = "checkpoint.pt"  # until the run ends
 ERROR_FILE = "error.txt"  # of a sweep's failed job; the first line is the cause
@@ -43,6 +44,7 @@ _EXECUTION_OVERRIDES = (
     "trainer.checkpoint_seconds=",
     "trainer.tensorboard=",
     "trainer.compile=",
+    "report=",
     "hydra.",
     "hydra/",
 )
