@@ -66,6 +66,7 @@ _QUICK_OVERRIDES = {
     "line_network": "model.epochs=3 lines.steps=3 lines.batch_size=2 lines.from_scratch=false",  # it needs an extra
     "finder": "model.epochs=3 model.steps_per_epoch=40 finder.steps=3 finder.batch_size=2 finder.extra_fonts=false",
     "nearest": "",
+    "mqdf": "",
 }
 
 

@@ -13,12 +13,12 @@ from benchmarks.accuracy import (
     synthetic_pictures,
     synthetic_text,
     text,
+    variants,
 )
 from benchmarks.bench import Bench
 from benchmarks.command import Command
 from benchmarks.machine import machine_description
 from benchmarks.pages import join_sections
-from benchmarks.papers import PAPERS
 from charrec.commands.process import run_command
 from charrec.core.writing import write_atomically
 
@@ -28,7 +28,7 @@ _TABLES = (
     *(synthetic_text.kinds, synthetic_text.screenshots, synthetic_pages.page_kinds),
     *(printed.chinese, printed.korean, printed.more_fonts),
     *(methods.mnist, methods.hwdb, handwriting.rare_classes),
-    *(each for paper in PAPERS.values() for each in paper.TABLES),
+    *(variants.noise, variants.moments, variants.genetic, variants.art, variants.nist),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}
 

@@ -4,10 +4,12 @@ import errno
 import io
 import json
 import logging
+import math
 import os
 import re
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
@@ -73,6 +75,28 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _HANDLER.setLevel(before)
+
+
+@contextmanager
+def only_warnings(seconds: float = math.inf, heading: str = "") -> Iterator[None]:
+    """Show only the warnings and errors of the block, until it has lasted `seconds`. `heading` precedes the first."""
+    deadline = time.monotonic() + seconds
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        nonlocal heading
+        if record.levelno < logging.WARNING and time.monotonic() < deadline:
+            return False
+
+        if heading:
+            print_message(heading)
+            heading = ""
+        return True
+
+    _HANDLER.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        _HANDLER.removeFilter(is_shown)
 
 
 class GuardedStream:

@@ -136,6 +136,6 @@ def _run_without_record(plan: Experiment, folder: Path, samples: Samples | None)
     """Run `plan` in `folder`. No command line could repeat it, so only calling `fit` again resumes it."""
     with workspace(folder) as output:
         run = plan.run(output, (), folder / CHECKPOINT_FILE, samples)
-        if rank() == 0:
+        if plan.report and rank() == 0:
             try_writing_report(run, output / REPORT_FILE)
     return run.recognizer

@@ -12,7 +12,8 @@ from charrec.models.cnn import CNN
 from charrec.models.csim import CSIM
 from charrec.models.ga_bp import GABP
 from charrec.models.kohonen import Kohonen
+from charrec.models.mqdf import MQDF
 from charrec.models.nearest import Nearest
 from charrec.models.syllable_cnn import SyllableCNN
 
-__all__ = ["ART", "BWS", "CNN", "CSIM", "GABP", "Kohonen", "Nearest", "SyllableCNN"]
+__all__ = ["ART", "BWS", "CNN", "CSIM", "GABP", "MQDF", "Kohonen", "Nearest", "SyllableCNN"]

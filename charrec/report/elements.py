@@ -6,6 +6,7 @@ All text in an element is plain. Only the templates write markup, and they escap
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path, PurePath
 from typing import Literal
 
@@ -126,6 +127,7 @@ def render_page(name: str, body: str, fonts: Sequence[str] = ()) -> str:
     return _load_template("page.html").render(name=name, body=body, fonts=fonts)
 
 
+@cache
 def _load_template(file_name: str) -> Template:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),

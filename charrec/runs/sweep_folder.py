@@ -27,6 +27,7 @@ CACHE_FOLDER = ".charrec-cache"  # the decoded data, and the jobs' locks on GPUs
 SUMMARY = "summary"  # starts the name of each file that `charrec summarize` writes
 
 _JOB_FILES = (OVERRIDES_FILE, METRICS_FILE, ERROR_FILE, SKIPPED_FILE)  # any of them makes a folder a job's
+_TRIAL_RUNS = ("seed-*", "fold-*")  # the folders in a job that is a trial of several runs
 # The names of the data's entries and their locks, of the locks on GPUs, and of an entry that was cut short.
 _CACHE_FILE = re.compile(rf"[0-9a-f]{{32}}\.(safetensors|lock)|cuda-\d+-\d+\.lock|{DRAFT_PATTERN}")
 
@@ -90,7 +91,8 @@ def archive_sweep(sweep: Path, new_plan: Plan) -> Path | None:
         old_plan = []
 
     jobs = [job for job in sweep.iterdir() if job.name.isdecimal() and not _is_continued(job, old_plan, new_plan)]
-    files = [file for job in jobs for file in own_run_files(job)]
+    trial_runs = [run for job in jobs for pattern in _TRIAL_RUNS for run in job.glob(pattern)]
+    files = [file for run in (*jobs, *trial_runs) for file in own_run_files(run)]
     if not files:
         return None
 

@@ -27,3 +27,8 @@ class TrialSettings:
         if not swept:
             return []
         return [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
+
+
+def run_folder_name(run: dict[str, int]) -> str:
+    """Return the name of the folder, inside its trial's, of one of `TrialSettings.runs`: `seed-0_fold-2`, say."""
+    return "_".join(f"{key.removeprefix('trainer.')}-{value}" for key, value in run.items())

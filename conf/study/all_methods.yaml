@@ -12,4 +12,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: bws_paper,chinese_print,kohonen_paper,kohonen_tuned,ga_bp_paper,ga_bp_tuned,art_paper,art_tuned,csim_paper,csim_tuned,nearest,cnn
+      experiment: bws_paper,chinese_print,kohonen_paper,kohonen_tuned,ga_bp_paper,ga_bp_tuned,art_paper,art_tuned,csim_paper,csim_tuned,nearest,mqdf,cnn

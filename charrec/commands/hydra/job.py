@@ -9,16 +9,19 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+from statistics import mean
 from typing import TYPE_CHECKING, Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from charrec.commands.console import flush_results, guarded_streams, muted, print_row
+from charrec.commands.console import flush_results, guarded_streams, muted, only_warnings, print_row
 from charrec.commands.hydra.launch import Launch, share_of_cores, share_of_gpus
 from charrec.commands.hydra.resume import restore_presets, run_overrides, write_record
+from charrec.commands.hydra.optimizing import trial_runs, trial_settings
 from charrec.commands.process import call_in_own_process, exiting_on_error, frozen_imports, prepare_process
 from charrec.commands.run_report import try_writing_report
 from charrec.core.paths import MODEL_FILE
@@ -36,7 +39,7 @@ from charrec.runs.run_folder import (
     workspace,
     write_cause,
 )
-from charrec.runs.sweep_folder import CACHE_FOLDER, read_plan
+from charrec.runs.sweep_folder import CACHE_FOLDER, Plan, read_plan
 
 if TYPE_CHECKING:
     from charrec.data.samples import Samples
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _METHOD_KEYS = ("experiment=", "model=", "features=")
+_QUIET_SECONDS = 10  # a sweep's job says nothing but its result, unless it lasts so long that it might seem stuck
 
 Metrics = dict[str, Any]  # as in metrics.json
 
@@ -62,29 +66,50 @@ def run_job(config: DictConfig, launch: Launch) -> float | None:
 
     try:
         with exiting_on_error():
-            return _objective(_execute(config, folder, overrides, launch))
+            _require_no_trial(config)
+            metrics = _execute(config, folder, overrides, launch)
     except KeyboardInterrupt:
         start = "from its last checkpoint" if (folder / CHECKPOINT_FILE).exists() else "(it has no checkpoint yet)"
         log.info("\nto go on %s: %s", start, launch.resume_hint(folder))
         raise
 
+    if _is_first_rank():
+        _print_results(metrics, folder)
+    return _objective(metrics)
+
 
 def _run_sweep_job(config: DictConfig, folder: Path, overrides: list[str], launch: Launch) -> float | None:
     """Carry out one job of a sweep. A failure is recorded in its folder, so that the other jobs go on."""
     hydra = HydraConfig.get()
+    plan = read_plan(_sweep_folder(hydra))  # an optimising sweeper has none
+    name = " ".join([f"job {hydra.job.num}", *_swept_overrides(overrides, plan)])
+
     try:
         if launch.resumed and (finished := _finished_metrics(folder, overrides)):
             log.info("job %s is finished already", hydra.job.num)
             return _objective(finished)
-        log.info("job %s: %s", hydra.job.num, " ".join(overrides))
-        metrics = _execute(config, folder, overrides, launch)
+
+        if plan:
+            _require_no_trial(config)
+        with only_warnings(_QUIET_SECONDS, name):
+            results = [_execute(*run, launch) for run in trial_runs(config, folder, overrides)]
     except Exception as error:
         _record_failure(error, folder, hydra)
-        return None
+        return None if plan else 0.0  # an optimiser needs a number, and should try elsewhere
 
-    if metrics["validation_accuracy"] is None and not read_plan(_sweep_folder(hydra)):
+    if _is_first_rank():
+        _print_job(name, results)
+    if results[0]["validation_accuracy"] is None and not plan:
         log.warning("with no validation data, the sweeper is optimising the test accuracy; set trainer.validation")
-    return _objective(metrics)
+    return mean(map(_objective, results))
+
+
+def _require_no_trial(config: DictConfig) -> None:
+    if trial_settings(config).runs():
+        raise CharrecError(
+            "trial.seeds and trial.folds are for an optimising sweeper; otherwise sweep them, as in "
+            "-m seed=0,1,2 trainer.fold=0,1,2"
+        )
 
 
 def _record_failure(error: Exception, folder: Path, hydra: Any) -> None:
@@ -99,25 +124,20 @@ def _record_failure(error: Exception, folder: Path, hydra: Any) -> None:
 
 
 def _execute(config: DictConfig, folder: Path, overrides: list[str], launch: Launch) -> Metrics:
-    """Train or benchmark as `config` says, print the results, and return the metrics."""
-    from charrec.nn.distributed import rank
-
+    """Train or benchmark as `config` says, and return the metrics."""
     hydra = HydraConfig.get()
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    launch.register_components(settings)
+    with frozen_imports():
+        launch.register_components(settings)
+        import_module("charrec.runs.experiment")
     _warn_of_unused_characters(settings["data"]["train"], overrides)
 
     with _sweep_resources(settings, hydra):
         if settings.get("benchmark", {}).get("enabled"):
             return _benchmark_in_folder(folder, settings, overrides, OmegaConf.to_container(hydra), launch)
         if settings.get("detector_only"):
-            metrics = _train_detector_in_folder(folder, settings, overrides, hydra)
-        else:
-            metrics = run_in_folder(folder, settings, overrides, hydra, warm_up=hydra.mode == RunMode.MULTIRUN).metrics
-
-    if rank() == 0:
-        _print_results(metrics, folder)
-    return metrics
+            return _train_detector_in_folder(folder, settings, overrides, hydra)
+        return run_in_folder(folder, settings, overrides, hydra, warm_up=hydra.mode == RunMode.MULTIRUN).metrics
 
 
 def run_in_folder(
@@ -132,7 +152,6 @@ def run_in_folder(
 
     `hydra` is Hydra's own part of the config, for the record. The other arguments are `Experiment.run`'s.
     """
-    from charrec.nn.distributed import rank
     from charrec.runs.experiment import Experiment
 
     with workspace(folder) as output:
@@ -143,7 +162,7 @@ def run_in_folder(
         with _recording_run(folder, output, settings, overrides, hydra):
             run = Experiment.from_config(settings).run(output, overrides, folder / CHECKPOINT_FILE, samples, **timing)
 
-        if rank() == 0:
+        if run.metrics["settings"]["report"] and _is_first_rank():
             try_writing_report(run, output / REPORT_FILE)
     return run
 
@@ -163,10 +182,12 @@ def _train_detector_in_folder(folder: Path, settings: dict[str, Any], overrides:
 @contextmanager
 def _recording_run(folder: Path, output: Path, *record: Any) -> Iterator[None]:
     """Write to `output` the record of the run in the block. `record` are `write_record`'s other arguments."""
-    if not (folder / CHECKPOINT_FILE).exists():  # or else the record stays its run's, until it accepts these settings
+    if (folder / CHECKPOINT_FILE).exists():  # the record stays that run's, until it has accepted these settings
+        yield
         write_record(output, *record)
-    yield
-    write_record(output, *record)
+    else:
+        write_record(output, *record)
+        yield
 
 
 def _benchmark_in_folder(
@@ -179,10 +200,7 @@ def _benchmark_in_folder(
         raise CharrecError("a benchmark measures one process at a time; start it without torchrun")
     reading_seconds = _fill_cache(settings)
     call_in_own_process(partial(_run_in_worker, launch, reading_seconds, folder, settings, overrides, hydra))
-
-    metrics = read_metrics(folder)
-    log.info("accuracy %.2f%%, after %.1f s of training", 100 * metrics["accuracy"], metrics["seconds"]["training"])
-    return metrics
+    return read_metrics(folder)
 
 
 def _fill_cache(settings: dict[str, Any]) -> float | None:
@@ -205,7 +223,8 @@ def _run_in_worker(
 ) -> None:
     with frozen_imports():
         launch.register_components(settings)
-    run_in_folder(folder, settings, *record, warm_up=True, reading_seconds=reading_seconds)
+    with only_warnings(_QUIET_SECONDS, settings["name"]):
+        run_in_folder(folder, settings, *record, warm_up=True, reading_seconds=reading_seconds)
 
 
 @contextmanager
@@ -257,6 +276,32 @@ def _warn_of_unused_characters(train: Any, overrides: list[str]) -> None:
     sources = train if isinstance(train, list) else [train]
     if is_given and not any(is_font(str(source)) for source in sources):
         log.warning("data.characters applies to fonts only; to keep some labels of other data, use data.only")
+
+
+def _is_first_rank() -> bool:
+    from charrec.nn.distributed import rank
+
+    return rank() == 0
+
+
+def _swept_overrides(overrides: list[str], plan: Plan) -> list[str]:
+    """Return those of a job's `overrides` that not every job in the `plan` has."""
+    return [each for each in overrides if not plan or not all(each in job for job in plan)]
+
+
+def _print_job(name: str, results: list[Metrics]) -> None:
+    """Print the one line of a sweep's job, with the means of its runs if it is a trial of several."""
+    first = results[0]
+    kind = "synthetic " if first["synthetic"] else ""
+    parts = [f"accuracy {mean(each['accuracy'] for each in results):.2%} on {first['samples']:,} {kind}samples"]
+
+    if first["validation_accuracy"] is not None:
+        parts.append(f"validation {mean(map(_objective, results)):.2%}")
+    if len(results) > 1:
+        parts.append(f"the mean of {len(results)} runs")
+
+    print_row(f"{name}: {', '.join(parts)}")
+    flush_results()
 
 
 def _print_results(metrics: Metrics, folder: Path) -> None:

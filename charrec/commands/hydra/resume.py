@@ -9,6 +9,7 @@ from omegaconf import OmegaConf
 
 from charrec.commands.console import shell_quote
 from charrec.commands.hydra.overrides import is_override
+from charrec.commands.hydra.yaml_text import to_yaml
 from charrec.core.writing import write_atomically
 from charrec.errors import CharrecError, error_prefix
 from charrec.runs.run_folder import (
@@ -31,9 +32,10 @@ _FOLDER_OVERRIDES = ("hydra.run.dir=", "hydra.sweep.dir=", "hydra.mode=")
 
 def write_record(folder: Path, settings: Mapping[str, Any], overrides: Sequence[str], hydra: Any) -> None:
     """Write the run's `.hydra` folder. Hydra itself would write it before the folder is known to be free."""
+    hydra = OmegaConf.to_container(hydra, enum_to_str=True) if OmegaConf.is_config(hydra) else hydra
     files = {CONFIG_FILE: _escape_references(settings), HYDRA_FILE: {"hydra": hydra}, OVERRIDES_FILE: list(overrides)}
     for name, content in files.items():
-        write_atomically(folder / name, OmegaConf.to_yaml(content))
+        write_atomically(folder / name, to_yaml(content))
 
 
 def run_overrides(folder: Path) -> list[str]:

@@ -14,7 +14,9 @@ from hydra.utils import get_class
 from omegaconf import DictConfig, OmegaConf
 
 from charrec.commands.console import shell_quote
+from charrec.commands.hydra.job_configs import reuse_compositions
 from charrec.commands.hydra.launch import Launch
+from charrec.commands.hydra.optimizing import maximize_accuracy
 from charrec.commands.hydra.overrides import CONFIG_ERRORS, explain_config_error
 from charrec.commands.process import exiting_on_error
 from charrec.core.writing import check_replaceable
@@ -50,6 +52,9 @@ class Sweep(ExitStack):
         """Lock the folder, move an earlier sweep out of the way, and record the jobs to come."""
         folder = Path(config.hydra.sweep.dir)
         plan = _planned_jobs(config)
+        maximize_accuracy(config)
+        reuse_compositions(GlobalHydra.instance().config_loader())
+
         self.enter_context(lock_folder(folder))
         check_replaceable([folder / SWEEP_FILE, folder / PLAN_FILE])
 
