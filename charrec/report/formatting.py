@@ -15,6 +15,7 @@ _DISPLAY_NAMES = {
     "detailed": "stage 2",
     "distinct_codes": "distinct codes in the library",
     "evolution": "genetic algorithm",
+    "judge": "rejection head",
     "lvq": "LVQ",
     "map_size": "nodes along a side of the map",
     "model_bytes": "model size in bytes",
@@ -24,6 +25,8 @@ _DISPLAY_NAMES = {
     "rough": "stage 1",
     "shared": "shared features",
     "template_bits": "bits set in the templates",
+    "top10": "top-10",
+    "top5": "top-5",
     "winner_movement": "movement of the winners",
 }
 _KEY_PART = re.compile(rf"(?<![^_])({'|'.join(_DISPLAY_NAMES)})(?![^_])")  # only whole words between underscores
@@ -39,9 +42,10 @@ def is_accuracy(key: str) -> bool:
     return "accuracy" in key.split("_")
 
 
-def format_percent(share: float) -> str:
-    """Return `share` as a percentage with two decimals. It is never rounded up to 100%, which means no error at all."""
-    return f"{min(share, 0.9999) if share < 1 else share:.2%}"
+def format_percent(share: float, decimals: int = 2) -> str:
+    """Return `share` as a percentage. It is never rounded up to 100%, which means no error at all."""
+    largest_below_one = 1 - 0.01 / 10**decimals
+    return f"{min(share, largest_below_one) if share < 1 else share:.{decimals}%}"
 
 
 def format_number(value: float) -> str:

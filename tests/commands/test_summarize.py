@@ -7,15 +7,21 @@ import pytest
 
 from charrec.cli import main
 from charrec.commands.hydra.config import CONF
+from charrec.report.sweep.columns import select_columns, sweep_columns
+from charrec.report.sweep.csv_files import summary_csv
 from charrec.report.sweep.jobs import read_jobs
 from charrec.report.sweep.plot import x_axis_key
 from charrec.report.sweep.summary import summarize
-from charrec.report.sweep.tables import summary_csv, text_table
+from charrec.report.sweep.table_formats import format_table
 from tests.report.jobs import write_job
 
 
 def records(sweep):
-    return list(csv.DictReader(summary_csv(summarize(read_jobs(sweep)))[1:].splitlines(keepends=True)))
+    return list(csv.DictReader(summary_csv(summarize(read_jobs(sweep)), {})[1:].splitlines(keepends=True)))
+
+
+def text_table(summary, width):
+    return format_table(select_columns(sweep_columns(summary, summary.rows, {}), width).shown, "text")
 
 
 def test_a_row_for_each_setting_with_the_spread_over_seeds(tmp_path):
@@ -43,11 +49,11 @@ def test_a_row_for_each_setting_with_the_spread_over_seeds(tmp_path):
         "6",
         "3",
     ]
-    assert "70.00% ± 20.00  50.00% to 90.00%" in text_table(summary).splitlines()[1]
-    narrow = text_table(summary, 60)
-    assert max(map(len, narrow.splitlines())) <= 60
-    assert all(table.startswith("model.size") for table in narrow.split("\n\n"))
-    assert "map epochs" in narrow
+    wide = text_table(summary, 120)
+    assert " ".join(wide.splitlines()[-2].split()) == "20 3 70.00% ± 20.00 40 35.0% 25.00% ± 0.00 20"
+    narrow = text_table(summary, 40)
+    assert max(map(len, narrow.splitlines())) <= 40
+    assert ("epochs" in wide, "epochs" in narrow, "\n\n" in narrow) == (True, False, False)
 
 
 def test_lost_jobs_are_listed_and_lose_no_others(tmp_path, capsys):
@@ -79,9 +85,9 @@ def test_users_text_is_safe_in_the_terminal_the_spreadsheet_and_the_picture(tmp_
     for number, name in enumerate(names):
         write_job(tmp_path / str(number), f"+name='{name}'")
     assert main(["summarize", str(tmp_path)]) == 0
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[7].startswith(r'a,"b"\n\x1b[0m')
-    assert lines[5].index("files") == lines[1].index("files") - 2  # two wide characters
+    lines = capsys.readouterr().out.splitlines()[2:9]
+    assert lines[5].startswith(r'a,"b"\n\x1b[0m')
+    assert lines[6].index("50.00%") == lines[1].index("50.00%") - 2  # two wide characters
     assert (tmp_path / "summary.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     with (tmp_path / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
         assert [record["name"] for record in csv.DictReader(file)] == ["'=1+1", "'@x", "-1e-3", "' +cmd", *names[4:]]
@@ -110,8 +116,7 @@ def test_experiments_with_different_figures_share_a_table(tmp_path):
     summary = summarize(read_jobs(tmp_path))
     assert x_axis_key(summary) == "model.size"
     assert summary.metric_names == ["accuracy", "training_seconds", "model_bytes", "rough_accuracy"]
-    last_table = text_table(summary, 50).split("\n\n")[-1]
-    assert [line.split()[0] for line in last_table.splitlines()] == ["experiment", "art_paper"]
+    assert [line.split()[-1] for line in text_table(summary, 100).splitlines()[-3:]] == ["75.00%", "-", "-"]
 
 
 def test_nothing_to_summarise_is_an_error(tmp_path, capsys):

@@ -1,5 +1,6 @@
 """These helpers write the folders of finished jobs, as a sweep or a benchmark would leave them."""
 
+import csv
 import json
 
 
@@ -14,6 +15,14 @@ def write_job(folder, *overrides, epochs=2, **metrics):
     return folder
 
 
+def write_answers(folder, correct):
+    """Write an answers.csv in which each sample is right or wrong as `correct` says."""
+    with (folder / "answers.csv").open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(["sample", "label", "answer", "confidence", "correct"])
+        writer.writerows([f'a,"{number}"\n.png', "啊", "啊", 0.5, int(flag)] for number, flag in enumerate(correct))
+
+
 def write_benchmark_job(folder, name, device="cpu", accuracy=0.9, seconds=8.0, **metrics):
     """Write the job of the experiment `name` into a benchmark's folder."""
     defaults = {
@@ -25,4 +34,4 @@ def write_benchmark_job(folder, name, device="cpu", accuracy=0.9, seconds=8.0, *
         "peak_bytes": 1.2e9,
     }
     overrides = f"experiment={name}", f"device={device}"
-    write_job(folder / f"{name}-{device}", *overrides, accuracy=accuracy, **defaults | metrics)
+    return write_job(folder / f"{name}-{device}", *overrides, accuracy=accuracy, **defaults | metrics)

@@ -1,6 +1,5 @@
 """This module draws a benchmark's charts of accuracy against time, and builds its HTML page."""
 
-import io
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -12,18 +11,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from charrec.core.ownership import PNG_SIGNATURE
-from charrec.report.charts import COLORS, chart_style, render_chart
+from charrec.report.charts import COLORS, FigureFormat, render_chart
 from charrec.report.elements import Panel, Table, render_body, render_page
 from charrec.report.formatting import display_name, format_number, shorten
-from charrec.report.sweep.ranking import Column, Ranking, accuracy_interval, format_measurement
+from charrec.report.sweep.figures import PAGE_WIDTH, render_figure
+from charrec.report.sweep.jobs import OWN_SECONDS
+from charrec.report.sweep.ranking import Ranking, accuracy_interval, format_measurement
 from charrec.report.sweep.summary import Row
+from charrec.report.sweep.table_formats import Column
 
 # Each of these metrics is the horizontal axis of one chart.
-_AXIS_LABELS = {"training_seconds": "seconds to train", "pictures_per_second": "pictures a second, in batches"}
+_AXIS_LABELS = {
+    OWN_SECONDS: "seconds to train the method itself",
+    "pictures_per_second": "pictures a second, in batches",
+}
 _ERROR_TICKS = (1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005, 0.0002, 0.0001)
 
-_LABEL_SIZE = 8  # points
+_LABEL_SIZE = 7  # points
 _LETTER_WIDTH = 0.6  # as a share of the label's size
 _MARKER_CLEARANCE = 4  # points around a marker's centre that labels keep clear
 _LABEL_LINE_OFFSETS = (0, 1, -1, 2, -2, 3, -3)  # lines by which a label may move up, in order of preference
@@ -51,19 +55,23 @@ def benchmark_page(rankings: Sequence[Ranking], source: str, caveats: Sequence[s
     return render_page("Benchmark", render_body("Benchmark", f"From {source}.", [], caveats, sections, footer))
 
 
-def tradeoff_png(rankings: Sequence[Ranking]) -> bytes:
-    """Return a PNG file with the charts of accuracy against training time and against throughput."""
-    file = io.BytesIO()
-    with chart_style():
-        figure = Figure(figsize=(11.4, 4.6))
-        margins = {"left": 0.07, "right": 0.98, "bottom": 0.11, "top": 0.92, "wspace": 0.18}
-        for axes, metric in zip(figure.subplots(1, len(_AXIS_LABELS), gridspec_kw=margins), _AXIS_LABELS, strict=True):
+def tradeoff_figure(rankings: Sequence[Ranking], file_format: FigureFormat) -> bytes:
+    """Return a file, a page wide, with the charts of accuracy against the own training time and the throughput."""
+
+    def draw() -> Figure:
+        # The margins are fixed, since the labels are placed before a layout engine would run.
+        figure = Figure(figsize=(PAGE_WIDTH, 3.8))
+        margins = {"left": 0.085, "right": 0.99, "bottom": 0.11, "top": 0.92, "wspace": 0.04}
+        both_axes = figure.subplots(1, len(_AXIS_LABELS), gridspec_kw=margins)
+        for axes, metric in zip(both_axes, _AXIS_LABELS, strict=True):
             draw_tradeoff(rankings, metric, axes)
+            axes.label_outer()
 
         if len(rankings) > 1:
             figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=len(rankings))
-        figure.savefig(file, format="png", dpi=110, metadata=PNG_SIGNATURE)
-    return file.getvalue()
+        return figure
+
+    return render_figure(draw, file_format, [text for each in rankings for text in (each.location, *each.names)])
 
 
 def draw_tradeoff(rankings: Sequence[Ranking], metric: str, axes: Axes) -> None:

@@ -8,7 +8,7 @@ import logging
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
@@ -21,6 +21,7 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.report.formatting import is_accuracy
 from charrec.report.history import Curves, count_epochs, curves_by_stage
 from charrec.runs.run_folder import (
+    CHECKPOINT_FILE,
     ERROR_FILE,
     METRICS_FILE,
     OVERRIDES_FILE,
@@ -37,11 +38,16 @@ State = Literal["finished", "failed", "skipped", "unfinished", "damaged", "never
 
 NOISE_INFIX = "_at_noise_"  # joins a metric's name to a noise level
 VALIDATION_ACCURACY = "validation_accuracy"
+TOP_K_ACCURACIES = {"top5_accuracy": 5, "top10_accuracy": 10}  # each with its k
+OWN_SECONDS = "own_training_seconds"  # the method's own share of the training time
+REST_SECONDS = "head_and_calibration_seconds"  # the rest of it
+REPEAT_KEYS = ("seed", "trainer.fold")  # jobs that differ only in these make one row
 UPPER_QUANTILE = 0.975  # the upper end of a two-sided 95% interval
 
 _Z_SCORE = NormalDist().inv_cdf(UPPER_QUANTILE)
 _STATE_BY_FILE: dict[str, State] = {ERROR_FILE: "failed", SKIPPED_FILE: "skipped"}
 _BENCHMARK_METRICS = ("pictures_per_second", "latency_seconds", "peak_bytes", "peak_device_bytes", "agreement_with_cpu")
+_SHARED_STAGES = ("judge", "calibration")  # every method is given these, and "judge" is the rejection head
 _COUNTS = ("classes", "training_samples", "validation_samples", "validation_classes", "samples")
 
 
@@ -49,6 +55,7 @@ _COUNTS = ("classes", "training_samples", "validation_samples", "validation_clas
 class Outcome:
     """An `Outcome` holds what a finished job measured. The metrics.json of an earlier release lacks some of it."""
 
+    folder: Path
     metrics: dict[str, float]  # the accuracies, the training time and the model's size
     model_statistics: dict[str, float]  # the method's own statistics, and the length of each stage
     details: dict[str, float]  # too many for a terminal: the other times, the counts and the accuracy's interval
@@ -59,6 +66,7 @@ class Outcome:
     machine: dict[str, Any]
     task: str | None  # equal for jobs that had the same classes, of the same sizes
     data_checksum: str | None  # equal for jobs that read the same pictures or rows; earlier releases recorded none
+    test_checksum: str | None  # equal for jobs that had the same test samples in the same order
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -123,7 +131,7 @@ def _match_to_plan(sweep: Path, found_jobs: list[Job]) -> tuple[list[Job], list[
     """Return the jobs in the sweep's plan, with those that never started, and the other jobs in its folder."""
     plan = [_parse_overrides(overrides) for overrides in read_plan(sweep)]
     if not plan:
-        return found_jobs, []
+        return _merge_trials(found_jobs), []
 
     planned_settings = [_result_settings(overrides) for overrides in plan]
     is_numbered = has_numbered_jobs(sweep)
@@ -145,6 +153,27 @@ def _match_to_plan(sweep: Path, found_jobs: list[Job]) -> tuple[list[Job], list[
         if number not in started_numbers:
             planned_jobs.append(Job(sweep / str(number), overrides, "never started"))
     return planned_jobs, unplanned_jobs
+
+
+def _merge_trials(jobs: list[Job]) -> list[Job]:
+    """Return `jobs` without the folders that only hold the runs of an optimising sweeper's trial.
+
+    Such a folder stays a job if it alone records that the trial failed, and then has the settings of its runs.
+    """
+    runs_by_parent: dict[Path, list[Job]] = {}
+    for job in jobs:
+        runs_by_parent.setdefault(job.folder.parent, []).append(job)
+
+    merged = []
+    for job in jobs:
+        runs = [run for run in runs_by_parent.get(job.folder, []) if run is not job]
+        if not runs or any((job.folder / name).exists() for name in (METRICS_FILE, CHECKPOINT_FILE)):
+            merged.append(job)
+        elif job.state in _STATE_BY_FILE.values() and all(run.state != job.state for run in runs):
+            overrides = next((run.overrides for run in runs if run.overrides is not None), job.overrides)
+            settings = overrides and {key: value for key, value in overrides.items() if key not in REPEAT_KEYS}
+            merged.append(replace(job, overrides=settings))
+    return merged
 
 
 def _result_settings(overrides: dict[str, str]) -> frozenset[str]:
@@ -214,14 +243,14 @@ def _unquote(value: str) -> str:
 def _read_outcome(path: Path) -> Outcome:
     """Read a metrics.json, and raise `CharrecError` if a value is missing or malformed."""
     try:
-        return _parse_outcome(json.loads(path.read_bytes()))
+        return _parse_outcome(json.loads(path.read_bytes()), path.parent)
     except KeyError as error:
         raise CharrecError(f"it has no {error}") from error
     except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise CharrecError(f"not a run's metrics ({error})") from error
 
 
-def _parse_outcome(record: Mapping[str, Any]) -> Outcome:
+def _parse_outcome(record: Mapping[str, Any], folder: Path) -> Outcome:
     metrics = _optional_numbers(record, VALIDATION_ACCURACY) | _test_accuracies(record)
 
     noise = {}
@@ -245,9 +274,10 @@ def _parse_outcome(record: Mapping[str, Any]) -> Outcome:
             statistics[f"{stage}_steps"] = _require_number(curves["steps"][-1])
 
     return Outcome(
+        folder,
         metrics,
         statistics,
-        _parse_details(record),
+        _parse_details(record) | _split_training_time(record, training_seconds),
         noise,
         stages,
         synthetic=bool(record["synthetic"]),
@@ -255,6 +285,7 @@ def _parse_outcome(record: Mapping[str, Any]) -> Outcome:
         machine=dict(record.get("machine", {})),
         task=record.get("task") and str(record["task"]),
         data_checksum=record.get("data_checksum") and str(record["data_checksum"]),
+        test_checksum=record.get("test_checksum") and str(record["test_checksum"]),
     )
 
 
@@ -276,10 +307,19 @@ def _parse_details(record: Mapping[str, Any]) -> dict[str, float]:
     return details | {f"{phase}_seconds": seconds for phase, seconds in times.items()}
 
 
+def _split_training_time(record: Mapping[str, Any], seconds: float) -> dict[str, float]:
+    """Return the method's own share of the training time, and the rest if the stages were timed."""
+    if "stage_seconds" not in record:
+        return {OWN_SECONDS: seconds}
+
+    rest = sum(_optional_numbers(record["stage_seconds"], *_SHARED_STAGES).values())
+    return {OWN_SECONDS: max(0.0, seconds - rest), REST_SECONDS: rest}
+
+
 def _test_accuracies(record: Mapping[str, Any]) -> dict[str, float]:
-    """Return the test accuracy, followed by the accuracies that are specific to the method."""
-    keys = ("accuracy", *filter(is_accuracy, record))
-    return {key: _require_number(record[key]) for key in keys if key != VALIDATION_ACCURACY}
+    """Return the test accuracy, followed by the top-k accuracies and those that are specific to the method."""
+    keys = [key for key in record if is_accuracy(key) and key != VALIDATION_ACCURACY]
+    return {"accuracy": _require_number(record["accuracy"])} | _optional_numbers(record, *keys)
 
 
 def _optional_numbers(record: Mapping[str, Any], *keys: str) -> dict[str, float]:

@@ -1,246 +1,311 @@
-"""This module plots a sweep's summary: each metric against the swept setting, and the learning curves."""
+"""This module plots a sweep's summary. It chooses the panels in which the rows differ, and draws only those."""
 
-import io
 import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
-import matplotlib
-import pylopdf_fonts_ko
-import pylopdf_fonts_zh_cn
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
-from matplotlib.font_manager import FontProperties, fontManager
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from charrec.core.ownership import PNG_SIGNATURE
-from charrec.report.charts import COLORS, chart_style, plot_curve, set_percent_ticks
+from charrec.report.charts import BLUE, COLORS, ORANGE, FigureFormat, plot_curve, set_integer_ticks, set_percent_ticks
 from charrec.report.formatting import display_name, escape_controls, format_number, is_accuracy, shorten
 from charrec.report.history import learning_curves
-from charrec.report.sweep.jobs import NOISE_INFIX
-from charrec.report.sweep.summary import Aggregate, Row, Summary, aggregate_values
+from charrec.report.sweep.figures import COLUMN_WIDTH, FONT_SIZE, PAGE_WIDTH, render_figure
+from charrec.report.sweep.jobs import VALIDATION_ACCURACY
+from charrec.report.sweep.ranking import group_ties, ranking_metric, sort_best_first
+from charrec.report.sweep.summary import Aggregate, Row, Summary, aggregate_values, parse_number, value_order
 
-Plot = Callable[[Axes], None]
+Panel = Callable[[Axes], None]
+Style = dict[str, Any]
 
-_GRID_COLUMNS = 3
-_MAX_PLOTS = 9  # in each section of the picture
-_PLOT_WIDTH, _PLOT_HEIGHT = 4.2, 3.0  # inches
-_MAX_LEGEND_ENTRIES = 24
-_LEGEND_LINE_LENGTH = 150  # characters
-_MAX_VALUE_TICKS = 10  # a numeric setting with more values does not get a tick for each
-_MAX_TICK_CHARACTERS = 44  # along one axis; longer labels are rotated so that they do not overlap
-_MIN_LOG_SCALE_RATIO = 30  # of a setting's largest value to its smallest, for a logarithmic axis
-
-
-@dataclass(frozen=True)
-class _Section:
-    """A `_Section` is a grid of plots with one title and one legend."""
-
-    title: str
-    plots: Sequence[Plot]
-    legend_names: list[str]
-
-    @property
-    def grid_rows(self) -> int:
-        return math.ceil(min(len(self.plots), _MAX_PLOTS) / _GRID_COLUMNS)
+_PANEL_HEIGHT = 2.2  # inches
+_LINE_HEIGHT = 1.5 * FONT_SIZE / 72  # inches, of a line of a legend
+_CHARACTER_WIDTH = 0.6 * FONT_SIZE / 72  # inches
+_MARKERS = "os^Dv<>P"  # these tell the series apart in black and white too
+_MAX_SERIES = len(_MARKERS)  # in one panel
+_MAX_STATISTICS = 3  # the model statistics that get a panel
+_MAX_EPOCH_PANELS = 2
+_MAX_EPOCH_ROWS = 4  # each run has a line of its own, so more rows are a tangle
+_MAX_VALUE_TICKS = 8  # a numeric setting with more values does not get a tick for each
+_MIN_LOG_SCALE_RATIO = 10  # of a setting's largest value to its smallest, for a logarithmic axis
 
 
 def summary_png(summary: Summary) -> bytes:
-    """Return a PNG file with each metric against the swept setting, above the noise curves and learning curves."""
-    rows = [row for row in summary.rows if row.outcomes]
-    row_names = [_legend_name(row.settings) for row in rows]
+    """Return the summary's figure as a PNG file."""
+    return summary_figure(summary, "png")
 
-    sections = [_metrics_section(summary, rows)]
-    curve_plots = _curve_plots(rows)
-    if curve_plots:
-        sections.append(_Section("Curves", curve_plots, row_names))
-    heights = [_PLOT_HEIGHT * section.grid_rows + 0.8 for section in sections]
 
-    file = io.BytesIO()
-    with chart_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that no packaged font has is drawn as boxes
-        if not all(name.isascii() for name in row_names):
-            _add_cjk_fallback_fonts()
+def summary_figure(summary: Summary, file_format: FigureFormat) -> bytes:
+    """Return the summary's figure as a file in `file_format`."""
+    texts = [text for row in summary.rows for setting in row.labels.items() for text in setting]
+    return render_figure(partial(draw_summary, summary), file_format, texts)
 
-        figure = Figure(figsize=(_GRID_COLUMNS * _PLOT_WIDTH, sum(heights)), layout="constrained")
-        subfigures = figure.subfigures(len(sections), squeeze=False, height_ratios=heights)[:, 0]
-        for subfigure, section in zip(subfigures, sections, strict=True):
-            _draw_section(subfigure, section)
-        figure.savefig(file, format="png", dpi=110, metadata=PNG_SIGNATURE)
-    return file.getvalue()
+
+def draw_summary(summary: Summary) -> Figure:
+    """Return a figure that is one column of a paper wide if it has a single panel, and otherwise a page wide."""
+    rows = sorted(summary.finished_rows, key=lambda row: row.order)
+    panels = _choose_panels(summary, rows)
+
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    grid_rows = math.ceil(len(panels) / columns)
+    width = COLUMN_WIDTH if columns == 1 else PAGE_WIDTH
+    figure = Figure(figsize=(width, _PANEL_HEIGHT * grid_rows), layout="constrained")
+    grid = figure.add_gridspec(grid_rows, columns)
+    for index, panel in enumerate(panels):
+        panel(figure.add_subplot(grid[index]))
+
+    _add_legend(figure, _caption(figure, rows))
+    return figure
 
 
 def x_axis_key(summary: Summary) -> str:
     """Return the setting for the horizontal axis: a numeric one if there is any, and the one with the most values."""
 
     def priority(key: str) -> tuple[bool, int]:
-        values = {row.settings[key] for row in summary.rows}
-        return all(map(_is_number, values)), len(values)
+        values = {row.settings[key] for row in summary.finished_rows}
+        return len(values) > 1 and _is_numeric(values), len(values)
 
     return max(summary.keys, key=priority, default="")
 
 
-def _metrics_section(summary: Summary, rows: list[Row]) -> _Section:
-    """Return a plot of each metric against the swept setting, with a series for each combination of the others."""
+def _choose_panels(summary: Summary, rows: list[Row]) -> list[Panel]:
+    """Return the panels that show something, or else that of the accuracy alone."""
+    keys = [key for key in summary.keys if len({row.settings[key] for row in rows}) > 1]
     x_key = x_axis_key(summary)
-    positions = _x_positions([row.settings.get(x_key, "") for row in rows])
 
     series: dict[str, list[Row]] = {}
     for row in rows:
-        other_settings = {key: value for key, value in row.settings.items() if key != x_key}
-        series.setdefault(_legend_name(other_settings), []).append(row)
+        series.setdefault(_legend_name(row, [key for key in keys if key != x_key]), []).append(row)
 
-    # Noise has its own plot among the curves, so its metrics come last. A metric that most rows lack compares nothing.
-    metrics = sorted(summary.metric_names, key=lambda metric: NOISE_INFIX in metric)
-    metrics = [metric for metric in metrics if 2 * sum(bool(row.values(metric)) for row in rows) >= len(rows)]
-    plots = [partial(_plot_metric, metric, x_key, series, positions) for metric in metrics]
+    # Lines need a grid of settings. Sampled settings would make a series of each row.
+    is_sampled = any(row.labels != row.settings for row in rows)
+    is_grid = len(series) <= _MAX_SERIES and 2 * len(series) <= len(rows)
+    if keys and (is_sampled or not is_grid):
+        return [partial(_plot_scatter, rows, key) for key in keys]
 
-    title = "Mean and range over seeds"
-    if any(outcome.synthetic for row in rows for outcome in row.outcomes):
-        is_all_synthetic = all(row.test_data == "synthetic" for row in rows)
-        title += ", on synthetic test data" if is_all_synthetic else ", on partly synthetic test data"
-    return _Section(title, plots, list(series))
+    statistics = [name for name in summary.shared_statistics if _varies(rows, name)][:_MAX_STATISTICS]
+    accuracies = [name for name in (VALIDATION_ACCURACY, "accuracy") if _varies(rows, name)]
+    if statistics and not accuracies:
+        accuracies = ["accuracy"]  # that it stays level is then a finding
 
-
-def _curve_plots(rows: list[Row]) -> list[Plot]:
-    """Return a plot of the accuracy under noise if any job measured it, and one for each kind of learning curve."""
-    outcomes = [outcome for row in rows for outcome in row.outcomes]
-    plots: list[Plot] = []
-    if any(outcome.noise for outcome in outcomes):
-        plots.append(partial(_plot_noise, rows))
-
-    stage_metrics = dict.fromkeys(
-        (stage, metric)
-        for outcome in outcomes
-        for stage, curves in outcome.stages.items()
-        for metric in learning_curves(curves)
-    )
-    plots += [partial(_plot_learning_curves, stage, metric, rows) for stage, metric in stage_metrics]
-    return plots
+    # Each series has one style in all the panels, so the curves of single rows take the styles after those.
+    metric_panels: list[Panel] = [partial(_plot_metric, name, x_key, series) for name in (*accuracies, *statistics)]
+    first_style = len(series) if metric_panels and len(series) > 1 else 0
+    curve_panels = list(_curve_panels(rows, keys, first_style))
+    return [*metric_panels, *curve_panels] or [partial(_plot_metric, "accuracy", x_key, series)]
 
 
-def _add_cjk_fallback_fonts() -> None:
-    paths = [str(package.sans_path()) for package in (pylopdf_fonts_zh_cn, pylopdf_fonts_ko)]
-    for path in paths:
-        fontManager.addfont(path)
-    matplotlib.rcParams["font.family"] = ["DejaVu Sans", *(FontProperties(fname=path).get_name() for path in paths)]
+def _curve_panels(rows: list[Row], keys: list[str], first_style: int) -> Iterator[Panel]:
+    """Yield the panel of the accuracy under noise, and those of the training curves in which a few rows differ."""
+    noisy_rows = [row for row in rows if any(outcome.noise for outcome in row.outcomes)]
+    best_rows = sort_best_first(noisy_rows)[: len(COLORS) - first_style][:_MAX_SERIES]
+    named_rows = rows if len(rows) <= _MAX_EPOCH_ROWS else [row for row in rows if row in best_rows]
+    styles = {row: _series_style(first_style + index, _legend_name(row, keys)) for index, row in enumerate(named_rows)}
+
+    if best_rows:
+        title = f"the best {len(best_rows)} of {len(noisy_rows)} rows" if len(best_rows) < len(noisy_rows) else ""
+        yield partial(_plot_noise, {row: style for row, style in styles.items() if row in best_rows}, title)
+    if len(rows) <= _MAX_EPOCH_ROWS:
+        for stage, metric in _distinct_curves(rows)[:_MAX_EPOCH_PANELS]:
+            yield partial(_plot_epochs, stage, metric, styles)
 
 
-def _draw_section(subfigure: SubFigure, section: _Section) -> None:
-    subfigure.suptitle(section.title, x=0.005, ha="left", weight="bold", size=12, family="DejaVu Sans")
-    grid = subfigure.add_gridspec(section.grid_rows, _GRID_COLUMNS)
-    for index, plot in enumerate(section.plots[:_MAX_PLOTS]):
-        plot(subfigure.add_subplot(grid[index]))
+def _distinct_curves(rows: list[Row]) -> list[tuple[str, str]]:
+    """Return the stage and the metric of each training curve that a single row has, or that differs between rows."""
+    curves: dict[tuple[str, str], dict[Row, set[tuple[float, ...]]]] = {}
+    for row in rows:
+        for outcome in row.outcomes:
+            for stage, stage_curves in outcome.stages.items():
+                for metric, values in learning_curves(stage_curves).items():
+                    curves.setdefault((stage, metric), {}).setdefault(row, set()).add(tuple(values))
 
-    names = section.legend_names
-    if len(names) > 1:
-        indices = range(0, len(names), math.ceil(len(names) / _MAX_LEGEND_ENTRIES))
-        labels = [shorten(names[index], _LEGEND_LINE_LENGTH // 2) for index in indices]
-        lines = [Line2D([], [], color=_series_color(index, len(names)), linewidth=2) for index in indices]
-        columns = max(1, _LEGEND_LINE_LENGTH // (max(map(len, labels)) + 8))
-        subfigure.legend(lines, labels, loc="outside lower left", ncols=columns)
+    # A curve that only one of several rows has, as among different methods, compares nothing.
+    distinct = [key for key, by_row in curves.items() if len(set(map(frozenset, by_row.values()))) >= min(2, len(rows))]
+    return sorted(distinct, key=lambda key: not is_accuracy(key[1]))
 
 
-def _plot_metric(
-    metric: str, x_key: str, series: Mapping[str, list[Row]], positions: Mapping[str, float], axes: Axes
-) -> None:
-    """Plot the mean and the range of `metric` against the setting `x_key`, whose values lie at `positions`."""
-    is_numeric = all(map(_is_number, positions))
-    for index, rows in enumerate(series.values()):
+def _varies(rows: Sequence[Row], metric: str) -> bool:
+    return len(group_ties([row for row in rows if row.values(metric)], metric)) > 1
+
+
+def _plot_metric(metric: str, x_key: str, series: Mapping[str, list[Row]], axes: Axes) -> None:
+    """Plot the mean and the standard deviation of `metric` against the setting `x_key`, for each series."""
+    all_rows = [row for rows in series.values() for row in rows]
+    positions = _set_x_axis(axes, all_rows, x_key)
+    is_numeric = _is_numeric(positions)
+
+    for index, (name, rows) in enumerate(series.items()):
         # The series of one category stand side by side, so that their bars do not hide each other.
         shift = 0 if is_numeric else 0.4 * ((index + 0.5) / len(series) - 0.5)
-        points = {positions[row.settings.get(x_key, "")] + shift: row.aggregate(metric) for row in rows}
-        _plot_error_bars(axes, points, _series_color(index, len(series)), "o-" if is_numeric else "o")
+        points = {positions[row.labels.get(x_key, "")] + shift: row.aggregate(metric) for row in rows}
+        _plot_spread(axes, points, _series_style(index, name), is_curve=is_numeric)
 
-    axes.set(title=display_name(metric), xlabel=escape_controls(x_key))
-    _format_x_axis(axes, positions, is_numeric)
-    _format_y_axis(axes, metric)
+    _set_y_axis(axes, metric)
 
 
-def _plot_learning_curves(stage: str, metric: str, rows: list[Row], axes: Axes) -> None:
-    """Plot a line for each run. Seeds stop at different epochs, so their mean would bend where one drops out."""
-    for index, row in enumerate(rows):
-        for outcome in row.outcomes:
-            values = outcome.stages.get(stage, {}).get(metric)
-            if values:
-                plot_curve(axes, values, color=_series_color(index, len(rows)), linewidth=1, markersize=2, alpha=0.8)
+def _plot_scatter(rows: list[Row], key: str, axes: Axes) -> None:
+    """Plot each row's accuracy against its value of the setting `key`, and mark the best rows."""
+    metric = ranking_metric(rows)
+    rows = [row for row in rows if row.values(metric)]
+    positions = _set_x_axis(axes, rows, key)
 
-    axes.set(title=f"{display_name(stage)}: {display_name(metric)}", xlabel="epoch")
-    _format_y_axis(axes, metric)
+    best_rows = group_ties(rows, metric)[0]
+    best_label = "best" if len(best_rows) == 1 else "tied for the best"
+    for group, style in (
+        ([row for row in rows if row not in best_rows], {"color": BLUE, "marker": "o", "alpha": 0.7}),
+        (best_rows, {"color": ORANGE, "marker": "D", "label": best_label}),
+    ):
+        xs = [positions[row.labels[key]] for row in group]
+        axes.plot(xs, [row.mean(metric) or 0 for row in group], linestyle="", **style)
+
+    _set_y_axis(axes, metric)
 
 
-def _plot_noise(rows: list[Row], axes: Axes) -> None:
-    """Plot the mean and the range of each row's accuracy against the noise level."""
-    for index, row in enumerate(rows):
+def _plot_noise(styles: Mapping[Row, Style], title: str, axes: Axes) -> None:
+    """Plot the mean and the standard deviation of each row's accuracy against the noise level."""
+    for row, style in styles.items():
         curves = [{0.0: outcome.metrics["accuracy"], **outcome.noise} for outcome in row.outcomes if outcome.noise]
         levels = set().union(*curves)
         points = {level: aggregate_values([curve[level] for curve in curves if level in curve]) for level in levels}
-        _plot_error_bars(axes, points, _series_color(index, len(rows)), "o-")
+        _plot_spread(axes, points, style, is_curve=True)
 
-    axes.set(title="accuracy under noise", xlabel="pixels corrupted")
+    axes.set(title=title, xlabel="pixels corrupted")
     set_percent_ticks(axes.xaxis)
-    set_percent_ticks(axes.yaxis)
+    _set_y_axis(axes, "accuracy")
 
 
-def _plot_error_bars(axes: Axes, points: Mapping[float, Aggregate | None], color: Any, style: str) -> None:
-    """Plot the mean and the range of each aggregate at its horizontal position, skipping those that are None."""
-    aggregates = {x: aggregate for x, aggregate in points.items() if aggregate}
-    if not aggregates:
-        return
+def _plot_epochs(stage: str, metric: str, styles: Mapping[Row, Style], axes: Axes) -> None:
+    """Plot a line for each run. Seeds stop at different epochs, so their mean would bend where one drops out."""
+    for row, style in styles.items():
+        for outcome in row.outcomes:
+            if values := outcome.stages.get(stage, {}).get(metric):
+                plot_curve(axes, values, color=style["color"], label=style["label"], linewidth=0.8, markersize=1.5)
 
-    xs = sorted(aggregates)
-    means = [aggregates[x].mean for x in xs]
-    below = [aggregates[x].mean - aggregates[x].min for x in xs]
-    above = [aggregates[x].max - aggregates[x].mean for x in xs]
-    axes.errorbar(xs, means, [below, above], fmt=style, color=color, capsize=2, elinewidth=1)
+    axes.set_xlabel(f"epoch of {display_name(stage)}")
+    _set_y_axis(axes, metric)
+    axes.set_ylabel(_wrap_label(display_name(metric)))  # an accuracy in training is not the test accuracy
 
 
-def _format_x_axis(axes: Axes, positions: Mapping[str, float], is_numeric: bool) -> None:
-    low, high = min(positions.values()), max(positions.values())
-    if is_numeric and low > 0 and high >= _MIN_LOG_SCALE_RATIO * low:
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
+def _plot_spread(axes: Axes, points: Mapping[float, Aggregate | None], style: Style, is_curve: bool) -> None:
+    """Plot each aggregate's mean at its position. The standard deviation is a band around a curve, or else a bar."""
+    aggregates = {x: aggregate for x, aggregate in sorted(points.items()) if aggregate}
+    xs = list(aggregates)
+    means = [each.mean for each in aggregates.values()]
+    axes.plot(xs, means, linestyle="-" if is_curve else "", linewidth=1.2, **style)
 
-    if not is_numeric or len(positions) <= _MAX_VALUE_TICKS:
-        labels = [shorten(escape_controls(value), 24) for value in positions]
-        is_crowded = max(map(len, labels)) * len(labels) > _MAX_TICK_CHARACTERS
-        style: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        axes.set_xticks(list(positions.values()), labels, **style)
+    if any(each.std for each in aggregates.values()):
+        lows, highs = ([each.mean + sign * (each.std or 0) for each in aggregates.values()] for sign in (-1, 1))
+        if is_curve and len(xs) > 1:
+            axes.fill_between(xs, lows, highs, color=style["color"], alpha=0.18, linewidth=0)
+        else:
+            axes.vlines(xs, lows, highs, color=style["color"], linewidth=1)
+
+
+def _set_x_axis(axes: Axes, rows: Sequence[Row], key: str) -> dict[str, float]:
+    """Lay the setting `key` along the horizontal axis, and return the position of each of its values."""
+    labels = sorted({row.labels.get(key, "") for row in rows}, key=value_order)
+    is_numeric = _is_numeric(labels)
+    positions = {label: float(label) if is_numeric else index for index, label in enumerate(labels)}
+    axes.set_xlabel(escape_controls(key))
 
     if not is_numeric:
-        axes.set_xlim(low - 0.5, high + 0.5)
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+    elif _suits_log_scale(list(positions.values())):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if float(labels[-1]) < 100 * float(labels[0]) else (1,)))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
+    elif all(map(str.isdecimal, labels)):
+        set_integer_ticks(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=4)
+
+    texts = [shorten(escape_controls(label), 20) for label in labels]
+    if not is_numeric:
+        style: Style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        is_crowded = (max(map(len, texts)) + 1) * len(texts) > _axis_characters(axes)
+        axes.set_xticks(list(positions.values()), texts, **(style if is_crowded else {}))
+    elif len(labels) <= _MAX_VALUE_TICKS and _has_room(axes, positions):
+        axes.set_xticks(list(positions.values()), texts)
+    return positions
 
 
-def _format_y_axis(axes: Axes, metric: str) -> None:
-    axes.locator_params("y", nbins=5)
+def _has_room(axes: Axes, positions: Mapping[str, float]) -> bool:
+    """Return whether the labels of a numeric setting's sorted values can stand side by side at their positions."""
+    scaled = [math.log(x) if axes.get_xscale() == "log" else x for x in positions.values()]
+    smallest_gap = min((right - left for left, right in pairwise(scaled)), default=0)
+    return smallest_gap * _axis_characters(axes) >= (max(map(len, positions)) + 0.5) * (scaled[-1] - scaled[0])
+
+
+def _axis_characters(axes: Axes) -> float:
+    """Return about how many characters fit along the horizontal axis."""
+    return axes.bbox.width / axes.figure.dpi / _CHARACTER_WIDTH
+
+
+def _suits_log_scale(values: Sequence[float]) -> bool:
+    """Return whether `values` span a wide range, and their median is nearer its middle on a logarithmic axis."""
+    low, middle, high = min(values), median(values), max(values)
+    if low <= 0 or high < _MIN_LOG_SCALE_RATIO * low:
+        return False
+    return abs(math.log(middle / low, high / low) - 0.5) < abs((middle - low) / (high - low) - 0.5)
+
+
+def _set_y_axis(axes: Axes, metric: str) -> None:
+    axes.set_ylabel("test accuracy" if metric == "accuracy" else _wrap_label(display_name(metric)))
     if is_accuracy(metric):
         set_percent_ticks(axes.yaxis)
     else:
+        axes.locator_params("y", nbins=5)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
 
 
-def _x_positions(values: list[str]) -> dict[str, float]:
-    """Return each value's horizontal position: the value itself if all are numbers, and otherwise its index."""
-    if all(map(_is_number, values)):
-        return {value: float(value) for value in values}
-    return {value: index for index, value in enumerate(dict.fromkeys(values))}
+def _caption(figure: Figure, rows: Sequence[Row]) -> str:
+    """Return what the figure's reader must know of the spread and of the data, which may be nothing."""
+    facts = []
+    if any(axes.collections for axes in figure.axes):
+        facts.append("mean ± s.d. over runs")
+    if any(outcome.synthetic for row in rows for outcome in row.outcomes):
+        is_all_synthetic = all(row.test_data == "synthetic" for row in rows)
+        facts.append("synthetic test data" if is_all_synthetic else "partly synthetic test data")
+    return "; ".join(facts)
 
 
-def _is_number(text: str) -> bool:
-    try:
-        return math.isfinite(float(text))
-    except ValueError:
-        return False
+def _add_legend(figure: Figure, caption: str) -> None:
+    """Put one legend for all the panels below them, under `caption`, and make the figure taller by its height."""
+    handles: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles.setdefault(label, handle)
+
+    line_length = int(figure.get_figwidth() / _CHARACTER_WIDTH)
+    labels = [textwrap.fill(shorten(label, 2 * line_length), line_length - 6) for label in handles]
+    columns = max(1, line_length // (max(map(len, labels), default=0) + 6))
+    if labels:
+        figure.legend(handles.values(), labels, loc="outside lower center", ncols=columns, title=caption or None)
+    elif caption:
+        figure.supxlabel(caption)
+
+    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns) + bool(caption)
+    figure.set_figheight(figure.get_figheight() + lines * _LINE_HEIGHT)
 
 
-def _legend_name(settings: Mapping[str, str]) -> str:
-    return escape_controls(", ".join(f"{key}={value}" for key, value in settings.items()))
+def _is_numeric(values: Iterable[str]) -> bool:
+    return all(parse_number(value) is not None for value in values)
 
 
-def _series_color(index: int, count: int) -> Any:
-    return COLORS[index] if count <= len(COLORS) else matplotlib.colormaps["turbo"](index / (count - 1))
+def _legend_name(row: Row, keys: Sequence[str]) -> str:
+    return escape_controls(", ".join(f"{key}={row.labels[key]}" for key in keys))
+
+
+def _series_style(index: int, name: str) -> Style:
+    return {"color": COLORS[index % len(COLORS)], "marker": _MARKERS[index % len(_MARKERS)], "label": name or None}
+
+
+def _wrap_label(text: str) -> str:
+    """Break the label of a vertical axis into lines that are no longer than the axis."""
+    return textwrap.fill(text, int(0.8 * _PANEL_HEIGHT / _CHARACTER_WIDTH))

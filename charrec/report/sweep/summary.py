@@ -1,18 +1,23 @@
 """This module groups a sweep's jobs into a row for each combination of settings, and aggregates their metrics."""
 
+import math
+import re
 import statistics
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from charrec.report.formatting import escape_controls
-from charrec.report.sweep.jobs import Job, Outcome
+from charrec.report.sweep.jobs import REPEAT_KEYS, VALIDATION_ACCURACY, Job, Outcome
 
 FOLDER_KEY = "folder"  # is added to the overrides when several folders are compared
-REPEAT_KEYS = ("seed", "trainer.fold")  # jobs that differ only in these make one row
 
 _LOCATION_KEYS = (FOLDER_KEY, "device")  # these say where a job ran, and are not settings to choose between
 _DEFAULT_VALUE = "(default)"  # stands for a key that a job did not override
+_SAMPLED_VALUE = re.compile(r"[+-]?\d+\.\d{9,}(e[+-]?\d+)?")  # nobody types so many decimals
+_SAMPLED_DIGITS = range(3, 18)  # the last tells any two floats apart
+_STAGE_LENGTHS = ("epochs", "steps")
 
 
 class Aggregate(NamedTuple):
@@ -25,12 +30,15 @@ class Aggregate(NamedTuple):
     runs: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Row:
     """A `Row` holds the outcomes of jobs that differ only in their seed or fold. It has none if no job finished."""
 
     settings: dict[str, str]
-    outcomes: list[Outcome]
+    labels: dict[str, str]  # the settings as they are shown, with sampled values rounded
+    outcomes: list[Outcome] = field(default_factory=list)
+    # These leave out the jobs that repeat a seed and a fold, as those of a sweeper that draws a setting twice do.
+    distinct_outcomes: dict[tuple[str | None, ...], Outcome] = field(default_factory=dict)
 
     def values(self, metric: str) -> list[float]:
         """Return the value of `metric` in each outcome that has it."""
@@ -46,10 +54,20 @@ class Row:
         return statistics.mean(values) if values else None
 
     @property
+    def is_validated(self) -> bool:
+        """Return whether every outcome has a validation accuracy."""
+        return len(self.values(VALIDATION_ACCURACY)) == len(self.outcomes)
+
+    @property
+    def order(self) -> list[tuple[bool, float, str]]:
+        """Return a key that sorts rows by their settings."""
+        return list(map(value_order, self.settings.values()))
+
+    @property
     def name(self) -> str:
         """Return the row's settings as overrides, without the folder and the device."""
         overrides = {
-            key: value for key, value in self.settings.items() if key not in _LOCATION_KEYS and value != _DEFAULT_VALUE
+            key: value for key, value in self.labels.items() if key not in _LOCATION_KEYS and value != _DEFAULT_VALUE
         }
         return format_overrides(overrides)
 
@@ -80,6 +98,19 @@ class Summary:
         return [outcome for row in self.rows for outcome in row.outcomes]
 
     @property
+    def finished_rows(self) -> list[Row]:
+        """Return the rows that have a result."""
+        return [row for row in self.rows if row.outcomes]
+
+    @property
+    def shared_statistics(self) -> list[str]:
+        """Return the model statistics that vary and that every job has, without the lengths of the stages."""
+        outcomes = self.outcomes
+        lengths = {f"{stage}_{unit}" for outcome in outcomes for stage in outcome.stages for unit in _STAGE_LENGTHS}
+        shared = [name for name in self.metric_names if all(name in outcome.model_statistics for outcome in outcomes)]
+        return [name for name in shared if name not in lengths]
+
+    @property
     def is_benchmark(self) -> bool:
         """Return whether every finished job was part of a benchmark."""
         return all(outcome.is_benchmark for outcome in self.outcomes)
@@ -87,9 +118,8 @@ class Summary:
     def rows_by_location(self) -> dict[str, list[Row]]:
         """Return the rows that have a result, for each folder and device. Rows are ranked only within one location."""
         groups: dict[str, list[Row]] = {}
-        for row in self.rows:
-            if row.outcomes:
-                groups.setdefault(row.location, []).append(row)
+        for row in self.finished_rows:
+            groups.setdefault(row.location, []).append(row)
         return groups
 
 
@@ -98,12 +128,16 @@ def summarize(jobs: Sequence[Job]) -> Summary:
     readable_jobs = [(job.overrides, job.outcome) for job in jobs if job.overrides is not None]
     keys, folder_settings = _split_varying_keys([overrides for overrides, _ in readable_jobs])
 
+    labels = {key: _label_values({job.get(key, _DEFAULT_VALUE) for job, _ in readable_jobs}) for key in keys}
+
     rows: dict[tuple[str, ...], Row] = {}
     for overrides, outcome in readable_jobs:
         settings = {key: overrides.get(key, _DEFAULT_VALUE) for key in keys}
-        row = rows.setdefault(tuple(settings.values()), Row(settings, []))
+        shown = {key: labels[key][value] for key, value in settings.items()}
+        row = rows.setdefault(tuple(settings.values()), Row(settings, shown))
         if outcome:
             row.outcomes.append(outcome)
+            row.distinct_outcomes.setdefault(tuple(map(overrides.get, REPEAT_KEYS)), outcome)
 
     outcomes = [outcome for _, outcome in readable_jobs if outcome]
     detail_names = _ordered_union(outcome.details for outcome in outcomes)
@@ -121,6 +155,35 @@ def aggregate_values(values: Sequence[float]) -> Aggregate | None:
 def format_overrides(settings: Mapping[str, str]) -> str:
     """Return `settings` as `key=value` pairs, as on a command line."""
     return escape_controls(" ".join(f"{key}={value}" for key, value in settings.items()))
+
+
+def parse_number(text: str) -> float | None:
+    """Return the value of a setting as a number, or None if it is not a finite one."""
+    try:
+        return float(text) if math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def value_order(text: str) -> tuple[bool, float, str]:
+    """Return a key that sorts a setting's values: numbers by their size, and then the others as text."""
+    number = parse_number(text)
+    return number is None, number or 0, text
+
+
+def _label_values(values: set[str]) -> dict[str, str]:
+    """Return each value of one setting as it is shown. A sampled one has three digits, or enough to be distinct."""
+    labels = {value: value for value in values}
+    numbers = {value: number for value in values if (number := parse_number(value)) is not None}
+    pending = set(filter(_SAMPLED_VALUE.fullmatch, numbers))
+
+    for digits in _SAMPLED_DIGITS:
+        rounded = {value: float(f"{number:.{digits}g}") for value, number in numbers.items()}
+        counts = Counter(rounded.values())
+        distinct = {value for value in pending if counts[rounded[value]] == 1}
+        labels |= {value: str(rounded[value]).removesuffix(".0") for value in distinct}
+        pending -= distinct
+    return labels
 
 
 def _metric_names(outcomes: Sequence[Outcome]) -> list[str]:

@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from charrec.cli import main
-from charrec.report.sweep.ranking import is_significantly_greater
-from tests.report.jobs import write_benchmark_job, write_job
+from charrec.report.sweep.jobs import read_jobs
+from charrec.report.sweep.ranking import build_rankings, is_significantly_greater
+from charrec.report.sweep.summary import summarize
+from tests.report.jobs import write_answers, write_benchmark_job, write_job
 
 
 def write_sweep(folder, validations, **metrics):
@@ -35,7 +37,7 @@ def test_significance_agrees_with_welchs_t_test():
     [
         ([0.70, 0.71, 0.69], "Its lead of 20.00 points is statistically significant"),
         ([0.85, 0.93, 0.89], "Its lead over model.size=1 is not statistically significant"),
-        ([0.80], "It leads by 10.00 points, but one run cannot show significance"),
+        ([0.80], "It leads by 10.00 points, but one run cannot show that this holds for other seeds"),
     ],
 )
 def test_the_best_setting_is_named_by_validation_with_its_significance(
@@ -90,3 +92,43 @@ def test_two_machines_are_ranked_apart_with_each_gpus_speedup_and_agreement(tmp_
     ]
     jobs = list(csv.DictReader((here / "comparison_jobs.csv").read_text("utf-8-sig").splitlines()))
     assert [(each["folder"], each["processor"]) for each in jobs[:2]] == [(str(here), "Slow"), (str(there), "")]
+
+
+def test_settings_that_tie_are_in_order_of_their_values_and_none_is_the_best(tmp_path, run_summarize):
+    noisy = float(np.float32(0.7))
+    for size, values in {10: [0.7, 0.7], 9: [0.6, 0.8], 2: [noisy, noisy], 1: [0.7, 0.6999]}.items():
+        write_sweep(tmp_path, {size: values}, training_seconds=1 / size)
+
+    printed = run_summarize(tmp_path)[0]
+    names = "model.size=2, model.size=9, model.size=10"
+    assert f"3 settings tie on validation data, at 70.00%, ahead of the others: {names}." in printed
+    assert "Best" not in printed
+
+
+def test_a_trial_that_was_drawn_twice_shows_no_significance(tmp_path, run_summarize):
+    for folder in "ab":
+        write_sweep(tmp_path / folder, {1: [0.5], 2: [0.6]})
+    assert "one run cannot show" in run_summarize(tmp_path)[0]
+
+
+def test_a_benchmark_shows_the_own_time_apart_from_the_rest(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("charrec.commands.summarize.tradeoff_figure", lambda *_: b"")
+    monkeypatch.setattr("charrec.commands.summarize.benchmark_page", lambda *_: "")
+    stages = {"features": 1, "judge": 4.5, "calibration": 0.5}
+    for name, correct, metrics in (("nearest", 900, {"stage_seconds": stages}), ("chinese_print", 895, {})):
+        metrics |= {"test_checksum": "a", "top5_accuracy": correct / 900}
+        write_answers(write_benchmark_job(tmp_path, name, seconds=8, **metrics), np.arange(1000) < correct)
+
+    (ranking,) = build_rankings(summarize(read_jobs(tmp_path)))
+    cells = {f"{column.heading} {column.unit}": column.cells for column in ranking.columns}
+    assert ranking.names == ["chinese_print", "nearest"]
+    assert (cells["train s"], cells["rest s"], cells["p raw"]) == (["8.0", "3.0"], ["-", "5.0"], ["ref.", "0.062"])
+
+    assert main(["summarize", str(tmp_path)]) == 0
+    assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
+    assert main(["summarize", str(tmp_path), "--format", "csv"]) == 0
+    for text in (capsys.readouterr().out, (tmp_path / "summary.csv").read_text("utf-8-sig")):
+        row = list(csv.DictReader(text.splitlines()))[1]
+        names = ("own_training_seconds_mean", "head_and_calibration_seconds_mean", "p_holm", "top5_accuracy_mean")
+        assert [float(row[name]) for name in names] == pytest.approx([3, 5, 0.0625, 1])
+    assert float(row["training_seconds_mean"]) == 8
