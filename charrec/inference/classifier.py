@@ -3,9 +3,10 @@
 Predicting, reading, evaluating and adding all stand on it.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import torch
@@ -22,7 +23,7 @@ from charrec.models.rejection_head import RejectionHead
 from charrec.models.text_detector import TextDetector
 from charrec.nn.buffers import make_resizable
 from charrec.nn.hardware import upload
-from charrec.nn.search import top_indices
+from charrec.nn.search import stable_top_indices
 
 # The confidence scales the log odds by this, because a head that learns through so much noise is underconfident.
 _LOG_ODDS_SCALE = 1.5
@@ -131,6 +132,16 @@ class Classifier(nn.Module):
 
         return Assessment(fixed_features, features, scores, self.rejection_head.log_odds(fixed_features, scores))
 
+    def with_step(self, position: int, step: nn.Module) -> Self:
+        """Return a classifier that shares this one's weights, and runs `step` after `position` of the feature steps."""
+        other = copy.copy(self)
+        other._modules = dict(self._modules)
+
+        other.steps = [*self.steps[:position], cast(Step, step), *self.steps[position:]]
+        other.features = nn.Sequential(*other.steps)
+        other._fixed_step_count += position <= self._fixed_step_count
+        return other
+
     def admit(self, inputs: Tensor) -> Tensor:
         """Return stored samples as float32 on this device, without a channel axis. Bytes become 0 to 1."""
         if inputs.ndim == 4 and inputs.shape[1] != 1:
@@ -142,9 +153,9 @@ class Classifier(nn.Module):
         """Return the best classes `[N, top]` and their confidences `[N, top]`, given the `scores` of `inputs`.
 
         `fit` `[N]` is the rejection head's log odds, which lower the confidences. The class is -1 where no more are
-        possible, and so in every place for a blank or rejected input.
+        possible, and so in every place for a blank or rejected input. Classes that tie are in the order of `labels`.
         """
-        classes = top_indices(scores, min(top, scores.shape[1]))
+        classes = stable_top_indices(scores, min(top, scores.shape[1]))
         confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
         if fit is not None:
             confidences = confidences * (_LOG_ODDS_SCALE * fit).sigmoid()[:, None]

@@ -1,17 +1,21 @@
 """This module measures how well a classifier recognises labelled samples."""
 
+import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from charrec.core.settings import Count, check_argument
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.binarization import select_and_assess
 from charrec.inference.classifier import Classifier
 from charrec.nn.hardware import upload
+
+TOP_K_METRICS = {"top5_accuracy": 5, "top10_accuracy": 10}
 
 _COVERAGE_THRESHOLDS = (0.5, 0.8, 0.9, 0.95, 0.99)  # of confidence
 _CALIBRATION_BINS = 10
@@ -37,6 +41,8 @@ class Evaluation:
     predicted: Tensor  # -1: rejected
     confidences: Tensor
     checks: dict[str, Tensor]  # the method's own pass marks
+    # The true class's place among the candidates, from 1; 0: it is none of them. Corrected lines have no candidates.
+    places: Tensor | None = field(default=None, kw_only=True)
 
     @property
     def correct(self) -> Tensor:
@@ -47,6 +53,24 @@ class Evaluation:
     def accuracy(self) -> float:
         """Return the share of the samples that were recognised rightly."""
         return _rate(self.correct)
+
+    @property
+    def top5_accuracy(self) -> float | None:
+        """Return `top_k_accuracy(5)`."""
+        return self.top_k_accuracy(5)
+
+    @property
+    def top10_accuracy(self) -> float | None:
+        """Return `top_k_accuracy(10)`."""
+        return self.top_k_accuracy(10)
+
+    def top_k_accuracy(self, k: int) -> float | None:
+        """Return the share of the samples whose label is among the first `k` candidates, or None for corrected lines.
+
+        A rejected sample is a miss at every `k`, so that `k=1` gives the accuracy.
+        """
+        check_argument("k", k, Count)
+        return None if self.places is None else _rate((self.places > 0) & (self.places <= k))
 
     def __repr__(self) -> str:
         return f"Evaluation(accuracy={self.accuracy:.4f}, samples={len(self.samples)})"
@@ -88,6 +112,7 @@ class Evaluation:
 
         return {
             **self.rates(),
+            **{name: self.top_k_accuracy(k) for name, k in TOP_K_METRICS.items() if self.places is not None},
             "rejected": int((self.predicted < 0).sum()),
             "unreadable": len(self.samples.unreadable),
             "synthetic": self.samples.synthetic,
@@ -110,10 +135,8 @@ class Evaluation:
 
 
 @torch.no_grad()
-def evaluate(
-    classifier: Classifier, samples: Samples, min_confidence: float = 0.0, steps: torch.nn.Module | None = None
-) -> Evaluation:
-    """Run the classifier over `samples`. `steps` stands in for its feature steps, to test it under noise."""
+def evaluate(classifier: Classifier, samples: Samples, min_confidence: float = 0.0) -> Evaluation:
+    """Run the classifier over `samples`. An answer whose confidence is under `min_confidence` is rejected."""
     if samples.columns != classifier.columns:
         raise CharrecError(f"the model reads {_kind(classifier.columns)}, but the data holds {_kind(samples.columns)}")
     targets = samples.targets(classifier.labels)
@@ -122,32 +145,49 @@ def evaluate(
     # These are made first: small results that were kept between the chunks' large blocks would fragment the heap.
     predicted = torch.empty(count, dtype=torch.long, device=device)
     confidences = torch.empty(count, device=device)
+    places = torch.empty_like(predicted)
     checks: dict[str, Tensor] = defaultdict(lambda: torch.empty(count, dtype=torch.bool, device=device))
     selected_inputs = torch.empty_like(samples.inputs) if samples.originals else samples.inputs
 
     for start in range(0, count, classifier.chunk_size):
         rows = slice(start, start + classifier.chunk_size)
-        inputs = samples.inputs[rows]
-        if steps:
-            features = steps(classifier.admit(inputs))
-            scores, log_odds = classifier.model(features), None
-        else:
-            originals = (samples.originals or [])[rows]
-            inputs, (_, features, scores, log_odds), _ = select_and_assess(classifier, inputs, originals)
+        originals = (samples.originals or [])[rows]
+        inputs, (_, features, scores, log_odds), _ = select_and_assess(classifier, samples.inputs[rows], originals)
+        chunk_targets = upload(targets[rows].clamp(min=0), device)
 
         top_classes, top_confidences = classifier.rank(scores, inputs, fit=log_odds)
         predicted[rows] = top_classes[:, 0]
         confidences[rows] = top_confidences[:, 0]
+        places[rows] = _target_places(scores, chunk_targets, top_classes[:, 0])
         if samples.originals:
             selected_inputs[rows] = inputs
-        for name, passed in classifier.model.checks(features, upload(targets[rows].clamp(min=0), device)).items():
+        for name, passed in classifier.model.checks(features, chunk_targets).items():
             checks[name][rows] = passed
 
     confidences = confidences.cpu()
-    predicted = predicted.cpu().where(confidences >= min_confidence, -1)
+    predicted, places = torch.stack([predicted, places]).cpu()
+    predicted = predicted.where(confidences >= min_confidence, -1)
+    places = places.where((predicted >= 0) & (targets >= 0), 0)
     marks = {name: passed.cpu() & (targets >= 0) for name, passed in checks.items()}
     samples = replace(samples, inputs=selected_inputs, originals=None)
-    return Evaluation(samples, classifier.labels, targets, predicted, confidences, marks)
+    return Evaluation(samples, classifier.labels, targets, predicted, confidences, marks, places=places)
+
+
+def _target_places(scores: Tensor, targets: Tensor, best_classes: Tensor) -> Tensor:
+    """Return where `Classifier.rank` would list each of `targets` `[N]`, from 1, or 0 if its score rules it out."""
+    if scores.device.type != "cpu":  # there, picking out the errors would mean a wait
+        return _count_places(scores, targets)
+
+    errors = (best_classes != targets).nonzero()[:, 0]
+    return torch.ones_like(targets).index_copy_(0, errors, _count_places(scores[errors], targets[errors]))
+
+
+def _count_places(scores: Tensor, targets: Tensor) -> Tensor:
+    """Return `_target_places` by counting the classes that come before each target, which needs no sorting."""
+    own_scores = scores.gather(1, targets[:, None])
+    wins_ties = torch.arange(scores.shape[1], device=scores.device) < targets[:, None]
+    is_ahead = (scores > own_scores) | ((scores == own_scores) & wins_ties)
+    return (is_ahead.sum(1) + 1).where(own_scores[:, 0] > -math.inf, 0)
 
 
 def _kind(columns: int | None) -> str:

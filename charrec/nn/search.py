@@ -13,6 +13,7 @@ from charrec.nn.hardware import argmax_alignment, map_chunks, rows_per_chunk, up
 # The units need no centring if their mean's squared norm is at most this many times their variance. So far out, the
 # mean costs a distance 7 of float32's 24 bits.
 _MAX_UNCENTERED_RATIO = 128
+_MAX_ARGMAX_PASSES = 64  # beyond so many passes over a row, sorting it is quicker
 
 
 def nearest_units(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
@@ -105,6 +106,21 @@ def top_indices(values: Tensor, k: int = 1) -> Tensor:
         # NumPy's argmax uses vector instructions and torch's does not, so it is several times faster.
         return torch.from_numpy(values.numpy().argmax(1))[:, None]
     return values.argmax(1, keepdim=True)
+
+
+def stable_top_indices(values: Tensor, k: int) -> Tensor:
+    """Return `top_indices`, with equal values in the order of their indices, so that any `k` gives the same order."""
+    if k == 1:
+        return top_indices(values)
+    if k > _MAX_ARGMAX_PASSES or not is_plain_host_tensor(values):
+        return values.sort(descending=True, stable=True).indices[:, :k]
+
+    remaining = values.clamp(min=torch.finfo(values.dtype).min).numpy()  # minus infinity marks those that are taken
+    rows, indices = np.arange(len(values)), np.empty((len(values), k), np.int64)
+    for place in range(k):
+        indices[:, place] = remaining.argmax(1)
+        remaining[rows, indices[:, place]] = -np.inf
+    return torch.from_numpy(indices)
 
 
 def choose_origin(units: Tensor) -> Tensor | None:

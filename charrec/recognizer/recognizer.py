@@ -84,23 +84,40 @@ class Recognizer(Classifier):
         return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))
 
     def evaluate(
-        self, data: Any, labels: Any = None, *, min_confidence: float = 0.0, ink: Polarity = "auto", size: int = 32
+        self,
+        data: Any,
+        labels: Any = None,
+        *,
+        min_confidence: float = 0.0,
+        ink: Polarity = "auto",
+        size: int = 32,
+        noise: float = 0.0,
+        rotation: float = 0.0,
+        blur: float = 0.0,
+        seed: int = 0,
     ) -> "Evaluation":
         """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels.
 
         Corrected lines are scored as `read` reads them, and their result also has a `word_accuracy`.
+
+        Pictures of single characters can be scored under a synthetic distortion. Each is turned anticlockwise by
+        `rotation` degrees, and blurred by a Gaussian of `blur` pixels of its 64×64 canvas. Then each pixel of the
+        normalised glyph is flipped with the probability `noise`, as `seed` decides.
         """
         from charrec.data.sources import ReadOptions
+        from charrec.inference.robustness import Condition, evaluate_distorted
         from charrec.ocr.training.line_cutting import cut_lines
         from charrec.recognizer.scoring import evaluate_data
 
         check_argument("min_confidence", min_confidence, Share)
         check_argument("size", size, Annotated[float, Between(1)])
         check_polarity(ink)
+        condition = Condition(noise, rotation, blur, seed)
 
         headings = self.notes.get("headings")
         options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=headings, cut_lines=cut_lines)
-        return evaluate_data(self, data, labels, options, min_confidence)
+        plain = evaluate_data(self, data, labels, options, min_confidence, to_distort=condition.distorts)
+        return evaluate_distorted(self, plain, condition, min_confidence)
 
     def add(
         self,

@@ -8,14 +8,26 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import Evaluation, evaluate
 
+_ONLY_PICTURES = "noise, rotation and blur apply to pictures of single characters"
+
 
 def evaluate_data(
-    classifier: Classifier, data: Any, labels: Any, options: ReadOptions, min_confidence: float
+    classifier: Classifier,
+    data: Any,
+    labels: Any,
+    options: ReadOptions,
+    min_confidence: float,
+    *,
+    to_distort: bool = False,
 ) -> Evaluation:
     """Evaluate the classifier on `data`.
 
     Corrected lines are read whole, unless there are other kinds of data too. Then they are cut into their characters.
+    With `to_distort`, data that gives no pictures of single characters is refused before it is scored.
     """
+    if to_distort and classifier.columns is not None:
+        raise CharrecError(f"{_ONLY_PICTURES}, but this model reads the rows of a table")
+
     sources = as_sources(data) if labels is None else None
     lines, errors, others = read_corrected_lines(sources or [], options)
     if not sources:
@@ -24,6 +36,9 @@ def evaluate_data(
         samples = read_labeled_data(data, labels, options)
         with error_prefix(", ".join(sources)):
             return evaluate(classifier, samples, min_confidence)
+
+    if to_distort:
+        raise CharrecError(f"{', '.join(sources)}: {_ONLY_PICTURES}, but these are corrected lines")
 
     # Single characters do not wait for these imports.
     from charrec.ocr.accuracy import evaluate_lines

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from charrec.errors import abridge
-from charrec.inference.evaluation import Evaluation
+from charrec.inference.evaluation import TOP_K_METRICS, Evaluation
 from charrec.report.charts import render_chart, set_percent_ticks
 from charrec.report.diagnostics import evenly_spaced_indices
 from charrec.report.elements import Card, Cell, ConfusionCount, Gallery, Label, Panel, Table, Tile, Width
@@ -43,6 +43,10 @@ def headline_cards(run: Run) -> list[Card]:
     errors = format_count(int((~run.evaluation.correct).sum()), "error")
     test_samples = format_count(metrics["samples"], "synthetic sample" if metrics["synthetic"] else "sample")
     cards = [("accuracy", format_percent(metrics["accuracy"]), f"{errors} in {test_samples}")]
+
+    for key, k in TOP_K_METRICS.items():
+        if key in metrics and metrics["classes"] > k:  # runs of earlier releases have none
+            cards.append((f"top-{k} accuracy", format_percent(metrics[key]), f"the label is among {k} candidates"))
 
     for key in run.evaluation.checks:
         cards.append((display_name(key), format_percent(metrics[key]), "specific to this method"))

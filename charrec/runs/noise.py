@@ -1,20 +1,15 @@
 """This module runs the papers' noise tests, which measure accuracy with pixels of the normalised glyph corrupted."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
-
-import torch
-from torch import Tensor, nn
+from typing import Any
 
 from charrec.core.seeding import seeded
 from charrec.core.settings import Count, Share, check_settings
 from charrec.data.samples import Samples
 from charrec.errors import CharrecError
+from charrec.imaging.corruption import NoiseKind, PixelNoise
 from charrec.inference.evaluation import evaluate
-from charrec.nn.hardware import upload
 from charrec.recognizer.recognizer import Recognizer
-
-NoiseKind = Literal["flip", "salt_and_pepper", "erase"]
 
 
 @dataclass(frozen=True)
@@ -40,28 +35,8 @@ class NoiseTest:
         """Evaluate on noisy copies of `samples`, and return a row of rates for each level."""
         rows = []
         for level in self.levels:
-            steps: list[nn.Module] = list(recognizer.steps)
-            steps.insert(self.steps_before_noise(recognizer), PixelNoise(level, self.kind))
+            noisy = recognizer.with_step(self.steps_before_noise(recognizer), PixelNoise(level, self.kind))
             with seeded(seed, "noise", level):
                 copies = samples.select(list(range(len(samples))) * self.copies)
-                rows.append({"level": level, **evaluate(recognizer, copies, steps=nn.Sequential(*steps)).rates()})
+                rows.append({"level": level, **evaluate(noisy, copies).rates()})
         return rows
-
-
-class PixelNoise(nn.Module):
-    """`PixelNoise` corrupts each pixel of `[N, ...]` with probability `level`.
-
-    By its `kind`, it flips the pixel, sets it to ink or to paper with equal probability, or erases it.
-    """
-
-    def __init__(self, level: float, kind: NoiseKind) -> None:
-        super().__init__()
-        self.level = level
-        self.kind = kind
-
-    def forward(self, glyphs: Tensor) -> Tensor:
-        uniform = upload(torch.rand(glyphs.shape), glyphs.device)
-        if self.kind == "erase":
-            return glyphs.masked_fill(uniform < self.level, 0)
-        corrupted = 1 - glyphs if self.kind == "flip" else (uniform < self.level / 2).float()
-        return corrupted.where(uniform < self.level, glyphs)

@@ -30,3 +30,17 @@ def test_the_test_part_is_read_and_an_unreadable_image_sets_the_status(model, tm
 def test_a_font_is_called_synthetic(model, capsys):
     assert main(["evaluate", model, "noto-sans", "--size", "48"]) == 0
     assert "accuracy 100.00% on 4 synthetic samples" in capsys.readouterr().out
+
+
+def test_distortions_follow_the_plain_result(model, capsys):
+    command = ["evaluate", model, "noto-sans", "--noise", "0,0.5", "--rotation", "90", "--blur", "0.5"]
+    assert main([*command, "--json"]) == 0
+    metrics = json.loads(capsys.readouterr().out)
+    rows = {(row["kind"], row["level"]): row["accuracy"] for row in metrics["synthetic_distortions"]}
+    assert list(rows) == [("noise", 0), ("noise", 0.5), ("rotation", 90), ("blur", 0.5)]
+    assert rows["rotation", 90] < rows["noise", 0] == metrics["accuracy"]
+
+    assert main(command) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert (lines[1], lines[-5]) == ("top-5 100.00%, top-10 100.00%", "under synthetic distortions:")
+    assert lines[-2].startswith(f"  rotation 90°: accuracy {rows['rotation', 90]:.2%}, top-5 ")
