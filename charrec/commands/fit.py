@@ -50,6 +50,7 @@ def fit(
     output: str | os.PathLike[str] | None = None,
     steps: Iterable[Step] | None = None,
     model: Model | None = None,
+    writers: Any = None,
 ) -> Recognizer:
     """Train on pictures or rows of features with their `labels`, or on anything that `data.train` takes.
 
@@ -58,10 +59,17 @@ def fit(
 
     `overrides` are a dict, or are written as on the command line and may include `--config-dir=FOLDER`. Given `output`,
     this is a whole run in that folder, tested as `charrec train` tests. Otherwise nothing is written, or held out.
+
+    `writers` say who wrote each of the pictures or rows. Whatever is held out then consists of whole writers.
     """
     sources = as_sources(data) if labels is None else None
     train = sources or [IN_MEMORY]
     is_composed = steps is not None or model is not None
+
+    if writers is not None:
+        if sources:
+            raise CharrecError("writers go with pictures or rows; for a source that names its own, set data.split_by")
+        overrides = _splitting_by_writer(overrides)
 
     if is_composed and experiment is _DEFAULT_EXPERIMENT:
         if model is None:
@@ -78,7 +86,8 @@ def fit(
 
     samples = None
     if not sources:
-        samples = samples_from_memory(select_columns(data, None, plan.data.ignore), labels, ink=plan.data.ink)
+        data = select_columns(data, None, plan.data.ignore)
+        samples = samples_from_memory(data, labels, ink=plan.data.ink, writers=writers)
 
     if output is None:
         return plan.train(samples)
@@ -88,6 +97,13 @@ def fit(
     from charrec.commands.hydra.job import run_in_folder
 
     return run_in_folder(user_path(output), config.settings, config.arguments, config.hydra, samples).recognizer
+
+
+def _splitting_by_writer(overrides: Overrides) -> Overrides:
+    """Return the `overrides` after `data.split_by=writer`, which they may still change."""
+    if isinstance(overrides, Mapping):
+        return {"data.split_by": "writer", **overrides}
+    return ["data.split_by=writer", *_as_arguments(overrides)]
 
 
 def _plain_config(train: list[str], overrides: Overrides) -> _Config:

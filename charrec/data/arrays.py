@@ -56,37 +56,46 @@ def as_sources(data: Any) -> list[str] | None:
     return [os.fspath(item) for item in items]
 
 
-def samples_from_memory(data: Any, labels: Any, part: Part = "train", ink: Polarity = "auto") -> Samples:
+def samples_from_memory(
+    data: Any, labels: Any, part: Part = "train", ink: Polarity = "auto", writers: Any = None
+) -> Samples:
     """Return the samples of pictures or of a table `[N, D]`. Without `labels`, `data` has pairs of input and label."""
     if labels is None:
         data, labels = unzip_pairs(data)
-    texts = _labels_as_text(labels)
+    texts = _as_texts(labels, "labels")
+
+    writer_names = None if writers is None else _as_texts(writers, "writers")
+    if writer_names is not None:
+        _check_label_count(len(writer_names), "writers", texts)
 
     # With one label, `[H, W]` is one picture and not a table.
     if _is_table(data) and not (len(texts) == 1 and len(data) > 1):
         rows = _table_as_tensor(data)
         _check_label_count(len(rows), "rows", texts)
-        return Samples(rows, texts, headings=column_headings(data), names=[f"data[{row}]" for row in range(len(rows))])
+        names = [f"data[{row}]" for row in range(len(rows))]
+        return Samples(rows, texts, headings=column_headings(data), names=names, writers=writer_names)
 
     # A stack that has a label for each layer is no colour picture, however few its layers or columns.
     is_stack = getattr(data, "ndim", 0) >= 3 and len(data) == len(texts)
     pictures = list(data if is_stack else as_images(data))
     _check_label_count(len(pictures), "pictures", texts)
 
-    samples = decode_samples(zip(texts, pictures, strict=True), "data", part, ink)
+    columns = (texts, pictures, writer_names) if writer_names else (texts, pictures)
+    samples = decode_samples(zip(*columns, strict=True), "data", part, ink)
     check_samples(samples, "data")
     return samples
 
 
-def _labels_as_text(labels: Any) -> list[str]:
+def _as_texts(labels: Any, name: str) -> list[str]:
+    """Return labels, or the names of writers, as text. `name` is for messages."""
     values = labels.to_numpy() if hasattr(labels, "to_numpy") else labels
     values = values.tolist() if hasattr(values, "tolist") else values
     if not isinstance(values, Iterable):
-        raise CharrecError(f"labels must be a list or an array, with one for each sample, not {labels!r:.60}")
-    return [_label_as_text(row, value) for row, value in enumerate(values)]
+        raise CharrecError(f"{name} must be a list or an array, with one for each sample, not {labels!r:.60}")
+    return [_as_text(value, name, row) for row, value in enumerate(values)]
 
 
-def _label_as_text(row: int, label: Any) -> str:
+def _as_text(label: Any, name: str, row: int) -> str:
     label = label.tolist() if hasattr(label, "tolist") else label
     if isinstance(label, list) and len(label) == 1:  # from a column of labels, `[N, 1]`
         label = label[0]
@@ -95,7 +104,7 @@ def _label_as_text(row: int, label: Any) -> str:
         return compose_unicode(label)
     if isinstance(label, Real) and float(label).is_integer():
         return str(label if isinstance(label, int) else int(float(label)))
-    raise CharrecError(f"labels[{row}] is {label!r:.60}, which is neither text nor a whole number")
+    raise CharrecError(f"{name}[{row}] is {label!r:.60}, which is neither text nor a whole number")
 
 
 def _is_table(data: Any) -> bool:

@@ -39,7 +39,7 @@ _DECODING_FOLDERS = (
     "models",
     "shipped",
 )  # the last three cut lines into characters
-_JSON_FIELDS = ("labels", "groups", "synthetic", "unreadable", "headings", "names", "checksum")
+_JSON_FIELDS = ("labels", "groups", "synthetic", "unreadable", "headings", "names", "checksum", "writers")
 _POLARITIES = get_args(Polarity)
 
 

@@ -23,6 +23,7 @@ from charrec.imaging.io.images import ImageLike
 
 # A label, and its image or the reason that it could not be fetched.
 LabeledImage = tuple[str, ImageLike | CharrecError]
+ImageEntry = LabeledImage | tuple[str, ImageLike | CharrecError, str]  # its writer may follow
 
 _CHUNK_PICTURES, _CHUNK_BYTES = 512, 2**24
 _MARGIN = 16  # pixels
@@ -33,11 +34,12 @@ _BYTES_PER_BINARIZATION = 2 * CANVAS**2  # for each candidate of an ambiguous pi
 class _Chunk:
     images: list[ImageLike] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    writers: list[str] = field(default_factory=list)  # of all the images, or of none
     errors: list[str] = field(default_factory=list)  # of the pictures that could not be fetched
 
 
 def decode_samples(
-    pictures: Iterable[LabeledImage], source: object, part: Part = "train", ink: Polarity = "auto"
+    pictures: Iterable[ImageEntry], source: object, part: Part = "train", ink: Polarity = "auto"
 ) -> Samples:
     """Decode the pictures of `source`, a core for each of torch's threads. Unreadable ones are left out and listed."""
     collector = _SampleCollector(str(source))
@@ -65,6 +67,7 @@ class _SampleCollector:
         self.source = source
         self.labels: list[str] = []
         self.names: list[str] = []
+        self.writers: list[str] = []
         self.unreadable: list[str] = []
         self.originals: list[Original | None] = []
         self.readings: list[tuple[CandidateCanvas, ...]] = []
@@ -81,6 +84,7 @@ class _SampleCollector:
         for label, image, error in zip(chunk.labels, chunk.images, decoded.errors, strict=True):
             self._record(label, image, error)
 
+        self.writers += [writer for writer, error in zip(chunk.writers, decoded.errors, strict=False) if not error]
         self.originals += decoded.originals
         self.readings += decoded.readings
         self.pixels += decoded.canvases.data
@@ -95,6 +99,7 @@ class _SampleCollector:
             originals=self.originals,
             names=self.names,
             binarizations=readings,
+            writers=self.writers or None,
         )
 
     def _record(self, label: str, image: ImageLike, error: str | None) -> None:
@@ -120,14 +125,15 @@ def check_memory(canvases: int, more: int = 0) -> None:
         raise CharrecError(f"{canvases:,} pictures need more memory than this machine has")
 
 
-def _chunks(pictures: Iterable[LabeledImage]) -> Iterator[_Chunk]:
+def _chunks(pictures: Iterable[ImageEntry]) -> Iterator[_Chunk]:
     chunk, size = _Chunk(), 0
-    for label, image in pictures:
+    for label, image, *writer in pictures:
         if isinstance(image, CharrecError):
             chunk.errors.append(str(image))
             continue
         chunk.images.append(image)
         chunk.labels.append(label)
+        chunk.writers += writer
 
         size += image.nbytes if isinstance(image, np.ndarray) else len(getattr(image, "content", b""))
         if len(chunk.images) == _CHUNK_PICTURES or size >= _CHUNK_BYTES:

@@ -4,13 +4,14 @@ import json
 import logging
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import torch
 from torch import Tensor
 
+from charrec.core.seeding import seeded
 from charrec.errors import CharrecError, abridge
 from charrec.imaging.binarize.candidates import CandidateCanvas
 from charrec.imaging.binarize.clean import Original
@@ -40,6 +41,7 @@ class Samples:
     names: list[str] | None = None  # each sample's file, or its position in one
     binarizations: list[tuple[CandidateCanvas, ...]] | None = None  # each sample's candidates, until one is selected
     checksum: int = 0  # of the whole data as it was read, which a selection from it keeps
+    writers: list[str] | None = None  # each sample's writer or font file, by which whole ones are held out
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -95,13 +97,12 @@ class Samples:
 
     def first_per_class(self, count: int) -> "Samples":
         """Return the first `count` samples of each class."""
-        seen: Counter[str] = Counter()
-        rows = []
-        for row, label in enumerate(self.labels):
-            seen[label] += 1
-            if seen[label] <= count:
-                rows.append(row)
-        return self.select(rows)
+        return self._take_per_class(count, range(len(self)))
+
+    def random_per_class(self, count: int, seed: int) -> "Samples":
+        """Return `count` random samples of each class. They include those of a smaller `count` with the same `seed`."""
+        with seeded(seed, "per class"):
+            return self._take_per_class(count, torch.randperm(len(self)).tolist())
 
     def align_columns(self, headings: list[str] | None) -> Self:
         """Return the table with its columns in the order of `headings`, if it has the same ones in another order."""
@@ -135,7 +136,7 @@ class Samples:
             if quotas[self.labels[row]]:
                 quotas[self.labels[row]] -= 1
                 held_out_rows.add(row)
-        return self._partition(held_out_rows)
+        return self.partition(held_out_rows)
 
     def fold(self, number: int, folds: int, seed: int) -> tuple["Samples", "Samples"]:
         """Hold out one of `folds` stratified folds, and return the remaining samples and the held-out ones.
@@ -145,16 +146,27 @@ class Samples:
         counts = Counter(self.labels)
         rows = [row for row in self._shuffled_rows(seed) if counts[self.labels[row]] > 1]
         rows_by_class = sorted(rows, key=self.labels.__getitem__)
-        return self._partition(set(rows_by_class[number::folds]))
+        return self.partition(set(rows_by_class[number::folds]))
 
-    def _shuffled_rows(self, seed: int) -> list[int]:
-        return torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist()
-
-    def _partition(self, held_out_rows: set[int]) -> tuple["Samples", "Samples"]:
+    def partition(self, held_out_rows: set[int]) -> tuple["Samples", "Samples"]:
+        """Return the remaining samples and those at `held_out_rows`. `self.inputs` must not be used afterwards."""
         held_out = self.select(sorted(held_out_rows))  # first, since the others are moved over these rows
         if not held_out_rows:
             return self, held_out
         return self.select_in_place([row for row in range(len(self)) if row not in held_out_rows]), held_out
+
+    def _shuffled_rows(self, seed: int) -> list[int]:
+        return torch.randperm(len(self), generator=torch.Generator().manual_seed(seed)).tolist()
+
+    def _take_per_class(self, count: int, order: Iterable[int]) -> "Samples":
+        """Return the `count` samples of each class whose rows come first in `order`. They keep their own order."""
+        seen: Counter[str] = Counter()
+        rows = []
+        for row in order:
+            seen[self.labels[row]] += 1
+            if seen[self.labels[row]] <= count:
+                rows.append(row)
+        return self.select(sorted(rows))
 
     def _with_rows(self, rows: list[int], inputs: Tensor) -> "Samples":
         """Return samples with these `inputs`, and with the entries at `rows` of every other per-sample field."""
@@ -172,6 +184,7 @@ class Samples:
             originals=take_rows(self.originals),
             names=take_rows(self.names),
             binarizations=take_rows(self.binarizations),
+            writers=take_rows(self.writers),
         )
 
 
@@ -186,6 +199,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
     originals = [each for part in parts for each in part.originals or [None] * len(part)]
     binarizations = [each for part in parts for each in part.binarizations or [()] * len(part)]
     has_names = any(part.names for part in parts)
+    writers = [writer for part in parts for writer in part.writers or ()]
     return Samples(
         inputs=torch.cat([part.align_columns(parts[0].headings).inputs for part in parts]),
         labels=[label for part in parts for label in part.labels],
@@ -196,4 +210,5 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         originals=originals if any(originals) else None,
         names=[part.name(row) for part in parts for row in range(len(part))] if has_names else None,
         binarizations=binarizations if any(binarizations) else None,
+        writers=writers if writers and len(writers) == sum(map(len, parts)) else None,
     )

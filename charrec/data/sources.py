@@ -18,8 +18,9 @@ from charrec.data.formats.lists import is_image_list, read_image_list
 from charrec.data.formats.npz import read_npz
 from charrec.data.formats.sheets import find_sheets, read_sheets, sheet_transcript_files
 from charrec.data.formats.tables import read_table
-from charrec.data.pictures import LabeledImage, decode_samples
+from charrec.data.pictures import ImageEntry, decode_samples
 from charrec.data.samples import Part, Samples, concatenate
+from charrec.data.text.delimited import WriterColumn
 from charrec.data.text.transcripts import Transcripts
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.canvas import Polarity
@@ -54,6 +55,8 @@ class ReadOptions:
     ignore: Sequence[str | int] = ()  # columns of a table, by heading or by number from 1
     headings: Sequence[str] | None = None  # a model's: of a table that has them all, no other features are read
     cut_lines: LineCutter | None = None  # None: corrected lines are refused
+    writer_column: WriterColumn | None = None  # None: no file's writers are read
+    needs_writers: bool = False  # a source that names none is refused
 
     def keeps(self, label: str) -> bool:
         """Return whether samples with this `label` are wanted."""
@@ -70,6 +73,8 @@ def read_sources(sources: Sequence[str], options: ReadOptions) -> Samples:
             parts.append(render_font(source, to_draw, options.sizes, options.model_labels))
         else:
             parts.append(_read_source(source, options))
+        if options.needs_writers and len(parts[-1]) and not parts[-1].writers:
+            raise CharrecError(f"{source}: {_why_no_writers(options)}")
 
     description = ", ".join(sources)
     with error_prefix(description):
@@ -118,6 +123,15 @@ def warn_unreadable(messages: Sequence[str]) -> None:
         log.warning("left out %s", message)
     if len(messages) > _MAX_WARNINGS:
         log.warning("left out %d more unreadable files", len(messages) - _MAX_WARNINGS)
+
+
+def _why_no_writers(options: ReadOptions) -> str:
+    if options.writer_column and options.writer_column.name is not None:
+        return f"has no column or array {options.writer_column.name!r}, which data.writer_column names"
+    return (
+        "names no writers for data.split_by. They are GNT or HCL2000 files, fonts, or a column or an array "
+        "that is called writer, group or font, or that data.writer_column names"
+    )
 
 
 def _is_image_without_sheet_text(source: str) -> bool:
@@ -179,8 +193,7 @@ def _read_tree(root: Path, files: Sequence[File], options: ReadOptions) -> Sampl
 
     if writer_files := [file for file in files if file.suffix in _HANDWRITING_READERS]:
         part_files, _ = descend(writer_files, options.part, levels=0)
-        pictures = (picture for file in part_files for picture in _HANDWRITING_READERS[file.suffix](file))
-        return _decode_pictures(pictures, root, options)
+        return _decode_pictures(_read_handwriting(part_files, options), root, options)
 
     if pairs := find_lines(files, files, options.part):
         return _read_line_characters(pairs, files, options)
@@ -202,9 +215,9 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
             raise CharrecError(f"{file}: is {explanation}")
 
     if file.suffix in _HANDWRITING_READERS:
-        return _decode_pictures(_HANDWRITING_READERS[file.suffix](file), file, options)
+        return _decode_pictures(_read_handwriting([file], options), file, options)
     if file.suffix == ".npz":
-        return _decode_pictures(read_npz(file.path, options.encoding), file, options)
+        return _decode_pictures(read_npz(file.path, options.encoding, options.writer_column), file, options)
     if is_image(file):
         siblings = file.siblings()
         if pairs := find_lines([file], siblings, options.part):
@@ -218,10 +231,18 @@ def _read_file(file: File, options: ReadOptions) -> Samples:
 
     text = file.text(options.encoding)
     if is_image_list(text):
-        return _decode_pictures(read_image_list(text, file.path), file, options)
+        return _decode_pictures(read_image_list(text, file.path, options.writer_column), file, options)
     with error_prefix(file):
-        table = read_table(text, str(file), options.ignore, options.headings)
+        table = read_table(text, str(file), options.ignore, options.headings, options.writer_column)
     return filter_by_label(table, options)
+
+
+def _read_handwriting(files: Iterable[File], options: ReadOptions) -> Iterator[ImageEntry]:
+    """Yield the pictures of GNT and HCL2000 files, each with its file as its writer if `options` ask for writers."""
+    for file in files:
+        writer = str(file)
+        for label, image in _HANDWRITING_READERS[file.suffix](file):
+            yield (label, image, writer) if options.writer_column else (label, image)
 
 
 def _read_line_characters(
@@ -252,7 +273,7 @@ def _transcripts(files: Sequence[File], options: ReadOptions) -> Transcripts:
     return Transcripts(files, options.encoding, labels)
 
 
-def _decode_pictures(pictures: Iterable[LabeledImage], source: object, options: ReadOptions) -> Samples:
+def _decode_pictures(pictures: Iterable[ImageEntry], source: object, options: ReadOptions) -> Samples:
     """Decode those of the `pictures` whose labels `options` keeps."""
-    wanted = ((label, image) for label, image in pictures if options.keeps(label))
+    wanted = (entry for entry in pictures if options.keeps(entry[0]))
     return decode_samples(wanted, source, options.part, options.ink)

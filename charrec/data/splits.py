@@ -1,11 +1,13 @@
 """This module loads the training and the test samples that the `data` settings describe."""
 
 import hashlib
+import json
 import logging
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import torch
 
@@ -24,6 +26,8 @@ from charrec.data.samples import Samples
 from charrec.data.source_files import source_files
 from charrec.data.sources import LineCutter, ReadOptions, read_sources
 from charrec.data.text.charsets import resolve_characters
+from charrec.data.text.delimited import WriterColumn
+from charrec.data.writers import describe_writers, distinct_writers, hold_out_writers, select_writers
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.canvas import Polarity, center_ink
 from charrec.imaging.distortion import Distortion
@@ -57,12 +61,20 @@ class DataSettings:
     variants: Variants = 0
     test_sizes: list[FontSize] = field(default_factory=lambda: [32])
     test_variants: Variants = 1
+    draw: Literal["first", "random"] = "first"
+    split_by: Literal["sample", "writer", "font"] = "sample"
+    writer_column: str | Count | None = None
 
     def __post_init__(self) -> None:
         check_settings(self)
-        for key in ("train", "test", "cache", "sizes", "test_sizes"):
+        for key in ("train", "test", "cache", "sizes", "test_sizes", "writer_column"):
             if getattr(self, key) in ("", []):
                 raise CharrecError(f"{key} is empty")
+
+    @property
+    def by_writer(self) -> bool:
+        """Return whether whole writers, or fonts, are held out."""
+        return self.split_by != "sample"
 
 
 @dataclass(frozen=True)
@@ -73,11 +85,24 @@ class Splits:
     make_test: Callable[[], Samples]
     test_origin: str  # in words, for the user
     checksum: str  # of the data before any random draw, so that it is the same for every seed
+    # What stands for the sizes of the classes in `task`, where those depend on which writers the seed holds out.
+    sizes_before_split: list[Any] | None = None
 
     @cached_property
     def test(self) -> Samples:
         """Return the test samples."""
         return self.make_test()
+
+    @property
+    def test_checksum(self) -> str:
+        """Return a checksum of the test samples and their order, which no model has a part in."""
+        return f"{self.test.with_checksum().checksum:08x}-{len(self.test)}"
+
+    @property
+    def task(self) -> str:
+        """Return a short name for the classes and their sizes, which is the same for every seed and machine."""
+        sizes = self.sizes_before_split or [_class_sizes(self.train), _class_sizes(self.test)]
+        return hashlib.sha256(json.dumps(sizes).encode()).hexdigest()[:12]
 
 
 def load_splits(
@@ -91,18 +116,30 @@ def load_splits(
     """Return the training and the test data. `samples` stand in for `settings.train`.
 
     The test data is `settings.test`; or else, if only fonts train, those fonts drawn again; or else a held-out part
-    of the training data. Test glyphs may be drawn while `device` trains, and it distorts them. Without `cut_lines`,
-    corrected lines are refused.
+    of the training data. With `settings.by_writer`, whole writers or fonts are held out. Test glyphs may be drawn while
+    `device` trains, and it distorts them. Without `cut_lines`, corrected lines are refused.
     """
     train, options = _read_training_data(settings, samples, cut_lines)
     labels = list(dict.fromkeys(train.labels))
-    test_options = replace(options, characters=labels, sizes=settings.test_sizes, part="test", headings=train.headings)
+    test_options = replace(
+        options, characters=labels, sizes=settings.test_sizes, part="test", headings=train.headings, needs_writers=False
+    )
+
+    sizes = None
+    if settings.by_writer and settings.test is None:
+        sizes = [_class_sizes(train), settings.holdout, settings.per_class]
+        sizes += [settings.variants, settings.test_variants] if _trains_only_on_fonts(settings) else []
 
     if settings.test is not None:
         test = _read_through_cache(settings.test, test_options, settings)
         origin = ", ".join(_as_list(settings.test))
+        if settings.by_writer:
+            _warn_of_shared_writers(train, test)
     elif _trains_only_on_fonts(settings):
-        return _font_splits(train, test_options, settings, seed, device)
+        return replace(_font_splits(train, test_options, settings, seed, device), sizes_before_split=sizes)
+    elif settings.by_writer:
+        train, test = _hold_out_test_writers(train, settings, seed)
+        origin = f"{describe_writers(test)} held out of the training data"
     else:
         train, test = train.split(settings.holdout, seed, min_per_class=1)
         origin = f"a stratified {settings.holdout:.0%} held out of the training data"
@@ -116,7 +153,7 @@ def load_splits(
 
     checksum = f"{train.checksum:08x}-{test.checksum:08x}"
     train = _prepare_for_training(train, settings, seed)
-    return Splits(train, partial(test.align_columns, train.headings), origin, checksum)
+    return Splits(train, partial(test.align_columns, train.headings), origin, checksum, sizes)
 
 
 def load_training_data(
@@ -146,6 +183,20 @@ def drop_blank_samples(samples: Samples) -> Samples:
     return samples.select_in_place(has_ink.nonzero()[:, 0].tolist())
 
 
+def _class_sizes(samples: Samples) -> list[tuple[str, int]]:
+    return sorted(Counter(samples.labels).items())
+
+
+def _hold_out_test_writers(samples: Samples, settings: DataSettings, seed: int) -> tuple[Samples, Samples]:
+    with error_prefix(f"data.split_by={settings.split_by} without data.test"):
+        return hold_out_writers(samples, settings.holdout, seed)
+
+
+def _warn_of_shared_writers(train: Samples, test: Samples) -> None:
+    if shared := sorted(set(train.writers or ()) & set(test.writers or ())):
+        log.warning("data.test names %d writers of the training data too: %s", len(shared), abridge(shared, 5, ", "))
+
+
 def _read_training_data(
     settings: DataSettings, samples: Samples | None, cut_lines: LineCutter | None
 ) -> tuple[Samples, ReadOptions]:
@@ -154,6 +205,7 @@ def _read_training_data(
         characters = resolve_characters(settings.characters, settings.encoding)
     with error_prefix("data.only"):
         only = None if settings.only is None else frozenset(resolve_characters(settings.only, settings.encoding))
+    reads_writers = settings.by_writer or settings.writer_column is not None
     options = ReadOptions(
         characters=characters,
         sizes=settings.sizes,
@@ -162,9 +214,13 @@ def _read_training_data(
         ink=settings.ink,
         ignore=settings.ignore,
         cut_lines=cut_lines,
+        writer_column=WriterColumn(settings.writer_column) if reads_writers else None,
+        needs_writers=reads_writers,
     )
 
     if samples is not None:
+        if settings.by_writer and not samples.writers:
+            raise CharrecError("data.split_by needs each sample's writer; give them to charrec.fit as `writers`")
         train = apply_label_filter(samples, options).with_checksum()
     elif _as_list(settings.train) == [IN_MEMORY]:
         raise CharrecError("this run's data was given in Python; to go on, call charrec.fit again with the same output")
@@ -212,8 +268,15 @@ def _prepare_for_training(train: Samples, settings: DataSettings, seed: int) -> 
         with error_prefix("data.variants"):
             train = _seeded_variants(train, settings.variants, (seed, "training variants"), settings)
     if settings.per_class is not None:
-        train = train.first_per_class(settings.per_class)
+        train = _limit_classes(train, settings.per_class, settings.draw, seed)
     return disambiguate(train, in_place=True)
+
+
+def _limit_classes(samples: Samples, count: int, draw: str, seed: int) -> Samples:
+    """Return `count` samples of each class, and warn of the classes that have fewer."""
+    if short := [label for label, size in _class_sizes(samples) if size < count]:
+        log.warning("%d classes have fewer samples than data.per_class=%d: %s", len(short), count, abridge(short))
+    return samples.random_per_class(count, seed) if draw == "random" else samples.first_per_class(count)
 
 
 def _trains_only_on_fonts(settings: DataSettings) -> bool:
@@ -230,19 +293,37 @@ def _as_list(sources: str | list[str]) -> list[str]:
 def _font_splits(
     glyphs: Samples, test_options: ReadOptions, settings: DataSettings, seed: int, device: torch.device
 ) -> Splits:
-    """Return splits that train on `glyphs`, and test on the same fonts drawn at the test sizes."""
+    """Return splits that train on `glyphs`, and test on the same fonts, or on held-out ones, at the test sizes."""
+    tested, fonts = glyphs, "the training fonts"
+    if settings.by_writer:
+        glyphs, tested = _hold_out_test_writers(glyphs, settings, seed)
+        fonts = f"{describe_writers(tested)} held out of training,"
+
     with error_prefix("data.test_variants"):  # at once, and not when training is over
-        _check_variant_count(glyphs, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
+        _check_variant_count(tested, settings.test_variants * len(settings.test_sizes) // len(settings.sizes))
 
     train = _prepare_for_training(glyphs, settings, seed)
-    draw_test_glyphs = run_in_background(partial(_read_through_cache, settings.train, test_options, settings), device)
+    test_fonts = distinct_writers(tested) if settings.by_writer else None
+    draw_test_glyphs = run_in_background(partial(_draw_test_glyphs, test_options, settings, test_fonts), device)
 
-    origin = f"the training fonts at {', '.join(map(str, settings.test_sizes))} px"
+    origin = f"{fonts} at {', '.join(map(str, settings.test_sizes))} px"
     if settings.test_variants:
         origin += ", distorted"
 
     checksum = f"{glyphs.checksum:08x}-{'-'.join(map(str, settings.test_sizes))}px"
     return Splits(train, partial(_test_variants, draw_test_glyphs, settings, seed, device), origin, checksum)
+
+
+def _draw_test_glyphs(options: ReadOptions, settings: DataSettings, fonts: list[str] | None) -> Samples:
+    """Return the glyphs of these `fonts`, or of all. All are drawn in any case, so that every seed shares the cache."""
+    glyphs = _read_through_cache(settings.train, options, settings)
+    if fonts is None:
+        return glyphs
+
+    glyphs = select_writers(glyphs, fonts)
+    if not len(glyphs):
+        raise CharrecError(f"the held-out fonts draw nothing at data.test_sizes: {abridge(fonts, 5, ', ')}")
+    return glyphs
 
 
 def _test_variants(
@@ -264,7 +345,7 @@ def _seeded_variants(
         return make()
 
     pixel_hash = hashlib.sha256(glyphs.inputs.contiguous().numpy().data).hexdigest()
-    request = [pixel_hash, glyphs.labels, glyphs.groups, glyphs.unreadable, count, stream, device.type]
+    request = [pixel_hash, glyphs.labels, glyphs.groups, glyphs.writers, glyphs.unreadable, count, stream, device.type]
     return cached_samples(user_path(settings.cache), request, [], make)
 
 

@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
@@ -28,6 +27,7 @@ from charrec.data.arrays import IN_MEMORY
 from charrec.data.samples import FILES_GROUP, Samples
 from charrec.data.sources import ReadOptions
 from charrec.data.splits import DataSettings, Splits, load_splits, load_training_data
+from charrec.data.writers import distinct_writers
 from charrec.errors import CharrecError, UnsuitableError, abridge
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import CANVAS
@@ -38,12 +38,13 @@ from charrec.ocr.training.line_cutting import cut_lines
 from charrec.ocr.training.settings import DetectorSettings, LineSettings
 from charrec.recognizer.model_file import save
 from charrec.recognizer.recognizer import Recognizer
+from charrec.runs.answers import write_answers
 from charrec.runs.benchmarking import BenchmarkSettings, measure_prediction, write_trace
 from charrec.runs.checkpoint import FORMAT_VERSION, CheckpointFile, saved_version
 from charrec.runs.earlier_presets import undo_changes_since
 from charrec.runs.history import HistoryWriter
 from charrec.runs.noise import NoiseTest
-from charrec.runs.run_folder import CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
+from charrec.runs.run_folder import ANSWERS_FILE, CHECKPOINT_FILE, METRICS_FILE, TRACE_FILE
 from charrec.runs.trial import TrialSettings
 from charrec.runs.warm_up import run_briefly, small_subset, warm_up_once
 from charrec.training.augmentation import warn_of_rare_classes
@@ -137,7 +138,7 @@ class Experiment:
         warm_up: bool = False,
         reading_seconds: float | None = None,
     ) -> Run:
-        """Train, from the `checkpoint` if it exists, test, and write the model and its metrics in `folder`.
+        """Train, from the `checkpoint` if it exists, test, and write the model and its results in `folder`.
 
         `arguments` are the command line, and `samples` stand in for `data.train`. `warm_up` keeps this process's
         start-up out of the times. `reading_seconds` is what another process took to read the data into the cache.
@@ -177,6 +178,7 @@ class Experiment:
             metrics = plan._collect_metrics(result, splits, evaluation, device, training_seconds, seconds)
             if is_first_rank:
                 metrics["model_bytes"] = (folder / MODEL_FILE).stat().st_size
+                write_answers(folder / ANSWERS_FILE, evaluation)
 
             if plan.benchmark.enabled:
                 metrics |= measure_prediction(result.recognizer, evaluation, folder / MODEL_FILE)
@@ -229,7 +231,13 @@ class Experiment:
         if self.noise.levels and checkpoints:  # a run that will be tested refuses a bad `noise.after` before it trains
             self.noise.steps_before_noise(recognizer)
 
-        train, held_out = self.trainer.hold_out(samples, self.seed)
+        train, held_out = self.trainer.hold_out(samples, self.seed, self.data.by_writer)
+        if self.data.per_class and len(held_out):
+            log.warning(
+                "data.per_class=%d includes the %d validation samples; to train on all, set trainer.validation=0",
+                self.data.per_class,
+                len(held_out),
+            )
         log.info("%s: %s samples of %s classes, on %s", self.name, f"{len(train):,}", f"{len(labels):,}", device)
         balance = warn_of_rare_classes(train, self.trainer.balance)
         distortion = self._distortion_for(recognizer)
@@ -332,8 +340,10 @@ class Experiment:
             "validation_samples": len(held_out),
             "validation_classes": len(set(held_out.labels)),
             "test_data": splits.test_origin,
-            "task": _task(splits.train, splits.test),
+            **(_held_out_writers(splits.test, held_out) if self.data.by_writer else {}),
+            "task": splits.task,
             "data_checksum": splits.checksum,
+            "test_checksum": splits.test_checksum,
             "noise": self.noise.run(recognizer, evaluation.samples, self.seed),
             "classes": len(recognizer.labels),
             "training_samples": len(result.train),
@@ -414,7 +424,6 @@ def _warn_of_unanswered(evaluation: Evaluation) -> None:
         log.warning("the model rejected every test sample, so it does not suit this data")
 
 
-def _task(train: Samples, test: Samples) -> str:
-    """Return a short name for the classes and their sizes, which is the same for every seed and on every machine."""
-    sizes = [sorted(Counter(part.labels).items()) for part in (train, test)]
-    return hashlib.sha256(json.dumps(sizes).encode()).hexdigest()[:12]
+def _held_out_writers(test: Samples, validation: Samples) -> dict[str, list[str]]:
+    """Return the entries of metrics.json that name the writers of the test and of the validation samples."""
+    return {"test_writers": distinct_writers(test), "validation_writers": distinct_writers(validation)}

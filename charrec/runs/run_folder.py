@@ -35,7 +35,16 @@ EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run, or sweep, th
 _LOCK_FILE = ".charrec.lock"
 _EXPORT_FILE = "model.onnx"  # where `charrec export` writes by default
 # The model leaves first and arrives last, so that a crash never leaves it beside another run's metrics.
-_RESULT_FILES = (MODEL_FILE, METRICS_FILE, REPORT_FILE, HISTORY_FILE, OVERRIDES_FILE, HYDRA_FILE, CONFIG_FILE)
+_RESULT_FILES = (
+    MODEL_FILE,
+    METRICS_FILE,
+    ANSWERS_FILE,
+    REPORT_FILE,
+    HISTORY_FILE,
+    OVERRIDES_FILE,
+    HYDRA_FILE,
+    CONFIG_FILE,
+)
 # These overrides say where and how a run is carried out, and do not change what it learns.
 _EXECUTION_OVERRIDES = (
     "device=",

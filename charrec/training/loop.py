@@ -19,7 +19,8 @@ from charrec.core.seeding import seeded
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.core.stage import Stage, TrainingSet
 from charrec.data.samples import Samples
-from charrec.errors import CharrecError
+from charrec.data.writers import describe_writers, hold_out_writer_fold, hold_out_writers
+from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.distortion import Distortion
 from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import evaluate
@@ -78,14 +79,27 @@ class TrainerSettings:
         if self.folds and self.fold >= self.folds:
             raise CharrecError(f"fold must be from 0 to {self.folds - 1}, not {self.fold}")
 
-    def hold_out(self, samples: Samples, seed: int) -> tuple[Samples, Samples]:
+    def hold_out(self, samples: Samples, seed: int, by_writer: bool = False) -> tuple[Samples, Samples]:
         """Split `samples` into those to train on and those to validate on. This uses up the pictures of `samples`."""
+        if by_writer and (self.folds or self.validation):
+            return self._hold_out_writers(samples, seed)
         if self.folds is None:
             return samples.split(self.validation, seed)
 
         train, held_out = samples.fold(self.fold, self.folds, seed)
         if not len(held_out):
             raise CharrecError(f"trainer.folds={self.folds} is too many: fold {self.fold} would hold no sample")
+        return train, held_out
+
+    def _hold_out_writers(self, samples: Samples, seed: int) -> tuple[Samples, Samples]:
+        if self.folds:
+            with error_prefix(f"trainer.folds={self.folds}"):
+                train, held_out = hold_out_writer_fold(samples, self.fold, self.folds, seed)
+        else:
+            with error_prefix(f"trainer.validation={self.validation} (0 holds nothing out)"):
+                train, held_out = hold_out_writers(samples, self.validation, seed)
+
+        log.info("validating on %s", describe_writers(held_out))
         return train, held_out
 
 

@@ -1,4 +1,4 @@
-validation: 0.0         # the share of each class held out of training, for choosing, calibration and early stopping
+validation: 0.0         # the share of each class (or of the writers) held out, for choosing, calibration and early stopping
 folds: null             # instead of that share, cut the training data into this many parts...
 fold: 0                 # ...and hold out this one, from 0; sweep it to cross-validate
 patience: null          # stop a stage after this many epochs without a better validation accuracy

@@ -31,6 +31,7 @@ def test_a_run_writes_its_files_under_outputs(tmp_path, monkeypatch, capsys):
     (folder,) = (tmp_path / "outputs" / "kohonen_paper").iterdir()
     assert {file.name for file in folder.iterdir()} == {
         ".hydra",
+        "answers.csv",
         "history.csv",
         "model.safetensors",
         "metrics.json",

@@ -81,3 +81,20 @@ def test_pictures_and_tables_do_not_mix(tmp_path):
 def test_a_mistyped_set_names_its_key(key):
     with pytest.raises(CharrecError, match=rf"data\.{key}: 'digts' is not a named set"):
         load_splits(DataSettings(**{key: "digts"}), 0)
+
+
+def test_random_draws_are_nested_and_leave_the_test_set_alone(tmp_path, caplog):
+    path = write(tmp_path / "table.csv", "label,x\n" + "".join(f"{'AB'[row % 2]},{row}\n" for row in range(60)))
+
+    def load(per_class, seed=0):
+        return load_splits(DataSettings(str(path), per_class=per_class, draw="random"), seed)
+
+    small, large = load(5), load(10)
+    assert sorted(small.train.labels) == list("AAAAABBBBB")
+    assert set(small.train.names) < set(large.train.names)
+    assert small.train.names != large.train.first_per_class(5).names
+    assert load(5).train.names == small.train.names != load(5, seed=1).train.names
+    assert small.test_checksum == large.test_checksum != load(5, seed=1).test_checksum
+
+    load(25)
+    assert "2 classes have fewer samples than data.per_class=25" in caplog.text

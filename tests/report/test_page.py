@@ -119,6 +119,7 @@ def test_training_writes_the_report_and_survives_a_failure_to_draw(tmp_path, cap
     assert re.search("warning: no report was written.*ZeroDivisionError", output.err, re.DOTALL)
     assert {path.name for path in tmp_path.iterdir()} == {
         ".hydra",
+        "answers.csv",
         "earlier",
         "history.csv",
         "metrics.json",

@@ -157,13 +157,19 @@ def _open_face_file(path: Path, number: int = 0) -> Face:
 
 
 def _render_latin_faces(characters: Sequence[str], sizes: Sequence[int], model_labels: Collection[str] = ()) -> Samples:
-    parts = [draw_glyphs(face, characters, size) for face in latin_faces() for size in sizes]
+    parts = [_draw_latin_face(face, characters, size) for face in latin_faces() for size in sizes]
 
     # Gill Sans, number plates and most hands make 1 a bare stroke. It is learned unless it could be another character.
     if "1" in characters and not _STROKE_CHARACTERS & {*characters, *model_labels}:
-        strokes = [draw_glyphs(face, "l", size) for face in latin_faces()[:_STROKE_FACE_COUNT] for size in sizes]
+        strokes = [_draw_latin_face(face, "l", size) for face in latin_faces()[:_STROKE_FACE_COUNT] for size in sizes]
         parts += [replace(stroke, labels=["1"]) for stroke in strokes]
     return _concatenate_as_group(LATIN_FACES, parts)
+
+
+def _draw_latin_face(face: Face, characters: Sequence[str], size: int) -> Samples:
+    """Draw `characters` with the face's file as their writer, so that the weights of a variable font stay together."""
+    glyphs = draw_glyphs(face, characters, size)
+    return replace(glyphs, writers=[face.path.name] * len(glyphs))
 
 
 def _render_files(source: str, groups: dict[Path, str], characters: Sequence[str], sizes: Sequence[int]) -> Samples:
@@ -197,7 +203,9 @@ def _render_with_fallback(
         raise CharrecError(f"{source}: the font has none of the characters ({abridge(remaining, 8)}); {hint}")
     if remaining:
         log.warning("%s lacks %d of %d characters: %s", source, len(remaining), len(characters), abridge(remaining))
-    return _concatenate_as_group(group, parts)
+
+    samples = _concatenate_as_group(group, parts)
+    return replace(samples, writers=[source] * len(samples))
 
 
 def _concatenate_as_group(group: str, parts: list[Samples]) -> Samples:

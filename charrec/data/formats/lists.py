@@ -8,19 +8,22 @@ from functools import partial
 from pathlib import Path
 
 from charrec.data.files import IMAGE_SUFFIXES
+from charrec.data.pictures import ImageEntry
 from charrec.data.text.delimited import (
     SEPARATORS,
     WHITESPACE,
     Row,
     Splitter,
+    WriterColumn,
     is_row_numbers,
     label_column,
     split_cells,
     split_records,
     split_rows,
+    writer_cell,
 )
 from charrec.errors import CharrecError, error_prefix
-from charrec.imaging.io.files import ImageFile, Page, pages, prefetch
+from charrec.imaging.io.files import pages, prefetch
 
 _IMAGE_SUFFIX = f"(?:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
 _IMAGE_PATH = re.compile(f".{_IMAGE_SUFFIX}$", re.IGNORECASE)
@@ -32,16 +35,20 @@ def is_image_list(text: str) -> bool:
     return bool(re.search(rf"{_IMAGE_SUFFIX}\b", text[:_SNIFFED_CHARACTERS], re.IGNORECASE))
 
 
-def read_image_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Page]]:
+def read_image_list(text: str, path: Path, writer_column: WriterColumn | None = None) -> Iterator[ImageEntry]:
     """Return the label and the image of each picture that `text`, the content of the file at `path`, lists.
 
-    The whole list is checked at once, and each image is fetched when its turn comes.
+    The writer follows them, if the list has the `writer_column`. The whole list is checked at once, and each image is
+    fetched when its turn comes.
     """
     rows = split_rows(text, _splitters(), _is_entry)
     with error_prefix(path):
         header, rows = _split_header(rows)
-        path_index, label_index = _find_path_and_label_columns(header, rows)
         width = max(len(header), len(rows[0].cells))
+        writer_index = writer_column.find(header, width) if writer_column else None
+        path_index, label_index = _find_path_and_label_columns(header, rows, writer_index)
+        if writer_index == label_index:
+            raise CharrecError(f"column {label_index + 1} cannot hold both the labels and the writers")
 
         entries = []
         for line, cells in rows:
@@ -50,9 +57,14 @@ def read_image_list(text: str, path: Path) -> Iterator[tuple[str, ImageFile | Pa
                     raise CharrecError(f"has {len(cells)} cells, not {width}; quote a cell that holds the separator")
                 if len(cells) <= max(path_index, label_index) or not cells[path_index] or not cells[label_index]:
                     raise CharrecError(f"needs a path and a label, but has {cells}")
-                entries.append((cells[label_index], _require_file(cells[path_index], path.parent)))
+                writer = None if writer_index is None else writer_cell(cells, writer_index)
+                entries.append((cells[label_index], _require_file(cells[path_index], path.parent), writer))
 
-    return ((label, page) for label, image in entries for page in pages(prefetch(image)))
+    return (
+        (label, page, writer) if writer else (label, page)
+        for label, image, writer in entries
+        for page in pages(prefetch(image))
+    )
 
 
 def listed_images(text: str, path: Path) -> Iterator[Path | CharrecError]:
@@ -108,7 +120,7 @@ def _is_damaged_entry(cells: list[str], cells_below: list[str]) -> bool:
     return len(cells) == len(cells_below) and any(re.search(r"\S\.[A-Za-z]\w{0,3}$", cell) for cell in cells)
 
 
-def _find_path_and_label_columns(header: list[str], rows: list[Row]) -> tuple[int, int]:
+def _find_path_and_label_columns(header: list[str], rows: list[Row], writer_index: int | None) -> tuple[int, int]:
     line, cells = next(row for row in rows if _has_image_path(row.cells))
     path_index = next(index for index, cell in enumerate(cells) if _IMAGE_PATH.search(cell))
 
@@ -116,8 +128,8 @@ def _find_path_and_label_columns(header: list[str], rows: list[Row]) -> tuple[in
     if label_index is not None and label_index != path_index:
         return path_index, label_index
 
-    candidates = [index for index in range(len(cells)) if index != path_index]
-    if len(candidates) == 2 and path_index and is_row_numbers([row.cells[0] for row in rows]):
+    candidates = [index for index in range(len(cells)) if index not in (path_index, writer_index)]
+    if len(candidates) == 2 and 0 in candidates and is_row_numbers([row.cells[0] for row in rows]):
         candidates.remove(0)
 
     if not candidates:

@@ -13,21 +13,26 @@ from numpy.typing import NDArray
 
 from charrec.data.files import File, open_zip, read_exactly
 from charrec.data.limits import check_image_size, check_read_size, check_sample_count
-from charrec.data.pictures import LabeledImage
+from charrec.data.pictures import ImageEntry
 from charrec.data.text.decoding import compose_unicode, decode_names
+from charrec.data.text.delimited import WriterColumn
 from charrec.errors import CharrecError, abridge, error_prefix
 from charrec.imaging.io.images import to_grey
 
 _MAX_HEADER_BYTES = 10_000
 
 
-def read_npz(path: Path, encoding: str | None) -> Iterator[LabeledImage]:
-    """Yield the label and the image of each sample. `encoding` is for labels that are stored as bytes."""
+def read_npz(path: Path, encoding: str | None, writer_column: WriterColumn | None = None) -> Iterator[ImageEntry]:
+    """Yield the label and the image of each sample, and its writer if `writer_column` finds an array of them.
+
+    `encoding` is for text that is stored as bytes.
+    """
     with open_zip(path, encoding) as files:
         arrays = {file.name.removesuffix(".npy"): file for file in files}
         if not {"images", "labels"} <= set(arrays):
             raise CharrecError(f"{path}: needs the arrays `images` and `labels`, but has: {abridge(list(arrays))}")
-        labels = _read_labels(arrays["labels"], encoding)
+        labels = _read_texts(arrays["labels"], "labels", encoding)
+        writers = _read_writers(arrays, writer_column, len(labels), encoding) if writer_column else None
 
         with arrays["images"].open() as stream:
             shape, fortran_order, dtype = _read_header(stream, arrays["images"].size)
@@ -40,7 +45,21 @@ def read_npz(path: Path, encoding: str | None) -> Iterator[LabeledImage]:
                 if image.ndim > 2 or dtype != np.uint8:
                     with error_prefix(f"images[{row}]"):
                         image = to_grey(image)
-                yield label, image
+                yield (label, image, writers[row]) if writers else (label, image)
+
+
+def _read_writers(arrays: dict[str, File], column: WriterColumn, count: int, encoding: str | None) -> list[str] | None:
+    """Return the writers of `count` samples, or None if none of the `arrays` is the one that `column` asks for."""
+    names = [name for name in arrays if name not in ("images", "labels")]
+    index = column.find(names, width=0)  # arrays have no numbers
+    if index is None:
+        return None
+
+    file = arrays[names[index]]
+    writers = _read_texts(file, names[index], encoding)
+    if len(writers) != count:
+        raise CharrecError(f"{file}: holds {len(writers):,} writers for {count:,} labels")
+    return writers
 
 
 def _read_header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -86,14 +105,14 @@ def _check_images(shape: tuple[int, ...], dtype: np.dtype[Any], label_count: int
     check_image_size(height, width)
 
 
-def _read_labels(file: File, encoding: str | None) -> list[str]:
-    """Return the labels of a `.npy` file of strings, bytes or whole numbers, as text."""
+def _read_texts(file: File, name: str, encoding: str | None) -> list[str]:
+    """Return the entries of a `.npy` file of strings, bytes or whole numbers, as text. `name` is for messages."""
     with file.open() as stream:
         shape, _, dtype = _read_header(stream, file.size)
         if dtype.kind not in "buifSU" or not dtype.itemsize or not shape or shape[1:] not in ((), (1,)):
             raise CharrecError(f"must be strings or whole numbers [N], not {dtype} {list(shape)}")
         check_sample_count(shape[0])
-        values = _read_array(stream, shape[:1], dtype, "the labels")
+        values = _read_array(stream, shape[:1], dtype, f"the {name}")
 
         if dtype.kind == "U":
             text = values.astype(dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "replace")
@@ -106,5 +125,5 @@ def _read_labels(file: File, encoding: str | None) -> list[str]:
 
         for row, label in enumerate(labels):
             if not label or "\ufffd" in label:
-                raise CharrecError(f"labels[{row}] is neither text nor a whole number")
+                raise CharrecError(f"{name}[{row}] is neither text nor a whole number")
     return labels

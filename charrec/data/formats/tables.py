@@ -17,13 +17,15 @@ from charrec.data.samples import Samples
 from charrec.data.text.delimited import (
     SEPARATORS,
     Row,
+    WriterColumn,
     is_row_numbers,
     label_column,
     split_cells,
     split_rows,
     usual_width,
+    writer_cell,
 )
-from charrec.errors import CharrecError, abridge
+from charrec.errors import CharrecError, abridge, error_prefix
 
 log = logging.getLogger(__name__)
 
@@ -43,14 +45,27 @@ _NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".
 
 
 def read_table(
-    text: str, name: str, ignore: Sequence[str | int] = (), model_headings: Sequence[str] | None = None
+    text: str,
+    name: str,
+    ignore: Sequence[str | int] = (),
+    model_headings: Sequence[str] | None = None,
+    writer_column: WriterColumn | None = None,
 ) -> Samples:
     """Return the labelled rows of the table in `text`. `name` is for messages and for the samples' names.
 
     `ignore` lists columns by heading or by number from 1. If all the `model_headings` are there, only those columns
-    are features.
+    are features. The `writer_column`, if it is there, gives the samples' writers and is no feature.
     """
     header, rows, columns = _read_cells(text, name, ignore)
+
+    writers = None
+    writer_index = writer_column.find(header, len(rows[0].cells)) if writer_column else None
+    if writer_index is not None:
+        writers = _read_writers(rows, writer_index)
+        columns = [column for column in columns if column != writer_index]
+        if not columns or writer_index == label_column(header):
+            raise CharrecError(f"column {writer_index + 1} cannot hold both the labels and the writers")
+
     label_index = _find_label_column(header, rows, columns)
     for line, cells in rows:
         if not cells[label_index]:
@@ -67,7 +82,7 @@ def read_table(
 
     features = torch.from_numpy(_parse_numbers(rows, columns))
     headings = [header[column] for column in columns] if header else None
-    return Samples(features, labels, headings=headings, names=_row_names(name, rows))
+    return Samples(features, labels, headings=headings, names=_row_names(name, rows), writers=writers)
 
 
 def read_feature_rows(
@@ -86,6 +101,14 @@ def read_feature_rows(
             "%s: the headings are not the model's (%s): columns are matched by position", name, abridge(model_headings)
         )
     return torch.from_numpy(_parse_numbers(rows, columns)), _row_names(name, rows)
+
+
+def _read_writers(rows: list[Row], index: int) -> list[str]:
+    writers = []
+    for line, cells in rows:
+        with error_prefix(f"line {line}"):
+            writers.append(writer_cell(cells, index))
+    return writers
 
 
 def _row_names(name: str, rows: list[Row]) -> list[str]:

@@ -8,11 +8,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from charrec.data.text.decoding import numbered_lines
+from charrec.errors import CharrecError
 
 WHITESPACE = " "  # as a separator, it stands for any run of white space
 SEPARATORS = ("\t", ";", "|", "，", ",", WHITESPACE)  # the first wins a tie, and a comma may be a decimal mark
 
 _LABEL_HEADINGS = ("label", "labels", "class", "character", "char", "text", "letter", "digit", "target", "标签", "라벨")
+_WRITER_HEADINGS = ("writer", "writers", "group", "groups", "font", "fonts")
 _SAMPLED_LINES = 50  # from which the separator is detected
 _MAX_LINES_PER_ROW = 100  # a quotation mark that stays open for longer opens no cell
 
@@ -104,6 +106,29 @@ def label_column(header: Sequence[str]) -> int | None:
     """Return the index of the column whose heading marks it as the labels, if there is one."""
     headings = [heading.lower() for heading in header]
     return next((headings.index(heading) for heading in _LABEL_HEADINGS if heading in headings), None)
+
+
+class WriterColumn(NamedTuple):
+    """A `WriterColumn` asks for the samples' writers, from the column or the array of this name."""
+
+    name: str | int | None = None  # a heading, or a number from 1; None: one of the usual headings
+
+    def find(self, header: Sequence[str], width: int) -> int | None:
+        """Return the index of the column among `width`, whose `header` may be empty, or None if it is not there."""
+        if self.name is None:
+            headings = [heading.lower() for heading in header]
+            return next((headings.index(heading) for heading in _WRITER_HEADINGS if heading in headings), None)
+
+        indices = {str(index + 1): index for index in range(width)}
+        indices |= {heading: index for index, heading in enumerate(header)}
+        return indices.get(str(self.name))
+
+
+def writer_cell(cells: Sequence[str], index: int) -> str:
+    """Return the writer that a row names in the cell at `index`."""
+    if index >= len(cells) or not cells[index]:
+        raise CharrecError(f"names no writer in column {index + 1}")
+    return cells[index]
 
 
 def is_row_numbers(cells: Sequence[str]) -> bool:

@@ -13,6 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from charrec.cli import main
 from charrec.commands import train as training
+from charrec.commands.hydra import resume
 from charrec.commands.hydra.config import CONF
 from charrec.data import splits
 from charrec.runs import experiment
@@ -95,6 +96,19 @@ def test_resuming_finds_the_users_configs_and_keeps_the_presets_that_it_began_wi
     assert train("--resume", "run") == 0
     assert "the presets of model have changed" in capsys.readouterr().err
     assert read_metrics(tmp_path / "run")["method"] == {"templates_per_class": 3}
+
+
+def test_settings_that_a_record_predates_are_no_change_of_presets(tmp_path, monkeypatch, caplog):
+    settings = experiment.Experiment.from_config({"model": {"name": "nearest"}}).settings()
+    earlier = {
+        key: value for key, value in settings["data"].items() if key not in ("draw", "split_by", "writer_column")
+    }
+    resume.write_record(tmp_path, settings | {"data": earlier}, [], {})
+    (tmp_path / "checkpoint.pt").touch()
+
+    monkeypatch.setattr(resume, "run_overrides", lambda _: [])
+    assert resume.restore_presets(settings, [], tmp_path) == settings
+    assert not caplog.text
 
 
 def test_resuming_finds_a_copy_of_all_the_configs(tmp_path):
