@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,6 +14,7 @@ from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.binarization import select_and_assess
 from charrec.inference.classifier import Classifier
+from charrec.nn.distances import is_plain_host_tensor
 from charrec.nn.hardware import upload
 
 TOP_K_METRICS = {"top5_accuracy": 5, "top10_accuracy": 10}
@@ -174,20 +176,29 @@ def evaluate(classifier: Classifier, samples: Samples, min_confidence: float = 0
 
 
 def _target_places(scores: Tensor, targets: Tensor, best_classes: Tensor) -> Tensor:
-    """Return where `Classifier.rank` would list each of `targets` `[N]`, from 1, or 0 if its score rules it out."""
-    if scores.device.type != "cpu":  # there, picking out the errors would mean a wait
-        return _count_places(scores, targets)
+    """Return where `Classifier.rank` would list each of `targets` `[N]`, from 1, or 0 if its score rules it out.
 
-    errors = (best_classes != targets).nonzero()[:, 0]
-    return torch.ones_like(targets).index_copy_(0, errors, _count_places(scores[errors], targets[errors]))
-
-
-def _count_places(scores: Tensor, targets: Tensor) -> Tensor:
-    """Return `_target_places` by counting the classes that come before each target, which needs no sorting."""
+    It counts the classes that come before each, which needs no sorting.
+    """
     own_scores = scores.gather(1, targets[:, None])
-    wins_ties = torch.arange(scores.shape[1], device=scores.device) < targets[:, None]
-    is_ahead = (scores > own_scores) | ((scores == own_scores) & wins_ties)
-    return (is_ahead.sum(1) + 1).where(own_scores[:, 0] > -math.inf, 0)
+    if is_plain_host_tensor(scores):
+        ahead_counts = _count_ahead_on_host(scores, targets, best_classes)
+    else:
+        wins_ties = torch.arange(scores.shape[1], device=scores.device) < targets[:, None]
+        ahead_counts = (scores >= own_scores).where(wins_ties, scores > own_scores).sum(1)
+    return (ahead_counts + 1).where(own_scores[:, 0] > -math.inf, 0)
+
+
+def _count_ahead_on_host(scores: Tensor, targets: Tensor, best_classes: Tensor) -> Tensor:
+    """Return how many classes come before each target `[N]`. NumPy, on the errors alone, is many times quicker."""
+    counts = np.zeros(len(targets), np.int64)
+    for row, (values, target, best) in enumerate(
+        zip(scores.numpy(), targets.tolist(), best_classes.tolist(), strict=True)
+    ):
+        if best != target:
+            own = values[target]
+            counts[row] = np.count_nonzero(values[:target] >= own) + np.count_nonzero(values[target:] > own)
+    return torch.from_numpy(counts)
 
 
 def _kind(columns: int | None) -> str:

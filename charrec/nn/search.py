@@ -14,6 +14,7 @@ from charrec.nn.hardware import argmax_alignment, map_chunks, rows_per_chunk, up
 # mean costs a distance 7 of float32's 24 bits.
 _MAX_UNCENTERED_RATIO = 128
 _MAX_ARGMAX_PASSES = 64  # beyond so many passes over a row, sorting it is quicker
+_ARGMAX_CHUNK_VALUES = 2**17  # these stay in the CPU's cache from pass to pass
 
 
 def nearest_units(samples: Tensor, units: Tensor, k: int = 1) -> Tensor:
@@ -115,6 +116,11 @@ def stable_top_indices(values: Tensor, k: int) -> Tensor:
     if k > _MAX_ARGMAX_PASSES or not is_plain_host_tensor(values):
         return values.sort(descending=True, stable=True).indices[:, :k]
 
+    chunk_size = max(1, _ARGMAX_CHUNK_VALUES // values.shape[1])
+    return map_chunks(lambda chunk: _repeated_argmax(chunk, k), values, chunk_size)
+
+
+def _repeated_argmax(values: Tensor, k: int) -> Tensor:
     remaining = values.clamp(min=torch.finfo(values.dtype).min).numpy()  # minus infinity marks those that are taken
     rows, indices = np.arange(len(values)), np.empty((len(values), k), np.int64)
     for place in range(k):
