@@ -203,4 +203,4 @@ def _format_p_value(p_value: float | None) -> str:
         return MISSING_CELL
     if p_value < _MIN_SHOWN_P_VALUE:
         return f"<{_MIN_SHOWN_P_VALUE}"
-    return f"{p_value:.3f}" if p_value < 0.1 else f"{p_value:.2g}"
+    return f"{p_value:.3f}" if p_value < 0.1 else f"{p_value:.2f}"

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import matplotlib
 import pylopdf_fonts_ko
@@ -18,7 +19,7 @@ FONT_SIZE = 8  # points, at those widths; journals ask for at least 7 or 8
 
 _PNG_DPI = 220  # a figure that is one column wide would be coarse on a screen at the resolution of `figure_bytes`
 _INK = "#22272e"  # the grey of a report's labels is faint in print
-_PRINT_STYLE = {
+_PRINT_STYLE: Any = {
     "font.size": FONT_SIZE,
     "axes.titlesize": FONT_SIZE,
     "figure.labelsize": FONT_SIZE,

@@ -28,10 +28,11 @@ _LINE_HEIGHT = 1.5 * FONT_SIZE / 72  # inches, of a line of a legend
 _CHARACTER_WIDTH = 0.6 * FONT_SIZE / 72  # inches
 _MARKERS = "os^Dv<>P"  # these tell the series apart in black and white too
 _MAX_SERIES = len(_MARKERS)  # in one panel
-_MAX_STATISTICS = 3  # the model statistics that get a panel
+_MAX_STATISTICS = 2  # the model statistics that get a panel
 _MAX_EPOCH_PANELS = 2
 _MAX_EPOCH_ROWS = 4  # each run has a line of its own, so more rows are a tangle
 _MAX_VALUE_TICKS = 8  # a numeric setting with more values does not get a tick for each
+_TICK_ROTATION = 35  # degrees, of labels that would overlap
 _MIN_LOG_SCALE_RATIO = 10  # of a setting's largest value to its smallest, for a logarithmic axis
 
 
@@ -59,6 +60,7 @@ def draw_summary(summary: Summary) -> Figure:
     for index, panel in enumerate(panels):
         panel(figure.add_subplot(grid[index]))
 
+    figure.set_figheight(grid_rows * (_PANEL_HEIGHT + _rotated_ticks_height(figure)))
     _add_legend(figure, _caption(figure, rows))
     return figure
 
@@ -86,7 +88,9 @@ def _choose_panels(summary: Summary, rows: list[Row]) -> list[Panel]:
     is_sampled = any(row.labels != row.settings for row in rows)
     is_grid = len(series) <= _MAX_SERIES and 2 * len(series) <= len(rows)
     if keys and (is_sampled or not is_grid):
-        return [partial(_plot_scatter, rows, key) for key in keys]
+        has_curves = not is_sampled and len(rows) <= _MAX_SERIES
+        curves = _curve_panels(rows, keys, first_style=2) if has_curves else ()  # a scatter takes two colours
+        return [*(partial(_plot_scatter, rows, key) for key in keys), *curves]
 
     statistics = [name for name in summary.shared_statistics if _varies(rows, name)][:_MAX_STATISTICS]
     accuracies = [name for name in (VALIDATION_ACCURACY, "accuracy") if _varies(rows, name)]
@@ -138,12 +142,13 @@ def _plot_metric(metric: str, x_key: str, series: Mapping[str, list[Row]], axes:
     all_rows = [row for rows in series.values() for row in rows]
     positions = _set_x_axis(axes, all_rows, x_key)
     is_numeric = _is_numeric(positions)
+    is_curve = is_numeric or x_key == "data.per_class"  # its value null, for all the samples, ends a learning curve
 
     for index, (name, rows) in enumerate(series.items()):
         # The series of one category stand side by side, so that their bars do not hide each other.
-        shift = 0 if is_numeric else 0.4 * ((index + 0.5) / len(series) - 0.5)
+        shift = 0 if is_curve else 0.4 * ((index + 0.5) / len(series) - 0.5)
         points = {positions[row.labels.get(x_key, "")] + shift: row.aggregate(metric) for row in rows}
-        _plot_spread(axes, points, _series_style(index, name), is_curve=is_numeric)
+        _plot_spread(axes, points, _series_style(index, name), is_curve)
 
     _set_y_axis(axes, metric)
 
@@ -227,7 +232,7 @@ def _set_x_axis(axes: Axes, rows: Sequence[Row], key: str) -> dict[str, float]:
 
     texts = [shorten(escape_controls(label), 20) for label in labels]
     if not is_numeric:
-        style: Style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        style: Style = {"rotation": _TICK_ROTATION, "ha": "right", "rotation_mode": "anchor"}
         is_crowded = (max(map(len, texts)) + 1) * len(texts) > _axis_characters(axes)
         axes.set_xticks(list(positions.values()), texts, **(style if is_crowded else {}))
     elif len(labels) <= _MAX_VALUE_TICKS and _has_room(axes, positions):
@@ -245,6 +250,13 @@ def _has_room(axes: Axes, positions: Mapping[str, float]) -> bool:
 def _axis_characters(axes: Axes) -> float:
     """Return about how many characters fit along the horizontal axis."""
     return axes.bbox.width / axes.figure.dpi / _CHARACTER_WIDTH
+
+
+def _rotated_ticks_height(figure: Figure) -> float:
+    """Return the inches that the longest rotated label of a horizontal axis takes below its panel."""
+    labels = [label for axes in figure.axes for label in axes.get_xticklabels() if label.get_rotation()]
+    length = max((len(label.get_text()) for label in labels), default=0)
+    return length * _CHARACTER_WIDTH * math.sin(math.radians(_TICK_ROTATION))
 
 
 def _suits_log_scale(values: Sequence[float]) -> bool:

@@ -159,7 +159,7 @@ def _latex_character(char: str) -> str:
     if char in _LATEX_SIGNS or char.isascii():
         return _LATEX_SIGNS.get(char, char)
 
-    letter, *accents = unicodedata.normalize("NFD", char)
+    letter, *accents = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
         return f"\\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
     return f"{{[U+{ord(char):04X}]}}"

@@ -10,7 +10,8 @@ def test_what_differs_only_between_folders_is_printed_once(tmp_path, run_summari
         for size in (1, 2):
             write_job(tmp_path / folder / str(size), f"data.train=/{folder}/scans", f"model.size={size}")
     printed = run_summarize(tmp_path / "a", tmp_path / "b")[0]
-    assert f"{tmp_path / 'b'} has data.train=/b/scans folder model.size test accuracy" in printed
+    assert f"{tmp_path / 'b'} has data.train=/b/scans " in printed
+    assert printed.count("data.train") == 2  # so it is no column
     assert printed.count("/b/scans") == 1
 
 
