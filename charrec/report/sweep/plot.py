@@ -18,7 +18,15 @@ from charrec.report.history import learning_curves
 from charrec.report.sweep.figures import COLUMN_WIDTH, FONT_SIZE, PAGE_WIDTH, render_figure
 from charrec.report.sweep.jobs import VALIDATION_ACCURACY
 from charrec.report.sweep.ranking import group_ties, ranking_metric, sort_best_first
-from charrec.report.sweep.summary import Aggregate, Row, Summary, aggregate_values, parse_number, value_order
+from charrec.report.sweep.summary import (
+    PER_CLASS_KEY,
+    Aggregate,
+    Row,
+    Summary,
+    aggregate_values,
+    parse_number,
+    value_order,
+)
 
 Panel = Callable[[Axes], None]
 Style = dict[str, Any]
@@ -142,7 +150,7 @@ def _plot_metric(metric: str, x_key: str, series: Mapping[str, list[Row]], axes:
     all_rows = [row for rows in series.values() for row in rows]
     positions = _set_x_axis(axes, all_rows, x_key)
     is_numeric = _is_numeric(positions)
-    is_curve = is_numeric or x_key == "data.per_class"  # its value null, for all the samples, ends a learning curve
+    is_curve = is_numeric or x_key == PER_CLASS_KEY  # its value null, for all the samples, ends a learning curve
 
     for index, (name, rows) in enumerate(series.items()):
         # The series of one category stand side by side, so that their bars do not hide each other.

@@ -26,9 +26,10 @@ from charrec.report.sweep.jobs import (
     UPPER_QUANTILE,
     VALIDATION_ACCURACY,
     Job,
+    Outcome,
 )
 from charrec.report.sweep.paired import Comparisons, compare_with_best
-from charrec.report.sweep.summary import Row, Summary
+from charrec.report.sweep.summary import PER_CLASS_KEY, Row, Summary
 from charrec.report.sweep.table_formats import MISSING_CELL, Column, format_table, table_width
 
 _TIE_TOLERANCE = 2e-7  # above the rounding of float32 in a mean, and below one sample in a million
@@ -150,10 +151,13 @@ def find_caveats(summary: Summary, jobs: Sequence[Job]) -> Iterator[str]:
     if len({row.name for row in rows}) > 1:
         yield from _validation_caveats(rows)
 
-    tasks = {outcome.task for outcome in summary.outcomes if outcome.task}
+    # The points of a learning curve are meant to differ in their training data.
+    points: dict[str | None, list[Outcome]] = {}
+    for row in rows:
+        points.setdefault(row.settings.get(PER_CLASS_KEY), []).extend(row.outcomes)
+
     sizes = {(outcome.details.get("classes"), outcome.details.get("samples")) for outcome in summary.outcomes}
-    checksums = {outcome.data_checksum for outcome in summary.outcomes if outcome.data_checksum}
-    if len(checksums) > 1 or len(tasks) > 1 or len(sizes) > 1:  # earlier releases recorded only the sizes
+    if any(map(_differ_in_data, points.values())) or len(sizes) > 1:  # earlier releases recorded only the sizes
         yield "these jobs did not all have the same data, so their accuracies may not be comparable"
 
     for row in rows:
@@ -172,6 +176,12 @@ def find_caveats(summary: Summary, jobs: Sequence[Job]) -> Iterator[str]:
             name = f"{row.name} {row.location}".strip() or "the model"
             share = format_percent(agreement.min)
             yield f"{name}: only {share} of the accelerator's predictions are the same as the CPU's"
+
+
+def _differ_in_data(outcomes: Sequence[Outcome]) -> bool:
+    tasks = {outcome.task for outcome in outcomes if outcome.task}
+    checksums = {outcome.data_checksum for outcome in outcomes if outcome.data_checksum}
+    return len(tasks) > 1 or len(checksums) > 1
 
 
 def _validation_caveats(rows: Sequence[Row]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from charrec.report.formatting import escape_controls
 from charrec.report.sweep.jobs import REPEAT_KEYS, VALIDATION_ACCURACY, Job, Outcome
 
 FOLDER_KEY = "folder"  # is added to the overrides when several folders are compared
+PER_CLASS_KEY = "data.per_class"  # a sweep of it is a learning curve
 
 _LOCATION_KEYS = (FOLDER_KEY, "device")  # these say where a job ran, and are not settings to choose between
 _DEFAULT_VALUE = "(default)"  # stands for a key that a job did not override

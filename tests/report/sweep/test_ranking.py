@@ -69,6 +69,12 @@ def test_a_folder_of_different_sweeps_says_what_it_mixes(tmp_path, run_summarize
     assert [each in warnings for each in ("not all have the same data", "several machines", "run again")] == [True] * 3
 
 
+def test_the_points_of_a_learning_curve_may_differ_in_their_training_data(tmp_path, run_summarize):
+    for count in (1, 2):
+        write_job(tmp_path / str(count), f"data.per_class={count}", task=str(count), data_checksum=str(count))
+    assert "the same data" not in run_summarize(tmp_path)[1]
+
+
 def test_two_machines_are_ranked_apart_with_each_gpus_speedup_and_agreement(tmp_path, capsys):
     here, there = tmp_path / "here", tmp_path / "there"
     write_benchmark_job(here, "cnn", seconds=100, machine={"processor": "Slow"})
