@@ -234,7 +234,7 @@ class Experiment:
         train, held_out = self.trainer.hold_out(samples, self.seed, self.data.by_writer)
         if self.data.per_class and len(held_out):
             log.warning(
-                "data.per_class=%d includes the %d validation samples; to train on all, set trainer.validation=0",
+                "data.per_class=%d counts the %d samples that are held out for validation too, so fewer train",
                 self.data.per_class,
                 len(held_out),
             )

@@ -1,5 +1,5 @@
 # @package _global_
-# Accuracy against the number of training samples of each class.
+# Accuracy against the training samples per class.
 # It takes any experiment, and your data.train and data.test.
 defaults:
   - override /experiment: nearest

@@ -15,6 +15,7 @@ def test_figures_by_hand():
     assert metrics["by_font"] == {"sans": {"accuracy": 2 / 3, "samples": 3}, "serif": {"accuracy": 0, "samples": 2}}
     assert metrics["confusions"] == [("a", "b", 1), ("b", None, 1), ("?", None, 1)]
     assert metrics["coverage"][1] == {"min_confidence": 0.8, "coverage": 0.4, "accuracy": 1}
+    assert "top5_accuracy" not in metrics  # as for corrected lines, no places were given
     assert metrics["calibration_error"] == pytest.approx((0.05 + 0.65 + 0.15) / 5)
 
 

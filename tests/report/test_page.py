@@ -18,6 +18,7 @@ from charrec.inference.evaluation import evaluate
 from charrec.models.kohonen import Kohonen
 from charrec.recognizer.recognizer import Recognizer
 from charrec.report.page import embedded_fonts
+from charrec.report.results import headline_cards
 from charrec.runs.run_folder import write_cause
 from tests.report.pages import decode_uri, report_page, run_on_pictures, run_on_rows
 
@@ -51,6 +52,13 @@ def test_the_page_gives_the_metrics_and_is_self_contained(tmp_path):
     assert {address[:5] for address in addresses if address[0] != "#"} == {"data:"}
     assert not {"script", "link"} & {tag for tag, _ in page.elements}
     assert "url(" not in page.source
+
+
+def test_top_k_has_a_card_only_with_more_classes_than_k(tmp_path):
+    run = run_on_rows(tmp_path, "nearest")
+    for classes, expected in ((5, []), (10, ["top-5 accuracy"]), (11, ["top-5 accuracy", "top-10 accuracy"])):
+        cards = headline_cards(replace(run, metrics=run.metrics | {"classes": classes}))
+        assert [title for title, _, _ in cards if title.startswith("top-")] == expected
 
 
 def test_users_text_stays_text_and_cjk_comes_with_its_font(tmp_path):
