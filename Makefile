@@ -8,7 +8,7 @@ run: .venv/.installed
 	$(BIN)/charrec predict outputs/first/model.safetensors examples/[1-4]-*
 	$(BIN)/charrec read chinese examples/line.png
 
-test: .venv/.installed-test,onnx
+test: .venv/.installed-test,onnx,optuna
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-lint

@@ -122,7 +122,7 @@ papers:
       - {claim: Identified with 40% of ink erased, source: Table 12, study: erased, measure: rate,
          arguments: {noise: 0.4, direction: columns},
          published: 100, unit: "%", holds: [99.5, 100], holds_in_part: [98, 100]}
-      - {claim: Epochs to converge, source: Section 4, study: cells, measure: epochs,
+      - {claim: "Epochs to converge, or else 20", source: Section 4, study: cells, measure: epochs,
          arguments: {stage: perceptrons, direction: columns}, published: 3, holds: [0, 3.6], holds_in_part: [0, 6]}
       - {claim: "Columns' gain over rows, at 20% flipped", source: Conclusion, study: cells, measure: gain,
          arguments: {key: direction, value: columns, baseline: rows, noise: 0.2},

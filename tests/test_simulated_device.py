@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(
 
 # The other text experiments, and korean_print, run the same code as chinese_text.
 DISTINCT = [name for name in EXPERIMENTS if name not in ("korean_text", "latin_text", "line_network", "korean_print")]
-WAITING = {"step of lines"}  # for CTC, as docs/devices.md explains
+WAITING = {"step of lines", "step of covariances"}  # for CTC and for MQDF's eigenvectors, as docs/devices.md explains
 THINNING = {"art_paper", "ga_bp_paper"}
 PRELUDE = """
 import pytest, torch

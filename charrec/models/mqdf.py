@@ -35,7 +35,7 @@ class MQDF(Model):
 
     axes: Count = 40
     minor_variance: Annotated[float, Between(1e-6)] = 1.0
-    prior_samples: Amount = 10.0
+    prior_samples: Amount = 100.0
 
     def build(self, signal: Signal, classes: int) -> None:
         if signal.size > _MAX_INPUTS:
@@ -59,7 +59,9 @@ class MQDF(Model):
         group_size = max(1, _AXES_PER_PRODUCT // self.weighted_axes.shape[1])
 
         explained = []
-        for axes, means in zip(self.weighted_axes.split(group_size), self.projected_means.split(group_size), strict=True):
+        for axes, means in zip(
+            self.weighted_axes.split(group_size), self.projected_means.split(group_size), strict=True
+        ):
             projections = dot_products(samples, axes.flatten(0, 1), -means.flatten())
             explained.append(projections.unflatten(1, means.shape).square().sum(2))
 

@@ -48,7 +48,7 @@ def _search(samples: Tensor, units: Tensor, repeats: Tensor | None, with_totals:
         rows = slice(first, first + size)
         chunk_repeats = None if repeats is None else repeats[rows]
         winners[rows], chunk_totals = _search(upload(samples[rows], units), units, chunk_repeats, with_totals)
-        if totals is not None:
+        if totals is not None and chunk_totals is not None:
             totals += chunk_totals
     return winners, totals
 

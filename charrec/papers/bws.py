@@ -9,11 +9,11 @@ from torch import Tensor
 
 from charrec.core.seeding import seeded
 from charrec.data.fonts.sources import render_font
+from charrec.imaging.corruption import PixelNoise
 from charrec.models.bws import BWS
 from charrec.papers.jobs import Results, StudyJob
 from charrec.papers.redrawing import PaperFigure, PaperTable, Rows, mean_and_range
 from charrec.recognizer.recognizer import Recognizer
-from charrec.runs.noise import PixelNoise
 
 _PLOTTED_SAMPLES = (100, 1164)  # those of Figure 6, counted from 1
 _EXAMPLE_NOISE = (0.1, 0.1, 0.2, 0.2)  # of the columns of Figure 7

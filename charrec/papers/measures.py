@@ -81,6 +81,6 @@ def like_neighbors(study: StudyResult) -> list[float]:
 
 
 def saving_in_steps(study: StudyResult) -> list[float]:
-    """Return how many times as many steps plain back-propagation takes to the target error, as it takes after the GA."""
+    """Return how many times as many steps back-propagation takes to the target error without the GA as after it."""
     plain, evolved = ([steps_to_target(job) for job in study.where(generations=each)] for each in ARMS.values())
     return [without / after for without, after in zip(plain, evolved, strict=True)]

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from matplotlib.figure import Figure
 
 from charrec.papers import art, bws, csim, ga_bp, kohonen
-from charrec.papers.catalog import Paper
+from charrec.papers.catalog import Paper, Verdict
 from charrec.papers.findings import HEADINGS, Finding
 from charrec.papers.jobs import Results
 from charrec.papers.redrawing import Rows
@@ -16,7 +16,6 @@ from charrec.report.elements import Panel, Picture, Table, Width, data_uri, rend
 from charrec.report.page import embedded_fonts
 
 _MODULES: dict[str, Any] = {"bws": bws, "kohonen": kohonen, "ga_bp": ga_bp, "art": art, "csim": csim}
-_VERDICTS = ("holds", "holds in part", "does not hold", "needs data")
 _MAX_HALF_WIDTH_INCHES = 7  # a wider figure would have illegible type in half the page
 
 
@@ -69,7 +68,7 @@ def claims_page(
         sections[paper.name] = [Panel(paper.title, None, width="full"), *redrawn[paper.name].panels]
 
     verdicts = [finding.verdict for finding in findings]
-    cards = [(verdict, str(verdicts.count(verdict)), f"of {len(verdicts)} claims") for verdict in _VERDICTS]
+    cards = [(verdict, str(verdicts.count(verdict)), f"of {len(verdicts)} claims") for verdict in get_args(Verdict)]
     title, subtitle = "The papers' claims", "Each method as published, beside its paper."
     body = render_body(title, subtitle, cards, caveats, sections, "The claims are also in claims.csv.")
     return render_page(title, body, embedded_fonts(body))

@@ -98,7 +98,7 @@ def render_chart(
     return Picture(data_uri("image/svg+xml", compact_svg), description)
 
 
-def figure_bytes(figure: Figure, file_format: FigureFormat) -> bytes:
+def figure_bytes(figure: Figure, file_format: FigureFormat, dpi: int = 110) -> bytes:
     """Return `figure` as a file that carries charrec's signature, and no date. Call this inside `chart_style`."""
     metadata: dict[str, Any] = {
         "png": PNG_SIGNATURE,
@@ -107,7 +107,7 @@ def figure_bytes(figure: Figure, file_format: FigureFormat) -> bytes:
     }
 
     file = io.BytesIO()
-    figure.savefig(file, format=file_format, dpi=110, metadata=metadata[file_format])
+    figure.savefig(file, format=file_format, dpi=dpi, metadata=metadata[file_format])
     return file.getvalue()
 
 

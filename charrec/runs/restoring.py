@@ -29,5 +29,5 @@ def restore_run(folder: Path) -> Run:
         if metrics.get("data_checksum", splits.checksum) != splits.checksum:
             raise CharrecError("its data has changed since it was trained")
 
-        train, _ = experiment.trainer.hold_out(splits.train, experiment.seed)
+        train, _ = experiment.trainer.hold_out(splits.train, experiment.seed, experiment.data.by_writer)
         return Run(recognizer, train, evaluate(recognizer, splits.test), metrics)

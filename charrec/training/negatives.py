@@ -55,8 +55,8 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
     ]
 
     # The kinds take turns, so one that is listed more often gets a larger share.
-    kinds: list[Callable[[Generator, GlyphSampler], Patch]]
-    kinds = [partial(_draw_other_character, _shuffled_glyphs(pool, random)) for pool in pools if len(pool)] * 2
+    kinds: list[Callable[[Generator, GlyphSampler], Patch]] = []
+    kinds += [partial(_draw_other_character, _shuffled_glyphs(pool, random)) for pool in pools if len(pool)] * 2
     kinds += [_draw_word, _draw_scribble, _draw_blots] * 3 + [_draw_inverted_glyph, _draw_boxed_glyph] * 2
     kinds += [_draw_scribble, _draw_glyph_with_neighbors, _draw_ruling, _draw_fragment]
     kind_of_each = [kinds[number % len(kinds)] for number in range(count)]
@@ -214,6 +214,6 @@ def _crop_to_ink(patch: Patch) -> Patch:
 def _ink_box(patch: Patch) -> Box:
     threshold = np.uint8(math.ceil(INK_THRESHOLD * int(patch.max())))  # a float would have every byte converted
     is_ink: NDArray[np.bool_] = patch >= threshold
-    rows = is_ink.any(1).nonzero()[0]
-    columns = is_ink.any(0).nonzero()[0]
+    rows = np.flatnonzero(is_ink.any(1))
+    columns = np.flatnonzero(is_ink.any(0))
     return int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1

@@ -20,8 +20,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from charrec.commands.console import flush_results, guarded_streams, muted, only_warnings, print_row
 from charrec.commands.hydra.launch import Launch, share_of_cores, share_of_gpus
-from charrec.commands.hydra.resume import restore_presets, run_overrides, write_record
 from charrec.commands.hydra.optimizing import trial_runs, trial_settings
+from charrec.commands.hydra.resume import restore_presets, run_overrides, write_record
 from charrec.commands.process import call_in_own_process, exiting_on_error, frozen_imports, prepare_process
 from charrec.commands.run_report import try_writing_report
 from charrec.core.paths import MODEL_FILE

@@ -1,4 +1,4 @@
-"""This module serves the sweepers that optimise, such as Optuna's: it sets their direction, and plans a trial's runs."""
+"""This module serves optimising sweepers, such as Optuna's: it sets their direction, and plans a trial's runs."""
 
 from copy import deepcopy
 from pathlib import Path

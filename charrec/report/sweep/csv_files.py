@@ -1,14 +1,12 @@
 """This module formats the CSV files of a sweep's summary, which hold every metric in full."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from charrec.core.spreadsheet import format_csv
 from charrec.report.sweep.jobs import REPEAT_KEYS, Job
 from charrec.report.sweep.paired import Comparison, Comparisons
 from charrec.report.sweep.summary import Aggregate, Summary
-from charrec.report.sweep.table_formats import escape_formula
 
 _IDENTITY_KEYS = ("experiment", "device", *REPEAT_KEYS)  # these always have columns, so that CSV files can be joined
 _EMPTY_AGGREGATE = (None, None, None, None, 0)
@@ -24,7 +22,7 @@ def summary_csv(summary: Summary, comparisons: Comparisons) -> str:
         values = [value for name in names for value in row.aggregate(name) or _EMPTY_AGGREGATE]
         comparison = comparisons.get(row, Comparison())
         lines.append([*row.settings.values(), len(row.outcomes), row.test_data, *values, *comparison])
-    return _format_csv(lines)
+    return format_csv(lines)
 
 
 def jobs_csv(summary: Summary, jobs: Sequence[Job]) -> str:
@@ -39,11 +37,4 @@ def jobs_csv(summary: Summary, jobs: Sequence[Job]) -> str:
         settings = (job.outcome.identity if job.outcome else {}) | (job.overrides or {})
         values = job.outcome.values | job.outcome.machine if job.outcome else {}
         lines.append([str(job.folder), *map(settings.get, keys), job.status, *map(values.get, names)])
-    return _format_csv(lines)
-
-
-def _format_csv(lines: Iterable[list[Any]]) -> str:
-    """Return `lines` as CSV after a byte-order mark, without which Excel reads UTF-8 as the local code page."""
-    file = io.StringIO()
-    csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows([*map(escape_formula, line)] for line in lines)
-    return "\ufeff" + file.getvalue()
+    return format_csv(lines)

@@ -1,6 +1,5 @@
 """This module sizes a summary's figures for a paper of two columns, and turns them into files."""
 
-import io
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,13 +10,12 @@ import pylopdf_fonts_zh_cn
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 
-from charrec.core.ownership import PNG_SIGNATURE
 from charrec.report.charts import FigureFormat, chart_style, figure_bytes
 
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0  # inches
 FONT_SIZE = 8  # points, at those widths; journals ask for at least 7 or 8
 
-_PNG_DPI = 220  # a figure that is one column wide would be coarse on a screen at the resolution of `figure_bytes`
+_PNG_DPI = 220  # a figure that is one column wide would be coarse on a screen at a lower resolution
 _INK = "#22272e"  # the grey of a report's labels is faint in print
 _PRINT_STYLE: Any = {
     "font.size": FONT_SIZE,
@@ -35,11 +33,7 @@ def render_figure(draw: Callable[[], Figure], file_format: FigureFormat, texts: 
         if not all(text.isascii() for text in texts):
             _add_cjk_fallback_fonts()
 
-        if file_format != "png":
-            return figure_bytes(draw(), file_format)
-        file = io.BytesIO()
-        draw().savefig(file, format="png", dpi=_PNG_DPI, metadata=PNG_SIGNATURE)
-        return file.getvalue()
+        return figure_bytes(draw(), file_format, _PNG_DPI)
 
 
 def _add_cjk_fallback_fonts() -> None:

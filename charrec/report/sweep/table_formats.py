@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from charrec.core.spreadsheet import escape_formula
 from charrec.report.formatting import escape_controls
 
 TableFormat = Literal["text", "markdown", "latex", "csv"]
@@ -20,8 +21,6 @@ MISSING_CELL = "-"
 _COLUMN_GAP = "  "
 _MAX_HEADING_LINES = 3
 
-_FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # An underscore inside a word, and the sign in "<0.001", mean nothing to Markdown.
 _MARKDOWN_SPECIAL = re.compile(r"[\\|*`\[\]~$&]|<(?!\d)|(?<![^\W_])_|_(?![^\W_])")
 
@@ -86,12 +85,6 @@ def format_table(columns: Sequence[Column], table_format: TableFormat) -> str:
 def table_width(columns: Sequence[Column]) -> int:
     """Return the width of `columns` as a table in a terminal."""
     return sum(column.width for column in columns) + len(_COLUMN_GAP) * (len(columns) - 1)
-
-
-def escape_formula(cell: Any) -> Any:
-    """Put an apostrophe before text that starts like a formula, so that a spreadsheet does not run it."""
-    is_formula = isinstance(cell, str) and _FORMULA_START.match(cell) and not _PLAIN_NUMBER.fullmatch(cell)
-    return f"'{cell}" if is_formula else cell
 
 
 def _text_table(columns: Sequence[Column]) -> str:
