@@ -69,7 +69,7 @@ papers:
          published: 0, unit: points, holds: [-2, 0], holds_in_part: [-10, 0]}
       # The paper shows this in a picture, so it is judged as its accuracy is.
       - {claim: Letters beside their like on the map, source: Figure 6, study: final, measure: like_neighbors,
-         published: most, unit: "%", holds: [80, 100], holds_in_part: [72, 100]}
+         needs: [letter_moments], published: most, unit: "%", holds: [80, 100], holds_in_part: [72, 100]}
 
   ga_bp:
     title: GA-BP, by Chen, Huang, Cheng and Xu

@@ -81,7 +81,7 @@ def bws_noise(results: Results, figure: Figure) -> None:
     for column, (title, pictures) in zip(figure.subplots(len(examples), len(columns)).T, columns, strict=True):
         column[0].set_title(title, fontsize=8)
         for axes, picture in zip(column, pictures, strict=True):
-            axes.imshow(picture, "Greys", vmin=0, vmax=1)
+            axes.imshow(picture.numpy(), "Greys", vmin=0, vmax=1)
             axes.axis("off")
 
 

@@ -57,7 +57,7 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
     # The kinds take turns, so one that is listed more often gets a larger share.
     kinds: list[Callable[[Generator, GlyphSampler], Patch]] = []
     kinds += [partial(_draw_other_character, _shuffled_glyphs(pool, random)) for pool in pools if len(pool)] * 2
-    kinds += [_draw_word, _draw_scribble, _draw_blots] * 3 + [_draw_inverted_glyph, _draw_boxed_glyph] * 2
+    kinds += [_draw_word, _draw_scribble, _draw_blots, _draw_boxed_glyph] * 3 + [_draw_inverted_glyph] * 2
     kinds += [_draw_scribble, _draw_glyph_with_neighbors, _draw_ruling, _draw_fragment]
     kind_of_each = [kinds[number % len(kinds)] for number in range(count)]
 
