@@ -61,7 +61,7 @@ def tradeoff_figure(rankings: Sequence[Ranking], file_format: FigureFormat) -> b
     def draw() -> Figure:
         # The margins are fixed, since the labels are placed before a layout engine would run.
         figure = Figure(figsize=(PAGE_WIDTH, 3.8))
-        margins = {"left": 0.085, "right": 0.99, "bottom": 0.11, "top": 0.92, "wspace": 0.04}
+        margins = {"left": 0.085, "right": 0.97, "bottom": 0.11, "top": 0.92, "wspace": 0.04}
         both_axes = figure.subplots(1, len(_AXIS_LABELS), gridspec_kw=margins)
         for axes, metric in zip(both_axes, _AXIS_LABELS, strict=True):
             draw_tradeoff(rankings, metric, axes)

@@ -48,7 +48,23 @@ def test_a_reused_config_is_the_one_that_hydra_would_compose():
 
 
 def test_a_record_reads_back_unchanged():
-    texts = ["1e3", "007", "-.5", "1_000", "1:30", "yes", "Off", "null", "~", "", " a", "汉: #", "a\nb", "\udcff", ".inf"]
+    texts = [
+        "1e3",
+        "007",
+        "-.5",
+        "1_000",
+        "1:30",
+        "yes",
+        "Off",
+        "null",
+        "~",
+        "",
+        " a",
+        "汉: #",
+        "a\nb",
+        "\udcff",
+        ".inf",
+    ]
     shared = [1e-9, 1e22, 3, True, None]
     for text in texts:
         content = {"text": text, "first": shared, "second": shared}
@@ -86,7 +102,9 @@ def test_the_manuals_optuna_example_finds_the_best_mean_and_survives_a_failed_tr
     command = [*example, *QUICK, *smaller, "model.max_templates=choice(0,2,60)"]
     assert main(command) == 1  # 0 templates are refused
 
-    trials = [list(map(read_metrics, Path("s", str(number)).glob("fold-?"))) for number in range(5)]
+    trials = [
+        [read_metrics(file.parent) for file in Path().glob(f"s/{number}/fold-?/metrics.json")] for number in range(5)
+    ]
     means = [mean(run["validation_accuracy"] for run in runs) for runs in trials if runs]
     assert 1 < len(set(means)) <= len(means) < 5
     assert OmegaConf.load("s/optimization_results.yaml").best_value == pytest.approx(max(means))
