@@ -74,7 +74,10 @@ papers:
   ga_bp:
     title: GA-BP, by Chen, Huang, Cheng and Xu
     studies:
-      arms: {overrides: [study=ga_against_bp, data.per_class=70, seed=range(3)], data: [hwdb160]}
+      # These are the preset's 5,250 steps in shorter epochs, so that the error is known after every 25 steps.
+      arms:
+        overrides: [study=ga_against_bp, data.per_class=70, model.epochs=210, model.max_steps=5250, seed=range(3)]
+        data: [hwdb160]
     claims:
       # The paper's 1,200 iterations against 143. It does not say when training stops, so ours count to a fixed error.
       - {claim: The GA's saving in steps of BP, source: Table I, study: arms, measure: saving_in_steps,

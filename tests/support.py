@@ -60,7 +60,7 @@ _QUICK_OVERRIDES = {
     "csim_paper": "model.epochs=4",
     "csim_tuned": "model.epochs=3",
     "cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
-    "photo": "model.width=8 model.epochs=3 model.min_steps=60 model.max_steps=60 model.batch_size=12",
+    "photo": "model.width=8 model.epochs=3 model.min_steps=105 model.max_steps=105 model.batch_size=12",
     "korean_cnn": "model.width=8 model.epochs=3 model.min_steps=30 model.batch_size=12",
     **dict.fromkeys(("chinese_text", "korean_text", "latin_text"), "model.epochs=3 lines.steps=3 lines.batch_size=2"),
     "line_network": "model.epochs=3 lines.steps=3 lines.batch_size=2 lines.from_scratch=false",  # it needs an extra

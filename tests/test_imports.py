@@ -64,9 +64,9 @@ def test_importing_changes_nothing_for_the_process_and_only_a_command_tunes_the_
     assert python(command + MAPS_LARGE_BLOCKS) == b"False\n"
 
 
-@pytest.mark.parametrize("name", ["accuracy", "papers", "speed"])
+@pytest.mark.parametrize("name", ["accuracy.__main__", "papers", "speed.__main__"])
 def test_the_benchmarks_find_what_they_import(name):
-    assert callable(import_module(f"benchmarks.{name}.__main__").main)
+    assert callable(import_module(f"benchmarks.{name}").main)
 
 
 def test_a_bare_import_reaches_the_public_modules_and_needs_no_torch():

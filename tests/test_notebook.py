@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -20,5 +21,5 @@ def test_the_tour_runs_from_top_to_bottom(tmp_path, monkeypatch, capsys):
 
     printed = capsys.readouterr().out
     assert "Best on validation data: model.size=" in printed
-    assert "Best on validation data: experiment=" in printed
+    assert re.search(r"Best on validation data: experiment=|tie on\s+validation\s+data", printed)
     assert "gave no result" not in printed

@@ -27,7 +27,7 @@ _TABLES = (
     *(text.lines, text.line_confidence, real_pages.pages, text.books, text.corrected),
     *(synthetic_text.kinds, synthetic_text.screenshots, synthetic_pages.page_kinds),
     *(printed.chinese, printed.korean, printed.more_fonts),
-    *(methods.mnist, methods.hwdb, handwriting.rare_classes),
+    *(methods.mnist, methods.hwdb, methods.hwdb_costs, handwriting.rare_classes),
     *(variants.noise, variants.moments, variants.genetic, variants.art, variants.nist),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}

@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--encoding", help="of text files (default: detected)")
     for flag, metavar, help_text in (
         ("--noise", "SHARE", "also test with this share of the pixels flipped; several make a curve: 0.05,0.1,0.2"),
-        ("--rotation", "DEGREES", "also test with the characters turned by so much; several make a curve"),
+        ("--rotation", "DEGREES", "also test with the characters turned by so much, as in --rotation=-10,5,10"),
         ("--blur", "PIXELS", "also test with the characters blurred by so much; several make a curve"),
     ):
         evaluate.add_argument(flag, type=_numbers, action="extend", default=[], metavar=metavar, help=help_text)

@@ -78,6 +78,10 @@ def fit(
     else:
         config = _hydra_config(experiment, train, overrides)
 
+    for group, component in {"features": steps, "model": model}.items():
+        if component is not None and (key := _first_key_in(group, config.arguments)):
+            raise CharrecError(f"{key}: it would have no effect on the objects that are given; set it on their classes")
+
     plan: Experiment
     if is_composed:
         plan = ComposedExperiment.from_components(config.settings, steps, model)
@@ -136,6 +140,12 @@ def _hydra_config(experiment: str, train: list[str], overrides: Overrides) -> _C
     arguments = [f"experiment={experiment}", format_override("data.train", train), *quoted]
     settings, hydra = compose_settings(arguments, flags.config_dir)
     return _Config(settings, arguments, hydra)
+
+
+def _first_key_in(group: str, arguments: list[str]) -> str | None:
+    """Return the first key among `arguments` that chooses or changes the config's `group`, if there is one."""
+    keys = (each.lstrip("+~").partition("=")[0] for each in arguments)
+    return next((key for key in keys if key.partition(".")[0] == group), None)
 
 
 def _as_arguments(overrides: Iterable[str]) -> list[str]:

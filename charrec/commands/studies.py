@@ -55,7 +55,8 @@ class StudyRunner:
             return
 
         log.info("study %s", name)
-        arguments = ["--resume", str(sweep)] if has_begun else ["-m", *overrides, f"hydra.sweep.dir={sweep}"]
+        place = format_override("hydra.sweep.dir", str(sweep))
+        arguments = ["--resume", str(sweep)] if has_begun else ["-m", *overrides, place]
         with redirect_stdout(io.StringIO()), only_warnings():  # the table of claims is the only result
             status = launch_jobs(arguments, "reproduce").status
         if status:

@@ -18,7 +18,7 @@ from charrec.errors import CharrecError
 from charrec.nn.distances import dot_products, squared_distances
 from charrec.nn.hardware import upload
 
-_MAX_INPUTS = 2048  # each class's covariance is decomposed, which takes seconds at this size
+_MAX_INPUTS = 8192  # one covariance of this size takes half a gigabyte to decompose
 _AXES_PER_PRODUCT = 4096  # a chunk of samples is projected on so many axes at once, which bounds prediction's memory
 _COVARIANCE_NUMBERS = 2**22  # the covariances that are held at once have at most so many, which bounds training's
 _ROWS_PER_PRODUCT = 2**14  # samples that are added to those covariances at once
@@ -107,7 +107,11 @@ class _CovarianceStage(Stage):
         covariances = self._covariances(next(self.class_batches), model.means[targets])
 
         # Not every device has a symmetric eigensolver.
-        variances, axes = torch.linalg.eigh(covariances.cpu().double())
+        covariances = covariances.cpu().double()
+        if not covariances.isfinite().all():
+            raise CharrecError("the features are too large for their variances to fit in float32; scale them down")
+        variances, axes = (each.float() for each in torch.linalg.eigh(covariances))
+
         count = model.weighted_axes.shape[1]
         variances = variances[:, -count:].clamp(min=1)  # an axis that varies less than δ is one of the minor ones
         weighted_axes = upload(axes[:, :, -count:].mT * (1 - 1 / variances).sqrt()[:, :, None], model.means)

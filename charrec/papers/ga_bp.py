@@ -36,10 +36,10 @@ def ga_bp_errors(results: Results, figure: Figure) -> None:
     """Plot the training error of each run during back-propagation."""
     figure.set_size_inches(5.6, 3)
     axes = figure.subplots()
-    for (arm, generations), color in zip(ARMS.items(), COLORS, strict=False):
+    for (arm, generations), color, style in zip(ARMS.items(), COLORS, ("-", "--"), strict=False):
         for number, job in enumerate(results["arms"].where(generations=generations)):
             steps, errors = ([epoch[key] for epoch in job.history("backprop")] for key in ("steps", "error"))
-            axes.plot(steps, errors, color=color, linewidth=1, label=None if number else arm)
+            axes.plot(steps, errors, style, color=color, linewidth=1, label=None if number else arm)
 
     axes.axhline(TARGET_ERROR, color="black", linestyle=":", linewidth=1, label="The target error")
     axes.set(xlabel="steps of back-propagation", ylabel="training error", ylim=(0, 1.1))

@@ -1,9 +1,9 @@
 """This module puts a finished run together again from its folder and its data, without training."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
+from charrec.data.arrays import IN_MEMORY
 from charrec.data.splits import load_splits
 from charrec.errors import CharrecError, error_prefix
 from charrec.inference.evaluation import evaluate
@@ -15,12 +15,14 @@ from charrec.runs.run_folder import METRICS_FILE, read_metrics
 
 def restore_run(folder: Path) -> Run:
     """Return the run in `folder` as it was when it ended. Its data is read again, and must not have changed."""
+    metrics = read_metrics(folder)
     with error_prefix(folder / METRICS_FILE):
-        try:
-            metrics = read_metrics(folder)
-            experiment = Experiment.from_config(metrics["settings"])
-        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
-            raise CharrecError(f"damaged: not a run's metrics ({error})") from error
+        if not isinstance(metrics, dict) or not isinstance(metrics.get("settings"), dict):
+            raise CharrecError("damaged: it has no settings")
+        experiment = Experiment.from_config(metrics["settings"])
+
+    if experiment.data.train in (IN_MEMORY, [IN_MEMORY]):
+        raise CharrecError(f"{folder}: its data was given in Python, so it cannot be read again")
 
     recognizer = load(folder)
     with error_prefix(folder):

@@ -61,7 +61,11 @@ _EXECUTION_OVERRIDES = (
 
 def read_metrics(folder: Path) -> dict[str, Any]:
     """Return the content of a finished run's metrics.json."""
-    return json.loads((folder / METRICS_FILE).read_text("utf-8"))
+    with error_prefix(folder / METRICS_FILE):
+        try:
+            return json.loads((folder / METRICS_FILE).read_bytes())
+        except ValueError as error:
+            raise CharrecError(f"damaged ({error}); delete it to run the job again") from error
 
 
 def write_cause(path: Path, cause: str) -> None:

@@ -16,6 +16,7 @@ from charrec.nn.hardware import as_tensor, fits_on_device
 from charrec.training.loop import Trainer
 
 
+@torch.inference_mode(False)  # the caller's mode would keep back-propagation from learning
 def fit_component(component: Component, features: Any, targets: Any, seed: int) -> None:
     """Build `component` for `features` `[N, ...]` and class numbers `targets` `[N]`, and run its stages on them."""
     check_argument("seed", seed, Annotated[int, Between(0)])

@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from hydra.plugins.sweeper import Sweeper
 from omegaconf import OmegaConf
 
 from charrec.commands.hydra.config import CONF
@@ -19,6 +18,15 @@ from charrec.runs.experiment import Experiment
 from tests.support import quick_overrides
 
 QUICK = ["experiment=kohonen_paper", *quick_overrides("kohonen_paper")]
+ANY_METRICS = {
+    "accuracy": 1.0,
+    "validation_accuracy": None,
+    "synthetic": False,
+    "samples": 1,
+    "test_data": "",
+    "noise": [],
+    "validation_samples": 0,
+}
 
 
 def metrics_of(folder):
@@ -55,10 +63,9 @@ def test_every_job_of_a_study_is_a_valid_experiment(study, tmp_path, monkeypatch
     def build_only(config, *_):
         plans.append(Experiment.from_config(OmegaConf.to_container(config, resolve=True)))
         plans[-1].build(["a", "b"])
-        return {"accuracy": 1.0, "validation_accuracy": None}
+        return ANY_METRICS
 
     monkeypatch.setattr("charrec.commands.hydra.job._execute", build_only)
-    monkeypatch.setattr(Sweeper, "validate_batch_is_legal", lambda *_: None)  # it composes every job a second time
     assert main(["-m", f"study={study}", "seed=0", f"hydra.sweep.dir={tmp_path}"]) == 0
     assert len(set(map(repr, plans))) == len(plans) > 1
 
@@ -167,7 +174,7 @@ def test_a_comma_sweeps_however_the_sweep_was_asked_for(arguments, expected, tmp
 
     def record_only(config, folder, *_):
         characters.append(config.data.characters)
-        return {"accuracy": 1.0, "validation_accuracy": None}
+        return ANY_METRICS
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("charrec.commands.hydra.job._execute", record_only)

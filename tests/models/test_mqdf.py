@@ -54,6 +54,8 @@ def test_it_tells_apart_classes_that_differ_only_in_their_shapes():
     assert (MQDF(axes=1, minor_variance=0.01).fit(rows, targets)(rows).argmax(1) == targets).float().mean() > 0.95
 
 
-def test_too_many_features_are_refused():
-    with pytest.raises(CharrecError, match="at most 2,048 numbers"):
-        MQDF().fit(torch.zeros(2, 3000), torch.arange(2))
+def test_too_many_or_too_large_features_are_refused():
+    with pytest.raises(CharrecError, match="at most 8,192 numbers"):
+        MQDF().fit(torch.zeros(2, 9000), torch.arange(2))
+    with pytest.raises(CharrecError, match="too large"):
+        MQDF().fit(1e25 * torch.randn(8, 3), torch.arange(8) % 2)

@@ -11,6 +11,7 @@ from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 import charrec
+import charrec.models
 from charrec import CharrecError
 from charrec.commands.plain_settings import plain_settings
 from charrec.core import registry
@@ -18,6 +19,7 @@ from charrec.core.installed import CONF
 from charrec.features import Gradients, Moments, Normalize, RmsScaling, Whitening
 from charrec.imaging.distortion import Distortion
 from charrec.models import Kohonen, Nearest
+from charrec.report.sweep.jobs import read_jobs
 from charrec.runs.run_folder import read_metrics
 from tests.support import experiment, glyph
 
@@ -148,3 +150,13 @@ def test_a_plug_in_whose_state_grows_is_run_saved_and_loaded(tmp_path, monkeypat
 def test_mistakes_are_refused(options, message):
     with pytest.raises(CharrecError, match=message):
         charrec.fit(PICTURES, LABELS, **options)
+
+
+def test_an_override_of_a_given_model_is_refused_even_with_an_experiment():
+    with pytest.raises(charrec.CharrecError, match=r"model\.axes: it would have no effect"):
+        charrec.fit(torch.eye(4), "abab", experiment="mqdf", model=charrec.models.MQDF(), overrides={"model.axes": 3})
+
+
+def test_its_run_is_summarised_though_it_has_no_command_line(tmp_path):
+    charrec.fit(torch.randn(20, 3), "ab" * 10, model=charrec.models.MQDF(), output=tmp_path, overrides=["report=false"])
+    assert [job.state for job in read_jobs(tmp_path)] == ["finished"]

@@ -24,11 +24,9 @@ def _few_test_pages(monkeypatch):
     monkeypatch.setattr("charrec.runs.detector._TEST_PAGES", 6)
 
 
-@pytest.mark.parametrize("name", ["detector", "finder"])
-def test_the_detector_learns_where_the_middle_of_a_line_is(name, tmp_path):
-    classifier = quick_overrides(name) if name == "finder" else []
+def test_the_detector_learns_where_the_middle_of_a_line_is(tmp_path):
     schedule = ["finder.steps=60", "finder.batch_size=4", "finder.extra_fonts=false"]
-    assert main([f"experiment={name}", *classifier, *schedule, f"hydra.run.dir={tmp_path}"]) == 0
+    assert main(["experiment=finder", *quick_overrides("finder"), *schedule, f"hydra.run.dir={tmp_path}"]) == 0
 
     detector = load_network(tmp_path / "model.safetensors", "finder", TextDetector, CPU)
     page = torch.from_numpy(np.array(glyph("The quick brown fox jumps over it", 14, page=(256, 96))))

@@ -159,3 +159,9 @@ def test_a_recogniser_refuses_another_precision_and_stays_as_it_was():
     with pytest.raises(CharrecError, match="computes in float32"):
         recognizer.double()
     assert recognizer.float()(torch.rand(2, 3)).dtype == torch.float32
+
+
+def test_back_propagation_learns_even_in_the_callers_inference_mode():
+    with torch.inference_mode():
+        model = GABP(hidden=4, generations=0, epochs=1, min_steps=200).fit(torch.eye(3), torch.arange(3))
+        assert model(torch.eye(3)).argmax(1).tolist() == [0, 1, 2]

@@ -91,14 +91,19 @@ def _run_sweep_job(config: DictConfig, folder: Path, overrides: list[str], launc
 
         if plan:
             _require_no_trial(config)
-        with only_warnings(_QUIET_SECONDS, name):
+        is_continued = (folder / CHECKPOINT_FILE).exists()  # it then says from where
+        with only_warnings(0 if is_continued else _QUIET_SECONDS, name):
             results = [_execute(*run, launch) for run in trial_runs(config, folder, overrides)]
     except Exception as error:
         _record_failure(error, folder, hydra)
         return None if plan else 0.0  # an optimiser needs a number, and should try elsewhere
 
-    if _is_first_rank():
-        _print_job(name, results)
+    if launch.subcommand == "benchmark":  # its table is its result
+        log.info("%s: %s", name, _describe_results(results))
+    elif _is_first_rank():
+        print_row(f"{name}: {_describe_results(results)}")
+        flush_results()
+
     if results[0]["validation_accuracy"] is None and not plan:
         log.warning("with no validation data, the sweeper is optimising the test accuracy; set trainer.validation")
     return mean(map(_objective, results))
@@ -285,12 +290,12 @@ def _is_first_rank() -> bool:
 
 
 def _swept_overrides(overrides: list[str], plan: Plan) -> list[str]:
-    """Return those of a job's `overrides` that not every job in the `plan` has."""
+    """Return those of a job's `overrides` that not every job in the `plan` has, or all if there is no plan."""
     return [each for each in overrides if not plan or not all(each in job for job in plan)]
 
 
-def _print_job(name: str, results: list[Metrics]) -> None:
-    """Print the one line of a sweep's job, with the means of its runs if it is a trial of several."""
+def _describe_results(results: list[Metrics]) -> str:
+    """Return a job's accuracies in one line. Those of a trial of several runs are their means."""
     first = results[0]
     kind = "synthetic " if first["synthetic"] else ""
     parts = [f"accuracy {mean(each['accuracy'] for each in results):.2%} on {first['samples']:,} {kind}samples"]
@@ -299,9 +304,7 @@ def _print_job(name: str, results: list[Metrics]) -> None:
         parts.append(f"validation {mean(map(_objective, results)):.2%}")
     if len(results) > 1:
         parts.append(f"the mean of {len(results)} runs")
-
-    print_row(f"{name}: {', '.join(parts)}")
-    flush_results()
+    return ", ".join(parts)
 
 
 def _print_results(metrics: Metrics, folder: Path) -> None:

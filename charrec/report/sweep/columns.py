@@ -130,7 +130,9 @@ def _role_of_context(values: Sequence[object]) -> Role:
 
 
 def _metric_column(rows: Sequence[Row], metric: str, role: Role = "secondary") -> Column:
-    cells = [_format_mean_and_std(metric, row.aggregate(metric)) for row in rows]
+    # Runs of an earlier release lack some metrics, and a mean of the others would pass for that of all.
+    aggregates = [row.aggregate(metric) if len(row.values(metric)) == len(row.outcomes) else None for row in rows]
+    cells = [_format_mean_and_std(metric, aggregate) for aggregate in aggregates]
     return Column(display_name(metric), "", cells, metric_data(rows, metric), role)
 
 

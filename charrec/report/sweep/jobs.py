@@ -17,6 +17,7 @@ from typing import Any, Literal
 from omegaconf import OmegaConf
 
 from charrec.core.ownership import is_own_file, signs_text_files
+from charrec.core.paths import MODEL_FILE
 from charrec.errors import CharrecError, error_prefix
 from charrec.report.formatting import is_accuracy
 from charrec.report.history import Curves, count_epochs, curves_by_stage
@@ -25,6 +26,7 @@ from charrec.runs.run_folder import (
     ERROR_FILE,
     METRICS_FILE,
     OVERRIDES_FILE,
+    RECORD_FOLDER,
     SKIPPED_FILE,
     is_finished,
     latest_attempt,
@@ -158,22 +160,24 @@ def _match_to_plan(sweep: Path, found_jobs: list[Job]) -> tuple[list[Job], list[
 def _merge_trials(jobs: list[Job]) -> list[Job]:
     """Return `jobs` without the folders that only hold the runs of an optimising sweeper's trial.
 
-    Such a folder stays a job if it alone records that the trial failed, and then has the settings of its runs.
+    A trial that failed is one job, with the settings of its runs. Those are left out, since the mean of some of the
+    folds cannot be compared with that of all.
     """
     runs_by_parent: dict[Path, list[Job]] = {}
     for job in jobs:
         runs_by_parent.setdefault(job.folder.parent, []).append(job)
 
-    merged = []
+    merged, failed_trials = [], set()
     for job in jobs:
         runs = [run for run in runs_by_parent.get(job.folder, []) if run is not job]
         if not runs or any((job.folder / name).exists() for name in (METRICS_FILE, CHECKPOINT_FILE)):
             merged.append(job)
-        elif job.state in _STATE_BY_FILE.values() and all(run.state != job.state for run in runs):
+        elif job.state in _STATE_BY_FILE.values():
             overrides = next((run.overrides for run in runs if run.overrides is not None), job.overrides)
             settings = overrides and {key: value for key, value in overrides.items() if key not in REPEAT_KEYS}
             merged.append(replace(job, overrides=settings))
-    return merged
+            failed_trials.add(job.folder)
+    return [job for job in merged if job.folder.parent not in failed_trials]
 
 
 def _result_settings(overrides: dict[str, str]) -> frozenset[str]:
@@ -201,7 +205,9 @@ def _read_job(folder: Path) -> Job:
                     first_line = (folder / file_name).read_text("utf-8", "replace").partition("\n")[0]
                     return Job(folder, overrides, state, cause=first_line)
 
-        if overrides_error:
+        if not (folder / RECORD_FOLDER).exists() and is_own_file(folder / MODEL_FILE):
+            overrides = {}  # `charrec.fit` was given the model itself, so there was no command line to record
+        elif overrides_error:
             return Job(folder, None, "damaged", cause=overrides_error)
         if not is_finished(folder):
             return Job(folder, overrides, "unfinished", cause="still running, or stopped")

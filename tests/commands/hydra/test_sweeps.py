@@ -99,6 +99,7 @@ def test_the_manuals_optuna_example_finds_the_best_mean_and_survives_a_failed_tr
     example = shlex.split(re.search(r"charrec (train -m hydra/sweeper=optuna.*?[^\\])\n", manual, re.DOTALL)[1])
     example = [each.strip() for each in example if each.strip()]
     smaller = ["hydra.sweeper.n_trials=5", "hydra.sweeper.sampler.seed=0", "trial.folds=[0,1]", "hydra.sweep.dir=s"]
+    smaller += ["hydra.sweeper.storage=sqlite:///search.db", "hydra.sweeper.study_name=search"]
     command = [*example, *QUICK, *smaller, "model.max_templates=choice(0,2,60)"]
     assert main(command) == 1  # 0 templates are refused
 

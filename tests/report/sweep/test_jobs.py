@@ -34,7 +34,7 @@ def test_the_runs_of_a_trial_make_one_row_and_its_folder_is_no_job(tmp_path, run
         (tmp_path / folder / "error.txt").write_text("too small\n\n(written by charrec)\n")
 
     states = [(job.folder.relative_to(tmp_path).as_posix(), job.state) for job in read_jobs(tmp_path)]
-    assert [folder for folder, state in states if state != "finished"] == ["1", "2/seed-0"]
+    assert [folder for folder, state in states if state != "finished"] == ["1", "2"]
     printed = run_summarize(tmp_path)[0]
-    assert "model.size runs test accuracy 0 2 50.00% ± 0.00 1 1 50.00% " in printed
+    assert [folder for folder, state in states if state == "finished"] == ["0/seed-0", "0/seed-1"]
     assert f"{tmp_path / '1'} model.size=1: failed: too small" in printed
