@@ -48,6 +48,8 @@ _FACTORIES = (
     aten.eye.default,
     aten.eye.m,
 )
+# A GPU sums these in float32 even for bfloat16 inputs. So does this device, since many CPUs are very slow at bfloat16.
+_PRODUCTS = {"mm", "addmm", "bmm", "convolution", "convolution_backward"}
 # These are the types to which CUDA's autocast converts.
 _AUTOCASTS = {**dict.fromkeys(("linear", "matmul", "conv2d"), torch.bfloat16), "layer_norm": torch.float32}
 
@@ -221,7 +223,12 @@ def _check_and_count(func: Any, args: Any, kwargs: dict[str, Any], host_tensors:
 
 def _compute(func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
     """Run `func`, with its terms shuffled if it adds by index, and with the device's own generator if it draws."""
-    args = _shuffle_terms(func.overloadpacket.__name__.strip("_"), args)
+    name = func.overloadpacket.__name__
+    if name in _PRODUCTS and args[0].dtype == torch.bfloat16:
+        result = func(*tree_map_only(Tensor, Tensor.float, args), **kwargs)
+        return tree_map_only(Tensor, Tensor.bfloat16, result)
+
+    args = _shuffle_terms(name.strip("_"), args)
     if torch.Tag.nondeterministic_seeded not in func.tags:
         return func(*args, **kwargs)
     with torch.random.fork_rng(devices=[]):
