@@ -20,7 +20,10 @@ FEWER_JOBS = {
     ("kohonen", "radius"): "model.radius=30,70",
     ("kohonen", "rate"): "model.rate=0.3",
     ("kohonen", "size"): "model.size=20",
-    ("ga_bp", "arms"): "data.characters=digits model.hidden=16 model.population=6 model.epochs=40 model.max_steps=200",
+    (
+        "ga_bp",
+        "arms",
+    ): "data.characters=digits model.population=6 model.epochs=40 model.min_steps=1 model.max_steps=200",
     ("art", "vigilance"): "model.rough_vigilance=0.8,1.0",
 }
 VERDICTS = {
