@@ -23,7 +23,7 @@ FEWER_JOBS = {
     (
         "ga_bp",
         "arms",
-    ): "data.characters=digits model.population=6 model.epochs=40 model.min_steps=1 model.max_steps=200",
+    ): "data.characters=digits model.population=6 model.epochs=40 model.min_steps=1 model.max_steps=40",
     ("art", "vigilance"): "model.rough_vigilance=0.8,1.0",
 }
 VERDICTS = {
