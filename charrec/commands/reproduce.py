@@ -71,6 +71,9 @@ def reproduce(
 
     Test fonts are sought under `fonts`, which defaults to that folder in `data`, and then among the installed ones.
     """
+    if "${" in str(output):  # Hydra would take it for an interpolation, however it is quoted, and write elsewhere
+        raise CharrecError(f"{output}: the folder's name cannot contain ${{")
+
     catalog = load_catalog()
     papers = catalog.select(names)
     found = _find_data(catalog, papers, data, fonts)

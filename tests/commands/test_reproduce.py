@@ -106,8 +106,9 @@ def test_bad_input_is_refused_before_anything_runs(capsys):
         (["hopfield"], "not one of the papers: bws, kohonen"),
         (["--data", "nowhere"], "nowhere: no such folder"),
         (["GA-BP"], "claims.csv"),
+        (["-o", "out/${seed}"], "cannot contain ${"),
     ):
-        assert main(["reproduce", *arguments, "-o", "out"]) == 1
+        assert main(["reproduce", "-o", "out", *arguments]) == 1
         assert message in capsys.readouterr().err
     assert [path.read_text() for path in Path("out").iterdir()] == ["my own claims"]
 
