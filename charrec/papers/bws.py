@@ -1,5 +1,6 @@
 """This module redraws Tables 1 and 2 and Figures 6 and 7 of the paper on Blocked Winner Sequence."""
 
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -87,8 +88,13 @@ def bws_noise(results: Results, figure: Figure) -> None:
 
 def _standard_glyphs(recognizer: Recognizer) -> Tensor:
     """Return the glyph that the paper's model has learned for each class, `[classes, 48, 48]`."""
-    canvases = render_font("noto-sans", recognizer.labels, [48]).inputs
+    canvases = _draw_canvases(tuple(recognizer.labels))
     return torch.cat([recognizer.features(chunk / 255) for chunk in canvases.split(recognizer.chunk_size)])
+
+
+@lru_cache(1)  # every seed and both figures need the same ones
+def _draw_canvases(labels: tuple[str, ...]) -> Tensor:
+    return render_font("noto-sans", labels, [48]).inputs
 
 
 TABLES = [

@@ -5,8 +5,8 @@ from pathlib import Path
 from charrec.core.spreadsheet import format_csv
 from charrec.core.writing import write_atomically
 from charrec.inference.evaluation import Evaluation
+from charrec.runs.run_folder import ANSWERS_HEADER
 
-_HEADER = ("sample", "label", "answer", "confidence", "correct")  # it is also the file's signature
 _CONFIDENCE_DIGITS = 7  # float32 holds no more
 
 
@@ -16,4 +16,4 @@ def write_answers(path: Path, evaluation: Evaluation) -> None:
         (answer.path, answer.label, answer.text or "", round(answer.confidence, _CONFIDENCE_DIGITS), int(is_correct))
         for answer, is_correct in zip(evaluation.answers(), evaluation.correct.tolist(), strict=True)
     )
-    write_atomically(path, format_csv([_HEADER, *rows]))
+    write_atomically(path, format_csv([ANSWERS_HEADER, *rows]))

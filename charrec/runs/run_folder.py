@@ -32,6 +32,8 @@ OVERRIDES_FILE = f"{RECORD_FOLDER}/overrides.yaml"
 RERUN_FOLDER = "rerun"  # the files of an unfinished run in a folder that has a model already
 EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run, or sweep, that another has replaced
 
+ANSWERS_HEADER = ["sample", "label", "answer", "confidence", "correct"]  # it is also that file's signature
+
 _LOCK_FILE = ".charrec.lock"
 _EXPORT_FILE = "model.onnx"  # where `charrec export` writes by default
 # The model leaves first and arrives last, so that a crash never leaves it beside another run's metrics.

@@ -8,6 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from charrec.core.settings import from_settings
 from charrec.errors import CharrecError
+from charrec.runs.run_folder import override_keys
 from charrec.runs.trial import TrialSettings, run_folder_name
 
 # These sweepers minimise by default. For Optuna's, Nevergrad's and Ax's, this is the setting that makes it maximise.
@@ -28,7 +29,7 @@ class TrialRun(NamedTuple):
 
 def maximize_accuracy(config: DictConfig) -> None:
     """Change the sweep's `config` so that its sweeper maximises what the jobs return, which is an accuracy."""
-    typed_keys = {each.lstrip("+").partition("=")[0] for each in config.hydra.overrides.hydra}
+    typed_keys = override_keys(config.hydra.overrides.hydra)
 
     for key, wanted in _MAXIMIZING_SETTINGS.items():
         current = OmegaConf.select(config, key)

@@ -1,4 +1,4 @@
-"""This module writes plain settings as `OmegaConf.to_yaml` does, in a tenth of the time if PyYAML has its C library."""
+"""This module writes plain settings as `OmegaConf.to_yaml` does, but faster if PyYAML has its C library."""
 
 import re
 from typing import Any

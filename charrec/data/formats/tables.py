@@ -18,6 +18,7 @@ from charrec.data.text.delimited import (
     SEPARATORS,
     Row,
     WriterColumn,
+    column_indices,
     is_row_numbers,
     label_column,
     split_cells,
@@ -132,8 +133,7 @@ def _read_cells(text: str, name: str, ignore: Sequence[str | int]) -> tuple[list
     if len(header) != width:
         header = []
 
-    indices = {str(index + 1): index for index in range(width)}
-    indices |= {heading: index for index, heading in enumerate(header)}
+    indices = column_indices(header, width)
     # A test table need not have all the columns that the training table does.
     if absent := [str(each) for each in ignore if str(each) not in indices]:
         log.warning("%s: has no column %s to ignore", name, abridge(absent))

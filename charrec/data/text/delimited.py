@@ -119,9 +119,13 @@ class WriterColumn(NamedTuple):
             headings = [heading.lower() for heading in header]
             return next((headings.index(heading) for heading in _WRITER_HEADINGS if heading in headings), None)
 
-        indices = {str(index + 1): index for index in range(width)}
-        indices |= {heading: index for index, heading in enumerate(header)}
-        return indices.get(str(self.name))
+        return column_indices(header, width).get(str(self.name))
+
+
+def column_indices(header: Sequence[str], width: int) -> dict[str, int]:
+    """Return the index of each of `width` columns by its number from 1, and by its heading, which takes precedence."""
+    indices = {str(index + 1): index for index in range(width)}
+    return indices | {heading: index for index, heading in enumerate(header)}
 
 
 def writer_cell(cells: Sequence[str], index: int) -> str:

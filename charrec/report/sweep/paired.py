@@ -14,9 +14,8 @@ from charrec.errors import abridge
 from charrec.report.formatting import escape_controls, format_count
 from charrec.report.sweep.jobs import Outcome
 from charrec.report.sweep.summary import Row
-from charrec.runs.run_folder import ANSWERS_FILE
+from charrec.runs.run_folder import ANSWERS_FILE, ANSWERS_HEADER
 
-_ANSWERS_HEADER = ["sample", "label", "answer", "confidence", "correct"]
 _MAX_EXACT_TOTAL = 20_000  # beyond this sum of differences a convolution is slow, and the normal curve is as good
 _MIN_P_VALUE = 1e-300  # a p-value that has underflowed to zero has no z-score
 _MAX_LISTED_FILES = 2
@@ -193,7 +192,7 @@ class _AnswersReader:
         try:
             with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 lines = csv.reader(file, strict=True)
-                has_header = next(lines, None) == _ANSWERS_HEADER
+                has_header = next(lines, None) == ANSWERS_HEADER
                 correct = [{"0": False, "1": True}[flag] for _, _, _, _, flag in lines]
             if has_header and correct and len(correct) == outcome.details.get("samples", len(correct)):
                 return correct
