@@ -101,19 +101,23 @@ class Reader:
 
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """Yield a page for each image, in order, as soon as it is ready."""
+        return (page for page, _ in self.read_with_scans(images))
+
+    def read_with_scans(self, images: Iterable[ImageLike]) -> Iterator[tuple[Page, Scan | None]]:
+        """Yield each image's page with its decoded picture, which is None if the page has an error."""
         inputs = map(_open_input, images)
         if self.is_single_line:
             return self._read_single_lines(inputs)
         return map_inference(self._read_page, inputs, self.device)
 
-    def _read_page(self, picture: _Input) -> Page:
+    def _read_page(self, picture: _Input) -> tuple[Page, Scan | None]:
         if not picture.scan:
-            return Page(error=picture.error)
+            return Page(error=picture.error), None
         page, predictions = _PageReader(picture.scan, self.detector, self.line_reader, self.ink).read()
         self._warn_of_unknown_script(picture.source, predictions)
-        return page
+        return page, picture.scan
 
-    def _read_single_lines(self, pictures: Iterable[_Input]) -> Iterator[Page]:
+    def _read_single_lines(self, pictures: Iterable[_Input]) -> Iterator[tuple[Page, Scan | None]]:
         """Yield a page for each picture of one line, recognising many of them at a time."""
         queue = []
         columns = pixels = 0
@@ -129,19 +133,19 @@ class Reader:
                 columns = pixels = 0
         yield from self._read_queued_lines(queue)
 
-    def _read_queued_lines(self, pictures: list[_Input]) -> Iterator[Page]:
+    def _read_queued_lines(self, pictures: list[_Input]) -> Iterator[tuple[Page, Scan | None]]:
         scans = [picture.scan for picture in pictures if picture.scan]
         pending = [PendingLine(partial(self._cut_bands, scan), _estimate_crop_width(scan), scan.size) for scan in scans]
         predictions = iter(self.line_reader.read(pending))
 
         for source, scan, error in pictures:
             if not scan:
-                yield Page(error=error)
+                yield Page(error=error), None
                 continue
             prediction = next(predictions)
             if prediction:
                 self._warn_of_unknown_script(source, [prediction])
-            yield Page([prediction.line] if prediction else [], scan.size, resolution=scan.resolution)
+            yield Page([prediction.line] if prediction else [], scan.size, resolution=scan.resolution), scan
 
     def _cut_bands(self, scan: Scan) -> list[Band]:
         """Return the candidate bands of a picture of one line, mapped to the picture's own pixels."""

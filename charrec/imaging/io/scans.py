@@ -34,9 +34,14 @@ _MAX_BLACK_NEAR_RED = 0.7  # of the black: if more lies by the red, it is an out
 class Scan(NamedTuple):
     """A `Scan` holds a picture that is ready for `read`."""
 
+    picture: Image.Image  # as it was decoded
     grey: Grey  # [H, W], with square pixels
-    size: tuple[int, int]  # the picture's own width and height, which those of `grey` may exceed
     resolution: tuple[float, float] | None  # dots per inch, horizontally and vertically
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Return the picture's own width and height, which those of `grey` may exceed."""
+        return self.picture.size
 
     @property
     def scale(self) -> tuple[float, float]:
@@ -54,7 +59,7 @@ def open_scan(image: ImageLike) -> Scan:
     proportions = resolution or _stated_resolution(picture, "resolution")  # of a TIFF that gives no unit
     if proportions:
         grey = _make_pixels_square(grey, *proportions)
-    return Scan(grey, picture.size, resolution)
+    return Scan(picture, grey, resolution)
 
 
 def remove_seals(picture: Image.Image) -> Image.Image:
