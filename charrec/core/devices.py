@@ -53,7 +53,12 @@ def is_working(name: str) -> bool:
 
 def float32_prediction(module: torch.nn.Module, device: torch.device) -> AbstractContextManager[None]:
     """Return a context in which `module` convolves in float32 on `device`, unless it is being trained."""
-    return nullcontext() if module.training or device.type == "cpu" else exact_convolutions()
+    return nullcontext() if module.training else float32_convolutions(device)
+
+
+def float32_convolutions(device: torch.device) -> AbstractContextManager[None]:
+    """Return a context in which convolutions on `device` are computed in float32."""
+    return nullcontext() if device.type == "cpu" else exact_convolutions()
 
 
 @shared_context

@@ -12,8 +12,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import import_module
 from itertools import chain
@@ -27,6 +28,9 @@ _QUEUED_PER_WORKER = 2  # items: one to work on, and one that is ready for when 
 _SECONDS_BEFORE_WORKERS = 0.2  # a shorter job would be over before worker processes were ready
 _MAX_PROCESSES = 8  # one process cannot feed more
 _SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+# In a worker of `map_in_threads`, these are the events that end its pool and any pools round that one.
+_cancellations: ContextVar[tuple[threading.Event, ...]] = ContextVar("cancellations", default=())
 
 
 def run_in_background(task: Task[R], device: Any) -> Task[R]:
@@ -54,9 +58,18 @@ def map_in_threads(
     """Yield the result of `work` on each of `items`, in order, from a pool of threads.
 
     At most `lookahead` items are taken before their results are asked for. Each thread first calls `initializer`.
+    If the caller stops early, as after Ctrl-C, work that has begun ends at its next `check_cancelled`.
     """
+    cancellation = threading.Event()
+    cancellations = (*_cancellations.get(), cancellation)
+
+    def start_worker() -> None:
+        _cancellations.set(cancellations)
+        if initializer:
+            initializer()
+
     lookahead = lookahead or _QUEUED_PER_WORKER * workers
-    pool = ThreadPoolExecutor(workers, "charrec", initializer)
+    pool = ThreadPoolExecutor(workers, "charrec", start_worker)
     pending: deque[Future[R]] = deque()
     try:
         for item in items:
@@ -66,7 +79,14 @@ def map_in_threads(
         while pending:
             yield pending.popleft().result()
     finally:
+        cancellation.set()
         pool.shutdown(cancel_futures=True)
+
+
+def check_cancelled() -> None:
+    """Raise `CancelledError` if this is a worker of `map_in_threads` whose result is no longer wanted."""
+    if any(event.is_set() for event in _cancellations.get()):
+        raise CancelledError
 
 
 def map_in_processes(

@@ -55,11 +55,12 @@ def _use_one_thread() -> None:
 def map_inference(work: Callable[[T], R], items: Iterable[T], device: torch.device) -> Iterator[R]:
     """Yield the result of `work`, which must need no gradients, on each of `items`, in order.
 
-    On the CPU, torch's threads are divided among workers, so that no core is idle while one worker runs Python.
+    Torch's threads are divided among workers, so that neither a core nor a GPU is idle while one worker runs Python.
+    MPS gets no workers, since it is not safe to use from several threads.
     """
     threads = torch.get_num_threads()
     remaining = iter(items)
-    first_items = list(islice(remaining, min(threads, _MAX_WORKERS) if device.type == "cpu" else 0))
+    first_items = list(islice(remaining, min(threads, _MAX_WORKERS) if device.type != "mps" else 0))
     workers = len(first_items)
 
     all_items = chain(_drain(first_items), remaining)
@@ -68,7 +69,7 @@ def map_inference(work: Callable[[T], R], items: Iterable[T], device: torch.devi
         return
 
     def infer(item: T) -> R:
-        with torch.inference_mode():
+        with torch.inference_mode() if device.type == "cpu" else torch.no_grad():
             return work(item)
 
     initializer = partial(_set_own_threads, threads // workers, threads)

@@ -46,6 +46,12 @@ def median(values: NDArray[Any]) -> float:
     return (float(ordered[ordered.size // 2]) + float(ordered[(ordered.size - 1) // 2])) / 2
 
 
+def concatenated_ranges(starts: Integers, stops: Integers) -> Integers:
+    """Return the integers from each of `starts` up to the same place in `stops`, one range after another."""
+    lengths = stops - starts
+    return np.arange(lengths.sum()) + (stops - lengths.cumsum()).repeat(lengths)
+
+
 def sliding_extreme(extreme: np.ufunc, lines: NDArray[Any], width: int) -> NDArray[Any]:
     """Apply `np.minimum` or `np.maximum` over each window of `width` lines: `[L, ...]` to `[L - width + 1, ...]`."""
     covered = 1

@@ -11,6 +11,7 @@ from charrec.core.settings import Between
 from charrec.models.backprop import Network
 
 CELL_SIZE = 2  # pixels each way to one cell of the output maps
+GREY_UNIT = 64  # grey levels to one unit of the first layer's input
 STRIDE = 16  # the input's height and width must be multiples of this
 RECEPTIVE_RADIUS = 80  # pixels: about how far the detector looks each way from a cell
 
@@ -61,7 +62,7 @@ class TextDetector(Network):
 
     def forward(self, grey: Tensor) -> Tensor:
         with float32_prediction(self, grey.device):
-            fine = self.fine((grey[:, None] - 128) / 64)
+            fine = self.fine((grey[:, None] - 128) / GREY_UNIT)
             middle = self.middle(fine)
 
             middle = self.back_to_middle(middle + interpolate(self.coarse(middle), scale_factor=2))

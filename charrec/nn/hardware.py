@@ -160,9 +160,14 @@ def has_fast_int8(device: torch.device) -> bool:
     return _cpu_supports(device, "_is_vnni_supported") and not torch.compiler.is_compiling()
 
 
+def has_onednn_vectors() -> bool:
+    """Return whether oneDNN is enabled, and has the vector instructions for which its kernels are written."""
+    return _has_onednn("AVX2", "AVX512")
+
+
 def has_onednn_linear() -> bool:
     """Return whether oneDNN's linear kernel can be called on this CPU."""
-    return _has_onednn("AVX2", "AVX512") and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+    return has_onednn_vectors() and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def _cpu_supports(device: torch.device, probe: str) -> bool:

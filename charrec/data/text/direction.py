@@ -16,9 +16,14 @@ _RTL_RUN = regex.compile(r"R(?:[^L]*R)?")
 _LTR_RUN = regex.compile(rf"(?:{_NUMBER})?L(?:[^R]*L)?(?:S?{_NUMBER})?|{_NUMBER}")
 
 
+def has_right_to_left(text: str) -> bool:
+    """Return whether any letter in `text` runs from right to left."""
+    return not text.isascii() and bool(_RTL_LETTER.search(text))
+
+
 def is_right_to_left(text: str) -> bool:
     """Return whether most of the letters in `text` run from right to left."""
-    return 2 * len(_RTL_LETTER.findall(text)) > sum(map(str.isalpha, text))
+    return has_right_to_left(text) and 2 * len(_RTL_LETTER.findall(text)) > sum(map(str.isalpha, text))
 
 
 def reorder_bidi(characters: Sequence[str]) -> list[tuple[int, str]]:
@@ -28,7 +33,7 @@ def reorder_bidi(characters: Sequence[str]) -> list[tuple[int, str]]:
     of its letters, numbers and words of the other direction keep their own, and brackets are mirrored.
     """
     indexed = list(enumerate(characters))
-    if not _RTL_LETTER.search("".join(characters)):
+    if not has_right_to_left("".join(characters)):
         return indexed
 
     classes = "".join(_BIDI_CLASSES.get(unicodedata.bidirectional(character[0]), "-") for character in characters)

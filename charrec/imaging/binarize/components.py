@@ -85,17 +85,18 @@ def connected_components(strokes: Mask, ink: Levels) -> tuple[Components, Bitset
     return table, span_bits.repeat(span_lengths).reshape(strokes.shape)
 
 
-def label_runs(starts: Integers, stops: Integers, width: int) -> tuple[Integers, int]:
+def label_runs(starts: Integers, stops: Integers, width: int, diagonal: bool = True) -> tuple[Integers, int]:
     """Return the component of each run `[R]`, and the number of components.
 
     Runs lie from `starts` up to `stops`, as ascending indices into a flattened picture whose last column is blank.
-    Those that touch only at a corner are connected too. Components count from 0, in the order of their first runs.
+    Those that touch only at a corner are connected if `diagonal` is true. Components count from 0, in the order of
+    their first runs.
     """
     runs = np.arange(len(starts))
 
     # Each run touches those from `first` up to `after` in the row above, and takes the first as its parent.
-    first = stops.searchsorted(starts - width)
-    after = starts.searchsorted(stops - width, "right")
+    first = stops.searchsorted(starts - width, "left" if diagonal else "right")
+    after = starts.searchsorted(stops - width, "right" if diagonal else "left")
     roots = _find_roots(np.where(first < after, first, runs))
 
     # A run that touches several there links each of them to the next.

@@ -4,7 +4,6 @@ It needs no network: it subtracts the paper, removes the skew, and takes the row
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +37,6 @@ _MIN_RULE_LENGTH = 2.6  # heights: a longer stroke is an underline, or the backg
 _MIN_STROKE_ASPECT = 4
 _MAX_STROKE_HEIGHT = 0.2
 
-PointMap = Callable[[NDArray[np.float64]], NDArray[np.float64]]  # of points `[..., 2]`: x and y
-
 
 class Band(NamedTuple):
     """A `Band` is a level line that runs from left to right. A column is turned anticlockwise, glyphs and all."""
@@ -47,16 +44,12 @@ class Band(NamedTuple):
     darkness: Levels  # [H, W]: grey levels beyond the paper's, positive for ink of either polarity
     top: float  # of the text, in rows of `darkness`
     bottom: float
-    to_picture: PointMap  # from the pixels of `darkness` to those of the picture
+    to_picture: NDArray[np.float64]  # [2, 3]: the affine map from the pixels of `darkness` to those of the picture
     vertical: bool
 
-    def transform(self, shift: tuple[float, float] = (0, 0), scale: tuple[float, float] = (1, 1)) -> "Band":
-        """Return the same band, mapped to another picture: its own picture's points are scaled and then shifted."""
-        return self._replace(to_picture=lambda points: self.to_picture(points) * scale + shift)
-
-    def without_vertical_rules(self) -> "Band":
-        """Return the band without what crosses all its rows: a table's rules, if it has margins above and below."""
-        return self._replace(darkness=self.darkness - self.darkness.min(0).clip(min=0))
+    def shifted(self, left: int, top: int) -> "Band":
+        """Return the same band, mapped to a larger picture in which its own has this place."""
+        return self._replace(to_picture=self.to_picture + np.array([[0, 0, left], [0, 0, top]]))
 
 
 def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
@@ -80,8 +73,7 @@ def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
         return None
 
     to_rotated = np.array([[reduction, 0, 0], [reduction * slope, reduction, -reduction * drop], [0, 0, 1]])
-    affine = (rotation @ to_rotated)[:2]
-    return Band(darkness, top, bottom, lambda points: points @ affine[:, :2].T + affine[:, 2], vertical)
+    return Band(darkness, top, bottom, (rotation @ to_rotated)[:2], vertical)
 
 
 def remove_horizontal_rules(darkness: Levels, text_height: float) -> Levels:

@@ -6,16 +6,20 @@ marks small print, which it does down to type of two pixels.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.arrays import Grey
-from charrec.models.text_detector import CELL_SIZE, MAX_TYPE_SIZE, MIN_TYPE_SIZE, SMALL_PRINT, TextDetector
-from charrec.ocr.detection.postprocessing import join_fragments, non_maximum_suppression
-from charrec.ocr.detection.tracing import Maps, TextLine, predict_maps, runs_mostly_down, trace_lines
+from charrec.imaging.arrays import Mask
+from charrec.models.text_detector import CELL_SIZE, MAX_TYPE_SIZE, MIN_TYPE_SIZE, SMALL_PRINT
+from charrec.ocr.detection.maps import Maps, is_likelier_than, predict_maps
+from charrec.ocr.detection.postprocessing import find_overlaps, join_fragments, non_maximum_suppression
+from charrec.ocr.detection.pyramid import Pyramid
+from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine, runs_mostly_down
+from charrec.ocr.detection.tracing import trace_lines
+from charrec.ocr.networks import FusedDetector
 
 _MIN_LEVEL, _MAX_LEVEL = -1, 6  # of the pyramid
 _MAX_BASE_LEVEL = 2
@@ -23,30 +27,15 @@ _MAX_BASE_PIXELS = 600_000  # a finer level with no more pixels than this is che
 
 # Pixels to the em. A line of this size is searched for again at a finer level, but stays if less is detected there.
 _MIN_KEPT_TYPE_SIZE = 7.5
-_SMALL_PRINT_THRESHOLD = 0.35 * 255
+_SMALL_PRINT_THRESHOLD = 0.35
 _BLOCK_SIZE = 8  # cells each way: small print is searched in whole blocks, with one more all round
 
 _MIN_EMS_TO_EXTEND = 3  # a line that runs out of its search region is followed further only if it is longer
+_MIN_COVERED_SHARE = 0.5  # nor is it followed if whole lines cover so much of it
 _STRIP_MARGIN = 3  # ems on each side of such a line, within which the rest of it is searched for
 _MIN_EMS_FOR_DIRECTION = 1.6  # a shorter line does not show whether it is horizontal or vertical
 
 Region = tuple[slice, slice]  # rows and columns
-
-
-class Pyramid:
-    """A `Pyramid` holds a page at every scale. Level 0 is the page, and each higher level halves the one before."""
-
-    def __init__(self, grey: Grey) -> None:
-        self.levels = [np.ascontiguousarray(grey)]
-        while min(self.levels[-1].shape) > 1:
-            self.levels.append(np.asarray(Image.fromarray(self.levels[-1]).reduce(2)))
-
-    def window(self, level: int, rows: slice, columns: slice) -> Grey:
-        """Return a part of a level. Level -1 is the page at twice its size, and its windows start at even numbers."""
-        if level >= 0:
-            return self.levels[level][rows, columns]
-        part = self.levels[0][rows.start // 2 : rows.stop // 2, columns.start // 2 : columns.stop // 2]
-        return np.asarray(Image.fromarray(part).resize((2 * part.shape[1], 2 * len(part)), Image.Resampling.BICUBIC))
 
 
 class _Detection(NamedTuple):
@@ -57,7 +46,7 @@ class _Detection(NamedTuple):
     is_truncated: bool  # by the edge of the region that was searched
 
 
-def detect_lines(page: Pyramid, detector: TextDetector) -> list[TextLine]:
+def detect_lines(page: Pyramid, detector: FusedDetector) -> list[TextLine]:
     """Return the lines of text on `page`, in its own pixels and in no particular order."""
     large_levels = sum(level.size > _MAX_BASE_PIXELS for level in page.levels)
     base_level = min(_MAX_BASE_LEVEL, large_levels, len(page.levels) - 1)
@@ -68,71 +57,78 @@ def detect_lines(page: Pyramid, detector: TextDetector) -> list[TextLine]:
             whole = slice(0, len(picture)), slice(0, picture.shape[1])
             detections += _search(page, detector, level, whole, min_level=_MIN_LEVEL if level == base_level else level)
 
-    for line, level, _ in _truncated_detections(detections, page):
+    for line, level, _ in _detections_to_extend(detections):
         detections += _search(page, detector, level, _strip_along(line, level, page), min_level=level)
 
-    return join_fragments([detection.line for detection in _suppress_duplicates(detections, page)])
+    lines = _rank(detections)
+    return join_fragments([lines[index] for index in non_maximum_suppression(lines)])
 
 
-def _search(page: Pyramid, detector: TextDetector, level: int, region: Region, min_level: int) -> Iterator[_Detection]:
+def _search(page: Pyramid, detector: FusedDetector, level: int, region: Region, min_level: int) -> Iterator[_Detection]:
     """Yield the detections in `region` of `level`, and those of its small print at finer levels down to `min_level`."""
     rows, columns = region
     picture = page.window(level, rows, columns)
     if not picture.size:
         return
+    scale, origin = 2.0**level, (columns.start, rows.start)
     maps = predict_maps(detector, picture)
-    lines = trace_lines(maps)
+    lines = trace_lines(maps, origin, scale)
 
-    for line in lines:
-        if (level == _MIN_LEVEL or line.size >= _MIN_KEPT_TYPE_SIZE) and line.size <= MAX_TYPE_SIZE:
-            on_page = line.transform(columns.start, rows.start, 2.0**level)
-            yield _Detection(on_page, level, _is_truncated(on_page, region, level, page))
+    min_size = 0 if level == _MIN_LEVEL else _MIN_KEPT_TYPE_SIZE
+    kept = [line for line in lines if min_size <= line.size / scale <= MAX_TYPE_SIZE]
+    if kept:
+        for line, is_truncated in zip(kept, _are_truncated(kept, region, scale, page).tolist(), strict=True):
+            yield _Detection(line, level, is_truncated)
 
     if level > min_level:
-        for part in _small_print_regions(maps, [line for line in lines if line.size < MIN_TYPE_SIZE]):
+        small_paths = [line.path for line in lines if line.size / scale < MIN_TYPE_SIZE]
+        small_knots = np.concatenate([np.zeros((0, 2)), *small_paths]) / scale - origin
+        for part in _small_print_regions(maps, small_knots):
             finer_region = _transform_region(part, rows.start, columns.start, 2)
             yield from _search(page, detector, level - 1, finer_region, min_level)
 
 
-def _suppress_duplicates(detections: Sequence[_Detection], page: Pyramid) -> list[_Detection]:
-    """Apply non-maximum suppression, preferring detections that are whole, at a fine level and long."""
-    mostly_down = runs_mostly_down([detection.line for detection in detections])
+def _rank(detections: Sequence[_Detection]) -> list[TextLine]:
+    """Return the lines with the best detected first: those that are whole, at a fine level and long."""
     ranked = sorted(detections, key=lambda detection: (detection.is_truncated, detection.level, -detection.line.ems))
+    lines = [detection.line for detection in ranked]
 
     # A lone character takes the direction of the rest of the page.
-    for index, detection in enumerate(ranked):
-        if detection.line.ems < _MIN_EMS_FOR_DIRECTION and detection.line.runs_down != mostly_down:
-            ranked[index] = detection._replace(line=detection.line.perpendicular())
+    mostly_down = runs_mostly_down(lines)
+    return [
+        line.perpendicular() if line.ems < _MIN_EMS_FOR_DIRECTION and line.runs_down != mostly_down else line
+        for line in lines
+    ]
 
-    indices = non_maximum_suppression([detection.line for detection in ranked], page.levels[0].shape)
-    return [ranked[index] for index in indices]
 
-
-def _truncated_detections(detections: Sequence[_Detection], page: Pyramid) -> list[_Detection]:
+def _detections_to_extend(detections: Sequence[_Detection]) -> list[_Detection]:
     """Return the long detections that ran out of their regions, and that no other level has located well."""
-
-    def needs_extending(detection: _Detection) -> bool:
-        return detection.is_truncated and detection.line.ems > _MIN_EMS_TO_EXTEND
-
-    if not any(map(needs_extending, detections)):
-        return []
     well_located = [
         detection
         for detection in detections
         if detection.level == _MIN_LEVEL or detection.line.size >= MIN_TYPE_SIZE * 2.0**detection.level
     ]
-    return list(filter(needs_extending, _suppress_duplicates(well_located, page)))
+    whole = [each.line for each in well_located if not each.is_truncated]
+    truncated = [each for each in well_located if each.is_truncated and each.line.ems > _MIN_EMS_TO_EXTEND]
+    if not truncated:
+        return []
+
+    later, earlier, shares = find_overlaps([*whole, *(each.line for each in truncated)])
+    covered_shares = np.bincount(later, shares * (earlier < len(whole)), len(whole) + len(truncated))
+    return list(compress(truncated, covered_shares[len(whole) :] < _MIN_COVERED_SHARE))
 
 
-def _is_truncated(line: TextLine, region: Region, level: int, page: Pyramid) -> bool:
-    """Return whether `line` reaches an edge of `region` beyond which the page goes on."""
-    for coordinates, span, side in zip(line.path.T[::-1].tolist(), region, page.levels[0].shape, strict=True):
-        start, stop = span.start * 2.0**level, span.stop * 2.0**level
-        reaches_start = start > 0 and min(coordinates) - start < line.size / 2
-        reaches_stop = stop < side and stop - max(coordinates) < line.size / 2
-        if reaches_start or reaches_stop:
-            return True
-    return False
+def _are_truncated(lines: Sequence[TextLine], region: Region, scale: float, page: Pyramid) -> Mask:
+    """Return which `lines` reach an edge of `region`, enlarged `scale` times, beyond which the page goes on."""
+    rows, columns = region
+    start = scale * np.array([columns.start, rows.start])
+    stop = scale * np.array([columns.stop, rows.stop])
+
+    low, high = JoinedPaths([line.path for line in lines]).bounds()
+    margins = np.array([[line.size / 2] for line in lines])
+    reaches_start = (start > 0) & (low - start < margins)
+    reaches_stop = (stop < page.levels[0].shape[::-1]) & (stop - high < margins)
+    return np.any(reaches_start | reaches_stop, 1)
 
 
 def _strip_along(line: TextLine, level: int, page: Pyramid) -> Region:
@@ -148,14 +144,13 @@ def _strip_along(line: TextLine, level: int, page: Pyramid) -> Region:
     return (along_span, across_span) if line.runs_down else (across_span, along_span)
 
 
-def _small_print_regions(maps: Maps, small_lines: Sequence[TextLine]) -> list[Region]:
-    """Return disjoint rectangles, in pixels, round the small print that `maps` mark and round the `small_lines`."""
+def _small_print_regions(maps: Maps, small_knots: Points) -> list[Region]:
+    """Return disjoint rectangles, in pixels, round the small print that `maps` mark and round the `small_knots`."""
     blocks = np.zeros([math.ceil(side / _BLOCK_SIZE) for side in maps.shape[1:]], bool)
-    y, x = np.nonzero(maps[SMALL_PRINT] > _SMALL_PRINT_THRESHOLD)
+    y, x = np.divmod(np.flatnonzero(is_likelier_than(maps[SMALL_PRINT], _SMALL_PRINT_THRESHOLD)), maps.shape[2])
     blocks[y // _BLOCK_SIZE, x // _BLOCK_SIZE] = True
-    for line in small_lines:
-        x, y = (line.path // (_BLOCK_SIZE * CELL_SIZE)).astype(np.intp).clip(0, np.subtract(blocks.shape[::-1], 1)).T
-        blocks[y, x] = True
+    x, y = (small_knots // (_BLOCK_SIZE * CELL_SIZE)).astype(np.intp).clip(0, np.subtract(blocks.shape[::-1], 1)).T
+    blocks[y, x] = True
     blocks = ndimage.maximum_filter(blocks, 3)
 
     # Each connected component is filled out to its bounding box, until no two of them merge any more.

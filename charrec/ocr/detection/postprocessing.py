@@ -4,21 +4,21 @@ A line may be detected at two scales, or in fragments at one of them. At a coars
 like a vertical line.
 """
 
-import math
-from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw
 from scipy.spatial import KDTree
 
-from charrec.ocr.detection.tracing import Points, TextLine
+from charrec.imaging.arrays import Integers, concatenated_ranges
+from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine
 
-# Non-maximum suppression draws each line that it keeps into an occupancy map, and tests later lines against that.
-_MAX_OCCUPANCY_PIXELS = 2**22
-_LINE_THICKNESS = 0.8  # ems, as drawn in the occupancy map
-_SAMPLE_SPACING = 0.25  # ems between the points at which a line is tested
+# The overlap of two lines is measured at a grid of points on the later one, where their bounding boxes meet.
+_SAMPLES_ALONG = 8
+_SAMPLE_OFFSETS = np.array([-0.25, 0, 0.25])  # ems from its centre line
+_LINE_THICKNESS = 0.8  # ems that the earlier one covers
+
 _OVERLAP_THRESHOLD = 0.3  # of the smaller line's area: two lines that share more compete
 _LINE_PENALTY = 0.8  # ems off each line's score, so that a whole line outscores its fragments together
 _SUPPRESSION_RATIO = 1.2  # times the score of earlier lines, which were detected better, that suppresses them
@@ -30,55 +30,100 @@ _MAX_OFFSET = 0.35  # across the line
 _MAX_SIZE_RATIO = 1.5
 
 
-def non_maximum_suppression(lines: Sequence[TextLine], shape: tuple[int, ...]) -> list[int]:
-    """Return the indices of the `lines` to keep, on a page of this `shape`, so that no two cover the same text.
+class Overlaps(NamedTuple):
+    """`Overlaps` list the P pairs of lines that cover some of the same page."""
 
-    The best detections must come first: those that are whole, and at the finest scale. A later line suppresses the
-    earlier ones that it overlaps only if it holds clearly more text than they do together.
+    later: Integers  # [P]: the higher index of each pair
+    earlier: Integers
+    shares: NDArray[np.float64]  # [P]: how much of the later line the earlier one covers
+
+
+def non_maximum_suppression(lines: Sequence[TextLine]) -> list[int]:
+    """Return the indices of the `lines` to keep, so that no two cover the same text.
+
+    The best detections must come first. A later line suppresses the earlier ones that it overlaps only if it holds
+    clearly more text than they do together.
     """
-    scale = min(0.5, math.sqrt(_MAX_OCCUPANCY_PIXELS / math.prod(shape)))
-    occupancy = np.zeros([math.ceil(scale * side) for side in shape], np.int32)  # a line's number, from 1; 0 is free
-    is_kept = np.zeros(len(lines) + 1, bool)
+    covering: list[dict[int, float]] = [{} for _ in lines]
+    for later, earlier, share in zip(*(field.tolist() for field in find_overlaps(lines)), strict=True):
+        covering[later][earlier] = share
 
-    for number, line in enumerate(lines, 1):
-        x, y = (scale * _sample_points(line)).astype(int).clip(0, np.subtract(occupancy.shape[::-1], 1)).T
-        occupants = occupancy[y, x]
-        hits = Counter(occupants[is_kept[occupants]].tolist())
-
-        is_covered = hits.total() > _OVERLAP_THRESHOLD * len(occupants)  # perhaps by many lines that it crosses
-        overlapping = [
+    kept: set[int] = set()
+    for index, line in enumerate(lines):
+        shares = {other: share for other, share in covering[index].items() if other in kept}
+        is_covered = sum(shares.values()) > _OVERLAP_THRESHOLD  # perhaps by many lines that it crosses
+        competing = [
             other
-            for other, count in hits.items()
-            if is_covered or count / len(occupants) * _area(line) > _OVERLAP_THRESHOLD * _area(lines[other - 1])
+            for other, share in shares.items()
+            if is_covered or share * _area(line) > _OVERLAP_THRESHOLD * _area(lines[other])
         ]
 
-        if _score(line) > _SUPPRESSION_RATIO * sum(_score(lines[other - 1]) for other in overlapping):
-            is_kept[overlapping] = False
-            is_kept[number] = True
-            # Kept lines are not drawn over, or a huge false detection would erase them from the map.
-            window, is_on_line = _rasterize(line.transform(0, 0, scale), occupancy)
-            window[is_on_line & ~is_kept[window]] = number
-    return (np.flatnonzero(is_kept) - 1).tolist()
+        if _score(line) > _SUPPRESSION_RATIO * sum(_score(lines[other]) for other in competing):
+            kept.difference_update(competing)
+            kept.add(index)
+    return sorted(kept)
 
 
-def _rasterize(line: TextLine, occupancy: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """Return a view `[h, w]` of `occupancy` round `line`, and a mask `[h, w]` of the pixels that the line covers."""
-    left, top = (line.path.min(0) - line.size).clip(min=0).astype(int)
-    right, bottom = (line.path.max(0) + line.size + 1).clip(min=0).astype(int)
-    window = occupancy[top:bottom, left:right]
+def find_overlaps(lines: Sequence[TextLine]) -> Overlaps:
+    """Return every pair of `lines` that overlap, and by how much."""
+    if not lines:
+        return Overlaps(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+    shapes = _LineShapes(lines)
+    later, earlier = _intersecting_boxes(shapes.low, shapes.high)
 
-    mask = Image.new("1", window.shape[::-1])
-    ImageDraw.Draw(mask).line((line.path - (left, top)).ravel().tolist(), 1, round(_LINE_THICKNESS * line.size))
-    return window, np.asarray(mask, bool)
+    # Spread points `[P, samples, offsets]` over the part of the later line that is within the earlier one's box.
+    axes = shapes.axes[later]
+    starts = np.maximum(shapes.low[later, axes], shapes.low[earlier, axes])
+    lengths = np.minimum(shapes.high[later, axes], shapes.high[earlier, axes]) - starts
+    fractions = (np.arange(_SAMPLES_ALONG)[:, None] + 0.5) / _SAMPLES_ALONG
+    along = starts[:, None, None] + lengths[:, None, None] * fractions
+    across = shapes.centres(later, along) + shapes.sizes[later, None, None] * _SAMPLE_OFFSETS
+
+    # Test them in the earlier line's own axes.
+    is_crossing = (axes != shapes.axes[earlier])[:, None, None]
+    along, across = np.where(is_crossing, across, along), np.where(is_crossing, along, across)
+    is_inside = np.abs(across - shapes.centres(earlier, along)) < shapes.half_heights[earlier, None, None]
+    is_inside &= (along >= shapes.starts[earlier, None, None]) & (along <= shapes.stops[earlier, None, None])
+
+    shares = is_inside.mean((1, 2)) * lengths / (shapes.stops - shapes.starts)[later]
+    return Overlaps(later[shares > 0], earlier[shares > 0], shares[shares > 0])
 
 
-def _sample_points(line: TextLine) -> Points:
-    """Return points `[N, 2]` that are spread evenly over the area of `line`."""
-    axis_order = -1 if line.runs_down else 1
-    along, across = line.path.T[::axis_order]
-    sample_along = np.arange(along[0], along[-1], _SAMPLE_SPACING * line.size)[:, None]
-    sample_across = np.interp(sample_along, along, across) + _SAMPLE_SPACING * line.size * np.array([-1, 0, 1])
-    return np.stack(np.broadcast_arrays(sample_along, sample_across)[::axis_order], 2).reshape(-1, 2)
+class _LineShapes:
+    """`_LineShapes` describe the areas of L lines, each as a function of the axis along which it runs."""
+
+    def __init__(self, lines: Sequence[TextLine]) -> None:
+        paths = JoinedPaths([line.path for line in lines])
+        self.axes = np.array([line.runs_down for line in lines], np.intp)  # [L]: 0 for x and 1 for y
+        self.sizes = np.array([line.size for line in lines])
+
+        along, self._across = np.where(self.axes[paths.owners], paths.knots.T[::-1], paths.knots.T)
+        self.starts, self.stops = along[paths.firsts], along[paths.lasts]
+
+        # Each line is moved along to a range of its own, so that one interpolation serves them all.
+        self._shifts = (np.ptp(along) + 1) * np.arange(len(lines))
+        self._along = along + self._shifts[paths.owners]
+
+        slopes = (self._across[paths.lasts] - self._across[paths.firsts]) / (self.stops - self.starts)
+        self.half_heights = _LINE_THICKNESS / 2 * self.sizes * np.hypot(1, slopes)
+        margins = self.half_heights[:, None] * (self.axes[:, None] != np.arange(2))
+        low, high = paths.bounds()
+        self.low, self.high = low - margins, high + margins  # [L, 2]
+
+    def centres(self, lines: Integers, along: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return where the centre lines of `lines` `[P]` lie on their other axis, at the places `along` `[P, A, B]`."""
+        return np.interp(along + self._shifts[lines, None, None], self._along, self._across)
+
+
+def _intersecting_boxes(low: Points, high: Points) -> tuple[Integers, Integers]:
+    """Return the higher and the lower index `[P]` of each pair of boxes that intersect, given their corners."""
+    # In the order of their tops, a box shares rows with those that follow it until one starts below it.
+    order = np.argsort(low[:, 1])
+    starts, stops = np.arange(1, len(order) + 1), low[order, 1].searchsorted(high[order, 1])
+    first, second = order.repeat(stops - starts), order[concatenated_ranges(starts, stops)]
+
+    shares_columns = (low[first, 0] < high[second, 0]) & (low[second, 0] < high[first, 0])
+    return np.maximum(first, second)[shares_columns], np.minimum(first, second)[shares_columns]
 
 
 def _area(line: TextLine) -> float:
@@ -138,7 +183,7 @@ def _join_pair(first: TextLine, second: TextLine) -> TextLine:
     # The polarities are resampled at even steps along the joined path.
     positions = np.append(_even_positions(first, len(first.is_dark)), _even_positions(second, len(second.is_dark)))
     positions = np.maximum.accumulate(positions)
-    new_positions = _even_positions(first._replace(path=path), len(positions))
+    new_positions = np.linspace(path[0, axis], path[-1, axis], len(positions))
     is_dark = np.greater(np.interp(new_positions, positions, np.append(first.is_dark, second.is_dark)), 0.5)
 
     attributes = [(line.size, line.confidence) for line in (first, second)]

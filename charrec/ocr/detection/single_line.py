@@ -6,9 +6,10 @@ import numpy as np
 
 from charrec.imaging.arrays import Grey, median
 from charrec.imaging.canvas import Polarity
-from charrec.models.text_detector import TextDetector
 from charrec.ocr.detection.bands import INK_THRESHOLD, Band, find_band
-from charrec.ocr.detection.multiscale import Pyramid, detect_lines
+from charrec.ocr.detection.multiscale import detect_lines
+from charrec.ocr.detection.pyramid import Pyramid
+from charrec.ocr.networks import FusedDetector
 
 # These two are a picture's height over its width.
 _MIN_VERTICAL_ASPECT = 1.8  # a taller picture may be a column
@@ -22,7 +23,7 @@ _SAMPLE_SIZE = 5000  # pixels that suffice for the background's tone and the pol
 
 
 def candidate_bands(
-    grey: Grey, detector: TextDetector, ink: Polarity = "auto", allow_vertical: bool = True
+    grey: Grey, detector: FusedDetector, ink: Polarity = "auto", allow_vertical: bool = True
 ) -> list[Band]:
     """Return a band for each plausible polarity and direction of a picture `[H, W]` of one line; none if blank."""
     top = left = 0
@@ -38,7 +39,7 @@ def candidate_bands(
 
     dark_options = _likely_polarities(grey if may_be_horizontal else grey.T) if ink == "auto" else [ink == "dark"]
     bands = (find_band(grey, dark, vertical) for dark, vertical in product(dark_options, vertical_options))
-    return [band.transform(shift=(left, top)) for band in bands if band]
+    return [band.shifted(left, top) for band in bands if band]
 
 
 def _has_wide_margins_or_frame(grey: Grey) -> bool:
@@ -56,7 +57,7 @@ def _has_wide_margins_or_frame(grey: Grey) -> bool:
     return tallest_run < _MIN_TEXT_FILL * len(grey) or min(ink_box[0].mean(), ink_box[:, 0].mean()) > _MIN_FRAME_FILL
 
 
-def _detect_line_box(grey: Grey, detector: TextDetector) -> tuple[int, int, int, int]:
+def _detect_line_box(grey: Grey, detector: FusedDetector) -> tuple[int, int, int, int]:
     """Return the top, bottom, left and right of the largest detected line together with those in line with it.
 
     If no line is detected, they are those of the whole picture.

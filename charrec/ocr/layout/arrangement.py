@@ -3,15 +3,14 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from charrec.data.text.direction import is_right_to_left
-from charrec.ocr.detection.tracing import Points
+from charrec.ocr.detection.text_lines import JoinedPaths, Points
 from charrec.ocr.layout.reading_order import BOX_HEIGHT_EMS, LineBoxes, reading_order
 from charrec.ocr.recognition.transcription import FULL_WIDTH_PUNCTUATION
 from charrec.ocr.results import Line, enclosing_box
@@ -43,7 +42,8 @@ def arrange_lines(lines: Sequence[PlacedLine]) -> list[Line]:
         boxes = np.stack([-boxes[2], boxes[1], -boxes[0], boxes[3]])  # mirrored, so that the right comes first
 
     rows = reading_order(boxes, np.array([_starts_entry(placed.line.text) for placed in lines]))
-    row_boxes = np.stack([np.append(boxes[:2, row].min(1), boxes[2:, row].max(1)) for row in rows], 1)
+    ordered, starts = boxes[:, list(chain(*rows))], [0, *accumulate(map(len, rows[:-1]))]
+    row_boxes = np.vstack([np.minimum.reduceat(ordered[:2], starts, 1), np.maximum.reduceat(ordered[2:], starts, 1)])
     paragraphs = (paragraph_starts(row_boxes).cumsum() - 1).tolist()
     return [_join_row([lines[index] for index in row], number) for row, number in zip(rows, paragraphs, strict=True)]
 
@@ -87,19 +87,22 @@ def _main_direction(chords: NDArray[np.complex128]) -> complex:
 
 def _upright_boxes(lines: Sequence[PlacedLine]) -> LineBoxes:
     """Return the lines' boxes `[4, L]` on the page as rotated so that most of its text runs level and to the right."""
-    chords = np.array([complex(*(placed.path[-1] - placed.path[0])) for placed in lines])
-    direction = _main_direction(chords)
+    paths = JoinedPaths([placed.path for placed in lines])
+    knots = paths.knots[:, 0] + 1j * paths.knots[:, 1]
+    direction = _main_direction(knots[paths.lasts] - knots[paths.firsts])
 
-    boxes = []
-    for (_, path, size), chord in zip(lines, chords, strict=True):
-        rotated = (path @ (1, 1j)) * abs(direction) / direction
-        x, y = rotated.real, rotated.imag
-        half = BOX_HEIGHT_EMS * size / 2
-        if abs((chord / direction).real) > abs((chord / direction).imag):
-            boxes.append((x.min(), y.mean() - half, x.max(), y.mean() + half))
-        else:
-            boxes.append((x.mean() - half, y.min(), x.mean() + half, y.max()))
-    return np.array(boxes).T
+    knots *= abs(direction) / direction
+    chords = knots[paths.lasts] - knots[paths.firsts]
+    coordinates = np.stack([knots.real, knots.imag])
+    middles = np.add.reduceat(coordinates, paths.firsts, 1) / (paths.lasts + 1 - paths.firsts)
+    halves = BOX_HEIGHT_EMS * np.array([placed.size for placed in lines]) / 2
+
+    # A box runs from end to end along its line, and has the same thickness all over.
+    is_level = np.abs(chords.real) > np.abs(chords.imag)
+    is_along = np.stack([is_level, ~is_level])
+    low = np.where(is_along, np.minimum.reduceat(coordinates, paths.firsts, 1), middles - halves)
+    high = np.where(is_along, np.maximum.reduceat(coordinates, paths.firsts, 1), middles + halves)
+    return np.vstack([low, high])
 
 
 def _join_row(cells: Sequence[PlacedLine], paragraph: int) -> Line:
@@ -110,8 +113,9 @@ def _join_row(cells: Sequence[PlacedLine], paragraph: int) -> Line:
     lines = [cell.line for cell in cells]
     characters = [character for line in lines for character in line.characters]
 
-    longest = max(lines, key=lambda line: len(line.characters))
-    return replace(longest, text=text, box=enclosing_box(lines), characters=characters, paragraph=paragraph)
+    path = max(cells, key=lambda cell: len(cell.line.characters)).path
+    run, rise = (path[-1] - path[0]).tolist()
+    return Line(text, enclosing_box(lines), characters, paragraph, round(math.degrees(math.atan2(rise, run)), 1))
 
 
 def _separator(before: PlacedLine, after: PlacedLine) -> str:

@@ -10,7 +10,8 @@ from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIRST_LETTER, LineRecognizer
-from charrec.ocr.recognition.ctc import DecodedLine, Probabilities
+from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.frames import Probabilities
 
 # A picture calls for a warning if the model lacks this share of its characters, and at least so many.
 _MIN_UNKNOWN_SHARE, _MIN_UNKNOWN_COUNT = 0.25, 4
@@ -35,6 +36,8 @@ class CharacterMap:
         vertical: bool = False,
     ) -> None:
         self.labels = labels = classifier.labels
+        self.alphabet = network.alphabet
+        self.is_vertical = vertical
         classes = np.array([network.class_of(label) for label in labels])
         is_readable = _readable_labels(labels, classes)
         self.is_allowed = is_readable & np.array([characters is None or label in characters for label in labels])
@@ -78,6 +81,34 @@ class CharacterMap:
             restricted[:, self._output_classes[source]] += probabilities[:, source]
         return restricted
 
+    def script_evidence(self, characters: DecodedCharacters, in_set: Probabilities) -> Probabilities:
+        """Return how much each character `[N]` counts as a sign of its class's script. Only a confident one counts much.
+
+        One of a class that the model lacks counts less, the likelier it is to be `in_set` `[N]` all the same.
+        """
+        evidence = characters.best_probabilities**2 * np.where(self.is_known_class[characters.classes], 1, 1 - in_set)
+        if self.is_vertical:
+            evidence[characters.classes == ANY_OTHER] = 0  # it may be an upright digit
+        return evidence
+
+    def unknown_script_hint(self, classes: Sequence[np.ndarray], evidence: Sequence[np.ndarray]) -> str | None:
+        """Return what a picture's script is and what to do, if the model lacks many of its characters; otherwise None.
+
+        `classes` and `evidence` have an array for each of the picture's lines.
+        """
+        if not classes:
+            return None
+        counts = np.bincount(np.concatenate(classes), np.concatenate(evidence), len(self.is_known_class))
+        unknown = counts * ~self.is_known_class
+        if unknown.sum() < max(_MIN_UNKNOWN_SHARE * counts.sum(), _MIN_UNKNOWN_COUNT):
+            return None
+        if unknown[:FIRST_LETTER].sum() > unknown.sum() / 2:
+            return _SQUARE_SCRIPT_HINTS.get(int(unknown[:FIRST_LETTER].argmax()), _OTHER_SCRIPT_HINT)
+
+        letter = self.alphabet[int(unknown[FIRST_LETTER:].argmax())]
+        script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
+        return f"{script}, such as {letter}; train a model that has them"
+
 
 def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:
     """Return which `labels` can be read in a line: all but those of joined scripts. Refuse a model of mostly those."""
@@ -100,32 +131,3 @@ def _output_classes(
     )
     outputs[classes[is_allowed]] = classes[is_allowed]
     return outputs
-
-
-def count_classes(line: DecodedLine, in_set: Probabilities, is_known_class: NDArray[np.bool_]) -> NDArray[np.floating]:
-    """Return how many characters of each class `[classes]` the line has. Only a confident one counts for much.
-
-    A character of a class that the model lacks counts less, the likelier it is to be `in_set` `[N]` all the same.
-    """
-    weights = np.square(line.probabilities)
-    counts = np.where(is_known_class, weights.sum(0), np.einsum("n,nc->c", 1 - in_set, weights))
-    counts[ANY_OTHER] *= not line.crop.band.vertical  # in a column, it may be an upright digit
-    return counts
-
-
-def unknown_script_hint(
-    counts: NDArray[np.floating], is_known_class: NDArray[np.bool_], alphabet: Sequence[str]
-) -> str | None:
-    """Return what a picture's script is and what to do, if the model lacks many of its characters; otherwise None.
-
-    `counts` `[classes]` are the sum of `count_classes` over the picture's lines.
-    """
-    unknown = counts * ~is_known_class
-    if unknown.sum() < max(_MIN_UNKNOWN_SHARE * counts.sum(), _MIN_UNKNOWN_COUNT):
-        return None
-    if unknown[:FIRST_LETTER].sum() > unknown.sum() / 2:
-        return _SQUARE_SCRIPT_HINTS.get(int(unknown[:FIRST_LETTER].argmax()), _OTHER_SCRIPT_HINT)
-
-    letter = alphabet[int(unknown[FIRST_LETTER:].argmax())]
-    script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
-    return f"{script}, such as {letter}; train a model that has them"

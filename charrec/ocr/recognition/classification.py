@@ -9,21 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from torch import Tensor
 
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import center_ink
 from charrec.inference.classifier import Classifier
-from charrec.models.line_recognizer import CROP_HEIGHT, FIRST_LETTER, TEXT_HEIGHT
+from charrec.models.line_recognizer import FIRST_LETTER
 from charrec.nn.hardware import upload
-from charrec.ocr.detection.bands import remove_horizontal_rules
 from charrec.ocr.recognition.character_map import CharacterMap
-from charrec.ocr.recognition.crops import normalize_contrast
-from charrec.ocr.recognition.ctc import DecodedLine, Probabilities
+from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.frames import Probabilities
+from charrec.ocr.recognition.glyphs import cut_glyphs
+from charrec.ocr.recognition.strip import Strip
 
 _MAX_CANDIDATES = 12  # for each character, among which the lexicon chooses
+_CERTAIN_PROBABILITY = 0.99  # a character with more has no alternative that the lexicon would choose
 _MIN_PLACEHOLDER_PROBABILITY = 0.02  # with more on the placeholder classes, a character goes to the classifier
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 _TEMPERATURE_FACTOR = 1.3  # softens the classifier's temperature, which was fitted on the fonts that it learned from
@@ -32,13 +33,6 @@ _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules 
 # These apply where the classifier is confident of one of the user's own characters.
 _USER_LABEL_WEIGHT = 0.9  # the classifier's share of the vote
 _USER_LABEL_FLOOR = 0.05  # added to the network's probability, so that it cannot veto one, but still tells o from O
-
-_GLYPH_ZOOM = 1.5  # of the crop: classifying a dense Hanzi needs more pixels than locating it does
-_GLYPH_SIZE = round(_GLYPH_ZOOM * CROP_HEIGHT)
-_SIDE_MARGIN = 5  # pixels beside a box, for its error and for soft edges, unless a neighbour is nearer
-_VERTICAL_MARGIN = 3  # likewise above and below it, where there may be an underline
-_NOISE_FLOOR = 0.18  # of full ink: fainter is noise or JPEG's ripples, which gradient features would make much of
-_MIN_PEAK_INK = 0.5  # of full ink: a paler character is not darkened further
 
 
 class Candidates(NamedTuple):
@@ -49,43 +43,55 @@ class Candidates(NamedTuple):
     in_set: Probabilities  # [N]: the probability that it is
 
 
-def classify_lines(
-    lines: Sequence[DecodedLine], classifier: Classifier, character_map: CharacterMap
-) -> list[Candidates]:
-    """Return the candidates for the characters of each line. The classifier sees each character once at most."""
-    if not lines:
-        return []
-    probabilities = character_map.restrict(np.concatenate([line.probabilities for line in lines]))
-    allowed_mass = probabilities.sum(1).clip(1e-30, 1)
+def classify_characters(
+    strip: Strip, characters: DecodedCharacters, classifier: Classifier, character_map: CharacterMap
+) -> Candidates:
+    """Return the candidates for some `characters` of `strip`. The classifier sees each of them once at most."""
+    probabilities = character_map.restrict(characters.probabilities)
+    allowed_mass = np.einsum("nc->n", probabilities).clip(1e-30, 1)
     probabilities /= allowed_mass[:, None]
 
-    letter_probabilities = torch.from_numpy(probabilities[:, FIRST_LETTER:])
-    top = letter_probabilities.topk(min(_MAX_CANDIDATES, letter_probabilities.shape[1]))
     in_set = allowed_mass / (allowed_mass + _OUT_OF_SET_PRIOR * (1 - allowed_mass))
-    candidates = Candidates(
-        character_map.label_of_class[FIRST_LETTER + top.indices.numpy()], top.values.numpy(), in_set
-    )
+    classes, letter_probabilities = _likeliest_letters(probabilities)
+    candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
-    line_ends = np.cumsum([len(line.boxes) for line in lines])[:-1]
     may_be_placeholder = probabilities[:, :FIRST_LETTER].sum(1) > _MIN_PLACEHOLDER_PROBABILITY
     to_classify = may_be_placeholder | character_map.is_user_label.any()
     if to_classify.any():
-        masks = zip(lines, np.split(to_classify, line_ends), strict=True)
-        glyphs = np.concatenate([cut_glyphs(line, np.flatnonzero(mask)) for line, mask in masks if mask.any()])
+        glyphs = cut_glyphs(strip, characters, to_classify)
         letters = Candidates._make(field[to_classify] for field in candidates)
         merged = _merge_with_classifier(letters, probabilities[to_classify], glyphs, classifier, character_map)
         candidates.labels[to_classify] = merged.labels
         candidates.probabilities[to_classify] = merged.probabilities
         candidates.in_set[to_classify] = merged.in_set
+    return candidates
 
-    fields_by_line = zip(*(np.split(field, line_ends) for field in candidates), strict=True)
-    return [Candidates(*fields) for fields in fields_by_line]
+
+def _likeliest_letters(probabilities: Probabilities) -> tuple[NDArray[np.intp], Probabilities]:
+    """Return the likeliest letters' classes `[N, K]` in `probabilities` `[N, classes]`, and their probabilities.
+
+    Only the few uncertain characters are searched for runners-up. The others' have a probability of 0.
+    """
+    letters = probabilities[:, FIRST_LETTER:]
+    count = min(_MAX_CANDIDATES, letters.shape[1])
+    best = probabilities.argmax(1)
+    best_probabilities = probabilities[np.arange(len(best)), best]
+
+    classes = best[:, None].repeat(count, 1)
+    top_probabilities = np.zeros(classes.shape, np.float32)
+    top_probabilities[:, 0] = best_probabilities * (best >= FIRST_LETTER)
+
+    is_uncertain = best_probabilities < _CERTAIN_PROBABILITY
+    top = torch.from_numpy(letters[is_uncertain]).topk(count)
+    classes[is_uncertain] = FIRST_LETTER + top.indices.numpy()
+    top_probabilities[is_uncertain] = top.values.numpy()
+    return classes, top_probabilities
 
 
 def _merge_with_classifier(
     letters: Candidates,
     class_probabilities: Probabilities,
-    glyphs: NDArray[np.uint8],
+    glyphs: Tensor,
     classifier: Classifier,
     character_map: CharacterMap,
 ) -> Candidates:
@@ -141,7 +147,7 @@ def _favor_user_labels(
 
 @torch.no_grad()
 def _classify_glyphs(
-    classifier: Classifier, glyphs: NDArray[np.uint8], label_masks: Sequence[NDArray[np.bool_]]
+    classifier: Classifier, glyphs: Tensor, label_masks: Sequence[NDArray[np.bool_]]
 ) -> list[Candidates]:
     """Return the classifier's candidates for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`."""
     # A leading `Normalize` step finds the glyph in a picture of any size; any other step needs it on a canvas.
@@ -149,7 +155,7 @@ def _classify_glyphs(
     score_masks = upload(torch.from_numpy(np.where(label_masks, 0, -np.inf)).float(), classifier.device)
 
     chunks: list[tuple[Tensor, ...]] = []
-    for chunk in torch.from_numpy(glyphs).split(classifier.chunk_size // 2):  # so that the scores stay in the cache
+    for chunk in glyphs.split(classifier.chunk_size // 2):  # so that the scores stay in the cache
         _, _, scores, log_odds = classifier.assess(chunk if finds_glyph else center_ink(chunk / 255))
         masked_scores = scores.clamp_(min=_MIN_SCORE)[:, None] + score_masks
         top_scores, top_labels = masked_scores.topk(min(_MAX_CANDIDATES, scores.shape[1]))
@@ -159,31 +165,3 @@ def _classify_glyphs(
     labels, probabilities, all_log_odds = (torch.cat(field).numpy(force=True) for field in zip(*chunks, strict=True))
     in_set = classifier.character_probability(all_log_odds)
     return [Candidates(labels[:, mask], probabilities[:, mask], in_set) for mask in range(len(label_masks))]
-
-
-def cut_glyphs(line: DecodedLine, indices: NDArray[np.intp]) -> NDArray[np.uint8]:
-    """Return the ink `[len(indices), 48, 48]` of the characters at `indices`, each alone, upright and from 0 to 255."""
-    levels = remove_horizontal_rules(normalize_contrast(line.crop.darkness(_GLYPH_ZOOM)), _GLYPH_ZOOM * TEXT_HEIGHT)
-
-    left, top, right, bottom = line.boxes.T * _GLYPH_ZOOM
-    borders = (right[:-1] + left[1:]) / 2  # halfway between neighbours
-    left = np.maximum(left - _SIDE_MARGIN, np.append(-np.inf, borders))[indices]
-    right = np.minimum(right + _SIDE_MARGIN, np.append(borders, np.inf))[indices]
-    top, bottom = top[indices] - _VERTICAL_MARGIN, bottom[indices] + _VERTICAL_MARGIN
-
-    # Take a square window round each character, and erase what lies outside its box.
-    starts = np.rint((left + right - _GLYPH_SIZE) / 2).astype(np.intp).clip(-_GLYPH_SIZE, levels.shape[1])
-    padded = np.pad(levels, [(0, 0), (_GLYPH_SIZE, _GLYPH_SIZE)])
-    windows = sliding_window_view(padded, _GLYPH_SIZE, 1).swapaxes(0, 1)[starts + _GLYPH_SIZE]
-    windows *= _pixel_coverage(starts[:, None] + np.arange(_GLYPH_SIZE), left, right)[:, None]
-    windows *= _pixel_coverage(np.arange(_GLYPH_SIZE), top, bottom)[:, :, None]
-
-    # Stretch the levels, so that the noise floor becomes 0 and each character's peak 255.
-    windows *= 255 / (1 - _NOISE_FLOOR) / windows.max((1, 2), keepdims=True).clip(min=_MIN_PEAK_INK)
-    glyphs = (windows - 255 * _NOISE_FLOOR / (1 - _NOISE_FLOOR)).clip(0, 255).astype(np.uint8)
-    return np.rot90(glyphs, -1, (1, 2)).copy() if line.crop.band.vertical else glyphs
-
-
-def _pixel_coverage(pixels: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> NDArray[np.float32]:
-    """Return the share `[N, P]` of each of the `pixels` `[N, P]` or `[P]` that lies from `starts` to `stops` `[N]`."""
-    return np.minimum(pixels + 1 - starts[:, None], stops[:, None] - pixels).clip(0, 1).astype(np.float32)

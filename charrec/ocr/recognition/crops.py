@@ -1,25 +1,17 @@
-"""This module scales a band to the line recogniser's input: grey, at one height, and with nothing thresholded away."""
+"""This module makes a strip from pictures of single lines, by scaling each one's band to the recogniser's height."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+import torch
 from PIL import Image
-from scipy import ndimage
+from torch import Tensor
 
 from charrec.imaging.arrays import Levels
-from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT
 from charrec.ocr.detection.bands import Band
-
-_BAND_HEIGHT = 0.93 * TEXT_HEIGHT  # a band's top and bottom leave out the few marks that reach furthest
-_PAPER_QUANTILE = 0.15  # at least this share of a crop's rows are bare paper: those of its margins
-_PAPER_WINDOW, _INK_WINDOW = 1.5, 2  # crop heights over which the tones of paper and of ink are taken to be steady
-
-# A paler stretch than either of these is not darkened further, since it may be bare paper.
-_MIN_RELATIVE_CONTRAST = 0.4  # of the line's strongest ink
-_MIN_CONTRAST = 24  # grey levels
-
-Boxes = NDArray[np.float32]  # [N, 4]: left, top, right and bottom
+from charrec.ocr.recognition.strip import INK_HEIGHT, Knots, Strip
 
 
 class Crop:
@@ -27,7 +19,7 @@ class Crop:
 
     def __init__(self, band: Band) -> None:
         self.band = band
-        self.scale = (band.bottom - band.top) / _BAND_HEIGHT  # the band's rows to each of the crop's
+        self.scale = (band.bottom - band.top) / INK_HEIGHT  # the band's rows to each of the crop's
         self.top = (band.top + band.bottom - self.scale * CROP_HEIGHT) / 2  # in the band's rows
         self.width = max(1, round(band.darkness.shape[1] / self.scale))
 
@@ -44,28 +36,27 @@ class Crop:
         box = 0, self.top + rows_above, width, bottom + rows_above
         return np.asarray(Image.fromarray(padded).resize(size, Image.Resampling.BICUBIC, box))
 
-    def boxes_in_picture(self, boxes: Boxes, size: tuple[int, int]) -> NDArray[np.intp]:
-        """Map `boxes` `[N, 4]` of the crop to whole pixels of the picture, which has this width and height.
-
-        No box comes out empty or outside the picture.
-        """
-        horizontal_scale = self.band.darkness.shape[1] / self.width
-        corners = boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] * (horizontal_scale, self.scale) + (0, self.top)
-        corners = self.band.to_picture(corners)
-
-        low = np.rint(corners.min(1)).clip(0, np.subtract(size, 1))
-        high = np.rint(corners.max(1)).clip(low + 1, size)
-        return np.concatenate([low, high], 1).astype(np.intp)
+    def in_picture(self) -> tuple[complex, complex, complex]:
+        """Return where the crop's centre line starts and ends in the picture, and the step from a row to the next."""
+        column_step, row_step, origin = self.band.to_picture[0] + 1j * self.band.to_picture[1]
+        start = origin + row_step * (self.band.top + self.band.bottom) / 2
+        return start, start + column_step * self.band.darkness.shape[1], row_step * self.scale
 
 
-def normalize_contrast(darkness: Levels) -> Levels:
-    """Rescale a crop's `darkness` `[H, W]` along its length, so that paper is about 0 and the nearby ink is 1."""
-    height = len(darkness)
-    paper_rank = int(_PAPER_QUANTILE * height)
-    paper = np.partition(darkness, paper_rank, 0)[paper_rank]
-    levels = darkness - ndimage.uniform_filter1d(paper, int(_PAPER_WINDOW * height))
+class BandStrip(Strip):
+    """A `BandStrip` has a crop for each of the candidate bands of each line. There must be at least one band."""
 
-    ink = ndimage.maximum_filter1d(levels.max(0), _INK_WINDOW * height)
-    ink = ink.clip(min=max(_MIN_RELATIVE_CONTRAST * ink.max(), _MIN_CONTRAST))
-    levels /= ndimage.uniform_filter1d(ink, height)
-    return levels.clip(-1, 1, out=levels)
+    def __init__(self, lines: Sequence[Sequence[Band]], device: torch.device) -> None:
+        self.crops = [Crop(band) for bands in lines for band in bands]
+        widths = np.array([crop.width for crop in self.crops])
+        is_vertical = np.array([crop.band.vertical for crop in self.crops])
+        super().__init__(widths, is_vertical, np.arange(len(lines)).repeat(list(map(len, lines))), device)
+
+        places = np.array([crop.in_picture() for crop in self.crops])
+        self.knots = Knots(np.stack(self.spans(), 1).ravel(), places[:, :2].ravel(), places[:, 2].repeat(2))
+
+    def darkness(self, zoom: float = 1) -> Tensor:
+        pixels = np.zeros((round(zoom * CROP_HEIGHT), round(zoom * self.slot_bounds[-1])), np.float32)
+        for crop, start, stop in zip(self.crops, *self.spans(zoom), strict=True):
+            pixels[:, start:stop] = crop.darkness(zoom)
+        return self.upload(pixels)

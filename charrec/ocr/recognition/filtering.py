@@ -5,17 +5,23 @@ which is stricter, because no user has said that it is text.
 """
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from charrec.ocr.detection.bands import Band
-from charrec.ocr.detection.tracing import TextLine
-from charrec.ocr.recognition.ctc import DecodedLine
+from charrec.imaging.arrays import Integers, Mask
+from charrec.models.line_recognizer import CROP_HEIGHT, FRAME_WIDTH
+from charrec.ocr.detection.text_lines import TextLine
+from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.results import Line
 
 _MIN_MEAN_PROBABILITY = 0.45  # of the line recogniser's best classes; even black letter has more
 _MIN_EDGE_COVERAGE = 0.7  # a picture has many edges that belong to no character
+_MAX_BLANK_ENERGY = 1  # a crop with no more than this, as of one pixel of full ink, has no edges to speak of
 
 # These apply only to the lines of a page.
 _MIN_MEAN_CONFIDENCE = 0.5
@@ -35,23 +41,44 @@ class LinePrediction(NamedTuple):
     """
 
     line: Line
-    class_counts: np.ndarray  # [classes]: how many characters it has of each of the line recogniser's classes
+    classes: Integers  # [characters]: the line recogniser's likeliest
+    script_evidence: np.ndarray  # [characters]: how much each counts as a sign of its class's script
     legibility: np.ndarray  # [characters], from 0 to 1
     contrast: float  # grey levels between its ink and its paper
     height_ratio: float  # the height of its ink, over the height that the line recogniser expects
 
+    @property
+    def mean_legibility(self) -> float:
+        """Return the mean legibility of the line's characters."""
+        return float(self.legibility.sum()) / len(self.legibility)
 
-def looks_like_text(line: DecodedLine) -> bool:
-    """Return whether the decoded characters are probable enough, and account for most of their crop's edges."""
-    mean_probability = np.mean(line.presence * line.probabilities.max(1))
-    return bool(mean_probability >= _MIN_MEAN_PROBABILITY and line.edge_coverage >= _MIN_EDGE_COVERAGE)
+
+def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters) -> Mask:
+    """Return which crops `[C]` have characters that are probable enough, and account for most edges in `levels`."""
+    crop_count = len(strip.widths)
+    counts = np.bincount(characters.crops, minlength=crop_count)
+    probabilities = np.bincount(characters.crops, characters.presence * characters.best_probabilities, crop_count)
+
+    energy = np.append(0, _edge_energy(levels).cumsum(dtype=np.float64))  # up to each column
+    starts, stops = strip.spans()
+    totals = energy[stops - 1] - energy[starts]
+
+    sides = (characters.boxes[:, 0::2] + (-FRAME_WIDTH, FRAME_WIDTH)).astype(np.intp).T
+    lefts, rights = starts[characters.crops] + sides.clip(0, strip.widths[characters.crops] - 1)
+    covered = np.bincount(characters.crops, energy[rights] - energy[lefts], crop_count)
+
+    has_covered_edges = (covered >= _MIN_EDGE_COVERAGE * totals) | (totals <= _MAX_BLANK_ENERGY)
+    return (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges
 
 
-def ink_contrast(band: Band) -> float:
-    """Return the grey levels between a band's ink and its paper, as the 97th and 33rd percentiles of a sample."""
-    height, width = band.darkness.shape
-    tones = np.sort(band.darkness[:: 1 + height // 16, :: 1 + width // 100], axis=None)
-    return float(tones[len(tones) * 97 // 100] - tones[len(tones) // 3])
+def _edge_energy(levels: Tensor) -> np.ndarray:
+    """Return the energy `[W - 1]` of the vertical edges between each two columns of `levels` `[CROP_HEIGHT, W]`.
+
+    Only the middle rows count, which neighbouring lines hardly reach, and not what also fills the top and the bottom.
+    """
+    quarter = CROP_HEIGHT // 4
+    middle = levels[quarter:-quarter] - torch.minimum(levels[:quarter].mean(0), levels[-quarter:].mean(0))
+    return middle.diff(dim=1).square_().sum(0).numpy(force=True)
 
 
 def accept_page_lines(
@@ -62,8 +89,10 @@ def accept_page_lines(
     `is_restricted` says that the user looks for some characters only. The others then have no confidence, though they
     are text all the same, so confidence is not tested.
     """
-    character_contrasts = [prediction.contrast for prediction in predictions for _ in prediction.legibility]
-    strong_contrast = float(np.quantile(character_contrasts or [0], _STRONG_INK_QUANTILE))
+    if not predictions:
+        return []
+    contrasts = np.repeat([each.contrast for each in predictions], [len(each.legibility) for each in predictions])
+    strong_contrast = float(np.quantile(contrasts, _STRONG_INK_QUANTILE))
     return [
         _is_page_text(prediction, detection.confidence, strong_contrast, is_restricted)
         for prediction, detection in zip(predictions, detections, strict=True)
@@ -74,7 +103,7 @@ def _is_page_text(
     prediction: LinePrediction, detector_confidence: float, strong_contrast: float, is_restricted: bool
 ) -> bool:
     characters = prediction.line.characters
-    mean_legibility = float(prediction.legibility.mean())
+    mean_legibility = prediction.mean_legibility
 
     # Punctuation alone is no line, since any speck passes for a full stop.
     if not any(character.text.isalnum() or character.text in _BRACES for character in characters):
@@ -91,4 +120,4 @@ def _is_page_text(
     if is_faint and mean_legibility < _MIN_FAINT_LEGIBILITY:
         return False
 
-    return is_restricted or bool(np.mean([character.confidence for character in characters]) >= _MIN_MEAN_CONFIDENCE)
+    return is_restricted or fmean([character.confidence for character in characters]) >= _MIN_MEAN_CONFIDENCE

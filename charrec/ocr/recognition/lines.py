@@ -1,35 +1,32 @@
-"""This module recognises many lines at a time: it decodes their characters, classifies them and writes the text."""
+"""This module recognises the lines of a strip: it decodes their characters, classifies them and writes the text."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+import torch
 
-from charrec.core.torch_threads import map_inference
+from charrec.imaging.arrays import Integers, Levels
+from charrec.imaging.io.scans import Scan
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, TEXT_HEIGHT, LineRecognizer
-from charrec.ocr.detection.bands import Band
-from charrec.ocr.recognition.character_map import CharacterMap, count_classes
-from charrec.ocr.recognition.classification import Candidates, classify_lines
-from charrec.ocr.recognition.ctc import DecodedLine, decode_best_bands
-from charrec.ocr.recognition.filtering import LinePrediction, ink_contrast, looks_like_text
+from charrec.ocr.networks import FusedLineRecognizer, fuse
+from charrec.ocr.recognition.character_map import CharacterMap
+from charrec.ocr.recognition.classification import Candidates, classify_characters
+from charrec.ocr.recognition.contrast import ink_contrasts, normalize_strip
+from charrec.ocr.recognition.ctc import DecodedCharacters, best_crops, ctc_decode
+from charrec.ocr.recognition.filtering import LinePrediction, looks_like_text
+from charrec.ocr.recognition.frames import Probabilities, predict_frames
 from charrec.ocr.recognition.lexicon import Lexicon
+from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import transcribe
 from charrec.ocr.shipped import shipped_line_recognizer
 
-# These are in columns of crops, of which a line has about 600.
-# A batch is one worker's, or all that an accelerator is given.
-_BATCH_WIDTH_ON_CPU = 7_000
-_BATCH_WIDTH_ON_ACCELERATOR = 120_000
+# These are the columns of a strip, of which a line takes about 600: what fits a CPU's cache, and what keeps a GPU busy.
+import os
 
-
-class PendingLine(NamedTuple):
-    """A `PendingLine` is a line that has yet to be recognised. The worker that takes it also cuts out its bands."""
-
-    make_bands: Callable[[], list[Band]]  # gives its candidate bands, of which the best is kept
-    crop_width: int  # roughly, in columns
-    picture_size: tuple[int, int]  # the width and height of its whole picture
+_STRIP_WIDTH_ON_CPU = int(os.environ.get("SW", 15_000))
+_STRIP_WIDTH_ON_ACCELERATOR = 120_000
 
 
 def line_recognizer_of(classifier: Classifier) -> LineRecognizer:
@@ -37,14 +34,20 @@ def line_recognizer_of(classifier: Classifier) -> LineRecognizer:
     return classifier.line_network or shipped_line_recognizer(classifier.device)
 
 
+def strip_width_on(device: torch.device) -> int:
+    """Return about how many columns a strip should have on `device`."""
+    return _STRIP_WIDTH_ON_CPU if device.type == "cpu" else _STRIP_WIDTH_ON_ACCELERATOR
+
+
 class LineReader:
-    """A `LineReader` turns bands into text with one model. If `characters` are given, it writes only those."""
+    """A `LineReader` turns strips into text with one model. If `characters` are given, it writes only those."""
 
     def __init__(self, classifier: Classifier, characters: Collection[str] | None, lexicon: Lexicon | None) -> None:
         self.classifier = classifier
         self.characters = characters
         self.lexicon = lexicon
         self.network = line_recognizer_of(classifier)
+        self.fused_network = fuse(self.network, FusedLineRecognizer)
         self.character_map = CharacterMap(classifier, self.network, characters)
 
     @cached_property
@@ -52,56 +55,63 @@ class LineReader:
         """Return the character map for columns, which is made only once one is met."""
         return CharacterMap(self.classifier, self.network, self.characters, vertical=True)
 
-    def read(self, lines: Sequence[PendingLine]) -> list[LinePrediction | None]:
-        """Return a prediction for each line, or None for one that is not text."""
-        device = self.classifier.device
-        batches = _split_into_batches(
-            lines, _BATCH_WIDTH_ON_CPU if device.type == "cpu" else _BATCH_WIDTH_ON_ACCELERATOR
-        )
-        return [prediction for batch in map_inference(self._read_batch, batches, device) for prediction in batch]
+    def read(self, strip: Strip, scans: Sequence[Scan]) -> list[LinePrediction | None]:
+        """Return a prediction for each line of `strip`, or None for one that is not text. `scans` has each's picture."""
+        darkness = strip.darkness()
+        levels = normalize_strip(strip, darkness)
+        decoded = ctc_decode(strip, predict_frames(self.fused_network, levels))
+        is_text = best_crops(strip, decoded) & looks_like_text(strip, levels, decoded)
+        contrasts = ink_contrasts(strip, darkness)
 
-    def _read_batch(self, lines: Sequence[PendingLine]) -> list[LinePrediction | None]:
-        decoded = decode_best_bands(self.network, [line.make_bands() for line in lines])
-        text_lines = {index: line for index, line in enumerate(decoded) if line and looks_like_text(line)}
-
-        predictions: list[LinePrediction | None] = [None] * len(lines)
+        predictions: dict[int, LinePrediction] = {}
         for vertical in (False, True):
-            group = {index: line for index, line in text_lines.items() if line.crop.band.vertical == vertical}
-            if not group:
-                continue
-            character_map = self.vertical_character_map if vertical else self.character_map
-            classified = classify_lines(list(group.values()), self.classifier, character_map)
-            for (index, line), candidates in zip(group.items(), classified, strict=True):
-                predictions[index] = self._make_prediction(line, candidates, lines[index].picture_size)
-        return predictions
+            characters = decoded.select((is_text & (strip.is_vertical == vertical))[decoded.crops])
+            if len(characters.crops):
+                character_map = self.vertical_character_map if vertical else self.character_map
+                predictions.update(self._predict_lines(strip, characters, character_map, scans, contrasts))
+        return [predictions.get(line) for line in range(len(scans))]
 
-    def _make_prediction(
-        self, line: DecodedLine, candidates: Candidates, picture_size: tuple[int, int]
-    ) -> LinePrediction:
-        # A character's legibility is the classifier's for a Hanzi or a Hangul syllable, and otherwise the network's.
-        is_known_class = self.character_map.is_known_class
-        classes = line.probabilities.argmax(1)
-        is_classified = is_known_class[classes] & ((classes == ANY_HANZI) | (classes == ANY_HANGUL))
+    def _predict_lines(
+        self,
+        strip: Strip,
+        characters: DecodedCharacters,
+        character_map: CharacterMap,
+        scans: Sequence[Scan],
+        contrasts: Levels,
+    ) -> Iterator[tuple[int, LinePrediction]]:
+        """Classify and transcribe `characters`, and yield the number and the prediction of each line that they make."""
+        candidates = classify_characters(strip, characters, self.classifier, character_map)
+        boxes = _boxes_in_scans(strip, characters, scans)
+        lines = transcribe(characters, candidates, boxes, character_map, self.lexicon)
+
+        legibility = self._legibility(characters, candidates)
+        evidence = character_map.script_evidence(characters, candidates.in_set)
+        starts = characters.crop_starts
+        tops, bottoms = characters.boxes[:, 1], characters.boxes[:, 3]
+        height_ratios = (np.maximum.reduceat(bottoms, starts) - np.minimum.reduceat(tops, starts)) / TEXT_HEIGHT
+
+        for line, span, height_ratio in zip(lines, characters.crop_spans(), height_ratios.tolist(), strict=True):
+            crop = characters.crops[span.start]
+            prediction = LinePrediction(
+                line, characters.classes[span], evidence[span], legibility[span], float(contrasts[crop]), height_ratio
+            )
+            yield int(strip.lines[crop]), prediction
+
+    def _legibility(self, characters: DecodedCharacters, candidates: Candidates) -> Probabilities:
+        """Return each character's legibility `[N]`: the classifier's for Hanzi and Hangul, and else the network's."""
+        is_square = (characters.classes == ANY_HANZI) | (characters.classes == ANY_HANGUL)
+        is_classified = is_square & self.character_map.is_known_class[characters.classes]
         by_classifier = candidates.in_set * candidates.probabilities[:, 0]
-        legibility = line.presence * np.where(is_classified, by_classifier, line.probabilities.max(1))
-
-        return LinePrediction(
-            line=transcribe(line, candidates, self.character_map, self.lexicon, picture_size),
-            class_counts=count_classes(line, candidates.in_set, is_known_class),
-            legibility=legibility,
-            contrast=ink_contrast(line.crop.band),
-            height_ratio=float(line.boxes[:, 3].max() - line.boxes[:, 1].min()) / TEXT_HEIGHT,
-        )
+        return characters.presence * np.where(is_classified, by_classifier, characters.best_probabilities)
 
 
-def _split_into_batches(lines: Sequence[PendingLine], batch_width: int) -> list[list[PendingLine]]:
-    """Split `lines`, in order, into batches. Each ends with the line that brings it to `batch_width` columns."""
-    batches: list[list[PendingLine]] = []
-    width = 0
-    for line in lines:
-        if not batches or width >= batch_width:
-            batches.append([])
-            width = 0
-        batches[-1].append(line)
-        width += line.crop_width
-    return batches
+def _boxes_in_scans(strip: Strip, characters: DecodedCharacters, scans: Sequence[Scan]) -> Integers:
+    """Return the characters' boxes `[N, 4]` in whole pixels of their pictures. None is empty or outside its picture."""
+    lines = strip.lines[characters.crops]
+    scales = np.array([scan.scale for scan in scans])[lines]
+    sizes = np.array([scan.size for scan in scans])[lines]
+
+    boxes = strip.boxes_in_picture(characters.crops, characters.boxes)
+    low = np.rint(boxes[:, :2] * scales).clip(0, sizes - 1)
+    high = np.rint(boxes[:, 2:] * scales).clip(low + 1, sizes)
+    return np.hstack([low, high]).astype(np.intp)

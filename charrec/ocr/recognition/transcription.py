@@ -1,17 +1,16 @@
-"""This module turns the candidates for a line's characters into its text, in reading order and rescored."""
+"""This module turns the candidates for a strip's characters into lines of text, in reading order and rescored."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from charrec.core.scripts import HAN, script_of
-from charrec.data.text.direction import reorder_bidi
+from charrec.data.text.direction import has_right_to_left, reorder_bidi
+from charrec.imaging.arrays import Integers
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates
-from charrec.ocr.recognition.crops import Boxes
-from charrec.ocr.recognition.ctc import DecodedLine
+from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.lexicon import Lexicon, Option, Options
 from charrec.ocr.results import Character, Line
 
@@ -22,68 +21,83 @@ _MIN_NESTED_OVERLAP = 0.75  # of a box's width: with more inside a neighbour's b
 _DELETION_ODDS = 0.5  # that such a nested letter is no letter at all
 
 
-class _Slot(NamedTuple):
-    """A `_Slot` is one character's position in the text, with what may be written there."""
+class _Draft(NamedTuple):
+    """A `_Draft` is a line whose text is being chosen. Each field has an item for each of its characters."""
 
-    decoded_index: int  # among the decoded characters, which run from left to right
-    options: Options
-    follows_space: bool
+    indices: Sequence[int]  # among the strip's decoded characters
+    options: list[Options]
+    follows_space: list[bool]
 
 
 def transcribe(
-    line: DecodedLine,
+    decoded: DecodedCharacters,
     candidates: Candidates,
+    boxes: Integers,
     character_map: CharacterMap,
     lexicon: Lexicon | None,
-    picture_size: tuple[int, int],
-) -> Line:
-    """Choose among the `candidates` of a decoded line, and return its text with boxes in the picture's pixels."""
+) -> list[Line]:
+    """Choose among the `candidates`, and return a line for each crop that has characters.
+
+    `boxes` `[N, 4]` are those of the characters in their pictures.
+    """
     options = _list_options(candidates, character_map.labels)
-    for index in _nested_characters(line.boxes):
+    for index in _nested_characters(decoded):
         options[index] = _with_deletion_option(options[index])
-    slots = _in_reading_order(options, line.follows_space.tolist())
 
-    if lexicon:
-        choices = lexicon.rescore([slot.options for slot in slots], [slot.follows_space for slot in slots])
-    else:
-        choices = [slot.options[0] for slot in slots]
-    slots, choices = _drop_deleted(slots, choices)
-    _apply_chinese_punctuation(slots, choices, character_map.full_width_marks)
+    follows_space = decoded.follows_space.tolist()
+    validity = (decoded.presence * candidates.in_set).tolist()  # that each is a character, and one of the model's
+    character_boxes = list(zip(*boxes.T.tolist(), strict=True))
+    starts = decoded.crop_starts
+    line_boxes = np.hstack([np.minimum.reduceat(boxes[:, :2], starts), np.maximum.reduceat(boxes[:, 2:], starts)])
 
-    boxes = line.crop.boxes_in_picture(line.boxes, picture_size)
-    character_boxes = boxes.tolist()
-    validity = (line.presence * candidates.in_set).tolist()  # that each is a character, and one of the model's
-    characters = [
-        Character(
-            text, tuple(character_boxes[slot.decoded_index]), min(probability * validity[slot.decoded_index], 1.0)
-        )
-        for slot, (text, probability) in zip(slots, choices, strict=True)
-    ]
+    lines = []
+    for span, line_box in zip(decoded.crop_spans(), line_boxes.tolist(), strict=True):
+        draft = _in_reading_order(_Draft(range(span.start, span.stop), options[span], follows_space[span]))
+        choices = _choose(draft, lexicon)
+        _apply_chinese_punctuation(choices, draft.follows_space, character_map.full_width_marks)
 
-    line_text = "".join(" " * slot.follows_space + text for slot, (text, _) in zip(slots, choices, strict=True))
-    line_box = (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist())
-    return Line(line_text, line_box, characters, angle=90.0 if line.crop.band.vertical else 0.0)
+        characters = [
+            Character(text, character_boxes[index], min(probability * validity[index], 1.0))
+            for index, (text, probability) in zip(draft.indices, choices, strict=True)
+            if text
+        ]
+        texts = [
+            " " + text if is_spaced else text for (text, _), is_spaced in zip(choices, draft.follows_space, strict=True)
+        ]
+        line_text = "".join(texts).replace("  ", " ").strip(" ")  # a deleted letter may have been a word of its own
+        lines.append(Line(line_text, tuple(line_box), characters, angle=90.0 if character_map.is_vertical else 0.0))
+    return lines
 
 
-def _list_options(candidates: Candidates, labels: Sequence[str]) -> list[list[Option]]:
+def _choose(draft: _Draft, lexicon: Lexicon | None) -> list[Option]:
+    """Return the best option for each character. The empty text deletes its character."""
+    if lexicon and max(map(len, draft.options)) > 1:
+        return lexicon.rescore(draft.options, draft.follows_space)
+    return [options[0] for options in draft.options]
+
+
+def _list_options(candidates: Candidates, labels: Sequence[str]) -> list[Options]:
     """Return each character's candidates as pairs of text and probability, without the negligible ones."""
     is_kept = candidates.probabilities > _MIN_OPTION_PROBABILITY
     is_kept[:, 0] = True
 
     texts = map(labels.__getitem__, candidates.labels[is_kept].tolist())
-    options = list(zip(texts, candidates.probabilities[is_kept].tolist(), strict=True))
-    return [options[start:stop] for start, stop in pairwise([0, *is_kept.sum(1).cumsum().tolist()])]
+    options = tuple(zip(texts, candidates.probabilities[is_kept].tolist(), strict=True))
+    stops = np.count_nonzero(is_kept, 1).cumsum().tolist()
+    return [options[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
 
 
-def _nested_characters(boxes: Boxes) -> list[int]:
+def _nested_characters(decoded: DecodedCharacters) -> list[int]:
     """Return the indices of the characters that may be a part of a neighbour, as the right half of a w looks like v."""
-    lefts, rights = boxes[:, 0], boxes[:, 2]
+    lefts, rights = decoded.boxes[:, 0], decoded.boxes[:, 2]
     overlaps = np.minimum(rights[:-1], rights[1:]) - np.maximum(lefts[:-1], lefts[1:])
+    overlaps[np.diff(decoded.crops) > 0] = 0
+
     max_overlaps = np.maximum(np.append(overlaps, 0), np.append(0, overlaps))
     return np.flatnonzero(max_overlaps > _MIN_NESTED_OVERLAP * (rights - lefts)).tolist()
 
 
-def _with_deletion_option(options: list[Option]) -> list[Option]:
+def _with_deletion_option(options: Options) -> Options:
     """Add the empty text to a small letter's `options`.
 
     It never comes first, since the letters of a ligature are nested too, so only the lexicon can choose it.
@@ -94,18 +108,9 @@ def _with_deletion_option(options: list[Option]) -> list[Option]:
     return sorted([*options, ("", _DELETION_ODDS * best_probability)], key=lambda option: -option[1])
 
 
-def _drop_deleted(slots: list[_Slot], choices: list[Option]) -> tuple[list[_Slot], list[Option]]:
-    """Remove the characters for which the empty text was chosen. A space before one passes to the next character."""
-    remaining = []
-    has_pending_space = False
-    for slot, (text, _) in zip(slots, choices, strict=True):
-        if text:
-            remaining.append(slot._replace(follows_space=True) if has_pending_space else slot)
-        has_pending_space = not text and (has_pending_space or slot.follows_space)
-    return remaining, [(text, probability) for text, probability in choices if text]
-
-
-def _apply_chinese_punctuation(slots: list[_Slot], choices: list[Option], full_width_marks: Mapping[str, str]) -> None:
+def _apply_chinese_punctuation(
+    choices: list[Option], follows_space: list[bool], full_width_marks: Mapping[str, str]
+) -> None:
     """Make punctuation after a Hanzi full-width, in place, and remove the spaces that its blank half gave rise to."""
     if not full_width_marks:
         return
@@ -116,23 +121,27 @@ def _apply_chinese_punctuation(slots: list[_Slot], choices: list[Option], full_w
             text = full_width_marks[text]
             choices[index] = text, probability
         if previous_text in FULL_WIDTH_PUNCTUATION or text in FULL_WIDTH_PUNCTUATION:
-            slots[index] = slots[index]._replace(follows_space=False)
+            follows_space[index] = False
 
 
-def _in_reading_order(options: Sequence[Options], follows_space: Sequence[bool]) -> list[_Slot]:
-    """Return a slot for each character, with right-to-left text reversed and its brackets mirrored."""
-    indices: list[int | None] = []  # None is a space
-    for number, has_space in enumerate(follows_space):
-        indices += [None, number] if has_space else [number]
-    texts = [" " if index is None else options[index][0][0] for index in indices]
+def _in_reading_order(draft: _Draft) -> _Draft:
+    """Return a line that runs from left to right with its right-to-left text reversed, and those brackets mirrored."""
+    if not has_right_to_left("".join([options[0][0] for options in draft.options])):
+        return draft
 
-    slots = []
+    places: list[int | None] = []  # None is a space
+    for number, has_space in enumerate(draft.follows_space):
+        places += [None, number] if has_space else [number]
+    texts = [" " if place is None else draft.options[place][0][0] for place in places]
+
+    indices, options, follows_space = [], [], []
     is_after_space = False
     for position, text in reorder_bidi(texts):
-        index = indices[position]
-        if index is not None:
+        place = places[position]
+        if place is not None:
             is_mirrored = text != texts[position]
-            slot_options = [(text, options[index][0][1])] if is_mirrored else options[index]
-            slots.append(_Slot(index, slot_options, is_after_space))
-        is_after_space = index is None
-    return slots
+            indices.append(draft.indices[place])
+            options.append([(text, draft.options[place][0][1])] if is_mirrored else draft.options[place])
+            follows_space.append(is_after_space)
+        is_after_space = place is None
+    return _Draft(indices, options, follows_space)

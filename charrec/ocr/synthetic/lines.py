@@ -13,7 +13,7 @@ from PIL import Image
 from charrec.core.scripts import LATIN
 from charrec.data.text.direction import reorder_bidi
 from charrec.imaging.arrays import Grey, Levels
-from charrec.ocr.recognition.crops import Boxes
+from charrec.ocr.recognition.strip import Boxes
 from charrec.ocr.synthetic.degradation import degrade, scribbles, shear, smooth_noise
 from charrec.ocr.synthetic.families import FontFamily
 from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font

@@ -25,8 +25,13 @@ from charrec.imaging.canvas import CANVAS, Polarity, center_ink
 from charrec.models.line_recognizer import ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.nn.hardware import map_chunks
 from charrec.ocr.detection.single_line import candidate_bands
-from charrec.ocr.recognition.classification import cut_glyphs
-from charrec.ocr.recognition.ctc import DecodedLine, decode_best_bands
+from charrec.ocr.networks import FusedDetector, FusedLineRecognizer, fuse
+from charrec.ocr.recognition.contrast import normalize_strip
+from charrec.ocr.recognition.crops import BandStrip, Crop
+from charrec.ocr.recognition.ctc import best_crops, ctc_decode
+from charrec.ocr.recognition.frames import Probabilities, predict_frames
+from charrec.ocr.recognition.glyphs import cut_glyphs
+from charrec.ocr.recognition.strip import Boxes
 from charrec.ocr.shipped import shipped_detector
 
 _MAX_LINE_LENGTH = 1000  # characters; the cost of aligning grows with the square of this
@@ -47,6 +52,15 @@ _MIN_AGREEMENT = 0.27
 _MIN_RELATIVE_AGREEMENT = 0.55  # of the typical line's
 
 Pairs = NDArray[np.intp]  # [N, 2]: an index into the text, and one into the decoded characters
+
+
+class DecodedLine(NamedTuple):
+    """A `DecodedLine` holds the N characters that were decoded from the picture of a line, without the spaces."""
+
+    crop: Crop
+    probabilities: Probabilities  # [N, classes]
+    boxes: Boxes  # [N, 4], in the crop
+    glyphs: Tensor  # [N, H, W], as bytes on the host
 
 
 class AlignedLine(NamedTuple):
@@ -78,12 +92,10 @@ def align_lines(
             usable_lines.append(line)
 
     scorer = _AgreementScorer(network, {each for line in usable_lines for each in line.characters})
-    detector = shipped_detector(network.head.weight.device)
     aligned = []
     for start in range(0, len(usable_lines), _LINES_PER_BATCH):
         batch = usable_lines[start : start + _LINES_PER_BATCH]
-        decoded_lines = decode_best_bands(network, [candidate_bands(line.grey, detector, ink) for line in batch])
-        for line, decoded in zip(batch, decoded_lines, strict=True):
+        for line, decoded in zip(batch, _decode_lines(batch, network, ink), strict=True):
             if decoded is None:
                 problems.append(f"{line.name}: the picture has no text")
             elif len(decoded.boxes) > 2 * _MAX_LINE_LENGTH:
@@ -116,8 +128,7 @@ def cut_characters(lines: Sequence[AlignedLine], problems: list[str]) -> Samples
         is_reliable = (line.agreements > _UNKNOWN_AGREEMENT) | (is_adjacent[:-1] & is_adjacent[1:])
 
         if is_reliable.any():
-            glyphs = cut_glyphs(line.decoded, decoded_indices[is_reliable])
-            canvases.append(center_ink(torch.from_numpy(glyphs) / 255))
+            canvases.append(center_ink(line.decoded.glyphs[decoded_indices[is_reliable]] / 255))
             labels += [line.characters[index] for index in text_indices[is_reliable]]
             names += [f"{line.source.name}[{index}]" for index in letter_indices[text_indices[is_reliable]]]
     return Samples(torch.cat(canvases), labels, unreadable=problems, names=names)
@@ -144,6 +155,29 @@ def best_alignment(scores: NDArray[np.floating]) -> Pairs:
         else:
             column -= 1
     return np.array(pairs[::-1], np.intp).reshape(-1, 2)
+
+
+def _decode_lines(lines: Sequence[CorrectedLine], network: LineRecognizer, ink: Polarity) -> list[DecodedLine | None]:
+    """Return the characters in the best band of each line's picture, or None for a picture that has none."""
+    fused = fuse(network, FusedLineRecognizer)
+    detector = fuse(shipped_detector(fused.device), FusedDetector)
+    bands = [candidate_bands(line.grey, detector, ink) for line in lines]
+    decoded: list[DecodedLine | None] = [None] * len(lines)
+    if not any(bands):
+        return decoded
+
+    strip = BandStrip(bands, fused.device)
+    characters = ctc_decode(strip, predict_frames(fused, normalize_strip(strip, strip.darkness())))
+    characters = characters.select(best_crops(strip, characters)[characters.crops])
+    if not len(characters.crops):
+        return decoded
+
+    glyphs = cut_glyphs(strip, characters, np.ones(len(characters.crops), bool)).cpu()
+    for span in characters.crop_spans():
+        crop = characters.crops[span.start]
+        fields = characters.probabilities[span], characters.boxes[span], glyphs[span]
+        decoded[strip.lines[crop]] = DecodedLine(strip.crops[crop], *fields)
+    return decoded
 
 
 def _text_problem(line: CorrectedLine) -> str | None:
@@ -195,7 +229,7 @@ class _AgreementScorer:
             for row in np.flatnonzero(classes < ANY_OTHER)
         }
         if any(map(len, templates_of.values())):
-            features = _glyph_features(torch.from_numpy(cut_glyphs(decoded, np.arange(len(decoded.boxes)))) / 255)
+            features = _glyph_features(decoded.glyphs / 255)
             correlation_range = _MATCH_CORRELATION - _MISMATCH_CORRELATION
             for row, indices in templates_of.items():
                 if len(indices):

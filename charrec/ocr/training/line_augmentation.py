@@ -14,7 +14,6 @@ from PIL import Image
 
 from charrec.imaging.arrays import Levels
 from charrec.models.line_recognizer import CROP_HEIGHT, STRIDE, TEXT_HEIGHT
-from charrec.ocr.recognition.crops import Crop
 from charrec.ocr.synthetic.degradation import gaussian_blur, smooth_noise, vary_stroke_width
 from charrec.ocr.synthetic.lines import LineSample
 from charrec.ocr.training.alignment import AlignedLine
@@ -126,7 +125,7 @@ class LineAugmenter:
 
 def _prepare_line(line: AlignedLine) -> _SourceLine:
     """Enlarge and normalise an aligned line's crop, and find where it can be cut."""
-    darkness = Crop(line.decoded.crop.band).darkness(_ZOOM)
+    darkness = line.decoded.crop.darkness(_ZOOM)
     boxes = line.decoded.boxes
 
     cuts = [_CutPoint(0, 0)]

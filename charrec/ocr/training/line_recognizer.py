@@ -19,7 +19,7 @@ from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
 from charrec.nn.hardware import upload
 from charrec.nn.search import top_indices
-from charrec.ocr.recognition.crops import normalize_contrast
+from charrec.ocr.recognition.contrast import normalize_crop
 from charrec.ocr.recognition.lines import line_recognizer_of
 from charrec.ocr.synthetic.lines import LineSample
 from charrec.ocr.training.alignment import AlignedLine, align_lines
@@ -65,7 +65,7 @@ class GeneratedRows(GeneratedSet[Row]):
         while self.width - left >= _MIN_LINE_WIDTH:
             picture, characters, boxes = self.source(self.width - left, random)
             right = left + picture.shape[1]
-            row[:, left:right] = np.rint(_FULL_INK * normalize_contrast(255 - picture.astype(np.float32)))
+            row[:, left:right] = np.rint(_FULL_INK * normalize_crop(255 - picture.astype(np.float32)))
 
             if targets and characters:
                 targets.append((SPACE, *[np.nan] * 4))

@@ -1,0 +1,125 @@
+"""This module turns blocks of convolution, batch norm and ReLU into fused layers for inference, in int8 or float32.
+
+Each channel of an activation is measured in steps of its own, so that it ranges from 0 to 255. The steps come from the
+batch norm's parameters, as in Nagel and others' data-free quantisation (2019), so no pictures are needed to find them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import conv2d, pad, pixel_unshuffle
+
+from charrec.nn.hardware import has_onednn_vectors
+
+Layer = Callable[[Tensor], Tensor]
+
+MAX_BYTE = 255
+ZERO_BYTE = 128  # stands for zero in a signed input or output
+
+# Without VNNI, the processor adds two products in 16 bits, which 2 × 255 × 63 just fits.
+_MAX_WEIGHT = 63
+# An activation is clipped so many standard deviations above its mean. It takes many, as most of a page is bare paper.
+_CLIP_DEVIATIONS = 8.0
+_MIN_LIMIT = 1e-3  # of a channel that is never active, so that its step is not zero
+
+
+@dataclass(frozen=True)
+class Convolution:
+    """A `Convolution` is a float32 convolution with a bias, followed by a ReLU."""
+
+    weight: Tensor  # [outputs, inputs, rows, columns]
+    bias: Tensor  # [outputs]
+    stride: Sequence[int] = (1, 1)
+    padding: Sequence[int] = (0, 0)
+    dilation: Sequence[int] = (1, 1)
+
+    @classmethod
+    def of_block(cls, block: nn.Module) -> "Convolution":
+        """Return a block of convolution, batch norm and ReLU, with the batch norm folded into the weights."""
+        convolution, norm, _ = block.children()
+        weight, bias = nn.utils.fuse_conv_bn_weights(
+            convolution.weight, None, norm.running_mean, norm.running_var, norm.eps, norm.weight, norm.bias
+        )
+        return cls(weight.detach(), bias.detach(), convolution.stride, convolution.padding, convolution.dilation)
+
+    def __call__(self, values: Tensor) -> Tensor:
+        return conv2d(values, self.weight, self.bias, self.stride, self.padding, self.dilation).relu_()
+
+    def in_steps(self, input_steps: Tensor, output_steps: Tensor) -> "Convolution":
+        """Return the same function for values that are counted in these steps, `[inputs]` and `[outputs]`."""
+        weight = self.weight * input_steps[:, None, None] / output_steps[:, None, None, None]
+        return replace(self, weight=weight, bias=self.bias / output_steps)
+
+    def for_patches(self) -> "Convolution":
+        """Return the same function for the output of `to_patches`. It must have one input channel and a stride of 2."""
+        rows, columns = self.weight.shape[2:]
+        weight = pixel_unshuffle(pad(self.weight, (0, columns % 2, 0, rows % 2)), 2)
+        return Convolution(weight, self.bias - ZERO_BYTE * weight.sum((1, 2, 3)))
+
+
+def to_patches(pixels: Tensor, padding: int) -> Tensor:
+    """Pad bytes `[B, H, W]` with `ZERO_BYTE`, and make each 2 × 2 patch four channels: `[B, 4, H' / 2, W' / 2]`.
+
+    An int8 kernel multiplies four channels at once, so it would waste three quarters of its work on a grey picture.
+    """
+    pairs = pad(pixels, [padding] * 4, value=ZERO_BYTE).view(torch.int16)
+    patches = torch.stack([pairs[:, 0::2], pairs[:, 1::2]], 3)
+    return patches.view(torch.uint8).permute(0, 3, 1, 2)
+
+
+def activation_steps(*blocks: nn.Module) -> Tensor:
+    """Return the step `[channels]` with which a byte can hold the sum of the outputs of `blocks`."""
+    norms = [norm for block in blocks for norm in block.children() if isinstance(norm, nn.BatchNorm2d)]
+    means = torch.stack([norm.bias for norm in norms]).clamp(min=0).sum(0)
+    deviations = torch.stack([norm.weight for norm in norms]).norm(dim=0)
+
+    limits = means + _CLIP_DEVIATIONS * deviations
+    return limits.detach().clamp(min=_MIN_LIMIT) / MAX_BYTE
+
+
+def saturating_add(first: Tensor, second: Tensor) -> Tensor:
+    """Return the sum of two activations. A sum of bytes stops at 255, where it would otherwise wrap round."""
+    if first.dtype == torch.uint8:
+        second = torch.minimum(second, ~first)
+    return first + second
+
+
+class Int8Convolution:
+    """An `Int8Convolution` computes a `Convolution` on bytes, on the CPU. It returns bytes or float32, as asked."""
+
+    def __init__(self, convolution: Convolution, output_dtype: torch.dtype = torch.uint8) -> None:
+        self.output_dtype = None if output_dtype == torch.uint8 else output_dtype
+        self.geometry = list(convolution.stride), list(convolution.padding), list(convolution.dilation), 1
+        self.bias = convolution.bias
+
+        self.weight_steps = convolution.weight.abs().amax((1, 2, 3)).clamp(min=1e-20) / _MAX_WEIGHT
+        self.zero_points = torch.zeros(len(self.bias), dtype=torch.long)
+        weight = (convolution.weight / self.weight_steps[:, None, None, None]).round().to(torch.int8).contiguous()
+        self.weight = torch.ops.onednn.qconv_prepack(weight, self.weight_steps, 1.0, 0, *self.geometry, None)
+
+    def __call__(self, values: Tensor) -> Tensor:
+        weights = self.weight, self.weight_steps, self.zero_points, self.bias
+        return torch.ops.onednn.qconv2d_pointwise(
+            values, 1.0, 0, *weights, *self.geometry, 1.0, 0, self.output_dtype, "relu", [], ""
+        )
+
+
+def has_int8_convolution(device: torch.device) -> bool:
+    """Return whether `Int8Convolution` works on `device`, and is faster there than float32."""
+    return device.type == "cpu" and has_onednn_vectors() and _probe_int8()
+
+
+@cache
+def _probe_int8() -> bool:
+    """Return whether the int8 operators, which are private to torch, exist and are right at their range's limit."""
+    convolution = Convolution(torch.full((4, 4, 3, 3), 1 / 72), torch.ones(4), padding=(1, 1))
+    values = torch.full((1, 4, 4, 4), MAX_BYTE, dtype=torch.uint8).contiguous(memory_format=torch.channels_last)
+    expected = convolution(values.float())
+    try:
+        results = [Int8Convolution(convolution, dtype)(values) for dtype in (torch.uint8, torch.float32)]
+        return all(torch.allclose(result.float(), expected, atol=1) for result in results)
+    except (AttributeError, RuntimeError, TypeError):
+        return False
