@@ -93,8 +93,7 @@ class _PageWriter:
         elif not page.error:
             self._print_text(source, page)
 
-        if not page.error:
-            self._write_files(source, page)
+        self._write_files(source, page)
 
     def _print_text(self, source: Source, page: Page) -> None:
         if self.options.hocr:
@@ -111,8 +110,8 @@ class _PageWriter:
     def _write_files(self, source: Source, page: Page) -> None:
         try:
             if self.pdf is not None:
-                self.pdf.add(to_picture(source), page)
-            if self.options.draw:
+                self.pdf.add(source, None if page.error else to_picture(source), page)
+            if self.options.draw and not page.error:
                 write_atomically(self._drawing_path(source), annotated_png(to_grey(source), page))
         except CharrecError as error:
             self._fail(str(error))

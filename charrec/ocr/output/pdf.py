@@ -10,6 +10,7 @@ from PIL import Image
 
 from charrec.data.text.direction import is_right_to_left
 from charrec.errors import CharrecError
+from charrec.imaging.io import files
 from charrec.imaging.io.tones import backdrop_for, picture_to_grey
 from charrec.ocr.output.baselines import Baseline
 from charrec.ocr.results import Character, Line, Page, Paragraph, split_words
@@ -52,9 +53,12 @@ class SearchablePdf:
     def __len__(self) -> int:
         return len(self._document.pages)
 
-    def add(self, picture: Image.Image, page: Page) -> None:
-        """Append `picture` as a page, with the text of `page` over it. A page that was rotated is shown upright."""
+    def add(self, source: files.ImageFile | files.Page, picture: Image.Image | None, page: Page) -> None:
+        """Append `source`, which was decoded to `picture`, with the text of `page`. After an error there is no picture."""
         from pikepdf import Dictionary
+
+        if picture is None:
+            return
 
         x_scale, y_scale = (72 / each for each in page.resolution or _DEFAULT_RESOLUTION)  # points per pixel
         shrink = min(1, _MAX_PAGE_SIDE / max(x_scale * picture.width, y_scale * picture.height))

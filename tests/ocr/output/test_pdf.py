@@ -9,7 +9,7 @@ from tests.ocr.output.sample_page import PAGE, TEXTS
 
 def write_and_reopen(picture, page, folder):
     pdf = SearchablePdf()
-    pdf.add(picture, page)
+    pdf.add("a.png", picture, page)
     (folder / "out.pdf").write_bytes(pdf.serialize())
     return pypdfium2.PdfDocument(folder / "out.pdf")[0]
 
