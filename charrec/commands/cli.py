@@ -54,22 +54,28 @@ def _parser() -> argparse.ArgumentParser:
     listing.add_argument("--json", action="store_true", help="print JSON")
 
     predict = command("predict", "read images of one character each, or sheets of boxes")
-    predict.add_argument("paths", metavar="PATH", nargs="+", help="an image; a folder, zip or list of them; or a table")
+    help_text = "an image; a folder, zip or list of them; a table; or - for standard input"
+    predict.add_argument("paths", metavar="PATH", nargs="+", help=help_text)
     predict.add_argument("--top", type=_positive_int, metavar="K", help="candidates to show (default: 1; 5 in JSON)")
     predict.add_argument("--grid", type=_grid, metavar="ROWSxCOLS", help="each image is a sheet of boxed characters")
 
     read = command("read", "read printed lines and pages")
-    read.add_argument("paths", metavar="PATH", nargs="+", help="an image, a PDF, or a folder of them")
+    read.add_argument(
+        "paths", metavar="PATH", nargs="+", help="an image, a PDF, a folder of them, or - for standard input"
+    )
+    help_text = "write a result for each input there, and pass over the inputs that have one"
+    read.add_argument("-o", "--output", metavar="FOLDER", help=help_text)
     read.add_argument("--line", action="store_true", help="each picture is one line")
     read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
     help_text = "words that decide unclear characters: auto (default), none, languages such as de,en, or a text file"
     read.add_argument("--lexicon", default="auto", metavar="WORDS", help=help_text)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
-    read.add_argument("--pdf", metavar="FILE", help="also write a searchable PDF of all the pages")
+    help_text = "also write a searchable PDF of all the pages; with -o and no FILE, one for each input"
+    read.add_argument("--pdf", nargs="?", const=True, metavar="FILE", help=help_text)
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
     formats = read.add_mutually_exclusive_group()
-    formats.add_argument("--json", action="store_true", help="print JSON, with boxes and confidences")
-    formats.add_argument("--hocr", action="store_true", help="print hOCR")
+    for name, help_text in (("json", "give JSON, with boxes and confidences"), ("hocr", "give hOCR")):
+        formats.add_argument(f"--{name}", dest="format", action="store_const", const=name, help=help_text)
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
     evaluate.add_argument("paths", metavar="PATH", nargs="+", help="labelled data in any format, or a font")
@@ -92,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
 
     command("info", "describe a model").add_argument("--json", action="store_true", help="print JSON")
 
-    export = command("export", "write a model as ONNX")
+    export = command("export", "write a model as ONNX; one for text also gets its line recogniser and detector")
     export.add_argument("-o", "--output", metavar="FILE", help="default: beside the model, ending in .onnx")
     export.add_argument("--normalize", action="store_true", help="put the normalisation of glyphs in the graph")
 

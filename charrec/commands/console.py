@@ -25,15 +25,25 @@ def escape_controls(text: object, controls: re.Pattern[str] = _CONTROLS) -> str:
     return controls.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def text_row(*fields: object) -> str:
+    """Return one line of results, with tabs between its fields and with control characters spelt out."""
+    return "\t".join(map(escape_controls, fields))
+
+
+def json_row(value: Any) -> str:
+    """Return one line of JSON, which is valid UTF-8 whatever the file names in it."""
+    text = json.dumps(value, ensure_ascii=False)
+    return _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
 def print_row(*fields: object) -> None:
-    """Print one line of results, with tabs between its fields and with control characters spelt out."""
-    print("\t".join(map(escape_controls, fields)))
+    """Print the fields as `text_row` joins them."""
+    print(text_row(*fields))
 
 
 def print_json(value: Any) -> None:
-    """Print one line of JSON, which is valid UTF-8 whatever the file names in it."""
-    text = json.dumps(value, ensure_ascii=False)
-    print(_UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text))
+    """Print the value as `json_row` writes it."""
+    print(json_row(value))
 
 
 def shell_quote(text: object) -> str:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from itertools import islice
 
 from charrec.commands.console import escape_controls, flush_results, print_json, print_row
-from charrec.commands.paths import Source, expand_paths, source_record
+from charrec.commands.paths import STANDARD_INPUT, Source, expand_paths, read_standard_input, source_record
 from charrec.core.paths import user_path
 from charrec.data.files import File, is_image
 from charrec.data.formats.sheets import REJECTED_MARK, format_row, needs_tabs
 from charrec.data.formats.tables import read_feature_rows
+from charrec.data.text.decoding import decode_text
 from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import Polarity
 from charrec.imaging.io.files import prefetch
@@ -85,11 +86,8 @@ class _Printer:
         self._print(sources, predictions)
 
     def print_table(self, path: str, width: int, ignore: Sequence[str]) -> None:
-        file = File.at(user_path(path))
         try:
-            if is_image(file) or file.path.is_dir() or not file.may_be_text():
-                raise CharrecError(f"{path}: this model was trained on a table, so it cannot read images")
-            text = file.text(None)
+            text = _table_text(path)
             with error_prefix(path):
                 rows, names = read_feature_rows(text, path, width, ignore, self.recognizer.notes.get("headings"))
         except CharrecError as error:
@@ -136,6 +134,18 @@ class _Printer:
         log.error("%s", message)
         if self.as_json:
             _print_record(source, _NO_PREDICTION, error=message)
+
+
+def _table_text(path: str) -> str:
+    if path == STANDARD_INPUT:
+        content = read_standard_input()
+        with error_prefix(path):
+            return decode_text(content, None, path)
+
+    file = File.at(user_path(path))
+    if is_image(file) or file.path.is_dir() or not file.may_be_text():
+        raise CharrecError(f"{path}: this model was trained on a table, so it cannot read images")
+    return file.text(None)
 
 
 def _print_candidates(source: Source, prediction: Prediction) -> None:

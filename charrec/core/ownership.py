@@ -13,9 +13,11 @@ TEXT_SIGNATURE = "(written by charrec)"  # the last line of a file of free text
 PNG_SIGNATURE = {"Software": "charrec"}  # a text chunk of a picture
 FIGURE_SIGNATURE = {"Creator": "charrec figure"}  # the metadata of a plot in PDF or SVG
 EVENTS_SUFFIX = ".charrec"  # ends the name of a file of TensorBoard's events
+READ_MARK = ".read"  # comes before the suffix of each file that `read` writes for an input
 
 _JOB_RECORD = ".hydra/config.yaml"
-_PICTURE_ENDINGS = ("summary.png", "comparison.png", ".read.png")
+_PICTURE_ENDINGS = ("summary.png", "comparison.png", f"{READ_MARK}.png")
+_RESULT_PDF_NAME = re.compile(rf".*\.\w+( \(\d+\))?{re.escape(READ_MARK)}\.pdf", re.DOTALL)
 _HEAD_BYTES = 2**22  # more than the settings or the metrics of a run with every Hanzi and Hangul syllable
 _RUN_SETTINGS = rb"\A(?=.*^features:)(?=.*^distortion:)(?=.*^trainer:)"
 _SIGNED_TEXT = re.escape(TEXT_SIGNATURE.encode()) + rb"\s*\Z"
@@ -58,6 +60,14 @@ def is_own_file(path: Path) -> bool:
 def is_own_picture(folder: Path, name: str) -> bool:
     """Return whether this file is a plot or a marked page of charrec's. Only one that is named so is opened."""
     return name.endswith(_PICTURE_ENDINGS) and is_own_file(folder / name)
+
+
+def is_result_pdf(name: str) -> bool:
+    """Return whether this is the name that `read -o` gives an input's searchable PDF, such as `a.png.read.pdf`.
+
+    Such a file keeps its original's metadata, and so has no signature. It is not read again, but never replaced either.
+    """
+    return _RESULT_PDF_NAME.fullmatch(name) is not None
 
 
 def is_replaceable(path: Path) -> bool:

@@ -1,0 +1,78 @@
+"""This module defines the formats in which `charrec read` gives its pages, whether it prints them or writes files."""
+
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+from charrec.commands.console import json_row, text_row
+from charrec.commands.paths import Source, source_record
+from charrec.ocr.output import hocr
+from charrec.ocr.results import Page
+
+
+class Entry(NamedTuple):
+    """An `Entry` is a page with its place in the output."""
+
+    source: Source
+    page: Page
+    number: int  # of the entries before it
+    has_title: bool  # whether the output has other pages, from which plain text must tell it apart
+
+
+class Format(NamedTuple):
+    """A `Format` gives the rows of an output: its `head`, the `rows` of each entry, and its `tail`."""
+
+    suffix: str
+    rows: Callable[[Entry], list[str]]
+    head: tuple[str, ...] = ()
+    tail: tuple[str, ...] = ()
+    shows_errors: bool = False  # otherwise a page that could not be read has no entry
+
+
+def _text_rows(entry: Entry) -> list[str]:
+    title = [f"==> {entry.source} <=="] if entry.has_title else []
+    return [text_row(text) for text in (*title, *(line.text for line in entry.page.lines))]
+
+
+def _single_line_rows(entry: Entry) -> list[str]:
+    title = [entry.source] if entry.has_title else []
+    return [text_row(*title, entry.page.text)]
+
+
+def _hocr_rows(entry: Entry) -> list[str]:
+    record = source_record(entry.source)
+    return [hocr.hocr_page(entry.page, str(record["path"]), int(record.get("page", 1)) - 1, entry.number)]
+
+
+def _json_rows(entry: Entry) -> list[str]:
+    return [json_row({**source_record(entry.source), **_page_record(entry.page)})]
+
+
+def _page_record(page: Page) -> dict[str, object]:
+    """Return a page as it is printed in JSON. A paragraph gives its lines by their numbers."""
+    lines = [
+        {
+            "text": line.text,
+            "box": line.box,
+            "angle": line.angle,
+            "characters": [each._asdict() for each in line.characters],
+        }
+        for line in page.lines
+    ]
+    numbers = count()
+    paragraphs = [
+        {"text": each.text, "box": each.box, "lines": [next(numbers) for _ in each.lines]} for each in page.paragraphs
+    ]
+
+    record = {"text": page.text, "lines": lines, "paragraphs": paragraphs}
+    if page.error:
+        return record | {"error": page.error}
+    return record | {"size": page.size, "resolution": page.resolution, "turn": page.turn}
+
+
+FORMATS = {
+    "text": Format(".txt", _text_rows),
+    "line": Format(".txt", _single_line_rows),
+    "json": Format(".jsonl", _json_rows, shows_errors=True),
+    "hocr": Format(".hocr", _hocr_rows, (hocr.HEAD,), (hocr.TAIL,)),
+}
