@@ -6,11 +6,12 @@ have a model of their own, since spaces do not mark their words.
 
 import math
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import groupby, product
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from charrec.core.scripts import SQUARE, script_of
 from charrec.data.text.word_frequencies import simplification_table
@@ -18,6 +19,11 @@ from charrec.data.text.word_frequencies import simplification_table
 Option = tuple[str, float]  # a candidate text for one character, and its probability
 Options = Sequence[Option]  # best first
 WordList = Mapping[str, float]  # each word's frequency
+
+# An arc adds one option to a word. It holds the index of the word's arc at the previous position, or `_NEW_WORD`; the
+# index of the option; and the weight of the paths whose word ends with it.
+_Arc = tuple[int, int, float]
+_NEW_WORD = -1
 
 # An alternative needs this share of the best option's probability. That for square scripts is far lower, because the
 # character classifier is overconfident on blurred print, and their words differ far more in frequency.
@@ -36,6 +42,9 @@ _RANDOM_SQUARE_LOG_FREQUENCY = math.log(1 / 20_000)  # of each character of a st
 _UNSEEN_SQUARE_FREQUENCY = 1e-8  # of a character that is in no word
 _LONE_CHARACTER_SHARE = 0.1  # of a character's frequency within words, which it has at least as a word of its own
 _TRADITIONAL_PRIOR = 0.1  # the probability of traditional Hanzi, before a line shows either kind
+_MAX_SQUARE_WORD_LENGTH = 32  # no longer word is looked for, since a word's prefixes take the square of its length
+
+_SHARED_FORM, _SIMPLIFIED_FORM, _TRADITIONAL_FORM = range(3)  # the kinds of Chinese writing that a Hanzi belongs to
 
 
 class Lexicon:
@@ -53,19 +62,18 @@ class Lexicon:
     def rescore(self, line: Sequence[Options], follows_space: Sequence[bool]) -> list[Option]:
         """Return the likeliest option for each character in the light of its word, with its new probability."""
         weights: dict[int, list[float]] = {}  # of the options at each position that is rescored
+        choices = [options[0] for options in line]
+        texts = [text for text, _ in choices]
 
-        scripts = [script_of(options[0][0]) for options in line]
-        for script in set(SQUARE) & set(scripts):
-            positions = [position for position, other in enumerate(scripts) if other == script]
-            is_ambiguous = any(len(_plausible_options(line[position], _MIN_SQUARE_RATIO)) > 1 for position in positions)
-            if is_ambiguous and self.word_lists(script):
+        for script in set(map(script_of, set(texts))).intersection(SQUARE):
+            positions = [position for position, text in enumerate(texts) if script_of(text) == script]
+            if _ambiguous_positions([line[each] for each in positions], _MIN_SQUARE_RATIO) and self.word_lists(script):
                 weights |= self._square_model(script).rescore(line, positions)
 
-        for positions in _word_positions(line, follows_space):
-            for offset, option_weights in self._rescore_word([line[position] for position in positions]).items():
-                weights[positions[offset]] = option_weights
+        for start, stop in _words_at(_ambiguous_positions(line, _MIN_LETTER_RATIO), texts, follows_space):
+            for offset, option_weights in self._rescore_word(line[start:stop]).items():
+                weights[start + offset] = option_weights
 
-        choices = [options[0] for options in line]
         for position, option_weights in weights.items():
             best_weight = max(option_weights)
             text, _ = line[position][option_weights.index(best_weight)]
@@ -81,14 +89,12 @@ class Lexicon:
 
     def _rescore_word(self, word: Sequence[Options]) -> dict[int, list[float]]:
         """Return new weights for the options of a word's ambiguous letters, by their offsets in the word."""
-        ambiguous = [offset for offset, options in enumerate(word) if _is_ambiguous_letter(options)]
-        if not ambiguous:
-            return {}
         letters = [options[0][0] for options in word]
         word_lists = self.word_lists(script_of(max(letters, key=str.isalpha)))
         if not word_lists:
             return {}
 
+        ambiguous = _ambiguous_positions(word, _MIN_LETTER_RATIO)
         ambiguous = sorted(ambiguous, key=lambda offset: word[offset][0][1])[:_MAX_AMBIGUOUS_LETTERS]
         weights = {
             offset: [0.0] * len(_plausible_options(word[offset], _MIN_LETTER_RATIO)[:_MAX_LETTER_OPTIONS])
@@ -121,41 +127,46 @@ class Lexicon:
 
         folded = text.casefold()
         has_regular_case = text[1:].islower() or text.isupper() or text.lower() == text
-        frequency = max(words.get(folded, 0) for words in word_lists) if has_regular_case else 0
+        frequency = max([words.get(folded, 0) for words in word_lists]) if has_regular_case else 0
         return math.log(frequency) if frequency else _UNLISTED_LOG_FREQUENCY
 
 
-def _is_ambiguous_letter(options: Options) -> bool:
-    return len(options) > 1 and options[1][1] >= _MIN_LETTER_RATIO * options[0][1]
+def _ambiguous_positions(line: Sequence[Options], min_ratio: float) -> list[int]:
+    """Return the positions whose second option has at least `min_ratio` of the best one's probability."""
+    return [
+        position
+        for position, options in enumerate(line)
+        if len(options) > 1 and options[1][1] >= min_ratio * options[0][1]
+    ]
 
 
 def _plausible_options(options: Options, min_ratio: float) -> Options:
     """Return the options that have at least `min_ratio` of the best one's probability."""
-    return [option for option in options if option[1] >= min_ratio * options[0][1]]
+    least = min_ratio * options[0][1]
+    return [option for option in options if option[1] >= least]
 
 
-def _word_positions(line: Sequence[Options], follows_space: Sequence[bool]) -> Iterator[list[int]]:
-    """Yield the positions of each run of letters and digits, outside the square scripts."""
-    word: list[int] = []
-    for position, options in enumerate(line):
-        text, _ = options[0]
-        is_letter = text.isalnum() and script_of(text) not in SQUARE
-        if word and (follows_space[position] or not is_letter):
-            yield word
-            word = []
-        if is_letter:
-            word.append(position)
-    if word:
-        yield word
+@cache
+def _is_letter(text: str) -> bool:
+    """Return whether `text` is a letter or a digit, outside the square scripts."""
+    return text.isalnum() and script_of(text) not in SQUARE
 
 
-class _LatticeWord(NamedTuple):
-    """A `_LatticeWord` is a word that a run of characters may hold from `start` to `stop`."""
+def _words_at(
+    positions: Sequence[int], texts: Sequence[str], follows_space: Sequence[bool]
+) -> Iterator[tuple[int, int]]:
+    """Yield the start and the stop of each run of letters that holds any of the ascending `positions`."""
+    stop = 0
+    for position in positions:
+        if position < stop or not _is_letter(texts[position]):
+            continue
 
-    start: int
-    stop: int
-    options: tuple[int, ...]  # which option each of its characters takes
-    log_weight: float  # of those options' probabilities times the word's frequency
+        start, stop = position, position + 1
+        while start > 0 and not follows_space[start] and _is_letter(texts[start - 1]):
+            start -= 1
+        while stop < len(texts) and not follows_space[stop] and _is_letter(texts[stop]):
+            stop += 1
+        yield start, stop
 
 
 class _SquareScriptModel:
@@ -167,32 +178,33 @@ class _SquareScriptModel:
     def __init__(self, word_lists: Sequence[WordList], is_user_list: bool = False) -> None:
         self.is_user_list = is_user_list
         self.unseen_frequency = math.exp(_RANDOM_SQUARE_LOG_FREQUENCY) if is_user_list else _UNSEEN_SQUARE_FREQUENCY
-        self.frequencies = {
-            word.translate(simplification_table()): frequency
-            for words in word_lists[::-1]
-            for word, frequency in words.items()
-        }
-        self.prefixes = {word[:length] for word in self.frequencies for length in range(1, len(word))}
+
+        self.frequencies: dict[str, float] = {}
+        for words in reversed(word_lists):
+            self.frequencies.update(zip(_simplify_words(words), words.values(), strict=True))
+
+        self.prefixes: set[str] = set()
+        shorter = {word[:-1] for word in self.frequencies if 1 < len(word) <= _MAX_SQUARE_WORD_LENGTH}
+        while shorter:
+            self.prefixes |= shorter
+            shorter = {prefix[:-1] for prefix in shorter if len(prefix) > 1}
+
         if not is_user_list:
             self._add_lone_characters()
 
     def _add_lone_characters(self) -> None:
         """List each character as a word of its own, with a share of its frequency within words."""
-        within_words: dict[str, float] = defaultdict(float)
-        for word, frequency in self.frequencies.items():
-            for character in word:
-                within_words[character] += frequency
+        lengths = np.fromiter(map(len, self.frequencies), int)
+        frequencies = np.fromiter(self.frequencies.values(), float)
+        within_words = np.bincount(_code_points("".join(self.frequencies)), frequencies.repeat(lengths))
 
-        for character, frequency in within_words.items():
+        codes = np.flatnonzero(within_words)
+        for character, frequency in zip(map(chr, codes.tolist()), within_words[codes].tolist(), strict=True):
             self.frequencies[character] = max(self.frequencies.get(character, 0), _LONE_CHARACTER_SHARE * frequency)
-
-    @cached_property
-    def _simplified_forms(self) -> set[str]:
-        return set(simplification_table().values())
 
     def rescore(self, line: Sequence[Options], positions: Sequence[int]) -> dict[int, list[float]]:
         """Return new probabilities for the options at `positions`; none if the text is likelier random than words."""
-        form_weight = self._form_weigher([line[position][0][0] for position in positions])
+        form_weights = _form_weights([line[position][0][0] for position in positions])
         probabilities: dict[int, list[float]] = {}
         log_likelihood_ratio = 0.0  # of words to random characters
 
@@ -200,69 +212,108 @@ class _SquareScriptModel:
         for _, members in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
             run_positions = [position for _, position in members]
             plausible = (_plausible_options(line[position], _MIN_SQUARE_RATIO) for position in run_positions)
-            run = [[(text, probability * form_weight(text)) for text, probability in options] for options in plausible]
+            run = [
+                [(_simplify(text), probability * form_weights[_form_of(text)]) for text, probability in options]
+                for options in plausible
+            ]
 
-            marginals, log_total = _forward_backward(list(self._word_lattice(run)), run)
-            probabilities |= dict(zip(run_positions, marginals, strict=True))
+            marginals, log_total = self.forward_backward(run)
+            probabilities.update(zip(run_positions, marginals, strict=True))
             log_likelihood_ratio += log_total - _RANDOM_SQUARE_LOG_FREQUENCY * len(run)
         return probabilities if log_likelihood_ratio > 0 or self.is_user_list else {}
 
-    def _form_weigher(self, texts: Sequence[str]) -> Callable[[str], float]:
-        """Return a function that weights a Hanzi by how well its form, traditional or simplified, agrees with `texts`.
+    def forward_backward(self, run: Sequence[Options]) -> tuple[list[list[float]], float]:
+        """Return each option's marginal probability over all paths through a lattice, and their log total weight."""
+        columns = list(self._forward(run))
+        marginals = [[0.0] * len(options) for options in run]
 
-        The word lists know only simplified Hanzi, so a line's own characters must tell which kind it is in.
+        # `onward` has the probability that a word goes on from each arc of a column, and lastly that one ends there.
+        sizes = [0, *(len(arcs) for arcs, _ in columns)]
+        onward = [0.0] * sizes[-1] + [1.0]
+        for position in reversed(range(len(run))):
+            arcs, total = columns[position]
+            end_share = onward.pop() / total
+            earlier = [0.0] * (sizes[position] + 1)
+            for (parent, option, end_weight), going_on in zip(arcs, onward, strict=True):
+                probability = going_on + end_share * end_weight
+                marginals[position][option] += probability
+                earlier[parent] += probability
+            onward = earlier
+        return marginals, sum(math.log(total) for _, total in columns)
+
+    def _forward(self, run: Sequence[Options]) -> Iterator[tuple[list[_Arc], float]]:
+        """Yield each position's arcs in the lattice of words, and the total weight of the paths that end a word there.
+
+        Weights are relative to the previous position's total, so that a long run does not underflow.
         """
-        traditional_count = sum(ord(text[0]) in simplification_table() for text in texts)
-        simplified_count = sum(text in self._simplified_forms for text in texts)
-        traditional_share = (traditional_count + _TRADITIONAL_PRIOR) / (traditional_count + simplified_count + 1)
-        larger_share = max(traditional_share, 1 - traditional_share)
+        frequency_of, listed_prefixes = self.frequencies.get, self.prefixes
+        prefixes: list[tuple[str, float, int]] = []  # the unfinished words: each one's text, weight and last arc
+        for options in run:
+            arcs: list[_Arc] = []
+            extended = []
+            total = 0.0
+            for prefix, weight, parent in (*prefixes, ("", 1.0, _NEW_WORD)):
+                unlisted_frequency = 0.0 if prefix else self.unseen_frequency
+                for option, (text, probability) in enumerate(options):
+                    word = prefix + text
+                    frequency = frequency_of(word, unlisted_frequency)
+                    if word in listed_prefixes:
+                        extended.append((word, weight * probability, len(arcs)))
+                    elif not frequency:
+                        continue
 
-        def form_weight(text: str) -> float:
-            if ord(text[0]) in simplification_table():
-                return traditional_share / larger_share
-            return (1 - traditional_share) / larger_share if text in self._simplified_forms else 1
+                    end_weight = weight * probability * frequency
+                    arcs.append((parent, option, end_weight))
+                    total += end_weight
 
-        return form_weight
-
-    def _word_lattice(self, run: Sequence[Options]) -> Iterator[_LatticeWord]:
-        """Yield every listed word and single character that the options of `run` spell, in order of their starts."""
-        keys = [[text.translate(simplification_table()) for text, _ in options] for options in run]
-        for start in range(len(run)):
-            prefixes: list[tuple[str, tuple[int, ...], float]] = [("", (), 1.0)]  # text, options and probability
-            for position in range(start, len(run)):
-                extended = [
-                    (prefix + key, (*options, option), probability * run[position][option][1])
-                    for prefix, options, probability in prefixes
-                    for option, key in enumerate(keys[position])
-                ]
-                for word, options, probability in extended:
-                    frequency = self.frequencies.get(word, self.unseen_frequency if position == start else 0)
-                    if frequency:
-                        yield _LatticeWord(start, position + 1, options, math.log(probability * frequency))
-
-                prefixes = [entry for entry in extended if entry[0] in self.prefixes]
-                if not prefixes:
-                    break
+            yield arcs, total
+            prefixes = [(word, weight / total, arc) for word, weight, arc in extended]
 
 
-def _forward_backward(lattice: Sequence[_LatticeWord], run: Sequence[Options]) -> tuple[list[list[float]], float]:
-    """Return each option's marginal probability over all paths through the `lattice`, and their log total weight."""
-    forward = [0.0] + [-math.inf] * len(run)
-    for word in lattice:  # they are in order of their starts
-        forward[word.stop] = _log_add(forward[word.stop], forward[word.start] + word.log_weight)
+def _form_weights(texts: Sequence[str]) -> dict[int, float]:
+    """Return a weight for each form of Hanzi, traditional or simplified, by how well it agrees with `texts`.
 
-    backward = [-math.inf] * len(run) + [0.0]
-    for word in reversed(lattice):
-        backward[word.start] = _log_add(backward[word.start], backward[word.stop] + word.log_weight)
+    The word lists know only simplified Hanzi, so a line's own characters must tell which kind it is in.
+    """
+    traditional_count = list(map(_form_of, texts)).count(_TRADITIONAL_FORM)
+    simplified_count = sum(map(_simplified_forms().__contains__, texts))
+    traditional_share = (traditional_count + _TRADITIONAL_PRIOR) / (traditional_count + simplified_count + 1)
 
-    marginals = [[0.0] * len(options) for options in run]
-    for word in lattice:
-        probability = math.exp(forward[word.start] + word.log_weight + backward[word.stop] - backward[0])
-        for position, option in enumerate(word.options, word.start):
-            marginals[position][option] += probability
-    return marginals, backward[0]
+    larger_share = max(traditional_share, 1 - traditional_share)
+    return {
+        _SHARED_FORM: 1.0,
+        _SIMPLIFIED_FORM: (1 - traditional_share) / larger_share,
+        _TRADITIONAL_FORM: traditional_share / larger_share,
+    }
 
 
-def _log_add(first: float, second: float) -> float:
-    """Return log(exp(`first`) + exp(`second`)), without overflow."""
-    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
+@cache
+def _form_of(text: str) -> int:
+    if ord(text[0]) in simplification_table():
+        return _TRADITIONAL_FORM
+    return _SIMPLIFIED_FORM if text in _simplified_forms() else _SHARED_FORM
+
+
+@cache
+def _simplified_forms() -> set[str]:
+    return set(simplification_table().values())
+
+
+@cache
+def _simplify(text: str) -> str:
+    return text.translate(simplification_table())
+
+
+def _simplify_words(words: Collection[str]) -> list[str]:
+    """Return the simplified form of each word. Few have another, so those are found first, all at once."""
+    simplified = list(words)
+    ends = np.fromiter(map(len, simplified), int).cumsum()
+    is_traditional = np.isin(_code_points("".join(simplified)), list(simplification_table()))
+
+    for index in np.unique(ends.searchsorted(np.flatnonzero(is_traditional), "right")).tolist():
+        simplified[index] = simplified[index].translate(simplification_table())
+    return simplified
+
+
+def _code_points(text: str) -> NDArray[np.int32]:
+    return np.frombuffer(text.encode("utf-32-le"), "<i4")

@@ -1,6 +1,7 @@
 """This module makes a lexicon from the word lists of the languages that a model can spell, or from a user's words."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, partial
 from numbers import Real
@@ -9,10 +10,11 @@ from os import PathLike, fspath
 import regex
 
 from charrec.core.paths import user_path
-from charrec.core.scripts import HAN, HANGUL, LATIN, script_of
+from charrec.core.scripts import HAN, HANGUL, LATIN, SQUARE, script_of
 from charrec.core.strings import as_strings
 from charrec.data.files import File
-from charrec.data.text.decoding import compose_unicode, numbered_lines
+from charrec.data.text.decoding import compose_unicode
+from charrec.data.text.word_counts import read_word_counts
 from charrec.data.text.word_frequencies import supported_languages, word_frequencies
 from charrec.errors import CharrecError
 from charrec.ocr.recognition.lexicon import Lexicon, WordList
@@ -31,6 +33,11 @@ _LANGUAGES = {
 _MAX_CHINESE_WORDS = 120_000  # rare words still help with blurred Hanzi, but the whole list takes a second to read
 _MIN_USER_FREQUENCY = 1e-3  # of a user's word, however long the list: it is there because it is expected
 
+# A longer run of square characters is taken for a text without spaces, and gives its n-grams in place of a word.
+_MAX_TERM_LENGTH = 8
+_MAX_NGRAM_LENGTH = 4  # few Chinese words are longer
+_MIN_NGRAM_FREQUENCY = 1e-4  # so that a character that the text has once is likelier than one that it lacks
+
 # A word is a run of square characters and kana, or a run of other letters and digits.
 _WORD = regex.compile(r"[\p{Han}\p{Hangul}\p{Hiragana}\p{Katakana}ー]+|[\w--[_\p{Han}\p{Hangul}]]+", regex.VERSION1)
 
@@ -48,7 +55,7 @@ def make_lexicon(source: LexiconSource, labels: Collection[str]) -> Lexicon | No
     # This comes before the comparisons below, which an array would make item by item.
     if not isinstance(source, str | PathLike):
         words = as_strings(source, 'lexicon must be "auto", None, languages, a file or a collection of words')
-        return _lexicon_of_words(dict.fromkeys(words, 1.0))
+        return _lexicon_of_words(Counter(words))
 
     if source == "none":
         return None
@@ -57,7 +64,7 @@ def make_lexicon(source: LexiconSource, labels: Collection[str]) -> Lexicon | No
 
     path = user_path(source)
     if path.is_file():
-        return _lexicon_of_words(_read_word_counts(File.at(path)))
+        return _lexicon_of_words(read_word_counts(File.at(path)))
 
     codes = tuple(fspath(source).split(","))
     if not set(codes) <= set(supported_languages()):
@@ -86,7 +93,7 @@ def _load_word_lists(codes: Sequence[str], script: str) -> list[WordList]:
         code for code in codes if (known_scripts.get(code) or script_of(next(iter(word_frequencies(code))))) == script
     ]
     return [
-        word_frequencies(code, _MAX_CHINESE_WORDS, "best") if script == HAN else word_frequencies(code)
+        word_frequencies(code, _MAX_CHINESE_WORDS, "large") if script == HAN else word_frequencies(code)
         for code in matching
     ]
 
@@ -94,34 +101,40 @@ def _load_word_lists(codes: Sequence[str], script: str) -> list[WordList]:
 def _lexicon_of_words(counts: Mapping[str, float]) -> Lexicon:
     """Return a lexicon of a user's entries, each with its count."""
     if not all(
-        isinstance(word, str) and isinstance(count, Real) and float(count) > 0 for word, count in counts.items()
+        isinstance(word, str) and isinstance(count, Real) and 0 < float(count) < math.inf
+        for word, count in counts.items()
     ):
         raise CharrecError("the words of a lexicon must be text, and any counts must be positive numbers")
 
-    total = sum(counts.values())
-    word_list: dict[str, float] = {}
+    word_counts: dict[str, float] = defaultdict(float)
+    text_counts: dict[str, float] = defaultdict(float)
     for entry, count in counts.items():
         for word in _WORD.findall(compose_unicode(entry)):  # split as a line is: O'Neill is O and Neill
-            for form in (word, word.casefold()):
-                word_list[form] = max(word_list.get(form, _MIN_USER_FREQUENCY), count / total)
+            is_text = len(word) > _MAX_TERM_LENGTH and script_of(word[0]) in SQUARE
+            (text_counts if is_text else word_counts)[word] += count
+
+    word_list = _ngram_frequencies(text_counts) | _user_frequencies(word_counts)
     return Lexicon(lambda script: [word_list], is_user_list=True)
 
 
-def _read_word_counts(file: File) -> dict[str, float]:
-    """Read words that white space separates. A line of one word and a number gives that word's count."""
-    counts: dict[str, float] = {}
-    for _, line in numbered_lines(file.text(None)):
-        word, *rest = line.split()
-        count = _parse_count(rest[0]) if len(rest) == 1 else None
-        counts |= {word: count} if count else dict.fromkeys([word, *rest], 1.0)
-    if not counts:
-        raise CharrecError(f"{file}: holds no words")
-    return counts
+def _user_frequencies(counts: Mapping[str, float]) -> dict[str, float]:
+    """Return the frequency of each word as it is written, and of its case-folded form, which sums all its cases."""
+    form_counts: dict[str, float] = defaultdict(float)
+    for word, count in counts.items():
+        for form in {word, word.casefold()}:
+            form_counts[form] += count
+
+    total = sum(counts.values())
+    return {form: max(count / total, _MIN_USER_FREQUENCY) for form, count in form_counts.items()}
 
 
-def _parse_count(text: str) -> float | None:
-    """Return `text` as a positive, finite number, or None if it is not one."""
-    try:
-        return float(text) if 0 < float(text) < math.inf else None
-    except ValueError:
-        return None
+def _ngram_frequencies(counts: Mapping[str, float]) -> dict[str, float]:
+    """Return how often each short sequence of characters begins at a character of these texts."""
+    ngram_counts: dict[str, float] = defaultdict(float)
+    for text, count in counts.items():
+        for length in range(1, _MAX_NGRAM_LENGTH + 1):
+            for start in range(len(text) - length + 1):
+                ngram_counts[text[start : start + length]] += count
+
+    total = sum(len(text) * count for text, count in counts.items())
+    return {ngram: max(count / total, _MIN_NGRAM_FREQUENCY) for ngram, count in ngram_counts.items()}

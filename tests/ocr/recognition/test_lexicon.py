@@ -3,7 +3,7 @@ from itertools import product
 
 import pytest
 
-from charrec.ocr.recognition.lexicon import _UNSEEN_SQUARE_FREQUENCY, _forward_backward, _SquareScriptModel
+from charrec.ocr.recognition.lexicon import _UNSEEN_SQUARE_FREQUENCY, _SquareScriptModel
 from charrec.ocr.recognition.wordlists import make_lexicon
 
 LABELS = list("abß汉한")
@@ -87,6 +87,11 @@ def test_probabilities_are_summed_over_every_spelling_and_every_segmentation():
         for position, option in enumerate(choice):
             expected[position][option] += weight * math.prod(run[n][each][1] for n, each in enumerate(choice))
 
-    marginals, log_total = _forward_backward(list(model._word_lattice(run)), run)
+    marginals, log_total = model.forward_backward(run)
     assert log_total == pytest.approx(math.log(sum(expected[0])))
     assert marginals == [pytest.approx([each / sum(row) for each in row]) for row in expected]
+
+
+def test_a_long_run_does_not_underflow():
+    marginals, log_total = _SquareScriptModel([{"天地": 0.01}], True).forward_backward([[("人", 0.5)]] * 500)
+    assert (marginals, log_total) == ([pytest.approx([1])] * 500, pytest.approx(500 * math.log(0.5 / 20_000)))

@@ -17,3 +17,16 @@ def test_a_wrong_lexicon_is_named(tmp_path):
     ):
         with pytest.raises(CharrecError, match=cause):
             make_lexicon(words, LABELS)
+
+
+def test_the_counts_of_a_word_add_up_over_its_cases_and_its_entries():
+    (words,) = make_lexicon({"Acid": 1, "folic acid": 2, "zinc": 5}, LABELS).word_lists("Latn")
+    assert words == {"Acid": 0.1, "acid": 0.3, "folic": 0.2, "zinc": 0.5}
+
+
+def test_a_text_without_spaces_helps_and_takes_memory_in_proportion():
+    text = "".join(map(chr, range(0x4E00, 0x4E00 + 1000))) + "每天服用阿司匹林一片"
+    lexicon = make_lexicon([text, "x" * 1000], LABELS)
+    line = [[("司", 1.0)], [("四", 0.7), ("匹", 0.3)], [("林", 1.0)]]
+    assert [each for each, _ in lexicon.rescore(line, [False] * 3)] == list("司匹林")
+    assert sum(map(len, lexicon._square_model("Hani").prefixes)) < 10 * len(text)
