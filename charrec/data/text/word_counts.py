@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from charrec.data.files import File
 from charrec.data.text.decoding import numbered_lines
@@ -29,7 +29,8 @@ _MAX_NUMBER_LENGTH = 40  # characters at the end of a line, within which its cou
 _SEPARATORS = sorted(SEPARATORS, key=lambda separator: separator == ",")
 
 
-class _Entry(NamedTuple):
+@dataclass(frozen=True)
+class _Entry:
     """An `_Entry` is one line of the list."""
 
     line: int
