@@ -1,5 +1,6 @@
 """A model of a table at the command line."""
 
+import io
 import json
 
 import pytest
@@ -36,6 +37,14 @@ def test_predict_reads_rows_with_or_without_labels(model, header, columns, flags
     assert main(["predict", model, table, *flags]) == 0
     printed = [line.split("\t")[:2] for line in capsys.readouterr().out.splitlines()]
     assert printed == [[f"{table}:{line}", row[3]] for line, row in enumerate(ROWS, 1 + bool(header))]
+
+
+def test_predict_takes_a_table_from_standard_input(model, tmp_path, monkeypatch, capsys):
+    write(tmp_path / "rows.csv", "who,x,y,label", range(4))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO((tmp_path / "rows.csv").read_bytes())))
+    capsys.readouterr()
+    assert main(["predict", model, "-"]) == 0
+    assert capsys.readouterr().out.startswith("-:2\ta\t")
 
 
 def test_evaluate_lists_each_row(model, tmp_path, capsys):
