@@ -25,7 +25,7 @@ _SIGNED_TEXT = re.escape(TEXT_SIGNATURE.encode()) + rb"\s*\Z"
 # For each pattern of names, a regular expression that finds charrec's signature in the content.
 _SIGNATURES = {
     "*": rb'\A.{8}\{"__metadata__":\{"charrec":',  # a model may be saved under any name
-    "*.onnx": rb"\n\x06labels\x12.*\n\x0btemperature\x12.*\n\x07ceiling\x12",
+    "*.onnx": rb'\n\x06labels\x12.*\n\x0btemperature\x12.*\n\x07ceiling\x12|\n\x07network\x12."charrec ',
     "*.html": rb"\A<!doctype html>.{0,4096}? \xc2\xb7 charrec</title>",
     "*.png": rb"\A\x89PNG.{0,256}?tEXtSoftware\x00charrec",
     "*.pdf": rb"\A%PDF.*/Creator \(charrec figure\)",

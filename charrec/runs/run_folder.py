@@ -35,7 +35,11 @@ EARLIER_FOLDER = "earlier"  # holds a numbered folder for each run, or sweep, th
 ANSWERS_HEADER = ["sample", "label", "answer", "confidence", "correct"]  # it is also that file's signature
 
 _LOCK_FILE = ".charrec.lock"
-_EXPORT_FILE = "model.onnx"  # where `charrec export` writes by default
+_EXPORT_FILES = (
+    "model.onnx",
+    "model.line_recognizer.onnx",
+    "model.detector.onnx",
+)  # what `charrec export` writes by default
 # The model leaves first and arrives last, so that a crash never leaves it beside another run's metrics.
 _RESULT_FILES = (
     MODEL_FILE,
@@ -150,7 +154,7 @@ def _archive_run(folder: Path, archive: Path) -> None:
 def _own_results(folder: Path) -> list[str]:
     """Return the relative paths of the results that charrec wrote in `folder`, with the model first."""
     events = [f"{EVENTS_FOLDER}/{file.name}" for file in (folder / EVENTS_FOLDER).glob("*")]
-    return [name for name in (*_RESULT_FILES, _EXPORT_FILE, TRACE_FILE, *events) if is_own_file(folder / name)]
+    return [name for name in (*_RESULT_FILES, *_EXPORT_FILES, TRACE_FILE, *events) if is_own_file(folder / name)]
 
 
 def own_run_files(folder: Path) -> list[Path]:
