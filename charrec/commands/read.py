@@ -38,6 +38,7 @@ def run(options: Namespace) -> int:
     reader = _make_reader(options)
     sources = list(expand_paths(options.paths, writer.write_error, with_pdfs=True))
     writer.prints_titles = len(sources) > 1
+    writer.has_one_file = sum(source_record(source).get("page", 1) == 1 for source in sources) == 1
 
     if options.hocr:
         print(hocr.HEAD)
@@ -77,6 +78,7 @@ class _PageWriter:
         self.options = options
         self.pdf = pdf
         self.prints_titles = False
+        self.has_one_file = True
         self.has_failed = False
         self._hocr_numbers = count()
         self._drawings: set[Path] = set()
@@ -98,7 +100,8 @@ class _PageWriter:
     def _print_text(self, source: Source, page: Page) -> None:
         if self.options.hocr:
             record = source_record(source)
-            print(hocr.hocr_page(page, str(record["path"]), int(record.get("page", 1)) - 1, next(self._hocr_numbers)))
+            numbers = int(record.get("page", 1)) - 1, next(self._hocr_numbers)
+            print(hocr.hocr_page(page, str(record["path"]), *numbers, is_only_file=self.has_one_file))
         elif self.options.line:
             print_row(*([source, page.text] if self.prints_titles else [page.text]))
         else:

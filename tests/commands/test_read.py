@@ -68,6 +68,11 @@ def test_hocr_is_well_formed_whatever_the_text_and_the_name(read):
     assert page.get("title").endswith("""; ppageno 0; image "a<&'.png\"""")
 
 
+def test_hocr_numbers_pages_only_within_one_file(read):
+    line("明月").save("a.png")
+    assert "ppageno" not in read("a.png", "a.png", "--hocr", "--line")[1]
+
+
 def test_a_searchable_pdf_has_each_readable_page_and_replaces_nothing(read, tmp_path):
     line("明月天地").save("a.tif", save_all=True, append_images=[line("Some cows")])
     assert read("a.tif", "gone.png", "--pdf", "out.pdf")[0] == 1

@@ -4,6 +4,7 @@ import ctypes
 import io
 import logging
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -31,6 +32,9 @@ SMALL_FILE = 2**16  # bytes: a smaller file is read into memory at once
 # Pillow knows many more, and hands some (EPS) to outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
 _TIFF_SIGNATURES = (b"II", b"MM")
+_HTML_START = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|script|!--)", re.IGNORECASE
+)
 _TRANSPOSE_BY_ORIENTATION = {  # as EXIF numbers them
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -109,6 +113,14 @@ def stored_size(file: ImageFile) -> int:
         return 0
 
 
+def stored_content(file: ImageFile, signature: bytes = b"") -> bytes | None:
+    """Return the file's content, or None if it does not begin with `signature` or can no longer be read."""
+    if stored_size(file):  # a pipe has no size, and can be read only once
+        with suppress(CharrecError), _open_file(file) as stream:
+            return stream.read() if _peek(stream).startswith(signature) else None
+    return None
+
+
 def prefetch(file: AnyImage) -> AnyImage | EncodedImage:
     """Read a small file into memory, so that it is opened only once.
 
@@ -147,13 +159,21 @@ def load_upright(picture: Image.Image) -> Image.Image:
     orientation = getattr(picture, "tag_v2", {}).get(ExifTags.Base.Orientation)  # a TIFF turns itself as it loads
     picture.load()
 
-    if "exif" in picture.info:
-        with suppress(Exception):  # it is upright already, or its metadata is damaged, which does not spoil the pixels
-            orientation = picture.getexif()[ExifTags.Base.Orientation]
-            picture = picture.transpose(_TRANSPOSE_BY_ORIENTATION[orientation])
+    if exif_turn := exif_orientation(picture):
+        orientation = exif_turn
+        picture = picture.transpose(_TRANSPOSE_BY_ORIENTATION[orientation])
     if orientation in _SIDEWAYS_ORIENTATIONS:
         picture.info |= {key: picture.info[key][::-1] for key in ("dpi", "resolution") if key in picture.info}
     return picture
+
+
+def exif_orientation(picture: Image.Image) -> int | None:
+    """Return the EXIF orientation, from 2 to 8, of a PIL image that has to be turned or mirrored, and else None."""
+    if "exif" in picture.info:
+        with suppress(Exception):  # damaged metadata does not spoil the pixels
+            orientation = picture.getexif().get(ExifTags.Base.Orientation)
+            return orientation if orientation in _TRANSPOSE_BY_ORIENTATION else None
+    return None
 
 
 def describe_error(error: Exception) -> str:
@@ -218,8 +238,14 @@ def _decode_stream(stream: IO[bytes], image: ImageFile | Page) -> Image.Image:
         if isinstance(image.header, pdf.Document):
             return image.header.render(image.number)
         stream = cast(IO[bytes], StreamWithHeader(stream, image.header))
-    elif pdf.is_pdf(_peek(stream)):
+    elif not (start := _peek(stream)):
+        raise CharrecError("this file is empty")
+    elif pdf.is_pdf(start):
         return pdf.Document(stream.read()).render(1)
+    elif _HTML_START.match(start):
+        raise CharrecError("this file is a web page (HTML), not an image or a PDF")
+    elif str(image).lower().endswith(".pdf") and not pdf.IMAGE_SIGNATURE.match(start):
+        raise CharrecError("not a PDF: it does not begin with %PDF")
     return load_upright(Image.open(stream, formats=_FORMATS))
 
 

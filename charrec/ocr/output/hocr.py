@@ -1,6 +1,7 @@
 """This module writes hOCR: the text of pages as XHTML, with the box and the confidence of each line and word."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from html import escape
@@ -22,19 +23,23 @@ HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
  </head>
  <body>"""
 TAIL = " </body>\n</html>"
-_TITLE_ESCAPES = str.maketrans({";": "%3B", '"': "%22"})  # consumers split a title at any semicolon, quoted or not
+# Consumers split a title at any semicolon, quoted or not, and hOCR allows no backslash in a path.
+_TITLE_ESCAPES = str.maketrans({";": "%3B", '"': "%22", "\\": "%5C"})
 _INVALID_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def hocr_page(page: Page, path: str, page_in_file: int, page_in_output: int) -> str:
+def hocr_page(page: Page, path: str, page_in_file: int, page_in_output: int, *, is_only_file: bool) -> str:
     """Return the element for one page, which goes between `HEAD` and `TAIL`.
 
     `page_in_file` is its number in the file at `path`, and `page_in_output` in the hOCR document. Both count from 0.
+    `is_only_file` says that the document has no other file's pages. Only then is a page's number in its file unique.
     """
-    properties = [_bbox((0, 0, *page.size)), f"ppageno {page_in_file}"]
+    name = path.replace(os.sep, "/").translate(_TITLE_ESCAPES)
+    number = f"ppageno {page_in_file}" if is_only_file else f'x_source "{name}" "{page_in_file}"'
+    properties = [_bbox((0, 0, *page.size)), number]
     if page.resolution:
         properties.append("scan_res {:.0f} {:.0f}".format(*page.resolution))
-    properties.append(f'image "{path.translate(_TITLE_ESCAPES)}"')
+    properties.append(f'image "{name}"')
 
     page_id = page_in_output + 1
     rows = [f'  <div class="ocr_page" id="page_{page_id}" title="{_escape_xml("; ".join(properties))}">']

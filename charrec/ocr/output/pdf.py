@@ -1,262 +1,144 @@
-"""This module writes a searchable PDF: each picture, with its text laid invisibly over it. It needs the `pdf` extra."""
+"""This module writes a searchable PDF: pictures and pages of PDFs, with invisible text. It needs the `pdf` extra."""
 
 import io
-import zlib
-from collections.abc import Iterator, Sequence
+import logging
 from typing import Any
 
-import numpy as np
 from PIL import Image
 
-from charrec.data.text.direction import is_right_to_left
 from charrec.errors import CharrecError
 from charrec.imaging.io import files
-from charrec.imaging.io.tones import backdrop_for, picture_to_grey
-from charrec.ocr.output.baselines import Baseline
-from charrec.ocr.results import Character, Line, Page, Paragraph, split_words
+from charrec.imaging.io.pdf import CONTENT_KEY, Document
+from charrec.ocr.output.pdf_original import OriginalPdf
+from charrec.ocr.output.pdf_pictures import PictureStore
+from charrec.ocr.output.pdf_text import TextLayer, format_matrix
+from charrec.ocr.results import Page
 from charrec.version import __version__
+
+log = logging.getLogger(__name__)
 
 _DEFAULT_RESOLUTION = (200.0, 200.0)  # dots per inch, for a picture that does not say
 _MAX_PAGE_SIDE = 14_400  # points: viewers refuse a larger page
-_JPEG_QUALITY = 90
-_MAX_JPEG_SIDE = 65_500  # pixels: the encoder's limit
-
-# JPEG would spoil a drawing or a screenshot. Such a picture has few colours, and is not much larger when lossless.
-_MAX_LOSSLESS_COLORS = 4096
-_MAX_LOSSLESS_SIZE_RATIO = 2
-
-_ADVANCE, _ASCENT = 0.5, 0.8  # of the invisible font, in ems
-_UNITS_PER_EM = 1000
-_MAX_CMAP_BLOCK = 100  # the most entries that a CMap allows in one block
-_CMAP_TEMPLATE = """/CIDInit /ProcSet findresource begin 12 dict begin begincmap
-/CIDSystemInfo << /Registry (Adobe) /Ordering (UCS) /Supplement 0 >> def
-/CMapName /Adobe-Identity-UCS def /CMapType 2 def
-1 begincodespacerange <0000> <FFFF> endcodespacerange
-{}
-endcmap CMapName currentdict /CMap defineresource pop end end"""
+_MIN_PIKEPDF = (10, 18)  # an earlier one drops bookmarks when it joins files
 
 
 class SearchablePdf:
-    """A `SearchablePdf` collects pages in memory until it is saved. Its length is its number of pages."""
+    """A `SearchablePdf` collects pages in memory until it is saved. Its length is its number of pages.
+
+    It consists of parts, each a PDF that was read or a run of pictures, which are joined at the end.
+    """
 
     def __init__(self) -> None:
         try:
             import pikepdf
         except ImportError as error:
             raise CharrecError("writing a PDF needs the pdf extra: pip install pikepdf") from error
+        if tuple(map(int, pikepdf.__version__.split(".")[:2])) < _MIN_PIKEPDF:
+            raise CharrecError("writing a PDF needs a newer pikepdf: pip install --upgrade pikepdf")
 
-        self._document = pikepdf.new()
-        self._document.docinfo["/Producer"] = f"charrec {__version__}"
-        self._font = _GlyphlessFont()
-        self._font_entry = self._document.make_indirect(pikepdf.Dictionary())
+        self._parts: list[OriginalPdf | _PicturePages] = []
+        self._original: OriginalPdf | None = None  # the PDF whose pages are being added
 
     def __len__(self) -> int:
-        return len(self._document.pages)
+        return sum(len(part.document.pages) for part in self._parts)
 
     def add(self, source: files.ImageFile | files.Page, picture: Image.Image | None, page: Page) -> None:
-        """Append `source`, which was decoded to `picture`, with the text of `page`. After an error there is no picture."""
-        from pikepdf import Dictionary
+        """Append `source`, which was decoded to `picture`, with the text of `page`. A file's pages must come in order.
+
+        After an error there is no picture. A page of a PDF is then kept without our text, and any other is left out.
+        """
+        is_pdf_page = isinstance(source, files.Page) and isinstance(source.header, Document)
+        file, number = (source.file, source.number) if isinstance(source, files.Page) else (source, 1)
+        if not (is_pdf_page or (picture is not None and CONTENT_KEY in picture.info)):
+            self._original = None
+        elif number == 1:
+            self._original = self._open_original(source, file)
 
         if picture is None:
             return
+        if self._original:
+            self._original.add_text(number, picture.info[CONTENT_KEY], page)
+            return
+
+        if not (self._parts and isinstance(part := self._parts[-1], _PicturePages)):
+            self._parts.append(part := _PicturePages())
+        part.add(source, picture, page)
+
+    def serialize(self) -> bytes:
+        """Return the content of the PDF file, and log what was left alone. Call it once, after the last page."""
+        import pikepdf
+
+        first, *rest = self._parts or [_PicturePages()]
+        originals = [part for part in self._parts if isinstance(part, OriginalPdf)]
+        for original in originals:
+            original.log_notes(is_joined=bool(rest))
+        if isinstance(first, OriginalPdf) and not (rest or first.is_changed):
+            return first.content
+
+        content = io.BytesIO()
+        try:
+            for part in self._parts:
+                part.text_layer.complete_font()
+            for part in rest:
+                first.document.add_pages_from(part.document)
+            if originals and originals[0] is not first:
+                _copy_metadata(originals[0].document, first.document)
+
+            version = max(part.document.pdf_version for part in (first, *rest))
+            encryption = first.document.is_encrypted  # its owner's password and its permissions stay
+            first.document.save(content, min_version=version, fix_metadata_version=False, encryption=encryption)
+        except (pikepdf.PdfError, RuntimeError, ValueError, TypeError) as error:
+            raise CharrecError(f"the searchable PDF cannot be made, since an input is damaged ({error})") from error
+        return content.getvalue()
+
+    def _open_original(self, source: files.ImageFile | files.Page, file: files.ImageFile) -> OriginalPdf | None:
+        """Append all the pages of a PDF as a part, and return it. If it cannot be edited, warn and return None."""
+        header = source.header if isinstance(source, files.Page) else None
+        try:
+            original = OriginalPdf(file, header.page_count if isinstance(header, Document) else None)
+        except CharrecError as error:
+            log.warning("%s: its pages are stored as pictures, since %s", file, error)
+            return None
+        self._parts.append(original)
+        return original
+
+
+class _PicturePages:
+    """This is a new PDF, in which each picture becomes a page."""
+
+    def __init__(self) -> None:
+        import pikepdf
+
+        self.document = pikepdf.new()
+        self.document.docinfo["/Producer"] = f"charrec {__version__}"
+        self.text_layer = TextLayer(self.document)
+        self._pictures = PictureStore(self.document)
+
+    def add(self, source: files.ImageFile | files.Page, picture: Image.Image, page: Page) -> None:
+        """Append `picture` as a page, with the text of `page`. A page that was rotated is shown upright."""
+        from pikepdf import Dictionary
 
         x_scale, y_scale = (72 / each for each in page.resolution or _DEFAULT_RESOLUTION)  # points per pixel
         shrink = min(1, _MAX_PAGE_SIDE / max(x_scale * picture.width, y_scale * picture.height))
-        width, height = shrink * x_scale * picture.width, shrink * y_scale * picture.height
+        x_scale, y_scale = shrink * x_scale, shrink * y_scale
+        width, height = round(x_scale * picture.width, 3), round(y_scale * picture.height, 3)
 
-        # The text is placed in the picture's own pixels, from its top left corner.
-        operators = [
-            f"q {width:.3f} 0 0 {height:.3f} 0 0 cm /Picture Do Q",
-            f"q {shrink * x_scale:.6f} 0 0 {-shrink * y_scale:.6f} 0 {height:.3f} cm BT 3 Tr /Blank 1 Tf",
-            *(each for paragraph in page.paragraphs for each in self._paragraph_operators(paragraph)),
-            "ET Q",
-        ]
+        image, upright = self._pictures.add(source, picture)
+        operators = f"q {width:.3f} 0 0 {height:.3f} 0 0 cm {format_matrix(upright)} cm /Picture Do Q"
 
-        pdf_page = self._document.add_blank_page()
-        pdf_page.MediaBox = [0, 0, round(width, 3), round(height, 3)]
+        pdf_page = self.document.add_blank_page()
+        pdf_page.MediaBox = [0, 0, width, height]
         pdf_page.Rotate = -page.turn % 360
-        pdf_page.Contents = self._document.make_stream("\n".join(operators).encode())
-        pdf_page.Resources = Dictionary(
-            XObject=Dictionary(Picture=self._image_stream(picture)), Font=Dictionary(Blank=self._font_entry)
-        )
-
-    def serialize(self) -> bytes:
-        """Complete the font, and return the content of the PDF file."""
-        for key, value in self._font.pdf_entries(self._document).items():
-            self._font_entry[key] = value
-
-        content = io.BytesIO()
-        self._document.save(content)
-        return content.getvalue()
-
-    def _paragraph_operators(self, paragraph: Paragraph) -> Iterator[str]:
-        """Yield the operators that show a paragraph. All its lines have one size, or viewers would break it up."""
-        baselines = list(map(Baseline, paragraph.lines))
-        size = max(each.height for each in baselines) / _ASCENT
-        for line, baseline in zip(paragraph.lines, baselines, strict=True):
-            yield from self._line_operators(line, baseline, size)
-
-    def _line_operators(self, line: Line, baseline: Baseline, size: float) -> Iterator[str]:
-        """Yield the operators that show each word of a line, stretched to the word's length in the picture.
-
-        Words and characters are written in visual order, and viewers restore the logical one.
-        """
-        up = -baseline.down * size
-        words = sorted(split_words(line), key=baseline.span)
-        for word in words:
-            characters = word
-            if _is_right_to_left(word):
-                characters = sorted(word, key=lambda each: sum(baseline.span([each])))
-            trailing_space = [] if word is words[-1] else [" "]
-            codes = self._font.encode([each.text for each in characters] + trailing_space)
-
-            start, stop = baseline.span(word)
-            along = baseline.along * (stop - start) / (_ADVANCE * len(word))
-            matrix = " ".join(f"{each:.3f}" for each in (*along, *up, *baseline.point(start)))
-            yield f"{matrix} Tm <{codes}> Tj"
-
-    def _image_stream(self, picture: Image.Image) -> Any:
-        from pikepdf import Name
-
-        picture = _to_pdf_mode(picture)
-        content, is_jpeg = _compress(picture)
-        return self._document.make_stream(
-            content,
-            Type=Name.XObject,
-            Subtype=Name.Image,
-            Width=picture.width,
-            Height=picture.height,
-            ColorSpace=Name.DeviceRGB if picture.mode == "RGB" else Name.DeviceGray,
-            BitsPerComponent=1 if picture.mode == "1" else 8,
-            Filter=Name.DCTDecode if is_jpeg else Name.FlateDecode,
-        )
+        pdf_page.Contents = self.document.make_stream(operators.encode())
+        pdf_page.Resources = Dictionary(XObject=Dictionary(Picture=image))
+        self.text_layer.write(pdf_page, page, (x_scale, 0, 0, -y_scale, 0, height))
 
 
-def _is_right_to_left(word: list[Character]) -> bool:
-    return any(is_right_to_left(each.text) for each in word)
-
-
-def _compress(picture: Image.Image) -> tuple[bytes, bool]:
-    """Return the picture's compressed bytes, and whether they are JPEG rather than Flate."""
-    if picture.mode == "1" or max(picture.size) > _MAX_JPEG_SIDE:
-        return zlib.compress(picture.tobytes()), False
-
-    jpeg = io.BytesIO()
-    picture.save(jpeg, "JPEG", quality=_JPEG_QUALITY)
-    if picture.getcolors(_MAX_LOSSLESS_COLORS):
-        lossless = zlib.compress(picture.tobytes())
-        if len(lossless) <= _MAX_LOSSLESS_SIZE_RATIO * jpeg.tell():
-            return lossless, False
-    return jpeg.getvalue(), True
-
-
-def _to_pdf_mode(picture: Image.Image) -> Image.Image:
-    """Convert `picture` to bilevel, grey or RGB, whichever is the smallest that holds it.
-
-    A transparent picture gets a background against which its ink shows.
-    """
-    if picture.mode[0] in "IF" or picture.mode == "LAB":
-        picture = Image.fromarray(picture_to_grey(picture))
-    elif picture.has_transparency_data:
-        picture = picture.convert("RGBA")
-        grey, alpha = np.asarray(picture.convert("L")), np.asarray(picture.getchannel("A"))
-        tone = backdrop_for(grey, alpha) if alpha.any() else 255
-        picture = Image.alpha_composite(Image.new("RGBA", picture.size, (tone, tone, tone)), picture)
-
-    if picture.mode not in ("1", "L"):
-        picture = picture.convert("RGB")
-        red, green, blue = picture.split()
-        picture = red if red == green == blue else picture
-
-    is_bilevel = picture.mode == "L" and not any(picture.histogram()[1:255])
-    return picture.convert("1") if is_bilevel else picture
-
-
-class _GlyphlessFont:
-    """A `_GlyphlessFont` shows invisible text: its one empty glyph stands for any character of any script.
-
-    Characters get codes as they are met, and a table in the PDF leads back from the codes to Unicode.
-    """
-
-    def __init__(self) -> None:
-        self._codes: dict[str, int] = {}
-
-    def encode(self, characters: Sequence[str]) -> str:
-        """Return the codes of `characters` in hexadecimal."""
-        return "".join(f"{self._codes.setdefault(each, len(self._codes) + 1):04X}" for each in characters)
-
-    def pdf_entries(self, document: Any) -> dict[str, Any]:
-        """Return the entries of the font's dictionary in `document`, for all the characters encoded so far."""
-        from pikepdf import Dictionary, Name
-
-        name = Name("/CharrecBlank")
-        ascent = round(_ASCENT * _UNITS_PER_EM)
-        advance = round(_ADVANCE * _UNITS_PER_EM)
-        program = _truetype_program(advance, ascent)
-
-        descriptor = Dictionary(
-            Type=Name.FontDescriptor,
-            FontName=name,
-            Flags=5,  # of fixed pitch, and symbolic
-            FontBBox=[0, ascent - _UNITS_PER_EM, advance, ascent],
-            ItalicAngle=0,
-            Ascent=ascent,
-            Descent=ascent - _UNITS_PER_EM,
-            CapHeight=ascent,
-            StemV=80,
-            FontFile2=document.make_stream(program, Length1=len(program)),
-        )
-        cid_font = Dictionary(
-            Type=Name.Font,
-            Subtype=Name.CIDFontType2,
-            BaseFont=name,
-            CIDSystemInfo=Dictionary(Registry="Adobe", Ordering="Identity", Supplement=0),
-            FontDescriptor=document.make_indirect(descriptor),
-            DW=advance,
-            CIDToGIDMap=document.make_stream(b"\0\1" * (len(self._codes) + 1)),
-        )
-        return {
-            "/Type": Name.Font,
-            "/Subtype": Name.Type0,
-            "/BaseFont": name,
-            "/Encoding": Name("/Identity-H"),
-            "/DescendantFonts": [document.make_indirect(cid_font)],
-            "/ToUnicode": document.make_stream(self._unicode_cmap().encode()),
-        }
-
-    def _unicode_cmap(self) -> str:
-        pairs = [f"<{code:04X}> <{text.encode('utf-16-be').hex()}>" for text, code in self._codes.items()]
-        rows = []
-        for start in range(0, len(pairs), _MAX_CMAP_BLOCK):
-            block = pairs[start : start + _MAX_CMAP_BLOCK]
-            rows += [f"{len(block)} beginbfchar", *block, "endbfchar"]
-        return _CMAP_TEMPLATE.format("\n".join(rows))
-
-
-def _truetype_program(advance: int, ascent: int) -> bytes:
-    """Return the font as a TrueType file.
-
-    Some viewers take a character's box from its outline, so the glyph has two corners, and no area.
-    """
-    from fontTools.fontBuilder import FontBuilder
-    from fontTools.pens.ttGlyphPen import TTGlyphPen
-
-    pen = TTGlyphPen(None)
-    pen.moveTo((0, ascent - _UNITS_PER_EM))
-    pen.lineTo((advance, ascent))
-    pen.closePath()
-    glyph = pen.glyph()
-    names = [".notdef", "blank"]
-
-    builder = FontBuilder(_UNITS_PER_EM)
-    builder.setupGlyphOrder(names)
-    builder.setupCharacterMap({})
-    builder.setupGlyf(dict.fromkeys(names, glyph))
-    builder.setupHorizontalMetrics(dict.fromkeys(names, (advance, 0)))
-    builder.setupHorizontalHeader(ascent=ascent, descent=ascent - _UNITS_PER_EM)
-    builder.setupNameTable({"familyName": "Charrec Blank", "styleName": "Regular"})
-    builder.setupPost()
-
-    content = io.BytesIO()
-    builder.save(content)
-    return content.getvalue()
+def _copy_metadata(source: Any, target: Any) -> None:
+    """Give one document of pikepdf's the title, the author and the other metadata of another."""
+    for source_entries, target_entries, key in (
+        (source.trailer, target.trailer, "/Info"),
+        (source.Root, target.Root, "/Metadata"),
+    ):
+        if key in source_entries:
+            target_entries[key] = target.copy_foreign(source.make_indirect(source_entries[key]))

@@ -1,9 +1,15 @@
+import io
+
+import numpy as np
+import pikepdf
 import pypdfium2
 import pytest
-from PIL import Image
+from PIL import ExifTags, Image, ImageCms
 
+from charrec.imaging.io.files import EncodedImage, decode_picture
 from charrec.ocr.output.pdf import SearchablePdf
 from charrec.ocr.results import Page
+from tests.drawing import encoded, line
 from tests.ocr.output.sample_page import PAGE, TEXTS
 
 
@@ -46,3 +52,53 @@ def test_light_print_on_a_transparent_background_still_shows(tmp_path):
         write_and_reopen(picture, Page([], picture.size, resolution=(72, 72)), tmp_path).render().to_pil().convert("L")
     )
     assert (drawn.getpixel((11, 20)), drawn.getpixel((50, 20))) == (255, 0)
+
+
+def stored_and_shown(content):
+    """Put a picture's file into a PDF. Return the PDF, its image, and the largest error in what is shown."""
+    picture = decode_picture(file := EncodedImage("a", content))
+    pdf = SearchablePdf()
+    pdf.add(file, picture, Page([], picture.size, resolution=(72, 72)))
+    written = pdf.serialize()
+
+    document = pikepdf.open(io.BytesIO(written))
+    shown = np.asarray(pypdfium2.PdfDocument(written)[0].render().to_pil(), int)
+    return document, document.pages[0].Resources.XObject.Picture, np.abs(shown - picture.convert("RGB")).max()
+
+
+def photo(mode):
+    picture = Image.new("RGB", (32, 16), "white")
+    picture.paste((200, 100, 60), (0, 0, 8, 8))
+    return picture.convert(mode)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_jpeg_goes_in_as_it_is_and_is_shown_as_its_orientation_says(orientation):
+    (exif := Image.Exif())[ExifTags.Base.Orientation] = orientation
+    _document, image, error = stored_and_shown(content := encoded(photo("L"), "JPEG", exif=exif))
+    assert (image.read_raw_bytes(), error) == (content, 0)
+
+
+@pytest.mark.parametrize(
+    ("mode", "options", "max_error"),
+    [
+        ("RGB", {"progressive": True}, 0),
+        ("RGB", {"keep_rgb": True}, 0),
+        ("CMYK", {}, 40),
+    ],  # inks are not converted alike
+)
+def test_a_jpeg_of_any_kind_keeps_its_colours(mode, options, max_error):
+    _document, image, error = stored_and_shown(content := encoded(photo(mode), "JPEG", **options))
+    assert (image.read_raw_bytes(), error <= max_error) == (content, True)
+
+
+def test_a_colour_profile_is_kept_if_it_suits_the_picture():
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    color, grey = (stored_and_shown(encoded(photo(mode), "JPEG", icc_profile=profile)) for mode in ("RGB", "L"))
+    assert (color[1].ColorSpace[1].read_bytes(), grey[1].ColorSpace) == (profile, "/DeviceGray")
+
+
+def test_a_fax_does_not_grow():
+    content = encoded(line("Some cows").convert("1", dither=Image.Dither.NONE), "TIFF", compression="group4")
+    _document, image, error = stored_and_shown(content)
+    assert (image.Filter, image.Length < len(content), error) == ("/CCITTFaxDecode", True, 0)
