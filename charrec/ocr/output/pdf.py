@@ -2,6 +2,7 @@
 
 import io
 import logging
+import warnings
 from typing import Any
 
 from PIL import Image
@@ -75,7 +76,6 @@ class SearchablePdf:
         if isinstance(first, OriginalPdf) and not (rest or first.is_changed):
             return first.content
 
-        content = io.BytesIO()
         try:
             for part in self._parts:
                 part.text_layer.complete_font()
@@ -83,13 +83,9 @@ class SearchablePdf:
                 first.document.add_pages_from(part.document)
             if originals and originals[0] is not first:
                 _copy_metadata(originals[0].document, first.document)
-
-            version = max(part.document.pdf_version for part in (first, *rest))
-            encryption = first.document.is_encrypted  # its owner's password and its permissions stay
-            first.document.save(content, min_version=version, fix_metadata_version=False, encryption=encryption)
+            return _save(first.document, max(part.document.pdf_version for part in (first, *rest)))
         except (pikepdf.PdfError, RuntimeError, ValueError, TypeError) as error:
             raise CharrecError(f"the searchable PDF cannot be made, since an input is damaged ({error})") from error
-        return content.getvalue()
 
     def _open_original(self, source: files.ImageFile | files.Page, file: files.ImageFile) -> OriginalPdf | None:
         """Append all the pages of a PDF as a part, and return it. If it cannot be edited, warn and return None."""
@@ -142,3 +138,14 @@ def _copy_metadata(source: Any, target: Any) -> None:
     ):
         if key in source_entries:
             target_entries[key] = target.copy_foreign(source.make_indirect(source_entries[key]))
+
+
+def _save(document: Any, version: str) -> bytes:
+    """Return a document of pikepdf's as a file of this PDF `version`, with any owner's password and restrictions."""
+    from pikepdf import PageCopyWarning
+
+    content = io.BytesIO()
+    with files.quiet_decoders():  # it restores the filters, and is safe while other threads decode
+        warnings.filterwarnings("ignore", category=PageCopyWarning)  # of stray form fields that an input had already
+        document.save(content, min_version=version, fix_metadata_version=False, encryption=document.is_encrypted)
+    return content.getvalue()

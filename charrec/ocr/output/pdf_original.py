@@ -101,7 +101,7 @@ def _annotation_boxes(pdf_page: Any) -> Iterator[Rectangle]:
     annotations = pdf_page.obj.get("/Annots")
     for annotation in annotations if isinstance(annotations, Array) else []:
         with suppress(AttributeError, TypeError, ValueError):  # a damaged annotation is not shown
-            value = annotation.get("/V", annotation.get("/Parent", {}).get("/V"))
+            value = annotation.get("/V", annotation.get("/Parent", annotation).get("/V"))
             if annotation.get("/Subtype") == Name.FreeText or (isinstance(value, String) and str(value)):
                 x0, y0, x1, y1 = map(float, annotation.Rect)
                 yield min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1)

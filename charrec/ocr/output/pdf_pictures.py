@@ -64,7 +64,7 @@ class PictureStore:
             with files.quiet_decoders():
                 stored = JpegImageFile(io.BytesIO(content))
                 orientation = files.exif_orientation(stored)
-            entries = {"Filter": Name.DCTDecode}
+            entries: dict[str, Any] = {"Filter": Name.DCTDecode}
             if stored.mode == "CMYK" and "adobe" in stored.info:  # Adobe's programs store the inks inverted
                 entries["Decode"] = [1, 0] * 4
         else:
