@@ -16,7 +16,13 @@ class Entry(NamedTuple):
     source: Source
     page: Page
     number: int  # of the entries before it
-    has_title: bool  # whether the output has other pages, from which plain text must tell it apart
+    page_count: int  # of its file
+    is_only_file: bool  # whether the output has no other file's pages
+
+    @property
+    def has_title(self) -> bool:
+        """Return whether the output has other pages, from which plain text must tell this one apart."""
+        return self.page_count > 1 or not self.is_only_file
 
 
 class Format(NamedTuple):
@@ -41,7 +47,8 @@ def _single_line_rows(entry: Entry) -> list[str]:
 
 def _hocr_rows(entry: Entry) -> list[str]:
     record = source_record(entry.source)
-    return [hocr.hocr_page(entry.page, str(record["path"]), int(record.get("page", 1)) - 1, entry.number)]
+    path, page_in_file = str(record["path"]), int(record.get("page", 1)) - 1
+    return [hocr.hocr_page(entry.page, path, page_in_file, entry.number, is_only_file=entry.is_only_file)]
 
 
 def _json_rows(entry: Entry) -> list[str]:

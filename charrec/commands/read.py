@@ -110,13 +110,13 @@ class _Job:
         """Print each page as it comes, and stop early if nothing takes the output and no files are to be written."""
         numbers = count()
 
-        def print_page(source: Source, page: Page, has_title: bool) -> None:
+        def print_page(source: Source, page: Page, page_count: int, is_only_file: bool) -> None:
             if self.format.shows_errors or not page.error:
-                _print_rows(self.format.rows(Entry(source, page, next(numbers), has_title)))
+                _print_rows(self.format.rows(Entry(source, page, next(numbers), page_count, is_only_file)))
 
         def report_unlisted(path: str, message: str) -> None:
             self._fail(message)
-            print_page(path, Page(error=message), has_title=True)
+            print_page(path, Page(error=message), page_count=1, is_only_file=False)
 
         _print_rows(self.format.head)
         files = list(list_files(self.options.paths, report_unlisted, with_pdfs=True))
@@ -124,7 +124,7 @@ class _Job:
             for document in documents:
                 for source, page, _ in document.results:
                     with tqdm.external_write_mode(sys.stdout):
-                        print_page(source, page, has_title=len(files) > 1 or document.page_count > 1)
+                        print_page(source, page, document.page_count, is_only_file=len(files) == 1)
                         is_printing = flush_results()
                     if not is_printing and self.pdf is None and not self.drawings:
                         return
@@ -152,7 +152,7 @@ class _Job:
 
         rows = list(self.format.head)
         for number, result in enumerate(document.results):
-            rows += self.format.rows(Entry(result.source, result.page, number, document.page_count > 1))
+            rows += self.format.rows(Entry(result.source, result.page, number, document.page_count, is_only_file=True))
             self._add_to_pdf(pdf, result)
         rows += self.format.tail
 
