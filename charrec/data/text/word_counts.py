@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from charrec.data.files import File
 from charrec.data.text.decoding import numbered_lines
 from charrec.data.text.delimited import SEPARATORS, WHITESPACE, split_cells
 from charrec.errors import CharrecError, error_prefix
@@ -39,15 +38,15 @@ class _Entry:
     separator: str = ""  # before the count, if that ends the line
 
 
-def read_word_counts(file: File) -> dict[str, float]:
-    """Return the count of each entry in `file`, which may hold several words. An entry with no count has 1.
+def parse_word_counts(text: str, file: str) -> dict[str, float]:
+    """Return the count of each entry in the `text` of `file`. An entry may hold several words, and by default has 1.
 
     The counts of a repeated entry add up. A warning names any number that may have been misunderstood.
     """
-    lines = [(number, line) for number, line in numbered_lines(file.text(None)) if re.search(r"\w", line)]
+    lines = [(number, line) for number, line in numbered_lines(text) if re.search(r"\w", line)]
     with error_prefix(file):
         entries = _entries_under_header(lines) or _entries_after_counts(lines) or _entries_before_counts(lines)
-        if not entries:
+        if not any(entry.text for entry in entries):
             raise CharrecError("holds no words")
         _warn_of_unread_numbers(entries, file)
         _warn_of_spaced_thousands(entries, file)
@@ -152,7 +151,7 @@ def _split_count(number: int, line: str, separator: str) -> _Entry | None:
     return None
 
 
-def _warn_of_unread_numbers(entries: Sequence[_Entry], file: File) -> None:
+def _warn_of_unread_numbers(entries: Sequence[_Entry], file: str) -> None:
     """Warn of numbers beside words that were not taken for counts, if most lines have either."""
     unread = [entry for entry in entries if not entry.count and _has_number_beside_word(entry.text)]
     if unread and 2 * (len(unread) + sum(bool(entry.count) for entry in entries)) > len(entries):
@@ -163,7 +162,7 @@ def _warn_of_unread_numbers(entries: Sequence[_Entry], file: File) -> None:
         )
 
 
-def _warn_of_spaced_thousands(entries: Sequence[_Entry], file: File) -> None:
+def _warn_of_spaced_thousands(entries: Sequence[_Entry], file: str) -> None:
     """Warn of the first line such as `Boeing 747 120`, whose count may be only its last number."""
     for entry in entries:
         if entry.separator == WHITESPACE and re.search(" [1-9]", entry.count or ""):
@@ -176,7 +175,7 @@ def _has_number_beside_word(text: str) -> bool:
     return bool(_NUMBER_LIKE.search(text) and re.search(r'(?<![^\s,;|，"])[^\W\d]', text))
 
 
-def _decimal_mark(entries: Sequence[_Entry], file: File) -> str:
+def _decimal_mark(entries: Sequence[_Entry], file: str) -> str:
     """Return the decimal mark that the counts show, which decides 1.234 and 1,234. Without any, it is the point."""
     ambiguous = None
     for entry in entries:

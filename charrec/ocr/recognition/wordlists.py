@@ -14,7 +14,7 @@ from charrec.core.scripts import HAN, HANGUL, LATIN, SQUARE, script_of
 from charrec.core.strings import as_strings
 from charrec.data.files import File
 from charrec.data.text.decoding import compose_unicode
-from charrec.data.text.word_counts import read_word_counts
+from charrec.data.text.word_counts import parse_word_counts
 from charrec.data.text.word_frequencies import supported_languages, word_frequencies
 from charrec.errors import CharrecError
 from charrec.ocr.recognition.lexicon import Lexicon, WordList
@@ -64,7 +64,7 @@ def make_lexicon(source: LexiconSource, labels: Collection[str]) -> Lexicon | No
 
     path = user_path(source)
     if path.is_file():
-        return _lexicon_of_words(read_word_counts(File.at(path)))
+        return _lexicon_of_words(parse_word_counts(File.at(path).text(None), str(path)))
 
     codes = tuple(fspath(source).split(","))
     if not set(codes) <= set(supported_languages()):

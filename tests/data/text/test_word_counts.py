@@ -1,17 +1,11 @@
 import pytest
 
 from charrec import CharrecError
-from charrec.data.files import File
-from charrec.data.text.word_counts import read_word_counts
+from charrec.data.text.word_counts import parse_word_counts
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(text):
-        (tmp_path / "words.txt").write_text(text, "utf-8")
-        return read_word_counts(File.at(tmp_path / "words.txt"))
-
-    return run
+def read(text):
+    return parse_word_counts(text, "words.txt")
 
 
 @pytest.mark.parametrize(
@@ -34,7 +28,7 @@ def read(tmp_path):
         "12000,aspirin\n30,folic acid\n",
     ],
 )
-def test_counts_are_read_however_they_are_written(read, text, caplog):
+def test_counts_are_read_however_they_are_written(text, caplog):
     assert (read(text), caplog.text) == ({"aspirin": 12000, "folic acid": 30}, "")
 
 
@@ -50,14 +44,14 @@ def test_counts_are_read_however_they_are_written(read, text, caplog):
         ("a 0", {"a": 1e-9}),
     ],
 )
-def test_a_number_may_be_a_word(read, text, expected, caplog):
+def test_a_number_may_be_a_word(text, expected, caplog):
     assert (read(text), caplog.text) == (expected, "")
 
 
 @pytest.mark.parametrize(
     "text", ["10115 Berlin\n80331 München", "词 120 n", "1,the,2000", "a 12k", "a,-3", "a 1.234", "Boeing 747 120"]
 )
-def test_a_number_that_may_be_misunderstood_is_named(read, text, caplog):
+def test_a_number_that_may_be_misunderstood_is_named(text, caplog):
     read(text)
     assert "words.txt: line 1: " in caplog.text
 
@@ -69,9 +63,9 @@ def test_a_number_that_may_be_misunderstood_is_named(read, text, caplog):
         ("word,count\na,1\nb,2,3", "line 3 has 3 cells"),
         ("x,y,count\na,b,1", "which column"),
         ("a 1e999", "line 1"),
-        ("...", "no words"),
+        ("word,count\n,3", "no words"),
     ],
 )
-def test_what_cannot_be_understood_is_refused(read, text, cause):
+def test_what_cannot_be_understood_is_refused(text, cause):
     with pytest.raises(CharrecError, match=cause):
         read(text)
