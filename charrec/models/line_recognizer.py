@@ -112,7 +112,7 @@ class LineRecognizer(Network):
                 values = values + layer(values)
             pairs = self.frames(values)[:, :, 0].transpose(1, 2)
 
-        return pairs.reshape(len(levels), 2 * pairs.shape[1], self.head.in_features)
+        return pairs.reshape(levels.shape[0], 2 * pairs.shape[1], self.head.in_features)
 
     def compute_loss(self, scores: Tensor, targets: Tensor) -> Tensor:
         """Return each line's loss `[B]`. `targets` `[B, K, 5]` hold each character's class and box, or NaN for no box.

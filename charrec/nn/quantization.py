@@ -19,10 +19,9 @@ Layer = Callable[[Tensor], Tensor]
 MAX_BYTE = 255
 ZERO_BYTE = 128  # stands for zero in a signed input or output
 
-# Without VNNI, the processor adds two products in 16 bits, which 2 × 255 × 63 just fits.
-_MAX_WEIGHT = 63
-# An activation is clipped so many standard deviations above its mean. It takes many, as most of a page is bare paper.
-_CLIP_DEVIATIONS = 8.0
+# Without VNNI, the processor adds the products of two neighbouring channels in 16 bits. So this limit holds for their
+# weights together, with room for rounding, and then every processor gives the same answer.
+_MAX_WEIGHT = 126
 _MIN_LIMIT = 1e-3  # of a channel that is never active, so that its step is not zero
 
 
@@ -70,13 +69,16 @@ def to_patches(pixels: Tensor, padding: int) -> Tensor:
     return patches.view(torch.uint8).permute(0, 3, 1, 2)
 
 
-def activation_steps(*blocks: nn.Module) -> Tensor:
-    """Return the step `[channels]` with which a byte can hold the sum of the outputs of `blocks`."""
+def activation_steps(blocks: Sequence[nn.Module], clip_deviations: float) -> Tensor:
+    """Return the steps `[channels]` for the sum of the outputs of `blocks`.
+
+    A byte then reaches up to so many standard deviations above the mean.
+    """
     norms = [norm for block in blocks for norm in block.children() if isinstance(norm, nn.BatchNorm2d)]
     means = torch.stack([norm.bias for norm in norms]).clamp(min=0).sum(0)
     deviations = torch.stack([norm.weight for norm in norms]).norm(dim=0)
 
-    limits = means + _CLIP_DEVIATIONS * deviations
+    limits = means + clip_deviations * deviations
     return limits.detach().clamp(min=_MIN_LIMIT) / MAX_BYTE
 
 
@@ -87,6 +89,25 @@ def saturating_add(first: Tensor, second: Tensor) -> Tensor:
     return first + second
 
 
+def quantize_weights(weight: Tensor) -> tuple[Tensor, Tensor]:
+    """Return `weight` `[outputs, inputs, rows, columns]` as int8, and the step `[outputs]` of each output's weights."""
+    pairs = pad(weight, (0, 0, 0, 0, 0, weight.shape[1] % 2)).unflatten(1, (-1, 2))
+    limits = torch.maximum(pairs.sum(2).abs(), pairs.abs().amax(2)).amax((1, 2, 3))
+    steps = limits.clamp(min=1e-20) / _MAX_WEIGHT
+    exact = (weight / steps[:, None, None, None]).flatten(2)
+
+    # A kernel's inputs are alike, and so are the channels' means. So rounding errors matter least if they sum to zero.
+    kernel_sums = _round_to_sum(exact.sum(2), exact.sum((1, 2)).round())
+    return _round_to_sum(exact, kernel_sums).view(weight.shape).to(torch.int8).contiguous(), steps
+
+
+def _round_to_sum(values: Tensor, sums: Tensor) -> Tensor:
+    """Round each of `values` `[..., N]` up or down so that they have these `sums` `[...]`, by the largest remainders."""
+    floors = values.floor()
+    ranks = (floors - values).argsort(stable=True).argsort()
+    return floors + (ranks < (sums - floors.sum(-1))[..., None])
+
+
 class Int8Convolution:
     """An `Int8Convolution` computes a `Convolution` on bytes, on the CPU. It returns bytes or float32, as asked."""
 
@@ -95,9 +116,8 @@ class Int8Convolution:
         self.geometry = list(convolution.stride), list(convolution.padding), list(convolution.dilation), 1
         self.bias = convolution.bias
 
-        self.weight_steps = convolution.weight.abs().amax((1, 2, 3)).clamp(min=1e-20) / _MAX_WEIGHT
+        weight, self.weight_steps = quantize_weights(convolution.weight)
         self.zero_points = torch.zeros(len(self.bias), dtype=torch.long)
-        weight = (convolution.weight / self.weight_steps[:, None, None, None]).round().to(torch.int8).contiguous()
         self.weight = torch.ops.onednn.qconv_prepack(weight, self.weight_steps, 1.0, 0, *self.geometry, None)
 
     def __call__(self, values: Tensor) -> Tensor:

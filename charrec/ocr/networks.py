@@ -39,21 +39,26 @@ _FULL_INK = 127  # steps from bare paper, in the line recogniser's input
 class _FusedNetwork:
     """A `_FusedNetwork` has what the two networks share: the making of their layers, and a first layer for bytes."""
 
+    clip_deviations: float  # standard deviations above its mean, at which an int8 activation is clipped
+
     def __init__(self, first_block: nn.Module, input_step: float, in_int8: bool) -> None:
         first = Convolution.of_block(first_block)
         self.device = first.weight.device
         self.in_int8 = in_int8
 
         self._padding = first.padding[0]
-        first = first.in_steps(first.bias.new_tensor([input_step]), activation_steps(first_block))
+        first = first.in_steps(first.bias.new_tensor([input_step]), self._steps(first_block))
         self._first_layer = self._layer(first.for_patches())
+
+    def _steps(self, *blocks: nn.Module) -> Tensor:
+        return activation_steps(blocks, self.clip_deviations)
 
     def _layer(self, convolution: Convolution, output_dtype: torch.dtype = torch.uint8) -> Layer:
         return Int8Convolution(convolution, output_dtype) if self.in_int8 else convolution
 
     def _chain(self, blocks: Sequence[nn.Module], input_steps: Tensor, output_steps: Tensor) -> Layer:
         """Return `blocks` as one fused layer, whose input and output are counted in these steps."""
-        steps = [input_steps, *map(activation_steps, blocks[:-1]), output_steps]
+        steps = [input_steps, *map(self._steps, blocks[:-1]), output_steps]
         layers = [
             self._layer(Convolution.of_block(block).in_steps(steps[index], steps[index + 1]))
             for index, block in enumerate(blocks)
@@ -69,16 +74,18 @@ class _FusedNetwork:
 class FusedDetector(_FusedNetwork):
     """A `FusedDetector` computes what a `TextDetector` does, from bytes to bytes."""
 
+    clip_deviations = 12  # so many, because most of a page is bare paper
+
     def __init__(self, detector: TextDetector, in_int8: bool) -> None:
         first, *fine_blocks = detector.fine
         super().__init__(first, 1 / GREY_UNIT, in_int8)
 
         # Outputs that are added together must have the same steps.
-        fine_steps = activation_steps(detector.fine[-1], detector.back_to_middle)
-        middle_steps = activation_steps(detector.middle[-1], detector.coarse[-1])
-        last_steps = activation_steps(detector.back_to_fine)
+        fine_steps = self._steps(detector.fine[-1], detector.back_to_middle)
+        middle_steps = self._steps(detector.middle[-1], detector.coarse[-1])
+        last_steps = self._steps(detector.back_to_fine)
 
-        self.fine = self._chain(fine_blocks, activation_steps(first), fine_steps)
+        self.fine = self._chain(fine_blocks, self._steps(first), fine_steps)
         self.middle = self._chain(list(detector.middle), fine_steps, middle_steps)
         self.coarse = self._chain(list(detector.coarse), middle_steps, middle_steps)
         self.back_to_middle = self._chain([detector.back_to_middle], middle_steps, fine_steps)
@@ -112,12 +119,14 @@ class FusedDetector(_FusedNetwork):
 class FusedLineRecognizer(_FusedNetwork):
     """A `FusedLineRecognizer` computes a `LineRecognizer`'s frame features, and holds its head in float32."""
 
+    clip_deviations = 5
+
     def __init__(self, network: LineRecognizer, in_int8: bool) -> None:
         first, *shape_blocks = network.shapes
         super().__init__(first, 1 / _FULL_INK, in_int8)
 
-        context_steps = activation_steps(network.shapes[-1], *network.context)
-        self.shapes = self._chain(shape_blocks, activation_steps(first), context_steps)
+        context_steps = self._steps(network.shapes[-1], *network.context)
+        self.shapes = self._chain(shape_blocks, self._steps(first), context_steps)
         self.context = [self._chain([block], context_steps, context_steps) for block in network.context]
 
         frames = Convolution.of_block(network.frames)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.arrays import Grey, Levels, Mask, quantile
+from charrec.imaging.arrays import Grey, Levels, Mask, concatenated_ranges, quantile
 from charrec.imaging.binarize.background import estimate_noise
 from charrec.imaging.binarize.views import MIN_CONTRAST
 
@@ -68,26 +68,12 @@ def find_band(grey: Grey, dark: bool, vertical: bool = False) -> Band | None:
 
     slope = _estimate_skew(_ink_mask(darkness))
     darkness, drop = _deskew(darkness, slope)
-    top, bottom = _text_rows(darkness, min_contrast)
+    top, bottom = _text_rows(darkness)
     if bottom - top < _MIN_TEXT_HEIGHT:
         return None
 
     to_rotated = np.array([[reduction, 0, 0], [reduction * slope, reduction, -reduction * drop], [0, 0, 1]])
     return Band(darkness, top, bottom, (rotation @ to_rotated)[:2], vertical)
-
-
-def remove_horizontal_rules(darkness: Levels, text_height: float) -> Levels:
-    """Remove long level strokes, such as underlines, from `[H, W]`. Return the same array if no row could hold one."""
-    rule_length = int(_MIN_RULE_LENGTH * text_height) | 1
-    is_ink = _ink_mask(darkness)
-    height, width = is_ink.shape
-
-    # A rule covers at least one whole block of half its length, which is quick to test.
-    block_width = rule_length // 2 + 1
-    blocks = is_ink[:, : width - width % block_width].reshape(height, -1, block_width)
-    if width <= rule_length or not blocks.all(2).any():
-        return darkness
-    return darkness - _morphological_opening(darkness, rule_length, "constant").clip(min=0)
 
 
 def _ink_mask(darkness: Levels) -> Mask:
@@ -143,7 +129,7 @@ def _deskew(darkness: Levels, slope: float) -> tuple[Levels, float]:
     return np.asarray(level), drop
 
 
-def _text_rows(darkness: Levels, min_contrast: float) -> tuple[int, int]:
+def _text_rows(darkness: Levels) -> tuple[int, int]:
     """Return the first row of the text in `[H, W]` and the row after its last, without any underline."""
     is_ink = _ink_mask(darkness)
     top, bottom = _ink_rows(is_ink)
@@ -156,12 +142,20 @@ def _text_rows(darkness: Levels, min_contrast: float) -> tuple[int, int]:
         middle, half = (top + bottom) // 2, min(length, height) // 2
         return middle - half, middle + half
 
-    unruled = remove_horizontal_rules(darkness, thickness)
-    if unruled is darkness:
-        return top, bottom
+    is_text = is_ink & ~_is_in_rule(is_ink, thickness)
+    return _ink_rows(is_text) if is_text.any() else (0, 0)
 
-    unruled -= _paper_level(unruled)
-    return _ink_rows(_ink_mask(unruled)) if unruled.max() >= min_contrast else (0, 0)
+
+def _is_in_rule(is_ink: Mask, text_height: int) -> Mask:
+    """Return which pixels `[H, W]` are in a long level stroke, such as an underline."""
+    height, width = is_ink.shape
+    edges = np.flatnonzero(np.diff(np.pad(is_ink, [(0, 0), (0, 1)]).ravel(), prepend=False))
+    starts, stops = edges[::2], edges[1::2]
+    is_long = stops - starts > _MIN_RULE_LENGTH * text_height
+
+    is_in_rule = np.zeros((height, width + 1), bool)
+    is_in_rule.flat[concatenated_ranges(starts[is_long], stops[is_long])] = True
+    return is_in_rule[:, :-1]
 
 
 def _ink_rows(is_ink: Mask) -> tuple[int, int]:

@@ -19,14 +19,13 @@ from charrec.ocr.recognition.strip import INK_HEIGHT, Knots, Places, Strip
 CROP_EM = INK_HEIGHT / 0.92  # pixels to the em in a crop, since a line's ink is 0.92 ems high
 _MARGIN_EMS = 0.35  # beyond each end of the centre line
 
-import os
+# These are in pixels to the em. Larger type is sampled twice for each pixel, or from a coarser level of the pyramid, so
+# that no thin stroke falls between the samples.
+_MAX_SINGLY_SAMPLED_SIZE = 24
+_MAX_SAMPLED_SIZE = 40
 
-_MAX_SAMPLED_SIZE = float(
-    os.environ.get("MAXS", 36)
-)  # pixels to the em: larger type is sampled from a coarser level of the pyramid
-_MIN_BILINEAR_SIZE = float(os.environ.get("MINB", 18))  # pixels to the em: bilinear sampling would blur smaller type
 _REGION_SIZE = 4096  # pixels each way: only lines that start in one such square are sampled together, to bound memory
-_INTERPOLATION_MARGIN = 3  # pixels round a place that bicubic sampling may read
+_WINDOW_MARGIN = 3  # pixels round the sampled places, for their interpolation
 
 _MIN_POLARITY_SHARE = 0.08  # of a line's length: a line with less of one polarity counts as having none of it
 
@@ -54,16 +53,16 @@ class Source(NamedTuple):
     """A `Source` says where and how a line is sampled. Neighbours in a strip that have the same one share the work."""
 
     level: int  # of the pyramid
-    interpolation: str
+    is_supersampled: bool
     region: tuple[int, int]
 
 
 def source_of(line: TextLine, page: Pyramid) -> Source:
     """Return the source that suits the size and the place of `line`."""
     level = min(max(0, math.ceil(math.log2(line.size / _MAX_SAMPLED_SIZE))), len(page.levels) - 1)
-    interpolation = "bicubic" if line.size / 2**level < _MIN_BILINEAR_SIZE else "bilinear"
+    is_supersampled = line.size / 2**level > _MAX_SINGLY_SAMPLED_SIZE
     x, y = line.path[0].tolist()
-    return Source(level, interpolation, (int(y) // _REGION_SIZE >> level, int(x) // _REGION_SIZE >> level))
+    return Source(level, is_supersampled, (int(y) // _REGION_SIZE >> level, int(x) // _REGION_SIZE >> level))
 
 
 class PageStrip(Strip):
@@ -124,17 +123,21 @@ class PageStrip(Strip):
     def _sample_page(self, source: Source, centres: Places, row_steps: Places, rows: int) -> Tensor:
         """Return the page's tones `[rows, W]` in the columns that have these `centres` and `row_steps` `[W]`."""
         grey = self.page.levels[source.level]
-        centres, row_steps = _as_points(centres / 2**source.level), _as_points(row_steps / 2**source.level)
+        centres, row_steps = centres / 2**source.level, row_steps / 2**source.level
 
-        reach = np.abs(row_steps).max() * rows / 2 + _INTERPOLATION_MARGIN
+        reach = np.abs(row_steps).max() * rows / 2 + _WINDOW_MARGIN
         sides = np.array(grey.shape[::-1])
-        low = (np.array([each.min() for each in centres.T]) - reach).astype(int).clip(0, sides - 1)
-        high = (np.array([each.max() for each in centres.T]) + reach).astype(int).clip(low + 1, sides)
+        low = (np.array([centres.real.min(), centres.imag.min()]) - reach).astype(int).clip(0, sides - 1)
+        high = (np.array([centres.real.max(), centres.imag.max()]) + reach).astype(int).clip(low + 1, sides)
         window = self.upload(grey[low[1] : high[1], low[0] : high[0]].copy()).float()
 
         scale = 2 / (high - low)  # to `grid_sample`'s range, from -1 to 1
-        grid = self._grid((centres - low) * scale - 1, row_steps * scale, rows)
-        return grid_sample(window[None, None], grid[None], source.interpolation, "border", align_corners=False)[0, 0]
+        shifts = [row_steps * (1 + 1j) / 4, row_steps * (1 + 1j) / -4] if source.is_supersampled else [0]
+        samples = []
+        for shift in shifts:
+            grid = self._grid((_as_points(centres + shift) - low) * scale - 1, _as_points(row_steps) * scale, rows)
+            samples.append(grid_sample(window[None, None], grid[None], "bilinear", "border", align_corners=False)[0, 0])
+        return samples[0].lerp_(samples[1], 0.5) if source.is_supersampled else samples[0]
 
     def _grid(self, centres: Points, row_steps: Points, rows: int) -> Tensor:
         """Return every place `[rows, W, 2]` of the columns that have these `centres` and `row_steps` `[W, 2]`."""
