@@ -22,6 +22,8 @@ ZERO_BYTE = 128  # stands for zero in a signed input or output
 # Without VNNI, the processor adds the products of two neighbouring channels in 16 bits. So this limit holds for their
 # weights together, with room for rounding, and then every processor gives the same answer.
 _MAX_WEIGHT = 126
+# The weights are laid out for inputs of this size. A far smaller one has them laid out anew, which takes milliseconds.
+_TYPICAL_INPUT_SIZE = (128, 128)
 _MIN_LIMIT = 1e-3  # of a channel that is never active, so that its step is not zero
 
 
@@ -118,11 +120,12 @@ class Int8Convolution:
 
         weight, self.weight_steps = quantize_weights(convolution.weight)
         self.zero_points = torch.zeros(len(self.bias), dtype=torch.long)
-        self.weight = torch.ops.onednn.qconv_prepack(weight, self.weight_steps, 1.0, 0, *self.geometry, None)
+        input_shape = [1, weight.shape[1], *_TYPICAL_INPUT_SIZE]
+        self.weight = torch.ops.onednn.qconv_prepack(weight, self.weight_steps, 1.0, 0, *self.geometry, input_shape)
 
     def __call__(self, values: Tensor) -> Tensor:
         weights = self.weight, self.weight_steps, self.zero_points, self.bias
-        return torch.ops.onednn.qconv2d_pointwise(
+        return torch.ops.onednn.qconv2d_pointwise.default(
             values, 1.0, 0, *weights, *self.geometry, 1.0, 0, self.output_dtype, "relu", [], ""
         )
 

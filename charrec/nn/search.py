@@ -14,6 +14,7 @@ from charrec.nn.hardware import argmax_alignment, map_chunks, rows_per_chunk, up
 # mean costs a distance 7 of float32's 24 bits.
 _MAX_UNCENTERED_RATIO = 128
 _MAX_ARGMAX_PASSES = 64  # beyond so many passes over a row, sorting it is quicker
+_TOP_GROUP_SIZE = 64  # values, whose maximum a few vector instructions find
 _ARGMAX_CHUNK_VALUES = 2**17  # these stay in the CPU's cache from pass to pass
 
 
@@ -116,8 +117,23 @@ def stable_top_indices(values: Tensor, k: int) -> Tensor:
     if k > _MAX_ARGMAX_PASSES or not is_plain_host_tensor(values):
         return values.sort(descending=True, stable=True).indices[:, :k]
 
+    if values.shape[1] > 2 * k * _TOP_GROUP_SIZE:
+        return _top_of_best_groups(values, k)
+
     chunk_size = max(1, _ARGMAX_CHUNK_VALUES // values.shape[1])
     return map_chunks(lambda chunk: _repeated_argmax(chunk, k), values, chunk_size)
+
+
+def _top_of_best_groups(values: Tensor, k: int) -> Tensor:
+    """Search only those k groups of each long row that have the largest maxima, and the row's ungrouped end."""
+    length = values.shape[1]
+    grouped_length = length - length % _TOP_GROUP_SIZE
+    maxima = values[:, :grouped_length].unflatten(1, (-1, _TOP_GROUP_SIZE)).amax(2)
+
+    groups = _repeated_argmax(maxima, k).sort(1).values
+    members = (_TOP_GROUP_SIZE * groups[:, :, None] + torch.arange(_TOP_GROUP_SIZE)).flatten(1)
+    indices = torch.cat([members, torch.arange(grouped_length, length).expand(len(values), -1)], 1)
+    return indices.gather(1, _repeated_argmax(values.gather(1, indices), k))
 
 
 def _repeated_argmax(values: Tensor, k: int) -> Tensor:

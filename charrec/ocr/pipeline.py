@@ -1,6 +1,7 @@
 """This module is the OCR pipeline. It prepares a picture, detects its lines, recognises them and arranges them."""
 
 import logging
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from os import PathLike
@@ -70,6 +71,9 @@ class Reader:
         self.line_reader = LineReader(classifier, None if characters is None else set(characters), lexicon)
         self.detector = fuse(classifier.finder or shipped_detector(self.device), FusedDetector)
 
+        # Finding bands takes many small NumPy calls, which two workers make more slowly than one.
+        self._finding_bands = threading.Lock()
+
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """Yield a page for each image, in order, as soon as it is ready."""
         return (page for page, _ in self.read_with_scans(images))
@@ -110,7 +114,8 @@ class Reader:
         """Yield a page for each picture of a single line. They are all recognised in one strip."""
         scans = [scan for _, scan in pictures]
         may_be_vertical = self.line_reader.character_map.has_square_script
-        bands = [candidate_bands(scan.grey, self.detector, self.ink, may_be_vertical) for scan in scans]
+        with self._finding_bands:
+            bands = [candidate_bands(scan.grey, self.detector, self.ink, may_be_vertical) for scan in scans]
         predictions = self.line_reader.read(BandStrip(bands, self.device), scans) if any(bands) else [None] * len(scans)
 
         for (source, scan), prediction in zip(pictures, predictions, strict=True):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from charrec.imaging.arrays import Grey, Levels, Mask, concatenated_ranges, quantile
+from charrec.imaging.arrays import Grey, Levels, Mask, quantile
 from charrec.imaging.binarize.background import estimate_noise
 from charrec.imaging.binarize.views import MIN_CONTRAST
 
@@ -142,20 +142,23 @@ def _text_rows(darkness: Levels) -> tuple[int, int]:
         middle, half = (top + bottom) // 2, min(length, height) // 2
         return middle - half, middle + half
 
-    is_text = is_ink & ~_is_in_rule(is_ink, thickness)
-    return _ink_rows(is_text) if is_text.any() else (0, 0)
+    rules = _long_runs(is_ink, _MIN_RULE_LENGTH * thickness)
+    if not rules:
+        return top, bottom
+
+    for row, start, stop in rules:
+        is_ink[row, start:stop] = False
+    return _ink_rows(is_ink) if is_ink.any() else (0, 0)
 
 
-def _is_in_rule(is_ink: Mask, text_height: int) -> Mask:
-    """Return which pixels `[H, W]` are in a long level stroke, such as an underline."""
-    height, width = is_ink.shape
-    edges = np.flatnonzero(np.diff(np.pad(is_ink, [(0, 0), (0, 1)]).ravel(), prepend=False))
-    starts, stops = edges[::2], edges[1::2]
-    is_long = stops - starts > _MIN_RULE_LENGTH * text_height
+def _long_runs(is_ink: Mask, min_length: float) -> list[tuple[int, int, int]]:
+    """Return the row, the start and the stop of each level run of ink `[H, W]` that is longer than `min_length`."""
+    padded = np.zeros((len(is_ink), is_ink.shape[1] + 2), bool)
+    padded[:, 1:-1] = is_ink
+    edges = np.flatnonzero(padded[:, 1:] != padded[:, :-1]).reshape(-1, 2)
 
-    is_in_rule = np.zeros((height, width + 1), bool)
-    is_in_rule.flat[concatenated_ranges(starts[is_long], stops[is_long])] = True
-    return is_in_rule[:, :-1]
+    rows, columns = np.divmod(edges[edges[:, 1] - edges[:, 0] > min_length], is_ink.shape[1] + 1)
+    return list(zip(rows[:, 0].tolist(), *columns.T.tolist(), strict=True))
 
 
 def _ink_rows(is_ink: Mask) -> tuple[int, int]:

@@ -20,6 +20,7 @@ _MAX_TILE_SIZE = 1024  # pixels each way, without the margins
 # Tiles are padded, since a convolution is planned anew for each shape. A CPU gets multiples of one step. An
 # accelerator, on which planning costs more and pixels less, gets only these two squares.
 _CPU_TILE_STEP = 4 * STRIDE
+_MIN_CPU_TILE_SIZE = 192  # the int8 layers are slower on a smaller one
 _ACCELERATOR_TILE_SIZES = (256, _MAX_TILE_SIZE + 2 * RECEPTIVE_RADIUS)
 
 Maps = NDArray[np.uint8]  # [MAP_COUNT, H / CELL_SIZE, W / CELL_SIZE], as `FusedDetector` gives them
@@ -61,10 +62,9 @@ def _padded_tile(tile: Grey, device: torch.device) -> torch.Tensor:
     """Return `tile` on `device`, padded below and to the right with the tone of its border."""
     height, width = tile.shape
     if device.type == "cpu":
-        extra_rows, extra_columns = -height % _CPU_TILE_STEP, -width % _CPU_TILE_STEP
+        rows, columns = (max(_MIN_CPU_TILE_SIZE, side + -side % _CPU_TILE_STEP) for side in tile.shape)
     else:
-        side = next(size for size in _ACCELERATOR_TILE_SIZES if size >= max(height, width))
-        extra_rows, extra_columns = side - height, side - width
+        rows = columns = next(size for size in _ACCELERATOR_TILE_SIZES if size >= max(height, width))
 
     pixels = upload(torch.from_numpy(tile.copy()), device)
-    return pad(pixels, (0, extra_columns, 0, extra_rows), value=int(median(border(tile))))
+    return pad(pixels, (0, columns - width, 0, rows - height), value=int(median(border(tile))))

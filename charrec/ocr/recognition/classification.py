@@ -17,6 +17,7 @@ from charrec.imaging.canvas import center_ink
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import FIRST_LETTER
 from charrec.nn.hardware import upload
+from charrec.nn.search import stable_top_indices
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
@@ -100,13 +101,12 @@ def _merge_with_classifier(
     `class_probabilities` `[N, classes]` are the network's for all its classes.
     """
     has_user_labels = character_map.is_user_label.any()
-    label_masks = [character_map.needs_classifier]
-    if has_user_labels:
-        label_masks.append(character_map.is_allowed)
+    label_masks = [character_map.is_allowed] if has_user_labels else []
+    label_masks.append(character_map.needs_classifier)
     predictions = _classify_glyphs(classifier, glyphs, label_masks)
 
     # The classifier shares out the probability that the network gives to each placeholder class.
-    classified = predictions[0]
+    classified = predictions[-1]
     priors = np.take_along_axis(class_probabilities, character_map.class_of_label[classified.labels], 1)
     votes = np.hstack([letters.probabilities, priors * classified.probabilities])
     placeholder_mass = class_probabilities[:, :FIRST_LETTER].sum(1)
@@ -116,7 +116,7 @@ def _merge_with_classifier(
         letters.in_set * (1 - placeholder_mass + placeholder_mass * classified.in_set),
     )
     if has_user_labels:
-        merged = _favor_user_labels(merged, predictions[1], class_probabilities, character_map)
+        merged = _favor_user_labels(merged, predictions[0], class_probabilities, character_map)
 
     best = np.argsort(-merged.probabilities, 1, kind="stable")[:, : letters.labels.shape[1]]
     return Candidates(
@@ -149,18 +149,30 @@ def _favor_user_labels(
 def _classify_glyphs(
     classifier: Classifier, glyphs: Tensor, label_masks: Sequence[NDArray[np.bool_]]
 ) -> list[Candidates]:
-    """Return the classifier's candidates for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`."""
+    """Return the classifier's candidates for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`.
+
+    Each mask must lie within the one before it.
+    """
     # A leading `Normalize` step finds the glyph in a picture of any size; any other step needs it on a canvas.
     finds_glyph = leading_normalize(classifier.steps) is not None
-    score_masks = upload(torch.from_numpy(np.where(label_masks, 0, -np.inf)).float(), classifier.device)
+    excluded_labels = [upload(torch.from_numpy(np.flatnonzero(~mask)), classifier.device) for mask in label_masks]
 
     chunks: list[tuple[Tensor, ...]] = []
     for chunk in glyphs.split(classifier.chunk_size // 2):  # so that the scores stay in the cache
         _, _, scores, log_odds = classifier.assess(chunk if finds_glyph else center_ink(chunk / 255))
-        masked_scores = scores.clamp_(min=_MIN_SCORE)[:, None] + score_masks
-        top_scores, top_labels = masked_scores.topk(min(_MAX_CANDIDATES, scores.shape[1]))
-        logits = (top_scores - top_scores[..., :1]) / (_TEMPERATURE_FACTOR * classifier.temperature)
-        chunks.append((top_labels, logits.softmax(2).nan_to_num(0), log_odds))  # an empty mask gives NaN
+        scores.clamp_(min=_MIN_SCORE)
+
+        top_labels, top_scores = [], []
+        for excluded in excluded_labels:
+            scores.index_fill_(1, excluded, -torch.inf)
+            top_labels.append(stable_top_indices(scores, min(_MAX_CANDIDATES, scores.shape[1])))
+            top_scores.append(scores.gather(1, top_labels[-1]))
+
+        logits = torch.stack(top_scores, 1)
+        logits = (logits - logits[..., :1]) / (_TEMPERATURE_FACTOR * classifier.temperature)
+        chunks.append(
+            (torch.stack(top_labels, 1), logits.softmax(2).nan_to_num(0), log_odds)
+        )  # an empty mask gives NaN
 
     labels, probabilities, all_log_odds = (torch.cat(field).numpy(force=True) for field in zip(*chunks, strict=True))
     in_set = classifier.character_probability(all_log_odds)

@@ -20,8 +20,8 @@ MIN_FRAME_PRESENCE = 0.03  # a frame that is less likely than this to be other t
 
 # A convolution is planned anew for each shape. A CPU gets one tile at a time, which fits its cache, and is a multiple
 # of one step wide. An accelerator gets only the widest tiles, alone or in a full batch.
-_MAX_TILE_WIDTH, _CPU_TILE_STEP = 4096, 256  # columns
-_ACCELERATOR_BATCH_SIZE = 8
+_MAX_TILE_WIDTH, _CPU_TILE_STEP = 8192, 512  # columns
+_ACCELERATOR_BATCH_SIZE = 4
 
 Probabilities = NDArray[np.float32]
 

@@ -1,8 +1,10 @@
 """This module recognises all the detected lines of a page, in the orientation in which they are most legible."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.detection.text_lines import TextLine, has_mostly_dark_ink, runs_mostly_down
 from charrec.ocr.recognition.filtering import LinePrediction
 from charrec.ocr.recognition.lines import LineReader, strip_width_on
-from charrec.ocr.recognition.rectification import CROP_EM, Orientation, OrientedLine, PageStrip, source_of
+from charrec.ocr.recognition.rectification import CROP_EM, Orientation, OrientedLine, PageStrip, Source, source_of
 
 _ORIENTATION_SAMPLE_SIZE = 4  # lines, which are recognised in each orientation until one is legible
 _CLEAR_LEGIBILITY = 0.9  # the mean legibility at which no further orientation is tried
@@ -22,9 +24,18 @@ _LEGIBILITY_POWER = 4  # an orientation's score sums this power, since a wrong o
 # Another orientation must score so many times as much as the upright one, and so many clear characters more.
 _UPRIGHT_FACTOR, _UPRIGHT_BONUS = 1.15, 1.0
 
-_MAX_HEIGHT_RATIO = 1.05  # a line whose ink is taller than expected by more than this is tried again, as larger type
+# The detector takes a face with small letters for a smaller type. So a line is tried again, as larger type, if its ink
+# is taller than expected by this ratio, unless it has this mean legibility already.
+_MAX_HEIGHT_RATIO = 1.05
+_FULL_LEGIBILITY = 0.99
+_MAX_BODY_SIZE_RATIO = 1.15  # a line that is so near the longest lines' size is taken to be in their face
 
-_Attempt = tuple[int, Orientation]  # a detection's index, and the orientation in which to recognise it
+
+class _Reading(NamedTuple):
+    """A `_Reading` is a line as it was sampled, with what was recognised in it, or None if that is not text."""
+
+    line: OrientedLine
+    prediction: LinePrediction | None
 
 
 class RecognizedPage(NamedTuple):
@@ -36,86 +47,108 @@ class RecognizedPage(NamedTuple):
 
 
 def recognize_page(scan: Scan, page: Pyramid, detections: Sequence[TextLine], reader: LineReader) -> RecognizedPage:
-    """Recognise the `detections` on `page`, which is the pyramid of `scan`."""
-    recognizer = _PageRecognizer(scan, page, detections, reader)
-    orientations = {runs_down: recognizer.choose_orientation(runs_down) for runs_down in (False, True)}
-    results = recognizer.recognize([(index, orientations[line.runs_down]) for index, line in enumerate(detections)])
+    """Recognise the `detections` on `page`, which is the pyramid of `scan`.
 
-    lines = [
-        OrientedLine(line, orientations[line.runs_down])
-        for line, result in zip(detections, results, strict=True)
-        if result
-    ]
+    All the horizontal lines share an orientation, and so do all the vertical ones. The longest few of each decide it.
+    """
+    recognizer = _PageRecognizer(scan, page, has_mostly_dark_ink(detections), reader)
     mostly_down = runs_mostly_down(detections)
-    return RecognizedPage(lines, list(filter(None, results)), _page_turn(mostly_down, orientations[mostly_down]))
+    lines, predictions, turn = [], [], 0
+
+    for runs_down in {line.runs_down for line in detections}:
+        group = sorted((line for line in detections if line.runs_down == runs_down), key=lambda line: -line.ems)
+        sample, others = group[:_ORIENTATION_SAMPLE_SIZE], group[_ORIENTATION_SAMPLE_SIZE:]
+        orientation, readings = recognizer.choose_orientation(sample)
+        if runs_down == mostly_down:
+            turn = _page_turn(runs_down, orientation)
+
+        others = _with_corrected_sizes(others, sample, readings)
+        readings += recognizer.recognize([OrientedLine(line, orientation) for line in others])
+        for detection, (_, prediction) in zip(group, readings, strict=True):
+            if prediction:
+                lines.append(OrientedLine(detection, orientation))
+                predictions.append(prediction)
+    return RecognizedPage(lines, predictions, turn)
+
+
+def _with_corrected_sizes(
+    lines: Sequence[TextLine], sample: Sequence[TextLine], readings: Sequence[_Reading]
+) -> list[TextLine]:
+    """Enlarge those `lines` that are of the size of the `sample`, by as much as its `readings` show that it needs."""
+    body_size = median(line.size for line in sample)
+    factor = median(read.detection.size / line.size for line, (read, _) in zip(sample, readings, strict=True))
+    return [
+        replace(line, size=factor * line.size)
+        if factor > 1 and 1 / _MAX_BODY_SIZE_RATIO < line.size / body_size < _MAX_BODY_SIZE_RATIO
+        else line
+        for line in lines
+    ]
 
 
 class _PageRecognizer:
-    """A `_PageRecognizer` recognises the detected lines of one page, and caches their predictions."""
+    """A `_PageRecognizer` recognises lines of one page."""
 
-    def __init__(self, scan: Scan, page: Pyramid, detections: Sequence[TextLine], reader: LineReader) -> None:
+    def __init__(self, scan: Scan, page: Pyramid, has_dark_ink: bool, reader: LineReader) -> None:
         self.scan = scan
         self.page = page
-        self.detections = detections
+        self.has_dark_ink = has_dark_ink
         self.reader = reader
         self.device = reader.classifier.device
-        self.has_dark_ink = has_mostly_dark_ink(detections)
-        self._predictions: dict[_Attempt, LinePrediction | None] = {}
 
-    def choose_orientation(self, runs_down: bool) -> Orientation:
-        """Return the orientation of all the vertical or all the horizontal lines, by the longest few's legibility."""
-        indices = [index for index, line in enumerate(self.detections) if line.runs_down == runs_down]
-        sample = sorted(indices, key=lambda index: self.detections[index].ems)[-_ORIENTATION_SAMPLE_SIZE:]
-
+    def choose_orientation(self, sample: Sequence[TextLine]) -> tuple[Orientation, list[_Reading]]:
+        """Return the orientation in which the lines of `sample` are most legible, and their readings in it."""
         upright = Orientation()
         orientations = [upright, Orientation(backwards=True)]
         if self.reader.character_map.has_square_script:
             orientations += [Orientation(vertical=True), Orientation(backwards=True, vertical=True)]
 
-        scores: list[float] = []
+        trials = []
         for orientation in orientations:
-            predictions = self.recognize([(index, orientation) for index in sample])
-            legibility = np.concatenate([[], *(prediction.legibility for prediction in predictions if prediction)])
+            readings = self.recognize([OrientedLine(line, orientation) for line in sample], min_legibility=1)
+            predictions = [prediction for _, prediction in readings if prediction]
+            legibility = np.concatenate([[], *(prediction.legibility for prediction in predictions)])
+
             score = np.sum(legibility**_LEGIBILITY_POWER)
-            scores.append(_UPRIGHT_FACTOR * score + _UPRIGHT_BONUS if orientation == upright else score)
-            if all(predictions) and legibility.sum() >= _CLEAR_LEGIBILITY * len(legibility):
+            score = _UPRIGHT_FACTOR * score + _UPRIGHT_BONUS if orientation == upright else score
+            trials.append((score, orientation, readings))
+            if len(predictions) == len(sample) and legibility.sum() >= _CLEAR_LEGIBILITY * len(legibility):
                 break
-        return orientations[int(np.argmax(scores))]
 
-    def recognize(self, attempts: Sequence[_Attempt]) -> list[LinePrediction | None]:
-        """Return the prediction of each attempt, making only those that are not yet cached."""
-        predictions = self._recognize_at_scales({each: 1.0 for each in attempts if each not in self._predictions})
-        self._predictions |= predictions
+        _, orientation, readings = max(trials, key=lambda trial: trial[0])
+        return orientation, readings
 
-        # Small letters with few ascenders, as in Cyrillic, look to the detector like the capitals of a smaller type.
-        too_tall = {
-            attempt: prediction
-            for attempt, prediction in predictions.items()
-            if prediction and prediction.height_ratio > _MAX_HEIGHT_RATIO
-        }
-        retries = self._recognize_at_scales({attempt: first.height_ratio for attempt, first in too_tall.items()})
-        for attempt, retry in retries.items():
-            if retry and retry.mean_legibility > too_tall[attempt].mean_legibility:
-                self._predictions[attempt] = retry
-        return [self._predictions[attempt] for attempt in attempts]
+    def recognize(self, lines: Sequence[OrientedLine], min_legibility: float = _FULL_LEGIBILITY) -> list[_Reading]:
+        """Return a reading of each line. One that overfills its crop and is less legible is tried as larger type."""
+        readings = self._read(lines)
 
-    def _recognize_at_scales(self, scales: Mapping[_Attempt, float]) -> dict[_Attempt, LinePrediction | None]:
-        """Return the prediction of each attempt, with its type taken as so many times the size that was detected."""
-        lines = {}
-        for (index, orientation), scale in scales.items():
-            line = self.detections[index]
-            scaled = line if scale == 1 else replace(line, size=scale * line.size)
-            lines[index, orientation] = OrientedLine(scaled, orientation)
+        first_tries, enlarged = {}, []
+        for index, ((detection, orientation), prediction) in enumerate(readings):
+            if (
+                prediction
+                and prediction.height_ratio > _MAX_HEIGHT_RATIO
+                and prediction.mean_legibility < min_legibility
+            ):
+                first_tries[index] = prediction
+                enlarged.append(
+                    OrientedLine(replace(detection, size=prediction.height_ratio * detection.size), orientation)
+                )
 
-        # Lines that are sampled alike, and lie near each other, share a strip.
-        def place(attempt: _Attempt) -> tuple[object, float]:
-            line = lines[attempt].detection
+        for (index, first), retry in zip(first_tries.items(), self._read(enlarged), strict=True):
+            if retry.prediction and retry.prediction.mean_legibility > first.mean_legibility:
+                readings[index] = retry
+        return readings
+
+    def _read(self, lines: Sequence[OrientedLine]) -> list[_Reading]:
+        """Read each line once. Lines that are sampled alike, and lie near each other, share a strip."""
+
+        def place(index: int) -> tuple[Source, float]:
+            line = lines[index].detection
             return source_of(line, self.page), line.path[0, int(not line.runs_down)]
 
-        attempts = sorted(lines, key=place)
-        batches = _split_evenly([lines[attempt] for attempt in attempts], strip_width_on(self.device))
-        predictions = [each for batch in map_inference(self._read_strip, batches, self.device) for each in batch]
-        return dict(zip(attempts, predictions, strict=True))
+        order = sorted(range(len(lines)), key=place)
+        batches = _split_evenly([lines[index] for index in order], strip_width_on(self.device))
+        predictions = dict(zip(order, chain(*map_inference(self._read_strip, batches, self.device)), strict=True))
+        return [_Reading(line, predictions[index]) for index, line in enumerate(lines)]
 
     def _read_strip(self, lines: Sequence[OrientedLine]) -> list[LinePrediction | None]:
         return self.reader.read(PageStrip(self.page, lines, self.has_dark_ink, self.device), [self.scan] * len(lines))
