@@ -7,6 +7,7 @@ batch norm's parameters, as in Nagel and others' data-free quantisation (2019), 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -40,6 +41,8 @@ class Convolution:
     @classmethod
     def of_block(cls, block: nn.Module) -> "Convolution":
         """Return a block of convolution, batch norm and ReLU, with the batch norm folded into the weights."""
+        convolution: Any
+        norm: Any
         convolution, norm, _ = block.children()
         weight, bias = nn.utils.fuse_conv_bn_weights(
             convolution.weight, None, norm.running_mean, norm.running_var, norm.eps, norm.weight, norm.bias
@@ -104,7 +107,7 @@ def quantize_weights(weight: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _round_to_sum(values: Tensor, sums: Tensor) -> Tensor:
-    """Round each of `values` `[..., N]` up or down so that they have these `sums` `[...]`, by the largest remainders."""
+    """Round each of `values` `[..., N]` up or down, by the largest remainders, so that they have these `sums`."""
     floors = values.floor()
     ranks = (floors - values).argsort(stable=True).argsort()
     return floors + (ranks < (sums - floors.sum(-1))[..., None])

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import CancelledError
 from functools import partial
 from itertools import count, takewhile
 from multiprocessing import active_children
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from charrec.core import parallel
-from charrec.core.parallel import map_in_processes, map_in_threads
+from charrec.core.parallel import check_cancelled, map_in_processes, map_in_threads
 
 MAIN = "CHARREC_TEST_MAIN"
 
@@ -58,6 +59,26 @@ def test_threads_keep_the_order_and_take_few_items_ahead():
         assert (name.startswith("charrec"), result) == (True, -expected)
         assert len(taken) <= expected + 5
     assert len(taken) == 20
+
+
+def test_work_that_has_begun_is_cancelled_when_the_caller_stops_even_in_an_inner_pool():
+    has_begun, outcomes = threading.Event(), []
+
+    def wait_for_cancellation(_):
+        has_begun.set()
+        try:
+            for _ in range(3000):
+                time.sleep(0.01)
+                check_cancelled()
+        except CancelledError:
+            outcomes.append("cancelled")
+
+    results = map_in_threads(lambda item: item and list(map_in_threads(wait_for_cancellation, [0], 1)), [0, 1], 2)
+    next(results)
+    has_begun.wait()
+    results.close()
+    check_cancelled()
+    assert outcomes == ["cancelled"]
 
 
 def test_processes_keep_the_order_and_only_portable_items_leave():

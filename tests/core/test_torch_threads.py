@@ -10,7 +10,8 @@ import torch
 from charrec.core.torch_threads import map_inference
 
 
-def test_workers_share_the_threads_and_leave_everyone_elses_as_they_were():
+@pytest.mark.parametrize("kind", ["cpu", "cuda"])
+def test_workers_share_the_threads_and_leave_everyone_elses_as_they_were(kind):
     before, meeting = torch.get_num_threads(), threading.Barrier(2, timeout=30)
 
     def work(item):
@@ -19,7 +20,7 @@ def test_workers_share_the_threads_and_leave_everyone_elses_as_they_were():
 
     torch.set_num_threads(4)
     try:
-        assert list(map_inference(work, "ab", torch.device("cpu"))) == [("a", 2, False), ("b", 2, False)]
+        assert list(map_inference(work, "ab", torch.device(kind))) == [("a", 2, False), ("b", 2, False)]
         with ThreadPoolExecutor(1) as newcomer:
             assert torch.get_num_threads() == newcomer.submit(torch.get_num_threads).result() == 4
     finally:

@@ -4,7 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from charrec.nn.batch_search import PrunedSearch, merge_duplicates
-from charrec.nn.search import nearest_units
+from charrec.nn.search import nearest_units, stable_top_indices
+
+
+@pytest.mark.parametrize("length", [40, 700, 1000])
+def test_the_stable_top_is_the_start_of_a_stable_sort(length):
+    values = torch.randint(length // 3, (20, length), generator=torch.Generator().manual_seed(0)).float()
+    values[:2, 2:] = -torch.inf
+    values[2, -1] = length
+    assert torch.equal(stable_top_indices(values, 5), values.argsort(dim=1, descending=True, stable=True)[:, :5])
 
 
 def exact_distances(samples, units):

@@ -184,7 +184,7 @@ def test_batches_and_threads_change_nothing(recognizer, monkeypatch):
     pictures = [line(CHINESE[start:]) for start in range(9)]
     alone = [recognizer.read(picture, line=True)[0].text for picture in pictures]
 
-    monkeypatch.setattr("charrec.ocr.recognition.lines._BATCH_WIDTH_ON_CPU", 900)
+    monkeypatch.setattr("charrec.ocr.recognition.lines._STRIP_WIDTH_ON_CPU", 900)
     monkeypatch.setattr("torch.get_num_threads", lambda: 2)
     monkeypatch.setattr("torch.set_num_threads", lambda _: None)
     assert [page.text for page in recognizer.read(pictures, line=True)] == alone

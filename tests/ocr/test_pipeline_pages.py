@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont, ImageOps
 import charrec
 from charrec.ocr import pipeline
 from charrec.ocr.detection.multiscale import detect_lines
+from charrec.ocr.recognition import pages
 from tests.drawing import encoded, line
 from tests.ocr.typesetting import Page
 
@@ -54,13 +56,24 @@ def test_tilted_and_bent_lines_are_followed(recognizer):
 
 def test_a_line_whose_size_was_underestimated_is_read_again(recognizer, monkeypatch):
     def detect_too_small(*arguments):
-        return [each._replace(size=0.7 * each.size) for each in detect_lines(*arguments)]
+        return [replace(each, size=0.7 * each.size) for each in detect_lines(*arguments)]
 
     text = "Help six cows across our zoo"
     monkeypatch.setattr(pipeline, "detect_lines", detect_too_small)
     assert text_of(recognizer, printed(text)) == text
-    monkeypatch.setattr(pipeline, "_MAX_HEIGHT_RATIO", np.inf)
+    monkeypatch.setattr(pages, "_MAX_HEIGHT_RATIO", np.inf)
     assert text_of(recognizer, printed(text)) != text
+
+
+def test_the_size_that_the_longest_lines_need_spares_the_others_a_second_reading(recognizer, monkeypatch):
+    def detect_too_small(*arguments):
+        return [replace(each, size=0.8 * each.size) for each in detect_lines(*arguments)]
+
+    counts, make_strip = [], pages.PageStrip
+    monkeypatch.setattr(pipeline, "detect_lines", detect_too_small)
+    monkeypatch.setattr(pages, "PageStrip", lambda *each: counts.append(len(each[1])) or make_strip(*each))
+    text = "\n".join(["Bring the sheep back home"] * 7)
+    assert (text_of(recognizer, printed(text)), counts) == (text, [4, 4, 3])
 
 
 def test_a_receipt_comes_row_by_row_and_prose_in_paragraphs(recognizer):

@@ -60,11 +60,12 @@ def _tile_spans(length: int) -> list[slice]:
 
 def _padded_tile(tile: Grey, device: torch.device) -> torch.Tensor:
     """Return `tile` on `device`, padded below and to the right with the tone of its border."""
-    height, width = tile.shape
-    if device.type == "cpu":
-        rows, columns = (max(_MIN_CPU_TILE_SIZE, side + -side % _CPU_TILE_STEP) for side in tile.shape)
-    else:
-        rows = columns = next(size for size in _ACCELERATOR_TILE_SIZES if size >= max(height, width))
-
+    rows, columns = _padded_shape(tile.shape, device)
     pixels = upload(torch.from_numpy(tile.copy()), device)
-    return pad(pixels, (0, columns - width, 0, rows - height), value=int(median(border(tile))))
+    return pad(pixels, (0, columns - tile.shape[1], 0, rows - len(tile)), value=int(median(border(tile))))
+
+
+def _padded_shape(shape: tuple[int, ...], device: torch.device) -> tuple[int, ...]:
+    if device.type == "cpu":
+        return tuple(max(_MIN_CPU_TILE_SIZE, side + -side % _CPU_TILE_STEP) for side in shape)
+    return (next(size for size in _ACCELERATOR_TILE_SIZES if size >= max(shape)),) * 2

@@ -33,7 +33,6 @@ _BLOCK_SIZE = 8  # cells each way: small print is searched in whole blocks, with
 _MIN_EMS_TO_EXTEND = 3  # a line that runs out of its search region is followed further only if it is longer
 _MIN_COVERED_SHARE = 0.5  # nor is it followed if whole lines cover so much of it
 _STRIP_MARGIN = 3  # ems on each side of such a line, within which the rest of it is searched for
-_MIN_EMS_FOR_DIRECTION = 1.6  # a shorter line does not show whether it is horizontal or vertical
 
 Region = tuple[slice, slice]  # rows and columns
 
@@ -96,8 +95,7 @@ def _rank(detections: Sequence[_Detection]) -> list[TextLine]:
     # A lone character takes the direction of the rest of the page.
     mostly_down = runs_mostly_down(lines)
     return [
-        line.perpendicular() if line.ems < _MIN_EMS_FOR_DIRECTION and line.runs_down != mostly_down else line
-        for line in lines
+        line.perpendicular() if line.is_lone_character and line.runs_down != mostly_down else line for line in lines
     ]
 
 

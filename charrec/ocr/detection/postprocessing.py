@@ -58,7 +58,7 @@ def non_maximum_suppression(lines: Sequence[TextLine]) -> list[int]:
             if is_covered or share * _area(line) > _OVERLAP_THRESHOLD * _area(lines[other])
         ]
 
-        if _score(line) > _SUPPRESSION_RATIO * sum(_score(lines[other]) for other in competing):
+        if _outscores(line, [lines[other] for other in competing]):
             kept.difference_update(competing)
             kept.add(index)
     return sorted(kept)
@@ -126,6 +126,13 @@ def _intersecting_boxes(low: Points, high: Points) -> tuple[Integers, Integers]:
     return np.maximum(first, second)[shares_columns], np.minimum(first, second)[shares_columns]
 
 
+def _outscores(line: TextLine, earlier: Sequence[TextLine]) -> bool:
+    """Return whether `line` should replace the `earlier` ones. A lone character must also be the more confident."""
+    if line.is_lone_character and any(other.confidence > line.confidence for other in earlier):
+        return False
+    return _score(line) > _SUPPRESSION_RATIO * sum(map(_score, earlier))
+
+
 def _area(line: TextLine) -> float:
     return line.ems * line.size**2
 
@@ -178,6 +185,8 @@ def _join_pair(first: TextLine, second: TextLine) -> TextLine:
     """Return one line that runs from the start of `first` to the end of `second`."""
     axis = int(first.runs_down)
     later_knots = second.path[1:][second.path[1:, axis] > first.path[-2, axis]]
+    if second.is_lone_character:  # it may be a full stop or a piece of an underline, which must not bend the line
+        later_knots[:, 1 - axis] = first.path[-1, 1 - axis]
     path = np.vstack([first.path[:-1], later_knots])
 
     # The polarities are resampled at even steps along the joined path.

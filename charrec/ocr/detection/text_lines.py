@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from charrec.imaging.arrays import Integers, Mask
 
+_MAX_LONE_CHARACTER_EMS = 1.6  # a wide character, with the detector's error
+
 Points = NDArray[np.float64]  # [..., 2]: x and y, from the top left corner of the first pixel
 
 
@@ -25,6 +27,11 @@ class TextLine:
 
     def __post_init__(self) -> None:
         self.ems = math.dist(self.path[0].tolist(), self.path[-1].tolist()) / self.size
+
+    @property
+    def is_lone_character(self) -> bool:
+        """Return whether the line is too short for its length or its direction to mean anything."""
+        return self.ems < _MAX_LONE_CHARACTER_EMS
 
     @property
     def dark_share(self) -> float:

@@ -1,4 +1,4 @@
-"""This module traces lines of text in the detector's maps. Each connected component of centre lines becomes one line."""
+"""This module traces lines of text in the detector's maps. Each connected component of centre lines is one line."""
 
 from itertools import pairwise
 

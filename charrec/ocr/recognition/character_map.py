@@ -82,7 +82,7 @@ class CharacterMap:
         return restricted
 
     def script_evidence(self, characters: DecodedCharacters, in_set: Probabilities) -> Probabilities:
-        """Return how much each character `[N]` counts as a sign of its class's script. Only a confident one counts much.
+        """Return how much each character `[N]` counts as a sign of its script. Only a confident one counts much.
 
         One of a class that the model lacks counts less, the likelier it is to be `in_set` `[N]` all the same.
         """

@@ -9,9 +9,11 @@ from PIL import Image
 from torch import Tensor
 
 from charrec.imaging.arrays import Levels
-from charrec.models.line_recognizer import CROP_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
 from charrec.ocr.detection.bands import Band
-from charrec.ocr.recognition.strip import INK_HEIGHT, Knots, Strip
+from charrec.ocr.recognition.strip import Knots, Strip
+
+_BAND_HEIGHT = 0.93 * TEXT_HEIGHT  # a band's top and bottom leave out the few marks that reach furthest
 
 
 class Crop:
@@ -19,7 +21,7 @@ class Crop:
 
     def __init__(self, band: Band) -> None:
         self.band = band
-        self.scale = (band.bottom - band.top) / INK_HEIGHT  # the band's rows to each of the crop's
+        self.scale = (band.bottom - band.top) / _BAND_HEIGHT  # the band's rows to each of the crop's
         self.top = (band.top + band.bottom - self.scale * CROP_HEIGHT) / 2  # in the band's rows
         self.width = max(1, round(band.darkness.shape[1] / self.scale))
 

@@ -68,7 +68,7 @@ class DecodedCharacters(NamedTuple):
 
     def select(self, is_selected: Mask) -> "DecodedCharacters":
         """Return the characters that `is_selected` `[N]` marks."""
-        return self if is_selected.all() else self._make(field[is_selected] for field in self)
+        return self if is_selected.all() else DecodedCharacters._make(field[is_selected] for field in self)
 
 
 class _Runs(NamedTuple):
@@ -196,7 +196,7 @@ def _is_in_same_square(runs: _Runs, probabilities: Probabilities, classes: Integ
 def _mean_boxes(runs: _Runs, starts: Integers) -> Boxes:
     """Return the mean of the boxes from each of the `starts` to the next, weighted by presence."""
     weights = runs.presence[:, None]
-    return np.add.reduceat(runs.boxes * weights, starts) / np.add.reduceat(weights, starts)
+    return (np.add.reduceat(runs.boxes * weights, starts) / np.add.reduceat(weights, starts)).astype(np.float32)
 
 
 def _union_boxes(runs: _Runs, starts: Integers) -> Boxes:

@@ -23,7 +23,7 @@ _MIN_RULE_BLOCKS = 13  # about 2.5 times the text's height: a longer stroke is a
 
 
 def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask) -> Tensor:
-    """Return the ink `[n, 48, 48]` of the n `characters` that `is_wanted` `[N]` marks, as bytes on the strip's device."""
+    """Return the ink `[n, 48, 48]` of the n `characters` that `is_wanted` `[N]` marks, as bytes on the device."""
     levels = _remove_horizontal_rules(normalize_strip(strip, strip.darkness(_ZOOM)))
 
     left, top, right, bottom = characters.boxes.T * _ZOOM

@@ -55,7 +55,7 @@ class LineReader:
         return CharacterMap(self.classifier, self.network, self.characters, vertical=True)
 
     def read(self, strip: Strip, scans: Sequence[Scan]) -> list[LinePrediction | None]:
-        """Return a prediction for each line of `strip`, or None for one that is not text. `scans` has each's picture."""
+        """Return a prediction for each line of `strip`, or None if it is not text. `scans` are their pictures."""
         darkness = strip.darkness()
         levels = normalize_strip(strip, darkness)
         decoded = ctc_decode(strip, predict_frames(self.fused_network, levels))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import chain
 from statistics import median
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from charrec.ocr.recognition.rectification import CROP_EM, Orientation, Oriented
 
 _ORIENTATION_SAMPLE_SIZE = 4  # lines, which are recognised in each orientation until one is legible
 _CLEAR_LEGIBILITY = 0.9  # the mean legibility at which no further orientation is tried
+_MIN_BACKWARDS_LEGIBILITY = 0.65  # any script that is upside down looks like letters of up to about 0.6
 _LEGIBILITY_POWER = 4  # an orientation's score sums this power, since a wrong one gives many middling characters
 # Another orientation must score so many times as much as the upright one, and so many clear characters more.
 _UPRIGHT_FACTOR, _UPRIGHT_BONUS = 1.15, 1.0
@@ -55,15 +55,15 @@ def recognize_page(scan: Scan, page: Pyramid, detections: Sequence[TextLine], re
     mostly_down = runs_mostly_down(detections)
     lines, predictions, turn = [], [], 0
 
-    for runs_down in {line.runs_down for line in detections}:
+    for runs_down in sorted({line.runs_down for line in detections}):
         group = sorted((line for line in detections if line.runs_down == runs_down), key=lambda line: -line.ems)
         sample, others = group[:_ORIENTATION_SAMPLE_SIZE], group[_ORIENTATION_SAMPLE_SIZE:]
         orientation, readings = recognizer.choose_orientation(sample)
         if runs_down == mostly_down:
             turn = _page_turn(runs_down, orientation)
 
-        others = _with_corrected_sizes(others, sample, readings)
-        readings += recognizer.recognize([OrientedLine(line, orientation) for line in others])
+        remaining = [OrientedLine(line, orientation) for line in others]
+        readings += recognizer.recognize(_with_corrected_sizes(remaining, sample, readings))
         for detection, (_, prediction) in zip(group, readings, strict=True):
             if prediction:
                 lines.append(OrientedLine(detection, orientation))
@@ -72,17 +72,16 @@ def recognize_page(scan: Scan, page: Pyramid, detections: Sequence[TextLine], re
 
 
 def _with_corrected_sizes(
-    lines: Sequence[TextLine], sample: Sequence[TextLine], readings: Sequence[_Reading]
-) -> list[TextLine]:
+    lines: list[OrientedLine], sample: Sequence[TextLine], readings: Sequence[_Reading]
+) -> list[OrientedLine]:
     """Enlarge those `lines` that are of the size of the `sample`, by as much as its `readings` show that it needs."""
     body_size = median(line.size for line in sample)
-    factor = median(read.detection.size / line.size for line, (read, _) in zip(sample, readings, strict=True))
-    return [
-        replace(line, size=factor * line.size)
-        if factor > 1 and 1 / _MAX_BODY_SIZE_RATIO < line.size / body_size < _MAX_BODY_SIZE_RATIO
-        else line
-        for line in lines
-    ]
+    factor = median(reading.line.detection.size / line.size for line, reading in zip(sample, readings, strict=True))
+    if factor == 1:
+        return lines
+
+    low, high = body_size / _MAX_BODY_SIZE_RATIO, body_size * _MAX_BODY_SIZE_RATIO
+    return [line.enlarged(factor) if low < line.detection.size < high else line for line in lines]
 
 
 class _PageRecognizer:
@@ -110,7 +109,8 @@ class _PageRecognizer:
 
             score = np.sum(legibility**_LEGIBILITY_POWER)
             score = _UPRIGHT_FACTOR * score + _UPRIGHT_BONUS if orientation == upright else score
-            trials.append((score, orientation, readings))
+            if not orientation.backwards or legibility.sum() >= _MIN_BACKWARDS_LEGIBILITY * len(legibility):
+                trials.append((score, orientation, readings))
             if len(predictions) == len(sample) and legibility.sum() >= _CLEAR_LEGIBILITY * len(legibility):
                 break
 
@@ -121,19 +121,15 @@ class _PageRecognizer:
         """Return a reading of each line. One that overfills its crop and is less legible is tried as larger type."""
         readings = self._read(lines)
 
-        first_tries, enlarged = {}, []
-        for index, ((detection, orientation), prediction) in enumerate(readings):
-            if (
-                prediction
-                and prediction.height_ratio > _MAX_HEIGHT_RATIO
-                and prediction.mean_legibility < min_legibility
-            ):
-                first_tries[index] = prediction
-                enlarged.append(
-                    OrientedLine(replace(detection, size=prediction.height_ratio * detection.size), orientation)
-                )
+        overfull = {
+            index: prediction
+            for index, (_, prediction) in enumerate(readings)
+            if prediction and prediction.height_ratio > _MAX_HEIGHT_RATIO
+        }
+        unclear = {index: first for index, first in overfull.items() if first.mean_legibility < min_legibility}
+        retries = self._read([lines[index].enlarged(first.height_ratio) for index, first in unclear.items()])
 
-        for (index, first), retry in zip(first_tries.items(), self._read(enlarged), strict=True):
+        for (index, first), retry in zip(unclear.items(), retries, strict=True):
             if retry.prediction and retry.prediction.mean_legibility > first.mean_legibility:
                 readings[index] = retry
         return readings

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,14 +15,14 @@ from charrec.models.line_recognizer import CROP_HEIGHT
 from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine
 from charrec.ocr.recognition.highlights import invert_highlights
-from charrec.ocr.recognition.strip import INK_HEIGHT, Knots, Places, Strip
+from charrec.ocr.recognition.strip import Knots, Places, Strip
 
-CROP_EM = INK_HEIGHT / 0.92  # pixels to the em in a crop, since a line's ink is 0.92 ems high
+CROP_EM = 22.25  # pixels to the em in a crop, at which a typical face's ink is as high as the network expects
 _MARGIN_EMS = 0.35  # beyond each end of the centre line
 
 # These are in pixels to the em. Larger type is sampled twice for each pixel, or from a coarser level of the pyramid, so
 # that no thin stroke falls between the samples.
-_MAX_SINGLY_SAMPLED_SIZE = 24
+_MAX_SINGLY_SAMPLED_SIZE = 28
 _MAX_SAMPLED_SIZE = 40
 
 _REGION_SIZE = 4096  # pixels each way: only lines that start in one such square are sampled together, to bound memory
@@ -47,6 +48,10 @@ class OrientedLine(NamedTuple):
     def path(self) -> Points:
         """Return the centre line, in the direction in which the text runs."""
         return self.detection.path[::-1] if self.orientation.backwards else self.detection.path
+
+    def enlarged(self, factor: float) -> "OrientedLine":
+        """Return the same line, taken to be in type of so many times the size."""
+        return self._replace(detection=replace(self.detection, size=factor * self.detection.size))
 
 
 class Source(NamedTuple):
@@ -94,7 +99,7 @@ class PageStrip(Strip):
         self.knots = Knots(columns, centres, _normals(paths, centres) * (sizes / CROP_EM)[paths.owners])
 
     def darkness(self, zoom: float = 1) -> Tensor:
-        crops, is_inside = self.column_crops(zoom)
+        crops, _ = self.column_crops(zoom)
         starts, stops = self.spans(zoom)
 
         # The columns of a gap repeat their crop's nearest one, so that they reach no further into the page.
@@ -168,7 +173,7 @@ class PageStrip(Strip):
         starts, stops = self.spans(zoom)
         margin = zoom * CROP_EM * _MARGIN_EMS
 
-        for crop in np.flatnonzero(self.has_both_polarities):
+        for crop in np.flatnonzero(self.has_both_polarities).tolist():
             detection, orientation = self.oriented_lines[crop]
             is_other = detection.is_dark[:: -1 if orientation.backwards else 1] != self.is_dark[crop]
 

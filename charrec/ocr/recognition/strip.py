@@ -1,4 +1,4 @@
-"""This module defines a `Strip`, in which the crops of many lines lie end to end, so that each step handles them all."""
+"""This module defines a `Strip`, in which the crops of many lines lie end to end, so that each step takes them all."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from charrec.imaging.arrays import Integers, Mask
-from charrec.models.line_recognizer import CROP_HEIGHT, RECEPTIVE_RADIUS, STRIDE, TEXT_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT, RECEPTIVE_RADIUS, STRIDE
 from charrec.nn.hardware import upload
-
-INK_HEIGHT = 0.93 * TEXT_HEIGHT  # rows of a crop for a line's ink, without the few marks that reach furthest
 
 _SAMPLED_COLUMNS = 48  # of each crop, which suffice for the tones of its paper and its ink
 
@@ -23,7 +21,7 @@ Places = NDArray[np.complex128]  # in a picture, each as x + iy
 class Knots(NamedTuple):
     """`Knots` tie K columns of a strip to places in its pictures. The columns between them are interpolated."""
 
-    columns: NDArray[np.float64]  # [K], ascending
+    columns: np.ndarray  # [K], ascending
     centres: Places  # [K]: where the middle of each column comes from
     row_steps: Places  # [K]: the step from one of its rows to the next
 
@@ -33,7 +31,7 @@ class Knots(NamedTuple):
 
 
 class Strip(ABC):
-    """A `Strip` holds C crops of these `widths`, each level, of `CROP_HEIGHT` rows and with its text running rightwards.
+    """A `Strip` holds C crops of these `widths`, each of `CROP_HEIGHT` rows, with level text that runs rightwards.
 
     The crops lie beyond each other's receptive fields, so that none affects another's result. A line may have several
     crops, of which the best is kept: `lines` `[C]` gives each crop's line, in ascending order.

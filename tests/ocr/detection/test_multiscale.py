@@ -3,8 +3,9 @@ import pytest
 import torch
 
 from charrec.ocr.detection import multiscale
-from charrec.ocr.detection.multiscale import Pyramid
-from charrec.ocr.detection.rectification import Orientation, rectify_line
+from charrec.ocr.detection.pyramid import Pyramid
+from charrec.ocr.networks import FusedDetector, fuse
+from charrec.ocr.recognition.rectification import Orientation, OrientedLine, PageStrip
 from charrec.ocr.shipped import shipped_detector
 from tests.ocr.typesetting import Page
 
@@ -12,7 +13,7 @@ CPU = torch.device("cpu")
 
 
 def detect(grey):
-    return multiscale.detect_lines(Pyramid(grey), shipped_detector(CPU))
+    return multiscale.detect_lines(Pyramid(grey), fuse(shipped_detector(CPU), FusedDetector))
 
 
 def assert_detected(page, grey=None):
@@ -104,5 +105,5 @@ def test_any_picture_gives_well_formed_lines():
         cells = rng.random(rng.choice([1, 2, 3, 7, 20], 2)) < rng.random()
         grey = np.kron(cells, np.full(rng.choice([1, 2, 7], 2), 255, np.uint8))
         for line in detect(grey):
-            darkness = rectify_line(Pyramid(grey), line, Orientation(), page_has_dark_ink=True).darkness
-            assert (darkness.size > 0, np.isfinite(darkness).all()) == (True, True)
+            darkness = PageStrip(Pyramid(grey), [OrientedLine(line, Orientation())], True, CPU).darkness()
+            assert darkness.isfinite().all()

@@ -3,39 +3,61 @@ import pytest
 import torch
 
 from charrec.models.line_recognizer import ANY_HANZI, EDGE_UNIT, FRAME_WIDTH, SPACE
-from charrec.ocr.detection.bands import find_band
-from charrec.ocr.recognition import ctc
-from charrec.ocr.recognition.crops import Crop
+from charrec.ocr.detection.bands import Band, find_band
+from charrec.ocr.networks import FusedLineRecognizer, fuse
+from charrec.ocr.recognition.contrast import normalize_strip
+from charrec.ocr.recognition.crops import BandStrip
+from charrec.ocr.recognition.ctc import best_crops, ctc_decode
+from charrec.ocr.recognition.frames import Frames, predict_frames
 from charrec.ocr.shipped import shipped_line_recognizer
 from tests.drawing import line
 
+CPU = torch.device("cpu")
+BLANK_BAND = Band(np.zeros((32, 130), np.float32), 5.77, 26.23, np.eye(2, 3), False)
 
-def crop_of(text):
-    return Crop(find_band(np.array(line(text).convert("L")), dark=True))
+
+def decode_texts(*texts):
+    strip = BandStrip([[find_band(np.array(line(text).convert("L")), dark=True)] for text in texts], CPU)
+    network = fuse(shipped_line_recognizer(CPU), FusedLineRecognizer)
+    return ctc_decode(strip, predict_frames(network, normalize_strip(strip, strip.darkness())))
 
 
 def test_neither_the_other_crops_nor_the_tiles_change_a_line(monkeypatch):
-    network = shipped_line_recognizer(torch.device("cpu"))
-    crops = [crop_of(text) for text in ("A first line, which is the longest of them all", "7", "天地 third")]
-    alone = [ctc.decode_crops(network, [crop])[0] for crop in crops]
+    texts = "A first line, which is the longest of them all", "7", "天地 third"
+    alone = list(map(decode_texts, texts))
 
-    monkeypatch.setattr(ctc, "_MAX_TILE_WIDTH", 256)
-    for first, second in zip(alone, ctc.decode_crops(network, crops), strict=True):
-        np.testing.assert_allclose(first.probabilities, second.probabilities, atol=1e-3)
-        np.testing.assert_allclose(first.boxes, second.boxes, atol=0.02)
+    monkeypatch.setattr("charrec.ocr.recognition.frames._MAX_TILE_WIDTH", 512)
+    together = decode_texts(*texts)
+    for first, span in zip(alone, together.crop_spans(), strict=True):
+        np.testing.assert_allclose(first.probabilities, together.probabilities[span], atol=1e-3)
+        np.testing.assert_allclose(first.boxes, together.boxes[span], atol=0.02)
+        assert first.follows_space.tolist() == together.follows_space[span].tolist()
 
 
-def decode(*frames, alternative=0):
+def decode(*frames, alternative=0, strip=None):
     """Decode frames that are each given as an index, a class, its probability, and a left and a right edge."""
+    strip = strip or BandStrip([[BLANK_BAND]], CPU)
     probabilities, edges = np.zeros((len(frames), 8), np.float32), np.zeros((len(frames), 4), np.float32)
     for row, (index, class_number, probability, left, right) in enumerate(frames):
         probabilities[row, 5:7] = alternative
         probabilities[row, class_number] = probability
         edges[row, [1, 3]] = -11 / EDGE_UNIT, 11 / EDGE_UNIT
         edges[row, [0, 2]] = (np.array([left, right]) - (index + 0.5) * FRAME_WIDTH) / EDGE_UNIT
-    return ctc.ctc_decode(
-        crop_of("a"), ctc.Frames(np.array([each[0] for each in frames], int), probabilities, edges), 0
-    )
+
+    indices = np.array([each[0] for each in frames], int) + strip.starts[0] // FRAME_WIDTH
+    presence = probabilities.sum(1)
+    return ctc_decode(strip, Frames(indices, presence, probabilities / presence[:, None], edges))
+
+
+def test_the_best_crop_of_each_line_is_kept_and_one_without_characters_never():
+    strip = BandStrip([[BLANK_BAND] * 3, [], [BLANK_BAND], [BLANK_BAND] * 2], CPU)
+    slot = strip.slot_bounds[1] // FRAME_WIDTH
+    frames = [(crop * slot + 3, 5, probability, 0, 9) for crop, probability in ((0, 0.7), (1, 0.9), (5, 0.2))]
+    characters = decode(*frames[:2], strip=strip)
+    assert best_crops(strip, characters).tolist() == [False, True, False, False, False, False]
+
+    unlikely = decode(*frames[2:], alternative=0.35, strip=strip)
+    assert np.flatnonzero(best_crops(strip, unlikely)).tolist() == [5]
 
 
 def test_a_run_of_one_class_is_one_character_and_a_gap_separates_two():

@@ -1,16 +1,14 @@
 import numpy as np
 import pytest
 
-from charrec.ocr.detection.bands import Band
 from charrec.ocr.recognition.classification import Candidates
-from charrec.ocr.recognition.crops import Crop
-from charrec.ocr.recognition.ctc import DecodedLine
+from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.transcription import transcribe
 from charrec.ocr.recognition.wordlists import make_lexicon
 
 
 class LetterMap:
-    labels, full_width_marks = list("abcdefghijklmnopqrstuvwxyz"), {}
+    labels, full_width_marks, is_vertical = list("abcdefghijklmnopqrstuvwxyz"), {}, False
 
 
 def transcription_of(text, nested, words="auto"):
@@ -21,10 +19,10 @@ def transcription_of(text, nested, words="auto"):
     if nested:
         boxes[nested] = boxes[nested - 1] + (1, 0, 0, 0)
 
-    ones, crop = np.ones(len(letters)), Crop(Band(np.zeros((32, 200), np.float32), 5, 27, np.asarray, False))
+    ones, zeros = np.ones(len(letters)), np.zeros(len(letters), int)
     candidates = Candidates(np.array([[LetterMap.labels.index(each)] for each in letters]), ones[:, None], ones)
-    decoded = DecodedLine(crop, ones[:, None], ones, boxes, follows_space)
-    line = transcribe(decoded, candidates, LetterMap, make_lexicon(words, LetterMap.labels), (200, 32))
+    decoded = DecodedCharacters(zeros, ones[:, None], zeros, ones, boxes, follows_space)
+    (line,) = transcribe(decoded, candidates, boxes.astype(int), LetterMap, make_lexicon(words, LetterMap.labels))
     assert "".join(each.text for each in line.characters) == line.text.replace(" ", "")
     return line.text
 
