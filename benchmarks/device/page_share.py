@@ -1,6 +1,7 @@
 """Time the part of reading a page in which a GPU could only wait, as a share of the whole on one thread of the CPU."""
 
 import time
+from unittest.mock import patch
 
 import torch
 
@@ -19,10 +20,11 @@ _REPEATS = 2  # the minimum time counts
 def _measure_pages(model: str, pictures: list) -> list[str]:
     """Return the table cells of the seconds for each page and of the host's share of them."""
     recognizer, total_seconds, host_seconds = charrec.load(model), [], []
-    for _ in range(_REPEATS):
-        started = time.perf_counter()
-        recognizer.read(pictures)
-        total_seconds.append(time.perf_counter() - started)
+    with patch("charrec.ocr.networks.has_int8_convolution", return_value=False):  # a GPU computes in float32
+        for _ in range(_REPEATS):
+            started = time.perf_counter()
+            recognizer.read(pictures)
+            total_seconds.append(time.perf_counter() - started)
 
     # The device's seconds include the cost of simulating it, so they are subtracted from the simulated run's time.
     with simulation() as tally:
