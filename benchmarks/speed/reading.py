@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+import torch
 from PIL import Image, ImageOps
 
 import charrec
@@ -156,8 +157,10 @@ def _page_case(name: str, title: str, folder: str) -> Case:
     return Case(name, title, contenders, data=f"pages/{folder}")
 
 
-def document_trial(count: int, setup: Setup) -> Trial:
+def document_trial(count: int, is_single_threaded: bool, setup: Setup) -> Trial:
     """Return a trial of `charrec read` on a PDF of `count` pages. The command keeps no page's result in memory."""
+    if is_single_threaded:
+        torch.set_num_threads(1)
     scans = [Image.open(file).convert("1") for file in sorted(image_files(Path(f"{setup.data}/pages/books")))]
     setup.output.mkdir(parents=True, exist_ok=True)
     first, *rest = islice(cycle(scans), count)
@@ -263,7 +266,11 @@ CASES = [
     Case(
         "read_document",
         "Reading a PDF of those book pages, repeated",
-        [Contender(f"charrec read, {count} pages", partial(document_trial, count)) for count in (20, 200)],
+        [
+            Contender("charrec read, 200 pages", partial(document_trial, 200, False)),
+            Contender("charrec read, 200 pages, one thread", partial(document_trial, 200, True)),
+            Contender("charrec read, 20 pages", partial(document_trial, 20, False)),
+        ],
         data="pages/books",
     ),
     Case(
