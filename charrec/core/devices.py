@@ -107,7 +107,7 @@ def _probe(device: torch.device) -> _DeviceProblem | None:
     try:
         ones = torch.ones(2, 2, device=device)
         # Older releases lack these two on MPS, unless they are allowed to fall back to the host.
-        ones.index_copy_(0, torch.arange(2, device=device), (ones @ ones).cummax(0).values)
+        ones.index_copy_(0, torch.arange(2, device=device), (ones @ ones).cummax(0).values.to(ones.dtype))
         float(ones.sum())
     except (RuntimeError, AssertionError) as error:
         detail = str(error).strip().partition("\n")[0] or type(error).__name__

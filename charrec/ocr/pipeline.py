@@ -7,6 +7,8 @@ from itertools import compress
 from os import PathLike
 from typing import NamedTuple
 
+import torch
+
 from charrec.core.strings import as_strings
 from charrec.core.torch_threads import map_inference
 from charrec.data.text.charsets import resolve_characters
@@ -91,8 +93,9 @@ class Reader:
 
     def _read_batch(self, pictures: Sequence[_Input]) -> list[tuple[Page, Scan | None]]:
         opened = [(source, scan) for source, scan, _ in pictures if scan]
-        pages = iter(self._read_lines(opened) if self.is_single_line else [self._read_page(*each) for each in opened])
-        return [(next(pages) if scan else Page(error=error), scan) for _, scan, error in pictures]
+        with torch.autocast(self.device.type, enabled=False):  # a caller's would round the probabilities and boxes
+            pages = self._read_lines(opened) if self.is_single_line else (self._read_page(*each) for each in opened)
+            return [(next(pages) if scan else Page(error=error), scan) for _, scan, error in pictures]
 
     def _read_page(self, source: object, scan: Scan) -> Page:
         pyramid = Pyramid(scan.grey)

@@ -102,3 +102,9 @@ def test_a_network_is_fused_again_only_once_it_has_changed():
 
     network.frames[1].bias.data += 0.5
     assert fuse(network, FusedLineRecognizer)(ink_levels()).mean() > first(ink_levels()).mean() + 0.1
+
+
+def test_a_callers_autocast_changes_nothing():
+    expected = charrec.load("latin", "cpu").read(line(TEXT))
+    with torch.autocast("cpu", torch.bfloat16):
+        assert charrec.load("latin", "cpu").read(line(TEXT)) == expected

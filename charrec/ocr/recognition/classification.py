@@ -170,9 +170,8 @@ def _classify_glyphs(
 
         logits = torch.stack(top_scores, 1)
         logits = (logits - logits[..., :1]) / (_TEMPERATURE_FACTOR * classifier.temperature)
-        chunks.append(
-            (torch.stack(top_labels, 1), logits.softmax(2).nan_to_num(0), log_odds)
-        )  # an empty mask gives NaN
+        top_probabilities = logits.softmax(2).nan_to_num(0)  # an empty mask gives NaN
+        chunks.append((torch.stack(top_labels, 1), top_probabilities, log_odds))
 
     labels, probabilities, all_log_odds = (torch.cat(field).numpy(force=True) for field in zip(*chunks, strict=True))
     in_set = classifier.character_probability(all_log_odds)

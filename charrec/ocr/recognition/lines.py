@@ -23,7 +23,6 @@ from charrec.ocr.recognition.transcription import transcribe
 from charrec.ocr.shipped import shipped_line_recognizer
 
 # These are the columns of a strip, of which a line takes about 600: what fits a CPU's cache, and what keeps a GPU busy.
-
 _STRIP_WIDTH_ON_CPU = 16_000
 _STRIP_WIDTH_ON_ACCELERATOR = 120_000
 
