@@ -7,6 +7,7 @@ from scipy import ndimage
 from charrec.imaging.arrays import Levels, median, quantile
 
 _MIN_HIGHLIGHT_EMS = 0.5  # a shorter stretch of the other polarity is the detector's mistake
+_MIN_HIGHLIGHT_HEIGHT = 0.85  # ems: a lower box is a bold or a large letter, which the detector took for one
 _MIN_HIGHLIGHT_CONTRAST = 30  # grey levels between a highlight and the paper
 
 
@@ -27,6 +28,9 @@ def invert_highlights(darkness: Levels, is_highlighted: NDArray[np.bool_], size:
 
         if width >= _MIN_HIGHLIGHT_EMS * size and box_tone >= _MIN_HIGHLIGHT_CONTRAST:
             top, bottom = np.flatnonzero(row_backgrounds > 0.8 * box_tone)[[0, -1]]
+            if bottom + 1 - top < _MIN_HIGHLIGHT_HEIGHT * size:
+                continue
+
             left, right = _box_columns(np.maximum(darkness[top], darkness[bottom]) > box_tone / 4, stretch)
             inside = slice(top + 1, bottom), slice(left + 1, right - 1)
 
