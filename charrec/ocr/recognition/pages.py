@@ -103,7 +103,7 @@ class _PageRecognizer:
 
         trials = []
         for orientation in orientations:
-            readings = self.recognize([OrientedLine(line, orientation) for line in sample], min_legibility=1)
+            readings = self.recognize([OrientedLine(line, orientation) for line in sample], retry_below=1)
             predictions = [prediction for _, prediction in readings if prediction]
             legibility = np.concatenate([[], *(prediction.legibility for prediction in predictions)])
 
@@ -117,8 +117,11 @@ class _PageRecognizer:
         _, orientation, readings = max(trials, key=lambda trial: trial[0])
         return orientation, readings
 
-    def recognize(self, lines: Sequence[OrientedLine], min_legibility: float = _FULL_LEGIBILITY) -> list[_Reading]:
-        """Return a reading of each line. One that overfills its crop and is less legible is tried as larger type."""
+    def recognize(self, lines: Sequence[OrientedLine], retry_below: float = _FULL_LEGIBILITY) -> list[_Reading]:
+        """Return a reading of each line.
+
+        One that overfills its crop, and has a mean legibility under `retry_below`, is also tried as larger type.
+        """
         readings = self._read(lines)
 
         overfull = {
@@ -126,7 +129,7 @@ class _PageRecognizer:
             for index, (_, prediction) in enumerate(readings)
             if prediction and prediction.height_ratio > _MAX_HEIGHT_RATIO
         }
-        unclear = {index: first for index, first in overfull.items() if first.mean_legibility < min_legibility}
+        unclear = {index: first for index, first in overfull.items() if first.mean_legibility < retry_below}
         retries = self._read([lines[index].enlarged(first.height_ratio) for index, first in unclear.items()])
 
         for (index, first), retry in zip(unclear.items(), retries, strict=True):
