@@ -59,16 +59,20 @@ def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters)
     counts = np.bincount(characters.crops, minlength=crop_count)
     probabilities = np.bincount(characters.crops, characters.presence * characters.best_probabilities, crop_count)
 
+    has_covered_edges = edge_coverage(strip, levels, characters) >= _MIN_EDGE_COVERAGE
+    return (counts > 0) & (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges
+
+
+def edge_coverage(strip: Strip, levels: Tensor, characters: DecodedCharacters) -> np.ndarray:
+    """Return the share `[C]` of each crop's edges in `levels` that lie in the boxes of its `characters`."""
     energy = np.append(0, _edge_energy(levels).cumsum(dtype=np.float64))  # up to each column
     starts, stops = strip.spans()
     totals = energy[stops - 1] - energy[starts]
 
     sides = (characters.boxes[:, 0::2] + (-FRAME_WIDTH, FRAME_WIDTH)).astype(np.intp).T
     lefts, rights = starts[characters.crops] + sides.clip(0, strip.widths[characters.crops] - 1)
-    covered = np.bincount(characters.crops, energy[rights] - energy[lefts], crop_count)
-
-    has_covered_edges = (covered >= _MIN_EDGE_COVERAGE * totals) | (totals <= _MAX_BLANK_ENERGY)
-    return (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges
+    covered = np.bincount(characters.crops, energy[rights] - energy[lefts], len(totals))
+    return np.where(totals > _MAX_BLANK_ENERGY, covered / totals.clip(min=_MAX_BLANK_ENERGY), 1).clip(0, 1)
 
 
 def _edge_energy(levels: Tensor) -> np.ndarray:

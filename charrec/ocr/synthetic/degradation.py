@@ -16,10 +16,10 @@ from charrec.imaging.arrays import Grey, Levels
 _NOISE_FIELD_SHAPE = (512, 4096)
 
 
-def degrade(ink: Levels, em: float, stretch: float, dots_per_em: int, random: Random) -> Grey:
+def degrade(ink: Levels, em: float, stretch: float, dots_per_em: int, min_em: float, random: Random) -> Grey:
     """Return `ink` as a picture might show it: dark on light, at a random resolution, and `stretch` times as wide.
 
-    `dots_per_em` is 0 unless the type is already made of dots.
+    `dots_per_em` is 0 unless the type is already made of dots. Other type is reduced to no less than `min_em`.
     """
     is_clean = random.random() < 0.3
     is_dotted = bool(dots_per_em) or (not is_clean and random.random() < 0.08)
@@ -29,9 +29,10 @@ def degrade(ink: Levels, em: float, stretch: float, dots_per_em: int, random: Ra
     if is_dotted and not is_clean:
         ink = dot_matrix(ink, em, dots_per_em, random)
 
-    min_scale = 0.36 if is_dotted else 0.21
-    new_em = em * random.choices([1, random.uniform(0.45, 1), random.uniform(min_scale, 0.5)], [3, 4, 2])[0]
-    ink = rescale(ink, new_em / em * max(stretch, 0.8 if new_em < 16 else 0), new_em / em)
+    min_scale = 0.36 if is_dotted else min_em / em
+    small_scale = min_scale * (0.5 / min_scale) ** random.random()
+    new_em = em * random.choices([1, random.uniform(0.45, 1), small_scale], [3, 3.5, 2.5])[0]
+    ink = rescale(ink, new_em / em * max(stretch, 1 if new_em < 9 else 0.8 if new_em < 16 else 0), new_em / em)
 
     if is_clean:
         return _to_random_tones(ink ** random.uniform(0.7, 1.4), random)

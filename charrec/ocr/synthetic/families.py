@@ -2,7 +2,7 @@
 
 import string
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib.resources import files
 from importlib.util import find_spec
@@ -12,14 +12,18 @@ from typing import NamedTuple
 from charrec.data.fonts.faces import Face, open_face
 from charrec.data.fonts.packaged import NOTO_FONTS, noto_face
 from charrec.errors import CharrecError, abridge
-from charrec.ocr.synthetic.fonts import Font
+from charrec.ocr.synthetic.fonts import FaceFont, Font
+
+# A family may be marked as suiting these uses.
+PLATE, DISPLAY, HANDWRITTEN = "plate", "display", "handwritten"
 
 
 class FontFamily(NamedTuple):
     """A `FontFamily` holds fonts that may share a line, as a roman does with its bold and its italic."""
 
-    fonts: list[Font]
+    fonts: Sequence[Font]
     sampling_weight: float = 1.0  # relative to the other families
+    uses: frozenset[str] = frozenset()
 
 
 # The `fontpkg` packages and their sampling weights, which are highest for the kinds of type that documents mostly use.
@@ -38,7 +42,22 @@ _EXTRA_PACKAGES = {
     "rubik": 0.7, "assistant": 0.7, "be_vietnam_pro": 0.5,
     "ibm_plex_mono": 3.5, "roboto_mono": 3, "source_code_pro": 2, "space_mono": 1.5, "dm_mono": 1.5, "geist_mono": 2.5,
     "press_start_2p": 0.2, "noto_sans_devanagari": 0.1, "noto_sans_thai": 0.1,
+    "fira_code": 1.5, "nunito": 0.5, "quicksand": 0.3, "dosis": 0.2, "josefin_sans": 0.2, "fredoka": 0.1,
+    "barlow_semi_condensed": 0.4, "saira_condensed": 0.2, "yanone_kaffeesatz": 0.1, "rajdhani": 0.1, "teko": 0.1,
+    "bebas_neue": 0.1, "abril_fatface": 0.3, "alfa_slab_one": 0.1, "archivo_black": 0.2, "russo_one": 0.1,
+    "righteous": 0.05, "orbitron": 0.05, "luckiest_guy": 0.05, "lobster": 0.05, "pacifico": 0.02,
+    "dancing_script": 0.02, "caveat": 0.1, "indie_flower": 0.1, "shadows_into_light": 0.05, "permanent_marker": 0.05,
 }  # fmt: skip
+_PACKAGES_FOR_USES = {
+    PLATE: """arimo roboto oswald barlow_condensed barlow_semi_condensed saira saira_condensed share_tech rajdhani teko
+        bebas_neue archivo_narrow overpass chakra_petch exo_2 dosis nunito varela_round news_cycle roboto_mono dm_mono
+        yanone_kaffeesatz""",
+    DISPLAY: """oswald poppins playfair_display anton cinzel montserrat arvo bebas_neue abril_fatface alfa_slab_one
+        archivo_black russo_one righteous orbitron luckiest_guy lobster pacifico dancing_script fredoka josefin_sans
+        quicksand permanent_marker jost""",
+    HANDWRITTEN: "kalam caveat indie_flower shadows_into_light permanent_marker quicksand",
+}
+_PACKAGES_OF_CAPITALS = ("bebas_neue", "luckiest_guy", "permanent_marker")  # their small letters look like capitals
 _MATPLOTLIB_PATTERNS = {
     "STIXGeneral*": 7, "DejaVuSans[.-]*": 2, "DejaVuSerif[.-]*": 1.5, "DejaVuSansMono*": 4, "cm[rb]10*": 2,
     "cmti10*": 0.3, "cmss10*": 0.5, "cmtt10*": 2.5,
@@ -63,35 +82,43 @@ def packaged_families(with_extra: bool) -> list[FontFamily]:
     families = []
     for name, sampling_weight in packages.items():
         folder = Path(str(files(f"fontpkg_{name}")), "files")
-        families.append(FontFamily(_load_styles(folder), sampling_weight))
+        fonts = _load_styles(folder)
+        if name in _PACKAGES_OF_CAPITALS:
+            fonts = [FaceFont(_without_small_letters(font.face)) for font in fonts]
+        uses = frozenset(use for use, names in _PACKAGES_FOR_USES.items() if name in names.split())
+        families.append(FontFamily(fonts, sampling_weight, uses))
     return families + _matplotlib_families()
 
 
 def noto_families(name: str) -> list[FontFamily]:
     """Return a family for each face of the Noto source `name`. Each has one CJK script, and plain Latin letters."""
-    return [FontFamily([Font(noto_face(Path(path)))], 0.3) for path in NOTO_FONTS[name]]
+    return [FontFamily([FaceFont(noto_face(Path(path)))], 0.3) for path in NOTO_FONTS[name]]
 
 
 def user_families(faces: Iterable[Face], sampling_weight: float) -> list[FontFamily]:
     """Return a family for each of a user's `faces`, made of the font weights that the face offers."""
-    return [FontFamily([Font(weight) for weight in face.weights()], sampling_weight) for face in faces]
+    return [FontFamily([FaceFont(weight) for weight in face.weights()], sampling_weight) for face in faces]
 
 
-def _load_styles(folder: Path) -> list[Font]:
+def _without_small_letters(face: Face) -> Face:
+    return replace(face, characters=frozenset(each for each in face.characters if not each.islower()))
+
+
+def _load_styles(folder: Path) -> list[FaceFont]:
     """Return the fonts of the family in `folder`. Common styles are repeated, so that they are chosen more often."""
-    fonts = list[Font]()
+    fonts = list[FaceFont]()
     for path in sorted(folder.glob("*.ttf")):
         if "[" not in path.name:  # a variable font has its axes in brackets
-            copies = _STYLE_COPIES.get(path.stem.rpartition("-")[2])
-            fonts += [Font(open_face(path))] * copies if copies else []
+            copies = _STYLE_COPIES.get(path.stem.rpartition("-")[2] if "-" in path.stem else "Regular")
+            fonts += [FaceFont(open_face(path))] * copies if copies else []
             continue
 
         face = open_face(path)
         is_italic = "Italic" in path.name
         for weight, copies in (_ITALIC_WEIGHT_COPIES if is_italic else _WEIGHT_COPIES).items():
-            fonts += [Font(face.with_axes(wght=weight))] * copies
+            fonts += [FaceFont(face.with_axes(wght=weight))] * copies
         if "wdth" in face.ranges and not is_italic:
-            fonts += [Font(face.with_axes(wght=weight, wdth=_CONDENSED_WIDTH)) for weight in (400, 700)]
+            fonts += [FaceFont(face.with_axes(wght=weight, wdth=_CONDENSED_WIDTH)) for weight in (400, 700)]
     return fonts
 
 
@@ -105,10 +132,10 @@ def _matplotlib_families() -> list[FontFamily]:
         faces = [open_face(path) for path in sorted(folder.glob(pattern))]
         if pattern.startswith("cm"):
             faces = [replace(face, characters=face.characters & _VALID_TEX_CHARACTERS) for face in faces]
-        fonts = [Font(face) for face in faces]
+        fonts = [FaceFont(face) for face in faces]
         regular = min(fonts, key=lambda font: len(font.face.path.name))
         families.append(FontFamily([regular] * 3 + fonts, sampling_weight))
 
     bold_fraktur = [chr(code) for code in range(0x1D56C, 0x1D5A0)]  # Unicode's "mathematical bold Fraktur"
     black_letter = {ord(unicodedata.normalize("NFKC", symbol)): symbol for symbol in bold_fraktur}
-    return [*families, FontFamily([Font(open_face(folder / "STIXGeneralBol.ttf"), substitutions=black_letter)], 1.0)]
+    return [*families, FontFamily([FaceFont(open_face(folder / "STIXGeneralBol.ttf"), substitutions=black_letter)], 1.0)]

@@ -1,5 +1,6 @@
 """This module shapes words and rasterises their glyphs, each of which is drawn once and then cached."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
@@ -14,6 +15,7 @@ from PIL import Image, ImageFont
 from charrec.data.fonts.faces import SUBPIXELS, Face
 
 EM = 44  # pixels: about twice what the line recogniser sees, so that whole pixels place a glyph well enough
+CAP_HEIGHT = 0.7 * EM  # of a typical font
 SQUARE_CENTER = 0.38 * EM  # the height of a square (CJK) character's centre above the baseline
 
 _TYPEWRITER_ADVANCE = 0.6 * EM
@@ -51,14 +53,40 @@ class FontEffects(NamedTuple):
     slanted: bool = False
     typewriter: bool = False  # every glyph is fitted to one width
     brush: bool = False  # square characters are uneven in size and shape, and their level strokes rise, as in Kai
+    unsteady: bool = False  # letters are uneven in the same way, as if printed by hand
     scale: float = 1
     pixels_per_em: int = 0  # unless 0, glyphs are fitted to a coarse grid, as on a screen or a receipt
     antialiased: bool = False  # the pixels of that grid may be grey
     short_descenders: bool = False  # descenders are pushed up, as where that grid has too few rows
 
 
-class Font:
-    """A `Font` turns words into positioned glyph bitmaps of one face, at `EM` pixels to the em.
+class Font(ABC):
+    """A `Font` turns words into positioned glyph bitmaps, at `EM` pixels to the em."""
+
+    effects = FontEffects()
+    features: frozenset[str] = frozenset()  # the tags of its OpenType substitutions
+    is_monospaced = False
+    space_width: float  # pixels
+
+    @abstractmethod
+    def has(self, character: str) -> bool:
+        """Return whether the font can draw `character`."""
+
+    def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
+        """Return the clusters of `word` from left to right, kerned and joined as the OpenType `features` say."""
+        raise NotImplementedError
+
+    def for_line(self, random: Random) -> "Font":
+        """Return the font in which to set one line. Only a font whose glyphs vary differs from line to line."""
+        return self
+
+    def with_effects(self, effects: FontEffects) -> "Font":
+        """Return the same font with other `effects`, if it can have any."""
+        return self
+
+
+class FaceFont(Font):
+    """A `FaceFont` is the `Font` of one face of a font file.
 
     `substitutions` maps code points to those that are drawn in their place, such as a font's black-letter symbols.
     """
@@ -73,10 +101,10 @@ class Font:
         self._bitmap_clusters: dict[str, Cluster] = {}
         self._variants = {self.effects: self}
 
-    def with_effects(self, effects: FontEffects) -> "Font":
+    def with_effects(self, effects: FontEffects) -> Font:
         """Return the same face with other `effects`. The variant is cached, and so are its glyphs."""
         if effects not in self._variants:
-            self._variants[effects] = Font(self.face, self.substitutions, effects)
+            self._variants[effects] = FaceFont(self.face, self.substitutions, effects)
         return self._variants[effects]
 
     def has(self, character: str) -> bool:
@@ -84,23 +112,22 @@ class Font:
         return self.face.characters.issuperset(character)
 
     @cached_property
-    def features(self) -> frozenset[str]:
+    def features(self) -> frozenset[str]:  # type: ignore[override]
         """Return the tags of the face's OpenType substitution features."""
         return frozenset(self._shaper.face.get_language_feature_tags("GSUB"))
 
     @cached_property
-    def space_width(self) -> float:
+    def space_width(self) -> float:  # type: ignore[override]
         """Return the advance of a space, in pixels."""
         return self.shape_word(" ", {})[0].advance if self.has(" ") else EM / 3
 
     @cached_property
-    def is_monospaced(self) -> bool:
+    def is_monospaced(self) -> bool:  # type: ignore[override]
         """Return whether all letters have the same advance, going by i and m."""
         narrow, wide = (self.shape_word(letter, {})[0].advance for letter in "im")
         return narrow == wide and self.has("i")
 
     def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
-        """Return the clusters of `word` from left to right, kerned and joined as the OpenType `features` say."""
         if self.face.strikes or self.effects.pixels_per_em:
             return [self._bitmap_cluster(character) for character in word]
 
@@ -160,7 +187,8 @@ class Font:
 
         left, top, columns, rows, stride = image.extents
         glyph = Glyph(np.frombuffer(image.buffer, np.uint8).reshape(rows, stride)[:, :columns], left, top)
-        return _imitate_brush(glyph, Random(glyph_id)) if self.effects.brush and width > 0.6 * EM else glyph
+        is_uneven = width > 0.6 * EM if self.effects.brush else self.effects.unsteady and width > 0.3 * EM
+        return _imitate_brush(glyph, Random(f"{glyph_id} {width}")) if is_uneven else glyph
 
     def _bitmap_cluster(self, character: str) -> Cluster:
         if character not in self._bitmap_clusters:
@@ -193,7 +221,7 @@ class Font:
 
 
 @lru_cache(_MAX_OPEN_FONTS)
-def _open_freetype(font: Font) -> ImageFont.FreeTypeFont:
+def _open_freetype(font: FaceFont) -> ImageFont.FreeTypeFont:
     return font.face.at_size(font.effects.pixels_per_em or EM)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from random import Random
 from typing import NamedTuple
@@ -10,18 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from charrec.core.scripts import LATIN
+from charrec.core.scripts import LATIN, SQUARE
 from charrec.data.text.direction import reorder_bidi
 from charrec.imaging.arrays import Grey, Levels
+from charrec.models.line_recognizer import CROP_HEIGHT
 from charrec.ocr.recognition.strip import Boxes
 from charrec.ocr.synthetic.degradation import degrade, scribbles, shear, smooth_noise
 from charrec.ocr.synthetic.families import FontFamily
 from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font
+from charrec.ocr.synthetic.marks import draw_rule
 from charrec.ocr.synthetic.text import TextGenerator, Word
 from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, random_style, typeset_line
 
 BASELINE_ROW = 2 * EM  # of a rendered line
 _RENDER_HEIGHT = 7 * EM // 2
+_MIN_EM, _MIN_SQUARE_EM = 6.5, 9  # pixels: the smallest type that is drawn, in an alphabet and in CJK
 _MIN_SCRIPT_COVERAGE = 0.3  # of a script's characters: a family that has fewer is not used for that script
 _COVERAGE_SAMPLE_SIZE = 60  # characters on which that is measured
 
@@ -32,6 +36,11 @@ class LineSample(NamedTuple):
     grey: Grey  # [H, W], dark on light
     characters: list[str]  # from left to right, with the spaces
     boxes: Boxes  # [characters, 4]
+
+    @classmethod
+    def empty(cls) -> "LineSample":
+        """Return one column of bare paper, in place of a line that does not fit."""
+        return cls(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
 
 
 class BaselineDistortion(NamedTuple):
@@ -63,13 +72,14 @@ class LineGenerator:
         self.families = families
         self.height = height
         self.text_height = text_height
-        self._families_for = cache(self._find_families)
-        self.scripts = {script: weight for script, weight in scripts.items() if self._families_for(script)}
+        self.families_for = cache(self._find_families)
+        self._fonts_with = cache(self._find_fonts_with)
+        self.scripts = {script: weight for script, weight in scripts.items() if self.families_for(script)}
 
     def line(self, max_width: int, random: Random) -> LineSample:
         """Return a random line that is at most `max_width` pixels wide. A few lines have no text."""
         script = self.choose_script(random)
-        words = _to_visual_order(self.text_generator.line(script, random))
+        words = self.choose_words(script, random)
         if random.random() < 0.3:
             words = words[: random.choice([1, 1, 2, 3])]
 
@@ -77,11 +87,15 @@ class LineGenerator:
         clusters = typeset_line(words, style, random)
         if not clusters or random.random() < 0.035:
             return self._draw_background(min(max_width, random.randint(24, 200)), random)
-        return self._draw_text(clusters, style, max_width, random)
+        return self._draw_text(clusters, style, _MIN_SQUARE_EM if script in SQUARE else _MIN_EM, max_width, random)
 
     def choose_script(self, random: Random) -> str:
         """Return one of the scripts, at random by their weights."""
         return random.choices(list(self.scripts), list(self.scripts.values()))[0]
+
+    def choose_words(self, script: str, random: Random) -> list[Word]:
+        """Return the words of a random line of `script`, in the order in which they stand from the left."""
+        return _to_visual_order(self.text_generator.line(script, random))
 
     def choose_style(self, script: str, words: list[Word], random: Random) -> LineStyle:
         """Return a random style that suits `words` of `script`."""
@@ -91,7 +105,15 @@ class LineGenerator:
         # Only words of letters are letterspaced, or 12345 would look like 1 2 3 4 5.
         is_letter = [each.isalpha() for word in words for each in word]
         allow_letterspacing = sum(is_letter) > max(0.8 * len(is_letter), 2.5 * len(words), 4)
-        return random_style(fonts, western_font, script, allow_letterspacing, random)
+        style = random_style(fonts, western_font, script, allow_letterspacing, random)
+
+        lacking = sorted({each for word in words for each in word if not style.font.has(each)})
+        fallbacks = [random.choice(fonts).for_line(random) for fonts in map(self._fonts_with, lacking) if fonts]
+        return replace(style, fallback_fonts=fallbacks)
+
+    def _find_fonts_with(self, character: str) -> list[Font]:
+        """Return the first font of each family that has `character`."""
+        return [family.fonts[0] for family in self.families if family.fonts[0].has(character)]
 
     def _find_families(self, script: str) -> list[FontFamily]:
         """Return the families that have enough of the characters of `script`."""
@@ -101,11 +123,13 @@ class LineGenerator:
         min_count = _MIN_SCRIPT_COVERAGE * len(sample)
         return [family for family in self.families if sum(map(family.fonts[0].has, sample)) > min_count]
 
-    def _choose_fonts(self, script: str, random: Random, fallback_script: str | None = None) -> list[Font]:
-        families = self._families_for(script) or self._families_for(fallback_script)
+    def _choose_fonts(self, script: str, random: Random, fallback_script: str | None = None) -> Sequence[Font]:
+        families = self.families_for(script) or self.families_for(fallback_script)
         return random.choices(families, [family.sampling_weight for family in families])[0].fonts
 
-    def _draw_text(self, clusters: list[PlacedCluster], style: LineStyle, max_width: int, random: Random) -> LineSample:
+    def _draw_text(
+        self, clusters: list[PlacedCluster], style: LineStyle, min_em: float, max_width: int, random: Random
+    ) -> LineSample:
         """Render as many of `clusters` as fit, then crop, degrade and resize the picture."""
         stretch = _random_stretch(style, random)
         center, rows = self._random_crop_window(clusters, random)
@@ -123,7 +147,7 @@ class LineGenerator:
             ink = shear(ink, random.uniform(-0.22, 0.22))
 
         crop_width = min(max_width, max(1, round(width * x_scale)))
-        picture = Image.fromarray(degrade(ink, EM, stretch, style.font.effects.pixels_per_em, random))
+        picture = Image.fromarray(degrade(ink, EM, stretch, style.font.effects.pixels_per_em, min_em, random))
         grey = np.array(picture.resize((crop_width, self.height), Image.Resampling.BICUBIC))
         boxes = (boxes - (0, top, 0, top)) * np.tile([crop_width / width, self.height / rows], 2)
         if random.random() < 0.4:
@@ -160,7 +184,7 @@ class LineGenerator:
 
         kinds: list[np.ndarray] = [0 * blots, 0.5 + blots / 4, blots > random.uniform(0, 2), rule, strokes]
         ink = np.clip(random.choice(kinds), 0, 1).astype(np.float32)
-        picture = Image.fromarray(degrade(ink, EM, 1, 0, random))
+        picture = Image.fromarray(degrade(ink, EM, 1, 0, _MIN_EM, random))
         return LineSample(np.asarray(picture.resize((width, self.height))), [], np.zeros((0, 4), np.float32))
 
 
@@ -214,13 +238,14 @@ def _add_surroundings(line_ink: Levels, boxes: Boxes, vertical: bool, random: Ra
         if random.random() < 0.4 and leading < _RENDER_HEIGHT - (bottom - top):
             np.maximum(ink, np.roll(line_ink, (direction * leading, random.randrange(width)), (0, 1)), out=ink)
 
-    thickness = random.randint(1, 4)
-    if random.random() < 0.07:  # an underline
-        row = BASELINE_ROW + random.randint(3, 9)
-        start = random.choice([0, random.randrange(width)])
-        length = max(3 * EM, random.choice([width, random.randrange(width)]))
-        ink[row : row + thickness, start : start + length] = 1
+    # An underline may be a form's blank, which the letters stand on. A line through them strikes them out.
+    for probability, rows in ((0.11, (0, 10)), (0.025 * (not vertical), (-15, -10))):
+        if random.random() < probability:
+            start = random.choice([0, int(random.choice(boxes)[0])])
+            length = max(2 * EM, random.choice([width, random.randrange(width)]))
+            draw_rule(ink, BASELINE_ROW + random.randint(*rows), start, start + length, random)
 
+    thickness = random.randint(1, 4)
     # A table has rules on all four sides. In vertical text, one at the line's end would look like 一.
     for row in (top - thickness - random.randint(2, 12), bottom + random.randint(2, 12)):
         if random.random() < 0.05 and row > 0:

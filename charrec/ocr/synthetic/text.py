@@ -18,7 +18,7 @@ _LANGUAGES: dict[str, dict[str, float]] = {
         "en": 65, "de": 5, "fr": 6, "es": 5, "it": 2, "pt": 3, "nl": 1, "pl": 2, "cs": 2, "sv": 1, "da": 1, "tr": 1.5,
         "hu": 1, "ro": 1, "sk": 0.5, "lt": 0.5, "lv": 0.5, "is": 0.5, "ms": 1, "vi": 4.5,
     },
-    HAN: {"zh": 12, "ja": 1}, "Hang": {"ko": 1}, "Cyrl": {"ru": 4, "uk": 1, "bg": 0.5, "mk": 0.5}, "Grek": {"el": 1},
+    HAN: {"zh": 3, "ja": 1}, "Hang": {"ko": 1}, "Cyrl": {"ru": 4, "uk": 1, "bg": 0.5, "mk": 0.5}, "Grek": {"el": 1},
     "Hebr": {"he": 1}, "Arab": {"ar": 1}, "Deva": {"hi": 1},
 }  # fmt: skip
 _VOCABULARY_SIZE = 25_000  # words of a language
@@ -35,6 +35,11 @@ _BRACKETS = ["()", "()", "()", "()", "“”", "“”", "“”", '""', "‘’
 _WORD_JOINERS = ["-", "-", "-", "-", "/", "/", "—", "–", "’", "'", ".", ",", "&"]
 _LONE_SYMBOLS = ["-", "–", "—", "&", "&", "|", "/", "•", "·", "+", "=", ":", "©", "§", "×", "I", "a", "A"]
 _BULLETS = ["•", "•", "•", "-", "*", "–", "1.", "2)", "(a)", "(i)", "II.", "iii.", "Q.", "A.", ">"]
+_CHECK_BOXES = "☐☐☐☑☒✓"
+_LIST_MARKS = "■□▲△▶●○◆◇★☆→※①②③④⑤⑥⑦⑧⑨⑩"
+# Chinese sets these in one square each. Anywhere else they would look like I and V, or like a digit in brackets.
+_SQUARE_NUMERALS = "ⅠⅡⅢⅣⅤⅥⅦⅧⅨⅩ⑴⑵⑶⑷⑸⑹⑺⑻⑼⑽"
+_OTHER_SQUARE_MARKS = "⑪⑫⑬⑭⑮⑯⑰⑱⑲⑳〇々㈜ㄱㄴㄷㄹㅋㅎㅠ"
 _CHINESE_SUFFIXES = [*"，，，，，，，。。。、、、：；！？·～", "……", "——", "。”", "：“", "！”", *"：,/-."]
 _CHINESE_BRACKETS = ["“”", "“”", "“”", "（）", "（）", "《》", "【】", "「」", "『』", "‘’", "()"]
 _FULL_WIDTH = str.maketrans("0123456789%¥$€£", "０１２３４５６７８９％￥￥￥￥")
@@ -49,7 +54,7 @@ class TextGenerator:
 
     def __init__(self, characters: Collection[str], focus: Collection[str] = ()) -> None:
         self.characters = frozenset(characters)
-        self.by_script = _group_by_script(characters)
+        self.by_script = _group_by_script(self.characters.difference(_SQUARE_NUMERALS))
         self.focus = _group_by_script(focus)
         self._vocabularies = cache(self._read_vocabularies)
 
@@ -109,8 +114,12 @@ class _LineBuilder:
 
     def choose_kind(self) -> Callable[[], list[Word]]:
         """Return the method for a random kind of line."""
-        kinds = [self._prose, self._form, self._numbers, self._identifiers, self._code, self._random_string]
-        weights = [57, 14, 8, 7, 7, 7] if self.script in (LATIN, COMMON) else [80, 6, 0, 0, 0, 14]
+        kinds = [
+            self._prose, self._form, self._numbers, self._identifiers, self._code, self._random_string, self._science,
+            self._choices, self._romanization,
+        ]  # fmt: skip
+        is_latin = self.script in (LATIN, COMMON)
+        weights = [48, 12, 9, 6, 8, 6, 6, 2.5, 2.5] if is_latin else [76, 6, 0, 0, 0, 11, 1, 4, 2 * (self.script == HAN)]
         if not self.vocabulary:
             weights[0] = 10
         return self.random.choices(kinds, weights)[0]
@@ -173,6 +182,25 @@ class _LineBuilder:
     def _code(self) -> list[Word]:
         return _split_words(self.values.code())
 
+    def _science(self) -> list[Word]:
+        if self.random.random() < 0.12:
+            word = self._punctuate(self._word()) if self.random.random() < 0.7 else list(self.values.number())
+            return _split_words("".join(word) + self.values.footnote_mark())
+        return _split_words(self.values.quantity()) if self.random.random() < 0.55 else self._prose()
+
+    def _choices(self) -> list[Word]:
+        """Return a check box or a list's mark, and a word or two."""
+        random = self.random
+        pools = [_CHECK_BOXES, _LIST_MARKS]
+        if self.script in SQUARE:
+            pools += [_LIST_MARKS, _SQUARE_NUMERALS, _OTHER_SQUARE_MARKS]
+        return [[random.choice(random.choice(pools))], *(self._word() for _ in range(random.randint(1, 2)))]
+
+    def _romanization(self) -> list[Word]:
+        if self.random.random() < 0.3:
+            return self._prose()
+        return [list(self.random.choice([str, str, str.title, self.case])(self.values.romanized_word()))]
+
     def _random_string(self) -> list[Word]:
         """Return random characters, which teach the rare ones and keep the network from relying on spelling."""
         random = self.random
@@ -223,6 +251,8 @@ class _LineBuilder:
             word = random.choice([[left_bracket, *word, right_bracket], [left_bracket, *word], [*word, right_bracket]])
         if random.random() < 0.2:
             word = [*word, *random.choice(_CHINESE_SUFFIXES if is_chinese else _SUFFIXES)]
+        if random.random() < 0.006:
+            word = [*word, *self.values.footnote_mark()]
         return word
 
 

@@ -1,5 +1,6 @@
 """This module chooses a line's typographic style, and positions its words' glyphs along the baseline."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.core.scripts import HAN, HANGUL, SQUARE, script_of
-from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Cluster, Font, FontEffects, Glyph
+from charrec.ocr.synthetic.fonts import CAP_HEIGHT, EM, SQUARE_CENTER, Cluster, Font, FontEffects, Glyph
 from charrec.ocr.synthetic.text import Word
 
 # This labels a Western character that is upright in a column of text, and so lies on its side in the line.
@@ -17,6 +18,9 @@ _SIDEWAYS_LABEL = "\ufffc"
 _SPLIT_QUOTES = {"“": "‘‘", "”": "’’"}
 _JOINED_QUOTES = {pair: quote for quote, pair in _SPLIT_QUOTES.items()}
 _MOVABLE_PUNCTUATION = "，。、；："  # fonts differ in where they put these; in Taiwan they stand in the middle
+
+# Most documents make these from smaller ordinary characters, which they raise or lower.
+_SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "₀₁₂₃₄₅₆₇₈₉"
 
 
 class PlacedCluster(NamedTuple):
@@ -37,11 +41,20 @@ class LineStyle:
     features: dict[str, bool]  # OpenType features
     tracking: float  # pixels between characters, beyond what the font asks for
     space_width: float
-    tab_probability: float  # that a space is far wider
-    emphasis_probability: float  # that a word is in the second font
-    vertical: bool
-    split_quotes: bool  # whether a double quote is set as two single ones, as in metal type
-    punctuation_position: tuple[float, float] | None  # Chinese marks move to this share of their advance, and height
+    tab_probability: float = 0  # that a space is far wider
+    emphasis_probability: float = 0  # that a word is in the second font
+    vertical: bool = False
+    split_quotes: bool = False  # whether a double quote is set as two single ones, as in metal type
+    punctuation_position: tuple[float, float] | None = None  # Chinese marks go to this share of the advance, and height
+    fallback_fonts: Sequence[Font] = ()  # for the characters that all the others lack, as a word processor has
+    script_scale: float | None = None  # of raised and lowered figures; None keeps the font's own
+
+
+def plain_style(font: Font, tracking: float = 0, space_width: float | None = None) -> LineStyle:
+    """Return a style that sets a line in `font` alone, without ligatures."""
+    features = dict.fromkeys(["liga", "clig", "calt", "vert", "smcp"], False) | {"lnum": True}
+    space_width = font.space_width + 2 * max(tracking, 0) if space_width is None else space_width
+    return LineStyle(font, font, font, features, tracking, space_width)
 
 
 def random_style(
@@ -52,7 +65,7 @@ def random_style(
     With `allow_letterspacing`, its letters may stand far apart, as in a heading.
     """
     is_square = script in SQUARE
-    font, second_font = random.choices(fonts, k=2)
+    font, second_font = (each.for_line(random) for each in random.choices(fonts, k=2))
     effects = second_effects = _random_effects(font, is_square, random)
     if not effects.pixels_per_em and not effects.typewriter and random.random() < 0.25:
         second_effects = effects._replace(scale=random.choice([0.58, 0.72]))
@@ -85,7 +98,7 @@ def random_style(
 
     tab_probability = random.choice([0, 0, 0, 0.05, 0.3])
     emphasis_probability = random.choice([0, 0, 0, 0.25])
-    western_font = western_font if is_square and random.random() < 0.6 else font
+    western_font = western_font.for_line(random) if is_square and random.random() < 0.6 else font
     split_quotes = not is_square and not is_monospaced and not effects.pixels_per_em and random.random() < 0.25
     low_position = None if vertical else (random.uniform(0.15, 0.4), EM * random.uniform(0.08, 0.25))
     punctuation_position = random.choice([None, None, (0.5, SQUARE_CENTER), low_position, low_position])
@@ -102,6 +115,7 @@ def random_style(
         vertical=vertical,
         split_quotes=split_quotes,
         punctuation_position=punctuation_position,
+        script_scale=random.choice([None, 0.58, 0.66, 0.72]),
     )
 
 
@@ -144,6 +158,19 @@ def typeset_line(words: Sequence[Word], style: LineStyle, random: Random) -> lis
     return line
 
 
+def set_in_comb(line: Sequence[PlacedCluster], pitch: float, random: Random) -> list[PlacedCluster]:
+    """Move each cluster of `line` to about the middle of a box that is `pitch` wide. A space leaves a box empty."""
+    placed = []
+    boxes = 0
+    for cluster, _, follows_space in line:
+        boxes += 1 + follows_space
+        left = min(glyph.left for glyph in cluster.glyphs)
+        right = max(glyph.left + glyph.ink.shape[1] for glyph in cluster.glyphs)
+        middle = pitch * (boxes - 0.5 + random.gauss(0, 0.06))
+        placed.append(PlacedCluster(cluster, middle - (left + right) / 2, follows_space))
+    return placed
+
+
 def _word_gap(before: Cluster, after: Cluster, style: LineStyle, random: Random) -> float:
     if random.random() < style.tab_probability:
         return style.space_width + EM * random.uniform(0.5, 4)
@@ -153,13 +180,35 @@ def _word_gap(before: Cluster, after: Cluster, style: LineStyle, random: Random)
 
 
 def _shape_word(word: Word, style: LineStyle, random: Random) -> Iterator[Cluster]:
+    """Yield the clusters of `word` that have ink."""
+    scale = style.script_scale
+    for is_script, run in groupby(word, lambda each: each in _SUPERSCRIPTS or each in _SUBSCRIPTS):
+        if is_script and scale and not style.vertical:
+            yield from _imitate_scripts(list(run), style.font, scale)
+        else:
+            yield from _shape_runs(list(run), style, random)
+
+
+def _imitate_scripts(characters: Word, font: Font, scale: float) -> Iterator[Cluster]:
+    """Yield raised or lowered `characters`, each made from its ordinary form in `font` at this `scale`."""
+    small_font = font.with_effects(FontEffects(slanted=font.effects.slanted, scale=scale))
+    for character in characters:
+        ordinary = unicodedata.normalize("NFKC", character).replace("−", "-")
+        drop = round(0.22 * CAP_HEIGHT if character in _SUBSCRIPTS else -0.52 * CAP_HEIGHT)
+        for _, glyphs, advance in small_font.shape_word([ordinary], {}) if font.has(ordinary) else ():
+            if any(glyph.ink.size for glyph in glyphs):
+                yield Cluster([character], [glyph._replace(top=glyph.top + drop) for glyph in glyphs], advance)
+
+
+def _shape_runs(word: Word, style: LineStyle, random: Random) -> Iterator[Cluster]:
     """Yield the clusters of `word` that have ink. Each run of characters in one font is shaped on its own."""
     is_emphasized = random.random() < style.emphasis_probability
     fonts = [style.second_font, style.font] if is_emphasized else [style.font, style.second_font]
 
     def font_for(character: str) -> Font | None:
         preferred = [style.western_font] if character.isascii() and style.western_font is not style.font else []
-        return next((font for font in (*preferred, *fonts, style.western_font) if font.has(character)), None)
+        candidates = *preferred, *fonts, style.western_font, *style.fallback_fonts
+        return next((font for font in candidates if font.has(character)), None)
 
     for (font, is_western), characters in groupby(word, lambda each: (font_for(each), _is_western_run(each, word))):
         if font is None:

@@ -1,6 +1,7 @@
 """This module generates random text that is not prose: amounts, dates, addresses, identifiers and source code."""
 
 import string
+import unicodedata
 from collections.abc import Callable
 from random import Random
 
@@ -10,6 +11,16 @@ _AMOUNT_SUFFIXES = [*"%%%°", "°C", "€", "kg", "g", "ml", "mm", *"xX-*", "th"
 _ROMAN_UNITS = ["I", "II", "II", "III", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
 _DOMAINS = ["com", "org", "net", "de", "co.uk", "io", "edu", "gov"]
 _EXTENSIONS = ["pdf", "txt", "png", "html", "py", "csv", "docx", "log", "json", "tar.gz"]
+_UNITS = "m² m³ cm² cm³ km² mm² s⁻¹ kg⁻¹ µg µm µl kΩ MΩ Ω °C ‰ % nm mg/dl mmol/l"
+_GREEK_SYMBOLS = "αααβββγγδεθκλμπρστφχψωΔΔΣΩΦ"
+_RELATIONS = "===<>≤≥≈≠±±×→←↔∞√∑∫∂≡÷−"
+_FRACTIONS = "½½¼¾⅓⅔⅕⅛⅜⅝⅞"
+_ELEMENTS = "H H C C O O N S Na Cl Ca Fe Mg Si Al P"
+_RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_INITIALS = "b p m f d t n l g k h j q x zh ch sh r z c s y w ky"
+_FINALS = "*a *o *e *i *u *ü *ai *ei *ao *ou *an *en *ang *eng *ong *in *ing i*a i*e i*ao i*u i*an u*a u*o u*i u*an ü*e"
+_TONE_MARKS = "\u0304\u0304\u0301\u030c\u030c\u0300"  # the macron is also that of Japanese, Māori and Latin
 _OPERATORS = "= = == != <= >= < > + - * / | | || & && ^ % -> => += := << ~ ! ? : \\ // # -- { } [ ] ; ` _"
 _CODE_TEMPLATES = (  # _ stands for a name or a number
     "_() _(_) _(_, _); _[_] _._ _._() {_} ${_} $_ `_` '_' \"_\" <_> </_> -_ --_ _: _; _, "
@@ -52,6 +63,45 @@ class ValueGenerator:
             lambda: self.random.choice(string.ascii_lowercase),
         ]
         return first + "".join(self.random.choice(fillers)() + part for part in rest)
+
+    def quantity(self) -> str:
+        """Return a measurement, a power, a fraction, a relation, a symbol or a chemical formula."""
+        random = self.random
+        symbol = random.choice([random.choice(_GREEK_SYMBOLS), random.choice(string.ascii_letters)])
+        exponent = (random.choice(["", "", "-"]) + str(random.randrange(13))).translate(_RAISED)
+        count = str(random.randrange(13)).translate(_LOWERED)
+        formula = "".join(
+            random.choice(_ELEMENTS.split()) + random.choice(["", *"₂₂₃₄", count]) for _ in range(random.randint(1, 3))
+        )
+        decimal = f"{random.uniform(0, 10 ** random.randint(0, 2)):.{random.randint(1, 3)}f}"
+
+        forms = [
+            f"{decimal} {random.choice(_UNITS.split())}",
+            f"{decimal} × 10{exponent}",
+            symbol + random.choice([exponent, count]),
+            random.choice(["", str(random.randint(1, 20))]) + random.choice(_FRACTIONS),
+            random.choice(["", " "]).join([symbol, random.choice(_RELATIONS), decimal]),
+            f"{decimal} {random.choice(['±', '±', '–'])} {self._integer()}",
+            f"{self._integer()} ({decimal}{random.choice(['', '%'])})",
+            random.choice("{0}-{1} {1}-{0} {0}{2} {0}".split()).format(
+                random.choice(_GREEK_SYMBOLS), self.word(), symbol
+            ),
+            formula + random.choice(["", "", "", "⁺", "⁻", "²⁺"]),
+        ]
+        return random.choice(forms)
+
+    def footnote_mark(self) -> str:
+        """Return a raised number."""
+        return str(self.random.randint(1, self.random.choice([9, 40]))).translate(_RAISED)
+
+    def romanized_word(self) -> str:
+        """Return a few syllables with the tone marks of pinyin. In a final, * stands before the vowel that has one."""
+        syllables = []
+        for _ in range(self.random.randint(1, 3)):
+            before, after = self.random.choice(_FINALS.split()).split("*")
+            mark = self.random.choice(["", *_TONE_MARKS])
+            syllables.append(self.random.choice(_INITIALS.split()) + before + after[0] + mark + after[1:])
+        return unicodedata.normalize("NFC", "".join(syllables))
 
     def _digits(self, count: int) -> str:
         # Round numbers are common, and 0 is easily taken for o.

@@ -24,10 +24,9 @@ from charrec.features.normalize import Normalize
 from charrec.imaging.canvas import CANVAS, Polarity, center_ink
 from charrec.models.line_recognizer import ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.nn.hardware import map_chunks
-from charrec.ocr.detection.single_line import candidate_bands
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer, fuse
 from charrec.ocr.recognition.contrast import normalize_strip
-from charrec.ocr.recognition.crops import BandStrip, Crop
+from charrec.ocr.recognition.crops import View
 from charrec.ocr.recognition.ctc import best_crops, ctc_decode
 from charrec.ocr.recognition.frames import Probabilities, predict_frames
 from charrec.ocr.recognition.glyphs import cut_glyphs
@@ -57,7 +56,7 @@ Pairs = NDArray[np.intp]  # [N, 2]: an index into the text, and one into the dec
 class DecodedLine(NamedTuple):
     """A `DecodedLine` holds the N characters that were decoded from the picture of a line, without the spaces."""
 
-    crop: Crop
+    view: View
     probabilities: Probabilities  # [N, classes]
     boxes: Boxes  # [N, 4], in the crop
     glyphs: Tensor  # [N, H, W], as bytes on the host

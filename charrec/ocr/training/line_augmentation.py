@@ -84,7 +84,7 @@ class LineAugmenter:
 
         width = max(1, int(ink.shape[1] * stretch / _ZOOM))
         if width > max_width:
-            return LineSample(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
+            return LineSample.empty()
 
         ink = _warp(_vary_ink(ink, random), width, random)
         picture = (255 * (1 - ink.clip(0, 1))).astype(np.uint8)
@@ -125,7 +125,7 @@ class LineAugmenter:
 
 def _prepare_line(line: AlignedLine) -> _SourceLine:
     """Enlarge and normalise an aligned line's crop, and find where it can be cut."""
-    darkness = line.decoded.crop.darkness(_ZOOM)
+    darkness = line.decoded.view.darkness(_ZOOM)
     boxes = line.decoded.boxes
 
     cuts = [_CutPoint(0, 0)]

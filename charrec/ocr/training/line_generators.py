@@ -1,30 +1,42 @@
 """This module sets up the generators of synthetic lines: for every kind of print, or for a user's own fonts."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from random import Random
 
 from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, script_of
-from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS
+from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, noto_face
 from charrec.data.fonts.sources import open_user_faces
+from charrec.data.samples import Samples
 from charrec.data.text.charsets import resolve_characters
 from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
+from charrec.ocr.synthetic.drawn_fonts import SampleFont
 from charrec.ocr.synthetic.families import FontFamily, noto_families, packaged_families, user_families
-from charrec.ocr.synthetic.lines import LineGenerator
+from charrec.ocr.synthetic.fields import FieldGenerator
+from charrec.ocr.synthetic.fonts import FaceFont, Font
+from charrec.ocr.synthetic.lines import LineGenerator, LineSample
 
 # The line recogniser has an output for each of these characters.
-_ALPHABET = "ascii+european+signs+vietnamese+cyrillic+greek+hebrew+chinese_punctuation+『』〈〉※ſǎǐǒǔ"
+_ALPHABET = (
+    "ascii+european+signs+vietnamese+pinyin+cyrillic+greek+hebrew+kana+fractions+superscripts+subscripts+science"
+    "+list_marks+cjk_list_marks+chinese_punctuation+『』〈〉ſ"
+)
 # These are printed too, but have no outputs of their own.
-_CHARACTERS_WITHOUT_OUTPUTS = "gb2312+big5_level1+hangul+０１２３４５６７８９￥"
-# Kana, Armenian, Arabic, Devanagari, Thai, Georgian, Cree syllabics, arrows and shapes stand for all other characters.
+_CHARACTERS_WITHOUT_OUTPUTS = "gb2312+big5_level1+hangul+０１２３４５６７８９￥〇々㈜ㄱㄴㄷㄹㅋㅎㅠ"
+# Armenian, Arabic, Devanagari, Thai, Georgian, Cree syllabics, arrows and playing cards stand for all other characters.
 _OTHER_CHARACTER_RANGES = (
-    (0x3041, 0x3093), (0x30A1, 0x30F3), (0x561, 0x586), (0x621, 0x64A), (0x901, 0x94D), (0xE01, 0xE2E),
-    (0x10D0, 0x10F0), (0x1401, 0x1420), (0x2190, 0x2195), (0x25A0, 0x25A1), (0x25B2, 0x25B3), (0x25C6, 0x25C7),
-    (0x2605, 0x2606),
+    (0x561, 0x586), (0x621, 0x64A), (0x901, 0x94D), (0xE01, 0xE2E), (0x10D0, 0x10F0), (0x1401, 0x1420),
+    (0x2195, 0x2199), (0x2660, 0x2667),
 )  # fmt: skip
 # These are the relative frequencies of lines in each script.
 _SCRIPT_WEIGHTS = {
-    LATIN: 73, HAN: 15, HANGUL: 7, "Cyrl": 2.2, "Grek": 1.3, "Hebr": 1.5,
+    LATIN: 67, HAN: 17, HANGUL: 6, "Cyrl": 6, "Grek": 1.3, "Hebr": 1.5,
     "Arab": 0.25, "Deva": 0.15, "Thai": 0.15, "Armn": 0.1, "Geor": 0.1, "Cans": 0.1,
 }  # fmt: skip
+_FIELD_SHARE = 0.36  # of the lines; a field is shorter than a line of print, so it has about a fifth of the columns
+_SAMPLE_FONT_WEIGHT = 12  # on the detector's pages, where the other Latin families weigh about 130 together
+
+LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
 
 
 def full_alphabet() -> list[str]:
@@ -33,11 +45,32 @@ def full_alphabet() -> list[str]:
 
 
 def general_line_generator(with_extra: bool) -> LineGenerator:
-    """Return a generator of every kind of line, in the packaged fonts and perhaps those of the `lines` extra."""
+    """Return a generator of every kind of printed line, in the packaged fonts and perhaps those of the `lines` extra."""
     others = [chr(code) for first, last in _OTHER_CHARACTER_RANGES for code in range(first, last + 1)]
     characters = {*full_alphabet(), *resolve_characters(_CHARACTERS_WITHOUT_OUTPUTS), *others}
     families = packaged_families(with_extra) + _noto_families_of(NOTO_FONTS)
     return LineGenerator(characters, families, _SCRIPT_WEIGHTS, CROP_HEIGHT, TEXT_HEIGHT)
+
+
+def lines_and_fields(sample_fonts: Sequence[Font]) -> LineSource:
+    """Return the source from which a new line recogniser learns: printed lines, and fields."""
+    lines = general_line_generator(with_extra=True)
+    return mix_sources({lines.line: 1 - _FIELD_SHARE, FieldGenerator(lines, sample_fonts).line: _FIELD_SHARE})
+
+
+def mix_sources(weights: Mapping[LineSource, float]) -> LineSource:
+    """Return a source that draws each line from one of the sources in `weights`, at random by their weights."""
+
+    def mixed_source(max_width: int, random: Random) -> LineSample:
+        (source,) = random.choices(list(weights), list(weights.values()))
+        return source(max_width, random)
+
+    return mixed_source
+
+
+def sample_font(samples: Samples) -> SampleFont:
+    """Return the font whose glyphs are the labelled pictures `samples`."""
+    return SampleFont(samples.inputs.numpy(), samples.labels, FaceFont(noto_face(Path(NOTO_FONTS["noto-sans"][0]))))
 
 
 def page_line_generator(with_extra: bool) -> LineGenerator:

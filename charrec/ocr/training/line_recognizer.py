@@ -25,7 +25,15 @@ from charrec.ocr.synthetic.lines import LineSample
 from charrec.ocr.training.alignment import AlignedLine, align_lines
 from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
 from charrec.ocr.training.line_augmentation import LineAugmenter
-from charrec.ocr.training.line_generators import font_line_generator, full_alphabet, general_line_generator
+from charrec.ocr.training.line_generators import (
+    LineSource,
+    font_line_generator,
+    full_alphabet,
+    general_line_generator,
+    lines_and_fields,
+    mix_sources,
+    sample_font,
+)
 from charrec.ocr.training.settings import LineSettings
 
 log = logging.getLogger(__name__)
@@ -33,6 +41,7 @@ log = logging.getLogger(__name__)
 _ROW_WIDTH = 384  # columns of a training row, unless a corrected line needs more
 _MIN_LINE_WIDTH = 56  # columns: no further line is begun in less of a row
 _LINE_GAP_RANGE = (16, 48)  # columns between two lines of a row
+_RETRY_PROBABILITY = 0.8  # that a line which did not fit is replaced at once, and leaves no gap
 _FULL_INK = 127  # in a row that is stored as bytes
 _MAX_NEW_LETTERS = 600  # each output costs time in every frame, so a larger set is left to the character classifier
 
@@ -43,7 +52,6 @@ _USER_FONT_WEIGHT = 8
 _GENERAL_LINE_WEIGHT = 1
 
 Row = tuple[NDArray[np.int8], NDArray[np.float32]]  # its ink levels, and each character's class and box
-LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
 
 
 class GeneratedRows(GeneratedSet[Row]):
@@ -64,6 +72,9 @@ class GeneratedRows(GeneratedSet[Row]):
         left = random.randint(0, 8)
         while self.width - left >= _MIN_LINE_WIDTH:
             picture, characters, boxes = self.source(self.width - left, random)
+            if picture.shape[1] == 1 and random.random() < _RETRY_PROBABILITY:
+                continue
+
             right = left + picture.shape[1]
             row[:, left:right] = np.rint(_FULL_INK * normalize_crop(255 - picture.astype(np.float32)))
 
@@ -165,14 +176,10 @@ def plan_fine_tuning(
         source_weights[augmenter.generate] = _CORRECTED_LINE_WEIGHT
         row_width = max(_ROW_WIDTH, augmenter.min_row_width)
 
-    def mixed_source(max_width: int, random: Random) -> LineSample:
-        (source,) = random.choices(list(source_weights), list(source_weights.values()))
-        return source(max_width, random)
-
     # Wider rows come in smaller batches, so that a step costs the same.
     settings = replace(settings, batch_size=max(2, settings.batch_size * _ROW_WIDTH // row_width))
     network = base_network.with_letters(new_letters, **settings.network_settings())
-    return _attach_network(classifier, network, mixed_source, row_width, len(lines))
+    return _attach_network(classifier, network, mix_sources(source_weights), row_width, len(lines))
 
 
 def _attach_network(

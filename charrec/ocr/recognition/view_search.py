@@ -1,0 +1,106 @@
+"""This module finds the line in a picture that the user says holds just one, by reading several views of it.
+
+Each round proposes further views, but only for the pictures that are not yet clear. A clean line needs one round.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from charrec.models.line_recognizer import TEXT_HEIGHT
+from charrec.ocr.networks import FusedDetector, FusedLineRecognizer
+from charrec.ocr.recognition.contrast import normalize_strip
+from charrec.ocr.recognition.crops import View, ViewStrip
+from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
+from charrec.ocr.recognition.filtering import edge_coverage
+from charrec.ocr.recognition.frames import predict_frames
+from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
+
+_CLEAR_PROBABILITY = 0.95
+_CLEAR_COVERAGE = 0.9
+_MIN_HEIGHT, _MAX_HEIGHT = 0.8, 1.15
+_SIZE_POWER = 1.0
+_PROBABILITY_POWER = 1.0
+_COVERAGE_POWER = 0.0
+_REFITS = 2
+
+
+class ViewReading(NamedTuple):
+    """A `ViewReading` holds the characters, at least one, that the line recogniser decodes in the crop of a view."""
+
+    view: View
+    characters: DecodedCharacters
+    probabilities: np.ndarray  # [N]: that each character is there, and is of its likeliest class
+    coverage: float  # the share of the crop's edges that lie in the characters' boxes
+
+    @property
+    def score(self) -> float:
+        """Return the expected number of right characters less that of wrong ones, each counted by its size."""
+        boxes = self.characters.boxes
+        sizes = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT
+        return float((2 * self.probabilities**_PROBABILITY_POWER - 1) @ sizes**_SIZE_POWER) * self.coverage**_COVERAGE_POWER
+
+    @property
+    def is_clear(self) -> bool:
+        """Return whether no other view needs to be tried."""
+        boxes = self.characters.boxes
+        height = (boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT
+        is_sure = self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE
+        return bool(is_sure and _MIN_HEIGHT < height < _MAX_HEIGHT)
+
+
+def search_views(
+    pictures: Sequence[LinePicture], network: FusedLineRecognizer, detector: FusedDetector
+) -> list[list[ViewReading]]:
+    """Return the readings of each of `pictures`, the best first. A picture in which nothing is decoded has none."""
+    readings: list[list[ViewReading]] = [[] for _ in pictures]
+
+    def run_round(indices: Iterable[int], propose: Callable[[int], list[View]]) -> list[int]:
+        """Read the views that are proposed for these pictures, and return the pictures that are still unclear."""
+        proposals = {index: propose(index) for index in indices}
+        owners = [index for index, views in proposals.items() for _ in views]
+        views = [view for views in proposals.values() for view in views]
+        for position, reading in _read_views(views, network).items():
+            readings[owners[position]].append(reading)
+
+        for index in proposals:
+            readings[index].sort(key=lambda reading: -reading.score)
+        return [index for index in proposals if not (readings[index] and readings[index][0].is_clear)]
+
+    def refit(index: int) -> list[View]:
+        return [fitted_view(each.view, each.characters) for each in readings[index][:_REFITS]]
+
+    def widen(index: int) -> list[View]:
+        return pictures[index].views_of_ladder() + pictures[index].views_of_detections(detector)
+
+    first_views = [picture.views_of_ink() for picture in pictures]
+    unclear = run_round([index for index, views in enumerate(first_views) if views], first_views.__getitem__)
+    for propose in (refit, widen, refit):
+        unclear = run_round(unclear, propose)
+    return readings
+
+
+def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int, ViewReading]:
+    """Return the reading of each of the `views` in which something is decoded, by its position."""
+    if not views:
+        return {}
+    strip = ViewStrip(views, network.device)
+    levels = normalize_strip(strip, strip.darkness())
+    decoded = ctc_decode(strip, predict_frames(network, levels))
+    probabilities = decoded.presence * decoded.best_probabilities
+    coverages = edge_coverage(strip, levels, decoded).tolist()
+
+    readings = {}
+    for crop, span in zip(decoded.crops[decoded.crop_starts].tolist(), decoded.crop_spans(), strict=True):
+        characters = DecodedCharacters._make(field[span] for field in decoded)
+        readings[crop] = ViewReading(views[crop], characters, probabilities[span], coverages[crop])
+    return readings
+
+
+def join_readings(readings: Sequence[ViewReading], network: FusedLineRecognizer) -> tuple[ViewStrip, DecodedCharacters]:
+    """Return the strip of the views of `readings`, of which there must be one at least, and all their characters."""
+    fields = zip(*(reading.characters for reading in readings), strict=True)
+    characters = DecodedCharacters._make(map(np.concatenate, fields))
+    crops = np.arange(len(readings)).repeat([len(reading.probabilities) for reading in readings])
+    return ViewStrip([reading.view for reading in readings], network.device), characters._replace(crops=crops)
