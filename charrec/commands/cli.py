@@ -67,6 +67,8 @@ def _parser() -> argparse.ArgumentParser:
     read.add_argument("-o", "--output", metavar="FOLDER", help=help_text)
     read.add_argument("--line", action="store_true", help="each picture is one line")
     read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
+    help_text = "a regular expression that decides unclear characters: of the whole line with --line, else of any words"
+    read.add_argument("--pattern", metavar="REGEX", help=help_text)
     help_text = "words that decide unclear characters: auto (default), none, languages such as de,en, or a text file"
     read.add_argument("--lexicon", default="auto", metavar="WORDS", help=help_text)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")

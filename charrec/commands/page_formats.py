@@ -7,7 +7,7 @@ from typing import NamedTuple
 from charrec.commands.console import json_row, text_row
 from charrec.commands.paths import Source, source_record
 from charrec.ocr.output import hocr
-from charrec.ocr.results import Page
+from charrec.ocr.results import Character, Line, Page, Span
 
 
 class Entry(NamedTuple):
@@ -57,15 +57,7 @@ def _json_rows(entry: Entry) -> list[str]:
 
 def _page_record(page: Page) -> dict[str, object]:
     """Return a page as it is printed in JSON. A paragraph gives its lines by their numbers."""
-    lines = [
-        {
-            "text": line.text,
-            "box": line.box,
-            "angle": line.angle,
-            "characters": [each._asdict() for each in line.characters],
-        }
-        for line in page.lines
-    ]
+    lines = list(map(_line_record, page.lines))
     numbers = count()
     paragraphs = [
         {"text": each.text, "box": each.box, "lines": [next(numbers) for _ in each.lines]} for each in page.paragraphs
@@ -74,7 +66,25 @@ def _page_record(page: Page) -> dict[str, object]:
     record = {"text": page.text, "lines": lines, "paragraphs": paragraphs}
     if page.error:
         return record | {"error": page.error}
-    return record | {"size": page.size, "resolution": page.resolution, "turn": page.turn}
+
+    matches = list(map(_span_record, page.matches))
+    return record | {"matches": matches, "size": page.size, "resolution": page.resolution, "turn": page.turn}
+
+
+def _line_record(line: Line) -> dict[str, object]:
+    """Return a line as it is printed in JSON. A word gives its characters by their numbers."""
+    numbers = count()
+    words = [_span_record(word) | {"characters": [next(numbers) for _ in word.characters]} for word in line.words]
+    characters = list(map(_character_record, line.characters))
+    return {"text": line.text, "box": line.box, "angle": line.angle, "words": words, "characters": characters}
+
+
+def _span_record(span: Span) -> dict[str, object]:
+    return {"text": span.text, "box": span.box, "confidence": span.confidence}
+
+
+def _character_record(character: Character) -> dict[str, object]:
+    return character._asdict() | {"alternatives": [each._asdict() for each in character.alternatives]}
 
 
 FORMATS = {

@@ -26,6 +26,7 @@ from charrec.imaging.io.scans import Scan
 from charrec.imaging.io.tones import picture_to_grey
 from charrec.ocr.output.drawing import annotated_png
 from charrec.ocr.output.pdf import SearchablePdf
+from charrec.ocr.patterns.pattern import make_pattern
 from charrec.ocr.pipeline import Reader
 from charrec.ocr.recognition.wordlists import make_lexicon
 from charrec.ocr.results import Page
@@ -91,8 +92,10 @@ def _make_reader(options: Namespace) -> Reader:
 
     with error_prefix("--lexicon"):
         lexicon = make_lexicon(options.lexicon, recognizer.labels)
+    with error_prefix("--pattern"):
+        pattern = make_pattern(options.pattern, recognizer.labels)
     with error_prefix("--characters" if options.characters is not None else options.model):
-        return Reader(recognizer, options.line, options.characters, options.ink, lexicon)
+        return Reader(recognizer, options.line, options.characters, options.ink, lexicon, pattern)
 
 
 class _Job:

@@ -24,6 +24,8 @@ from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.detection.single_line import candidate_bands
 from charrec.ocr.layout.arrangement import PlacedLine, arrange_lines
 from charrec.ocr.networks import FusedDetector, fuse
+from charrec.ocr.patterns.matching import apply_pattern, sort_matches
+from charrec.ocr.patterns.pattern import Pattern
 from charrec.ocr.recognition.crops import BandStrip
 from charrec.ocr.recognition.filtering import LinePrediction, accept_page_lines
 from charrec.ocr.recognition.lexicon import Lexicon
@@ -49,6 +51,7 @@ class Reader:
     """A `Reader` reads pictures with one model: as pages, or as single lines if `line` is true.
 
     If `characters` are given, it writes only those. A string of them is resolved as `data.characters` is.
+    If a `pattern` is given, the text that fits it is decoded by it.
     """
 
     def __init__(
@@ -58,6 +61,7 @@ class Reader:
         characters: Iterable[str] | None,
         ink: Polarity,
         lexicon: Lexicon | None,
+        pattern: Pattern | None = None,
     ) -> None:
         if classifier.columns is not None:
             raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
@@ -70,7 +74,9 @@ class Reader:
             characters = resolve_characters(characters)
         elif characters is not None:
             characters = as_strings(characters, "characters must be a string or a collection of characters")
-        self.line_reader = LineReader(classifier, None if characters is None else set(characters), lexicon)
+        allowed = None if characters is None else set(characters)
+        self.line_reader = LineReader(classifier, allowed, lexicon, makes_lattices=pattern is not None)
+        self.pattern = pattern.restrict(allowed) if pattern and allowed else pattern
         self.detector = fuse(classifier.finder or shipped_detector(self.device), FusedDetector)
 
         # Finding bands takes many small NumPy calls, which two workers make more slowly than one.
@@ -109,9 +115,14 @@ class Reader:
 
         is_restricted = self.line_reader.characters is not None
         is_accepted = accept_page_lines(predictions, [line.detection for line in lines], is_restricted)
-        accepted = compress(zip(lines, predictions, strict=True), is_accepted)
-        rows = arrange_lines([PlacedLine(each.line, line.path, line.detection.size) for line, each in accepted])
-        return Page(rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution)
+        lines, predictions = list(compress(lines, is_accepted)), list(compress(predictions, is_accepted))
+
+        texts, matches = apply_pattern(self.pattern, predictions, source, is_single_line=False)
+        placed = [PlacedLine(text, line.path, line.detection.size) for line, text in zip(lines, texts, strict=True)]
+
+        rows = arrange_lines(placed)
+        matches = sort_matches(matches, rows)
+        return Page(rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution, matches=matches)
 
     def _read_lines(self, pictures: Sequence[tuple[object, Scan]]) -> Iterator[Page]:
         """Yield a page for each picture of a single line. They are all recognised in one strip."""
@@ -122,8 +133,11 @@ class Reader:
         predictions = self.line_reader.read(BandStrip(bands, self.device), scans) if any(bands) else [None] * len(scans)
 
         for (source, scan), prediction in zip(pictures, predictions, strict=True):
-            self._warn_of_unknown_script(source, [prediction] if prediction else [])
-            yield Page([prediction.line] if prediction else [], scan.size, resolution=scan.resolution)
+            found = [prediction] if prediction else []
+            self._warn_of_unknown_script(source, found)
+
+            lines, matches = apply_pattern(self.pattern, found, source, is_single_line=True)
+            yield Page(lines, scan.size, resolution=scan.resolution, matches=matches)
 
     def _warn_of_unknown_script(self, source: object, predictions: Sequence[LinePrediction]) -> None:
         """Log a warning if the model lacks many of a picture's characters, so that its text is not wrong in silence."""

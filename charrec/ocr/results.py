@@ -8,12 +8,44 @@ from typing import NamedTuple
 Box = tuple[int, int, int, int]  # left, top, right and bottom, in the picture's own pixels
 
 
-class Character(NamedTuple):
-    """A `Character` is one recognised character, with its box and a confidence from 0 to 1."""
+class Alternative(NamedTuple):
+    """An `Alternative` is another text that a character may be, with the probability that it is."""
 
+    text: str
+    confidence: float
+
+
+class _CharacterFields(NamedTuple):
     text: str
     box: Box
     confidence: float
+
+
+class Character(_CharacterFields):
+    """A `Character` is one recognised character, with its box and a confidence from 0 to 1.
+
+    It unpacks and compares as those three. Its `alternatives`, which are the runners-up, lie outside the tuple.
+    """
+
+    alternatives: tuple[Alternative, ...] = ()  # best first
+
+
+@dataclass(frozen=True)
+class Span:
+    """A `Span` is a word or a match of a pattern: consecutive `characters` of a line, and their `text`."""
+
+    text: str
+    characters: list[Character]
+
+    @property
+    def box(self) -> Box:
+        """Return the box that encloses all the characters."""
+        return enclosing_box(self.characters)
+
+    @property
+    def confidence(self) -> float:
+        """Return the lowest confidence of any of the characters."""
+        return min(character.confidence for character in self.characters)
 
 
 @dataclass(frozen=True)
@@ -25,6 +57,11 @@ class Line:
     characters: list[Character]
     paragraph: int = 0  # its number on the page, from 0
     angle: float = 0.0  # degrees clockwise from level and upright; about 90 for a column
+
+    @property
+    def words(self) -> list[Span]:
+        """Return the words, as the line's spaces separate them."""
+        return [Span("".join(each.text for each in word), word) for word in split_words(self) if word]
 
 
 @dataclass(frozen=True)
@@ -53,6 +90,7 @@ class Page:
     error: str | None = None
     turn: int = 0  # degrees clockwise by which the page lies turned in the picture: 0, 90, 180 or 270
     resolution: tuple[float, float] | None = None  # dots per inch, across and down, if the file says
+    matches: list[Span] = field(default_factory=list)  # of the pattern, if one was given, in reading order
 
     @property
     def text(self) -> str:

@@ -4,6 +4,7 @@ Each method hands its work to another module. All but `predict` import theirs wh
 does not wait for those imports.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from functools import wraps
 from os import PathLike
@@ -69,19 +70,23 @@ class Recognizer(Classifier):
         characters: Iterable[str] | None = None,
         ink: Polarity = "auto",
         lexicon: str | PathLike[str] | Iterable[str] | None = "auto",
+        pattern: str | re.Pattern[str] | None = None,
     ) -> list[Page]:
         """Read the printed text of pictures, and return a result for each page. A TIFF or a PDF may have several.
 
         `line` says that each picture is one line, and `characters` are the only ones to look for: a collection, or a
         string as for `data.characters`. The `lexicon` rescores unclear characters: it is "auto", None, languages such
-        as "de,en", a file of words, or the words themselves.
+        as "de,en", a file of words, or the words themselves. So does a `pattern`, which is a regular expression for
+        the whole of a single line, or for any words of a page. A result's `matches` are the texts that fit it.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
+        from charrec.ocr.patterns.pattern import make_pattern
         from charrec.ocr.pipeline import Reader
         from charrec.ocr.recognition.wordlists import make_lexicon
 
         each_page = (page for image in as_images(images) for page in file_pages(wrap_bytes(image)))
-        return list(Reader(self, line, characters, ink, make_lexicon(lexicon, self.labels)).read(each_page))
+        language_models = make_lexicon(lexicon, self.labels), make_pattern(pattern, self.labels)
+        return list(Reader(self, line, characters, ink, *language_models).read(each_page))
 
     def evaluate(
         self,

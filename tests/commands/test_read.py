@@ -39,8 +39,8 @@ def test_json_has_a_record_for_each_page_and_for_each_bad_file(read, name, tmp_p
         ("gone.png", None, "", True),
     ]
     (found,) = records[1]["lines"]
-    assert set(found) == {"text", "box", "angle", "characters"}
-    assert set(found["characters"][0]) == {"text", "box", "confidence"}
+    assert set(found) == {"text", "box", "angle", "words", "characters"}
+    assert set(found["characters"][0]) == {"text", "box", "confidence", "alternatives"}
     assert records[1]["paragraphs"] == [{"text": "明月", "box": found["box"], "lines": [0]}]
     assert (records[1]["resolution"], records[1]["turn"]) == ([200, 200], 0)
     ink = Image.eval(line("明月").convert("L"), lambda tone: 255 * (tone < 128)).getbbox()

@@ -24,9 +24,6 @@ from charrec.ocr.recognition.frames import Probabilities
 from charrec.ocr.recognition.glyphs import cut_glyphs
 from charrec.ocr.recognition.strip import Strip
 
-_MAX_CANDIDATES = 12  # for each character, among which the lexicon chooses
-_CERTAIN_PROBABILITY = 0.99  # a character with more has no alternative that the lexicon would choose
-_MIN_PLACEHOLDER_PROBABILITY = 0.02  # with more on the placeholder classes, a character goes to the classifier
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 _TEMPERATURE_FACTOR = 1.3  # softens the classifier's temperature, which was fitted on the fonts that it learned from
 _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules out, as it may all of them
@@ -34,6 +31,19 @@ _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules 
 # These apply where the classifier is confident of one of the user's own characters.
 _USER_LABEL_WEIGHT = 0.9  # the classifier's share of the vote
 _USER_LABEL_FLOOR = 0.05  # added to the network's probability, so that it cannot veto one, but still tells o from O
+
+
+class Search(NamedTuple):
+    """A `Search` says how far down each character's candidates are looked for."""
+
+    max_candidates: int
+    certain_probability: float  # a letter with more is given no runners-up
+    min_placeholder_probability: float  # with more on the placeholder classes, a character goes to the classifier
+
+
+# The first finds what the lexicon may choose and what a result lists. A pattern may need a far less likely label.
+USUAL_SEARCH = Search(max_candidates=12, certain_probability=0.999, min_placeholder_probability=0.02)
+DEEP_SEARCH = Search(max_candidates=32, certain_probability=1.0, min_placeholder_probability=1e-3)
 
 
 class Candidates(NamedTuple):
@@ -45,7 +55,11 @@ class Candidates(NamedTuple):
 
 
 def classify_characters(
-    strip: Strip, characters: DecodedCharacters, classifier: Classifier, character_map: CharacterMap
+    strip: Strip,
+    characters: DecodedCharacters,
+    classifier: Classifier,
+    character_map: CharacterMap,
+    search: Search = USUAL_SEARCH,
 ) -> Candidates:
     """Return the candidates for some `characters` of `strip`. The classifier sees each of them once at most."""
     probabilities = character_map.restrict(characters.probabilities)
@@ -53,28 +67,28 @@ def classify_characters(
     probabilities /= allowed_mass[:, None]
 
     in_set = allowed_mass / (allowed_mass + _OUT_OF_SET_PRIOR * (1 - allowed_mass))
-    classes, letter_probabilities = _likeliest_letters(probabilities)
+    classes, letter_probabilities = _likeliest_letters(probabilities, search)
     candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
-    may_be_placeholder = probabilities[:, :FIRST_LETTER].sum(1) > _MIN_PLACEHOLDER_PROBABILITY
+    may_be_placeholder = probabilities[:, :FIRST_LETTER].sum(1) > search.min_placeholder_probability
     to_classify = may_be_placeholder | character_map.is_user_label.any()
     if to_classify.any():
         glyphs = cut_glyphs(strip, characters, to_classify)
         letters = Candidates._make(field[to_classify] for field in candidates)
-        merged = _merge_with_classifier(letters, probabilities[to_classify], glyphs, classifier, character_map)
+        merged = _merge_with_classifier(letters, probabilities[to_classify], glyphs, classifier, character_map, search)
         candidates.labels[to_classify] = merged.labels
         candidates.probabilities[to_classify] = merged.probabilities
         candidates.in_set[to_classify] = merged.in_set
     return candidates
 
 
-def _likeliest_letters(probabilities: Probabilities) -> tuple[NDArray[np.intp], Probabilities]:
+def _likeliest_letters(probabilities: Probabilities, search: Search) -> tuple[NDArray[np.intp], Probabilities]:
     """Return the likeliest letters' classes `[N, K]` in `probabilities` `[N, classes]`, and their probabilities.
 
     Only the few uncertain characters are searched for runners-up. The others' have a probability of 0.
     """
     letters = probabilities[:, FIRST_LETTER:]
-    count = min(_MAX_CANDIDATES, letters.shape[1])
+    count = min(search.max_candidates, letters.shape[1])
     best = probabilities.argmax(1)
     best_probabilities = probabilities[np.arange(len(best)), best]
 
@@ -82,7 +96,7 @@ def _likeliest_letters(probabilities: Probabilities) -> tuple[NDArray[np.intp], 
     top_probabilities = np.zeros(classes.shape, np.float32)
     top_probabilities[:, 0] = best_probabilities * (best >= FIRST_LETTER)
 
-    is_uncertain = best_probabilities < _CERTAIN_PROBABILITY
+    is_uncertain = best_probabilities < search.certain_probability
     top = torch.from_numpy(letters[is_uncertain]).topk(count)
     classes[is_uncertain] = FIRST_LETTER + top.indices.numpy()
     top_probabilities[is_uncertain] = top.values.numpy()
@@ -95,6 +109,7 @@ def _merge_with_classifier(
     glyphs: Tensor,
     classifier: Classifier,
     character_map: CharacterMap,
+    search: Search,
 ) -> Candidates:
     """Return the best of the network's candidates `letters` and of the classifier's for the `glyphs` `[N, H, W]`.
 
@@ -103,7 +118,7 @@ def _merge_with_classifier(
     has_user_labels = character_map.is_user_label.any()
     label_masks = [character_map.is_allowed] if has_user_labels else []
     label_masks.append(character_map.needs_classifier)
-    predictions = _classify_glyphs(classifier, glyphs, label_masks)
+    predictions = _classify_glyphs(classifier, glyphs, label_masks, search.max_candidates)
 
     # The classifier shares out the probability that the network gives to each placeholder class.
     classified = predictions[-1]
@@ -147,9 +162,9 @@ def _favor_user_labels(
 
 @torch.no_grad()
 def _classify_glyphs(
-    classifier: Classifier, glyphs: Tensor, label_masks: Sequence[NDArray[np.bool_]]
+    classifier: Classifier, glyphs: Tensor, label_masks: Sequence[NDArray[np.bool_]], count: int
 ) -> list[Candidates]:
-    """Return the classifier's candidates for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`.
+    """Return the classifier's `count` best for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`.
 
     Each mask must lie within the one before it.
     """
@@ -165,7 +180,7 @@ def _classify_glyphs(
         top_labels, top_scores = [], []
         for excluded in excluded_labels:
             scores.index_fill_(1, excluded, -torch.inf)
-            top_labels.append(stable_top_indices(scores, min(_MAX_CANDIDATES, scores.shape[1])))
+            top_labels.append(stable_top_indices(scores, min(count, scores.shape[1])))
             top_scores.append(scores.gather(1, top_labels[-1]))
 
         logits = torch.stack(top_scores, 1)

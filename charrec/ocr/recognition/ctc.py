@@ -51,6 +51,7 @@ class DecodedCharacters(NamedTuple):
     presence: Probabilities  # [N]: the probability that there is a character at all
     boxes: Boxes  # [N, 4], in the crop
     follows_space: Mask  # [N]
+    space_probabilities: Probabilities  # [N]: that a space comes before each
 
     @property
     def best_probabilities(self) -> Probabilities:
@@ -91,8 +92,11 @@ class _Runs(NamedTuple):
         return self.weights / merged.weights.repeat(np.diff(starts, append=len(self.weights)))
 
 
-def ctc_decode(strip: Strip, frames: Frames) -> DecodedCharacters:
-    """Collapse the `frames` of `strip` into characters and spaces. The frames' probabilities are overwritten."""
+def ctc_decode(strip: Strip, frames: Frames, dropped: bool = False) -> DecodedCharacters:
+    """Collapse the `frames` of `strip` into characters and spaces. The frames' probabilities are overwritten.
+
+    With `dropped`, return instead the characters that are too unlikely to be written.
+    """
     space_shares = frames.probabilities[:, SPACE].copy()
     frames.probabilities[:, SPACE] = 0
 
@@ -118,15 +122,15 @@ def ctc_decode(strip: Strip, frames: Frames) -> DecodedCharacters:
     starts = np.flatnonzero(is_start)
     merged = runs.merge(starts, _union_boxes(runs, starts))
 
-    is_character = merged.presence > _MIN_PRESENCE
+    is_character = (merged.presence > _MIN_PRESENCE) != dropped
     members = np.flatnonzero(is_character[is_start.cumsum() - 1])
     shares = runs.shares_of(merged, starts)[members]
     probabilities = _weighted_sums(probabilities, members, shares, np.flatnonzero(is_start[members]))
 
     characters = _Runs._make(field[is_character] for field in merged)
-    follows_space = _find_spaces(characters, frames.presence * space_shares)
+    spaces = _find_spaces(characters, frames.presence * space_shares)
     return DecodedCharacters(
-        characters.crops, probabilities, probabilities.argmax(1), characters.presence, characters.boxes, follows_space
+        characters.crops, probabilities, probabilities.argmax(1), characters.presence, characters.boxes, *spaces
     )
 
 
@@ -204,8 +208,8 @@ def _union_boxes(runs: _Runs, starts: Integers) -> Boxes:
     return np.hstack([np.minimum.reduceat(runs.boxes[:, :2], starts), np.maximum.reduceat(runs.boxes[:, 2:], starts)])
 
 
-def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> Mask:
-    """Return which characters `[N]` follow a space, which may come in any of the frames `[F]` between two."""
+def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> tuple[Mask, Probabilities]:
+    """Return which characters `[N]` follow a space, and how probably. It may come in any frame `[F]` between two."""
     later = np.flatnonzero(~_starts_crop(characters.crops))
     log_no_space = np.log1p(-space_probabilities.clip(max=_MAX_SPACE_PROBABILITY)).cumsum(dtype=np.float64)
     log_no_space = log_no_space[characters.first_frames]
@@ -219,8 +223,10 @@ def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> Mask:
     thresholds = np.where(gaps > letter_gaps + _WIDE_GAP_EXCESS, _MIN_SPACE_IN_WIDE_GAP, _MIN_PRESENCE)
 
     follows_space = np.zeros(len(characters.crops), bool)
-    follows_space[later] = (probabilities > thresholds) | (gaps > _MAX_VISIBLE_GAP)
-    return follows_space
+    before_each = np.zeros(len(characters.crops), np.float32)
+    before_each[later] = np.where(gaps > _MAX_VISIBLE_GAP, 1, probabilities)
+    follows_space[later] = before_each[later] > thresholds
+    return follows_space, before_each
 
 
 def best_crops(strip: Strip, characters: DecodedCharacters) -> Mask:

@@ -16,6 +16,7 @@ from charrec.imaging.arrays import Integers, Mask
 from charrec.models.line_recognizer import CROP_HEIGHT, FRAME_WIDTH
 from charrec.ocr.detection.text_lines import TextLine
 from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.lattice import Slot
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.results import Line
 
@@ -46,6 +47,7 @@ class LinePrediction(NamedTuple):
     legibility: np.ndarray  # [characters], from 0 to 1
     contrast: float  # grey levels between its ink and its paper
     height_ratio: float  # the height of its ink, over the height that the line recogniser expects
+    lattice: Sequence[Slot] = ()  # all the ways to read it, if there is a pattern to choose among them
 
     @property
     def mean_legibility(self) -> float:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import groupby, product
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,11 +60,10 @@ class Lexicon:
         self._square_models: dict[str, _SquareScriptModel] = {}
         self._lock = threading.Lock()
 
-    def rescore(self, line: Sequence[Options], follows_space: Sequence[bool]) -> list[Option]:
-        """Return the likeliest option for each character in the light of its word, with its new probability."""
-        weights: dict[int, list[float]] = {}  # of the options at each position that is rescored
-        choices = [options[0] for options in line]
-        texts = [text for text, _ in choices]
+    def rescore(self, line: Sequence[Options], follows_space: Sequence[bool]) -> list[Options]:
+        """Return the options of each character, with their probabilities in the light of its word."""
+        weights: dict[int, list[float]] = {}  # of the leading options at each position that is rescored
+        texts = [options[0][0] for options in line]
 
         for script in set(map(script_of, set(texts))).intersection(SQUARE):
             positions = [position for position, text in enumerate(texts) if script_of(text) == script]
@@ -74,11 +74,10 @@ class Lexicon:
             for offset, option_weights in self._rescore_word(line[start:stop]).items():
                 weights[start + offset] = option_weights
 
+        rescored = list(line)
         for position, option_weights in weights.items():
-            best_weight = max(option_weights)
-            text, _ = line[position][option_weights.index(best_weight)]
-            choices[position] = text, best_weight / sum(option_weights)
-        return choices
+            rescored[position] = _reweighted(line[position], option_weights)
+        return rescored
 
     def _square_model(self, script: str) -> "_SquareScriptModel":
         """Return the model of a square script, which is built once, by the first thread that needs it."""
@@ -129,6 +128,13 @@ class Lexicon:
         has_regular_case = text[1:].islower() or text.isupper() or text.lower() == text
         frequency = max([words.get(folded, 0) for words in word_lists]) if has_regular_case else 0
         return math.log(frequency) if frequency else _UNLISTED_LOG_FREQUENCY
+
+
+def _reweighted(options: Options, weights: Sequence[float]) -> Options:
+    """Return the leading `options`, best first, with probabilities in proportion to their new `weights`."""
+    total = sum(weights)
+    reweighted = [(text, weight / total) for (text, _), weight in zip(options, weights, strict=False)]
+    return sorted(reweighted, key=itemgetter(1), reverse=True)
 
 
 def _ambiguous_positions(line: Sequence[Options], min_ratio: float) -> list[int]:

@@ -1,7 +1,8 @@
 """This module recognises the lines of a strip: it decodes their characters, classifies them and writes the text."""
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from copy import deepcopy
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -17,6 +18,7 @@ from charrec.ocr.recognition.contrast import ink_contrasts, normalize_strip
 from charrec.ocr.recognition.ctc import DecodedCharacters, best_crops, ctc_decode
 from charrec.ocr.recognition.filtering import LinePrediction, looks_like_text
 from charrec.ocr.recognition.frames import Probabilities, predict_frames
+from charrec.ocr.recognition.lattice import LatticeMaker
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import transcribe
@@ -38,15 +40,25 @@ def strip_width_on(device: torch.device) -> int:
 
 
 class LineReader:
-    """A `LineReader` turns strips into text with one model. If `characters` are given, it writes only those."""
+    """A `LineReader` turns strips into text with one model. If `characters` are given, it writes only those.
 
-    def __init__(self, classifier: Classifier, characters: Collection[str] | None, lexicon: Lexicon | None) -> None:
+    If it `makes_lattices`, each prediction has one, for a pattern to decode.
+    """
+
+    def __init__(
+        self,
+        classifier: Classifier,
+        characters: Collection[str] | None,
+        lexicon: Lexicon | None,
+        makes_lattices: bool = False,
+    ) -> None:
         self.classifier = classifier
         self.characters = characters
         self.lexicon = lexicon
         self.network = line_recognizer_of(classifier)
         self.fused_network = fuse(self.network, FusedLineRecognizer)
         self.character_map = CharacterMap(classifier, self.network, characters)
+        self.lattice_maker = LatticeMaker(classifier, self.network) if makes_lattices else None
 
     @cached_property
     def vertical_character_map(self) -> CharacterMap:
@@ -57,7 +69,9 @@ class LineReader:
         """Return a prediction for each line of `strip`, or None if it is not text. `scans` are their pictures."""
         darkness = strip.darkness()
         levels = normalize_strip(strip, darkness)
-        decoded = ctc_decode(strip, predict_frames(self.fused_network, levels))
+        frames = predict_frames(self.fused_network, levels)
+        dropped = ctc_decode(strip, deepcopy(frames), dropped=True) if self.lattice_maker else None
+        decoded = ctc_decode(strip, frames)
         is_text = best_crops(strip, decoded) & looks_like_text(strip, levels, decoded)
         contrasts = ink_contrasts(strip, darkness)
 
@@ -66,21 +80,27 @@ class LineReader:
             characters = decoded.select((is_text & (strip.is_vertical == vertical))[decoded.crops])
             if len(characters.crops):
                 character_map = self.vertical_character_map if vertical else self.character_map
-                predictions.update(self._predict_lines(strip, characters, character_map, scans, contrasts))
+                predictions.update(self._predict_lines(strip, characters, dropped, character_map, scans, contrasts))
         return [predictions.get(line) for line in range(len(scans))]
 
     def _predict_lines(
         self,
         strip: Strip,
         characters: DecodedCharacters,
+        dropped: DecodedCharacters | None,
         character_map: CharacterMap,
         scans: Sequence[Scan],
         contrasts: Levels,
     ) -> Iterator[tuple[int, LinePrediction]]:
         """Classify and transcribe `characters`, and yield the number and the prediction of each line that they make."""
         candidates = classify_characters(strip, characters, self.classifier, character_map)
-        boxes = _boxes_in_scans(strip, characters, scans)
-        lines = transcribe(characters, candidates, boxes, character_map, self.lexicon)
+        locate = partial(_boxes_in_scans, strip, scans=scans)
+        transcriptions = transcribe(characters, candidates, locate(characters), character_map, self.lexicon)
+        lines = [line for line, _ in transcriptions]
+
+        lattices = {}
+        if self.lattice_maker and dropped:
+            lattices = self.lattice_maker.make(strip, characters, dropped, transcriptions, locate)
 
         legibility = self._legibility(characters, candidates)
         evidence = character_map.script_evidence(characters, candidates.in_set)
@@ -93,7 +113,7 @@ class LineReader:
             prediction = LinePrediction(
                 line, characters.classes[span], evidence[span], legibility[span], float(contrasts[crop]), height_ratio
             )
-            yield int(strip.lines[crop]), prediction
+            yield int(strip.lines[crop]), prediction._replace(lattice=lattices[crop]) if lattices else prediction
 
     def _legibility(self, characters: DecodedCharacters, candidates: Candidates) -> Probabilities:
         """Return each character's legibility `[N]`: the classifier's for Hanzi and Hangul, and else the network's."""

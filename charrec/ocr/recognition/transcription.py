@@ -11,14 +11,24 @@ from charrec.imaging.arrays import Integers
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates
 from charrec.ocr.recognition.ctc import DecodedCharacters
-from charrec.ocr.recognition.lexicon import Lexicon, Option, Options
-from charrec.ocr.results import Character, Line
+from charrec.ocr.recognition.lexicon import Lexicon, Options
+from charrec.ocr.results import Alternative, Box, Character, Line
 
 FULL_WIDTH_PUNCTUATION = frozenset("，。、；：！？")
 
 _MIN_OPTION_PROBABILITY = 1e-5  # a candidate with less is dropped
 _MIN_NESTED_OVERLAP = 0.75  # of a box's width: with more inside a neighbour's box, it may be a part of that neighbour
 _DELETION_ODDS = 0.5  # that such a nested letter is no letter at all
+
+# A result lists at most so many runners-up for a character, each with at least this probability.
+_MAX_ALTERNATIVES, _MIN_ALTERNATIVE_PROBABILITY = 4, 1e-3
+
+
+class Transcription(NamedTuple):
+    """A `Transcription` is a line, and the index of each of its characters among the strip's decoded characters."""
+
+    line: Line
+    indices: list[int]
 
 
 class _Draft(NamedTuple):
@@ -35,12 +45,12 @@ def transcribe(
     boxes: Integers,
     character_map: CharacterMap,
     lexicon: Lexicon | None,
-) -> list[Line]:
+) -> list[Transcription]:
     """Choose among the `candidates`, and return a line for each crop that has characters.
 
     `boxes` `[N, 4]` are those of the characters in their pictures.
     """
-    options = _list_options(candidates, character_map.labels)
+    options = list_options(candidates, character_map.labels)
     for index in _nested_characters(decoded):
         options[index] = _with_deletion_option(options[index])
 
@@ -50,33 +60,52 @@ def transcribe(
     starts = decoded.crop_starts
     line_boxes = np.hstack([np.minimum.reduceat(boxes[:, :2], starts), np.maximum.reduceat(boxes[:, 2:], starts)])
 
-    lines = []
+    transcriptions = []
     for span, line_box in zip(decoded.crop_spans(), line_boxes.tolist(), strict=True):
         draft = _in_reading_order(_Draft(range(span.start, span.stop), options[span], follows_space[span]))
-        choices = _choose(draft, lexicon)
-        _apply_chinese_punctuation(choices, draft.follows_space, character_map.full_width_marks)
+        if lexicon and max(map(len, draft.options)) > 1:
+            draft = draft._replace(options=lexicon.rescore(draft.options, draft.follows_space))
+        _apply_chinese_punctuation(draft, character_map.full_width_marks)
 
-        characters = [
-            Character(text, character_boxes[index], min(probability * validity[index], 1.0))
-            for index, (text, probability) in zip(draft.indices, choices, strict=True)
-            if text
-        ]
-        texts = [
-            " " + text if is_spaced else text for (text, _), is_spaced in zip(choices, draft.follows_space, strict=True)
-        ]
-        line_text = "".join(texts).replace("  ", " ").strip(" ")  # a deleted letter may have been a word of its own
-        lines.append(Line(line_text, tuple(line_box), characters, angle=90.0 if character_map.is_vertical else 0.0))
-    return lines
-
-
-def _choose(draft: _Draft, lexicon: Lexicon | None) -> list[Option]:
-    """Return the best option for each character. The empty text deletes its character."""
-    if lexicon and max(map(len, draft.options)) > 1:
-        return lexicon.rescore(draft.options, draft.follows_space)
-    return [options[0] for options in draft.options]
+        # The empty text deletes its character.
+        characters = {
+            index: make_character(ranked, character_boxes[index], validity[index])
+            for index, ranked in zip(draft.indices, draft.options, strict=True)
+            if ranked[0][0]
+        }
+        angle = 90.0 if character_map.is_vertical else 0.0
+        line = Line(_text_of(draft), tuple(line_box), list(characters.values()), angle=angle)
+        transcriptions.append(Transcription(line, list(characters)))
+    return transcriptions
 
 
-def _list_options(candidates: Candidates, labels: Sequence[str]) -> list[Options]:
+def make_character(options: Options, box: Box, validity: float) -> Character:
+    """Return the first of the `options` as a character, with the next few as its alternatives.
+
+    `validity` is the probability that the character is any of them.
+    """
+    text, probability = options[0]
+    character = Character(text, box, min(probability * validity, 1.0))
+
+    if len(options) > 1 and options[1][1] * validity >= _MIN_ALTERNATIVE_PROBABILITY:
+        character.alternatives = tuple(
+            Alternative(text, probability * validity)
+            for text, probability in options[1 : 1 + _MAX_ALTERNATIVES]
+            if text and probability * validity >= _MIN_ALTERNATIVE_PROBABILITY
+        )
+    return character
+
+
+def _text_of(draft: _Draft) -> str:
+    """Return the text of each character's best option, with the spaces."""
+    texts = [
+        " " + options[0][0] if is_spaced else options[0][0]
+        for options, is_spaced in zip(draft.options, draft.follows_space, strict=True)
+    ]
+    return "".join(texts).replace("  ", " ").strip(" ")  # a deleted letter may have been a word of its own
+
+
+def list_options(candidates: Candidates, labels: Sequence[str]) -> list[Options]:
     """Return each character's candidates as pairs of text and probability, without the negligible ones."""
     is_kept = candidates.probabilities > _MIN_OPTION_PROBABILITY
     is_kept[:, 0] = True
@@ -108,20 +137,19 @@ def _with_deletion_option(options: Options) -> Options:
     return sorted([*options, ("", _DELETION_ODDS * best_probability)], key=lambda option: -option[1])
 
 
-def _apply_chinese_punctuation(
-    choices: list[Option], follows_space: list[bool], full_width_marks: Mapping[str, str]
-) -> None:
+def _apply_chinese_punctuation(draft: _Draft, full_width_marks: Mapping[str, str]) -> None:
     """Make punctuation after a Hanzi full-width, in place, and remove the spaces that its blank half gave rise to."""
     if not full_width_marks:
         return
-    for index in range(1, len(choices)):
-        previous_text, _ = choices[index - 1]
-        text, probability = choices[index]
+    for index in range(1, len(draft.options)):
+        previous_text, _ = draft.options[index - 1][0]
+        text, probability = draft.options[index][0]
         if text in full_width_marks and script_of(previous_text) == HAN:
             text = full_width_marks[text]
-            choices[index] = text, probability
+            runners_up = [option for option in draft.options[index][1:] if option[0] != text]
+            draft.options[index] = [(text, probability), *runners_up]
         if previous_text in FULL_WIDTH_PUNCTUATION or text in FULL_WIDTH_PUNCTUATION:
-            follows_space[index] = False
+            draft.follows_space[index] = False
 
 
 def _in_reading_order(draft: _Draft) -> _Draft:

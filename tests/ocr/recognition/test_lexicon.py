@@ -17,7 +17,7 @@ def rescore(text, alternatives, words="auto"):
         [(each, 1 - alternatives[n][1]), alternatives[n]] if n in alternatives else [(each, 1.0)]
         for n, each in enumerate(letters)
     ]
-    choices = make_lexicon(words, LABELS).rescore(line, follows_space)
+    choices = [options[0] for options in make_lexicon(words, LABELS).rescore(line, follows_space)]
     return "".join(" " * space + each for space, (each, _) in zip(follows_space, choices, strict=True))
 
 

@@ -21,8 +21,8 @@ def transcription_of(text, nested, words="auto"):
 
     ones, zeros = np.ones(len(letters)), np.zeros(len(letters), int)
     candidates = Candidates(np.array([[LetterMap.labels.index(each)] for each in letters]), ones[:, None], ones)
-    decoded = DecodedCharacters(zeros, ones[:, None], zeros, ones, boxes, follows_space)
-    (line,) = transcribe(decoded, candidates, boxes.astype(int), LetterMap, make_lexicon(words, LetterMap.labels))
+    decoded = DecodedCharacters(zeros, ones[:, None], zeros, ones, boxes, follows_space, follows_space.astype(float))
+    ((line, _),) = transcribe(decoded, candidates, boxes.astype(int), LetterMap, make_lexicon(words, LetterMap.labels))
     assert "".join(each.text for each in line.characters) == line.text.replace(" ", "")
     return line.text
 

@@ -28,5 +28,5 @@ def test_a_text_without_spaces_helps_and_takes_memory_in_proportion():
     text = "".join(map(chr, range(0x4E00, 0x4E00 + 1000))) + "每天服用阿司匹林一片"
     lexicon = make_lexicon([text, "x" * 1000], LABELS)
     line = [[("司", 1.0)], [("四", 0.7), ("匹", 0.3)], [("林", 1.0)]]
-    assert [each for each, _ in lexicon.rescore(line, [False] * 3)] == list("司匹林")
+    assert [options[0][0] for options in lexicon.rescore(line, [False] * 3)] == list("司匹林")
     assert sum(map(len, lexicon._square_model("Hani").prefixes)) < 10 * len(text)

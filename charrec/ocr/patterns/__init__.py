@@ -1,0 +1,3 @@
+"""This package decodes recognised lines to the likeliest text that matches a regular expression."""
+
+__all__: list[str] = []

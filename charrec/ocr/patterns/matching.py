@@ -1,0 +1,217 @@
+"""This module decides which of a picture's text fits a pattern, rewrites that text, and warns of what does not fit.
+
+A match is never forced. Each change to what was read counts against it, and each character that the pattern foresees
+counts for it. A single line is expected to fit, but the words of a page are not, and so need more evidence.
+"""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from scipy.special import expit
+
+from charrec.core.scripts import SQUARE, script_of
+from charrec.errors import abridge
+from charrec.ocr.patterns.pattern import Pattern
+from charrec.ocr.patterns.search import Arc, Path, best_paths, max_marginals
+from charrec.ocr.recognition.filtering import LinePrediction
+from charrec.ocr.recognition.lattice import Slot
+from charrec.ocr.recognition.transcription import make_character
+from charrec.ocr.results import Alternative, Character, Line, Span, enclosing_box
+
+log = logging.getLogger(__name__)
+
+_ERROR_WEIGHT = 1e-4  # of print that breaks the pattern at one place: a less likely option is never taken
+_LINE_LOG_ODDS = 3.0  # that a single line follows the pattern, before it is read
+_PAGE_LOG_ODDS = -5.0  # that some words of a page do
+_MAX_NEAR_MISS_ERRORS = 2  # words of a page that would match but for so few characters are reported
+_MISFIT_FACTOR = 0.1  # multiplies the confidence of characters that ought to fit the pattern and do not
+_MAX_QUOTED_MISFITS = 3  # in one warning
+
+
+class _Candidate(NamedTuple):
+    """A `_Candidate` is the best path that the pattern accepts from the slot `start` to just before the slot `stop`."""
+
+    start: int
+    stop: int
+    path: Path
+
+
+class _Decoding(NamedTuple):
+    """A `_Decoding` is a line after the pattern, with the parts of it that fit, and the texts that ought to."""
+
+    line: Line
+    matches: list[Span]
+    misfits: list[str]
+
+
+def apply_pattern(
+    pattern: Pattern | None, predictions: Sequence[LinePrediction], source: object, is_single_line: bool
+) -> tuple[list[Line], list[Span]]:
+    """Return the line of each of a picture's `predictions` as `pattern` decodes it, and all the matches.
+
+    A single line must match as a whole, and a page is searched. The picture, called `source`, gets one warning at most.
+    """
+    if pattern is None:
+        return [each.line for each in predictions], []
+
+    decodings = [_LineDecoder(pattern, each, is_single_line).decode() for each in predictions]
+    if not is_single_line and len(predictions) == 1 and not decodings[0].matches:
+        decodings = [_LineDecoder(pattern, predictions[0], is_whole=True).decode()]  # a lone line must be the field
+
+    matches = [match for each in decodings for match in each.matches]
+    misfits = [f'"{text}"' for each in decodings for text in each.misfits]
+    if misfits:
+        verb = "does" if len(misfits) == 1 else "do"
+        log.warning("%s: %s %s not match the pattern", source, abridge(misfits, _MAX_QUOTED_MISFITS, ", "), verb)
+    elif not matches:
+        log.warning("%s: nothing matches the pattern", source)
+    return [each.line for each in decodings], matches
+
+
+def sort_matches(matches: list[Span], lines: Sequence[Line]) -> list[Span]:
+    """Return the `matches` in the order in which their characters come in `lines`."""
+    if len(matches) < 2:
+        return matches
+    characters = (character for line in lines for character in line.characters)
+    places = {character: place for place, character in enumerate(characters)}
+    return sorted(matches, key=lambda match: places.get(match.characters[0], len(places)))
+
+
+class _LineDecoder:
+    """A `_LineDecoder` decodes one line: as one match if `is_whole`, and else wherever its words fit."""
+
+    def __init__(self, pattern: Pattern, prediction: LinePrediction, is_whole: bool) -> None:
+        self.pattern = pattern
+        self.line = prediction.line
+        self.slots = prediction.lattice
+        self.is_whole = is_whole
+        self.arcs = list(map(self._arcs_of, self.slots))
+
+        # These are the characters that were read before and after each place between slots, or "" at the line's edge.
+        texts = [slot.text for slot in self.slots]
+        self.before = ["".join(texts[:place])[-1:] for place in range(len(texts) + 1)]
+        self.after = ["".join(texts[place:])[:1] for place in range(len(texts) + 1)]
+
+    def decode(self) -> _Decoding:
+        """Return the line with its matches rewritten, and with a low confidence where it ought to match."""
+        texts = [slot.text for slot in self.slots]
+        characters = [slot.character for slot in self.slots]
+        matches, misfits = [], []
+
+        candidates = _best_disjoint(list(filter(self._is_believable, self._candidates())))
+        if self.is_whole and not candidates:
+            candidates = [_Candidate(0, len(self.slots), Path(errors=1))]
+
+        for candidate in candidates:
+            span = slice(candidate.start, candidate.stop)
+            if candidate.path.errors:
+                characters[span] = [each and _with_low_confidence(each) for each in characters[span]]
+                misfits.append("".join(texts[span]).strip())
+            else:
+                texts[span] = [arc.text or "" for arc in candidate.path.arcs]
+                characters[span] = self._characters_of(candidate)
+                matches.append(Span("".join(texts[span]), list(filter(None, characters[span]))))
+
+        if not candidates or not any(characters):
+            return _Decoding(self.line, matches, misfits)
+        written = list(filter(None, characters))
+        text = " ".join(filter(None, "".join(texts).split(" ")))
+        return _Decoding(
+            replace(self.line, text=text, box=enclosing_box(written), characters=written), matches, misfits
+        )
+
+    def _arcs_of(self, slot: Slot) -> list[Arc]:
+        """Return the ways to read a slot: its options that may be written, and the errors that may stand in for one."""
+        arcs = []
+        for text, weight in slot.weights.items():
+            if weight > _ERROR_WEIGHT and (text in self.pattern.labels or text in ("", " ")):
+                is_free = self.is_whole and slot.box is None  # how a field is spaced is no sign that it is another
+                arcs.append(Arc(text, math.log(weight), 0.0 if is_free else math.log(weight)))
+
+        # A character may be wrong or too many, and one may be missing from a gap.
+        log_weight = math.log(_ERROR_WEIGHT)
+        error_texts = [None, ""] if slot.character else [None]
+        return arcs + [Arc(text, log_weight, log_weight, is_error=True) for text in error_texts]
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        """Yield the best path that the pattern accepts between each two places at which a match may start and end."""
+        automaton = self.pattern.automaton
+        bounds = {0, len(self.slots)} if self.is_whole else set(filter(self._is_word_boundary, range(len(self.before))))
+        max_errors = 0 if self.is_whole else _MAX_NEAR_MISS_ERRORS
+
+        for start in sorted(bounds):
+            search = best_paths(self.pattern, self.arcs[start:], automaton.start(self.before[start]), max_errors)
+            for stop, paths in enumerate(search, start + 1):
+                if stop in bounds:
+                    accepted = [path for state, path in paths.items() if automaton.accepts(state, self.after[stop])]
+                    if accepted:
+                        yield _Candidate(start, stop, max(accepted, key=lambda path: path[:2]))
+
+    def _is_word_boundary(self, place: int) -> bool:
+        """Return whether a place lies outside any word. Hanzi and Hangul run on without spaces, so each is a word."""
+        return not all(
+            each.isalnum() and script_of(each) not in SQUARE for each in (self.before[place], self.after[place])
+        )
+
+    def _is_believable(self, candidate: _Candidate) -> bool:
+        has_characters = any(arc.text and arc.text != " " for arc in candidate.path.arcs)
+        return has_characters and self._fit(candidate) > 0.5
+
+    def _fit(self, candidate: _Candidate) -> float:
+        """Return the probability that the print was meant to follow the pattern. What matches as it was read does."""
+        arcs = candidate.path.arcs
+        if all(arc.evidence == 0 for arc in arcs):
+            return 1.0
+        return float(expit(candidate.path.evidence + (_LINE_LOG_ODDS if self.is_whole else _PAGE_LOG_ODDS)))
+
+    def _characters_of(self, candidate: _Candidate) -> list[Character | None]:
+        """Return the character that a match has in each of its slots, with its confidence among all the matches."""
+        start, stop, path = candidate
+        slots = self.slots[start:stop]
+        first_state = self.pattern.automaton.start(self.before[start])
+        marginals = max_marginals(self.pattern, self.arcs[start:stop], first_state, self.after[stop])
+
+        # An unlikely option may be an error in the print. If it deletes a character, the whole match is in doubt.
+        soundness = [1 / (1 + _ERROR_WEIGHT / math.exp(arc.log_weight)) for arc in path.arcs]
+        deletions = [
+            each for each, slot, arc in zip(soundness, slots, path.arcs, strict=True) if slot.character and not arc.text
+        ]
+        fit = self._fit(candidate) * math.prod(deletions)
+
+        characters: list[Character | None] = []
+        for slot, arc, log_weights, is_sound in zip(slots, path.arcs, marginals, soundness, strict=True):
+            if slot.box and arc.text:
+                characters.append(
+                    make_character(_ranked(log_weights, arc.text), slot.box, fit * is_sound * slot.in_set)
+                )
+            else:
+                characters.append(None)
+        return characters
+
+
+def _ranked(log_weights: dict[str, float], chosen: str) -> list[tuple[str, float]]:
+    """Return each text with its share of the weights: the `chosen` one first, and then the others, best first."""
+    weights = {text: math.exp(log_weight - log_weights[chosen]) for text, log_weight in log_weights.items()}
+    total = sum(weights.values())
+    texts = sorted(weights, key=lambda text: (text != chosen, -weights[text]))
+    return [(text, weights[text] / total) for text in texts]
+
+
+def _best_disjoint(candidates: Sequence[_Candidate]) -> list[_Candidate]:
+    """Return the candidates that have the most evidence together without overlapping, from left to right."""
+    best: list[tuple[int, float, list[_Candidate]]] = [(0, -0.0, [])]  # by each slot: the total, and what gives it
+    for candidate in sorted(candidates, key=lambda each: each.stop):
+        _, total, chosen = next(entry for entry in reversed(best) if entry[0] <= candidate.start)
+        total += max(candidate.path.evidence, 1e-9)
+        if total > best[-1][1]:
+            best.append((candidate.stop, total, [*chosen, candidate]))
+    return best[-1][2]
+
+
+def _with_low_confidence(character: Character) -> Character:
+    doubted = Character(character.text, character.box, _MISFIT_FACTOR * character.confidence)
+    doubted.alternatives = tuple(Alternative(text, _MISFIT_FACTOR * each) for text, each in character.alternatives)
+    return doubted

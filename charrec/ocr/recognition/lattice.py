@@ -1,0 +1,182 @@
+"""This module lists all the ways to read a line, as a lattice in which a pattern can look for a match.
+
+The lattice is a confusion network: a row of slots, each of which has its own weighted options. There is a slot for each
+character that was written, for each that was dropped as too unlikely, and for each gap, which may hold a space.
+"""
+
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from charrec.data.text.decoding import normalize_typography
+from charrec.imaging.arrays import Integers
+from charrec.inference.classifier import Classifier
+from charrec.models.line_recognizer import LineRecognizer
+from charrec.ocr.recognition.character_map import CharacterMap
+from charrec.ocr.recognition.classification import DEEP_SEARCH, classify_characters
+from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.lexicon import Options
+from charrec.ocr.recognition.strip import Strip
+from charrec.ocr.recognition.transcription import Transcription, list_options
+from charrec.ocr.results import Box, Character
+
+# Some faces print the characters of each group alike, so the network tells them apart mostly by their neighbours. That
+# makes it confident and wrong in a code. The letters after the Latin ones are Cyrillic and Greek.
+_LOOK_ALIKE_GROUPS = (
+    *(
+        "0OoОоΟο",
+        "1Il|ІΙ",
+        "AАΑ",
+        "BВΒ",
+        "CcСс",
+        "EЕΕ",
+        "HНΗ",
+        "KКΚ",
+        "MМΜ",
+        "NΝ",
+        "PРΡ",
+        "TТΤ",
+        "XxХхΧ",
+        "YyУуΥ",
+        "ZzΖ",
+    ),
+    *("Ss", "Vv", "Ww", "aа", "eе", "iі", "pр", "3З"),
+    *("-‐–—−", "'‘’′", '"“”″', "·•・", ",，", ":：", ";；", "!！", "?？", "(（", ")）"),
+)
+_LOOK_ALIKES = {character: group for group in _LOOK_ALIKE_GROUPS for character in group}
+_LOOK_ALIKE_SHARE = 0.1  # of a character's probability, which each of its look-alikes has at least
+
+# A gap may always be read the other way, since print spaces out its fields freely, but never as readily as it was read.
+_MIN_GAP_WEIGHT, _MAX_GAP_WEIGHT = 1e-3, 0.9
+
+
+class Slot(NamedTuple):
+    """A `Slot` is one place in a line. The empty text stands for nothing at that place."""
+
+    text: str  # as it was read
+    weights: dict[str, float]  # of each text that it may hold, relative to the likeliest reading
+    box: Box | None = None  # a gap has none
+    character: Character | None = None  # as it was read, if it was
+    in_set: float = 1.0  # the probability that a character here is one of the model's
+
+
+class _Glyph(NamedTuple):
+    """A `_Glyph` is a decoded character, whether it was written or dropped."""
+
+    options: Options
+    presence: float
+    in_set: float
+    box: Box  # in the picture
+    left: float  # this and the next are columns of its crop
+    right: float
+
+    @property
+    def centre(self) -> float:
+        """Return the column of the crop that lies midway across the character."""
+        return (self.left + self.right) / 2
+
+
+class LatticeMaker:
+    """A `LatticeMaker` makes the lattices of lines that one model has read.
+
+    A lattice has any of the model's labels, even if only some may be written, so that it shows when those do not fit.
+    """
+
+    def __init__(self, classifier: Classifier, network: LineRecognizer) -> None:
+        self.classifier = classifier
+        self._character_map = cache(partial(CharacterMap, classifier, network, None))
+
+    def make(
+        self,
+        strip: Strip,
+        characters: DecodedCharacters,
+        dropped: DecodedCharacters,
+        transcriptions: Sequence[Transcription],
+        locate: Callable[[DecodedCharacters], Integers],
+    ) -> dict[int, list[Slot]]:
+        """Return a lattice for each crop that has `characters`, and so one of the `transcriptions`.
+
+        `dropped` are the characters of `strip` that were not written. `locate` gives boxes `[N, 4]` in the pictures.
+        """
+        dropped = dropped.select(np.isin(dropped.crops, characters.crops))
+        glyphs, dropped_glyphs = (self._glyphs(strip, each, locate) for each in (characters, dropped))
+        space_probabilities = characters.space_probabilities.tolist()
+
+        lattices = {}
+        for crop, transcription in zip(characters.crops[characters.crop_starts].tolist(), transcriptions, strict=True):
+            slots, columns = _written_slots(transcription, glyphs, space_probabilities)
+
+            # Right-to-left text has been reordered, so a column of the crop no longer gives a place in it.
+            if transcription.indices == sorted(transcription.indices):
+                columns = list(accumulate(columns, max))
+                for index in np.flatnonzero(dropped.crops == crop)[::-1]:
+                    glyph = dropped_glyphs[index]
+                    slots.insert(bisect(columns, glyph.centre), _character_slot(glyph, None))
+            lattices[crop] = slots
+        return lattices
+
+    def _glyphs(
+        self, strip: Strip, characters: DecodedCharacters, locate: Callable[[DecodedCharacters], Integers]
+    ) -> list[_Glyph]:
+        if not len(characters.crops):
+            return []
+        character_map = self._character_map(vertical=bool(strip.is_vertical[characters.crops[0]]))
+        candidates = classify_characters(strip, characters, self.classifier, character_map, DEEP_SEARCH)
+
+        options = list_options(candidates, character_map.labels)
+        boxes = map(tuple, locate(characters).tolist())
+        lefts, rights = characters.boxes[:, 0::2].T.tolist()
+        return list(
+            map(_Glyph, options, characters.presence.tolist(), candidates.in_set.tolist(), boxes, lefts, rights)
+        )
+
+
+def _written_slots(
+    transcription: Transcription, glyphs: Sequence[_Glyph], space_probabilities: Sequence[float]
+) -> tuple[list[Slot], list[float]]:
+    """Return the slots of a line's characters and of the gaps between them, and the column of each in its crop."""
+    line, indices = transcription
+    word_starts = set(accumulate(len(word.characters) for word in line.words))
+
+    slots, columns = [], []
+    for number, (index, character) in enumerate(zip(indices, line.characters, strict=True)):
+        if number:
+            previous = indices[number - 1]
+            slots.append(_gap_slot(number in word_starts, space_probabilities[max(previous, index)]))
+            columns.append((glyphs[previous].right + glyphs[index].left) / 2)
+        slots.append(_character_slot(glyphs[index], character))
+        columns.append(glyphs[index].centre)
+    return slots, columns
+
+
+def _gap_slot(has_space: bool, space_probability: float) -> Slot:
+    text, other_text = (" ", "") if has_space else ("", " ")
+    other_probability = 1 - space_probability if has_space else space_probability
+    weight = _MIN_GAP_WEIGHT + other_probability / (1 - other_probability + _MIN_GAP_WEIGHT)
+    return Slot(text, {text: 1.0, other_text: min(weight, _MAX_GAP_WEIGHT)})
+
+
+def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
+    """Return the slot of a glyph that was written as `character`, or that was dropped if that is None."""
+    probabilities = {text: probability * glyph.in_set for text, probability in reversed(glyph.options)}
+    if character:
+        # What was written has the lexicon's verdict, and may be another form of a label, such as a full-width one.
+        form = normalize_typography(character.text)
+        probabilities = {text: each for text, each in probabilities.items() if normalize_typography(text) != form}
+        for text, confidence in ((character.text, character.confidence), *character.alternatives):
+            probabilities[text] = confidence / glyph.presence
+
+    for text, probability in list(probabilities.items()):
+        for other in _LOOK_ALIKES.get(text, ""):
+            probabilities[other] = max(probabilities.get(other, 0), _LOOK_ALIKE_SHARE * probability)
+
+    # The likeliest reading may be a character that the model lacks, and then none of the options has full weight.
+    likeliest = max(*probabilities.values(), 1 - glyph.in_set, 1e-30)
+    scale = max(glyph.presence, 1 - glyph.presence)
+    weights = {text: probability / likeliest * (glyph.presence / scale) for text, probability in probabilities.items()}
+    weights[""] = (1 - glyph.presence) / scale
+    return Slot(character.text if character else "", weights, glyph.box, character, glyph.in_set)
