@@ -1,7 +1,6 @@
 """This module is the OCR pipeline. It prepares a picture, detects its lines, recognises them and arranges them."""
 
 import logging
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from os import PathLike
@@ -21,16 +20,16 @@ from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import CROP_HEIGHT, RECEPTIVE_RADIUS
 from charrec.ocr.detection.multiscale import detect_lines
 from charrec.ocr.detection.pyramid import Pyramid
-from charrec.ocr.detection.single_line import candidate_bands
 from charrec.ocr.layout.arrangement import PlacedLine, arrange_lines
 from charrec.ocr.networks import FusedDetector, fuse
 from charrec.ocr.patterns.matching import apply_pattern, sort_matches
 from charrec.ocr.patterns.pattern import Pattern
-from charrec.ocr.recognition.crops import BandStrip
 from charrec.ocr.recognition.filtering import LinePrediction, accept_page_lines
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.lines import LineReader, strip_width_on
 from charrec.ocr.recognition.pages import recognize_page
+from charrec.ocr.recognition.view_proposals import LinePicture
+from charrec.ocr.recognition.view_search import search_views
 from charrec.ocr.results import Page
 from charrec.ocr.shipped import shipped_detector
 
@@ -79,9 +78,6 @@ class Reader:
         self.pattern = pattern.restrict(allowed) if pattern and allowed else pattern
         self.detector = fuse(classifier.finder or shipped_detector(self.device), FusedDetector)
 
-        # Finding bands takes many small NumPy calls, which two workers make more slowly than one.
-        self._finding_bands = threading.Lock()
-
     def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
         """Yield a page for each image, in order, as soon as it is ready."""
         return (page for page, _ in self.read_with_scans(images))
@@ -128,12 +124,18 @@ class Reader:
         """Yield a page for each picture of a single line. They are all recognised in one strip."""
         scans = [scan for _, scan in pictures]
         may_be_vertical = self.line_reader.character_map.has_square_script
-        with self._finding_bands:
-            bands = [candidate_bands(scan.grey, self.detector, self.ink, may_be_vertical) for scan in scans]
-        predictions = self.line_reader.read(BandStrip(bands, self.device), scans) if any(bands) else [None] * len(scans)
+        line_pictures = [LinePicture(scan.grey, self.ink, may_be_vertical) for scan in scans]
+        readings = search_views(line_pictures, self.line_reader.fused_network, self.detector)
 
-        for (source, scan), prediction in zip(pictures, predictions, strict=True):
+        has_text = [bool(ranked) and ranked[0].is_text for ranked in readings]
+        best = [ranked[0] for ranked in compress(readings, has_text)]
+        predictions = iter(self.line_reader.read_views(best, list(compress(scans, has_text))))
+
+        for (source, scan), is_found in zip(pictures, has_text, strict=True):
+            prediction = next(predictions) if is_found else None
             found = [prediction] if prediction else []
+            if not found:
+                log.warning("%s: no text was found", source)
             self._warn_of_unknown_script(source, found)
 
             lines, matches = apply_pattern(self.pattern, found, source, is_single_line=True)

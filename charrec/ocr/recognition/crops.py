@@ -123,7 +123,7 @@ class ViewStrip(Strip):
     def __init__(self, views: Sequence[View], device: torch.device) -> None:
         self.views = views
         widths = np.array([view.width for view in views])
-        super().__init__(widths, np.array([view.is_vertical for view in views]), np.arange(len(views)), device)
+        super().__init__(widths, np.array([view.is_vertical for view in views]), device)
 
         # A column's picture is turned back clockwise.
         turns = np.where(self.is_vertical, 1j, 1)

@@ -93,10 +93,11 @@ class _Runs(NamedTuple):
 
 
 def ctc_decode(strip: Strip, frames: Frames, dropped: bool = False) -> DecodedCharacters:
-    """Collapse the `frames` of `strip` into characters and spaces. The frames' probabilities are overwritten.
+    """Collapse the `frames` of `strip` into characters and spaces.
 
     With `dropped`, return instead the characters that are too unlikely to be written.
     """
+    # The spaces are set aside meanwhile, which is quicker than copying all the probabilities.
     space_shares = frames.probabilities[:, SPACE].copy()
     frames.probabilities[:, SPACE] = 0
 
@@ -126,6 +127,8 @@ def ctc_decode(strip: Strip, frames: Frames, dropped: bool = False) -> DecodedCh
     members = np.flatnonzero(is_character[is_start.cumsum() - 1])
     shares = runs.shares_of(merged, starts)[members]
     probabilities = _weighted_sums(probabilities, members, shares, np.flatnonzero(is_start[members]))
+
+    frames.probabilities[:, SPACE] = space_shares
 
     characters = _Runs._make(field[is_character] for field in merged)
     spaces = _find_spaces(characters, frames.presence * space_shares)
@@ -227,18 +230,3 @@ def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> tuple
     before_each[later] = np.where(gaps > _MAX_VISIBLE_GAP, 1, probabilities)
     follows_space[later] = before_each[later] > thresholds
     return follows_space, before_each
-
-
-def best_crops(strip: Strip, characters: DecodedCharacters) -> Mask:
-    """Return which crops `[C]` are their line's best: by the expected number of right characters, less that of wrong.
-
-    A crop with no characters is never the best.
-    """
-    crop_count = len(strip.widths)
-    scores = np.bincount(characters.crops, 2 * characters.presence * characters.best_probabilities - 1, crop_count)
-    has_characters = np.bincount(characters.crops, minlength=crop_count) > 0
-
-    order = np.lexsort((-scores, ~has_characters, strip.lines))
-    is_best = np.zeros(crop_count, bool)
-    is_best[order[_starts_crop(strip.lines)]] = True
-    return is_best & has_characters

@@ -1,6 +1,7 @@
 """This module runs the line recogniser over a strip, a tile at a time, and keeps the frames that are not blank."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,21 @@ class Frames(NamedTuple):
     presence: Probabilities  # [F]: the probability that a frame is not blank
     probabilities: Probabilities  # [F, classes], given that it is not
     edges: Boxes  # [F, 4], as the network gives them
+
+    def between(self, first: int, stop: int) -> "Frames":
+        """Return the frames from one column of the strip to another, numbered from the first."""
+        span = slice(*self.indices.searchsorted([first // FRAME_WIDTH, stop // FRAME_WIDTH]))
+        indices, *others = (field[span] for field in self)
+        return Frames(indices - first // FRAME_WIDTH, *others)
+
+
+def join_frames(parts: Sequence[Frames], first_columns: Integers) -> Frames:
+    """Return the frames of a strip in which each of the `parts` starts at one of the `first_columns`."""
+    shifted = [
+        part._replace(indices=part.indices + column // FRAME_WIDTH)
+        for part, column in zip(parts, first_columns, strict=False)
+    ]
+    return Frames._make(map(np.concatenate, zip(*shifted, strict=True)))
 
 
 def predict_frames(network: FusedLineRecognizer, levels: Tensor) -> Frames:

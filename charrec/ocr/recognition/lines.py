@@ -1,7 +1,6 @@
 """This module recognises the lines of a strip: it decodes their characters, classifies them and writes the text."""
 
 from collections.abc import Collection, Iterator, Sequence
-from copy import deepcopy
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,13 +14,14 @@ from charrec.ocr.networks import FusedLineRecognizer, fuse
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates, classify_characters
 from charrec.ocr.recognition.contrast import ink_contrasts, normalize_strip
-from charrec.ocr.recognition.ctc import DecodedCharacters, best_crops, ctc_decode
+from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
 from charrec.ocr.recognition.filtering import LinePrediction, looks_like_text
-from charrec.ocr.recognition.frames import Probabilities, predict_frames
+from charrec.ocr.recognition.frames import Frames, Probabilities, predict_frames
 from charrec.ocr.recognition.lattice import LatticeMaker
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import transcribe
+from charrec.ocr.recognition.view_search import ViewReading, join_readings
 from charrec.ocr.shipped import shipped_line_recognizer
 
 # These are the columns of a strip, of which a line takes about 600: what fits a CPU's cache, and what keeps a GPU busy.
@@ -70,14 +70,27 @@ class LineReader:
         darkness = strip.darkness()
         levels = normalize_strip(strip, darkness)
         frames = predict_frames(self.fused_network, levels)
-        dropped = ctc_decode(strip, deepcopy(frames), dropped=True) if self.lattice_maker else None
         decoded = ctc_decode(strip, frames)
-        is_text = best_crops(strip, decoded) & looks_like_text(strip, levels, decoded)
-        contrasts = ink_contrasts(strip, darkness)
+
+        is_text = looks_like_text(strip, levels, decoded)
+        return self._predict(strip, frames, decoded.select(is_text[decoded.crops]), scans, ink_contrasts(strip, darkness))
+
+    def read_views(self, readings: Sequence[ViewReading], scans: Sequence[Scan]) -> list[LinePrediction | None]:
+        """Return a prediction for each of the `readings` that a search has chosen. `scans` are their pictures."""
+        if not readings:
+            return []
+        strip, frames = join_readings(readings, self.classifier.device)
+        return self._predict(strip, frames, ctc_decode(strip, frames), scans, np.zeros(len(scans), np.float32))
+
+    def _predict(
+        self, strip: Strip, frames: Frames, decoded: DecodedCharacters, scans: Sequence[Scan], contrasts: Levels
+    ) -> list[LinePrediction | None]:
+        """Return a prediction for each crop of `strip` that has any of the `decoded` characters, and else None."""
+        dropped = ctc_decode(strip, frames, dropped=True) if self.lattice_maker else None
 
         predictions: dict[int, LinePrediction] = {}
         for vertical in (False, True):
-            characters = decoded.select((is_text & (strip.is_vertical == vertical))[decoded.crops])
+            characters = decoded.select(strip.is_vertical[decoded.crops] == vertical)
             if len(characters.crops):
                 character_map = self.vertical_character_map if vertical else self.character_map
                 predictions.update(self._predict_lines(strip, characters, dropped, character_map, scans, contrasts))
@@ -113,7 +126,7 @@ class LineReader:
             prediction = LinePrediction(
                 line, characters.classes[span], evidence[span], legibility[span], float(contrasts[crop]), height_ratio
             )
-            yield int(strip.lines[crop]), prediction._replace(lattice=lattices[crop]) if lattices else prediction
+            yield int(crop), prediction._replace(lattice=lattices[crop]) if lattices else prediction
 
     def _legibility(self, characters: DecodedCharacters, candidates: Candidates) -> Probabilities:
         """Return each character's legibility `[N]`: the classifier's for Hanzi and Hangul, and else the network's."""
@@ -125,9 +138,8 @@ class LineReader:
 
 def _boxes_in_scans(strip: Strip, characters: DecodedCharacters, scans: Sequence[Scan]) -> Integers:
     """Return the characters' boxes `[N, 4]` in whole pixels of their pictures. None is empty or outside its picture."""
-    lines = strip.lines[characters.crops]
-    scales = np.array([scan.scale for scan in scans])[lines]
-    sizes = np.array([scan.size for scan in scans])[lines]
+    scales = np.array([scan.scale for scan in scans])[characters.crops]
+    sizes = np.array([scan.size for scan in scans])[characters.crops]
 
     boxes = strip.boxes_in_picture(characters.crops, characters.boxes)
     low = np.rint(boxes[:, :2] * scales).clip(0, sizes - 1)

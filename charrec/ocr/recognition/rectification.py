@@ -93,7 +93,7 @@ class PageStrip(Strip):
         lengths = distances[paths.lasts]
         widths = np.rint(CROP_EM * lengths / sizes).astype(np.intp).clip(min=1)
         is_vertical = np.array([line.orientation.vertical for line in lines])
-        super().__init__(widths, is_vertical, np.arange(len(lines)), device)
+        super().__init__(widths, is_vertical, device)
 
         columns = self.starts[paths.owners] + distances * (widths / lengths)[paths.owners]
         self.knots = Knots(columns, centres, _normals(paths, centres) * (sizes / CROP_EM)[paths.owners])

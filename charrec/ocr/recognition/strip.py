@@ -33,16 +33,14 @@ class Knots(NamedTuple):
 class Strip(ABC):
     """A `Strip` holds C crops of these `widths`, each of `CROP_HEIGHT` rows, with level text that runs rightwards.
 
-    The crops lie beyond each other's receptive fields, so that none affects another's result. A line may have several
-    crops, of which the best is kept: `lines` `[C]` gives each crop's line, in ascending order.
+    The crops lie beyond each other's receptive fields, so that none affects another's result.
     """
 
     knots: Knots
 
-    def __init__(self, widths: Integers, is_vertical: Mask, lines: Integers, device: torch.device) -> None:
+    def __init__(self, widths: Integers, is_vertical: Mask, device: torch.device) -> None:
         self.widths = widths
         self.is_vertical = is_vertical  # [C]: whether a crop is a column of text, turned anticlockwise
-        self.lines = lines
         self.device = device
 
         # A crop's slot also holds the gap after it, and a little before it.

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from charrec.models.line_recognizer import TEXT_HEIGHT
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer
@@ -14,9 +15,11 @@ from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
 from charrec.ocr.recognition.filtering import edge_coverage
-from charrec.ocr.recognition.frames import predict_frames
+from charrec.ocr.recognition.frames import Frames, join_frames, predict_frames
 from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
 
+_MIN_PROBABILITY = 0.45
+_MIN_COVERAGE = 0.3
 _CLEAR_PROBABILITY = 0.95
 _CLEAR_COVERAGE = 0.9
 _MIN_HEIGHT, _MAX_HEIGHT = 0.8, 1.15
@@ -30,6 +33,7 @@ class ViewReading(NamedTuple):
     """A `ViewReading` holds the characters, at least one, that the line recogniser decodes in the crop of a view."""
 
     view: View
+    frames: Frames
     characters: DecodedCharacters
     probabilities: np.ndarray  # [N]: that each character is there, and is of its likeliest class
     coverage: float  # the share of the crop's edges that lie in the characters' boxes
@@ -40,6 +44,11 @@ class ViewReading(NamedTuple):
         boxes = self.characters.boxes
         sizes = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT
         return float((2 * self.probabilities**_PROBABILITY_POWER - 1) @ sizes**_SIZE_POWER) * self.coverage**_COVERAGE_POWER
+
+    @property
+    def is_text(self) -> bool:
+        """Return whether the characters are probable enough not to be the details of a photo."""
+        return bool(self.probabilities.mean() > _MIN_PROBABILITY and self.coverage > _MIN_COVERAGE)
 
     @property
     def is_clear(self) -> bool:
@@ -87,20 +96,20 @@ def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int
         return {}
     strip = ViewStrip(views, network.device)
     levels = normalize_strip(strip, strip.darkness())
-    decoded = ctc_decode(strip, predict_frames(network, levels))
+    frames = predict_frames(network, levels)
+    decoded = ctc_decode(strip, frames)
     probabilities = decoded.presence * decoded.best_probabilities
     coverages = edge_coverage(strip, levels, decoded).tolist()
 
     readings = {}
     for crop, span in zip(decoded.crops[decoded.crop_starts].tolist(), decoded.crop_spans(), strict=True):
         characters = DecodedCharacters._make(field[span] for field in decoded)
-        readings[crop] = ViewReading(views[crop], characters, probabilities[span], coverages[crop])
+        own_frames = frames.between(*strip.slot_bounds[crop : crop + 2].tolist())
+        readings[crop] = ViewReading(views[crop], own_frames, characters, probabilities[span], coverages[crop])
     return readings
 
 
-def join_readings(readings: Sequence[ViewReading], network: FusedLineRecognizer) -> tuple[ViewStrip, DecodedCharacters]:
-    """Return the strip of the views of `readings`, of which there must be one at least, and all their characters."""
-    fields = zip(*(reading.characters for reading in readings), strict=True)
-    characters = DecodedCharacters._make(map(np.concatenate, fields))
-    crops = np.arange(len(readings)).repeat([len(reading.probabilities) for reading in readings])
-    return ViewStrip([reading.view for reading in readings], network.device), characters._replace(crops=crops)
+def join_readings(readings: Sequence[ViewReading], device: torch.device) -> tuple[ViewStrip, Frames]:
+    """Return the strip of the views of `readings`, of which there must be at least one, and its frames."""
+    strip = ViewStrip([reading.view for reading in readings], device)
+    return strip, join_frames([reading.frames for reading in readings], strip.slot_bounds)

@@ -66,9 +66,9 @@ class _Writer(Font):
     def __init__(self, samples: SampleFont, random: Random) -> None:
         self.samples = samples
         self.random = Random(random.getrandbits(64))
-        self.thinness = random.choice([0, random.uniform(0.5, 0.8), random.uniform(0.7, 0.92)])
+        self.thinness = random.choice([0, random.uniform(0.6, 0.9), random.uniform(0.85, 0.98)])
         self.slant = random.gauss(0, 0.1)
-        self.aspect = random.uniform(0.7, 1.15)
+        self.aspect = random.uniform(0.6, 1.1)
         self.unsteadiness = random.uniform(0.02, 0.11)
         self.gap = EM * random.choice([random.uniform(0.03, 0.2), random.uniform(0.1, 0.5)])
         self.space_width = self.gap + EM * random.uniform(0.45, 0.8)

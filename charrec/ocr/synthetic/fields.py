@@ -82,7 +82,7 @@ class FieldGenerator:
             return LineSample.empty()
 
         grey, corners = _photograph(field, shot, random)
-        is_far_off = random.random() < 0.05
+        is_far_off = random.random() < 0.04
         view = _random_view(grey, corners, is_far_off, random)
         if view.width > max_width:
             return LineSample.empty()
@@ -188,7 +188,7 @@ class FieldGenerator:
         if field:
             left, top, right, bottom = field.box
             ink = vary_stroke_width(field.ink, EM, 0.15, random) if random.random() < 0.4 else field.ink.copy()
-            ink += random.choice([0, 0.15, 0.3]) * smooth_noise(ink.shape, 48, random).clip(min=0)  # glare
+            ink += random.choice([0, 0.1, 0.25]) * smooth_noise(ink.shape, 48, random).clip(0, 1)  # glare
 
             # The window's edge is ragged once the picture has been thresholded.
             bezel = np.ones_like(ink)
@@ -196,7 +196,7 @@ class FieldGenerator:
             bezel[rows, max(0, left - random.randint(4, 2 * EM)) : right + random.randint(3, 30)] = 0
             bezel = gaussian_blur(bezel, 2) * (1 + random.uniform(0, 0.6) * smooth_noise(ink.shape, 6, random))
             field = field._replace(ink=np.maximum(ink, random.choice([0, random.random(), 1]) * bezel))
-        return field, _Shot((0.05, 1.6), (0.03, 0.5), random.uniform(0.8, 1.25), 0.06, threshold_probability=0.4)
+        return field, _Shot((0.05, 1.6), (0.03, 0.5), random.uniform(0.8, 1.25), 0.06, 15, threshold_probability=0.4)
 
     def _hand_printing(self, random: Random) -> tuple[_Field | None, _Shot]:
         style = self.hand_printing_style(random)
@@ -224,7 +224,7 @@ class FieldGenerator:
         return replace(style, fallback_fonts=others)
 
     def _passport_line(self, random: Random) -> tuple[_Field | None, _Shot]:
-        font = self._choose_font(None, random)
+        font = self._choose_font(PLATE, random)
         font = font if font.is_monospaced else font.with_effects(FontEffects(typewriter=True))
         style = plain_style(font, tracking=EM * random.uniform(0, 0.2))
         clusters = typeset_line([list(self._text(random).passport_line())], style, random)
@@ -319,7 +319,7 @@ def _photograph(field: _Field, shot: _Shot, random: Random) -> tuple[Grey, Place
     picture = Image.fromarray(field.ink.astype(np.float32))
     picture = picture.transform((width, rows), Image.Transform.AFFINE, affine, Image.Resampling.BILINEAR)
 
-    scale = min(1, random.choice([1, random.uniform(shot.min_text_height, 32) / height]))
+    scale = min(1, random.choice([1, random.uniform(shot.min_text_height, 34) / height]))
     size = max(2, round(width * scale)), max(2, round(rows * scale))
     grey = _expose(np.asarray(picture.resize(size, Image.Resampling.BILINEAR)), height * scale, shot, random)
 
@@ -331,8 +331,8 @@ def _photograph(field: _Field, shot: _Shot, random: Random) -> tuple[Grey, Place
 def _expose(ink: Levels, text_height: float, shot: _Shot, random: Random) -> Grey:
     """Return `ink` as grey levels: under uneven light, and blurred and noisy or else thresholded."""
     if random.random() < shot.threshold_probability and text_height > 16:
-        noisy = ink + random.uniform(0, 0.15) * smooth_noise(ink.shape, random.choice([1, 2, 3]), random)
-        return np.where(noisy > random.uniform(0.35, 0.55), 0, 255).astype(np.uint8)
+        noisy = ink + random.uniform(0, 0.1) * smooth_noise(ink.shape, random.choice([1, 2, 3]), random)
+        return np.where(noisy > random.uniform(0.3, 0.5), 0, 255).astype(np.uint8)
 
     lightest = min(0, float(ink.min()))
     ink = (ink - lightest) / (1 - lightest)

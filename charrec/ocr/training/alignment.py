@@ -25,16 +25,17 @@ from charrec.imaging.canvas import CANVAS, Polarity, center_ink
 from charrec.models.line_recognizer import ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.nn.hardware import map_chunks
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer, fuse
-from charrec.ocr.recognition.contrast import normalize_strip
-from charrec.ocr.recognition.crops import View
-from charrec.ocr.recognition.ctc import best_crops, ctc_decode
-from charrec.ocr.recognition.frames import Probabilities, predict_frames
+from charrec.ocr.recognition.crops import View, ViewStrip
+from charrec.ocr.recognition.frames import Probabilities
 from charrec.ocr.recognition.glyphs import cut_glyphs
 from charrec.ocr.recognition.strip import Boxes
+from charrec.ocr.recognition.view_proposals import LinePicture
+from charrec.ocr.recognition.view_search import search_views
 from charrec.ocr.shipped import shipped_detector
 
 _MAX_LINE_LENGTH = 1000  # characters; the cost of aligning grows with the square of this
 _LINES_PER_BATCH = 100
+_VIEWS_PER_LINE = 4  # the network's best, of which the one that agrees most with the text is kept
 _FEATURE_STEPS = nn.Sequential(
     Normalize(size=32, method="moments", deviations=4.2, margin=1, stretch=0.5),
     Gradients(cells=6, blur=0.55, relative=True),
@@ -94,13 +95,14 @@ def align_lines(
     aligned = []
     for start in range(0, len(usable_lines), _LINES_PER_BATCH):
         batch = usable_lines[start : start + _LINES_PER_BATCH]
-        for line, decoded in zip(batch, _decode_lines(batch, network, ink), strict=True):
-            if decoded is None:
+        for line, views in zip(batch, _decode_lines(batch, network, ink), strict=True):
+            if not views:
                 problems.append(f"{line.name}: the picture has no text")
-            elif len(decoded.boxes) > 2 * _MAX_LINE_LENGTH:
+            elif len(views[0].boxes) > 2 * _MAX_LINE_LENGTH:
                 problems.append(f"{line.name}: the picture has far more than its text")
             else:
-                aligned.append(_align_line(line, decoded, scorer))
+                alignments = [_align_line(line, decoded, scorer) for decoded in views]
+                aligned.append(max(alignments, key=lambda alignment: alignment.agreement))
 
     typical_agreement = np.quantile([line.agreement for line in aligned] or [0], 0.6)
     min_agreement = max(_MIN_AGREEMENT, _MIN_RELATIVE_AGREEMENT * typical_agreement)
@@ -156,26 +158,19 @@ def best_alignment(scores: NDArray[np.floating]) -> Pairs:
     return np.array(pairs[::-1], np.intp).reshape(-1, 2)
 
 
-def _decode_lines(lines: Sequence[CorrectedLine], network: LineRecognizer, ink: Polarity) -> list[DecodedLine | None]:
-    """Return the characters in the best band of each line's picture, or None for a picture that has none."""
+def _decode_lines(lines: Sequence[CorrectedLine], network: LineRecognizer, ink: Polarity) -> list[list[DecodedLine]]:
+    """Return the characters in each of the best few views of each line's picture."""
     fused = fuse(network, FusedLineRecognizer)
     detector = fuse(shipped_detector(fused.device), FusedDetector)
-    bands = [candidate_bands(line.grey, detector, ink) for line in lines]
-    decoded: list[DecodedLine | None] = [None] * len(lines)
-    if not any(bands):
-        return decoded
+    pictures = [LinePicture(line.grey, ink, allow_vertical=True) for line in lines]
 
-    strip = BandStrip(bands, fused.device)
-    characters = ctc_decode(strip, predict_frames(fused, normalize_strip(strip, strip.darkness())))
-    characters = characters.select(best_crops(strip, characters)[characters.crops])
-    if not len(characters.crops):
-        return decoded
-
-    glyphs = cut_glyphs(strip, characters, np.ones(len(characters.crops), bool)).cpu()
-    for span in characters.crop_spans():
-        crop = characters.crops[span.start]
-        fields = characters.probabilities[span], characters.boxes[span], glyphs[span]
-        decoded[strip.lines[crop]] = DecodedLine(strip.crops[crop], *fields)
+    decoded: list[list[DecodedLine]] = []
+    for ranked in search_views(pictures, fused, detector):
+        decoded.append([])
+        for view, _, characters, *_ in ranked[:_VIEWS_PER_LINE]:
+            characters = characters._replace(crops=np.zeros_like(characters.crops))
+            glyphs = cut_glyphs(ViewStrip([view], fused.device), characters, np.ones(len(characters.crops), bool))
+            decoded[-1].append(DecodedLine(view, characters.probabilities, characters.boxes, glyphs.cpu()))
     return decoded
 
 
