@@ -24,6 +24,7 @@ lines:
   batch_size: 12       # rows of about thirty characters
   from_scratch: false  # instead of fine-tuning the shipped one, train a new one on every kind of synthetic print
   width: 16            # of such a new network: the channels of its first layer
+  glyphs: []           # for such a new network: data sets of hand-printed characters, to write fields with
 
 # Likewise, train a new text detector on synthetic pages.
 finder:
@@ -32,6 +33,7 @@ finder:
   batch_size: 12      # parts of pages, of 176 × 176 pixels
   width: 16           # the channels of its first layer
   extra_fonts: false  # also set the pages in the fonts of the `lines` extra
+  glyphs: []          # data sets of hand-printed characters, to fill in forms with
 
 # After the plain test, test again with pixels corrupted.
 noise:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 
 from benchmarks.accuracy import (
+    fields,
     handwriting,
     methods,
     printed,
@@ -24,7 +25,7 @@ from charrec.core.writing import write_atomically
 
 _TABLES = (
     *(real_pictures.photos, real_pictures.sheets, synthetic_pictures.hard_pictures, synthetic_pictures.non_characters),
-    *(text.lines, text.line_confidence, real_pages.pages, text.books, text.corrected),
+    *(text.lines, text.line_confidence, fields.fields, real_pages.pages, text.books, text.corrected),
     *(synthetic_text.kinds, synthetic_text.screenshots, synthetic_pages.page_kinds),
     *(printed.chinese, printed.korean, printed.more_fonts),
     *(methods.mnist, methods.hwdb, methods.hwdb_costs, handwriting.rare_classes),

@@ -91,7 +91,7 @@ def books(bench: Bench) -> str:
         train_files, test_files = files[::2], files[1::2]
         row = [book, _book_accuracy(charrec.load("latin", bench.device), test_files)]
         for count in _BOOK_LINES:
-            recognizer, seconds = _fine_tune(bench, "latin", train_files[:count])
+            recognizer, seconds = fine_tune(bench, "latin", train_files[:count])
             row.append(f"{_book_accuracy(recognizer, test_files)} in {seconds:.0f} s")
         rows.append(row)
     return markdown_table(["Book", "`latin`", *(f"After {count} lines" for count in _BOOK_LINES)], rows)
@@ -107,7 +107,7 @@ def corrected(bench: Bench) -> str:
     for seed in range(_TRIALS):
         train_files = Random(seed).sample(files, _CORRECTED_LINES)
         test_files = [file for file in files if file not in train_files]
-        models = charrec.load("chinese", bench.device), _fine_tune(bench, "chinese", train_files)[0]
+        models = charrec.load("chinese", bench.device), fine_tune(bench, "chinese", train_files)[0]
         before, after = (
             character_accuracy(_read_lines(each, test_files), list(map(read_ground_truth, test_files)))
             for each in models
@@ -118,7 +118,7 @@ def corrected(bench: Bench) -> str:
     )
 
 
-def _fine_tune(bench: Bench, model: str, files: Sequence[Path]) -> tuple[charrec.Recognizer, float]:
+def fine_tune(bench: Bench, model: str, files: Sequence[Path]) -> tuple[charrec.Recognizer, float]:
     """Run `charrec add` on `model` with these lines, and return the new model and the whole command's seconds."""
     folder = bench.output / "corrected"
     shutil.rmtree(folder, ignore_errors=True)

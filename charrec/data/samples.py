@@ -71,11 +71,13 @@ class Samples:
             return self.names[row]
         return self.groups[row] if self.groups else ""
 
+    def rows_from_files(self) -> list[int]:
+        """Return the rows of the samples that came from no font."""
+        return [row for row, group in enumerate(self.groups or [FILES_GROUP] * len(self)) if group == FILES_GROUP]
+
     def labels_from_files(self) -> list[str]:
         """Return the distinct labels that have a sample which came from no font."""
-        groups = self.groups or [FILES_GROUP] * len(self)
-        labels = (label for label, group in zip(self.labels, groups, strict=True) if group == FILES_GROUP)
-        return list(dict.fromkeys(labels))
+        return list(dict.fromkeys(self.labels[row] for row in self.rows_from_files()))
 
     def select(self, rows: Sequence[int]) -> "Samples":
         """Return a copy of the samples at `rows`, in that order."""

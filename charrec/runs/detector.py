@@ -31,7 +31,8 @@ def run_detector(experiment: Experiment, folder: Path, arguments: Sequence[str],
     """Train, from `checkpoint` if it exists, and write the detector and its metrics in `folder`. Return the metrics."""
     seed, settings = experiment.seed, experiment.trainer
     device = resolve_device(experiment.device)
-    fingerprint = hashlib.sha256(json.dumps(["detector", seed, asdict(experiment.finder)]).encode()).hexdigest()
+    described = ["detector", seed, experiment.finder.for_fingerprint()]
+    fingerprint = hashlib.sha256(json.dumps(described).encode()).hexdigest()
     checkpoints = CheckpointFile(checkpoint, fingerprint, settings.checkpoint_seconds, arguments)
 
     with using_threads(settings.threads), closing(HistoryWriter(folder, settings.tensorboard)) as writer:

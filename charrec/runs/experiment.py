@@ -250,7 +250,7 @@ class Experiment:
             with seeded(self.seed, "fit"):
                 train_rejection_head = prepare_rejection_training(recognizer, train.inputs, self.fit)
 
-        line_plan = self._plan_line_training(recognizer)
+        line_plan = self._plan_line_training(recognizer, train)
         ocr_stages: list[tuple[Stage, TrainingSet]] = [(line_plan.stage, line_plan.data)] if line_plan else []
         if self.finder.steps and recognizer.columns is None:
             ocr_stages.append(self._plan_detector_training(recognizer))
@@ -275,7 +275,7 @@ class Experiment:
         recognizer.notes = self._notes(train, distortion, calibrated_on, line_plan)
         return _TrainingResult(recognizer, train, held_out, history, dict(trainer.stopwatch.seconds))
 
-    def _plan_line_training(self, recognizer: Recognizer) -> "LineTrainingPlan | None":
+    def _plan_line_training(self, recognizer: Recognizer, train: Samples) -> "LineTrainingPlan | None":
         """Give the recogniser a line recogniser of its own, if the settings and data allow, and plan its training."""
         if not self.lines.steps or recognizer.columns is not None:
             return None
@@ -283,8 +283,9 @@ class Experiment:
 
         sources = [self.data.train] if isinstance(self.data.train, str) else self.data.train
         options = ReadOptions(encoding=self.data.encoding, ink=self.data.ink)
+        paths = [each for each in sources if each != IN_MEMORY]
         with seeded(self.seed, "lines"):
-            return plan_line_training(recognizer, self.lines, [each for each in sources if each != IN_MEMORY], options)
+            return plan_line_training(recognizer, self.lines, paths, options, train)
 
     def _plan_detector_training(self, recognizer: Recognizer) -> tuple[Stage, TrainingSet]:
         """Give the recogniser a new text detector, and return the stage and the data that train it."""
@@ -401,7 +402,7 @@ class Experiment:
         settings = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
         if balanced:
             settings.append("balanced")
-        settings += [asdict(each) for each in (self.lines, self.finder) if each.steps]
+        settings += [each.for_fingerprint() for each in (self.lines, self.finder) if each.steps]
 
         digest = hashlib.sha256(json.dumps(settings).encode())
         digest.update(train.inputs.contiguous().numpy().data)

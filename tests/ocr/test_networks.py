@@ -10,14 +10,13 @@ from charrec.models.text_detector import HORIZONTAL, LOG_SIZE
 from charrec.nn.quantization import ZERO_BYTE, has_int8_convolution
 from charrec.ocr import networks
 from charrec.ocr.detection import maps
-from charrec.ocr.detection.bands import find_band
 from charrec.ocr.networks import STEPS_PER_LOGIT, STEPS_PER_OCTAVE, FusedDetector, FusedLineRecognizer, fuse
 from charrec.ocr.recognition import frames
 from charrec.ocr.recognition.contrast import normalize_strip
-from charrec.ocr.recognition.crops import BandStrip
+from charrec.ocr.recognition.crops import ViewStrip
 from charrec.ocr.shipped import shipped_detector, shipped_line_recognizer
 from tests.drawing import line
-from tests.ocr.typesetting import Page
+from tests.ocr.typesetting import Page, view_of_line
 
 CPU = torch.device("cpu")
 TEXT = "Pack 12 boxes, and weigh them all again"
@@ -26,7 +25,7 @@ INT8 = pytest.param(True, marks=NEEDS_INT8)
 
 
 def ink_levels():
-    strip = BandStrip([[find_band(np.array(line(TEXT).convert("L")), dark=True)]], CPU)
+    strip = ViewStrip([view_of_line(TEXT)], CPU)
     return normalize_strip(strip, strip.darkness())[None]
 
 

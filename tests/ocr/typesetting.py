@@ -8,6 +8,8 @@ import pylopdf_fonts_zh_cn
 from PIL import Image, ImageDraw, ImageFont
 
 from charrec.ocr.layout.reading_order import BOX_HEIGHT_EMS
+from charrec.ocr.recognition.view_proposals import LinePicture
+from tests.drawing import line
 
 HANZI = (
     "的一是在不了有和人这中大为上个国我以要他时来用们生到作地于出就分对成会可主发年动同工也能下过子说产种面而"
@@ -18,6 +20,12 @@ HANZI = (
 )
 HANGUL = "이다는의에을하고가지로한기서은도사리자어대를수나시아인그정있것들으라해전일적보부게국상주만과제스소장우구동"
 WORDS = "a quick brown fox was seen jumping over some lazy dogs, in a minimum of time. It is no mere Typography"
+
+
+def view_of_line(text):
+    """Return the view of a clean picture of `text`."""
+    (view,) = LinePicture(np.array(line(text).convert("L")), "dark", allow_vertical=False).views_of_ink()
+    return view
 
 
 @cache

@@ -110,7 +110,9 @@ def _resize_box(levels: Levels, first: complex, last: complex, size: tuple[int, 
     """Return the box of `levels` between two corners at this width and height, with zeros where it lies outside."""
     height, width = levels.shape
     left, top = math.ceil(max(0, -first.real)), math.ceil(max(0, -first.imag))
-    padded = np.zeros((top + max(height, math.ceil(last.imag)) + 1, left + max(width, math.ceil(last.real))), np.float32)
+    padded = np.zeros(
+        (top + max(height, math.ceil(last.imag)) + 1, left + max(width, math.ceil(last.real))), np.float32
+    )
     padded[top : top + height, left : left + width] = levels
 
     box = first.real + left, first.imag + top, last.real + left, last.imag + top

@@ -73,7 +73,9 @@ class LineReader:
         decoded = ctc_decode(strip, frames)
 
         is_text = looks_like_text(strip, levels, decoded)
-        return self._predict(strip, frames, decoded.select(is_text[decoded.crops]), scans, ink_contrasts(strip, darkness))
+        return self._predict(
+            strip, frames, decoded.select(is_text[decoded.crops]), scans, ink_contrasts(strip, darkness)
+        )
 
     def read_views(self, readings: Sequence[ViewReading], scans: Sequence[Scan]) -> list[LinePrediction | None]:
         """Return a prediction for each of the `readings` that a search has chosen. `scans` are their pictures."""

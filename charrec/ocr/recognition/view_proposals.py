@@ -8,13 +8,13 @@ from charrec.imaging.arrays import Grey, median
 from charrec.imaging.binarize.background import estimate_noise
 from charrec.imaging.binarize.views import MIN_CONTRAST
 from charrec.imaging.canvas import Polarity
+from charrec.models.line_recognizer import TEXT_HEIGHT
 from charrec.ocr.detection.multiscale import detect_lines
 from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.networks import FusedDetector
 from charrec.ocr.recognition.crops import View
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.rectification import CROP_EM
-from charrec.models.line_recognizer import TEXT_HEIGHT
 
 # These two are a picture's height over its width.
 _MIN_VERTICAL_ASPECT = 1.8  # a taller picture may be a column

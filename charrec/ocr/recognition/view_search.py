@@ -18,15 +18,17 @@ from charrec.ocr.recognition.filtering import edge_coverage
 from charrec.ocr.recognition.frames import Frames, join_frames, predict_frames
 from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
 
-_MIN_PROBABILITY = 0.45
-_MIN_COVERAGE = 0.3
-_CLEAR_PROBABILITY = 0.95
-_CLEAR_COVERAGE = 0.9
-_MIN_HEIGHT, _MAX_HEIGHT = 0.8, 1.15
-_SIZE_POWER = 1.0
-_PROBABILITY_POWER = 1.0
-_COVERAGE_POWER = 0.0
-_REFITS = 2
+# A reading is text if its characters have this mean probability, and their boxes this share of the crop's edges.
+_MIN_PROBABILITY, _MIN_COVERAGE = 0.45, 0.3  # a frame or a display's window has many edges of its own
+
+# A reading that reaches all these is clear: further views gain nothing on it.
+_CLEAR_PROBABILITY, _CLEAR_COVERAGE = 0.95, 0.8
+_MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height that the network expects
+
+# So many characters of this mean probability are never read by chance, so the line has been located.
+_LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
+
+_REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
 
 
 class ViewReading(NamedTuple):
@@ -40,10 +42,13 @@ class ViewReading(NamedTuple):
 
     @property
     def score(self) -> float:
-        """Return the expected number of right characters less that of wrong ones, each counted by its size."""
+        """Return the expected number of right characters less that of wrong ones, each counted by its height.
+
+        The heights make a plate's number win over its small print.
+        """
         boxes = self.characters.boxes
         sizes = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT
-        return float((2 * self.probabilities**_PROBABILITY_POWER - 1) @ sizes**_SIZE_POWER) * self.coverage**_COVERAGE_POWER
+        return float((2 * self.probabilities - 1) @ sizes)
 
     @property
     def is_text(self) -> bool:
@@ -56,7 +61,13 @@ class ViewReading(NamedTuple):
         boxes = self.characters.boxes
         height = (boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT
         is_sure = self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE
-        return bool(is_sure and _MIN_HEIGHT < height < _MAX_HEIGHT)
+        return bool(is_sure and _MIN_HEIGHT_RATIO < height < _MAX_HEIGHT_RATIO)
+
+    @property
+    def is_located(self) -> bool:
+        """Return whether the view is about right, so that only fitting it better can help."""
+        is_long = len(self.probabilities) >= _LOCATED_LENGTH
+        return bool(is_long and self.probabilities.mean() > _LOCATED_PROBABILITY and self.coverage > _CLEAR_COVERAGE)
 
 
 def search_views(
@@ -78,15 +89,17 @@ def search_views(
         return [index for index in proposals if not (readings[index] and readings[index][0].is_clear)]
 
     def refit(index: int) -> list[View]:
-        return [fitted_view(each.view, each.characters) for each in readings[index][:_REFITS]]
+        return [fitted_view(each.view, each.characters) for each in readings[index][:_REFITTED_READINGS]]
 
     def widen(index: int) -> list[View]:
         return pictures[index].views_of_ladder() + pictures[index].views_of_detections(detector)
 
     first_views = [picture.views_of_ink() for picture in pictures]
     unclear = run_round([index for index, views in enumerate(first_views) if views], first_views.__getitem__)
-    for propose in (refit, widen, refit):
-        unclear = run_round(unclear, propose)
+    unclear = run_round(unclear, refit)
+
+    lost = [index for index in unclear if not (readings[index] and readings[index][0].is_located)]
+    run_round(run_round(lost, widen), refit)
     return readings
 
 

@@ -84,7 +84,8 @@ class TextBlock:
         """Fill the block with a table, as in a report, a form or a receipt, or a text with line numbers."""
         random, em = self.random, strip.em
         is_grid, has_leaders = random.choices([(False, False), (True, False), (False, True)], [58, 30, 12])[0]
-        gap = em * random.choice([random.uniform(0.55 if is_grid else 1.2, 2.5), random.uniform(1.2, 6)])
+        tight_gap = random.uniform(0.45, 1) if is_grid else random.uniform(0.9, 1.5)
+        gap = em * random.choice([tight_gap, random.uniform(1.2, 2.5), random.uniform(1.2, 6)])
         columns = self._random_columns(gap, strip, numbers)
 
         leading = em * random.choice([random.uniform(1.05, 1.5), random.uniform(1.3, 3)])
@@ -125,6 +126,46 @@ class TextBlock:
             left += width
         return columns
 
+    def draw_form(self, labels: TextStrip, entries: TextStrip) -> None:
+        """Fill the block with rows of a label and an entry, which stands on a blank or in a comb of boxes."""
+        random, em = self.random, entries.em
+        has_combs = random.random() < 0.5
+        pitch = em * random.uniform(0.85, 1.5)
+        leading = max(em, labels.em) * random.uniform(1.6 if has_combs else 1.3, 3)
+        left = min(labels.em * random.uniform(0, 8), self.width / 2)
+
+        for y in np.arange(leading / 2, self.height - 0.5 * em, leading):
+            self.draw_line(labels, 0, y, left - labels.em * random.uniform(0.3, 1.5), 0)
+            width = (self.width - left) * random.uniform(0.4, 1)
+            if has_combs:
+                self._draw_comb(entries, left, y, pitch, max(1, int(width / pitch)))
+            else:
+                indent = em * random.uniform(0.7, 2)
+                self.draw_line(entries, left + indent, y, (width - indent) * random.uniform(0.3, 1), 0)
+                baseline = y + em * random.uniform(0.33, 0.55)
+                self.draw_rule(left, baseline, left + width, baseline, em)
+
+    def _draw_comb(self, strip: TextStrip, left: float, center_y: float, pitch: float, box_count: int) -> None:
+        """Draw a row of boxes, with a character of `strip` in each of the first few. They count as one line."""
+        random, em = self.random, strip.em
+        half_height = em * random.uniform(0.5, 0.75)
+        top, bottom, right = center_y - half_height, center_y + half_height, left + box_count * pitch
+        sides = [(x, top, x, bottom) for x in np.linspace(left, right, box_count + 1).tolist()]
+        thickness, tone = max(1, round(em * random.uniform(0.03, 0.08))), random.uniform(0.3, 1)
+        for x0, y0, x1, y1 in [*sides, (left, top, right, top), (left, bottom, right, bottom)]:
+            self.ink[_slice_from_zero(y0, y1 + thickness), _slice_from_zero(x0, x1 + thickness)] = tone
+
+        count = min(random.randint(0, box_count), len(strip.starts))
+        first = random.randint(0, len(strip.starts) - count)
+        edges = []
+        for box in range(count):
+            start, stop = int(strip.starts[first + box]), int(strip.stops[first + box])
+            x = round(left + (box + 0.5) * pitch - (stop - start) / 2)
+            self._paste(strip, start, stop, x, round(center_y - len(strip.ink) / 2))
+            edges += x, x + stop - start
+        if edges:
+            self._mark_center_line(edges[0], edges[-1], center_y, em)
+
     def draw_labels(self, strip: TextStrip) -> None:
         """Scatter a few words and lone characters over the block, as on a chart or a poster."""
         random, em = self.random, strip.em
@@ -156,9 +197,7 @@ class TextBlock:
         runs = list[list[int]]()  # the words' start and stop columns, grouped into lines for the detector
         for number, (start, stop) in enumerate(spans):
             x = round(start + shift + number * extra_space)
-            region = self.ink[_slice_from_zero(top, top + len(strip.ink)), _slice_from_zero(x, x + stop - start)]
-            ink = strip.ink[max(0, -top) :, start + max(0, -x) :][: len(region), : region.shape[1]]
-            np.maximum(region, ink * np.float32(1 / 255), out=region)
+            self._paste(strip, start, stop, x, top)
 
             if not runs or x - runs[-1][-1] > _MAX_SPACE * strip.em:
                 runs.append([])
@@ -179,6 +218,12 @@ class TextBlock:
         stroke = stroke if right - left > bottom - top else stroke.T
         stroke[:, np.arange(stroke.shape[1]) % pitch < dash_share * pitch] = self.random.uniform(0.4, 1)
 
+    def _paste(self, strip: TextStrip, start: int, stop: int, left: int, top: int) -> None:
+        """Draw the columns of `strip` from `start` to `stop`, with their top left corner at this place."""
+        region = self.ink[_slice_from_zero(top, top + len(strip.ink)), _slice_from_zero(left, left + stop - start)]
+        ink = strip.ink[max(0, -top) :, start + max(0, -left) :][: len(region), : region.shape[1]]
+        np.maximum(region, ink * np.float32(1 / 255), out=region)
+
     def _mark_center_line(self, left: float, right: float, center_y: float, em: float) -> None:
         """Add one run of text to the targets: its centre line and its size, and whether it is small print."""
         columns = _slice_from_zero(left - _CENTER_LINE_OVERHANG * em, right + _CENTER_LINE_OVERHANG * em)
@@ -195,7 +240,7 @@ class TextBlock:
         targets[LOG_SIZE] += band * math.log2(em / BASE_TYPE_SIZE)
 
     def _decorate(self, left: float, end: float, center_y: float, em: float) -> None:
-        """Occasionally underline or highlight some text from `left` on, or invert it as a screen's selection."""
+        """Occasionally underline, strike out or highlight some text from `left` on, or invert it as a screen's selection."""
         roll = self.random.random()
         right = min(end, left + em * self.random.uniform(2, 12))
         box = _slice_from_zero(center_y - 0.6 * em, center_y + 0.6 * em), _slice_from_zero(left - 1, right + 1)
@@ -206,6 +251,8 @@ class TextBlock:
         elif roll < 0.075:
             self.ink[box] = self.random.uniform(0.4, 1) * (1 - self.ink[box])
             self.targets[LIGHT_INK][box] = self.targets[HORIZONTAL][box]
+        elif roll < 0.1:
+            self.draw_rule(left, center_y, right, center_y, em)
 
 
 def _choose_word_spans(strip: TextStrip, max_width: float, random: Random) -> list[tuple[int, int]]:

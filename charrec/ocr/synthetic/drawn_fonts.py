@@ -30,13 +30,11 @@ _DOT_HEIGHTS = {".": [1.0], ":": [0.3, 0.7]}
 _SUPERSAMPLING = 3
 
 
-class SampleFont(Font):
-    """A `SampleFont` draws each character as a random one of its labelled pictures, which are `canvases` `[N, H, W]`.
+class LabeledGlyphs:
+    """`LabeledGlyphs` are pictures of single characters, as `canvases` `[N, H, W]` of ink with their `labels`.
 
-    A picture says nothing of its size or its place on the line, so it takes those of the character in `reference`.
+    A picture says nothing of its size or its place on a line, so it takes those of the character in `reference`.
     """
-
-    space_width = 0.5 * EM
 
     def __init__(self, canvases: NDArray[np.uint8], labels: Sequence[str], reference: Font) -> None:
         self.canvases = canvases
@@ -45,11 +43,10 @@ class SampleFont(Font):
         for row in np.flatnonzero(canvases.max((1, 2), initial=0) > _INK_LEVEL).tolist():
             self.rows_of[labels[row]].append(row)
 
-    def has(self, character: str) -> bool:
-        return character in self.rows_of
-
-    def for_line(self, random: Random) -> Font:
-        return _Writer(self, random)
+    def picture_of(self, character: str, random: Random) -> Image.Image:
+        """Return a random picture of `character`, cropped to its ink."""
+        picture = Image.fromarray(self.canvases[random.choice(self.rows_of[character])])
+        return picture.crop(picture.point(lambda level: level > _INK_LEVEL).getbbox())
 
     def rows_on_line(self, character: str) -> tuple[float, float]:
         """Return where the top and the bottom of `character` lie, downwards from the baseline."""
@@ -60,11 +57,14 @@ class SampleFont(Font):
         return min(glyph.top for glyph in glyphs), max(glyph.top + len(glyph.ink) for glyph in glyphs)
 
 
-class _Writer(Font):
-    """A `_Writer` is a `SampleFont` with the pen, the slant, the spacing and the unsteadiness of one line."""
+class SampleFont(Font):
+    """A `SampleFont` draws each character as a random one of its labelled pictures, as if one person had written them.
 
-    def __init__(self, samples: SampleFont, random: Random) -> None:
-        self.samples = samples
+    `random` chooses the pen, the slant, the spacing and the unsteadiness of that person.
+    """
+
+    def __init__(self, glyphs: LabeledGlyphs, random: Random) -> None:
+        self.glyphs = glyphs
         self.random = Random(random.getrandbits(64))
         self.thinness = random.choice([0, random.uniform(0.6, 0.9), random.uniform(0.85, 0.98)])
         self.slant = random.gauss(0, 0.1)
@@ -74,17 +74,19 @@ class _Writer(Font):
         self.space_width = self.gap + EM * random.uniform(0.45, 0.8)
 
     def has(self, character: str) -> bool:
-        return self.samples.has(character)
+        return character in self.glyphs.rows_of
+
+    def for_line(self, random: Random) -> Font:
+        return SampleFont(self.glyphs, random)
 
     def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
         return [self._cluster(character) for character in word]
 
     def _cluster(self, character: str) -> Cluster:
         random = self.random
-        picture = Image.fromarray(self.samples.canvases[random.choice(self.samples.rows_of[character])])
-        picture = picture.crop(picture.point(lambda level: level > _INK_LEVEL).getbbox())
+        picture = self.glyphs.picture_of(character, random)
 
-        top, bottom = self.samples.rows_on_line(character)
+        top, bottom = self.glyphs.rows_on_line(character)
         scale = min((bottom - top) / picture.height, _MAX_GLYPH_WIDTH / picture.width)
         scale *= random.lognormvariate(0, self.unsteadiness)
         width = max(2, round(picture.width * scale * self.aspect * random.lognormvariate(0, self.unsteadiness)))

@@ -138,4 +138,7 @@ def _matplotlib_families() -> list[FontFamily]:
 
     bold_fraktur = [chr(code) for code in range(0x1D56C, 0x1D5A0)]  # Unicode's "mathematical bold Fraktur"
     black_letter = {ord(unicodedata.normalize("NFKC", symbol)): symbol for symbol in bold_fraktur}
-    return [*families, FontFamily([FaceFont(open_face(folder / "STIXGeneralBol.ttf"), substitutions=black_letter)], 1.0)]
+    return [
+        *families,
+        FontFamily([FaceFont(open_face(folder / "STIXGeneralBol.ttf"), substitutions=black_letter)], 1.0),
+    ]

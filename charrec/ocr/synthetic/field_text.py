@@ -55,7 +55,14 @@ class FieldText:
         random = self.random
         name = random.choice(" -  ").join(self._name() for _ in range(random.choice([1, 1, 1, 2])))
         digits = "".join(random.choices(string.digits, k=random.randint(1, 9)))
-        entries = [name.upper(), name.title(), digits, self.values.number(), f"{digits[:3]} {name.upper()}", self.plate()]
+        entries = [
+            name.upper(),
+            name.title(),
+            digits,
+            self.values.number(),
+            f"{digits[:3]} {name.upper()}",
+            self.plate(),
+        ]
         return self._known(random.choices(entries, [55, 7, 18, 10, 4, 6])[0])
 
     def passport_line(self) -> str:

@@ -15,17 +15,17 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from charrec.core.scripts import LATIN
 from charrec.imaging.arrays import Grey, Levels
 from charrec.models.line_recognizer import TEXT_HEIGHT
 from charrec.ocr.recognition.crops import View
 from charrec.ocr.recognition.strip import Boxes, Places
 from charrec.ocr.synthetic.degradation import gaussian_blur, photograph, smooth_noise, vary_stroke_width
 from charrec.ocr.synthetic.drawn_fonts import SegmentFont
-from charrec.ocr.synthetic.families import DISPLAY, HANDWRITTEN, PLATE, FontFamily
+from charrec.ocr.synthetic.families import DISPLAY, PLATE
 from charrec.ocr.synthetic.field_text import FieldText
 from charrec.ocr.synthetic.fonts import CAP_HEIGHT, EM, Cluster, Font, FontEffects, Glyph
 from charrec.ocr.synthetic.graphics import random_graphic
+from charrec.ocr.synthetic.hand_printing import hand_printing_style
 from charrec.ocr.synthetic.lines import BaselineDistortion, LineGenerator, LineSample, render_line
 from charrec.ocr.synthetic.marks import add_outline, draw_comb, draw_rule
 from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, plain_style, set_in_comb, typeset_line
@@ -95,7 +95,7 @@ class FieldGenerator:
         return LineSample(crop, field.characters, boxes.astype(np.float32))
 
     def _plate(self, random: Random) -> tuple[_Field | None, _Shot]:
-        font = self._choose_font(PLATE, random)
+        font = self.lines.choose_latin_font(PLATE, random)
         style = plain_style(font, tracking=EM * random.uniform(0, 0.12), space_width=EM * random.uniform(0.2, 0.65))
         field = _typeset(self._text(random).plate(), style, random)
         if field:
@@ -147,7 +147,7 @@ class FieldGenerator:
 
     def _add_small_print(self, ink: Levels, left: int, right: int, middle: int, height: int, random: Random) -> None:
         """Draw a few words of this `height` into `ink`, centred between two columns and on the row `middle`."""
-        words = _typeset(self._text(random).sign(), plain_style(self._choose_font(DISPLAY, random)), random)
+        words = _typeset(self._text(random).sign(), plain_style(self.lines.choose_latin_font(DISPLAY, random)), random)
         if words is None:
             return
         words_left, top, words_right, bottom = words.box
@@ -158,7 +158,7 @@ class FieldGenerator:
         np.maximum(region, random.uniform(0.5, 1) * np.asarray(picture.resize(region.shape[::-1])), out=region)
 
     def _sign(self, random: Random) -> tuple[_Field | None, _Shot]:
-        font = self._choose_font(DISPLAY if random.random() < 0.4 else None, random)
+        font = self.lines.choose_latin_font(DISPLAY if random.random() < 0.4 else None, random)
         tracking = EM * random.choice([0, random.uniform(-0.05, 0.05), random.uniform(0, 0.25)])
         bend = random.choice([0, 0, 0, random.gauss(0, 0.25)]) * EM
         field = _typeset(self._text(random).sign(), plain_style(font, tracking), random, BaselineDistortion(bend=bend))
@@ -199,7 +199,7 @@ class FieldGenerator:
         return field, _Shot((0.05, 1.6), (0.03, 0.5), random.uniform(0.8, 1.25), 0.06, 15, threshold_probability=0.4)
 
     def _hand_printing(self, random: Random) -> tuple[_Field | None, _Shot]:
-        style = self.hand_printing_style(random)
+        style = hand_printing_style(self.lines, self.sample_fonts, random)
         clusters = typeset_line([list(word) for word in self._text(random).entry().split()], style, random)
         pitch = EM * random.uniform(0.8, 1.45)
         is_in_comb = random.random() < 0.45
@@ -213,18 +213,8 @@ class FieldGenerator:
             draw_rule(field.ink, field.box[3] + random.randint(-4, 8), 0, field.ink.shape[1], random)
         return field, _Shot((0.1, 1.5), (0.1, 0.9), 1, 0.04, threshold_probability=0.15)
 
-    def hand_printing_style(self, random: Random) -> LineStyle:
-        """Return the style of one writer. What the labelled pictures lack comes from a font that looks handwritten."""
-        typeface = self._choose_font(HANDWRITTEN, random).with_effects(FontEffects(unsteady=True))
-        fonts = [font.for_line(random) for font in self.sample_fonts] if random.random() < 0.75 else []
-        font, *others = *fonts, typeface
-
-        tracking = 0 if fonts else EM * random.uniform(0, 0.4)
-        style = plain_style(font, tracking, space_width=max(font.space_width, 0.45 * EM) + tracking)
-        return replace(style, fallback_fonts=others)
-
     def _passport_line(self, random: Random) -> tuple[_Field | None, _Shot]:
-        font = self._choose_font(PLATE, random)
+        font = self.lines.choose_latin_font(PLATE, random)
         font = font if font.is_monospaced else font.with_effects(FontEffects(typewriter=True))
         style = plain_style(font, tracking=EM * random.uniform(0, 0.2))
         clusters = typeset_line([list(self._text(random).passport_line())], style, random)
@@ -247,14 +237,10 @@ class FieldGenerator:
     def _text(self, random: Random) -> FieldText:
         return FieldText(self.lines.text_generator, random)
 
-    def _choose_font(self, use: str | None, random: Random) -> Font:
-        """Return a Latin font that suits `use`, or any Latin font if none does."""
-        latin = self.lines.families_for(LATIN)
-        families: Sequence[FontFamily] = [family for family in latin if use in family.uses] or latin
-        return random.choice(random.choice(families).fonts)
 
-
-def _typeset(text: str, style: LineStyle, random: Random, distortion: BaselineDistortion | None = None) -> _Field | None:
+def _typeset(
+    text: str, style: LineStyle, random: Random, distortion: BaselineDistortion | None = None
+) -> _Field | None:
     return _render(typeset_line([list(word) for word in text.split()], style, random), random, distortion)
 
 

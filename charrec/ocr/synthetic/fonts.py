@@ -72,9 +72,9 @@ class Font(ABC):
     def has(self, character: str) -> bool:
         """Return whether the font can draw `character`."""
 
+    @abstractmethod
     def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
         """Return the clusters of `word` from left to right, kerned and joined as the OpenType `features` say."""
-        raise NotImplementedError
 
     def for_line(self, random: Random) -> "Font":
         """Return the font in which to set one line. Only a font whose glyphs vary differs from line to line."""

@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 from PIL import Image, ImageDraw
 
-from charrec.imaging.arrays import Levels
+from charrec.imaging.arrays import Levels, Mask
 from charrec.ocr.synthetic.degradation import gaussian_blur, rescale, scribbles, smooth_noise
 
 _GRAINS = (1, 2, 3, 6, 12, 24, 48)
@@ -21,6 +21,22 @@ def random_graphic(shape: Shape, random: Random) -> Levels:
     weights = {_photo: 6, _wood: 2, _shapes: 3, _bars: 2, _pattern: 3, _speckle: 2, _strokes: 1, _distant_text: 4}
     kind = random.choices(list(weights), list(weights.values()))[0]
     return np.clip(kind(shape, random), 0, 1).astype(np.float32)
+
+
+def screen_furniture(shape: Shape, em: float, has_text: Mask, random: Random) -> Levels:
+    """Return the ink `[H, W]` of a program's window: pale panels, and borders and icons that keep clear of the text."""
+    panels, details = (Image.new("L", shape[::-1]) for _ in range(2))
+    for _ in range(random.randint(0, 3)):
+        x, y = random.uniform(-50, shape[1]), random.uniform(-50, shape[0])
+        box = x, y, x + random.uniform(2 * em, 300), y + random.uniform(2 * em, 200)
+        ImageDraw.Draw(panels).rounded_rectangle(box, em / 3, random.randint(0, 60))
+        ImageDraw.Draw(details).rounded_rectangle(box, em / 3, None, random.randint(0, 130))
+
+    for _ in range(random.choice([0, 0, 2, 6])):
+        x, y = random.uniform(0, shape[1]), random.uniform(0, shape[0])
+        side = em * random.uniform(1.2, 2.5)
+        ImageDraw.Draw(details).rounded_rectangle((x, y, x + side, y + side), side / 4, random.randint(60, 255))
+    return np.maximum(np.asarray(panels), np.asarray(details) * ~has_text) / np.float32(255)
 
 
 def _photo(shape: Shape, random: Random) -> Levels:

@@ -111,6 +111,12 @@ class LineGenerator:
         fallbacks = [random.choice(fonts).for_line(random) for fonts in map(self._fonts_with, lacking) if fonts]
         return replace(style, fallback_fonts=fallbacks)
 
+    def choose_latin_font(self, use: str | None, random: Random) -> Font:
+        """Return a Latin font that suits `use`, or any Latin font if none does. All families are equally likely."""
+        latin = self.families_for(LATIN)
+        families = [family for family in latin if use in family.uses] or latin
+        return random.choice(random.choice(families).fonts)
+
     def _find_fonts_with(self, character: str) -> list[Font]:
         """Return the first font of each family that has `character`."""
         return [family.fonts[0] for family in self.families if family.fonts[0].has(character)]

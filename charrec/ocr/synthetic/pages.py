@@ -1,33 +1,38 @@
 """This module generates patches of pages as scanners and cameras give them, at the scales that the detector meets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from random import Random
 
 import numpy as np
 import torch
 from PIL import Image
+from scipy import ndimage
 from torch.nn.functional import avg_pool2d, grid_sample
 
 from charrec.imaging.arrays import Grey, Levels
 from charrec.models.text_detector import (
+    BASE_TYPE_SIZE,
     CELL_SIZE,
     HORIZONTAL,
     LIGHT_INK,
+    LOG_SIZE,
     MAP_COUNT,
     MAX_TYPE_SIZE,
     MIN_TYPE_SIZE,
     VERTICAL,
 )
 from charrec.ocr.synthetic.blocks import TextBlock
-from charrec.ocr.synthetic.degradation import bilevel_scan, gaussian_blur, photograph, scribbles, smooth_noise
-from charrec.ocr.synthetic.graphics import random_graphic
+from charrec.ocr.synthetic.degradation import bilevel_scan, gaussian_blur, photograph, rescale, scribbles, smooth_noise
+from charrec.ocr.synthetic.fonts import Font
+from charrec.ocr.synthetic.graphics import random_graphic, screen_furniture
 from charrec.ocr.synthetic.lines import LineGenerator
-from charrec.ocr.synthetic.strips import TextStrip, render_strip
+from charrec.ocr.synthetic.strips import TextStrip, render_hand_printed_strip, render_strip
 
 PATCH_SIDE = 176  # pixels
 _PAGE_SIDE = 240  # of the page that a patch is cut from, which leaves room to rotate it
+_MIN_ENLARGED_SIZE = 12  # pixels to the em: smaller type would be illegible at half its size
 _STRIP_COUNT = 2000  # each is rendered when it is first needed
 # Ranges of pixels to the em, and their sampling weights: too small for the detector, about right, and too large.
 _SIZE_WEIGHTS = {
@@ -41,18 +46,24 @@ Region = tuple[slice, slice]
 
 
 class PageGenerator:
-    """A `PageGenerator` draws the text detector's training patches, in the text and the fonts of a line generator."""
+    """A `PageGenerator` draws the text detector's training patches, in the text and the fonts of a line generator.
 
-    def __init__(self, line_generator: LineGenerator) -> None:
+    Its forms are filled in with `sample_fonts` too.
+    """
+
+    def __init__(self, line_generator: LineGenerator, sample_fonts: Sequence[Font] = ()) -> None:
         # Negative numbers give numeric strips. The seed's text is fixed: another would change every picture.
         self._strip = cache(lambda number: render_strip(line_generator, number < 0, Random(f"galley {number}")))
+        self._hand_printed_strip = cache(
+            lambda number: render_hand_printed_strip(line_generator, sample_fonts, Random(f"hand {number}"))
+        )
 
     def patch(self, random: Random) -> tuple[Grey, Levels]:
         """Return a random picture `[PATCH_SIDE, PATCH_SIDE]`, and the text detector's targets for it.
 
         The targets are `[MAPS, PATCH_SIDE / CELL, PATCH_SIDE / CELL]`.
         """
-        ink, targets = self._draw_page(random)
+        ink, targets = self._draw_screen(random) if random.random() < 0.1 else self._draw_page(random)
         if random.random() < 0.12:  # light print on a dark page
             ink = 1 - ink
             targets[LIGHT_INK] = targets[HORIZONTAL] + targets[VERTICAL] - targets[LIGHT_INK]
@@ -62,7 +73,26 @@ class PageGenerator:
         # Polarity and size were multiplied by the centre lines for resampling.
         targets[LIGHT_INK:] /= (targets[HORIZONTAL] + targets[VERTICAL]).clip(min=1e-3)
         targets[: LIGHT_INK + 1] = targets[: LIGHT_INK + 1].clip(0, 1)
-        return _degrade_page(ink, random), targets
+
+        # The finest level of the pyramid is an enlarged picture, in which type of 7 pixels is blurred to 14.
+        grey = _degrade_page(ink, random)
+        sizes = targets[LOG_SIZE][targets[HORIZONTAL] + targets[VERTICAL] > 0.5]
+        if len(sizes) and sizes.min() > math.log2(_MIN_ENLARGED_SIZE / BASE_TYPE_SIZE) and random.random() < 0.25:
+            halved = rescale(grey.astype(np.float32), 0.5, 0.5)
+            grey = rescale(halved, 2, 2, Image.Resampling.BICUBIC).clip(0, 255).astype(np.uint8)
+        return grey, targets
+
+    def _draw_screen(self, random: Random) -> tuple[Levels, Levels]:
+        """Return the ink `[H, W]` of a screen that is bare but for its panels and a few labels, and its targets."""
+        block = TextBlock(_PAGE_SIDE, _PAGE_SIDE, random)
+        strip = self._random_strip(random, random.choice([random.uniform(2, MIN_TYPE_SIZE), random.uniform(9, 24)]))
+        if not strip.vertical:
+            for y in random.sample(range(30, _PAGE_SIDE - 30, math.ceil(2 * strip.em)), random.randint(1, 3)):
+                block.draw_line(strip, random.uniform(20, _PAGE_SIDE - 50), y, strip.em * random.uniform(1, 8), 0)
+
+        has_text = ndimage.maximum_filter(block.ink, math.ceil(strip.em)) > 0
+        furniture = screen_furniture((_PAGE_SIDE, _PAGE_SIDE), strip.em, has_text, random)
+        return furniture + random.uniform(0.5, 1) * block.ink * (1 - furniture), block.targets
 
     def _draw_page(self, random: Random) -> tuple[Levels, Levels]:
         """Return the ink `[H, W]` of a flat page of text and graphics, and its targets `[MAPS, H, W]`."""
@@ -106,6 +136,12 @@ class PageGenerator:
 
         background = float(ink.mean())
         is_light = background > random.uniform(0.35, 0.65)
+        if strip.em > 12 and random.random() < 0.08:  # a subtitle, which its outline sets off from any scene
+            is_light = random.random() < 0.85
+            outline = ndimage.maximum_filter(text_ink, 1 + 2 * max(1, round(strip.em * random.uniform(0.04, 0.09))))
+            ink[:] = gaussian_blur(random_graphic(ink.shape, random), random.uniform(0, 3))
+            ink += outline * (is_light - ink)
+
         strength = random.choice([1, 1, 1, random.uniform(0.4, 1)])
         ink += strength * text_ink * ((0 if is_light else 1) - ink)
         if is_light:
@@ -116,6 +152,10 @@ class PageGenerator:
         roll = random.random()
         if strip.em < MIN_TYPE_SIZE and random.random() < 0.25:  # a lone line of small print is easily overlooked
             block.draw_labels(strip)
+        elif roll < 0.11 and not strip.vertical and strip.em < MAX_TYPE_SIZE:
+            entries = self._hand_printed_strip(random.randrange(_STRIP_COUNT // 4))
+            entries = entries.rescale(strip.em * random.uniform(1, 1.6), 1, 3 * _PAGE_SIDE)
+            block.draw_form(strip, entries if random.random() < 0.7 else strip)
         elif roll < 0.55:
             block.draw_prose(strip, self._random_strip(random, min(strip.em * random.uniform(1, 2.5), 150)))
         elif roll < 0.89:

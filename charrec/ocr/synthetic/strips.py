@@ -1,5 +1,6 @@
 """This module renders text strips: long lines that are drawn once, and from which the lines of many pages are cut."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
 from typing import NamedTuple
@@ -10,10 +11,12 @@ from PIL import Image
 
 from charrec.core.scripts import LATIN, SQUARE
 from charrec.ocr.synthetic.degradation import dot_matrix, vary_stroke_width
-from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER
+from charrec.ocr.synthetic.field_text import FieldText
+from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font
+from charrec.ocr.synthetic.hand_printing import hand_printing_style
 from charrec.ocr.synthetic.lines import BASELINE_ROW, BaselineDistortion, LineGenerator, render_line
 from charrec.ocr.synthetic.text import Word
-from charrec.ocr.synthetic.typesetting import PlacedCluster, typeset_line
+from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, typeset_line
 from charrec.ocr.synthetic.values import ValueGenerator
 
 _HALF_HEIGHT = round(0.75 * EM)  # rows above and below the centre line
@@ -59,9 +62,24 @@ def render_strip(generator: LineGenerator, numeric: bool, random: Random) -> Tex
         style = replace(generator.choose_style(script, words, random), tab_probability=0)
         clusters = [each for each in typeset_line(words, style, random) if each.x < _MAX_WIDTH]
 
+    return _draw_strip(clusters, style, script in SQUARE, random)
+
+
+def render_hand_printed_strip(generator: LineGenerator, sample_fonts: Sequence[Font], random: Random) -> TextStrip:
+    """Return a strip of the entries of a form, in one writer's hand."""
+    clusters = list[PlacedCluster]()
+    while not clusters:
+        style = hand_printing_style(generator, sample_fonts, random)
+        text = FieldText(generator.text_generator, random)
+        words = [list(word) for _ in range(8) for word in text.entry().split()]
+        clusters = [each for each in typeset_line(words, style, random) if each.x < _MAX_WIDTH]
+    return _draw_strip(clusters, style, False, random)
+
+
+def _draw_strip(clusters: list[PlacedCluster], style: LineStyle, is_square: bool, random: Random) -> TextStrip:
     width = round(clusters[-1].x + clusters[-1].cluster.advance) + 2 * EM
     ink, characters, boxes = render_line(clusters, EM, width, BaselineDistortion(), random)
-    center = round(BASELINE_ROW - SQUARE_CENTER * (1 if script in SQUARE else 0.8))
+    center = round(BASELINE_ROW - SQUARE_CENTER * (1 if is_square else 0.8))
     ink = ink[center - _HALF_HEIGHT : center + _HALF_HEIGHT]
 
     if random.random() < 0.5:
@@ -82,6 +100,8 @@ def _random_numbers(random: Random) -> list[Word]:
         ValueGenerator(random, str).number,
         lambda: f"{random.uniform(0, 10**digits):.2f}",
         lambda: str(random.randrange(10**digits)),
+        lambda: random.choice("00011I-–+*xABCDEF234789"),
+        ValueGenerator(random, str).quantity,
     ]
     make_number = random.choice(kinds)
     return [list(word) for _ in range(50) for word in make_number().split()]

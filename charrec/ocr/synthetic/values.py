@@ -83,7 +83,7 @@ class ValueGenerator:
             random.choice(["", " "]).join([symbol, random.choice(_RELATIONS), decimal]),
             f"{decimal} {random.choice(['±', '±', '–'])} {self._integer()}",
             f"{self._integer()} ({decimal}{random.choice(['', '%'])})",
-            random.choice("{0}-{1} {1}-{0} {0}{2} {0}".split()).format(
+            random.choice(["{0}-{1}", "{1}-{0}", "{0}{2}", "{0}"]).format(
                 random.choice(_GREEK_SYMBOLS), self.word(), symbol
             ),
             formula + random.choice(["", "", "", "⁺", "⁻", "²⁺"]),

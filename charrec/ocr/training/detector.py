@@ -12,7 +12,7 @@ from charrec.models.text_detector import CELL_SIZE, HORIZONTAL, MAP_COUNT, VERTI
 from charrec.nn.hardware import upload
 from charrec.ocr.synthetic.pages import PATCH_SIDE, PageGenerator
 from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
-from charrec.ocr.training.line_generators import page_line_generator
+from charrec.ocr.training.line_generators import page_line_generator, read_sample_fonts
 from charrec.ocr.training.settings import DetectorSettings
 
 PageSample = tuple[Grey, NDArray[np.float16]]  # a square part of a page, and the detector's target maps for it
@@ -60,5 +60,5 @@ class DetectorStage(GeneratedSetStage):
 def plan_detector_training(settings: DetectorSettings, device: torch.device) -> tuple[DetectorStage, GeneratedPages]:
     """Make a new text detector on `device`. Return the stage that trains it, whose `model` it is, and its data."""
     detector = TextDetector(width=settings.width, **settings.network_settings()).to(device).eval()
-    page_source = PageGenerator(page_line_generator(settings.extra_fonts))
+    page_source = PageGenerator(page_line_generator(settings.extra_fonts), read_sample_fonts(settings.glyphs))
     return DetectorStage(detector), GeneratedPages(page_source, device, settings.batch_size)

@@ -8,9 +8,11 @@ from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, script_of
 from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, noto_face
 from charrec.data.fonts.sources import open_user_faces
 from charrec.data.samples import Samples
+from charrec.data.sources import ReadOptions, read_sources
 from charrec.data.text.charsets import resolve_characters
+from charrec.errors import CharrecError
 from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
-from charrec.ocr.synthetic.drawn_fonts import SampleFont
+from charrec.ocr.synthetic.drawn_fonts import LabeledGlyphs, SampleFont
 from charrec.ocr.synthetic.families import FontFamily, noto_families, packaged_families, user_families
 from charrec.ocr.synthetic.fields import FieldGenerator
 from charrec.ocr.synthetic.fonts import FaceFont, Font
@@ -34,7 +36,6 @@ _SCRIPT_WEIGHTS = {
     "Arab": 0.25, "Deva": 0.15, "Thai": 0.15, "Armn": 0.1, "Geor": 0.1, "Cans": 0.1,
 }  # fmt: skip
 _FIELD_SHARE = 0.36  # of the lines; a field is shorter than a line of print, so it has about a fifth of the columns
-_SAMPLE_FONT_WEIGHT = 12  # on the detector's pages, where the other Latin families weigh about 130 together
 
 LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
 
@@ -70,7 +71,19 @@ def mix_sources(weights: Mapping[LineSource, float]) -> LineSource:
 
 def sample_font(samples: Samples) -> SampleFont:
     """Return the font whose glyphs are the labelled pictures `samples`."""
-    return SampleFont(samples.inputs.numpy(), samples.labels, FaceFont(noto_face(Path(NOTO_FONTS["noto-sans"][0]))))
+    reference = FaceFont(noto_face(Path(NOTO_FONTS["noto-sans"][0])))
+    return SampleFont(LabeledGlyphs(samples.inputs.numpy(), samples.labels, reference), Random(0))
+
+
+def read_sample_fonts(sources: Sequence[str]) -> list[SampleFont]:
+    """Return a font for each of the `sources` of labelled pictures."""
+    fonts = []
+    for source in sources:
+        samples = read_sources([source], ReadOptions())
+        if samples.columns is not None:
+            raise CharrecError(f"{source}: is a table of features, so it has no glyphs to write with")
+        fonts.append(sample_font(samples))
+    return fonts
 
 
 def page_line_generator(with_extra: bool) -> LineGenerator:
@@ -81,9 +94,9 @@ def page_line_generator(with_extra: bool) -> LineGenerator:
 
 
 def font_line_generator(
-    characters: Collection[str], sources: Sequence[str], new_letters: Collection[str]
+    characters: Collection[str], sources: Sequence[str], new_letters: Collection[str], own_font: Font | None = None
 ) -> LineGenerator:
-    """Return a generator of lines of `characters` in the fonts of `sources`.
+    """Return a generator of lines of `characters` in the fonts of `sources`, and in `own_font`.
 
     Each script comes up about equally often, and the `new_letters` more often than the other characters.
     """
@@ -95,6 +108,8 @@ def font_line_generator(
     user_faces = [face for source in sources for face in open_user_faces(source, list(characters))]
     packaged_weight = sum(family.sampling_weight for family in families)
     families += user_families(user_faces, max(1, packaged_weight / max(len(user_faces), 1)))
+    if own_font:
+        families.append(FontFamily([own_font], max(1, packaged_weight)))
 
     script_weights = dict.fromkeys(sorted({script_of(each) for each in characters} - {COMMON}), 2.0) or {COMMON: 1.0}
     if LATIN in script_weights:

@@ -1,7 +1,7 @@
 """This module trains a model's own line recogniser: from scratch, or by fine-tuning on fonts and corrected lines."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from random import Random
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from torch import Tensor
 from charrec.core.scripts import is_joined, name_of_script
 from charrec.data.fonts.packaged import PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
+from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
@@ -21,7 +22,7 @@ from charrec.nn.hardware import upload
 from charrec.nn.search import top_indices
 from charrec.ocr.recognition.contrast import normalize_crop
 from charrec.ocr.recognition.lines import line_recognizer_of
-from charrec.ocr.synthetic.lines import LineSample
+from charrec.ocr.synthetic.fonts import Font
 from charrec.ocr.training.alignment import AlignedLine, align_lines
 from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
 from charrec.ocr.training.line_augmentation import LineAugmenter
@@ -32,6 +33,7 @@ from charrec.ocr.training.line_generators import (
     general_line_generator,
     lines_and_fields,
     mix_sources,
+    read_sample_fonts,
     sample_font,
 )
 from charrec.ocr.training.settings import LineSettings
@@ -126,12 +128,13 @@ class LineTrainingPlan(NamedTuple):
 
 
 def plan_line_training(
-    classifier: Classifier, settings: LineSettings, sources: Sequence[str], options: ReadOptions
+    classifier: Classifier, settings: LineSettings, sources: Sequence[str], options: ReadOptions, train: Samples
 ) -> LineTrainingPlan | None:
     """Give `classifier` a line recogniser of its own, and plan its training.
 
     It is trained from scratch if `settings` say so, and otherwise fine-tuned on the fonts and the corrected lines among
-    `sources`. Return None, and change nothing, if there are none to fine-tune on.
+    `sources`. Without corrected lines, the pictures of single characters in `train` serve as a font too. Return None,
+    and change nothing, if there is nothing to fine-tune on.
     """
     if settings.from_scratch:
         if not set(sources) <= set(PACKAGED_FONTS):
@@ -139,14 +142,17 @@ def plan_line_training(
         network = LineRecognizer(
             alphabet=full_alphabet(), width=settings.width, last_halving=3, **settings.network_settings()
         )
-        return _attach_network(classifier, network, general_line_generator(with_extra=True).line, _ROW_WIDTH, 0)
+        return _attach_network(classifier, network, lines_and_fields(read_sample_fonts(settings.glyphs)), _ROW_WIDTH, 0)
 
     lines, _, other_sources = read_corrected_lines(sources, options)  # the problems were reported with the characters
     aligned_lines = align_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, other_sources))
-    if not fonts and not aligned_lines:
+    picture_rows = [] if lines else train.rows_from_files()
+    if not fonts and not aligned_lines and not picture_rows:
         return None
-    return plan_fine_tuning(classifier, settings, classifier.labels, fonts, aligned_lines)
+
+    own_font = sample_font(train.select(picture_rows)) if picture_rows else None
+    return plan_fine_tuning(classifier, settings, classifier.labels, fonts, aligned_lines, own_font)
 
 
 def plan_fine_tuning(
@@ -155,18 +161,19 @@ def plan_fine_tuning(
     characters: Sequence[str],
     fonts: Sequence[str] = (),
     lines: Sequence[AlignedLine] = (),
+    own_font: Font | None = None,
 ) -> LineTrainingPlan:
     """Give `classifier` a copy of the line recogniser that it uses, and plan how that learns `characters`.
 
-    It learns them from the font sources `fonts` and from the corrected `lines`.
+    It learns them from the font sources `fonts`, from the corrected `lines` and from `own_font`.
     """
     base_network = line_recognizer_of(classifier)
     characters = _readable_characters(characters)
     new_letters = _new_letters(base_network, characters)
 
-    source_weights: dict[LineSource, int] = {general_line_generator(with_extra=False).line: _GENERAL_LINE_WEIGHT}
-    if fonts and characters:
-        generator = font_line_generator(characters, fonts, new_letters)
+    source_weights: dict[LineSource, float] = {general_line_generator(with_extra=False).line: _GENERAL_LINE_WEIGHT}
+    if (fonts or own_font) and characters:
+        generator = font_line_generator(characters, fonts, new_letters, own_font)
         if generator.scripts:
             source_weights[generator.line] = _USER_FONT_WEIGHT
 

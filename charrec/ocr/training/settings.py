@@ -3,7 +3,7 @@
 It lies apart from their training so that checking a config does not import the generators of synthetic print.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Annotated, Any
 
 from charrec.core.settings import Between, Count, check_settings
@@ -23,6 +23,10 @@ class _Schedule:
     def __post_init__(self) -> None:
         check_settings(self)
 
+    def for_fingerprint(self) -> dict[str, Any]:
+        """Return the settings by which a checkpoint is recognised. Those of format 3 knew no `glyphs`."""
+        return {key: value for key, value in asdict(self).items() if key != "glyphs" or value}
+
     def network_settings(self) -> dict[str, Any]:
         """Return the settings of a `Network` that learns on this schedule."""
         return {
@@ -41,6 +45,7 @@ class LineSettings(_Schedule):
 
     from_scratch: bool = False
     width: Count = 16
+    glyphs: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -50,3 +55,4 @@ class DetectorSettings(_Schedule):
     rate: Annotated[float, Between(1e-9)] = 0.006
     width: Count = 16
     extra_fonts: bool = False
+    glyphs: list[str] = field(default_factory=list)

@@ -1,9 +1,8 @@
 import numpy as np
 import torch
 
-from charrec.ocr.detection.bands import Band
 from charrec.ocr.recognition.contrast import normalize_crop, normalize_strip
-from charrec.ocr.recognition.crops import BandStrip
+from charrec.ocr.recognition.crops import View, ViewStrip
 
 
 def plainly_normalized(darkness):
@@ -22,11 +21,11 @@ def test_a_strip_and_a_lone_crop_are_normalised_as_a_plain_loop_does():
     pictures = [
         rng.random((32, width)) ** 8 * np.linspace(5, ink, width) for width, ink in ((150, 250), (7, 9), (90, 70))
     ]
-    bands = [[Band(each.astype(np.float32), 5, 27, np.eye(2, 3), False)] for each in pictures]
-    strip = BandStrip(bands, torch.device("cpu"))
+    views = [View.of_rows(each.astype(np.uint8), 5, 27, is_dark=False) for each in pictures]
+    strip = ViewStrip(views, torch.device("cpu"))
     levels = normalize_strip(strip, strip.darkness()).numpy()
 
-    for crop, start, stop in zip(strip.crops, *strip.spans(), strict=True):
+    for crop, start, stop in zip(views, *strip.spans(), strict=True):
         expected = plainly_normalized(crop.darkness())
         np.testing.assert_allclose(levels[:, start:stop], expected, atol=1e-4)
         np.testing.assert_allclose(normalize_crop(crop.darkness().copy()), expected, atol=1e-4)

@@ -3,21 +3,20 @@ import pytest
 import torch
 
 from charrec.models.line_recognizer import ANY_HANZI, EDGE_UNIT, FRAME_WIDTH, SPACE
-from charrec.ocr.detection.bands import Band, find_band
 from charrec.ocr.networks import FusedLineRecognizer, fuse
 from charrec.ocr.recognition.contrast import normalize_strip
-from charrec.ocr.recognition.crops import BandStrip
-from charrec.ocr.recognition.ctc import best_crops, ctc_decode
+from charrec.ocr.recognition.crops import View, ViewStrip
+from charrec.ocr.recognition.ctc import ctc_decode
 from charrec.ocr.recognition.frames import Frames, predict_frames
 from charrec.ocr.shipped import shipped_line_recognizer
-from tests.drawing import line
+from tests.ocr.typesetting import view_of_line
 
 CPU = torch.device("cpu")
-BLANK_BAND = Band(np.zeros((32, 130), np.float32), 5.77, 26.23, np.eye(2, 3), False)
+BLANK_VIEW = View.of_rows(np.zeros((32, 130), np.uint8), 5, 27, is_dark=True)
 
 
 def decode_texts(*texts):
-    strip = BandStrip([[find_band(np.array(line(text).convert("L")), dark=True)] for text in texts], CPU)
+    strip = ViewStrip(list(map(view_of_line, texts)), CPU)
     network = fuse(shipped_line_recognizer(CPU), FusedLineRecognizer)
     return ctc_decode(strip, predict_frames(network, normalize_strip(strip, strip.darkness())))
 
@@ -34,9 +33,9 @@ def test_neither_the_other_crops_nor_the_tiles_change_a_line(monkeypatch):
         assert first.follows_space.tolist() == together.follows_space[span].tolist()
 
 
-def decode(*frames, alternative=0, strip=None):
+def decode(*frames, alternative=0):
     """Decode frames that are each given as an index, a class, its probability, and a left and a right edge."""
-    strip = strip or BandStrip([[BLANK_BAND]], CPU)
+    strip = ViewStrip([BLANK_VIEW], CPU)
     probabilities, edges = np.zeros((len(frames), 8), np.float32), np.zeros((len(frames), 4), np.float32)
     for row, (index, class_number, probability, left, right) in enumerate(frames):
         probabilities[row, 5:7] = alternative
@@ -47,17 +46,6 @@ def decode(*frames, alternative=0, strip=None):
     indices = np.array([each[0] for each in frames], int) + strip.starts[0] // FRAME_WIDTH
     presence = probabilities.sum(1)
     return ctc_decode(strip, Frames(indices, presence, probabilities / presence[:, None], edges))
-
-
-def test_the_best_crop_of_each_line_is_kept_and_one_without_characters_never():
-    strip = BandStrip([[BLANK_BAND] * 3, [], [BLANK_BAND], [BLANK_BAND] * 2], CPU)
-    slot = strip.slot_bounds[1] // FRAME_WIDTH
-    frames = [(crop * slot + 3, 5, probability, 0, 9) for crop, probability in ((0, 0.7), (1, 0.9), (5, 0.2))]
-    characters = decode(*frames[:2], strip=strip)
-    assert best_crops(strip, characters).tolist() == [False, True, False, False, False, False]
-
-    unlikely = decode(*frames[2:], alternative=0.35, strip=strip)
-    assert np.flatnonzero(best_crops(strip, unlikely)).tolist() == [5]
 
 
 def test_a_run_of_one_class_is_one_character_and_a_gap_separates_two():

@@ -8,7 +8,7 @@ from charrec.core.scripts import script_of
 from charrec.data.fonts.packaged import PACKAGED_FONTS, latin_faces
 from charrec.data.text.charsets import resolve_characters
 from charrec.ocr.synthetic.families import packaged_families
-from charrec.ocr.synthetic.fonts import Font, FontEffects
+from charrec.ocr.synthetic.fonts import FaceFont, FontEffects
 from charrec.ocr.training.line_generators import font_line_generator, general_line_generator
 
 
@@ -59,7 +59,7 @@ def test_a_users_generator_draws_their_characters_alone(description):
 
 
 def test_a_ligature_is_one_cluster_of_several_characters():
-    font = Font(latin_faces()[1])
+    font = FaceFont(latin_faces()[1])
     joined, apart = (
         [cluster.characters for cluster in font.shape_word(list("fin"), {"liga": on})] for on in (True, False)
     )
