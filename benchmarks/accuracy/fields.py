@@ -1,4 +1,4 @@
-"""This module measures the accuracy of the shipped `latin` model on real fields, and on lines of forms and typescripts."""
+"""This module measures the shipped `latin` model on real fields, and on lines of forms and typescripts."""
 
 import re
 import unicodedata

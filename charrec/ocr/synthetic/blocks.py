@@ -240,7 +240,7 @@ class TextBlock:
         targets[LOG_SIZE] += band * math.log2(em / BASE_TYPE_SIZE)
 
     def _decorate(self, left: float, end: float, center_y: float, em: float) -> None:
-        """Occasionally underline, strike out or highlight some text from `left` on, or invert it as a screen's selection."""
+        """Occasionally underline, strike out or highlight some text from `left` on, or invert it as if selected."""
         roll = self.random.random()
         right = min(end, left + em * self.random.uniform(2, 12))
         box = _slice_from_zero(center_y - 0.6 * em, center_y + 0.6 * em), _slice_from_zero(left - 1, right + 1)

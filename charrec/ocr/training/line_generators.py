@@ -46,7 +46,7 @@ def full_alphabet() -> list[str]:
 
 
 def general_line_generator(with_extra: bool) -> LineGenerator:
-    """Return a generator of every kind of printed line, in the packaged fonts and perhaps those of the `lines` extra."""
+    """Return a generator of every kind of print, in the packaged fonts and perhaps those of the `lines` extra."""
     others = [chr(code) for first, last in _OTHER_CHARACTER_RANGES for code in range(first, last + 1)]
     characters = {*full_alphabet(), *resolve_characters(_CHARACTERS_WITHOUT_OUTPUTS), *others}
     families = packaged_families(with_extra) + _noto_families_of(NOTO_FONTS)

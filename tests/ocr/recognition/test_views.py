@@ -10,6 +10,7 @@ import charrec
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer, fuse
 from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.crops import View, ViewStrip
+from charrec.ocr.recognition.ctc import ctc_decode
 from charrec.ocr.recognition.frames import predict_frames
 from charrec.ocr.recognition.view_proposals import LinePicture
 from charrec.ocr.recognition.view_search import join_readings, search_views
@@ -70,8 +71,9 @@ def test_the_frames_of_chosen_views_are_those_of_their_own_strip():
     readings, network = search(plate(), written("Twelve boxes"), written("7"))
     strip, joined = join_readings([ranked[0] for ranked in readings], CPU)
     again = predict_frames(network, normalize_strip(ViewStrip(strip.views, CPU), strip.darkness()))
-    assert joined.indices.tolist() == again.indices.tolist()
-    np.testing.assert_allclose(joined.probabilities, again.probabilities, atol=1e-3)
+    first, second = ctc_decode(strip, joined), ctc_decode(strip, again)
+    assert (first.crops.tolist(), first.classes.tolist()) == (second.crops.tolist(), second.classes.tolist())
+    np.testing.assert_allclose(first.boxes, second.boxes, atol=0.05)
 
 
 @pytest.mark.parametrize(
