@@ -15,7 +15,7 @@ from charrec.errors import CharrecError
 # Decoding takes time in proportion to the transitions. A passport's two lines need about a hundred of them.
 _MAX_NODES = 20_000
 _MAX_TRANSITIONS = 5_000
-_TOO_LARGE = "it is too large once its repeats are written out; use smaller counts, or + or * in their place"
+_TOO_LARGE = "the pattern is too large once its repeats are written out; use smaller counts, or + or * instead"
 
 _UNSUPPORTED = {
     **dict.fromkeys(("ASSERT", "ASSERT_NOT", "FAILURE"), "look-ahead and look-behind, such as (?=…),"),
@@ -56,9 +56,9 @@ class Automaton:
             parsed = _parser.parse(expression, flags)
             self._first = self._add_sequence(parsed, parsed.state.flags, _FINAL)
         except (re.error, OverflowError) as error:
-            raise CharrecError(f"it is not a valid regular expression: {error}") from None
+            raise CharrecError(f"the pattern is not a valid regular expression: {error}") from None
         except RecursionError:
-            raise CharrecError("its groups are nested too deeply") from None
+            raise CharrecError("the pattern's groups are nested too deeply") from None
 
         self._check_size()
         self.character_classes = list(dict.fromkeys(node.characters for node in self._nodes[::-1] if node.characters))

@@ -8,9 +8,8 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
-
-from scipy.special import expit
 
 from charrec.core.scripts import SQUARE, script_of
 from charrec.errors import abridge
@@ -23,10 +22,16 @@ from charrec.ocr.results import Alternative, Character, Line, Span, enclosing_bo
 
 log = logging.getLogger(__name__)
 
-_ERROR_WEIGHT = 1e-4  # of print that breaks the pattern at one place: a less likely option is never taken
+_MIN_WEIGHT = 1e-3  # of a character's option: with less, it is likelier that the print breaks the pattern there
 _LINE_LOG_ODDS = 3.0  # that a single line follows the pattern, before it is read
 _PAGE_LOG_ODDS = -5.0  # that some words of a page do
-_MAX_NEAR_MISS_ERRORS = 2  # words of a page that would match but for so few characters are reported
+_MIN_EVIDENCE = -25.0  # a path that falls below this is given up, since the rest of a field would not make up for it
+
+# Words of a page that would match but for a few wrong, missing or extra characters are a near miss, and are reported.
+_MAX_ERRORS = 2
+_ERROR_LOG_WEIGHT = math.log(1e-4)
+
+_MATCH_COST = 1e-3  # taken from each match's evidence, so that one long match beats its parts
 _MISFIT_FACTOR = 0.1  # multiplies the confidence of characters that ought to fit the pattern and do not
 _MAX_QUOTED_MISFITS = 3  # in one warning
 
@@ -57,7 +62,7 @@ def apply_pattern(
     if pattern is None:
         return [each.line for each in predictions], []
 
-    decodings = [_LineDecoder(pattern, each, is_single_line).decode() for each in predictions]
+    decodings = [_LineDecoder(pattern, each, is_whole=is_single_line).decode() for each in predictions]
     if not is_single_line and len(predictions) == 1 and not decodings[0].matches:
         decodings = [_LineDecoder(pattern, predictions[0], is_whole=True).decode()]  # a lone line must be the field
 
@@ -92,19 +97,20 @@ class _LineDecoder:
 
         # These are the characters that were read before and after each place between slots, or "" at the line's edge.
         texts = [slot.text for slot in self.slots]
-        self.before = ["".join(texts[:place])[-1:] for place in range(len(texts) + 1)]
-        self.after = ["".join(texts[place:])[:1] for place in range(len(texts) + 1)]
+        self.before = list(accumulate(texts, lambda last, text: text[-1:] or last, initial=""))
+        self.after = list(accumulate(texts[::-1], lambda first, text: text[:1] or first, initial=""))[::-1]
 
     def decode(self) -> _Decoding:
         """Return the line with its matches rewritten, and with a low confidence where it ought to match."""
-        texts = [slot.text for slot in self.slots]
-        characters = [slot.character for slot in self.slots]
-        matches, misfits = [], []
-
         candidates = _best_disjoint(list(filter(self._is_believable, self._candidates())))
         if self.is_whole and not candidates:
             candidates = [_Candidate(0, len(self.slots), Path(errors=1))]
+        if not candidates:
+            return _Decoding(self.line, [], [])
 
+        texts = [slot.text for slot in self.slots]
+        characters = [slot.character for slot in self.slots]
+        matches, misfits = [], []
         for candidate in candidates:
             span = slice(candidate.start, candidate.stop)
             if candidate.path.errors:
@@ -113,48 +119,46 @@ class _LineDecoder:
             else:
                 texts[span] = [arc.text or "" for arc in candidate.path.arcs]
                 characters[span] = self._characters_of(candidate)
-                matches.append(Span("".join(texts[span]), list(filter(None, characters[span]))))
+                matches.append(Span("".join(texts[span]).strip(), list(filter(None, characters[span]))))
 
-        if not candidates or not any(characters):
-            return _Decoding(self.line, matches, misfits)
         written = list(filter(None, characters))
-        text = " ".join(filter(None, "".join(texts).split(" ")))
-        return _Decoding(
-            replace(self.line, text=text, box=enclosing_box(written), characters=written), matches, misfits
-        )
+        text = " ".join(filter(None, "".join(texts).split(" ")))  # a deleted character may have been a word
+        line = replace(self.line, text=text, box=enclosing_box(written), characters=written)
+        return _Decoding(line, matches, misfits)
 
     def _arcs_of(self, slot: Slot) -> list[Arc]:
         """Return the ways to read a slot: its options that may be written, and the errors that may stand in for one."""
         arcs = []
         for text, weight in slot.weights.items():
-            if weight > _ERROR_WEIGHT and (text in self.pattern.labels or text in ("", " ")):
-                is_free = self.is_whole and slot.box is None  # how a field is spaced is no sign that it is another
-                arcs.append(Arc(text, math.log(weight), 0.0 if is_free else math.log(weight)))
+            if not slot.box:
+                # Print spaces out a field freely, so a space too many is no sign that a single line is not the field.
+                arcs.append(Arc(text, math.log(weight), 0.0 if self.is_whole and not text else math.log(weight)))
+            elif weight > _MIN_WEIGHT and (not text or text in self.pattern.labels):
+                arcs.append(Arc(text, math.log(weight), math.log(weight)))
 
-        # A character may be wrong or too many, and one may be missing from a gap.
-        log_weight = math.log(_ERROR_WEIGHT)
+        # A character may be wrong or extra, and one may be missing from any other slot.
         error_texts = [None, ""] if slot.character else [None]
-        return arcs + [Arc(text, log_weight, log_weight, is_error=True) for text in error_texts]
+        return arcs + [Arc(text, _ERROR_LOG_WEIGHT, _ERROR_LOG_WEIGHT, is_error=True) for text in error_texts]
 
     def _candidates(self) -> Iterator[_Candidate]:
         """Yield the best path that the pattern accepts between each two places at which a match may start and end."""
         automaton = self.pattern.automaton
         bounds = {0, len(self.slots)} if self.is_whole else set(filter(self._is_word_boundary, range(len(self.before))))
-        max_errors = 0 if self.is_whole else _MAX_NEAR_MISS_ERRORS
+        max_errors = 0 if self.is_whole else _MAX_ERRORS
 
         for start in sorted(bounds):
-            search = best_paths(self.pattern, self.arcs[start:], automaton.start(self.before[start]), max_errors)
+            first_state = automaton.start(self.before[start])
+            search = best_paths(self.pattern, self.arcs[start:], first_state, max_errors, _MIN_EVIDENCE)
             for stop, paths in enumerate(search, start + 1):
                 if stop in bounds:
                     accepted = [path for state, path in paths.items() if automaton.accepts(state, self.after[stop])]
                     if accepted:
-                        yield _Candidate(start, stop, max(accepted, key=lambda path: path[:2]))
+                        yield _Candidate(start, stop, max(accepted, key=lambda path: path.rank))
 
     def _is_word_boundary(self, place: int) -> bool:
         """Return whether a place lies outside any word. Hanzi and Hangul run on without spaces, so each is a word."""
-        return not all(
-            each.isalnum() and script_of(each) not in SQUARE for each in (self.before[place], self.after[place])
-        )
+        neighbours = self.before[place], self.after[place]
+        return not all(each.isalnum() and script_of(each) not in SQUARE for each in neighbours)
 
     def _is_believable(self, candidate: _Candidate) -> bool:
         has_characters = any(arc.text and arc.text != " " for arc in candidate.path.arcs)
@@ -162,34 +166,38 @@ class _LineDecoder:
 
     def _fit(self, candidate: _Candidate) -> float:
         """Return the probability that the print was meant to follow the pattern. What matches as it was read does."""
-        arcs = candidate.path.arcs
-        if all(arc.evidence == 0 for arc in arcs):
+        start, stop, path = candidate
+        if all(arc.evidence == 0 for arc in path.arcs):
             return 1.0
-        return float(expit(candidate.path.evidence + (_LINE_LOG_ODDS if self.is_whole else _PAGE_LOG_ODDS)))
+        log_odds = path.evidence + (_LINE_LOG_ODDS if self.is_whole else _PAGE_LOG_ODDS)
+        fit = 1 / (1 + math.exp(-log_odds))
+
+        # Deletions could bring any line to the right length, so they must be plausible all together.
+        readings = zip(self.slots[start:stop], path.arcs, strict=True)
+        deletions = [arc.log_weight for slot, arc in readings if slot.character and not arc.text and not arc.is_error]
+        return fit * _plausibility(sum(deletions))
 
     def _characters_of(self, candidate: _Candidate) -> list[Character | None]:
         """Return the character that a match has in each of its slots, with its confidence among all the matches."""
         start, stop, path = candidate
-        slots = self.slots[start:stop]
         first_state = self.pattern.automaton.start(self.before[start])
         marginals = max_marginals(self.pattern, self.arcs[start:stop], first_state, self.after[stop])
-
-        # An unlikely option may be an error in the print. If it deletes a character, the whole match is in doubt.
-        soundness = [1 / (1 + _ERROR_WEIGHT / math.exp(arc.log_weight)) for arc in path.arcs]
-        deletions = [
-            each for each, slot, arc in zip(soundness, slots, path.arcs, strict=True) if slot.character and not arc.text
-        ]
-        fit = self._fit(candidate) * math.prod(deletions)
+        fit = self._fit(candidate)
 
         characters: list[Character | None] = []
-        for slot, arc, log_weights, is_sound in zip(slots, path.arcs, marginals, soundness, strict=True):
+        for slot, arc, log_weights in zip(self.slots[start:stop], path.arcs, marginals, strict=True):
             if slot.box and arc.text:
-                characters.append(
-                    make_character(_ranked(log_weights, arc.text), slot.box, fit * is_sound * slot.in_set)
-                )
+                validity = fit * _plausibility(arc.log_weight) * slot.in_set
+                characters.append(make_character(_ranked(log_weights, arc.text), slot.box, validity))
             else:
                 characters.append(None)
         return characters
+
+
+def _plausibility(log_weight: float) -> float:
+    """Return the probability that a reading of this weight is right, and not that the print breaks the pattern."""
+    weight = math.exp(log_weight)
+    return weight / (weight + _MIN_WEIGHT)
 
 
 def _ranked(log_weights: dict[str, float], chosen: str) -> list[tuple[str, float]]:
@@ -202,10 +210,10 @@ def _ranked(log_weights: dict[str, float], chosen: str) -> list[tuple[str, float
 
 def _best_disjoint(candidates: Sequence[_Candidate]) -> list[_Candidate]:
     """Return the candidates that have the most evidence together without overlapping, from left to right."""
-    best: list[tuple[int, float, list[_Candidate]]] = [(0, -0.0, [])]  # by each slot: the total, and what gives it
+    best: list[tuple[int, float, list[_Candidate]]] = [(0, -math.inf, [])]  # up to a slot: the total, and its parts
     for candidate in sorted(candidates, key=lambda each: each.stop):
         _, total, chosen = next(entry for entry in reversed(best) if entry[0] <= candidate.start)
-        total += max(candidate.path.evidence, 1e-9)
+        total = candidate.path.evidence - _MATCH_COST + (total if chosen else 0)
         if total > best[-1][1]:
             best.append((candidate.stop, total, [*chosen, candidate]))
     return best[-1][2]

@@ -26,11 +26,11 @@ class Pattern:
         alphabet = "".join(set("".join(labels)) | {" "})
         self.class_sizes = {each: len(each.findall(alphabet)) for each in automaton.character_classes}
 
-        # This is the log of how much likelier the pattern makes a character of each class than free text does.
-        self.specificity = {
-            each: max(math.log(_FREE_TEXT_CHARACTERS / max(size, 1)), _MIN_SPECIFICITY)
-            for each, size in self.class_sizes.items()
-        }
+    def specificity(self, characters: CharacterClass, character: str) -> float:
+        """Return the log of how much likelier a class makes one of its characters than free text does."""
+        if character == " ":  # free text is full of them
+            return _MIN_SPECIFICITY
+        return max(math.log(_FREE_TEXT_CHARACTERS / self.class_sizes[characters]), _MIN_SPECIFICITY)
 
     @property
     def empty_classes(self) -> list[CharacterClass]:

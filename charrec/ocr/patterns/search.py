@@ -10,8 +10,6 @@ from typing import NamedTuple
 from charrec.ocr.patterns.automaton import State
 from charrec.ocr.patterns.pattern import Pattern
 
-_MIN_EVIDENCE = -25.0  # a path that falls below this is given up, since the rest of a field would not make up for it
-
 
 class Arc(NamedTuple):
     """An `Arc` is one way to read a slot."""
@@ -30,23 +28,31 @@ class Path(NamedTuple):
     errors: int = 0
     arcs: tuple[Arc, ...] = ()
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Return what orders paths: the likelier is better, and of two alike the one with more evidence."""
+        return self.log_weight, self.evidence
+
 
 def best_paths(
-    pattern: Pattern, slots: Sequence[Sequence[Arc]], start: State, max_errors: int
+    pattern: Pattern, slots: Sequence[Sequence[Arc]], start: State, max_errors: int = 0, min_evidence: float = -math.inf
 ) -> Iterator[dict[State, Path]]:
-    """Yield the best path to each state after each of the `slots`, for as long as there is any."""
+    """Yield the best path to each state after each of the `slots`, for as long as there is any.
+
+    A path is given up once it has more than `max_errors`, or less than `min_evidence`.
+    """
     paths = {start: Path()}
     for arcs in slots:
         extended: dict[State, Path] = {}
         for state, path in paths.items():
             for arc in arcs:
                 log_weight, errors = path.log_weight + arc.log_weight, path.errors + arc.is_error
-                if errors > max_errors or path.evidence + arc.evidence < _MIN_EVIDENCE:
+                if errors > max_errors or path.evidence + arc.evidence < min_evidence:
                     continue
 
                 for target, specificity in _follow(pattern, state, arc.text):
                     evidence = path.evidence + arc.evidence + specificity
-                    if target not in extended or (log_weight, evidence) > extended[target][:2]:
+                    if target not in extended or (log_weight, evidence) > extended[target].rank:
                         extended[target] = Path(log_weight, evidence, errors, (*path.arcs, arc))
 
         if not extended:
@@ -61,7 +67,7 @@ def max_marginals(pattern: Pattern, slots: Sequence[Sequence[Arc]], start: State
     A match takes all the `slots`, and the character `after` comes next. Unlike a sum over paths, a maximum does not
     depend on how many ways the expression has to match one text.
     """
-    forward = [{start: Path()}, *best_paths(pattern, slots, start, max_errors=0)]
+    forward = [{start: Path()}, *best_paths(pattern, slots, start)]
     onward = {state: 0.0 for state in forward[-1] if pattern.automaton.accepts(state, after)}
 
     marginals = []
@@ -91,7 +97,7 @@ def _follow(pattern: Pattern, state: State, text: str | None) -> list[tuple[Stat
     targets = [(state, 0.0)]
     for character in text:  # a label may have several code points
         targets = [
-            (target, specificity + pattern.specificity[characters])
+            (target, specificity + pattern.specificity(characters, character))
             for source, specificity in targets
             for target, characters in step(source, character)
         ]

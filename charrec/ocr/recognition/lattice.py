@@ -25,30 +25,17 @@ from charrec.ocr.recognition.transcription import Transcription, list_options
 from charrec.ocr.results import Box, Character
 
 # Some faces print the characters of each group alike, so the network tells them apart mostly by their neighbours. That
-# makes it confident and wrong in a code. The letters after the Latin ones are Cyrillic and Greek.
-_LOOK_ALIKE_GROUPS = (
-    *(
-        "0OoОоΟο",
-        "1Il|ІΙ",
-        "AАΑ",
-        "BВΒ",
-        "CcСс",
-        "EЕΕ",
-        "HНΗ",
-        "KКΚ",
-        "MМΜ",
-        "NΝ",
-        "PРΡ",
-        "TТΤ",
-        "XxХхΧ",
-        "YyУуΥ",
-        "ZzΖ",
-    ),
-    *("Ss", "Vv", "Ww", "aа", "eе", "iі", "pр", "3З"),
-    *("-‐–—−", "'‘’′", '"“”″', "·•・", ",，", ":：", ";；", "!！", "?？", "(（", ")）"),
-)
-_LOOK_ALIKES = {character: group for group in _LOOK_ALIKE_GROUPS for character in group}
-_LOOK_ALIKE_SHARE = 0.1  # of a character's probability, which each of its look-alikes has at least
+# makes it confident and wrong in a code. So each has at least this weight, relative to any other of its group.
+_LOOK_ALIKE_GROUPS = {
+    0.03: "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
+    " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі pр yу 3З"
+    " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）",
+    0.1: "0O Il",  # the commonest confusions by far
+}
+
+# The network leaves a clear reading more doubt than is borne out. So where its doubt is less than this, the weights
+# of the other readings are reduced in proportion.
+_FULL_DOUBT = 0.3
 
 # A gap may always be read the other way, since print spaces out its fields freely, but never as readily as it was read.
 _MIN_GAP_WEIGHT, _MAX_GAP_WEIGHT = 1e-3, 0.9
@@ -155,13 +142,25 @@ def _written_slots(
 
 def _gap_slot(has_space: bool, space_probability: float) -> Slot:
     text, other_text = (" ", "") if has_space else ("", " ")
-    other_probability = 1 - space_probability if has_space else space_probability
-    weight = _MIN_GAP_WEIGHT + other_probability / (1 - other_probability + _MIN_GAP_WEIGHT)
-    return Slot(text, {text: 1.0, other_text: min(weight, _MAX_GAP_WEIGHT)})
+    doubt = 1 - space_probability if has_space else space_probability
+    odds = _sharpening(doubt) * doubt / (1 - doubt) if doubt < 0.5 else 1
+    return Slot(text, {text: 1.0, other_text: min(_MIN_GAP_WEIGHT + odds, _MAX_GAP_WEIGHT)})
 
 
 def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
     """Return the slot of a glyph that was written as `character`, or that was dropped if that is None."""
+    weights = _label_weights(glyph, character)
+    if character:
+        absence = 1 - glyph.presence
+        weights[""] = absence / glyph.presence * _sharpening(absence)
+    else:
+        odds = glyph.presence / (1 - glyph.presence)
+        weights = {"": 1.0} | {text: odds * weight for text, weight in weights.items()}
+    return Slot(character.text if character else "", weights, glyph.box, character, glyph.in_set)
+
+
+def _label_weights(glyph: _Glyph, character: Character | None) -> dict[str, float]:
+    """Return the weight of each label that a glyph may be, given that it is a character at all."""
     probabilities = {text: probability * glyph.in_set for text, probability in reversed(glyph.options)}
     if character:
         # What was written has the lexicon's verdict, and may be another form of a label, such as a full-width one.
@@ -170,13 +169,24 @@ def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
         for text, confidence in ((character.text, character.confidence), *character.alternatives):
             probabilities[text] = confidence / glyph.presence
 
-    for text, probability in list(probabilities.items()):
-        for other in _LOOK_ALIKES.get(text, ""):
-            probabilities[other] = max(probabilities.get(other, 0), _LOOK_ALIKE_SHARE * probability)
+    # The likeliest reading may be a character that the model lacks, and then none of the labels has full weight.
+    best = max(*probabilities.values(), 1 - glyph.in_set, 1e-30)
+    factor = _sharpening(1 - best) / best
+    weights = {text: 1.0 if each == best else factor * each for text, each in probabilities.items()}
 
-    # The likeliest reading may be a character that the model lacks, and then none of the options has full weight.
-    likeliest = max(*probabilities.values(), 1 - glyph.in_set, 1e-30)
-    scale = max(glyph.presence, 1 - glyph.presence)
-    weights = {text: probability / likeliest * (glyph.presence / scale) for text, probability in probabilities.items()}
-    weights[""] = (1 - glyph.presence) / scale
-    return Slot(character.text if character else "", weights, glyph.box, character, glyph.in_set)
+    for text, weight in list(weights.items()):
+        for other, least in _look_alikes(text).items():
+            weights[other] = max(weights.get(other, 0), least * weight)
+    return weights
+
+
+@cache
+def _look_alikes(text: str) -> dict[str, float]:
+    """Return the characters that look like `text`, each with its least weight relative to that of `text`."""
+    groups = ((set(group), weight) for weight, listed in _LOOK_ALIKE_GROUPS.items() for group in listed.split())
+    return {other: weight for group, weight in groups if text in group for other in sorted(group)}
+
+
+def _sharpening(doubt: float) -> float:
+    """Return the factor for the weights of all other readings, if the likeliest is wrong with this probability."""
+    return min(max(doubt, 0) / _FULL_DOUBT, 1)
