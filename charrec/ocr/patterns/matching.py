@@ -93,12 +93,12 @@ class _LineDecoder:
         self.line = prediction.line
         self.slots = prediction.lattice
         self.is_whole = is_whole
-        self.arcs = list(map(self._arcs_of, self.slots))
 
         # These are the characters that were read before and after each place between slots, or "" at the line's edge.
         texts = [slot.text for slot in self.slots]
         self.before = list(accumulate(texts, lambda last, text: text[-1:] or last, initial=""))
         self.after = list(accumulate(texts[::-1], lambda first, text: text[:1] or first, initial=""))[::-1]
+        self.arcs = list(map(self._arcs_at, range(len(self.slots))))
 
     def decode(self) -> _Decoding:
         """Return the line with its matches rewritten, and with a low confidence where it ought to match."""
@@ -126,19 +126,28 @@ class _LineDecoder:
         line = replace(self.line, text=text, box=enclosing_box(written), characters=written)
         return _Decoding(line, matches, misfits)
 
-    def _arcs_of(self, slot: Slot) -> list[Arc]:
+    def _arcs_at(self, place: int) -> list[Arc]:
         """Return the ways to read a slot: its options that may be written, and the errors that may stand in for one."""
+        slot = self.slots[place]
         arcs = []
         for text, weight in slot.weights.items():
             if not slot.box:
-                # Print spaces out a field freely, so a space too many is no sign that a single line is not the field.
-                arcs.append(Arc(text, math.log(weight), 0.0 if self.is_whole and not text else math.log(weight)))
+                arcs.append(Arc(text, math.log(weight), math.log(weight) * (1 if text else self._joining_cost(place))))
             elif weight > _MIN_WEIGHT and (not text or text in self.pattern.labels):
                 arcs.append(Arc(text, math.log(weight), math.log(weight)))
 
         # A character may be wrong or extra, and one may be missing from any other slot.
         error_texts = [None, ""] if slot.character else [None]
         return arcs + [Arc(text, _ERROR_LOG_WEIGHT, _ERROR_LOG_WEIGHT, is_error=True) for text in error_texts]
+
+    def _joining_cost(self, place: int) -> int:
+        """Return how many times it counts against a match to drop the space in the gap at `place`.
+
+        Print spaces out a field freely, so in a single line it does not count. Between letters, it is a sign of prose.
+        """
+        if self.is_whole:
+            return 0
+        return 2 if self.before[place].isalpha() and self.after[place + 1].isalpha() else 1
 
     def _candidates(self) -> Iterator[_Candidate]:
         """Yield the best path that the pattern accepts between each two places at which a match may start and end."""

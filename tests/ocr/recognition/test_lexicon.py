@@ -95,3 +95,9 @@ def test_probabilities_are_summed_over_every_spelling_and_every_segmentation():
 def test_a_long_run_does_not_underflow():
     marginals, log_total = _SquareScriptModel([{"天地": 0.01}], True).forward_backward([[("人", 0.5)]] * 500)
     assert (marginals, log_total) == ([pytest.approx([1])] * 500, pytest.approx(500 * math.log(0.5 / 20_000)))
+
+
+def test_the_option_that_loses_to_a_word_becomes_the_runner_up():
+    line = [[("c", 1.0)], [("o", 0.6), ("a", 0.4)], [("t", 1.0)]]
+    (first, best), (second, rest) = make_lexicon(["cat"], LABELS).rescore(line, [False] * 3)[1]
+    assert (first, second, best > 0.9, best + rest) == ("a", "o", True, pytest.approx(1))
