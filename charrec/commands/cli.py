@@ -76,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     read.add_argument("--pdf", nargs="?", const=True, metavar="FILE", help=help_text)
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
     formats = read.add_mutually_exclusive_group()
-    for name, help_text in (("json", "give JSON, with boxes and confidences"), ("hocr", "give hOCR")):
+    for name, help_text in (
+        ("json", "give JSON, with boxes, confidences and the cells of tables"),
+        ("csv", "give CSV, in which tables keep their columns and their empty cells"),
+        ("hocr", "give hOCR"),
+        ("keep-spacing", "give text with its indentation, its gaps and its blank lines"),
+    ):
         formats.add_argument(f"--{name}", dest="format", action="store_const", const=name, help=help_text)
 
     evaluate = command("evaluate", "measure accuracy on labelled data")

@@ -1,13 +1,16 @@
 """This module defines the formats in which `charrec read` gives its pages, whether it prints them or writes files."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from itertools import count
 from typing import NamedTuple
 
-from charrec.commands.console import json_row, text_row
+from charrec.commands.console import escape_controls, json_row, text_row
 from charrec.commands.paths import Source, source_record
+from charrec.core.spreadsheet import BYTE_ORDER_MARK, format_printed_row
+from charrec.ocr.layout.structure import Structure
 from charrec.ocr.output import hocr
-from charrec.ocr.results import Character, Line, Page, Span
+from charrec.ocr.results import Character, Line, Page, Span, Table
 
 
 class Entry(NamedTuple):
@@ -33,16 +36,31 @@ class Format(NamedTuple):
     head: tuple[str, ...] = ()
     tail: tuple[str, ...] = ()
     shows_errors: bool = False  # otherwise a page that could not be read has no entry
+    structure: Structure = Structure()  # what its pages must have
 
 
 def _text_rows(entry: Entry) -> list[str]:
     title = [f"==> {entry.source} <=="] if entry.has_title else []
-    return [text_row(text) for text in (*title, *(line.text for line in entry.page.lines))]
+    spaced_text = entry.page.spaced_text
+    texts = spaced_text.split("\n") if spaced_text else [line.text for line in entry.page.lines]
+    return [text_row(text) for text in (*title, *texts)]
 
 
 def _single_line_rows(entry: Entry) -> list[str]:
     title = [entry.source] if entry.has_title else []
-    return [text_row(*title, entry.page.text)]
+    return [text_row(*title, entry.page.spaced_text or entry.page.text)]
+
+
+def _csv_rows(entry: Entry) -> list[str]:
+    """Return a page's rows of cells. Among other pages, each row starts with its source, and a blank page has one."""
+    rows = entry.page.rows or []
+    if entry.has_title:
+        rows = [[str(entry.source), *row] for row in rows or [[""]]]
+
+    lines = [format_printed_row(map(escape_controls, row)) for row in rows]
+    if lines and entry.number == 0:
+        lines[0] = BYTE_ORDER_MARK + lines[0]
+    return lines
 
 
 def _hocr_rows(entry: Entry) -> list[str]:
@@ -63,12 +81,12 @@ def _page_record(page: Page) -> dict[str, object]:
         {"text": each.text, "box": each.box, "lines": [next(numbers) for _ in each.lines]} for each in page.paragraphs
     ]
 
-    record = {"text": page.text, "lines": lines, "paragraphs": paragraphs}
+    record: dict[str, object] = {"text": page.text, "lines": lines, "paragraphs": paragraphs}
     if page.error:
         return record | {"error": page.error}
 
-    matches = list(map(_span_record, page.matches))
-    return record | {"matches": matches, "size": page.size, "resolution": page.resolution, "turn": page.turn}
+    record |= {"tables": list(map(_table_record, page.tables or [])), "matches": list(map(_span_record, page.matches))}
+    return record | {"size": page.size, "resolution": page.resolution, "turn": page.turn}
 
 
 def _line_record(line: Line) -> dict[str, object]:
@@ -79,6 +97,10 @@ def _line_record(line: Line) -> dict[str, object]:
     return {"text": line.text, "box": line.box, "angle": line.angle, "words": words, "characters": characters}
 
 
+def _table_record(table: Table) -> dict[str, object]:
+    return {"box": table.box, "rows": table.rows, "cells": list(map(asdict, table.cells))}
+
+
 def _span_record(span: Span) -> dict[str, object]:
     return {"text": span.text, "box": span.box, "confidence": span.confidence}
 
@@ -87,9 +109,16 @@ def _character_record(character: Character) -> dict[str, object]:
     return character._asdict() | {"alternatives": [each._asdict() for each in character.alternatives]}
 
 
-FORMATS = {
+_FORMATS = {
     "text": Format(".txt", _text_rows),
-    "line": Format(".txt", _single_line_rows),
-    "json": Format(".jsonl", _json_rows, shows_errors=True),
+    "keep-spacing": Format(".txt", _text_rows, structure=Structure(spacing=True)),
+    "csv": Format(".csv", _csv_rows, structure=Structure(tables=True)),
+    "json": Format(".jsonl", _json_rows, shows_errors=True, structure=Structure(tables=True)),
     "hocr": Format(".hocr", _hocr_rows, (hocr.HEAD,), (hocr.TAIL,)),
 }
+
+
+def choose_format(name: str | None, is_single_line: bool) -> Format:
+    """Return the format of this name, or else plain text. As text, a single line takes one row, even if it is empty."""
+    chosen = _FORMATS[name or "text"]
+    return chosen._replace(rows=_single_line_rows) if is_single_line and chosen.rows is _text_rows else chosen

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from charrec.commands.console import flush_results
-from charrec.commands.page_formats import FORMATS, Entry
+from charrec.commands.page_formats import Entry, choose_format
 from charrec.commands.paths import Source, is_stream, list_files, new_file_path
 from charrec.commands.result_folder import ResultFolder
 from charrec.commands.result_names import DrawingNames
@@ -94,8 +94,10 @@ def _make_reader(options: Namespace) -> Reader:
         lexicon = make_lexicon(options.lexicon, recognizer.labels)
     with error_prefix("--pattern"):
         pattern = make_pattern(options.pattern, recognizer.labels)
+
+    structure = choose_format(options.format, options.line).structure
     with error_prefix("--characters" if options.characters is not None else options.model):
-        return Reader(recognizer, options.line, options.characters, options.ink, lexicon, pattern)
+        return Reader(recognizer, options.line, options.characters, options.ink, lexicon, pattern, structure)
 
 
 class _Job:
@@ -105,7 +107,7 @@ class _Job:
         self.options = options
         self.pdf = pdf  # of all the inputs
         self.reader = _make_reader(options)
-        self.format = FORMATS[options.format or ("line" if options.line else "text")]
+        self.format = choose_format(options.format, options.line)
         self.drawings = DrawingNames(user_path(options.draw), bool(options.output)) if options.draw else None
         self.failures = 0
 

@@ -23,6 +23,7 @@ from charrec.ocr.detection.multiscale import detect_lines
 from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.detection.single_line import candidate_bands
 from charrec.ocr.layout.arrangement import PlacedLine, arrange_lines
+from charrec.ocr.layout.structure import Structure
 from charrec.ocr.networks import FusedDetector, fuse
 from charrec.ocr.patterns.matching import apply_pattern, sort_matches
 from charrec.ocr.patterns.pattern import Pattern
@@ -51,7 +52,7 @@ class Reader:
     """A `Reader` reads pictures with one model: as pages, or as single lines if `line` is true.
 
     If `characters` are given, it writes only those. A string of them is resolved as `data.characters` is.
-    If a `pattern` is given, the text that fits it is decoded by it.
+    If a `pattern` is given, the text that fits it is decoded by it. `structure` says what else a page is to have.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Reader:
         ink: Polarity,
         lexicon: Lexicon | None,
         pattern: Pattern | None = None,
+        structure: Structure | None = None,
     ) -> None:
         if classifier.columns is not None:
             raise CharrecError("this model was trained on a table of features, so it cannot read pictures")
@@ -69,6 +71,7 @@ class Reader:
         self.device = classifier.device
         self.is_single_line = line
         self.ink = ink
+        self.structure = structure or Structure()
 
         if isinstance(characters, str):
             characters = resolve_characters(characters)
@@ -122,7 +125,8 @@ class Reader:
 
         rows = arrange_lines(placed)
         matches = sort_matches(matches, rows)
-        return Page(rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution, matches=matches)
+        page = Page(rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution, matches=matches)
+        return self.structure.add_to_page(page, placed, scan)
 
     def _read_lines(self, pictures: Sequence[tuple[object, Scan]]) -> Iterator[Page]:
         """Yield a page for each picture of a single line. They are all recognised in one strip."""
@@ -137,7 +141,7 @@ class Reader:
             self._warn_of_unknown_script(source, found)
 
             lines, matches = apply_pattern(self.pattern, found, source, is_single_line=True)
-            yield Page(lines, scan.size, resolution=scan.resolution, matches=matches)
+            yield self.structure.add_to_line(Page(lines, scan.size, resolution=scan.resolution, matches=matches))
 
     def _warn_of_unknown_script(self, source: object, predictions: Sequence[LinePrediction]) -> None:
         """Log a warning if the model lacks many of a picture's characters, so that its text is not wrong in silence."""

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
+from charrec.core.spreadsheet import BYTE_ORDER_MARK, format_printed_row
+from charrec.errors import CharrecError
+
 Box = tuple[int, int, int, int]  # left, top, right and bottom, in the picture's own pixels
 
 
@@ -82,6 +85,44 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """A `Cell` is the text at one `row` and `column` of a table, which both count from 0."""
+
+    text: str
+    box: Box  # of its text
+    confidence: float  # the lowest of any of its characters
+    row: int
+    column: int
+    column_span: int = 1  # how many columns it takes, as a heading of several does
+
+
+@dataclass(frozen=True)
+class Table:
+    """A `Table` has the `cells` that hold any text, row by row. Its `shape` is its number of rows and of columns."""
+
+    cells: list[Cell]
+    shape: tuple[int, int]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """Return the text of every cell, the empty ones too. One that spans columns has its text in the first."""
+        row_count, column_count = self.shape
+        rows = [[""] * column_count for _ in range(row_count)]
+        for cell in self.cells:
+            rows[cell.row][cell.column] = cell.text
+        return rows
+
+    @property
+    def box(self) -> Box:
+        """Return the box that encloses all the cells."""
+        return enclosing_box(self.cells)
+
+    def to_csv(self) -> str:
+        """Return the `rows` as the text of a CSV file that is safe to open in a spreadsheet."""
+        return _csv_text(self.rows)
+
+
+@dataclass(frozen=True)
 class Page:
     """A `Page` holds one picture's text, in reading order. An unreadable picture has no lines, and an `error`."""
 
@@ -91,6 +132,11 @@ class Page:
     turn: int = 0  # degrees clockwise by which the page lies turned in the picture: 0, 90, 180 or 270
     resolution: tuple[float, float] | None = None  # dots per inch, across and down, if the file says
     matches: list[Span] = field(default_factory=list)  # of the pattern, if one was given, in reading order
+
+    # These are None unless `read` was asked for them and could read the picture.
+    tables: list[Table] | None = None
+    rows: list[list[str]] | None = None  # all the text as a sheet of cells: the tables, and the lines around them
+    spaced_text: str | None = None  # the text with its indentation, its gaps and its blank lines
 
     @property
     def text(self) -> str:
@@ -102,8 +148,18 @@ class Page:
         """Return the lines grouped into paragraphs, in reading order."""
         return [Paragraph(list(lines)) for _, lines in groupby(self.lines, lambda line: line.paragraph)]
 
+    def to_csv(self) -> str:
+        """Return the `rows` as the text of a CSV file that is safe to open in a spreadsheet."""
+        if self.rows is None:
+            raise CharrecError(self.error or "this page has no cells; read it with tables=True")
+        return _csv_text(self.rows)
 
-def enclosing_box(parts: Iterable[Character | Line]) -> Box:
+
+def _csv_text(rows: list[list[str]]) -> str:
+    return BYTE_ORDER_MARK + "".join(f"{format_printed_row(row)}\n" for row in rows) if rows else ""
+
+
+def enclosing_box(parts: Iterable[Character | Line | Cell]) -> Box:
     """Return the smallest box that holds the boxes of all the `parts`."""
     lefts, tops, rights, bottoms = zip(*(part.box for part in parts), strict=True)
     return min(lefts), min(tops), max(rights), max(bottoms)

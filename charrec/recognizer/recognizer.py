@@ -71,6 +71,8 @@ class Recognizer(Classifier):
         ink: Polarity = "auto",
         lexicon: str | PathLike[str] | Iterable[str] | None = "auto",
         pattern: str | re.Pattern[str] | None = None,
+        tables: bool = False,
+        keep_spacing: bool = False,
     ) -> list[Page]:
         """Read the printed text of pictures, and return a result for each page. A TIFF or a PDF may have several.
 
@@ -78,15 +80,18 @@ class Recognizer(Classifier):
         string as for `data.characters`. The `lexicon` rescores unclear characters: it is "auto", None, languages such
         as "de,en", a file of words, or the words themselves. So does a `pattern`, which is a regular expression for
         the whole of a single line, or for any words of a page. A result's `matches` are the texts that fit it.
+        With `tables`, a result has its `tables` and `rows`, and with `keep_spacing` its `spaced_text`.
         An unreadable page gives a result with `error` set, so that it does not lose the others'.
         """
+        from charrec.ocr.layout.structure import Structure
         from charrec.ocr.patterns.pattern import make_pattern
         from charrec.ocr.pipeline import Reader
         from charrec.ocr.recognition.wordlists import make_lexicon
 
         each_page = (page for image in as_images(images) for page in file_pages(wrap_bytes(image)))
         language_models = make_lexicon(lexicon, self.labels), make_pattern(pattern, self.labels)
-        return list(Reader(self, line, characters, ink, *language_models).read(each_page))
+        reader = Reader(self, line, characters, ink, *language_models, Structure(tables, keep_spacing))
+        return list(reader.read(each_page))
 
     def evaluate(
         self,

@@ -1,3 +1,3 @@
-"""This package arranges the recognised lines of a page in reading order, rows and paragraphs."""
+"""This package arranges a page's recognised lines: in reading order and paragraphs, in tables, and as spaced text."""
 
 __all__: list[str] = []

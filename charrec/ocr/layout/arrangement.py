@@ -1,5 +1,6 @@
 """This module puts a page's recognised lines in reading order, joins those of one row, and numbers the paragraphs."""
 
+import cmath
 import math
 import unicodedata
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from charrec.data.text.direction import is_right_to_left
 from charrec.ocr.detection.text_lines import JoinedPaths, Points
 from charrec.ocr.layout.reading_order import BOX_HEIGHT_EMS, LineBoxes, reading_order
+from charrec.ocr.layout.skew import MAX_CHORD_ERROR, text_direction
 from charrec.ocr.recognition.transcription import FULL_WIDTH_PUNCTUATION
 from charrec.ocr.results import Line, enclosing_box
 
@@ -37,11 +39,11 @@ def arrange_lines(lines: Sequence[PlacedLine]) -> list[Line]:
     """Return one `Line` for each row of the page, in reading order and with its paragraph's number."""
     if not lines:
         return []
-    boxes = _upright_boxes(lines)
+    boxes, _ = upright_boxes(lines)
     if is_right_to_left("".join(placed.line.text for placed in lines)):
         boxes = np.stack([-boxes[2], boxes[1], -boxes[0], boxes[3]])  # mirrored, so that the right comes first
 
-    rows = reading_order(boxes, np.array([_starts_entry(placed.line.text) for placed in lines]))
+    rows = reading_order(boxes, np.array([starts_entry(placed.line.text) for placed in lines]))
     ordered, starts = boxes[:, list(chain(*rows))], [0, *accumulate(map(len, rows[:-1]))]
     row_boxes = np.vstack([np.minimum.reduceat(ordered[:2], starts, 1), np.maximum.reduceat(ordered[2:], starts, 1)])
     paragraphs = (paragraph_starts(row_boxes).cumsum() - 1).tolist()
@@ -72,50 +74,57 @@ def paragraph_starts(boxes: LineBoxes) -> NDArray[np.bool_]:
     return np.append(True, ~continues | is_indented | follows_short_line)
 
 
-def _starts_entry(text: str) -> bool:
+def starts_entry(text: str) -> bool:
     """Return whether `text` starts with a capital, a digit or a currency's sign, as a table's cell often does."""
     return unicodedata.category(text[0]) in ("Lu", "Nd", "Sc")
 
 
-def _main_direction(chords: NDArray[np.complex128]) -> complex:
-    """Return the direction in which most text runs. Each line's chord `[L]`, from its start to its end, is x + iy."""
-    quadrants = chords[np.abs(chords).argmax()] * np.array([1, 1j, -1, -1j])
-    is_in_quadrant = np.abs(np.angle(chords[:, None] / quadrants)) < np.pi / 4
-    main_chords = chords[is_in_quadrant[:, (np.abs(chords) @ is_in_quadrant).argmax()]]
-    return complex((main_chords * np.abs(main_chords)).sum())  # a long line's direction is the more reliable
+def upright_boxes(lines: Sequence[PlacedLine]) -> tuple[LineBoxes, complex]:
+    """Return the lines' boxes `[4, L]` on the page as rotated so that most of its text runs level and to the right.
 
-
-def _upright_boxes(lines: Sequence[PlacedLine]) -> LineBoxes:
-    """Return the lines' boxes `[4, L]` on the page as rotated so that most of its text runs level and to the right."""
+    Also return the direction in which that text runs in the picture, as a unit vector x + iy.
+    """
     paths = JoinedPaths([placed.path for placed in lines])
     knots = paths.knots[:, 0] + 1j * paths.knots[:, 1]
-    direction = _main_direction(knots[paths.lasts] - knots[paths.firsts])
-
-    knots *= abs(direction) / direction
     chords = knots[paths.lasts] - knots[paths.firsts]
-    coordinates = np.stack([knots.real, knots.imag])
-    middles = np.add.reduceat(coordinates, paths.firsts, 1) / (paths.lasts + 1 - paths.firsts)
-    halves = BOX_HEIGHT_EMS * np.array([placed.size for placed in lines]) / 2
+    centres = np.add.reduceat(knots, paths.firsts) / (paths.lasts + 1 - paths.firsts)
+    sizes = np.array([placed.size for placed in lines])
+    direction = text_direction(chords, centres, float(np.median(sizes)))
+
+    knots, chords, centres = knots / direction, chords / direction, centres / direction
+    coordinates, middles = np.stack([knots.real, knots.imag]), np.stack([centres.real, centres.imag])
+    halves = BOX_HEIGHT_EMS * sizes / 2
 
     # A box runs from end to end along its line, and has the same thickness all over.
     is_level = np.abs(chords.real) > np.abs(chords.imag)
     is_along = np.stack([is_level, ~is_level])
     low = np.where(is_along, np.minimum.reduceat(coordinates, paths.firsts, 1), middles - halves)
     high = np.where(is_along, np.maximum.reduceat(coordinates, paths.firsts, 1), middles + halves)
-    return np.vstack([low, high])
+    return np.vstack([low, high]), direction
 
 
 def _join_row(cells: Sequence[PlacedLine], paragraph: int) -> Line:
-    """Return the `cells` of one row as one line, which has the angle of the longest."""
+    """Return the `cells` of one row as one line."""
     text = cells[0].line.text + "".join(
         _separator(before, after) + after.line.text for before, after in pairwise(cells)
     )
     lines = [cell.line for cell in cells]
     characters = [character for line in lines for character in line.characters]
 
+    return Line(text, enclosing_box(lines), characters, paragraph, _row_angle(cells))
+
+
+def _row_angle(cells: Sequence[PlacedLine]) -> float:
+    """Return a row's degrees clockwise: those of its longest cell, or of the whole row if that cell is a small part."""
     path = max(cells, key=lambda cell: len(cell.line.characters)).path
-    run, rise = (path[-1] - path[0]).tolist()
-    return Line(text, enclosing_box(lines), characters, paragraph, round(math.degrees(math.atan2(rise, run)), 1))
+    chord = complex(*(path[-1] - path[0]).tolist())
+
+    if len(cells) > 1:
+        span = complex(*(cells[-1].path.mean(0) - cells[0].path.mean(0)).tolist())
+        span *= math.copysign(1, (span / chord).real)  # the cells of a right-to-left row come from its end
+        if abs(span) > 2 * abs(chord) and abs(cmath.phase(span / chord)) < MAX_CHORD_ERROR:
+            chord = span
+    return round(math.degrees(cmath.phase(chord)), 1)
 
 
 def _separator(before: PlacedLine, after: PlacedLine) -> str:

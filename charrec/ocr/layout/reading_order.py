@@ -3,7 +3,7 @@
 A strip is a group of lines with white space to its left and right, and a tier is one with white space above and below.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 LineBoxes = NDArray[np.float64]  # [4, L]: the left, top, right and bottom of each line
 Indices = NDArray[np.intp]  # of lines
 Flags = NDArray[np.bool_]  # [L]
+ProseTest = Callable[[Indices], bool]  # says whether the lines of a strip are running text
 Row = list[int]  # lines that are written as one, as the cells of a table's row are
 
 BOX_HEIGHT_EMS = 0.6  # a line's box is only so high, since descenders may interlock and lines may bend
@@ -40,19 +41,25 @@ def reading_order(boxes: LineBoxes, starts_entry: Flags) -> list[Row]:
 
     `starts_entry` marks the lines that start with a capital or a digit, as most cells do, unlike most lines of prose.
     """
-    return list(_xy_cut(boxes, starts_entry, np.arange(boxes.shape[1]), 0)) if boxes.size else []
+    blocks = cut_into_blocks(boxes, lambda strip: is_prose(boxes[:, strip], starts_entry[strip]))
+    return [row for block in blocks for row in _table_rows(boxes, starts_entry, block)]
 
 
-def _xy_cut(boxes: LineBoxes, starts_entry: Flags, lines: Indices, depth: int) -> Iterator[Row]:
-    """Yield the rows of `lines`: cut them into columns or else into sections, and read what is left as a table."""
+def cut_into_blocks(boxes: LineBoxes, prose_test: ProseTest) -> list[Indices]:
+    """Return the lines in blocks, in reading order. A block is read from top to bottom, across any gutters in it."""
+    return list(_xy_cut(boxes, prose_test, np.arange(boxes.shape[1]), 0)) if boxes.size else []
+
+
+def _xy_cut(boxes: LineBoxes, prose_test: ProseTest, lines: Indices, depth: int) -> Iterator[Indices]:
+    """Yield the blocks of `lines`: cut them into columns or else into sections, until neither is possible."""
     if len(lines) == 1:
-        yield lines.tolist()
+        yield lines
         return
 
     strips = _split_at_gaps(boxes, lines, _X)
-    parts = _split_columns(boxes, starts_entry, strips)
+    parts = _split_columns(boxes, prose_test, strips)
     if len(parts) > 1:
-        parts = _split_off_table(boxes, starts_entry, lines, parts[0]) or parts
+        parts = _split_off_table(boxes, prose_test, lines, parts[0]) or parts
 
     # A line that spans columns may hide the gutters within the fullest strip.
     fullest = max(strips, key=len)
@@ -60,10 +67,10 @@ def _xy_cut(boxes: LineBoxes, starts_entry: Flags, lines: Indices, depth: int) -
         parts = _split_at_heights(boxes, lines, _section_breaks(boxes, fullest) or _wide_line_edges(boxes, fullest))
 
     if len(parts) == 1 or depth == _MAX_DEPTH:
-        yield from _table_rows(boxes, starts_entry, lines, strips)
+        yield lines
     else:
         for part in parts:
-            yield from _xy_cut(boxes, starts_entry, part, depth + 1)
+            yield from _xy_cut(boxes, prose_test, part, depth + 1)
 
 
 def _split_at_gaps(boxes: LineBoxes, lines: Indices, axis: int) -> list[Indices]:
@@ -78,16 +85,16 @@ def _has_inner_columns(boxes: LineBoxes, strip: Indices) -> bool:
     return len(_split_at_gaps(boxes, strip, _Y)) < _MAX_TIERS_PER_LINE * len(strip)
 
 
-def _split_columns(boxes: LineBoxes, starts_entry: Flags, strips: list[Indices]) -> list[Indices]:
+def _split_columns(boxes: LineBoxes, prose_test: ProseTest, strips: list[Indices]) -> list[Indices]:
     """Split the `strips` in two at the widest gutter that is not a table's; return one part if there is none.
 
     Such a gutter lies between two columns of prose, or between prose and lines that are not aligned with it. There is
     only one cut, because each side may have headings that span the other gutters.
     """
-    is_prose = [_is_prose(boxes[:, strip], starts_entry[strip]) for strip in strips]
+    are_prose = [prose_test(strip) for strip in strips]
     gutter_widths = {}
     for index, (before, after) in enumerate(pairwise(strips), 1):
-        has_prose = any(is_prose[:index]), any(is_prose[index:])
+        has_prose = any(are_prose[:index]), any(are_prose[index:])
         sides = (boxes[:, np.concatenate(side)] for side in (strips[:index], strips[index:]))
         if all(has_prose) or (any(has_prose) and not _are_aligned(*sides)):
             gutter_widths[index] = boxes[0, after].min() - boxes[2, before].max()
@@ -100,7 +107,7 @@ def _split_columns(boxes: LineBoxes, starts_entry: Flags, strips: list[Indices])
     return [right, left] if is_right_above else [left, right]
 
 
-def _split_off_table(boxes: LineBoxes, starts_entry: Flags, lines: Indices, column: Indices) -> list[Indices]:
+def _split_off_table(boxes: LineBoxes, prose_test: ProseTest, lines: Indices, column: Indices) -> list[Indices]:
     """Return the lines above and below the widest gap, if either part is a table that the gutter of `column` crosses.
 
     Otherwise return no parts.
@@ -115,12 +122,12 @@ def _split_off_table(boxes: LineBoxes, starts_entry: Flags, lines: Indices, colu
     for part in parts:
         in_column = np.isin(part, column).sum()
         spans_gutter = min(in_column, len(part) - in_column) >= _MIN_TABLE_ROWS
-        if spans_gutter and len(_split_columns(boxes, starts_entry, _split_at_gaps(boxes, part, _X))) == 1:
+        if spans_gutter and len(_split_columns(boxes, prose_test, _split_at_gaps(boxes, part, _X))) == 1:
             return parts
     return []
 
 
-def _is_prose(boxes: LineBoxes, starts_entry: Flags) -> bool:
+def is_prose(boxes: LineBoxes, starts_entry: Flags) -> bool:
     """Return whether the lines of one strip are running text, rather than a list or a table's column."""
     lengths = boxes[2] - boxes[0]
     em = _median_em(boxes)
@@ -182,8 +189,12 @@ def _split_at_heights(boxes: LineBoxes, lines: Indices, heights: list[float]) ->
     return np.split(lines[order], np.flatnonzero(np.diff(parts[order])) + 1)
 
 
-def _table_rows(boxes: LineBoxes, starts_entry: Flags, lines: Indices, strips: list[Indices]) -> list[Row]:
-    """Return the rows of a table whose columns are `strips`. A cell that wraps is read to its end before the next."""
+def _table_rows(boxes: LineBoxes, starts_entry: Flags, lines: Indices) -> list[Row]:
+    """Return the rows of a block of `lines`, as of a table. A cell that wraps is read to its end before the next."""
+    if len(lines) == 1:
+        return [lines.tolist()]
+
+    strips = _split_at_gaps(boxes, lines, _X)
     column_of = {line: column for column, strip in enumerate(strips) for line in strip.tolist()}
     tiers = _split_at_gaps(boxes, lines, _Y)
     pitches = [boxes[1, lower].min() - boxes[1, upper].max() for upper, lower in pairwise(tiers)]
