@@ -86,6 +86,7 @@ def _page_record(page: Page) -> dict[str, object]:
         return record | {"error": page.error}
 
     record |= {"tables": list(map(_table_record, page.tables or [])), "matches": list(map(_span_record, page.matches))}
+    record["unread"] = [{"box": each.box, "reason": each.reason} for each in page.unread]
     return record | {"size": page.size, "resolution": page.resolution, "turn": page.turn}
 
 

@@ -131,6 +131,7 @@ class FusedLineRecognizer(_FusedNetwork):
 
         frames = Convolution.of_block(network.frames)
         self.frames = self._layer(frames.in_steps(context_steps, torch.ones_like(frames.bias)), torch.float32)
+        self.alphabet = network.alphabet
         self.head_weight, self.head_bias = network.head.weight.detach(), network.head.bias.detach()
 
     def __call__(self, levels: Tensor) -> Tensor:

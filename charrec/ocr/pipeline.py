@@ -25,10 +25,10 @@ from charrec.ocr.layout.structure import Structure
 from charrec.ocr.networks import FusedDetector, fuse
 from charrec.ocr.patterns.matching import apply_pattern, sort_matches
 from charrec.ocr.patterns.pattern import Pattern
-from charrec.ocr.recognition.filtering import LinePrediction, accept_page_lines
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.lines import LineReader, strip_width_on
 from charrec.ocr.recognition.pages import recognize_page
+from charrec.ocr.recognition.unread import report_unread
 from charrec.ocr.recognition.view_proposals import LinePicture
 from charrec.ocr.recognition.view_search import search_views
 from charrec.ocr.results import Page
@@ -109,19 +109,17 @@ class Reader:
         if self.ink != "auto":
             detections = [line for line in detections if line.is_mostly_dark == (self.ink == "dark")]
 
-        lines, predictions, turn = recognize_page(scan, pyramid, detections, self.line_reader)
-        self._warn_of_unknown_script(source, predictions)
-
-        is_restricted = self.line_reader.characters is not None
-        is_accepted = accept_page_lines(predictions, [line.detection for line in lines], is_restricted)
-        lines, predictions = list(compress(lines, is_accepted)), list(compress(predictions, is_accepted))
+        lines, predictions, rejected, turn = recognize_page(scan, pyramid, detections, self.line_reader)
+        unread = report_unread(source, scan, predictions, rejected, self.line_reader.character_map)
 
         texts, matches = apply_pattern(self.pattern, predictions, source, is_single_line=False)
         placed = [PlacedLine(text, line.path, line.detection.size) for line, text in zip(lines, texts, strict=True)]
 
         rows = arrange_lines(placed)
         matches = sort_matches(matches, rows)
-        page = Page(rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution, matches=matches)
+        page = Page(
+            rows, scan.size, turn=turn if rows else 0, resolution=scan.resolution, matches=matches, unread=unread
+        )
         return self.structure.add_to_page(page, placed, scan)
 
     def _read_lines(self, pictures: Sequence[tuple[object, Scan]]) -> Iterator[Page]:
@@ -140,16 +138,11 @@ class Reader:
             found = [prediction] if prediction else []
             if not found:
                 log.warning("%s: no text was found", source)
-            self._warn_of_unknown_script(source, found)
+            unread = report_unread(source, scan, found, [], self.line_reader.character_map)
 
             lines, matches = apply_pattern(self.pattern, found, source, is_single_line=True)
-            yield self.structure.add_to_line(Page(lines, scan.size, resolution=scan.resolution, matches=matches))
-
-    def _warn_of_unknown_script(self, source: object, predictions: Sequence[LinePrediction]) -> None:
-        """Log a warning if the model lacks many of a picture's characters, so that its text is not wrong in silence."""
-        classes, evidence = [each.classes for each in predictions], [each.script_evidence for each in predictions]
-        if hint := self.line_reader.character_map.unknown_script_hint(classes, evidence):
-            log.warning("%s: the model lacks many of its characters, which look like %s", source, hint)
+            page = Page(lines, scan.size, resolution=scan.resolution, matches=matches, unread=unread)
+            yield self.structure.add_to_line(page)
 
 
 def _open_input(image: ImageLike) -> _Input:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from charrec.core.spreadsheet import BYTE_ORDER_MARK, format_printed_row
 from charrec.errors import CharrecError
@@ -123,6 +123,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class UnreadText:
+    """An `UnreadText` is a place with print that the page's text lacks, or has wrong because the model lacks it."""
+
+    box: Box
+    reason: Literal["illegible", "unknown script"]
+
+
+@dataclass(frozen=True)
 class Page:
     """A `Page` holds one picture's text, in reading order. An unreadable picture has no lines, and an `error`."""
 
@@ -132,6 +140,7 @@ class Page:
     turn: int = 0  # degrees clockwise by which the page lies turned in the picture: 0, 90, 180 or 270
     resolution: tuple[float, float] | None = None  # dots per inch, across and down, if the file says
     matches: list[Span] = field(default_factory=list)  # of the pattern, if one was given, in reading order
+    unread: list[UnreadText] = field(default_factory=list)
 
     # These are None unless `read` was asked for them and could read the picture.
     tables: list[Table] | None = None

@@ -24,6 +24,7 @@ from charrec.ocr.networks import FusedDetector
 _MIN_LEVEL, _MAX_LEVEL = -1, 6  # of the pyramid
 _MAX_BASE_LEVEL = 2
 _MAX_BASE_PIXELS = 600_000  # a finer level with no more pixels than this is cheap enough to be the base level
+_MIN_BASE_SIDE = 250  # pixels: type goes by a page's width, so a long screenshot's would be lost in a narrower level
 
 # Pixels to the em. A line of this size is searched for again at a finer level, but stays if less is detected there.
 _MIN_KEPT_TYPE_SIZE = 7.5
@@ -48,7 +49,8 @@ class _Detection(NamedTuple):
 def detect_lines(page: Pyramid, detector: FusedDetector) -> list[TextLine]:
     """Return the lines of text on `page`, in its own pixels and in no particular order."""
     large_levels = sum(level.size > _MAX_BASE_PIXELS for level in page.levels)
-    base_level = min(_MAX_BASE_LEVEL, large_levels, len(page.levels) - 1)
+    wide_levels = sum(min(level.shape) >= _MIN_BASE_SIDE for level in page.levels[1:])
+    base_level = min(_MAX_BASE_LEVEL, large_levels, wide_levels)
 
     detections: list[_Detection] = []
     for level, picture in enumerate(page.levels[base_level : _MAX_LEVEL + 1], base_level):

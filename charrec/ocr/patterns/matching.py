@@ -16,7 +16,6 @@ from charrec.errors import abridge
 from charrec.ocr.patterns.pattern import Pattern
 from charrec.ocr.patterns.search import Arc, Path, best_paths, max_marginals
 from charrec.ocr.recognition.filtering import LinePrediction
-from charrec.ocr.recognition.lattice import Slot
 from charrec.ocr.recognition.transcription import make_character
 from charrec.ocr.results import Alternative, Character, Line, Span, enclosing_box
 

@@ -13,8 +13,6 @@ from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIR
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
 
-# A picture calls for a warning if the model lacks this share of its characters, and at least so many.
-_MIN_UNKNOWN_SHARE, _MIN_UNKNOWN_COUNT = 0.25, 4
 _SQUARE_SCRIPT_HINTS = {ANY_HANZI: "Chinese; try the model `chinese`", ANY_HANGUL: "Korean; try the model `korean`"}
 _OTHER_SCRIPT_HINT = (
     "another script; train a model on it, unless its letters join up, as Arabic's do, and so cannot be read"
@@ -91,17 +89,8 @@ class CharacterMap:
             evidence[characters.classes == ANY_OTHER] = 0  # it may be an upright digit
         return evidence
 
-    def unknown_script_hint(self, classes: Sequence[np.ndarray], evidence: Sequence[np.ndarray]) -> str | None:
-        """Return what a picture's script is and what to do, if the model lacks many of its characters; otherwise None.
-
-        `classes` and `evidence` have an array for each of the picture's lines.
-        """
-        if not classes:
-            return None
-        counts = np.bincount(np.concatenate(classes), np.concatenate(evidence), len(self.is_known_class))
-        unknown = counts * ~self.is_known_class
-        if unknown.sum() < max(_MIN_UNKNOWN_SHARE * counts.sum(), _MIN_UNKNOWN_COUNT):
-            return None
+    def unknown_script_hint(self, unknown: np.ndarray) -> str:
+        """Return what a script is and what to do, given the evidence `[classes]` of the `unknown` characters."""
         if unknown[:FIRST_LETTER].sum() > unknown.sum() / 2:
             return _SQUARE_SCRIPT_HINTS.get(int(unknown[:FIRST_LETTER].argmax()), _OTHER_SCRIPT_HINT)
 

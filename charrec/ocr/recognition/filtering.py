@@ -1,9 +1,9 @@
 """This module rejects false positives: parts of pictures, specks and show-through that were decoded as characters.
 
-Every line must pass `looks_like_text`. A line that the detector found on a page must also pass `accept_page_lines`,
-which is stricter, because no user has said that it is text.
+A line that the detector found must pass `looks_like_text` before it is transcribed, and `accept_page_lines` after.
 """
 
+import unicodedata
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from charrec.models.line_recognizer import CROP_HEIGHT, FRAME_WIDTH
 from charrec.ocr.detection.text_lines import TextLine
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.lattice import Slot
+from charrec.ocr.recognition.look_alikes import shape_probabilities
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.results import Line
 
@@ -24,12 +25,14 @@ _MIN_MEAN_PROBABILITY = 0.45  # of the line recogniser's best classes; even blac
 _MIN_EDGE_COVERAGE = 0.7  # a picture has many edges that belong to no character
 _MAX_BLANK_ENERGY = 1  # a crop with no more than this, as of one pixel of full ink, has no edges to speak of
 
-# These apply only to the lines of a page.
 _MIN_MEAN_CONFIDENCE = 0.5
+_MIN_LONE_LEGIBILITY = 0.9  # a lone character that has this needs no confidence
 _MIN_LINE_SCORE = 0.37  # the detector's confidence times the mean legibility: roof tiles have less, blurred print more
 _MAX_SHORT_LINE_LENGTH = 3  # characters
 _MIN_SHORT_LINE_SCORE = 0.55  # the detector's confidence times the legibility of a short line's best character
 _BRACES = ("{", "}")  # in source code, one may have a line to itself
+_SIGN_CATEGORIES = ("Sc", "Sm", "So", "Pd")  # a currency, an operator, a check box or a dash may fill a cell
+_MIN_LONE_SIGN_SCORE = 0.7
 _STRONG_INK_QUANTILE = 0.8  # of the contrasts of a page's characters
 _MAX_FAINT_CONTRAST = 0.3  # of the page's strong ink: a fainter line may show through from the other side
 _MIN_FAINT_LEGIBILITY = 0.93  # the mean legibility that so faint a line needs
@@ -43,6 +46,7 @@ class LinePrediction(NamedTuple):
 
     line: Line
     classes: Integers  # [characters]: the line recogniser's likeliest
+    boxes: Integers  # [characters, 4], in the picture
     script_evidence: np.ndarray  # [characters]: how much each counts as a sign of its class's script
     legibility: np.ndarray  # [characters], from 0 to 1
     contrast: float  # grey levels between its ink and its paper
@@ -55,11 +59,12 @@ class LinePrediction(NamedTuple):
         return float(self.legibility.sum()) / len(self.legibility)
 
 
-def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters) -> Mask:
+def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters, alphabet: list[str]) -> Mask:
     """Return which crops `[C]` have characters that are probable enough, and account for most edges in `levels`."""
     crop_count = len(strip.widths)
     counts = np.bincount(characters.crops, minlength=crop_count)
-    probabilities = np.bincount(characters.crops, characters.presence * characters.best_probabilities, crop_count)
+    probabilities = characters.presence * shape_probabilities(characters, alphabet)
+    probabilities = np.bincount(characters.crops, probabilities, crop_count)
 
     has_covered_edges = edge_coverage(strip, levels, characters) >= _MIN_EDGE_COVERAGE
     return (counts > 0) & (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges
@@ -111,8 +116,10 @@ def _is_page_text(
     characters = prediction.line.characters
     mean_legibility = prediction.mean_legibility
 
-    # Punctuation alone is no line, since any speck passes for a full stop.
-    if not any(character.text.isalnum() or character.text in _BRACES for character in characters):
+    # Punctuation alone is seldom a line, since any speck passes for a full stop.
+    has_letter = any(character.text.isalnum() or character.text in _BRACES for character in characters)
+    is_lone_sign = len(characters) == 1 and unicodedata.category(characters[0].text[0]) in _SIGN_CATEGORIES
+    if not has_letter and not (is_lone_sign and detector_confidence * mean_legibility > _MIN_LONE_SIGN_SCORE):
         return False
 
     if detector_confidence * mean_legibility < _MIN_LINE_SCORE:
@@ -126,4 +133,7 @@ def _is_page_text(
     if is_faint and mean_legibility < _MIN_FAINT_LEGIBILITY:
         return False
 
-    return is_restricted or fmean([character.confidence for character in characters]) >= _MIN_MEAN_CONFIDENCE
+    # A lone 0 has little confidence, since it may as well be an O.
+    if is_restricted or (len(characters) == 1 and mean_legibility > _MIN_LONE_LEGIBILITY):
+        return True
+    return fmean([character.confidence for character in characters]) >= _MIN_MEAN_CONFIDENCE

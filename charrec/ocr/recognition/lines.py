@@ -19,6 +19,7 @@ from charrec.ocr.recognition.filtering import LinePrediction, looks_like_text
 from charrec.ocr.recognition.frames import Frames, Probabilities, predict_frames
 from charrec.ocr.recognition.lattice import LatticeMaker
 from charrec.ocr.recognition.lexicon import Lexicon
+from charrec.ocr.recognition.look_alikes import shape_probabilities
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import transcribe
 from charrec.ocr.recognition.view_search import ViewReading, join_readings
@@ -72,7 +73,7 @@ class LineReader:
         frames = predict_frames(self.fused_network, levels)
         decoded = ctc_decode(strip, frames)
 
-        is_text = looks_like_text(strip, levels, decoded)
+        is_text = looks_like_text(strip, levels, decoded, self.network.alphabet)
         return self._predict(
             strip, frames, decoded.select(is_text[decoded.crops]), scans, ink_contrasts(strip, darkness)
         )
@@ -110,7 +111,8 @@ class LineReader:
         """Classify and transcribe `characters`, and yield the number and the prediction of each line that they make."""
         candidates = classify_characters(strip, characters, self.classifier, character_map)
         locate = partial(_boxes_in_scans, strip, scans=scans)
-        transcriptions = transcribe(characters, candidates, locate(characters), character_map, self.lexicon)
+        boxes = locate(characters)
+        transcriptions = transcribe(characters, candidates, boxes, character_map, self.lexicon)
         lines = [line for line, _ in transcriptions]
 
         lattices = {}
@@ -126,7 +128,13 @@ class LineReader:
         for line, span, height_ratio in zip(lines, characters.crop_spans(), height_ratios.tolist(), strict=True):
             crop = characters.crops[span.start]
             prediction = LinePrediction(
-                line, characters.classes[span], evidence[span], legibility[span], float(contrasts[crop]), height_ratio
+                line,
+                characters.classes[span],
+                boxes[span],
+                evidence[span],
+                legibility[span],
+                float(contrasts[crop]),
+                height_ratio,
             )
             yield int(crop), prediction._replace(lattice=lattices[crop]) if lattices else prediction
 
@@ -135,7 +143,8 @@ class LineReader:
         is_square = (characters.classes == ANY_HANZI) | (characters.classes == ANY_HANGUL)
         is_classified = is_square & self.character_map.is_known_class[characters.classes]
         by_classifier = candidates.in_set * candidates.probabilities[:, 0]
-        return characters.presence * np.where(is_classified, by_classifier, characters.best_probabilities)
+        by_network = shape_probabilities(characters, self.network.alphabet)
+        return characters.presence * np.where(is_classified, by_classifier, by_network)
 
 
 def _boxes_in_scans(strip: Strip, characters: DecodedCharacters, scans: Sequence[Scan]) -> Integers:

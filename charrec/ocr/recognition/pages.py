@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, compress
 from statistics import median
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from charrec.imaging.io.scans import Scan
 from charrec.models.line_recognizer import RECEPTIVE_RADIUS
 from charrec.ocr.detection.pyramid import Pyramid
 from charrec.ocr.detection.text_lines import TextLine, has_mostly_dark_ink, runs_mostly_down
-from charrec.ocr.recognition.filtering import LinePrediction
+from charrec.ocr.recognition.filtering import LinePrediction, accept_page_lines
 from charrec.ocr.recognition.lines import LineReader, strip_width_on
 from charrec.ocr.recognition.rectification import CROP_EM, Orientation, OrientedLine, PageStrip, Source, source_of
 
@@ -39,10 +39,11 @@ class _Reading(NamedTuple):
 
 
 class RecognizedPage(NamedTuple):
-    """A `RecognizedPage` has those of a page's lines that look like text, in no particular order."""
+    """A `RecognizedPage` has those of a page's lines that were accepted as text, in no particular order."""
 
     lines: list[OrientedLine]
     predictions: list[LinePrediction]
+    rejected: list[tuple[TextLine, LinePrediction | None]]  # the other detections, and what was recognised in each
     turn: int  # degrees clockwise by which the page lies turned
 
 
@@ -54,6 +55,7 @@ def recognize_page(scan: Scan, page: Pyramid, detections: Sequence[TextLine], re
     recognizer = _PageRecognizer(scan, page, has_mostly_dark_ink(detections), reader)
     mostly_down = runs_mostly_down(detections)
     lines, predictions, turn = [], [], 0
+    rejected: list[tuple[TextLine, LinePrediction | None]] = []
 
     for runs_down in sorted({line.runs_down for line in detections}):
         group = sorted((line for line in detections if line.runs_down == runs_down), key=lambda line: -line.ems)
@@ -68,7 +70,13 @@ def recognize_page(scan: Scan, page: Pyramid, detections: Sequence[TextLine], re
             if prediction:
                 lines.append(OrientedLine(detection, orientation))
                 predictions.append(prediction)
-    return RecognizedPage(lines, predictions, turn)
+            else:
+                rejected.append((detection, None))
+
+    is_accepted = accept_page_lines(predictions, [line.detection for line in lines], reader.characters is not None)
+    outcomes = zip(lines, predictions, is_accepted, strict=True)
+    rejected += [(line.detection, prediction) for line, prediction, is_kept in outcomes if not is_kept]
+    return RecognizedPage(list(compress(lines, is_accepted)), list(compress(predictions, is_accepted)), rejected, turn)
 
 
 def _with_corrected_sizes(

@@ -16,6 +16,7 @@ from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
 from charrec.ocr.recognition.filtering import edge_coverage
 from charrec.ocr.recognition.frames import Frames, join_frames, predict_frames
+from charrec.ocr.recognition.look_alikes import shape_probabilities
 from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
 
 # A reading is text if its characters have this mean probability, and their boxes this share of the crop's edges.
@@ -28,6 +29,7 @@ _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height th
 # So many characters of this mean probability are never read by chance, so the line has been located.
 _LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
 
+_SP, _FP = 1, 0
 _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
 
 
@@ -37,7 +39,7 @@ class ViewReading(NamedTuple):
     view: View
     frames: Frames
     characters: DecodedCharacters
-    probabilities: np.ndarray  # [N]: that each character is there, and is of its likeliest class
+    probabilities: np.ndarray  # [N]: that each character is there, and has the shape of its likeliest class
     coverage: float  # the share of the crop's edges that lie in the characters' boxes
 
     @property
@@ -48,7 +50,10 @@ class ViewReading(NamedTuple):
         """
         boxes = self.characters.boxes
         sizes = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT
-        return float((2 * self.probabilities - 1) @ sizes)
+        return (
+            float((2 * self.probabilities - 1) @ sizes**_SP)
+            * min(1, (boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT / 0.9) ** _FP
+        )
 
     @property
     def is_text(self) -> bool:
@@ -111,7 +116,7 @@ def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int
     levels = normalize_strip(strip, strip.darkness())
     frames = predict_frames(network, levels)
     decoded = ctc_decode(strip, frames)
-    probabilities = decoded.presence * decoded.best_probabilities
+    probabilities = decoded.presence * shape_probabilities(decoded, network.alphabet)
     coverages = edge_coverage(strip, levels, decoded).tolist()
 
     readings = {}

@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 import torch
+from charrec.ocr.detection.bands import Band
 
 import charrec
 from charrec.models.line_recognizer import CROP_HEIGHT, EDGE_UNIT, FRAME_WIDTH, SPACE
-from charrec.ocr.detection.bands import Band
 from charrec.ocr.patterns.matching import _best_disjoint, _Candidate, apply_pattern
 from charrec.ocr.patterns.pattern import make_pattern
 from charrec.ocr.patterns.search import Path

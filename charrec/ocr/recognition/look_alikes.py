@@ -1,0 +1,36 @@
+"""This module groups the characters that only their neighbours can tell apart, such as O and 0, or l and I.
+
+The network divides its probability among them when one stands alone. That says nothing against its being legible.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from charrec.imaging.arrays import Integers
+from charrec.models.line_recognizer import FIRST_LETTER
+from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.frames import Probabilities
+
+# Some of these are Cyrillic or Greek.
+_GROUPS = "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ× ZzΖ PpРрΡ AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ TТΤ aа eе yу -–—"
+_CERTAIN_PROBABILITY = 0.99  # a character that has this needs no look at its group
+
+
+def shape_probabilities(characters: DecodedCharacters, alphabet: list[str]) -> Probabilities:
+    """Return the probability `[N]` that each of the `characters` is of its likeliest class or looks just like that."""
+    probabilities = characters.best_probabilities
+    uncertain = np.flatnonzero(probabilities < _CERTAIN_PROBABILITY)
+
+    groups = _groups_of(tuple(alphabet))
+    is_alike = groups == groups[characters.classes[uncertain], None]
+    probabilities[uncertain] = np.sum(characters.probabilities[uncertain], 1, where=is_alike)
+    return probabilities
+
+
+@cache
+def _groups_of(alphabet: tuple[str, ...]) -> Integers:
+    """Return a number for each class of a network with this `alphabet`, which only look-alikes share."""
+    group_of = {letter: -number for number, group in enumerate(_GROUPS.split(), 1) for letter in group}
+    letters = [group_of.get(letter, number) for number, letter in enumerate(alphabet, FIRST_LETTER)]
+    return np.array([*range(FIRST_LETTER), *letters])
