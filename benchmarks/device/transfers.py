@@ -49,12 +49,15 @@ def count_operations(name: str, overrides: Sequence[str], folder: Path) -> dict[
         if run.recognizer.model.name in ("bws", "art"):
             with patch.object(adding, "_REJECTION_SETTINGS", rejection.RejectionSettings(_QUICK_REJECTION_SAMPLES)):
                 _as_phase(tally, "add", run.recognizer.add)(characters="田")
+
+    with patch("charrec.ocr.networks.has_int8_convolution", return_value=False):  # as the device computes
+        host_predictions = _predict_examples(charrec.load(folder), Tally())
     return {
         "phases": {phase: {**counts, "waiters": tally.waiters[phase]} for phase, counts in tally.counts.items()},
         "rejection_head": head_counts,
         "accuracy": run.metrics["accuracy"],
         "last_epoch": run.metrics["history"][-1],
-        "answers": {"device": device_predictions, "host": _predict_examples(charrec.load(folder), Tally())},
+        "answers": {"device": device_predictions, "host": host_predictions},
     }
 
 

@@ -46,14 +46,11 @@ def predict_frames(network: FusedLineRecognizer, levels: Tensor) -> Frames:
     features = features.index_select(0, indices)
     logits = dot_products(features, weights[:-4], biases[:-4])
     logits[:, BLANK] = -math.inf
+    edges = dot_products(features, weights[-4:], biases[-4:])
 
-    fields = (
-        indices,
-        presence.index_select(0, indices),
-        logits.softmax(1),
-        dot_products(features, weights[-4:], biases[-4:]),
-    )
-    return Frames._make(field.numpy(force=True) for field in fields)
+    # Each copy to the host waits for the device, so the narrow fields travel together.
+    narrow = torch.column_stack([indices.float(), presence.index_select(0, indices), edges]).numpy(force=True)
+    return Frames(narrow[:, 0].astype(np.intp), narrow[:, 1], logits.softmax(1).numpy(force=True), narrow[:, 2:])
 
 
 def _frame_features(network: FusedLineRecognizer, levels: Tensor) -> Tensor:
