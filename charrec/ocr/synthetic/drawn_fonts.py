@@ -45,8 +45,8 @@ class LabeledGlyphs:
 
     def picture_of(self, character: str, random: Random) -> Image.Image:
         """Return a random picture of `character`, cropped to its ink."""
-        picture = Image.fromarray(self.canvases[random.choice(self.rows_of[character])])
-        return picture.crop(picture.point(lambda level: level > _INK_LEVEL).getbbox())
+        canvas = self.canvases[random.choice(self.rows_of[character])]
+        return Image.fromarray(canvas).crop(Image.fromarray(canvas > _INK_LEVEL).getbbox())
 
     def rows_on_line(self, character: str) -> tuple[float, float]:
         """Return where the top and the bottom of `character` lie, downwards from the baseline."""
