@@ -39,6 +39,14 @@ class State(NamedTuple):
     before: str
 
 
+class Transition(NamedTuple):
+    """A `Transition` takes one of some `characters`, and leads to the state `target`."""
+
+    target: State
+    characters: CharacterClass
+    is_required: bool  # otherwise it is in a repeat, past the least count
+
+
 class _Node(NamedTuple):
     """A `_Node` leads to its successors: by one of its `characters`, where its `anchor` holds, or else freely."""
 
@@ -52,6 +60,7 @@ class Automaton:
 
     def __init__(self, expression: str, flags: int = 0) -> None:
         self._nodes = [_Node([])]
+        self._optional_nodes: set[int] = set()
         try:
             parsed = _parser.parse(expression, flags)
             self._first = self._add_sequence(parsed, parsed.state.flags, _FINAL)
@@ -83,15 +92,16 @@ class Automaton:
                     pending.append(successors[0])
         return any(_FINAL in self._closure(node) for node in reached)
 
-    def _step(self, state: State, character: str | None) -> list[tuple[State, CharacterClass]]:
-        """Return the states to which `character` leads, each with the class that took it. None is any character."""
+    def _step(self, state: State, character: str | None) -> list[Transition]:
+        """Return the transitions from `state` that take `character`. None stands for any character."""
         kind = _kind_of(character or "a")
-        nodes = map(self._nodes.__getitem__, self._closure(state.node, _anchor_test(state.before, kind)))
-        return [
-            (State(successors[0], kind), characters)
-            for successors, characters, _ in nodes
-            if characters and (character is None or characters.match(character))
-        ]
+        transitions = []
+        for number in self._closure(state.node, _anchor_test(state.before, kind)):
+            successors, characters, _ = self._nodes[number]
+            if characters and (character is None or characters.match(character)):
+                is_required = number not in self._optional_nodes
+                transitions.append(Transition(State(successors[0], kind), characters, is_required))
+        return transitions
 
     def _closure(self, first: int, holds: Callable[[re.Pattern[str]], object] = bool) -> Iterator[int]:
         """Yield the nodes that can be reached from `first` without a character, past each anchor that `holds`."""
@@ -145,13 +155,14 @@ class Automaton:
 
     def _add_repeat(self, least: int, most: int, items: Any, flags: int, following: int) -> int:
         """Add a copy of `items` for each time that they must come, and then a loop or the optional copies."""
-        first = following
+        first, node_count = following, len(self._nodes)
         if most == _parser.MAXREPEAT:
             first = self._add(_Node([following]))
             self._nodes[first].successors.append(self._add_sequence(items, flags, first))
         else:
             for _ in range(most - least):
                 first = self._add(_Node([self._add_sequence(items, flags, first), following]))
+        self._optional_nodes.update(range(node_count, len(self._nodes)))
 
         # Each copy has a node of its own, so that even empty ones count towards the limit.
         for _ in range(least):

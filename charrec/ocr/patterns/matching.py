@@ -16,20 +16,20 @@ from charrec.errors import abridge
 from charrec.ocr.patterns.pattern import Pattern
 from charrec.ocr.patterns.search import Arc, Path, best_paths, max_marginals
 from charrec.ocr.recognition.filtering import LinePrediction
-from charrec.ocr.recognition.lattice import Slot
 from charrec.ocr.recognition.transcription import make_character
 from charrec.ocr.results import Alternative, Character, Line, Span, enclosing_box
 
 log = logging.getLogger(__name__)
 
 _MIN_WEIGHT = 1e-3  # of a character's option: with less, it is likelier that the print breaks the pattern there
+_MIN_SLIGHT_WEIGHT = 0.02  # of a change that is about as likely as one to a look-alike
 _LINE_LOG_ODDS = 3.0  # that a single line follows the pattern, before it is read
 _PAGE_LOG_ODDS = -5.0  # that some words of a page do
 _MIN_EVIDENCE = -25.0  # a path that falls below this is given up, since the rest of a field would not make up for it
 
 # Words of a page that would match but for a few wrong, missing or extra characters are a near miss, and are reported.
 _MAX_ERRORS = 2
-_ERROR_LOG_WEIGHT = math.log(1e-4)
+_ERROR_LOG_WEIGHT = math.log(1e-5)
 
 _MATCH_COST = 1e-3  # taken from each match's evidence, so that one long match beats its parts
 _MISFIT_FACTOR = 0.1  # multiplies the confidence of characters that ought to fit the pattern and do not
@@ -178,26 +178,46 @@ class _LineDecoder:
         start, stop, path = candidate
         if all(arc.evidence == 0 for arc in path.arcs):
             return 1.0
-        log_odds = path.evidence + (_LINE_LOG_ODDS if self.is_whole else _PAGE_LOG_ODDS)
-        fit = 1 / (1 + math.exp(-log_odds))
+        fit = 1 / (1 + math.exp(-self._log_odds(path)))
 
-        # Deletions could bring any line to the right length, so they must be plausible all together.
-        readings = zip(self.slots[start:stop], path.arcs, strict=True)
-        deletions = [arc.log_weight for slot, arc in readings if slot.character and not arc.text and not arc.is_error]
-        return fit * _plausibility(sum(deletions))
+        # Deleting characters and moving spaces could give any line the right shape, so they must be plausible together.
+        deleted = dropped_spaces = inserted_spaces = 0.0
+        for slot, arc in zip(self.slots[start:stop], path.arcs, strict=True):
+            if arc.is_error:
+                continue
+            if slot.character and not arc.text:
+                deleted += arc.log_weight
+            elif not slot.box and arc.text:
+                inserted_spaces += arc.log_weight
+            elif not slot.box:
+                dropped_spaces += arc.log_weight
+        return fit * _plausibility(deleted + max(dropped_spaces, inserted_spaces))
+
+    def _log_odds(self, path: Path) -> float:
+        """Return the log odds that print is the field, as `path` reads it, and is not free text."""
+        if self.is_whole:
+            return _LINE_LOG_ODDS + path.evidence
+
+        # Any long number has much evidence under \d+, so only what the pattern requires can pay for a large change.
+        has_large_change = any(arc.log_weight < math.log(_MIN_SLIGHT_WEIGHT) for arc in path.arcs)
+        return _PAGE_LOG_ODDS + path.evidence - (path.optional_evidence if has_large_change else 0)
 
     def _characters_of(self, candidate: _Candidate) -> list[Character | None]:
         """Return the character that a match has in each of its slots, with its confidence among all the matches."""
         start, stop, path = candidate
         first_state = self.pattern.automaton.start(self.before[start])
         marginals = max_marginals(self.pattern, self.arcs[start:stop], first_state, self.after[stop])
-        fit = self._fit(candidate)
+        options = [_ranked(each, arc.text or "") for each, arc in zip(marginals, path.arcs, strict=True)]
+        readings = list(zip(self.slots[start:stop], path.arcs, options, strict=True))
+
+        # A deleted character has no confidence of its own, so the doubt about it falls on the whole match.
+        deletions = [ranked[0][1] for slot, arc, ranked in readings if slot.character and not arc.text]
+        fit = self._fit(candidate) * math.prod(deletions)
 
         characters: list[Character | None] = []
-        for slot, arc, log_weights in zip(self.slots[start:stop], path.arcs, marginals, strict=True):
+        for slot, arc, ranked in readings:
             if slot.box and arc.text:
-                validity = fit * _plausibility(arc.log_weight) * slot.in_set
-                characters.append(make_character(_ranked(log_weights, arc.text), slot.box, validity))
+                characters.append(make_character(ranked, slot.box, fit * _plausibility(arc.log_weight) * slot.in_set))
             else:
                 characters.append(None)
         return characters

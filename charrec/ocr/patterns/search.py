@@ -25,6 +25,7 @@ class Path(NamedTuple):
 
     log_weight: float = 0.0
     evidence: float = 0.0  # the log of how much likelier the print is if it follows the pattern than as free text
+    optional_evidence: float = 0.0  # the part of that from characters that the pattern allows and does not require
     errors: int = 0
     arcs: tuple[Arc, ...] = ()
 
@@ -50,10 +51,11 @@ def best_paths(
                 if errors > max_errors or path.evidence + arc.evidence < min_evidence:
                     continue
 
-                for target, specificity in _follow(pattern, state, arc.text):
+                for target, specificity, optional in _follow(pattern, state, arc.text):
                     evidence = path.evidence + arc.evidence + specificity
                     if target not in extended or (log_weight, evidence) > extended[target].rank:
-                        extended[target] = Path(log_weight, evidence, errors, (*path.arcs, arc))
+                        optional_evidence = path.optional_evidence + optional
+                        extended[target] = Path(log_weight, evidence, optional_evidence, errors, (*path.arcs, arc))
 
         if not extended:
             return
@@ -78,7 +80,7 @@ def max_marginals(pattern: Pattern, slots: Sequence[Sequence[Arc]], start: State
             for text, log_weight, _, is_error in arcs:
                 if is_error or text is None:
                     continue
-                for target, _ in _follow(pattern, state, text):
+                for target, _, _ in _follow(pattern, state, text):
                     if target in onward:
                         rest = log_weight + onward[target]
                         earlier[state] = max(earlier.get(state, -math.inf), rest)
@@ -88,17 +90,17 @@ def max_marginals(pattern: Pattern, slots: Sequence[Sequence[Arc]], start: State
     return marginals[::-1]
 
 
-def _follow(pattern: Pattern, state: State, text: str | None) -> list[tuple[State, float]]:
-    """Return the states to which `text` leads, each with the specificity of the classes that it went through."""
+def _follow(pattern: Pattern, state: State, text: str | None) -> list[tuple[State, float, float]]:
+    """Return each state to which `text` leads, with its characters' specificity: of all, and of the optional ones."""
     step = pattern.automaton.step
     if text is None:
-        return [(target, 0.0) for target, _ in step(state, None)]
+        return [(transition.target, 0.0, 0.0) for transition in step(state, None)]
 
-    targets = [(state, 0.0)]
+    reached = [(state, 0.0, 0.0)]
     for character in text:  # a label may have several code points
-        targets = [
-            (target, specificity + pattern.specificity(characters, character))
-            for source, specificity in targets
-            for target, characters in step(source, character)
-        ]
-    return targets
+        sources, reached = reached, []
+        for source, total, optional in sources:
+            for target, characters, is_required in step(source, character):
+                specificity = pattern.specificity(characters, character)
+                reached.append((target, total + specificity, optional + (0 if is_required else specificity)))
+    return reached

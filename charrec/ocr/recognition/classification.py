@@ -37,13 +37,13 @@ class Search(NamedTuple):
     """A `Search` says how far down each character's candidates are looked for."""
 
     max_candidates: int
-    certain_probability: float  # a letter with more is given no runners-up
+    min_letter_probability: float  # a runner-up among the network's letters is left out if it has less
     min_placeholder_probability: float  # with more on the placeholder classes, a character goes to the classifier
 
 
 # The first finds what the lexicon may choose and what a result lists. A pattern may need a far less likely label.
-USUAL_SEARCH = Search(max_candidates=12, certain_probability=0.999, min_placeholder_probability=0.02)
-DEEP_SEARCH = Search(max_candidates=32, certain_probability=1.0, min_placeholder_probability=1e-3)
+USUAL_SEARCH = Search(max_candidates=12, min_letter_probability=1e-3, min_placeholder_probability=0.02)
+DEEP_SEARCH = Search(max_candidates=32, min_letter_probability=1e-5, min_placeholder_probability=1e-3)
 
 
 class Candidates(NamedTuple):
@@ -96,10 +96,11 @@ def _likeliest_letters(probabilities: Probabilities, search: Search) -> tuple[ND
     top_probabilities = np.zeros(classes.shape, np.float32)
     top_probabilities[:, 0] = best_probabilities * (best >= FIRST_LETTER)
 
-    is_uncertain = best_probabilities < search.certain_probability
+    is_uncertain = best_probabilities < 1 - search.min_letter_probability
     top = torch.from_numpy(letters[is_uncertain]).topk(count)
     classes[is_uncertain] = FIRST_LETTER + top.indices.numpy()
     top_probabilities[is_uncertain] = top.values.numpy()
+    top_probabilities[:, 1:] *= top_probabilities[:, 1:] >= search.min_letter_probability
     return classes, top_probabilities
 
 

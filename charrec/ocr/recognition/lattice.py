@@ -30,7 +30,7 @@ _LOOK_ALIKE_GROUPS = {
     0.03: "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
     " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі pр yу 3З"
     " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）",
-    0.1: "0O Il",  # the commonest confusions by far
+    0.1: "0O 1Il",  # the commonest confusions by far
 }
 
 # The network leaves a clear reading more doubt than is borne out. So where its doubt is less than this, the weights
@@ -151,8 +151,8 @@ def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
     """Return the slot of a glyph that was written as `character`, or that was dropped if that is None."""
     weights = _label_weights(glyph, character)
     if character:
-        absence = 1 - glyph.presence
-        weights[""] = absence / glyph.presence * _sharpening(absence)
+        # The doubt is squared, since a written character is hardly ever spurious, even where the network is unsure.
+        weights[""] = (1 - glyph.presence) ** 2 / glyph.presence
     else:
         odds = glyph.presence / (1 - glyph.presence)
         weights = {"": 1.0} | {text: odds * weight for text, weight in weights.items()}

@@ -87,12 +87,12 @@ def make_character(options: Options, box: Box, validity: float) -> Character:
     text, probability = options[0]
     character = Character(text, box, min(probability * validity, 1.0))
 
-    if len(options) > 1 and options[1][1] * validity >= _MIN_ALTERNATIVE_PROBABILITY:
-        character.alternatives = tuple(
-            Alternative(text, probability * validity)
-            for text, probability in options[1 : 1 + _MAX_ALTERNATIVES]
-            if text and probability * validity >= _MIN_ALTERNATIVE_PROBABILITY
-        )
+    if len(options) > 1:
+        for text, probability in options[1 : 1 + _MAX_ALTERNATIVES]:
+            if probability * validity < _MIN_ALTERNATIVE_PROBABILITY:
+                break
+            if text:
+                character.alternatives += (Alternative(text, probability * validity),)
     return character
 
 

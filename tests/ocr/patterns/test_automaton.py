@@ -25,7 +25,7 @@ def random_expression(rng, depth=3):
 def accepts(automaton, text, before="", after=""):
     states = {automaton.start(before)}
     for character in text:
-        states = {target for state in states for target, _ in automaton.step(state, character)}
+        states = {each.target for state in states for each in automaton.step(state, character)}
     return any(automaton.accepts(state, after) for state in states)
 
 

@@ -92,6 +92,7 @@ def test_a_line_is_decoded_to_the_likeliest_match(decode, caplog, expression, pr
         (r"\d{4}", "123", "123"),
         (r"\d{4}", "12345", "12345"),
         (r"\w+ \w+", "HELLO", "HELLO"),
+        (r"\d{4} \d{4} \d{4}", "123 4567 89012", "123 4567 89012"),
         (r"\d{20}", [*"1234567890123456789", {"B": 0.995, "8": 0.005}], "1234567890123456789B"),
         (r"<{20}", [{"<": 0.95}] * 24, "<" * 24),  # each deletion is plausible, but not all four
         (r"\d{4}", [{letter: 0.97, digit: 0.03} for letter, digit in ("B8", "S5", "Z2", "G6")], "BSZG"),
@@ -110,6 +111,11 @@ def test_confidence_is_shared_among_the_readings_that_match(decode):
     assert eight.alternatives == (("3", pytest.approx(0.25, abs=0.01)),)
     assert (seven.confidence > 0.99, seven.alternatives) == (True, ())
     assert (letter.text, letter.confidence < 0.95, letter.alternatives[0].text) == ("O", True, "0")
+
+
+def test_the_doubt_about_a_deleted_character_lowers_the_confidence_of_the_match(decode):
+    _, (match,) = decode(r"\d+", ["2", {"I": 0.65}, "3"])  # it may be a 1
+    assert (match.text, 0.5 < match.confidence < 0.7) == ("23", True)
 
 
 def test_the_lexicon_chooses_among_matches_but_cannot_break_one(decode):
@@ -136,7 +142,8 @@ def test_on_a_page_only_the_words_that_fit_are_changed(decode, caplog):
     [
         (r"\d+", "I owe lO or 100 200 A7", ["100", "200"]),
         (r"\d{4}", "12 34 56789", []),
-        (r"DE\d{14}", "IBAN DE89 37O4 0044 0532", ["DE89370400440532"]),
+        (r"\d+\.\d\d", [*"20160", " ", "1", {":": 0.8, ".": 0.2}, "4", "9"], ["1.49"]),
+        (r"DE\d{14}|\d/\d", "IBAN DE89 37O4 0044 0532", ["DE89370400440532"]),
         (r"[A-Z<]{12}", "GREAT BRITAIN P<GBRZ0E<<<<", ["P<GBRZOE<<<<"]),
         (r"[A-Z<]+", "P<GBR<<ZOE<<", ["P<GBR<<ZOE<<"]),
         (r"^\d+|\d\d$", "1 22 33", ["1", "33"]),
@@ -152,7 +159,7 @@ def test_a_page_gets_one_warning_for_all_its_near_misses_or_for_having_no_match(
     assert [word.confidence > 0.5 for line in found for word in line.words] == [True, False, False, True, True]
     assert len(matches) == 1
 
-    found, _ = decode(DATE, "one", "two")
+    found, _ = decode(r"\d+\.\d\d", "one", "9556939040116")
     assert (caplog.messages[1:], found[0].words[0].confidence) == (["a.png: nothing matches the pattern"], 1)
 
 
