@@ -74,6 +74,9 @@ def test_right_to_left_text_comes_in_reading_order():
     assert found.text == text
     assert found.characters[0].box[0] > found.characters[-1].box[0]
 
+    (page,) = recognizer.read(picture, line=True, pattern=r"\w+ \d{3} \w+ \(\w+\)\.")
+    assert [each.text for each in page.matches] == [text]
+
 
 @pytest.mark.parametrize(
     ("font", "text", "hint"),

@@ -4,6 +4,7 @@ The lattice is a confusion network: a row of slots, each of which has its own we
 character that was written, for each that was dropped as too unlikely, and for each gap, which may hold a space.
 """
 
+import unicodedata
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.data.text.decoding import normalize_typography
+from charrec.data.text.direction import has_right_to_left
 from charrec.imaging.arrays import Integers
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import LineRecognizer
@@ -135,8 +137,12 @@ def _written_slots(
             previous = indices[number - 1]
             slots.append(_gap_slot(number in word_starts, space_probabilities[max(previous, index)]))
             columns.append((glyphs[previous].right + glyphs[index].left) / 2)
-        slots.append(_character_slot(glyphs[index], character))
-        columns.append(glyphs[index].centre)
+
+        glyph = glyphs[index]
+        if unicodedata.mirrored(character.text[0]) and has_right_to_left(line.text):
+            glyph = glyph._replace(options=())  # a bracket may have been written as the mirror image of its glyph
+        slots.append(_character_slot(glyph, character))
+        columns.append(glyph.centre)
     return slots, columns
 
 

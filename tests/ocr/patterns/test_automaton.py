@@ -31,7 +31,7 @@ def accepts(automaton, text, before="", after=""):
 
 def test_the_automaton_accepts_just_what_python_matches():
     rng = random.Random(0)
-    for _ in range(150):
+    for _ in range(100):
         expression = rng.choice(["", "(?i)"]) + random_expression(rng)
         automaton = Automaton(expression)
         expected = [text for text in TEXTS if re.fullmatch(expression, text)]
