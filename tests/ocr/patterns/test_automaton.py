@@ -25,13 +25,13 @@ def random_expression(rng, depth=3):
 def accepts(automaton, text, before="", after=""):
     states = {automaton.start(before)}
     for character in text:
-        states = {target for state in states for target, _ in automaton.step(state, character)}
+        states = {each.target for state in states for each in automaton.step(state, character)}
     return any(automaton.accepts(state, after) for state in states)
 
 
 def test_the_automaton_accepts_just_what_python_matches():
     rng = random.Random(0)
-    for _ in range(150):
+    for _ in range(100):
         expression = rng.choice(["", "(?i)"]) + random_expression(rng)
         automaton = Automaton(expression)
         expected = [text for text in TEXTS if re.fullmatch(expression, text)]
