@@ -136,7 +136,7 @@ class Reader:
         for (source, scan), is_found in zip(pictures, has_text, strict=True):
             prediction = next(predictions) if is_found else None
             found = [prediction] if prediction else []
-            if not found:
+            if not found and not self.pattern:  # a pattern has a warning of its own
                 log.warning("%s: no text was found", source)
             unread = report_unread(source, scan, found, [], self.line_reader.character_map)
 

@@ -18,7 +18,7 @@ from charrec.training.loop import Checkpoint
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 3  # all are laid out alike, but the runs of earlier ones began with other presets
+FORMAT_VERSION = 4  # all are laid out alike, but the runs of earlier ones began with other presets
 
 
 class CheckpointFile:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from charrec.data.fonts.packaged import LATIN_FACES
+from charrec.ocr.training.settings import LINES_IN_FORMAT_3
 from charrec.runs.run_folder import override_keys
 
 Config = dict[str, Any]  # nested plain dictionaries, laid out as in conf/config.yaml
@@ -24,6 +25,8 @@ _RETUNED_SINCE_FORMAT_2: list[tuple[str, str | None, Config, Config]] = [
 
 def undo_changes_since(version: int, config: Config, arguments: Sequence[str]) -> None:
     """Put the presets in `config` back as they were in format `version`. `arguments` are the command line."""
+    if version <= 3:
+        config["lines"].update(LINES_IN_FORMAT_3)
     if version <= 2:
         _undo_since_format_2(config, arguments)
     if version == 1:

@@ -17,13 +17,9 @@ from charrec.ocr.synthetic.families import FontFamily, noto_families, packaged_f
 from charrec.ocr.synthetic.fields import FieldGenerator
 from charrec.ocr.synthetic.fonts import FaceFont, Font
 from charrec.ocr.synthetic.lines import LineGenerator, LineSample
+from charrec.ocr.training.settings import ALPHABET
 
-# The line recogniser has an output for each of these characters.
-_ALPHABET = (
-    "ascii+european+signs+vietnamese+pinyin+cyrillic+greek+hebrew+kana+fractions+superscripts+subscripts+science"
-    "+list_marks+cjk_list_marks+chinese_punctuation+『』〈〉ſ"
-)
-# These are printed too, but have no outputs of their own.
+# These are printed beside the line recogniser's `ALPHABET`, but have no outputs of their own.
 _CHARACTERS_WITHOUT_OUTPUTS = "gb2312+big5_level1+hangul+０１２３４５６７８９￥〇々㈜ㄱㄴㄷㄹㅋㅎㅠ"
 # Armenian, Arabic, Devanagari, Thai, Georgian, Cree syllabics, arrows and playing cards stand for all other characters.
 _OTHER_CHARACTER_RANGES = (
@@ -40,15 +36,10 @@ _FIELD_SHARE = 0.36  # of the lines; a field is shorter than a line of print, so
 LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
 
 
-def full_alphabet() -> list[str]:
-    """Return the alphabet of a line recogniser that is trained from scratch."""
-    return resolve_characters(_ALPHABET)
-
-
 def general_line_generator(with_extra: bool) -> LineGenerator:
     """Return a generator of every kind of print, in the packaged fonts and perhaps those of the `lines` extra."""
     others = [chr(code) for first, last in _OTHER_CHARACTER_RANGES for code in range(first, last + 1)]
-    characters = {*full_alphabet(), *resolve_characters(_CHARACTERS_WITHOUT_OUTPUTS), *others}
+    characters = {*resolve_characters(ALPHABET), *resolve_characters(_CHARACTERS_WITHOUT_OUTPUTS), *others}
     families = packaged_families(with_extra) + _noto_families_of(NOTO_FONTS)
     return LineGenerator(characters, families, _SCRIPT_WEIGHTS, CROP_HEIGHT, TEXT_HEIGHT)
 

@@ -16,6 +16,7 @@ from charrec.data.fonts.packaged import PACKAGED_FONTS
 from charrec.data.fonts.sources import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_corrected_lines
+from charrec.data.text.charsets import resolve_characters
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
 from charrec.nn.hardware import upload
@@ -29,14 +30,13 @@ from charrec.ocr.training.line_augmentation import LineAugmenter
 from charrec.ocr.training.line_generators import (
     LineSource,
     font_line_generator,
-    full_alphabet,
     general_line_generator,
     lines_and_fields,
     mix_sources,
     read_sample_fonts,
     sample_font,
 )
-from charrec.ocr.training.settings import LineSettings
+from charrec.ocr.training.settings import ALPHABET, LineSettings
 
 log = logging.getLogger(__name__)
 
@@ -139,15 +139,14 @@ def plan_line_training(
     if settings.from_scratch:
         if not set(sources) <= set(PACKAGED_FONTS):
             log.warning("a line recogniser from scratch learns the general synthetic print alone, and not data.train")
-        network = LineRecognizer(
-            alphabet=full_alphabet(), width=settings.width, last_halving=3, **settings.network_settings()
-        )
+        alphabet = resolve_characters(settings.alphabet or ALPHABET)
+        network = LineRecognizer(alphabet=alphabet, width=settings.width, last_halving=3, **settings.network_settings())
         return _attach_network(classifier, network, lines_and_fields(read_sample_fonts(settings.glyphs)), _ROW_WIDTH, 0)
 
     lines, _, other_sources = read_corrected_lines(sources, options)  # the problems were reported with the characters
     aligned_lines = align_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []
     fonts = list(filter(is_font, other_sources))
-    picture_rows = [] if lines else train.rows_from_files()
+    picture_rows = train.rows_from_files() if settings.pictures_as_font and not lines else []
     if not fonts and not aligned_lines and not picture_rows:
         return None
 

@@ -11,6 +11,17 @@ from charrec.core.settings import Between, Count, check_settings
 _STEPS_PER_EPOCH = 250  # between checkpoints, and few enough that an epoch's samples can all be kept in memory
 _WEIGHT_DECAY = 0.05
 
+ALPHABET = (
+    "ascii+european+signs+vietnamese+pinyin+cyrillic+greek+hebrew+kana+fractions+superscripts+subscripts+science"
+    "+list_marks+cjk_list_marks+chinese_punctuation+『』〈〉ſ"
+)
+# The checkpoints of format 3 knew none of these settings, and were trained as these values say.
+LINES_IN_FORMAT_3 = {
+    "glyphs": [],
+    "alphabet": "ascii+european+signs+vietnamese+cyrillic+greek+hebrew+chinese_punctuation+『』〈〉※ſǎǐǒǔ",
+    "pictures_as_font": False,
+}
+
 
 @dataclass(frozen=True)
 class _Schedule:
@@ -24,8 +35,8 @@ class _Schedule:
         check_settings(self)
 
     def for_fingerprint(self) -> dict[str, Any]:
-        """Return the settings by which a checkpoint is recognised. Those of format 3 knew no `glyphs`."""
-        return {key: value for key, value in asdict(self).items() if key != "glyphs" or value}
+        """Return the settings by which a checkpoint is recognised. They leave out what format 3 took for granted."""
+        return {key: value for key, value in asdict(self).items() if value != LINES_IN_FORMAT_3.get(key)}
 
     def network_settings(self) -> dict[str, Any]:
         """Return the settings of a `Network` that learns on this schedule."""
@@ -46,6 +57,8 @@ class LineSettings(_Schedule):
     from_scratch: bool = False
     width: Count = 16
     glyphs: list[str] = field(default_factory=list)
+    alphabet: str | None = None
+    pictures_as_font: bool = True
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,22 @@ def test_a_font_teaches_a_script_that_the_network_has_no_outputs_for():
     assert text_of(recognizer, "ბაგე დავთ ზედა") == "ბაგე დავთ ზედა"
 
 
+def test_a_scanned_alphabet_serves_as_a_font_except_in_a_run_of_format_3(tmp_path):
+    for label, shape in zip("ABCDE", "აბგდე", strict=True):
+        (tmp_path / label).mkdir()
+        line(shape, 48, font=SANS).save(tmp_path / label / "1.png")
+    overrides = (f"data.train={tmp_path}", "lines.steps=50", "lines.batch_size=4", "lines.rate=0.004")
+    run = experiment("latin_text", *quick_overrides("latin_text"), *overrides)
+
+    recognizer = run.train()
+    recognizer.notes["own_labels"] = []  # so that the character classifier has no say
+    assert text_of(recognizer, "ბაგ").replace(" ", "") == "BAC"
+
+    earlier = run._as_in_format(3).lines
+    assert not earlier.pictures_as_font
+    assert list(earlier.for_fingerprint()) == ["steps", "rate", "batch_size", "from_scratch", "width"]
+
+
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
     monkeypatch.setattr("charrec.ocr.synthetic.families._EXTRA_PACKAGES", {})
     monkeypatch.setattr("charrec.ocr.training.settings._STEPS_PER_EPOCH", 10)
