@@ -22,16 +22,15 @@ from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import DEEP_SEARCH, classify_characters
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.lexicon import Options
+from charrec.ocr.recognition.look_alikes import LOOK_ALIKE_GROUPS
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import Transcription, list_options
 from charrec.ocr.results import Box, Character
 
 # Some faces print the characters of each group alike, so the network tells them apart mostly by their neighbours. That
 # makes it confident and wrong in a code. So each has at least this weight, relative to any other of its group.
-_LOOK_ALIKE_GROUPS = {
-    0.03: "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
-    " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі pр yу 3З"
-    " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）",
+_LOOK_ALIKE_WEIGHTS = {
+    0.03: LOOK_ALIKE_GROUPS,
     0.1: "0O 1Il",  # the commonest confusions by far
 }
 
@@ -189,7 +188,7 @@ def _label_weights(glyph: _Glyph, character: Character | None) -> dict[str, floa
 @cache
 def _look_alikes(text: str) -> dict[str, float]:
     """Return the characters that look like `text`, each with its least weight relative to that of `text`."""
-    groups = ((set(group), weight) for weight, listed in _LOOK_ALIKE_GROUPS.items() for group in listed.split())
+    groups = ((set(group), weight) for weight, listed in _LOOK_ALIKE_WEIGHTS.items() for group in listed.split())
     return {other: weight for group, weight in groups if text in group for other in sorted(group)}
 
 

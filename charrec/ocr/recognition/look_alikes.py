@@ -12,8 +12,11 @@ from charrec.models.line_recognizer import FIRST_LETTER
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
 
-# Some of these are Cyrillic or Greek.
-_GROUPS = "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ× ZzΖ PpРрΡ AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ TТΤ aа eе yу -–—"
+LOOK_ALIKE_GROUPS = (
+    "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
+    " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі pр yу 3З"
+    " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）"
+)
 _CERTAIN_PROBABILITY = 0.99  # a character that has this needs no look at its group
 
 
@@ -31,6 +34,6 @@ def shape_probabilities(characters: DecodedCharacters, alphabet: list[str]) -> P
 @cache
 def _groups_of(alphabet: tuple[str, ...]) -> Integers:
     """Return a number for each class of a network with this `alphabet`, which only look-alikes share."""
-    group_of = {letter: -number for number, group in enumerate(_GROUPS.split(), 1) for letter in group}
+    group_of = {letter: -number for number, group in enumerate(LOOK_ALIKE_GROUPS.split(), 1) for letter in group}
     letters = [group_of.get(letter, number) for number, letter in enumerate(alphabet, FIRST_LETTER)]
     return np.array([*range(FIRST_LETTER), *letters])

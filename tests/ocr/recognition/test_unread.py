@@ -60,7 +60,7 @@ def test_a_few_characters_of_another_script_are_reported_with_their_box(tmp_path
 
 
 def test_a_long_screenshot_keeps_all_its_rows(latin):
-    rows = [f"Message {number} came from the depot" for number in range(24)]
+    rows = [f"Message {number} came from the depot" for number in range(20, 44)]
     page = Page(380, 7000)
     for number, text in enumerate(rows):
         page.line(20, 20 + 290 * number, text, 14)
