@@ -63,8 +63,8 @@ def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters,
     """Return which crops `[C]` have characters that are probable enough, and account for most edges in `levels`."""
     crop_count = len(strip.widths)
     counts = np.bincount(characters.crops, minlength=crop_count)
-    probabilities = characters.presence * shape_probabilities(characters, alphabet)
-    probabilities = np.bincount(characters.crops, probabilities, crop_count)
+    legibility = characters.presence * shape_probabilities(characters, alphabet)
+    probabilities = np.bincount(characters.crops, legibility, crop_count)
 
     has_covered_edges = edge_coverage(strip, levels, characters) >= _MIN_EDGE_COVERAGE
     return (counts > 0) & (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges

@@ -38,8 +38,8 @@ class Frames(NamedTuple):
     def between(self, first: int, stop: int) -> "Frames":
         """Return the frames from one column of the strip to another, numbered from the first."""
         span = slice(*self.indices.searchsorted([first // FRAME_WIDTH, stop // FRAME_WIDTH]))
-        indices, *others = (field[span] for field in self)
-        return Frames(indices - first // FRAME_WIDTH, *others)
+        indices = self.indices[span] - first // FRAME_WIDTH
+        return Frames(indices, self.presence[span], self.probabilities[span], self.edges[span])
 
 
 def join_frames(parts: Sequence[Frames], first_columns: Integers) -> Frames:

@@ -58,7 +58,7 @@ def _report_unknown_script(
         is_unknown = _unknown(prediction, character_map)
         if is_unknown.any():
             boxes = prediction.boxes[is_unknown]
-            left, top, right, bottom = *boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()
+            left, top, right, bottom = np.append(boxes[:, :2].min(0), boxes[:, 2:].max(0)).tolist()
             unread.append(UnreadText((left, top, right, bottom), "unknown script"))
             np.add.at(counts, prediction.classes[is_unknown], prediction.script_evidence[is_unknown])
 

@@ -157,7 +157,7 @@ class TextBlock:
 
         count = min(random.randint(0, box_count), len(strip.starts))
         first = random.randint(0, len(strip.starts) - count)
-        edges = []
+        edges = list[int]()
         for box in range(count):
             start, stop = int(strip.starts[first + box]), int(strip.stops[first + box])
             x = round(left + (box + 0.5) * pitch - (stop - start) / 2)

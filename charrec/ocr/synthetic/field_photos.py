@@ -65,7 +65,7 @@ def crop_of_photo(field: Field, shot: Shot, max_width: int, random: Random) -> L
 
 def _photograph(field: Field, shot: Shot, random: Random) -> tuple[Grey, Places]:
     """Return a picture of `field`, dark on light, and the four corners `[N, 4]` of each character in it."""
-    left, top, right, bottom = field.box
+    left, top, right, bottom = map(float, field.box)
     height = max(bottom - top, 0.45 * EM)
     left, right = (x + sign * height * random.uniform(*shot.side_margins) for x, sign in ((left, -1), (right, 1)))
     top, bottom = (y + sign * height * random.uniform(*shot.vertical_margins) for y, sign in ((top, -1), (bottom, 1)))
