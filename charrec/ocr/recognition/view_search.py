@@ -29,7 +29,7 @@ _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height th
 # So many characters of this mean probability are never read by chance, so the line has been located.
 _LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
 
-_SP, _FP = 1, 0
+_FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
 _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
 
 
@@ -43,17 +43,22 @@ class ViewReading(NamedTuple):
     coverage: float  # the share of the crop's edges that lie in the characters' boxes
 
     @property
-    def score(self) -> float:
-        """Return the expected number of right characters less that of wrong ones, each counted by its height.
+    def height_ratio(self) -> float:
+        """Return the height of the characters' ink, over the height that the network expects."""
+        boxes = self.characters.boxes
+        return float(boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT
 
-        The heights make a plate's number win over its small print.
+    @property
+    def score(self) -> float:
+        """Return the expected number of right characters less that of wrong ones, weighted by their sizes.
+
+        The sizes make a plate's number win over its small print. A crop that its text underfills scores less, since
+        the network overlooks spaces and details there.
         """
         boxes = self.characters.boxes
-        sizes = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT
-        return (
-            float((2 * self.probabilities - 1) @ sizes**_SP)
-            * min(1, (boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT / 0.9) ** _FP
-        )
+        heights = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT  # in the picture
+        fill = min(1, self.height_ratio / _FULL_HEIGHT_RATIO)
+        return float((2 * self.probabilities - 1) @ np.sqrt(heights)) * fill
 
     @property
     def is_text(self) -> bool:
@@ -63,10 +68,8 @@ class ViewReading(NamedTuple):
     @property
     def is_clear(self) -> bool:
         """Return whether no other view needs to be tried."""
-        boxes = self.characters.boxes
-        height = (boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT
         is_sure = self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE
-        return bool(is_sure and _MIN_HEIGHT_RATIO < height < _MAX_HEIGHT_RATIO)
+        return bool(is_sure and _MIN_HEIGHT_RATIO < self.height_ratio < _MAX_HEIGHT_RATIO)
 
     @property
     def is_located(self) -> bool:

@@ -100,9 +100,12 @@ class SampleFont(Font):
     def _write(self, picture: Image.Image) -> NDArray[np.uint8]:
         """Return the ink of `picture`, slanted and with the strokes of this writer's pen."""
         slant = self.slant + self.random.gauss(0, 0.6 * self.unsteadiness)
-        margin = 2 + abs(slant) * picture.height / 2
-        matrix = 1, slant, -margin - slant * picture.height / 2, 0, 1, -2
-        size = round(picture.width + 2 * margin), picture.height + 4
+        margin = 3 + abs(slant) * picture.height / 2
+        rise = self.random.gauss(0, self.unsteadiness)  # of the level strokes
+        headroom = 2 + abs(rise) * picture.width
+
+        size = round(picture.width + 2 * margin), round(picture.height + 2 * headroom)
+        matrix = 1, slant, -margin - slant * size[1] / 2, rise, 1, -headroom - rise * size[0] / 2
         ink = np.asarray(picture.transform(size, Image.Transform.AFFINE, matrix, Image.Resampling.BILINEAR), np.float32)
 
         ink = _thin(ink, self.thinness) if self.thinness else ink / max(1, ink.max())

@@ -40,7 +40,7 @@ class FieldGenerator:
         self.lines = lines
         self.sample_fonts = sample_fonts
         self.kinds: dict[Kind, float] = {
-            self._plate: 24, self._sign: 28, self._subtitle: 6, self._display: 6, self._hand_printing: 30,
+            self._plate: 24, self._sign: 28, self._subtitle: 8, self._display: 9, self._hand_printing: 30,
             self._passport_line: 6,
         }  # fmt: skip
 
@@ -104,7 +104,8 @@ class FieldGenerator:
             bezel = np.ones_like(ink)
             rows = slice(top - random.randint(2, 12), bottom + random.randint(2, 12))
             bezel[rows, max(0, left - random.randint(4, 2 * EM)) : right + random.randint(3, 30)] = 0
-            bezel = gaussian_blur(bezel, 2) * (1 + random.uniform(0, 0.6) * smooth_noise(ink.shape, 6, random))
+            grain = random.choice([3, 6, 24])
+            bezel = gaussian_blur(bezel, random.uniform(2, 8)) * (1 + random.uniform(0, 0.6) * smooth_noise(ink.shape, grain, random))
             field = field._replace(ink=np.maximum(ink, random.choice([0, random.random(), 1]) * bezel))
         return field, Shot((0.05, 1.6), (0.03, 0.5), random.uniform(0.8, 1.25), 0.06, 15, threshold_probability=0.4)
 
@@ -115,6 +116,8 @@ class FieldGenerator:
         is_in_comb = random.random() < 0.45
         if is_in_comb:
             clusters = set_in_comb(clusters, pitch, random)
+        elif random.random() < 0.2:
+            clusters = self._after_printed_label(clusters, random)
 
         field = _render(clusters, max_length, random, BaselineDistortion(jitter=random.uniform(0, 0.05) * EM))
         if field and is_in_comb and random.random() < 0.6:  # the other combs are printed in a colour that drops out
@@ -122,6 +125,18 @@ class FieldGenerator:
         elif field and random.random() < 0.25:
             draw_rule(field.ink, field.box[3] + random.randint(-4, 8), 0, field.ink.shape[1], random)
         return field, Shot((0.1, 1.5), (0.1, 0.9), 1, 0.04, threshold_probability=0.15)
+
+    def _after_printed_label(self, entry: list[PlacedCluster], random: Random) -> list[PlacedCluster]:
+        """Return the clusters of a printed label, and after them those of the `entry`."""
+        font = self.lines.choose_latin_font(None, random).with_effects(FontEffects(scale=random.choice([0.7, 1])))
+        words = [list(word) for word in (self._text(random).sign() + random.choice([":", " :", ""])).split()]
+        label = typeset_line(words, plain_style(font), random)
+        if not label or not entry:
+            return entry
+
+        shift = label[-1].x + label[-1].cluster.advance + EM * random.uniform(0.4, 1.5)
+        first, *rest = (placed._replace(x=placed.x + shift) for placed in entry)
+        return [*label, first._replace(follows_space=True), *rest]
 
     def _passport_line(self, max_length: float, random: Random) -> tuple[Field | None, Shot]:
         font = self.lines.choose_latin_font(PLATE, random)

@@ -244,7 +244,13 @@ def _add_surroundings(line_ink: Levels, boxes: Boxes, vertical: bool, random: Ra
         if random.random() < 0.4 and leading < _RENDER_HEIGHT - (bottom - top):
             np.maximum(ink, np.roll(line_ink, (direction * leading, random.randrange(width)), (0, 1)), out=ink)
 
-    # An underline may be a form's blank, which the letters stand on. A line through them strikes them out.
+    # A form's blank starts after a word and runs on through a wide gap, in which it is no underscore.
+    wide = np.flatnonzero(boxes[:, 2] - boxes[:, 0] > 1.2 * EM)  # only a space is so wide
+    if len(wide) and not vertical and random.random() < 0.35:
+        start = int(boxes[random.choice(wide), 0] + random.uniform(0, 0.4) * EM)
+        draw_rule(ink, BASELINE_ROW + random.randint(0, 8), start, width, random)
+
+    # The letters may stand on an underline. A line through them strikes them out.
     for probability, rows in ((0.11, (0, 10)), (0.025 * (not vertical), (-15, -10))):
         if random.random() < probability:
             start = random.choice([0, int(random.choice(boxes)[0])])

@@ -56,6 +56,10 @@ def render_strip(generator: LineGenerator, numeric: bool, random: Random) -> Tex
         if numeric:
             script = LATIN
             words = _random_numbers(random)
+        elif random.random() < 0.03:  # or a passport's fillers would be taken for a dotted rule
+            script = LATIN
+            text = FieldText(generator.text_generator, random)
+            words = [list(text.passport_line() + "<" * random.randint(0, 25)) for _ in range(5)]
         else:
             script = generator.choose_script(random)
             words = [word for _ in range(4) for word in generator.text_generator.line(script, random)]

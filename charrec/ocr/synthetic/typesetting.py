@@ -130,7 +130,7 @@ def _random_effects(font: Font, is_square: bool, random: Random) -> FontEffects:
         return FontEffects(pixels_per_em=pixels_per_em, short_descenders=random.random() < 0.3)
 
     screen = FontEffects(pixels_per_em=random.choice([11, 13, 16]), antialiased=True)
-    return random.choices([plain, slanted, FontEffects(typewriter=True), screen], [85, 3, 7, 5])[0]
+    return random.choices([plain, slanted, FontEffects(typewriter=True), screen], [82, 3, 10, 5])[0]
 
 
 def _random_tracking(script: str, allow_letterspacing: bool, random: Random) -> float:
