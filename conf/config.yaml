@@ -44,6 +44,7 @@ noise:
 fit:
   samples: 8000  # of characters, and as many synthetic negatives; 0: skip this
   lenience: 2.5  # added to the log odds of being a character, since most pictures that people give are one
+  printed: 0.0   # the share of those characters that are drawn from the packaged fonts, so that neat handwriting passes
 
 # Under an optimising sweeper, such as Optuna's, a trial is run for each of these, and returns its mean accuracy.
 trial:

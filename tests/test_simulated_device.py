@@ -92,7 +92,7 @@ def test_the_device_catches_faults_and_the_rarer_paths_hold_on_it():
 from charrec.core.component import Signal
 from charrec.core.seeding import seeded
 from charrec.core.stage import FeatureTable
-from charrec.features.skeleton import thin
+from charrec.imaging.thinning import thin
 from charrec.models.bws import BWS
 from charrec.nn import SOM
 from charrec.nn.hardware import upload

@@ -11,7 +11,7 @@ import yaml
 from charrec.core.installed import CONF
 from charrec.errors import CharrecError
 
-_TEXT_KEYS = ("data.characters", "data.only", "name")  # `data.only=007` is not the number 7
+_TEXT_KEYS = ("data.characters", "data.credit", "data.only", "name")  # `data.only=007` is not the number 7
 
 
 def flatten_overrides(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -64,6 +64,7 @@ class DataSettings:
     draw: Literal["first", "random"] = "first"
     split_by: Literal["sample", "writer", "font"] = "sample"
     writer_column: str | Count | None = None
+    credit: str | None = None
 
     def __post_init__(self) -> None:
         check_settings(self)

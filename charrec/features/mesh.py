@@ -7,7 +7,7 @@ from torch import Tensor
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between
-from charrec.features.skeleton import neighbor_planes, thin
+from charrec.imaging.thinning import neighbor_planes, thin
 
 NeighborRule = Literal["both", "either"]
 

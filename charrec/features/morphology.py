@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from charrec.core.component import Signal, Step
 from charrec.core.settings import Between
-from charrec.features.skeleton import thin
+from charrec.imaging.thinning import thin
 
 
 def shift(planes: Tensor, down: int, right: int) -> Tensor:

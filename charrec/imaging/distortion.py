@@ -13,6 +13,7 @@ from torch.special import ndtr, ndtri
 from charrec.core.settings import Amount, Between, Count, Share, check_settings
 from charrec.imaging.canvas import INK_THRESHOLD
 from charrec.imaging.resample import extent, interpolation_weights, resample
+from charrec.imaging.thinning import thin
 from charrec.nn.distances import dot_products
 from charrec.nn.hardware import cached_constant, upload
 
@@ -20,6 +21,9 @@ _KNOTS = 5  # to a side of the elastic grid
 _FINE_KNOTS = 21  # to a side of a grid that holds the elastic one and those of the bands, and can bend within a gap
 _MAX_PIXELATED_SIDE = 32  # pixels
 _MAX_WIDENING = 0.8  # of the way to the full width: a stroke that filled the square would be a blot
+_MIN_PEN_WIDTH, _MAX_PEN_WIDTH = 1.5, 12.0  # pixels: from a ballpoint in a large box to a marker in a small one
+_STROKE_THRESHOLD = 0.4  # the share of the darkest ink above which a pixel is part of a stroke that is redrawn
+_PEN_EDGE_SLOPE = 3.0  # by which a blurred skeleton's contrast is raised, to give a stroke as sharp as a scan's
 _FRAME_SCALE = 1.2  # the frame is enlarged by this, so that distorted strokes stay inside
 
 _interpolation_weights = cached_constant(interpolation_weights)
@@ -57,6 +61,7 @@ class Distortion:
     pixelated: Share = 0.0  # share of copies that are then seen at a low resolution
     pixels: Annotated[int, Between(4, 32)] = 12  # a pixelated copy has between this and 32 pixels to a side
     noise: Amount = 0.1  # in each pixel of a pixelated copy, as a share of full ink
+    redrawn: Share = 0.0  # share of copies whose strokes are drawn again, with a pen of a random width
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -73,6 +78,7 @@ class Distortion:
         ink = _apply_randomly(self.widened, _widen, ink)
         ink = self._warp(ink, side)
         ink = self._change_stroke_weight(ink)
+        ink = _apply_randomly(self.redrawn, self._redraw, ink)
         ink = _apply_randomly(self.pixelated, self._pixelate, ink)
         return pad(ink, (margin,) * 4) if margin else ink
 
@@ -111,7 +117,7 @@ class Distortion:
 
     def _change_stroke_weight(self, ink: Tensor) -> Tensor:
         """Blur `ink` `[N, S, S]`, and threshold it off the middle: edges move out or in, and corners round."""
-        count, side = ink.shape[:2]
+        count = len(ink)
         edge_shift = self.mean_weight + self.weight * _antithetic_normal(count, 1, 1)
         sigma = 0.8 + self.blur * ndtri(0.5 + ndtr(_antithetic_normal(count, 1, 1)).clamp(max=0.999) / 2)
         sigma = sigma.maximum(edge_shift.abs() * 0.8)
@@ -121,13 +127,19 @@ class Distortion:
         softness = torch.where(is_binarized, 0.3 / sigma, 1.0).minimum(2 * threshold)
         sigma, threshold, softness = upload(torch.stack([self.scale * sigma, threshold, softness]), ink)
 
-        offset = torch.arange(1 - side, side, device=ink.device)
-        taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
-        kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
-        blurred = kernel @ ink @ kernel
-
+        blurred = _blur(ink, sigma)
         peak = blurred.amax((1, 2), keepdim=True).clamp(min=1e-6)
         return blurred.mul_(1 / (peak * softness)).add_(0.5 - threshold / softness).clamp_(0, 1)
+
+    def _redraw(self, ink: Tensor) -> Tensor:
+        """Thin the strokes of `ink` `[N, S, S]`, and draw each glyph's skeleton with a pen of its own width."""
+        skeletons = thin(ink > _STROKE_THRESHOLD * ink.amax((1, 2), keepdim=True)).float()
+        widths = self.scale * _MIN_PEN_WIDTH * (_MAX_PEN_WIDTH / _MIN_PEN_WIDTH) ** torch.rand(len(ink), 1, 1)
+
+        # A blurred line falls to half of its height at the pen's edges. That height is the sum of the blur's taps.
+        sigma = upload(widths / math.sqrt(8 * math.log(2)), ink)
+        profiles = _blur(skeletons, sigma).div_(sigma * math.sqrt(2 * math.pi))
+        return profiles.sub_(0.5).mul_(_PEN_EDGE_SLOPE).add_(0.5).clamp_(0, 1)
 
     def _pixelate(self, ink: Tensor) -> Tensor:
         """Shrink each axis of `ink` `[N, S, S]` by its own amount, add noise, perhaps threshold, and enlarge again."""
@@ -154,6 +166,15 @@ def _apply_randomly(probability: float, transform: Callable[[Tensor], Tensor], i
     if not len(rows):
         return ink
     return ink.index_copy(0, rows, transform(ink.index_select(0, rows)))
+
+
+def _blur(ink: Tensor, sigma: Tensor) -> Tensor:
+    """Convolve each glyph of `[N, S, S]` with a Gaussian of its own `sigma` `[N, 1, 1]`, whose peak is 1."""
+    side = ink.shape[1]
+    offset = torch.arange(1 - side, side, device=ink.device)
+    taps = (offset.square() / (-2 * sigma[:, 0].square())).clamp_(min=-20).exp_()
+    kernel = taps.unfold(1, side, 1).flip(1)  # [N, side, side]: each row is the taps, moved along by one
+    return kernel @ ink @ kernel
 
 
 def _widen(ink: Tensor) -> Tensor:

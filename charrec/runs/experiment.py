@@ -316,6 +316,8 @@ class Experiment:
             "font_sizes": self.data.sizes,
             "distortion": asdict(distortion),
         }
+        if self.data.credit:
+            notes["credit"] = self.data.credit
         if self.placements or line_plan:
             notes["for_text"] = self.placements
             notes["own_labels"] = (
@@ -397,6 +399,8 @@ class Experiment:
             del distortion["widened"], distortion["pixelated"], distortion["pixels"], distortion["noise"]
         if self.distortion.scale == 1:
             del distortion["scale"]
+        if not self.distortion.redrawn:
+            del distortion["redrawn"]
 
         settings = [self.features, self.model, distortion, self.seed, self.trainer.patience, train.labels]
         if balanced:

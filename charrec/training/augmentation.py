@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _MAX_FLOAT32_VALUES = 2**28  # a gigabyte; a larger table is stored at half the precision
 _RARE_RATIO = 4  # a class is rare if the median sample's class is this many times larger; milder gaps cost little
+_MAX_EXTRA_DISTORTED_SIZE = 200  # samples; a larger class varies enough by itself, however large the others are
 # This comes on top of the usual distortion. Mere repeats of three samples cover too little of the feature space, and
 # the common classes take the rest.
 _RARE_CLASS_DISTORTION = Distortion(
@@ -69,7 +70,7 @@ def augment(
         origins = _copy_origins(_balanced_copies(targets, copies, distortion.max_samples))
     else:
         origins = _copy_origins(torch.full((count,), copies))
-    is_rare = _in_rare_class(targets) & balance
+    is_rare = _in_rare_class(targets) & (targets.bincount()[targets] <= _MAX_EXTRA_DISTORTED_SIZE) & balance
 
     def compute(rows: Tensor) -> Tensor:
         batch = classifier.admit(inputs.index_select(0, origins[rows]))

@@ -51,7 +51,7 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
     known_labels = set(map(strip_variation_selectors, labels))
     pools = [
         pool.select([row for row, label in enumerate(pool.labels) if label not in known_labels])
-        for pool in _character_pools()
+        for pool in character_pools()
     ]
 
     # The kinds take turns, so one that is listed more often gets a larger share.
@@ -69,7 +69,7 @@ def make_negatives(canvases: Tensor, labels: Collection[str], count: int, seed: 
 
 
 @cache
-def _character_pools() -> list[Samples]:
+def character_pools() -> list[Samples]:
     """Return three pools of glyphs in the packaged fonts: symbols; letters and digits; and Hanzi and Hangul."""
     noto_faces = [noto_face(Path(path)) for paths in NOTO_FONTS.values() for path in paths]
     western_faces = [*noto_faces[::2], *latin_faces()[1::4]]

@@ -1,7 +1,7 @@
 """This module trains the rejection head to tell a classifier's characters from synthetic negatives."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, NamedTuple
@@ -12,15 +12,16 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from torch.optim.adamw import adamw
 
 from charrec.core.parallel import run_in_background
-from charrec.core.settings import Between, check_settings
+from charrec.core.settings import Between, Share, check_settings
 from charrec.core.stage import FeatureTable, Stage
+from charrec.data.samples import concatenate
 from charrec.imaging.distortion import Distortion
 from charrec.inference.classifier import Classifier
 from charrec.models.rejection_head import Discriminator
 from charrec.nn.hardware import upload
 from charrec.nn.search import nearest_units
 from charrec.training.loop import Trainer
-from charrec.training.negatives import make_negatives
+from charrec.training.negatives import character_pools, make_negatives
 
 # This is rougher than any print, so that type from other fonts and poor pictures still count as characters.
 _ROUGH_DISTORTION = Distortion(
@@ -54,6 +55,7 @@ class RejectionSettings:
 
     samples: Annotated[int, Between(0, 1_000_000)] = 8000
     lenience: Annotated[float, Between(-20, 20)] = 2.5
+    printed: Share = 0.0
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -165,6 +167,10 @@ def prepare_rejection_training(
     Its negatives do not depend on the model, so they may be drawn while that trains.
     """
     positives = _sample_rows(canvases, min(len(canvases), 4 * settings.samples))
+    if settings.printed:
+        # The words, fragments and boxed glyphs among the negatives are then made of print too.
+        canvases = positives = _mix_in_print(positives, classifier.labels, settings.printed)
+
     seed = int(torch.randint(2**31, ()))
     drawing_count = math.ceil(settings.samples / _SAMPLES_PER_DRAWING)
     get_negatives = run_in_background(
@@ -178,6 +184,20 @@ def prepare_rejection_training(
             _add_discriminator(classifier, positives, *get_negatives(), distortion, settings)
 
     return train_head
+
+
+def _mix_in_print(positives: Tensor, labels: Collection[str], share: float) -> Tensor:
+    """Replace a `share` of `positives` `[N, 64, 64]` by `labels` in the packaged fonts, if they have any.
+
+    Many negatives are printed or ruled. If all positives were handwritten, neatness would count against a letter.
+    """
+    pool = concatenate(character_pools())
+    glyphs = pool.inputs[[row for row, label in enumerate(pool.labels) if label in labels]]
+    if not len(glyphs):
+        return positives
+
+    count = round(share * len(positives))
+    return torch.cat([positives[count:], _sample_rows(glyphs, count)])
 
 
 @torch.no_grad()

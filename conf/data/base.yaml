@@ -8,6 +8,7 @@ encoding: null   # of text files and of names in zips; null: detect it
 ink: auto        # of pictures: auto, dark or light
 ignore: []       # columns of a table to leave out, by heading or by number from 1
 cache: null      # a folder in which to keep decoded data for later runs; null: only a sweep keeps it, while it runs
+credit: null     # who made the data; the model's notes keep it
 
 # Whether data.holdout, trainer.validation and trainer.folds hold out single samples or whole writers.
 split_by: sample     # sample, or writer; font means the same as writer

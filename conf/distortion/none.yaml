@@ -17,6 +17,7 @@ mean_weight: 0.2  # the mean of that movement; positive thickens strokes
 blur: 0.7         # extra Gaussian blur, in pixels
 binarized: 0.3    # the share of copies that are thresholded after the blur
 widened: 0.0      # the share of copies that are first stretched towards a square, as resized crops are
+redrawn: 0.0      # the share of copies whose strokes are thinned, and drawn again with a pen of a random width
 pixelated: 0.0    # the share of copies that are then seen at a low resolution...
 pixels: 12        # ...of between this many pixels a side and 32...
 noise: 0.1        # ...with this much noise in each, as a share of full ink

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
 from charrec.features.mesh import ElasticMesh, direction_planes
-from charrec.features.skeleton import thin
+from charrec.imaging.thinning import thin
 
 ALONG = [(0, 1), (1, 0), (-1, 1), (1, 1)]  # H, S, P, N as (down, right)
 

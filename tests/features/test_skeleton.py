@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from charrec.core.component import Signal
 from charrec.errors import CharrecError
-from charrec.features.skeleton import Skeleton, thin
+from charrec.features.skeleton import Skeleton
+from charrec.imaging.thinning import thin
 
 
 def guo_hall(glyph):

@@ -75,3 +75,18 @@ def test_widening_and_pixelating_change_only_their_share_and_keep_the_glyph():
     coarse = Distortion(**still, pixelated=0.5)(bars)
     assert 0.35 < (coarse != plain).flatten(1).any(1).float().mean() < 0.65
     assert torch.cosine_similarity(coarse.flatten(1), plain.flatten(1)).min() > 0.75
+
+
+def test_a_redrawn_stroke_keeps_its_place_and_forgets_its_width(device):
+    thin_strokes = torch.zeros(100, 64, 64, device=device)
+    thin_strokes[:, 30:34, 2:62] = 1
+
+    widths = []
+    for ink in (thin_strokes, level_stroke(100).to(device)):
+        torch.manual_seed(1)
+        columns = Distortion(**STILL, redrawn=1.0)(ink)[:, :, 32].cpu()
+        widths.append(columns.sum(1))
+        assert (columns @ torch.arange(64.0) / widths[-1] - 31.5).abs().max() < 1
+
+    torch.testing.assert_close(*widths, rtol=0, atol=0.1)
+    assert (0.8 < widths[0].min() < 2, 11 < widths[0].max() < 13) == (True, True)

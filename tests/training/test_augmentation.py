@@ -55,3 +55,14 @@ def test_a_rare_class_keeps_its_ground_and_is_named(caplog):
         recall[balance] = recognizer.evaluate(rows[306:], [1] * 500).accuracy
     assert recall[False] + 0.25 < recall[True]
     assert caplog.text.count("far fewer samples than the rest: 1 (6)") == 2
+
+
+@pytest.mark.parametrize(("size", "are_alike"), [(200, False), (201, True)])
+def test_only_a_class_of_few_samples_is_distorted_more_than_the_others(size, are_alike):
+    targets = torch.tensor([0] * 1000 + [1] * size)
+    canvases = torch.zeros(1, 64, 64, dtype=torch.uint8).index_fill_(1, torch.arange(26, 38), 255)
+    still = dict.fromkeys(["rotation", "slant", "rise", "aspect", "elastic", "weight", "blur", "binarized"], 0.0)
+    recognizer = experiment("nearest").build(list("ab"))
+
+    data = augment(recognizer, canvases.expand(len(targets), -1, -1), targets, Distortion(fresh=1, **still), True)
+    assert torch.allclose(*data.features(torch.tensor([0, 1000]))) == are_alike

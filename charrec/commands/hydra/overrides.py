@@ -16,7 +16,7 @@ CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)  # what a wr
 _SOURCE_KEYS = {"data.train", "data.test"}
 _CHARACTER_KEYS = {"data.characters", "data.only"}
 _PATH_KEYS = _SOURCE_KEYS | {"data.cache", "hydra.run.dir", "hydra.sweep.dir"}
-_TEXT_KEYS = _PATH_KEYS | _CHARACTER_KEYS | {"data.encoding", "name"}
+_TEXT_KEYS = _PATH_KEYS | _CHARACTER_KEYS | {"data.credit", "data.encoding", "name"}
 
 _QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
 _LIST = rf"\[(?:{_QUOTED}|[^\]])*\]"

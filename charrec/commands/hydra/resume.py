@@ -104,11 +104,12 @@ def restore_presets(settings: dict[str, Any], overrides: Sequence[str], folder: 
     # A setting that the record lacks did not exist yet, and its default does as was done then.
     earlier["trainer"] = {key: value for key, value in settings["trainer"].items() if key not in _PRESET_TRAINER_KEYS}
     earlier["trainer"] |= {key: recorded.trainer[key] for key in _PRESET_TRAINER_KEYS if key in recorded.trainer}
-    for key, default in (("draw", "first"), ("split_by", "sample"), ("writer_column", None)):
+    for key, default in (("draw", "first"), ("split_by", "sample"), ("writer_column", None), ("credit", None)):
         if key in settings["data"]:
             earlier["data"].setdefault(key, default)
-    if "scale" in settings["distortion"]:
-        earlier["distortion"].setdefault("scale", 1.0)
+    for key, amount in (("scale", 1.0), ("redrawn", 0.0)):
+        if key in settings["distortion"]:
+            earlier["distortion"].setdefault(key, amount)
 
     if changed := [key for key in earlier if earlier[key] != settings[key]]:
         log.warning("the presets of %s have changed since this run began; it keeps its own", ", ".join(changed))

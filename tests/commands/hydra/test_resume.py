@@ -100,10 +100,12 @@ def test_resuming_finds_the_users_configs_and_keeps_the_presets_that_it_began_wi
 
 def test_settings_that_a_record_predates_are_no_change_of_presets(tmp_path, monkeypatch, caplog):
     settings = experiment.Experiment.from_config({"model": {"name": "nearest"}}).settings()
+    later_keys = ("draw", "split_by", "writer_column", "credit", "scale", "redrawn")
     earlier = {
-        key: value for key, value in settings["data"].items() if key not in ("draw", "split_by", "writer_column")
+        group: {key: value for key, value in settings[group].items() if key not in later_keys}
+        for group in ("data", "distortion")
     }
-    resume.write_record(tmp_path, settings | {"data": earlier}, [], {})
+    resume.write_record(tmp_path, settings | earlier, [], {})
     (tmp_path / "checkpoint.pt").touch()
 
     monkeypatch.setattr(resume, "run_overrides", lambda _: [])
