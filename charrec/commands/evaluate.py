@@ -6,8 +6,9 @@ from typing import Any
 
 from charrec.commands.console import print_json, print_row
 from charrec.data.sources import ReadOptions
-from charrec.errors import abridge
+from charrec.errors import abridge, error_prefix
 from charrec.inference.evaluation import TOP_K_METRICS, Answer, Evaluation
+from charrec.inference.restriction import make_restriction
 from charrec.inference.robustness import Condition, evaluate_distorted
 from charrec.ocr.training.line_cutting import cut_lines
 from charrec.recognizer.model_file import load
@@ -24,8 +25,11 @@ def run(options: Namespace) -> int:
     conditions = [Condition(**{kind: level}, seed=options.seed) for kind, level in levels]
 
     recognizer = load(options.model, options.device)
+    with error_prefix("--characters"):
+        restriction = make_restriction(recognizer, options.characters, options.encoding)
+
     read_options = ReadOptions(
-        recognizer.labels,
+        restriction.labels if restriction else recognizer.labels,
         [options.size],
         options.encoding,
         "test",
@@ -35,18 +39,24 @@ def run(options: Namespace) -> int:
         cut_lines=cut_lines,
     )
     min_confidence = options.min_confidence
-    evaluation = evaluate_data(recognizer, options.paths, None, read_options, min_confidence, to_distort=bool(levels))
+    evaluation = evaluate_data(
+        recognizer, options.paths, None, read_options, min_confidence, to_distort=bool(levels), restriction=restriction
+    )
 
     metrics = evaluation.metrics()
     if levels:
         metrics["synthetic_distortions"] = [
-            _distortion_row(kind, level, evaluate_distorted(recognizer, evaluation, condition, min_confidence))
+            _distortion_row(
+                kind, level, evaluate_distorted(recognizer, evaluation, condition, min_confidence, restriction)
+            )
             for (kind, level), condition in zip(levels, conditions, strict=True)
         ]
 
     answers = evaluation.answers() if options.list else []
     if unseen := metrics["unseen_labels"]:
         log.warning("%d labels are unknown to the model and count as errors: %s", len(unseen), abridge(unseen))
+    if restriction and (excluded := sorted(set(evaluation.samples.labels).difference(restriction.labels, unseen))):
+        log.warning("%d labels are not among --characters and count as errors: %s", len(excluded), abridge(excluded))
 
     if options.json:
         listed = {"answers": [answer._asdict() for answer in answers]} if options.list else {}

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from charrec.commands.console import escape_controls, flush_results, print_json, print_row
 from charrec.commands.paths import STANDARD_INPUT, Source, expand_paths, read_standard_input, source_record
@@ -17,6 +18,7 @@ from charrec.errors import CharrecError, error_prefix
 from charrec.imaging.canvas import Polarity
 from charrec.imaging.io.files import prefetch
 from charrec.inference.prediction import Prediction
+from charrec.inference.restriction import make_restriction
 from charrec.recognizer.model_file import load
 from charrec.recognizer.recognizer import Recognizer
 from charrec.sheets.cutting import read_sheet
@@ -27,6 +29,7 @@ _NO_PREDICTION = Prediction(None, 0.0, [])
 # A mark in a box that is nowhere darker than this grey is a smudge, unless it is recognised with this confidence.
 _SMUDGE_GREY = 90
 _MIN_FAINT_CONFIDENCE = 0.5
+_MIN_LOOK_ALIKE_CONFIDENCE = 0.8  # or of two candidates together, since 0 and O may have under a half each
 
 
 def run(options: Namespace) -> int:
@@ -34,7 +37,12 @@ def run(options: Namespace) -> int:
     if options.grid and options.top and not options.json:
         raise CharrecError("a sheet's text has no room for candidates: use --top with --json")
     recognizer = load(options.model, options.device)
-    printer = _Printer(recognizer, options.top or (5 if options.json else 1), options.min_confidence, options.json)
+    with error_prefix("--characters"):
+        restriction = make_restriction(recognizer, options.characters)
+
+    top = options.top or (5 if options.json else 1)
+    characters = restriction.labels if restriction else None
+    printer = _Printer(recognizer, top, options.min_confidence, characters, options.json)
 
     if recognizer.columns is not None:
         if options.grid:
@@ -58,17 +66,35 @@ def run(options: Namespace) -> int:
 
 
 def predict_sheet(
-    recognizer: Recognizer, sheet: Source, rows: int, columns: int, top: int = 1, min_confidence: float = 0.0
+    recognizer: Recognizer,
+    sheet: Source,
+    rows: int,
+    columns: int,
+    top: int = 1,
+    min_confidence: float = 0.0,
+    characters: Sequence[str] | None = None,
 ) -> list[Prediction | None]:
     """Return a prediction for each box, row by row, with None for a box that is empty or has only a smudge."""
     boxes = {place: box for place, box in enumerate(read_sheet(sheet, rows, columns)) if box is not None}
-    results = recognizer.predict(boxes.values(), top=top, min_confidence=min_confidence, ink="dark")
-    written = {
-        place: result
-        for (place, box), result in zip(boxes.items(), results, strict=True)
-        if box.min() < _SMUDGE_GREY or result.confidence >= _MIN_FAINT_CONFIDENCE
-    }
+    results = recognizer.predict(
+        boxes.values(), top=top, min_confidence=min_confidence, ink="dark", characters=characters
+    )
+    written = dict(zip(boxes, results, strict=True))
+
+    # A faint character is no smudge even if `characters` exclude it, so these are judged among all the labels.
+    faint = [place for place, box in boxes.items() if box.min() >= _SMUDGE_GREY]
+    for place, result in zip(
+        faint, recognizer.predict([boxes[each] for each in faint], top=2, ink="dark"), strict=True
+    ):
+        if not _is_legible(result):
+            del written[place]
     return [written.get(place) for place in range(rows * columns)]
+
+
+def _is_legible(prediction: Prediction) -> bool:
+    """Return whether a prediction with two candidates is confident of the first, or at least of one of the two."""
+    joint_confidence = sum(candidate.confidence for candidate in prediction.candidates)
+    return prediction.confidence >= _MIN_FAINT_CONFIDENCE or joint_confidence >= _MIN_LOOK_ALIKE_CONFIDENCE
 
 
 @dataclass
@@ -78,12 +104,12 @@ class _Printer:
     recognizer: Recognizer
     top: int
     min_confidence: float
+    characters: Sequence[str] | None
     as_json: bool
     failed: bool = False
 
     def print_images(self, sources: Sequence[Source], ink: Polarity) -> None:
-        predictions = self.recognizer.predict(sources, top=self.top, min_confidence=self.min_confidence, ink=ink)
-        self._print(sources, predictions)
+        self._print(sources, self._predict(sources, ink))
 
     def print_table(self, path: str, width: int, ignore: Sequence[str]) -> None:
         try:
@@ -93,7 +119,12 @@ class _Printer:
         except CharrecError as error:
             self.fail(path, str(error))
             return
-        self._print(names, self.recognizer.predict(rows, top=self.top, min_confidence=self.min_confidence))
+        self._print(names, self._predict(rows))
+
+    def _predict(self, inputs: Any, ink: Polarity = "auto") -> list[Prediction]:
+        return self.recognizer.predict(
+            inputs, top=self.top, min_confidence=self.min_confidence, ink=ink, characters=self.characters
+        )
 
     def _print(self, sources: Sequence[Source], predictions: Sequence[Prediction]) -> None:
         for source, prediction in zip(sources, predictions, strict=True):
@@ -108,7 +139,9 @@ class _Printer:
 
     def print_sheet(self, sheet: Source, rows: int, columns: int, titled: bool) -> None:
         try:
-            predictions = predict_sheet(self.recognizer, sheet, rows, columns, self.top, self.min_confidence)
+            predictions = predict_sheet(
+                self.recognizer, sheet, rows, columns, self.top, self.min_confidence, self.characters
+            )
         except CharrecError as error:
             self.fail(sheet, str(error))
             return

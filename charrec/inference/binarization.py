@@ -11,6 +11,7 @@ from charrec.imaging.arrays import Grey
 from charrec.imaging.binarize.clean import Original
 from charrec.imaging.binarize.selection import Selection, select_binarizations
 from charrec.inference.classifier import Assessment, Classifier
+from charrec.inference.restriction import Restriction
 from charrec.nn.hardware import upload
 
 # Log odds of being a character. docs/images.md tells how they work together.
@@ -32,8 +33,20 @@ class AssessedBatch(NamedTuple):
     selections: Mapping[int, Selection]  # of the rows whose other binarisations were searched
 
 
-def select_and_assess(classifier: Classifier, inputs: Tensor, originals: Sequence[Original | None]) -> AssessedBatch:
-    """Assess canvases `[N, 64, 64]`, after replacing each that fits poorly by the best binarisation of its original."""
+def select_and_assess(
+    classifier: Classifier, inputs: Tensor, originals: Sequence[Original | None], restriction: Restriction | None = None
+) -> AssessedBatch:
+    """Assess canvases `[N, 64, 64]`, after replacing each that fits poorly by the best binarisation of its original.
+
+    The `restriction` applies afterwards, so that it cannot make a part of an excluded character the best binarisation.
+    """
+    batch = _select_among_all_classes(classifier, inputs, originals)
+    return batch._replace(assessment=restriction.apply(batch.assessment)) if restriction else batch
+
+
+def _select_among_all_classes(
+    classifier: Classifier, inputs: Tensor, originals: Sequence[Original | None]
+) -> AssessedBatch:
     if not any(originals):
         return AssessedBatch(inputs, classifier.assess(inputs), {})
 

@@ -26,7 +26,7 @@ from charrec.nn.hardware import upload
 from charrec.nn.search import stable_top_indices
 
 # The confidence scales the log odds by this, because a head that learns through so much noise is underconfident.
-_LOG_ODDS_SCALE = 1.5
+LOG_ODDS_SCALE = 1.5
 
 
 def chunk_size_on(device: torch.device) -> int:
@@ -158,7 +158,7 @@ class Classifier(nn.Module):
         classes = stable_top_indices(scores, min(top, scores.shape[1]))
         confidences = self.ceiling * (scores / self.temperature).softmax(1).gather(1, classes)
         if fit is not None:
-            confidences = confidences * (_LOG_ODDS_SCALE * fit).sigmoid()[:, None]
+            confidences = confidences * (LOG_ODDS_SCALE * fit).sigmoid()[:, None]
 
         is_possible = scores.gather(1, classes) > -math.inf
         if self.columns is None:
@@ -168,7 +168,7 @@ class Classifier(nn.Module):
     @staticmethod
     def character_probability(log_odds: np.ndarray) -> np.ndarray:
         """Return the factor, from 0 to 1, by which the rejection head's `log_odds` multiply the confidence."""
-        return torch.from_numpy(_LOG_ODDS_SCALE * log_odds).sigmoid().numpy()
+        return torch.from_numpy(LOG_ODDS_SCALE * log_odds).sigmoid().numpy()
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         """Refuse `double`, `half` and the like, before they have changed anything. Every conversion comes here."""

@@ -14,6 +14,7 @@ from charrec.data.samples import Samples
 from charrec.errors import CharrecError
 from charrec.inference.binarization import select_and_assess
 from charrec.inference.classifier import Classifier
+from charrec.inference.restriction import Restriction
 from charrec.nn.distances import is_plain_host_tensor
 from charrec.nn.hardware import upload
 
@@ -137,8 +138,13 @@ class Evaluation:
 
 
 @torch.no_grad()
-def evaluate(classifier: Classifier, samples: Samples, min_confidence: float = 0.0) -> Evaluation:
-    """Run the classifier over `samples`. An answer whose confidence is under `min_confidence` is rejected."""
+def evaluate(
+    classifier: Classifier, samples: Samples, min_confidence: float = 0.0, restriction: Restriction | None = None
+) -> Evaluation:
+    """Run the classifier over `samples`. An answer whose confidence is under `min_confidence` is rejected.
+
+    A sample whose label the `restriction` excludes is an error.
+    """
     if samples.columns != classifier.columns:
         raise CharrecError(f"the model reads {_kind(classifier.columns)}, but the data holds {_kind(samples.columns)}")
     targets = samples.targets(classifier.labels)
@@ -154,7 +160,8 @@ def evaluate(classifier: Classifier, samples: Samples, min_confidence: float = 0
     for start in range(0, count, classifier.chunk_size):
         rows = slice(start, start + classifier.chunk_size)
         originals = (samples.originals or [])[rows]
-        inputs, (_, features, scores, log_odds), _ = select_and_assess(classifier, samples.inputs[rows], originals)
+        inputs, assessment, _ = select_and_assess(classifier, samples.inputs[rows], originals, restriction)
+        _, features, scores, log_odds = assessment
         chunk_targets = upload(targets[rows].clamp(min=0), device)
 
         top_classes, top_confidences = classifier.rank(scores, inputs, fit=log_odds)

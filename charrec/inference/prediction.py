@@ -18,6 +18,7 @@ from charrec.imaging.io.images import as_images
 from charrec.imaging.pictures import read_pictures
 from charrec.inference.binarization import AssessedBatch, select_and_assess
 from charrec.inference.classifier import Classifier
+from charrec.inference.restriction import Restriction
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,14 @@ class Prediction:
     hint: str | None = None
 
 
-def predict(classifier: Classifier, images: Any, top: int, min_confidence: float, ink: Polarity) -> list[Prediction]:
+def predict(
+    classifier: Classifier,
+    images: Any,
+    top: int,
+    min_confidence: float,
+    ink: Polarity,
+    restriction: Restriction | None = None,
+) -> list[Prediction]:
     """Return a prediction for each of `images`, in order. `Recognizer.predict` describes the arguments."""
     check_argument("top", top, Count)
     check_argument("min_confidence", min_confidence, Share)
@@ -56,7 +64,7 @@ def predict(classifier: Classifier, images: Any, top: int, min_confidence: float
 
     results = []
     for inputs, originals, errors in _chunks(classifier, images, ink):
-        chosen = select_and_assess(classifier, inputs, originals)
+        chosen = select_and_assess(classifier, inputs, originals, restriction)
         assessment = chosen.assessment
         classes, confidences = classifier.rank(assessment.scores, chosen.canvases, top, assessment.log_odds)
 
@@ -67,7 +75,8 @@ def predict(classifier: Classifier, images: Any, top: int, min_confidence: float
             confidence = top_confidences[0]
 
             text = candidates[0].text if candidates and confidence >= min_confidence else None
-            hint = _LINE_HINT if log_odds < 0 and candidates and _is_line(chosen, row) else None
+            may_be_line = log_odds < 0 and candidates and classifier.columns is None
+            hint = _LINE_HINT if may_be_line and _is_line(chosen, row) else None
             results.append(Prediction(text, confidence, candidates, error, hint))
     return results
 

@@ -11,6 +11,7 @@ from charrec.imaging.canvas import CANVAS
 from charrec.imaging.corruption import PixelNoise, blur_canvases, rotate_canvases
 from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import Evaluation, evaluate
+from charrec.inference.restriction import Restriction
 from charrec.nn.hardware import map_chunks
 
 _CHUNK_SIZE = 256  # canvases that are turned or blurred together
@@ -50,7 +51,11 @@ class DistortedEvaluation(Evaluation):
 
 
 def evaluate_distorted(
-    classifier: Classifier, plain: Evaluation, condition: Condition, min_confidence: float = 0.0
+    classifier: Classifier,
+    plain: Evaluation,
+    condition: Condition,
+    min_confidence: float = 0.0,
+    restriction: Restriction | None = None,
 ) -> Evaluation:
     """Evaluate the pictures of a `plain` evaluation again, in the binarisations that it selected, under `condition`.
 
@@ -70,5 +75,5 @@ def evaluate_distorted(
         classifier = classifier.with_step(next(positions, 0), PixelNoise(condition.noise, "flip"))
 
     with seeded(condition.seed, "noise", condition.noise):  # the stream of a run's own noise test
-        result = evaluate(classifier, replace(plain.samples, inputs=canvases), min_confidence)
+        result = evaluate(classifier, replace(plain.samples, inputs=canvases), min_confidence, restriction)
     return DistortedEvaluation(**vars(result), condition=condition)

@@ -7,6 +7,7 @@ from charrec.data.sources import ReadOptions, read_corrected_lines, warn_unreada
 from charrec.errors import CharrecError, error_prefix
 from charrec.inference.classifier import Classifier
 from charrec.inference.evaluation import Evaluation, evaluate
+from charrec.inference.restriction import Restriction
 
 _ONLY_PICTURES = "noise, rotation and blur apply to pictures of single characters"
 
@@ -19,6 +20,7 @@ def evaluate_data(
     min_confidence: float,
     *,
     to_distort: bool = False,
+    restriction: Restriction | None = None,
 ) -> Evaluation:
     """Evaluate the classifier on `data`.
 
@@ -31,11 +33,11 @@ def evaluate_data(
     sources = as_sources(data) if labels is None else None
     lines, errors, others = read_corrected_lines(sources or [], options)
     if not sources:
-        return evaluate(classifier, read_labeled_data(data, labels, options), min_confidence)
+        return evaluate(classifier, read_labeled_data(data, labels, options), min_confidence, restriction)
     if others:
         samples = read_labeled_data(data, labels, options)
         with error_prefix(", ".join(sources)):
-            return evaluate(classifier, samples, min_confidence)
+            return evaluate(classifier, samples, min_confidence, restriction)
 
     if to_distort:
         raise CharrecError(f"{', '.join(sources)}: {_ONLY_PICTURES}, but these are corrected lines")
@@ -49,6 +51,7 @@ def evaluate_data(
         warn_unreadable(errors)
         if not lines:
             raise CharrecError("no line could be read")
-        reader = Reader(classifier, True, None, options.ink, make_lexicon("auto", classifier.labels))
+        characters = restriction.labels if restriction else None
+        reader = Reader(classifier, True, characters, options.ink, make_lexicon("auto", classifier.labels))
     pages = list(reader.read(line.grey for line in lines))
     return evaluate_lines(lines, pages, classifier.labels, errors, min_confidence)
