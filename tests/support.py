@@ -43,8 +43,8 @@ def glyph(text, size=40, page=None, at=None, font=SANS_SC):
 DISCERNED = "0123456789永国田们门海警林川"
 HANZI = "一二川小八明好林们上天地玄黄宇宙洪荒日月盈辰宿列张寒来暑往秋收冬藏闰余成岁律吕调阳云腾致雨露结为霜"
 WRITTEN = f"digits+CDHIOSTacdehilmnorstvwx,.'-<&，。、한국어글{HANZI}"
-# These are the experiments that make a recogniser.
-EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml") if path.stem != "detector")
+# These are the experiments that make a recogniser, apart from `handwriting`, which is `ga_bp_tuned` with other numbers.
+EXPERIMENTS = sorted({path.stem for path in (CONF / "experiment").glob("*.yaml")} - {"detector", "handwriting"})
 TUNED = [name for name in EXPERIMENTS if not name.endswith("_paper")]
 
 _QUICK_OVERRIDES = {

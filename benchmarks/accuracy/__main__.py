@@ -9,6 +9,7 @@ from benchmarks.accuracy import (
     printed,
     real_pages,
     real_pictures,
+    shipped_handwriting,
     synthetic_pages,
     synthetic_pictures,
     synthetic_text,
@@ -28,6 +29,8 @@ _TABLES = (
     *(synthetic_text.kinds, synthetic_text.screenshots, synthetic_pages.page_kinds),
     *(printed.chinese, printed.korean, printed.more_fonts),
     *(methods.mnist, methods.hwdb, methods.hwdb_costs, handwriting.rare_classes),
+    *(shipped_handwriting.handwriting_model, shipped_handwriting.handwriting_pens),
+    shipped_handwriting.handwriting_non_characters,
     *(variants.noise, variants.moments, variants.genetic, variants.art, variants.nist),
 )
 SECTIONS: dict[str, Callable[[Bench], str]] = {each.__name__: each for each in _TABLES}

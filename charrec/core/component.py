@@ -259,7 +259,10 @@ class Model(Component):
 
         `origins` `[N]` give the row of which each sample is a distorted copy, as in a `TrainingSet`.
         """
-        raise CharrecError(f"a {self.name} model cannot learn characters without retraining; BWS and ART can")
+        raise CharrecError(
+            f"a {self.name} model cannot learn characters without retraining; BWS and ART can. "
+            "Run `charrec train` with the experiment that `charrec info` names, and your samples among data.train"
+        )
 
     def _build_for(self, signal: Signal, classes: int) -> None:
         self.name_classes([str(number) for number in range(classes)])

@@ -12,6 +12,7 @@ SHIPPED = {
     "latin": "ASCII, the accented letters of the main European languages, and common signs",
     "chinese": "Simplified and common traditional Hanzi, with ASCII and Chinese punctuation",
     "korean": "All 11,172 Hangul syllables, with ASCII and Korean punctuation",
+    "handwriting": "Hand-printed digits and capitals, one at a time, for `charrec predict`",
 }
 
 

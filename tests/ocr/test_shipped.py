@@ -107,9 +107,9 @@ def test_a_name_serves_wherever_a_model_does_but_a_path_wins(literate, tmp_path,
     assert charrec.load("latin").labels == charrec.load(literate).labels
 
 
-def test_they_are_small_and_have_seen_no_real_picture():
+def test_they_are_small_and_those_for_print_have_seen_no_real_picture():
     assert sum(shipped_file(name).stat().st_size for name in SHIPPED) < 11e6
-    assert all(charrec.load(name).notes["synthetic_training_data"] for name in SHIPPED)
+    assert all(charrec.load(name).notes["synthetic_training_data"] for name in SHIPPED if name != "handwriting")
 
 
 def test_upright_digits_and_letters_in_a_column_are_read():
