@@ -67,6 +67,8 @@ def _parser() -> argparse.ArgumentParser:
     read.add_argument("-o", "--output", metavar="FOLDER", help=help_text)
     read.add_argument("--line", action="store_true", help="each picture is one line")
     read.add_argument("--characters", help="the only ones to look for: a named set, a text file, or the characters")
+    help_text = "a regular expression that decides unclear characters: of the whole line with --line, else of any words"
+    read.add_argument("--pattern", metavar="REGEX", help=help_text)
     help_text = "words that decide unclear characters: auto (default), none, languages such as de,en, or a text file"
     read.add_argument("--lexicon", default="auto", metavar="WORDS", help=help_text)
     read.add_argument("--draw", metavar="FOLDER", help="also write each picture there, with its boxes marked")
@@ -74,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     read.add_argument("--pdf", nargs="?", const=True, metavar="FILE", help=help_text)
     read.add_argument("--device", default="cpu", help="cpu (default), cuda, mps or auto")
     formats = read.add_mutually_exclusive_group()
-    for name, help_text in (("json", "give JSON, with boxes and confidences"), ("hocr", "give hOCR")):
+    for name, help_text in (
+        ("json", "give JSON, with boxes, confidences and the cells of tables"),
+        ("csv", "give CSV, in which tables keep their columns and their empty cells"),
+        ("hocr", "give hOCR"),
+        ("keep-spacing", "give text with its indentation, its gaps and its blank lines"),
+    ):
         formats.add_argument(f"--{name}", dest="format", action="store_const", const=name, help=help_text)
 
     evaluate = command("evaluate", "measure accuracy on labelled data")
