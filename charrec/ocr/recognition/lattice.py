@@ -4,6 +4,7 @@ The lattice is a confusion network: a row of slots, each of which has its own we
 character that was written, for each that was dropped as too unlikely, and for each gap, which may hold a space.
 """
 
+import unicodedata
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charrec.data.text.decoding import normalize_typography
+from charrec.data.text.direction import has_right_to_left
 from charrec.imaging.arrays import Integers
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import LineRecognizer
@@ -30,7 +32,7 @@ _LOOK_ALIKE_GROUPS = {
     0.03: "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
     " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі pр yу 3З"
     " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）",
-    0.1: "0O Il",  # the commonest confusions by far
+    0.1: "0O 1Il",  # the commonest confusions by far
 }
 
 # The network leaves a clear reading more doubt than is borne out. So where its doubt is less than this, the weights
@@ -135,8 +137,12 @@ def _written_slots(
             previous = indices[number - 1]
             slots.append(_gap_slot(number in word_starts, space_probabilities[max(previous, index)]))
             columns.append((glyphs[previous].right + glyphs[index].left) / 2)
-        slots.append(_character_slot(glyphs[index], character))
-        columns.append(glyphs[index].centre)
+
+        glyph = glyphs[index]
+        if unicodedata.mirrored(character.text[0]) and has_right_to_left(line.text):
+            glyph = glyph._replace(options=())  # a bracket may have been written as the mirror image of its glyph
+        slots.append(_character_slot(glyph, character))
+        columns.append(glyph.centre)
     return slots, columns
 
 
@@ -151,8 +157,8 @@ def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
     """Return the slot of a glyph that was written as `character`, or that was dropped if that is None."""
     weights = _label_weights(glyph, character)
     if character:
-        absence = 1 - glyph.presence
-        weights[""] = absence / glyph.presence * _sharpening(absence)
+        # The doubt is squared, since a written character is hardly ever spurious, even where the network is unsure.
+        weights[""] = (1 - glyph.presence) ** 2 / glyph.presence
     else:
         odds = glyph.presence / (1 - glyph.presence)
         weights = {"": 1.0} | {text: odds * weight for text, weight in weights.items()}
