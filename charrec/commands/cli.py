@@ -44,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary)
         if model:
             subparser.add_argument(
-                "model", metavar="MODEL", help="a model file, the folder of a run, or latin, chinese or korean"
+                "model",
+                metavar="MODEL",
+                help="a model file, the folder of a run, or the name of a shipped model, such as latin",
             )
         return subparser
 
@@ -138,6 +140,8 @@ def _parser() -> argparse.ArgumentParser:
         subcommand.add_argument("--figures", choices=("png", "pdf", "svg"), default="png", help=help_text)
 
     for subcommand in (predict, evaluate):
+        help_text = "the only ones to answer with: a named set such as digits, a text file, or the characters"
+        subcommand.add_argument("--characters", metavar="SET", help=help_text)
         subcommand.add_argument(
             "--min-confidence", type=_probability, default=0.0, metavar="P", help="reject below this"
         )

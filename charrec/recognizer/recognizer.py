@@ -18,6 +18,7 @@ from charrec.imaging.io.files import pages as file_pages
 from charrec.imaging.io.images import ImageLike, as_images, wrap_bytes
 from charrec.inference.classifier import Classifier
 from charrec.inference.prediction import Prediction, predict
+from charrec.inference.restriction import make_restriction
 from charrec.ocr.results import Page
 
 if TYPE_CHECKING:
@@ -52,14 +53,16 @@ class Recognizer(Classifier):
         top: int = 5,
         min_confidence: float = 0.0,
         ink: Polarity = "auto",
+        characters: Iterable[str] | None = None,
     ) -> list[Prediction]:
         """Classify paths, PIL images, arrays or tensors, and return a result for each, with its `top` candidates.
 
         `ink` may say that it is `dark` or `light`; otherwise the recogniser chooses, for each image.
+        `characters` are the only labels to answer with: a collection, or a string as for `data.characters`.
         An unreadable image gives a result with `error` set, so that it does not lose the others'.
         A recogniser trained on a table of features takes rows `[N, columns]` instead.
         """
-        return predict(self, images, top, min_confidence, ink)
+        return predict(self, images, top, min_confidence, ink, make_restriction(self, characters))
 
     @_without_autograd
     def read(
@@ -105,10 +108,12 @@ class Recognizer(Classifier):
         rotation: float = 0.0,
         blur: float = 0.0,
         seed: int = 0,
+        characters: Iterable[str] | None = None,
     ) -> "Evaluation":
         """Score pictures or rows with their `labels`, or any source of data. A font is drawn at `size` pixels.
 
         Corrected lines are scored as `read` reads them, and their result also has a `word_accuracy`.
+        `characters` restrict the answers, as in `predict`, and are those to draw from a font.
 
         Pictures of single characters can be scored under a synthetic distortion. Each is turned anticlockwise by
         `rotation` degrees, and blurred by a Gaussian of `blur` pixels of its 64×64 canvas. Then each pixel of the
@@ -123,11 +128,15 @@ class Recognizer(Classifier):
         check_argument("size", size, Annotated[float, Between(1)])
         check_polarity(ink)
         condition = Condition(noise, rotation, blur, seed)
+        restriction = make_restriction(self, characters)
 
         headings = self.notes.get("headings")
-        options = ReadOptions(self.labels, [size], part="test", ink=ink, headings=headings, cut_lines=cut_lines)
-        plain = evaluate_data(self, data, labels, options, min_confidence, to_distort=condition.distorts)
-        return evaluate_distorted(self, plain, condition, min_confidence)
+        wanted = restriction.labels if restriction else self.labels
+        options = ReadOptions(wanted, [size], part="test", ink=ink, headings=headings, cut_lines=cut_lines)
+        plain = evaluate_data(
+            self, data, labels, options, min_confidence, to_distort=condition.distorts, restriction=restriction
+        )
+        return evaluate_distorted(self, plain, condition, min_confidence, restriction)
 
     def add(
         self,
