@@ -81,7 +81,6 @@ def test_a_file_in_memory_gives_all_its_pages(recognizer):
         assert [page.text for page in recognizer.read(content)] == ["明月", "小川"]
 
 
-@UNLEARNED
 def test_touching_characters_are_separated(recognizer):
     picture, text = Image.new("L", (260, 60), 255), "天地玄黄宇宙洪荒"
     for place, character in enumerate(text):

@@ -105,7 +105,9 @@ class FieldGenerator:
             rows = slice(top - random.randint(2, 12), bottom + random.randint(2, 12))
             bezel[rows, max(0, left - random.randint(4, 2 * EM)) : right + random.randint(3, 30)] = 0
             grain = random.choice([3, 6, 24])
-            bezel = gaussian_blur(bezel, random.uniform(2, 8)) * (1 + random.uniform(0, 0.6) * smooth_noise(ink.shape, grain, random))
+            bezel = gaussian_blur(bezel, random.uniform(2, 8)) * (
+                1 + random.uniform(0, 0.6) * smooth_noise(ink.shape, grain, random)
+            )
             field = field._replace(ink=np.maximum(ink, random.choice([0, random.random(), 1]) * bezel))
         return field, Shot((0.05, 1.6), (0.03, 0.5), random.uniform(0.8, 1.25), 0.06, 15, threshold_probability=0.4)
 

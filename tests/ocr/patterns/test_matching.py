@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 import torch
-from charrec.ocr.detection.bands import Band
 
 import charrec
 from charrec.models.line_recognizer import CROP_HEIGHT, EDGE_UNIT, FRAME_WIDTH, SPACE
@@ -16,7 +15,7 @@ from charrec.ocr.patterns.matching import _best_disjoint, _Candidate, apply_patt
 from charrec.ocr.patterns.pattern import make_pattern
 from charrec.ocr.patterns.search import Path
 from charrec.ocr.recognition import lines
-from charrec.ocr.recognition.crops import BandStrip
+from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.frames import Frames
 from charrec.ocr.recognition.wordlists import make_lexicon
 
@@ -36,7 +35,7 @@ def decode(latin, monkeypatch):
 
     def predict(printed, reader):
         network, width = reader.network, FRAME_WIDTH * PITCH * (len(printed) + 1)
-        strip = BandStrip([[Band(np.zeros((CROP_HEIGHT, width), np.float32), 5.77, 26.23, np.eye(2, 3), False)]], CPU)
+        strip = ViewStrip([View.of_rows(np.zeros((CROP_HEIGHT, width), np.uint8), 5, 27, is_dark=True)], CPU)
 
         probabilities = np.zeros((len(printed), network.head.out_features - 4), np.float32)
         for row, options in zip(probabilities, printed, strict=True):
