@@ -141,7 +141,7 @@ def test_a_plug_in_whose_state_grows_is_run_saved_and_loaded(tmp_path, monkeypat
         ({"model": Nearest(), "steps": [Normalize(), nn.Flatten()]}, r"steps\[1\] must be a charrec.Step"),
         ({"model": Nearest(), "overrides": {"model.epochs": 2}}, "give their settings to their classes"),
         ({"model": Nearest(), "overrides": {"trainer.validaton": 0.1}}, "trainer.validaton is not a setting"),
-        ({"model": Nearest(), "overrides": ["distortion=rough"]}, "distortion must be one of handwriting"),
+        ({"model": Nearest(), "overrides": ["distortion=rough"]}, "distortion must be one of .*handwriting"),
         ({"model": Nearest(), "overrides": ["seed"]}, "KEY=VALUE"),
         ({"overrides": {"seed": {1, 2}}}, "must be a number, text, a list or None"),
         ({"overrides": {"data": {"train": "noto-sans"}}}, "the data is the first argument"),
