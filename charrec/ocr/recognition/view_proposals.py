@@ -144,7 +144,9 @@ def _background(grey: Grey) -> float:
 
 
 def _rows_of_ink(grey: Grey, background: float, is_dark: bool) -> tuple[float, float] | None:
-    """Return the top and the bottom of the ink of one polarity, or None if none stands out from the noise."""
+    """Return the top and the bottom of the ink of one polarity, or None if only noise or a speck has that polarity."""
+    if len(grey) < MIN_TEXT_HEIGHT:
+        return None
     contrast = background - float(grey.min()) if is_dark else float(grey.max()) - background
     if contrast < max(MIN_CONTRAST, _MIN_SIGNAL_TO_NOISE * estimate_noise(grey[:256, :256].astype(np.float32))):
         return None
@@ -152,6 +154,9 @@ def _rows_of_ink(grey: Grey, background: float, is_dark: bool) -> tuple[float, f
 
     counts = np.count_nonzero(is_ink, 1)
     rows = np.flatnonzero(counts > _MIN_ROW_INK * counts.max())
+    if np.count_nonzero(counts) < MIN_TEXT_HEIGHT and np.count_nonzero(is_ink.any(0)) < MIN_TEXT_HEIGHT:
+        return None
+
     middle = (rows[0] + rows[-1] + 1) / 2
     height = max((rows[-1] + 1 - rows[0]) / _INK_SHARE, MIN_TEXT_HEIGHT)
     return middle - height / 2, middle + height / 2

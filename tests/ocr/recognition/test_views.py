@@ -100,3 +100,10 @@ def test_a_picture_without_text_is_named(latin, tmp_path, caplog):
     with caplog.at_level(logging.WARNING):
         texts = [page.text for page in latin.read([path, written("Twelve")], line=True)]
     assert (texts, caplog.messages) == (["", "Twelve"], [f"{path}: no text was found"])
+
+
+def test_neither_a_sliver_nor_a_speck_is_read_but_a_dash_is(latin):
+    sliver = np.where(np.random.default_rng(0).random((2, 500)) < 0.1, 0, 255).astype(np.uint8)
+    speck, dash = np.full((2, 40, 120), 255, np.uint8)
+    speck[20:23, 50:53] = dash[20:22, 50:60] = 0
+    assert [bool(page.text) for page in latin.read([sliver, speck, dash], line=True)] == [False, False, True]
