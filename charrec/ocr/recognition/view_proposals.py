@@ -1,5 +1,6 @@
 """This module proposes views of a picture of one line. They are only guesses, among which the network chooses."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ from charrec.imaging.canvas import Polarity
 from charrec.models.line_recognizer import TEXT_HEIGHT
 from charrec.ocr.detection.multiscale import detect_lines
 from charrec.ocr.detection.pyramid import Pyramid
+from charrec.ocr.detection.text_lines import TextLine
 from charrec.ocr.networks import FusedDetector
 from charrec.ocr.recognition.crops import View
 from charrec.ocr.recognition.ctc import DecodedCharacters
@@ -78,7 +80,7 @@ class LinePicture:
         lines.sort(key=lambda line: -line.ems * line.size**2)
 
         views = []
-        for line in lines[:_MAX_DETECTED_VIEWS]:
+        for line in lines[:_MAX_DETECTED_VIEWS] + _joined_across_gaps(lines):
             is_vertical = line.runs_down and not line.is_lone_character
             if is_vertical and not self.allow_vertical:
                 continue
@@ -124,6 +126,20 @@ def fitted_view(view: View, characters: DecodedCharacters) -> View:
 
     text_height = view.text_height * max(bottom - top, TEXT_HEIGHT / 2) / TEXT_HEIGHT
     return View(view.grey, start, end, max(text_height, MIN_TEXT_HEIGHT), view.is_dark, view.is_vertical)
+
+
+def _joined_across_gaps(lines: list[TextLine]) -> list[TextLine]:
+    """Return the first of `lines` joined to those that are level with it, if any lies beyond the reach of its view."""
+    if not lines:
+        return []
+    first = lines[0]
+    along, across = (1, 0) if first.runs_down else (0, 1)
+    level = [line for line in lines if abs(line.path[:, across].mean() - first.path[:, across].mean()) < first.size / 2]
+
+    knots = np.concatenate([line.path for line in level if line.runs_down == first.runs_down])
+    ends = knots[[knots[:, along].argmin(), knots[:, along].argmax()]]
+    overhang = np.abs(ends - first.path[[0, -1]])[:, along].max()
+    return [replace(first, path=ends)] if overhang > _DETECTED_MARGIN * first.size else []
 
 
 def _extended(view: View, margin: float) -> View:

@@ -107,3 +107,11 @@ def test_neither_a_sliver_nor_a_speck_is_read_but_a_dash_is(latin):
     speck, dash = np.full((2, 40, 120), 255, np.uint8)
     speck[20:23, 50:53] = dash[20:22, 50:60] = 0
     assert [bool(page.text) for page in latin.read([sliver, speck, dash], line=True)] == [False, False, True]
+
+
+def test_a_framed_line_keeps_the_text_beyond_a_wide_gap(latin):
+    page = Page(1200, 300)
+    page.draw.rectangle((1, 1, 1198, 298), None, 0, 2)
+    page.line(30, 130, "Total", 24)
+    page.line(1080, 130, "12.50", 24)
+    assert latin.read([page.picture], line=True)[0].text == "Total 12.50"
