@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from itertools import compress, repeat
 from os import PathLike
 from typing import NamedTuple
 
@@ -81,13 +81,15 @@ class Reader:
         self.pattern = pattern.restrict(allowed) if pattern and allowed else pattern
         self.detector = fuse(classifier.finder or shipped_detector(self.device), FusedDetector)
 
-    def read(self, images: Iterable[ImageLike]) -> Iterator[Page]:
-        """Yield a page for each image, in order, as soon as it is ready."""
-        return (page for page, _ in self.read_with_scans(images))
+    def read(self, images: Iterable[ImageLike], names: Iterable[str] | None = None) -> Iterator[Page]:
+        """Yield a page for each image, in order, as soon as it is ready. Warnings use their `names`, if given."""
+        return (page for page, _ in self.read_with_scans(images, names))
 
-    def read_with_scans(self, images: Iterable[ImageLike]) -> Iterator[tuple[Page, Scan | None]]:
+    def read_with_scans(
+        self, images: Iterable[ImageLike], names: Iterable[str] | None = None
+    ) -> Iterator[tuple[Page, Scan | None]]:
         """Yield each image's page with its decoded picture, which is None if the page has an error."""
-        inputs = map(_open_input, images)
+        inputs = map(_open_input, images, names or repeat("a picture"))
         if self.is_single_line:
             batches = _batch_lines(inputs, strip_width_on(self.device))
         else:
@@ -145,8 +147,8 @@ class Reader:
             yield self.structure.add_to_line(page)
 
 
-def _open_input(image: ImageLike) -> _Input:
-    source = image if isinstance(image, str | PathLike | FilePage) else "a picture"
+def _open_input(image: ImageLike, name: str) -> _Input:
+    source = image if isinstance(image, str | PathLike | FilePage) else name
     try:
         return _Input(source, open_scan(image))
     except CharrecError as error:

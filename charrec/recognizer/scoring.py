@@ -53,5 +53,5 @@ def evaluate_data(
             raise CharrecError("no line could be read")
         characters = restriction.labels if restriction else None
         reader = Reader(classifier, True, characters, options.ink, make_lexicon("auto", classifier.labels))
-    pages = list(reader.read(line.grey for line in lines))
+    pages = list(reader.read([line.grey for line in lines], [line.name for line in lines]))
     return evaluate_lines(lines, pages, classifier.labels, errors, min_confidence)

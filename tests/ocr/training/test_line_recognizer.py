@@ -111,6 +111,13 @@ def test_evaluate_scores_lines_as_they_are_read_even_where_their_text_is_wrong(t
     assert charrec.load("latin").evaluate(folder, min_confidence=1.0).word_accuracy < 0.6
 
 
+def test_evaluate_names_a_line_in_which_it_finds_no_text(tmp_path, capsys):
+    write_lines(tmp_path, ["two pears"])
+    Image.new("L", (90, 30), 255).save(tmp_path / "0.png")
+    assert main(["evaluate", "latin", str(tmp_path)]) == 0
+    assert "0.png: no text was found" in capsys.readouterr().err
+
+
 def test_a_picture_without_its_text_is_only_left_out_when_lines_are_named_one_by_one(tmp_path, capsys):
     write_lines(tmp_path, ["two pears", "red apples"])
     (tmp_path / "1.gt.txt").unlink()
