@@ -25,7 +25,7 @@ lines:
   from_scratch: false  # instead of fine-tuning the shipped one, train a new one on every kind of synthetic print
   width: 16            # of such a new network: the channels of its first layer
   glyphs: []           # for such a new network: data sets of hand-printed characters, to write fields with
-  alphabet: null       # for such a new network: the character set of its outputs; null: all that the generator draws
+  alphabet: null       # the character set of its outputs; null: the shipped network's, or all that the generator draws
   pictures_as_font: true  # fine-tune on words that are written with the pictures of single characters in data.train
 
 # Likewise, train a new text detector on synthetic pages.

@@ -87,19 +87,25 @@ class LineRecognizer(Network):
 
     def with_letters(self, letters: Sequence[str], **settings: Any) -> "LineRecognizer":
         """Return a copy that also has outputs for the new `letters`, and takes other `settings` for training."""
-        extended = LineRecognizer(**{**self.settings(), **settings, "alphabet": [*self.alphabet, *letters]})
+        return self.with_alphabet([*self.alphabet, *letters], **settings)
+
+    def with_alphabet(self, alphabet: Sequence[str], **settings: Any) -> "LineRecognizer":
+        """Return a copy whose outputs are those for `alphabet`, and which takes other `settings` for training."""
+        network = LineRecognizer(**{**self.settings(), **settings, "alphabet": list(alphabet)})
 
         # A new letter starts with the weights of its base letter, such as e for ę, or else with a placeholder's.
-        base_classes = [self.class_of(unicodedata.normalize("NFKD", letter)[0]) for letter in letters]
+        known = set(self.alphabet)
+        bases = [letter if letter in known else unicodedata.normalize("NFKD", letter)[0] for letter in alphabet]
         class_count = FIRST_LETTER + len(self.alphabet)
-        rows = [*range(class_count), *base_classes, *range(class_count, class_count + 4)]
+        rows = [*range(FIRST_LETTER), *map(self.class_of, bases), *range(class_count, class_count + 4)]
+        new_rows = [row for row, letter in enumerate(alphabet, FIRST_LETTER) if letter not in known]
 
         state = {key: value.cpu() for key, value in self.state_dict().items()}
         state["head.weight"] = state["head.weight"][rows]
         state["head.bias"] = state["head.bias"][rows]
-        state["head.bias"][class_count:-4] -= _NEW_LETTER_PENALTY
-        extended.load_state_dict(state)
-        return extended
+        state["head.bias"][new_rows] -= _NEW_LETTER_PENALTY
+        network.load_state_dict(state)
+        return network
 
     def forward(self, levels: Tensor) -> Tensor:
         return self.head(self.frame_features(levels))

@@ -167,6 +167,9 @@ def plan_fine_tuning(
     It learns them from the font sources `fonts`, from the corrected `lines` and from `own_font`.
     """
     base_network = line_recognizer_of(classifier)
+    if settings.alphabet:  # an earlier checkpoint has the outputs of the network that was shipped then
+        base_network = base_network.with_alphabet(resolve_characters(settings.alphabet))
+
     characters = _readable_characters(characters)
     new_letters = _new_letters(base_network, characters)
 

@@ -9,7 +9,10 @@ from PIL import Image
 
 import charrec
 from charrec.cli import main
+from charrec.data.text.charsets import resolve_characters
 from charrec.ocr.shipped import shipped_line_recognizer
+from charrec.ocr.training.line_recognizer import plan_fine_tuning
+from charrec.ocr.training.settings import LINES_IN_FORMAT_3
 from tests.drawing import line
 from tests.ocr.test_shipped import SANS
 from tests.support import experiment, quick_overrides
@@ -72,6 +75,17 @@ def test_a_scanned_alphabet_serves_as_a_font_except_in_a_run_of_format_3(tmp_pat
     earlier = run._as_in_format(3).lines
     assert not earlier.pictures_as_font
     assert list(earlier.for_fingerprint()) == ["steps", "rate", "batch_size", "from_scratch", "width"]
+
+
+def test_a_run_of_format_3_keeps_its_outputs_whatever_the_shipped_network_has():
+    recognizer = charrec.load("latin")
+    shipped = recognizer.line_network
+    recognizer.line_network = shipped.with_alphabet(["ʒ", *shipped.alphabet[::-1]])
+
+    plan_fine_tuning(recognizer, experiment("latin_text")._as_in_format(3).lines, ["a"])
+    network = recognizer.line_network
+    assert network.alphabet == resolve_characters(LINES_IN_FORMAT_3["alphabet"])
+    assert network.head.weight[network.class_of("a")].equal(shipped.head.weight[shipped.class_of("a")])
 
 
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
