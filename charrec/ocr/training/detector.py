@@ -7,6 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from charrec.errors import error_prefix
 from charrec.imaging.arrays import Grey
 from charrec.models.text_detector import CELL_SIZE, HORIZONTAL, MAP_COUNT, VERTICAL, TextDetector
 from charrec.nn.hardware import upload
@@ -60,5 +61,7 @@ class DetectorStage(GeneratedSetStage):
 def plan_detector_training(settings: DetectorSettings, device: torch.device) -> tuple[DetectorStage, GeneratedPages]:
     """Make a new text detector on `device`. Return the stage that trains it, whose `model` it is, and its data."""
     detector = TextDetector(width=settings.width, **settings.network_settings()).to(device).eval()
-    page_source = PageGenerator(page_line_generator(settings.extra_fonts), read_sample_fonts(settings.glyphs))
+    with error_prefix("finder.glyphs"):
+        sample_fonts = read_sample_fonts(settings.glyphs)
+    page_source = PageGenerator(page_line_generator(settings.extra_fonts), sample_fonts)
     return DetectorStage(detector), GeneratedPages(page_source, device, settings.batch_size)

@@ -17,6 +17,7 @@ from charrec.data.fonts.sources import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.data.text.charsets import resolve_characters
+from charrec.errors import CharrecError, error_prefix
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
 from charrec.nn.hardware import upload
@@ -141,7 +142,12 @@ def plan_line_training(
             log.warning("a line recogniser from scratch learns the general synthetic print alone, and not data.train")
         alphabet = resolve_characters(settings.alphabet or ALPHABET)
         network = LineRecognizer(alphabet=alphabet, width=settings.width, last_halving=3, **settings.network_settings())
-        return _attach_network(classifier, network, lines_and_fields(read_sample_fonts(settings.glyphs)), _ROW_WIDTH, 0)
+        with error_prefix("lines.glyphs"):
+            sample_fonts = read_sample_fonts(settings.glyphs)
+        return _attach_network(classifier, network, lines_and_fields(sample_fonts), _ROW_WIDTH, 0)
+
+    if settings.glyphs:
+        raise CharrecError("lines.glyphs needs lines.from_scratch; to fine-tune on pictures, put them in data.train")
 
     lines, _, other_sources = read_corrected_lines(sources, options)  # the problems were reported with the characters
     aligned_lines = align_lines(lines, line_recognizer_of(classifier), options.ink)[0] if lines else []

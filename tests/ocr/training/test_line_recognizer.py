@@ -11,8 +11,8 @@ import charrec
 from charrec.cli import main
 from charrec.data.text.charsets import resolve_characters
 from charrec.ocr.shipped import shipped_line_recognizer
-from charrec.ocr.training.line_recognizer import plan_fine_tuning
-from charrec.ocr.training.settings import LINES_IN_FORMAT_3
+from charrec.ocr.training.line_recognizer import plan_fine_tuning, plan_line_training
+from charrec.ocr.training.settings import LINES_IN_FORMAT_3, LineSettings
 from tests.drawing import line
 from tests.ocr.test_shipped import SANS
 from tests.support import experiment, quick_overrides
@@ -86,6 +86,13 @@ def test_a_run_of_format_3_keeps_its_outputs_whatever_the_shipped_network_has():
     network = recognizer.line_network
     assert network.alphabet == resolve_characters(LINES_IN_FORMAT_3["alphabet"])
     assert network.head.weight[network.class_of("a")].equal(shipped.head.weight[shipped.class_of("a")])
+
+
+@pytest.mark.parametrize(("from_scratch", "message"), [(True, "lines.glyphs: nowhere"), (False, "lines.glyphs needs")])
+def test_glyphs_that_cannot_be_used_are_refused(from_scratch, message):
+    settings = LineSettings(1, from_scratch=from_scratch, width=1, glyphs=["nowhere"])
+    with pytest.raises(charrec.CharrecError, match=message):
+        plan_line_training(None, settings, [], None, None)
 
 
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
