@@ -9,7 +9,10 @@ from PIL import Image
 
 import charrec
 from charrec.cli import main
+from charrec.data.text.charsets import resolve_characters
 from charrec.ocr.shipped import shipped_line_recognizer
+from charrec.ocr.training.line_recognizer import plan_fine_tuning, plan_line_training
+from charrec.ocr.training.settings import LINES_IN_FORMAT_3, LineSettings
 from tests.drawing import line
 from tests.ocr.test_shipped import SANS
 from tests.support import experiment, quick_overrides
@@ -74,6 +77,24 @@ def test_a_scanned_alphabet_serves_as_a_font_except_in_a_run_of_format_3(tmp_pat
     assert list(earlier.for_fingerprint()) == ["steps", "rate", "batch_size", "from_scratch", "width"]
 
 
+def test_a_run_of_format_3_keeps_its_outputs_whatever_the_shipped_network_has():
+    recognizer = charrec.load("latin")
+    shipped = recognizer.line_network
+    recognizer.line_network = shipped.with_alphabet(["ʒ", *shipped.alphabet[::-1]])
+
+    plan_fine_tuning(recognizer, experiment("latin_text")._as_in_format(3).lines, ["a"])
+    network = recognizer.line_network
+    assert network.alphabet == resolve_characters(LINES_IN_FORMAT_3["alphabet"])
+    assert network.head.weight[network.class_of("a")].equal(shipped.head.weight[shipped.class_of("a")])
+
+
+@pytest.mark.parametrize(("from_scratch", "message"), [(True, "lines.glyphs: nowhere"), (False, "lines.glyphs needs")])
+def test_glyphs_that_cannot_be_used_are_refused(from_scratch, message):
+    settings = LineSettings(1, from_scratch=from_scratch, width=1, glyphs=["nowhere"])
+    with pytest.raises(charrec.CharrecError, match=message):
+        plan_line_training(None, settings, [], None, None)
+
+
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
     monkeypatch.setattr("charrec.ocr.synthetic.families._EXTRA_PACKAGES", {})
     monkeypatch.setattr("charrec.ocr.training.settings._STEPS_PER_EPOCH", 10)
@@ -109,6 +130,13 @@ def test_evaluate_scores_lines_as_they_are_read_even_where_their_text_is_wrong(t
     out = capsys.readouterr().out
     assert ("in 3 lines; words 60.00%" in out, "(nothing)→e ×1" in out) == (True, True)
     assert charrec.load("latin").evaluate(folder, min_confidence=1.0).word_accuracy < 0.6
+
+
+def test_evaluate_names_a_line_in_which_it_finds_no_text(tmp_path, capsys):
+    write_lines(tmp_path, ["two pears"])
+    Image.new("L", (90, 30), 255).save(tmp_path / "0.png")
+    assert main(["evaluate", "latin", str(tmp_path)]) == 0
+    assert "0.png: no text was found" in capsys.readouterr().err
 
 
 def test_a_picture_without_its_text_is_only_left_out_when_lines_are_named_one_by_one(tmp_path, capsys):
