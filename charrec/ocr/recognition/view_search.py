@@ -20,9 +20,12 @@ from charrec.ocr.recognition.look_alikes import shape_probabilities
 from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
 
 # A reading is text if its characters have this mean probability, and their boxes this share of the crop's edges.
-_MIN_PROBABILITY, _MIN_COVERAGE = 0.45, 0.3  # a frame or a display's window has many edges of its own
+_MIN_PROBABILITY, _MIN_COVERAGE = 0.45, 0.7
+# Among many views, even a photo gives a character or two. These are expected numbers of right characters, less wrong.
+_MIN_EVIDENCE = 1.5  # below this, a reading may be chance
+_MIN_FRAMED_EVIDENCE = 3  # from this on, it needs no coverage, since a frame or a display has many edges of its own
 
-# A reading that reaches all these is clear: further views gain nothing on it.
+# A reading that reaches all these is clear.
 _CLEAR_PROBABILITY, _CLEAR_COVERAGE = 0.95, 0.8
 _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height that the network expects
 
@@ -61,15 +64,31 @@ class ViewReading(NamedTuple):
         return float((2 * self.probabilities - 1) @ np.sqrt(heights)) * fill
 
     @property
+    def evidence(self) -> float:
+        """Return the expected number of right characters, less that of wrong ones."""
+        return float(np.sum(2 * self.probabilities - 1))
+
+    @property
+    def is_convincing(self) -> bool:
+        """Return whether the characters are too many, or too clear, to have been read by chance."""
+        return self.evidence > _MIN_EVIDENCE or self.is_clear
+
+    @property
     def is_text(self) -> bool:
-        """Return whether the characters are probable enough not to be the details of a photo."""
-        return bool(self.probabilities.mean() > _MIN_PROBABILITY and self.coverage > _MIN_COVERAGE)
+        """Return whether the characters are probable enough, and account for enough of the crop, to be given."""
+        has_coverage = self.coverage > _MIN_COVERAGE or self.evidence > _MIN_FRAMED_EVIDENCE
+        return bool(self.probabilities.mean() > _MIN_PROBABILITY and has_coverage)
 
     @property
     def is_clear(self) -> bool:
-        """Return whether no other view needs to be tried."""
+        """Return whether the characters are sure, account for the crop's edges, and fill its height."""
         is_sure = self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE
         return bool(is_sure and _MIN_HEIGHT_RATIO < self.height_ratio < _MAX_HEIGHT_RATIO)
+
+    @property
+    def is_final(self) -> bool:
+        """Return whether no other view needs to be tried. A lone character is not final: it may be a whole column."""
+        return self.is_clear and len(self.probabilities) > 1
 
     @property
     def is_located(self) -> bool:
@@ -84,17 +103,21 @@ def search_views(
     """Return the readings of each of `pictures`, the best first. A picture in which nothing is decoded has none."""
     readings: list[list[ViewReading]] = [[] for _ in pictures]
 
-    def run_round(indices: Iterable[int], propose: Callable[[int], list[View]]) -> list[int]:
-        """Read the views that are proposed for these pictures, and return the pictures that are still unclear."""
+    def run_round(indices: Iterable[int], propose: Callable[[int], list[View]], is_strict: bool = False) -> list[int]:
+        """Read the views that are proposed for these pictures, and return the pictures that are still unclear.
+
+        A strict round keeps only the readings that are convincing.
+        """
         proposals = {index: propose(index) for index in indices}
         owners = [index for index, views in proposals.items() for _ in views]
         views = [view for views in proposals.values() for view in views]
         for position, reading in _read_views(views, network).items():
-            readings[owners[position]].append(reading)
+            if reading.is_convincing or not is_strict:
+                readings[owners[position]].append(reading)
 
         for index in proposals:
-            readings[index].sort(key=lambda reading: -reading.score)
-        return [index for index in proposals if not (readings[index] and readings[index][0].is_clear)]
+            readings[index].sort(key=lambda reading: (not reading.is_convincing, -reading.score))
+        return [index for index in proposals if not (readings[index] and readings[index][0].is_final)]
 
     def refit(index: int) -> list[View]:
         return [fitted_view(each.view, each.characters) for each in readings[index][:_REFITTED_READINGS]]
@@ -107,7 +130,8 @@ def search_views(
     unclear = run_round(unclear, refit)
 
     lost = [index for index in unclear if not (readings[index] and readings[index][0].is_located)]
-    run_round(run_round(lost, widen), refit)
+    unclear = run_round(lost, widen, is_strict=True)
+    run_round(unclear, refit, is_strict=True)
     return readings
 
 

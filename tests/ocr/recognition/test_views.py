@@ -15,6 +15,7 @@ from charrec.ocr.recognition.frames import predict_frames
 from charrec.ocr.recognition.view_proposals import LinePicture
 from charrec.ocr.recognition.view_search import join_readings, search_views
 from charrec.ocr.shipped import shipped_detector, shipped_line_recognizer
+from tests.drawing import line
 from tests.ocr.typesetting import Page
 
 CPU = torch.device("cpu")
@@ -93,6 +94,15 @@ def test_the_boxes_of_a_tilted_line_in_wide_margins_lie_on_its_ink(latin):
     for character in page.lines[0].characters:
         erased.rectangle(np.add(character.box, (-2, -2, 2, 2)).tolist(), 255)
     assert np.count_nonzero(np.array(picture) < 128) < 5
+
+
+def test_a_column_in_wide_margins_is_not_one_tall_letter():
+    picture = ImageOps.expand(line("\n".join("一二明月")).convert("L"), 150, 255)
+    assert charrec.load("chinese").read(picture, line=True)[0].text == "一二明月"
+
+
+def test_dots_are_not_enlarged_into_letters(latin):
+    assert latin.read(line("..."), line=True)[0].text == "..."
 
 
 def test_a_picture_without_text_is_named(latin, tmp_path, caplog):
