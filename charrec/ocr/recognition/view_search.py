@@ -25,7 +25,7 @@ _MIN_PROBABILITY, _MIN_COVERAGE = 0.45, 0.7
 _MIN_EVIDENCE = 1.5  # below this, a reading may be chance
 _MIN_FRAMED_EVIDENCE = 3  # from this on, it needs no coverage, since a frame or a display has many edges of its own
 
-# A reading that reaches all these is clear.
+# A reading that reaches both of these is clear. If its height is within the limits too, the search ends.
 _CLEAR_PROBABILITY, _CLEAR_COVERAGE = 0.95, 0.8
 _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height that the network expects
 
@@ -81,14 +81,14 @@ class ViewReading(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Return whether the characters are sure, account for the crop's edges, and fill its height."""
-        is_sure = self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE
-        return bool(is_sure and _MIN_HEIGHT_RATIO < self.height_ratio < _MAX_HEIGHT_RATIO)
+        """Return whether the characters are sure, and account for the crop's edges."""
+        return bool(self.probabilities.mean() > _CLEAR_PROBABILITY and self.coverage > _CLEAR_COVERAGE)
 
     @property
     def is_final(self) -> bool:
         """Return whether no other view needs to be tried. A lone character is not final: it may be a whole column."""
-        return self.is_clear and len(self.probabilities) > 1
+        fits = _MIN_HEIGHT_RATIO < self.height_ratio < _MAX_HEIGHT_RATIO
+        return self.is_clear and fits and len(self.probabilities) > 1
 
     @property
     def is_located(self) -> bool:
