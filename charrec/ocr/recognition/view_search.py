@@ -32,6 +32,7 @@ _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height th
 # So many characters of this mean probability are never read by chance, so the line has been located.
 _LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
 
+_MAX_COLUMN_ASPECT = 0.5  # width over height: a lone character that is narrower may be a whole column
 _FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
 _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
 
@@ -86,9 +87,11 @@ class ViewReading(NamedTuple):
 
     @property
     def is_final(self) -> bool:
-        """Return whether no other view needs to be tried. A lone character is not final: it may be a whole column."""
+        """Return whether no other view needs to be tried."""
         fits = _MIN_HEIGHT_RATIO < self.height_ratio < _MAX_HEIGHT_RATIO
-        return self.is_clear and fits and len(self.probabilities) > 1
+        left, top, right, bottom = self.characters.boxes[0].tolist()
+        may_be_column = len(self.probabilities) == 1 and right - left < _MAX_COLUMN_ASPECT * (bottom - top)
+        return self.is_clear and fits and not may_be_column
 
     @property
     def is_located(self) -> bool:
