@@ -17,8 +17,8 @@ from torch import Tensor
 from charrec.errors import CharrecError, error_prefix
 from charrec.version import __version__
 
-# Format 2 is the same, but never has a line recogniser or a text detector. Nor has 1 a rejection head or `placements`.
-FORMAT_VERSION = 3
+# Earlier formats are laid out alike, but lack some parts. docs/model-file.md lists them.
+FORMAT_VERSION = 4
 VERSIONS = {"format_version": FORMAT_VERSION, "charrec_version": __version__}  # every description begins with these
 _METADATA_KEY = "charrec"
 

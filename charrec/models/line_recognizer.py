@@ -49,13 +49,15 @@ class LineRecognizer(Network):
     alphabet: list[str]
     width: Annotated[int, Between(1, 64)] = 16  # channels of the first layer; the others have multiples of it
     last_halving: Literal[3, 4] = 4  # the layer that halves the rows for the last time; 3 saves a sixth of the work
+    context_ratio: Literal[9, 12] = 9  # the channels of the layers that look along the line, as a multiple of `width`
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._classes = {" ": SPACE} | {letter: number for number, letter in enumerate(self.alphabet, FIRST_LETTER)}
 
         width = self.width
-        context_width = 9 * width
+        context_width = self.context_ratio * width
+        feature_count = 2 * context_width // 3
         third_stride, fourth_stride = (2, 1) if self.last_halving == 3 else (1, 2)
 
         self.shapes = nn.Sequential(
@@ -68,13 +70,13 @@ class LineRecognizer(Network):
         self.context = nn.ModuleList(
             _conv_block(context_width, context_width, (1, 3), dilation=dilation) for dilation in _DILATIONS
         )
-        self.frames = _conv_block(context_width, 2 * 6 * width, (1, 1))
-        self.head = nn.Linear(6 * width, FIRST_LETTER + len(self.alphabet) + 4)
+        self.frames = _conv_block(context_width, 2 * feature_count, (1, 1))
+        self.head = nn.Linear(feature_count, FIRST_LETTER + len(self.alphabet) + 4)
         self.to(memory_format=torch.channels_last)
 
     def shape(self) -> dict[str, Any]:
         """Return the settings of the architecture, from which a model file rebuilds the network."""
-        return {"alphabet": self.alphabet, "width": self.width, "last_halving": self.last_halving}
+        return {name: getattr(self, name) for name in ("alphabet", "width", "last_halving", "context_ratio")}
 
     def class_of(self, character: str) -> int:
         """Return the output class of `character`, which is its script's placeholder if the alphabet lacks it."""

@@ -3,5 +3,5 @@
 # It reads no character data and makes no recogniser. It needs the fonts of the `lines` extra, and half an hour.
 detector_only: true
 finder:
-  steps: 10000
+  steps: 14000
   extra_fonts: true

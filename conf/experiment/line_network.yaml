@@ -5,6 +5,6 @@ defaults: [latin_text, _self_]
 
 lines:
   from_scratch: true
-  steps: 32000
+  steps: 48000
   rate: 0.005
   batch_size: 24

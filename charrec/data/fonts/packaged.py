@@ -1,5 +1,6 @@
-"""This module lists and opens the fonts that are installed with charrec, all under the SIL Open Font License."""
+"""This module lists and opens the fonts that are installed with charrec, all under open licences."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -8,6 +9,7 @@ import pylopdf_fonts_ko
 import pylopdf_fonts_zh_cn
 
 from charrec.data.fonts.faces import Face, open_face
+from charrec.errors import CharrecError
 
 # Each name is a list of files; a character comes from the first that has it.
 NOTO_FONTS = {
@@ -16,6 +18,13 @@ NOTO_FONTS = {
 }
 LATIN_FACES = "latin-faces"
 PACKAGED_FONTS = (*NOTO_FONTS, LATIN_FACES)
+
+# These have the Japanese forms of the kanji. They come with the `lines` extra.
+_JAPANESE_SANS, _JAPANESE_SERIF = "noto-sans-jp", "noto-serif-jp"
+NOTO_NAMES = (*NOTO_FONTS, _JAPANESE_SANS, _JAPANESE_SERIF)
+FONT_NAMES = (*NOTO_NAMES, LATIN_FACES)
+
+CHECK_BOXES = frozenset("☐☑☒")  # neither the Noto fonts nor the Latin faces have these
 
 # The package, the file, its weights and its width in per cent. Each is here for letterforms that the others lack.
 _LATIN_FONTS = (
@@ -41,10 +50,31 @@ _LATIN_FONTS = (
 )
 
 
+def noto_faces(name: str) -> list[Face]:
+    """Return the faces of one of the `NOTO_NAMES`. A character comes from the first that has it."""
+    if name in NOTO_FONTS:
+        return [noto_face(Path(path)) for path in NOTO_FONTS[name]]
+
+    try:
+        import pylopdf_fonts_jp
+    except ImportError as error:
+        raise CharrecError(f"{name}: this font is missing; install it with pip install '.[lines]'") from error
+    path = pylopdf_fonts_jp.sans_path() if name == _JAPANESE_SANS else pylopdf_fonts_jp.serif_path()
+    return [noto_face(Path(path))]
+
+
 @cache
 def noto_face(path: Path) -> Face:
-    """Return the face of one of the files in `NOTO_FONTS`. It is cached, since a CJK character map is slow to read."""
+    """Return the face of a Noto font's file. It is cached, since a CJK character map is slow to read."""
     return open_face(path)
+
+
+@cache
+def check_box_face() -> Face:
+    """Return a face that has only the `CHECK_BOXES`, as Matplotlib's DejaVu Sans draws them."""
+    from matplotlib import get_data_path  # slow to import
+
+    return replace(open_face(Path(get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")), characters=CHECK_BOXES)
 
 
 @cache

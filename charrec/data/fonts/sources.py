@@ -11,7 +11,16 @@ from charrec.core.paths import user_path
 from charrec.data.files import is_image, walk
 from charrec.data.fonts.drawing import coarse_correlation, draw_glyphs
 from charrec.data.fonts.faces import FONT_SUFFIXES, Face, open_face
-from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, PACKAGED_FONTS, latin_faces, noto_face
+from charrec.data.fonts.packaged import (
+    CHECK_BOXES,
+    FONT_NAMES,
+    LATIN_FACES,
+    NOTO_FONTS,
+    NOTO_NAMES,
+    check_box_face,
+    latin_faces,
+    noto_faces,
+)
 from charrec.data.samples import Samples, concatenate
 from charrec.data.text.graphemes import is_character
 from charrec.errors import CharrecError, abridge, error_prefix
@@ -33,7 +42,7 @@ _MIN_CORRELATION = 0.4  # text faces reach 0.45 or more; fonts with symbols in t
 
 def is_font(source: str) -> bool:
     """Return whether `source` is a packaged font, the installed ones, a font file or a folder of them."""
-    if source in PACKAGED_FONTS or _means_installed(source):
+    if source in FONT_NAMES or _means_installed(source):
         return True
 
     path, _ = _split_face_number(source)
@@ -44,7 +53,7 @@ def is_font(source: str) -> bool:
 
 def font_files_of(source: str) -> list[Path]:
     """Return the files that `render_font` may open, without the packaged fonts, whose versions are pinned."""
-    if source in PACKAGED_FONTS:
+    if source in FONT_NAMES:
         return []
     if _means_installed(source):
         return installed_font_files()
@@ -74,11 +83,11 @@ def characters_for_font(source: str, sources: Collection[str], characters: Seque
 
     That is all of them, except that beside the Latin faces a Noto font is not asked for what only they have.
     """
-    if source not in NOTO_FONTS or LATIN_FACES not in sources:
+    if source not in NOTO_NAMES or LATIN_FACES not in sources:
         return characters
 
-    noto_characters = (noto_face(Path(path)).characters for path in NOTO_FONTS[source])
-    latin_only = latin_faces()[0].characters.difference(*noto_characters)
+    latin_characters = CHECK_BOXES.union(*(face.characters for face in latin_faces()))
+    latin_only = latin_characters.difference(*(face.characters for face in noto_faces(source)))
     return [character for character in characters if character not in latin_only] or characters
 
 
@@ -95,9 +104,8 @@ def render_font(
 
     if source == LATIN_FACES:
         return _render_latin_faces(characters, sizes, model_labels)
-    if source in NOTO_FONTS:
-        faces = [noto_face(Path(path)) for path in NOTO_FONTS[source]]
-        return _render_with_fallback(source, source, faces, characters, sizes)
+    if source in NOTO_NAMES:
+        return _render_with_fallback(source, source, noto_faces(source), characters, sizes)
     if _means_installed(source):
         groups = {face.path: face.path.name for face in _installed_faces(tuple(characters))}
         return _render_files(source, groups, characters, sizes)
@@ -114,11 +122,11 @@ def render_packaged(characters: Sequence[str], size: int) -> Samples:
     characters = list(filter(is_character, characters))  # a label such as "ten" may only be a name
     parts = [_render_latin_faces(characters, [size])]
 
-    for paths in NOTO_FONTS.values():
+    for name in NOTO_FONTS:
         remaining = list(characters)
-        for path in paths:
+        for face in noto_faces(name):
             if remaining:
-                glyphs = draw_glyphs(noto_face(Path(path)), remaining, size)
+                glyphs = draw_glyphs(face, remaining, size)
                 parts.append(glyphs)
                 drawn_labels = set(glyphs.labels)
                 remaining = [character for character in remaining if character not in drawn_labels]
@@ -157,7 +165,8 @@ def _open_face_file(path: Path, number: int = 0) -> Face:
 
 
 def _render_latin_faces(characters: Sequence[str], sizes: Sequence[int], model_labels: Collection[str] = ()) -> Samples:
-    parts = [_draw_latin_face(face, characters, size) for face in latin_faces() for size in sizes]
+    faces = [*latin_faces(), check_box_face()] if CHECK_BOXES.intersection(characters) else latin_faces()
+    parts = [_draw_latin_face(face, characters, size) for face in faces for size in sizes]
 
     # Gill Sans, number plates and most hands make 1 a bare stroke. It is learned unless it could be another character.
     if "1" in characters and not _STROKE_CHARACTERS & {*characters, *model_labels}:
@@ -242,7 +251,7 @@ def _installed_faces(characters: tuple[str, ...]) -> list[Face]:
 def _covering_faces(characters: tuple[str, ...]) -> Iterator[Face]:
     """Yield the installed fonts that have nearly all the `characters`, and draw them somewhat as Noto Sans does."""
     probes = characters[:: max(1, len(characters) // _PROBE_COUNT)]
-    references = [draw_glyphs(noto_face(Path(path)), probes, _PROBE_SIZE) for path in NOTO_FONTS["noto-sans"]]
+    references = [draw_glyphs(face, probes, _PROBE_SIZE) for face in noto_faces("noto-sans")]
     reference = max(references, key=len)
 
     for path in installed_font_files():

@@ -148,15 +148,33 @@ class TextBlock:
     def _draw_comb(self, strip: TextStrip, left: float, center_y: float, pitch: float, box_count: int) -> None:
         """Draw a row of boxes, with a character of `strip` in each of the first few. They count as one line."""
         random, em = self.random, strip.em
-        half_height = em * random.uniform(0.5, 0.75)
+        half_height = em * random.uniform(0.5, 0.85)
         top, bottom, right = center_y - half_height, center_y + half_height, left + box_count * pitch
         sides = [(x, top, x, bottom) for x in np.linspace(left, right, box_count + 1).tolist()]
         thickness, tone = max(1, round(em * random.uniform(0.03, 0.08))), random.uniform(0.3, 1)
         for x0, y0, x1, y1 in [*sides, (left, top, right, top), (left, bottom, right, bottom)]:
             self.ink[_slice_from_zero(y0, y1 + thickness), _slice_from_zero(x0, x1 + thickness)] = tone
 
-        count = min(random.randint(0, box_count), len(strip.starts))
-        first = random.randint(0, len(strip.starts) - count)
+        self._draw_spaced(strip, left, center_y, pitch, random.randint(0, box_count))
+
+    def draw_ruby(self, strip: TextStrip, readings: TextStrip) -> None:
+        """Fill the block with rows of square characters that stand apart, each under a small word of `readings`."""
+        random, em = self.random, strip.em
+        pitch = em * random.uniform(1.1, 2)
+        rise = em * 0.55 + readings.em * random.uniform(0.55, 0.85)
+        leading = rise + em * 0.5 + readings.em * random.uniform(0.8, 2)
+        count = int(self.width / pitch * random.uniform(0.6, 1))
+
+        for y in np.arange(rise + readings.em, self.height - 0.5 * em, leading):
+            self._draw_spaced(strip, 0, y, pitch, count)
+            for number in range(count):
+                width = pitch * random.uniform(0.4, 0.85)
+                self.draw_line(readings, (number + 0.5) * pitch - width / 2, y - rise, width, 0.5)
+
+    def _draw_spaced(self, strip: TextStrip, left: float, center_y: float, pitch: float, count: int) -> None:
+        """Draw `count` characters of `strip`, each in the middle of a width of `pitch`. They count as one line."""
+        count = min(count, len(strip.starts))
+        first = self.random.randint(0, len(strip.starts) - count)
         edges = list[int]()
         for box in range(count):
             start, stop = int(strip.starts[first + box]), int(strip.stops[first + box])
@@ -164,7 +182,7 @@ class TextBlock:
             self._paste(strip, start, stop, x, round(center_y - len(strip.ink) / 2))
             edges += x, x + stop - start
         if edges:
-            self._mark_center_line(edges[0], edges[-1], center_y, em)
+            self._mark_center_line(edges[0], edges[-1], center_y, strip.em)
 
     def draw_labels(self, strip: TextStrip) -> None:
         """Scatter a few words and lone characters over the block, as on a chart or a poster."""

@@ -41,6 +41,34 @@ def degrade(ink: Levels, em: float, stretch: float, dots_per_em: int, min_em: fl
     return photograph(_add_paper_defects(ink, new_em, random), new_em, random)
 
 
+def render_small(ink: Levels, scale: float, random: Random) -> Grey:
+    """Return `ink` as a PDF viewer draws it at this small `scale`: sharp, and with its thin strokes in grey."""
+    if random.random() < 0.5:  # a light weight of the same type
+        ink = ink * gaussian_blur(ink, random.uniform(0.8, 1.4)) ** random.uniform(1, 2)
+
+    method = random.choice([Image.Resampling.BOX, Image.Resampling.BOX, Image.Resampling.LANCZOS])
+    small = rescale(ink, scale, scale, method).clip(0, 1) ** random.uniform(0.75, 1.25)
+    grey = (255 - 255 * small).astype(np.uint8)
+    return _compress(grey, random.randint(60, 95)) if random.random() < 0.25 else grey
+
+
+def typewrite(ink: Levels, em: float, character_starts: Levels, random: Random) -> Levels:
+    """Return `ink` as a typewriter's ribbon or a carbon leaves it: spread, and unevenly dark from letter to letter.
+
+    `character_starts` `[N]` are the columns at which the letters begin.
+    """
+    letters = np.searchsorted(np.maximum.accumulate(character_starts), np.arange(ink.shape[1]))
+    unevenness = random.uniform(0.1, 0.4)
+    forces = np.float32([random.lognormvariate(0, unevenness) for _ in range(len(character_starts) + 1)])
+
+    # A type that strikes askew prints one side darker, and the ribbon's weave shows.
+    pressure = forces[letters] * np.exp(random.uniform(0.1, 0.35) * smooth_noise(ink.shape, 12, random))
+    pressure *= np.exp(random.uniform(0, 0.25) * smooth_noise(ink.shape, 2, random))
+
+    spread = gaussian_blur(ink, em * random.uniform(0.015, 0.05))
+    return 1 - np.exp(-random.uniform(1, 4) * pressure * spread)
+
+
 def vary_stroke_width(ink: Levels, em: float, roughness: float, random: Random) -> Levels:
     """Make the strokes heavier or lighter by blurring and thresholding them, with edges as ragged as `roughness`."""
     is_bold = random.random() < 0.06
@@ -101,9 +129,7 @@ def photograph(ink: Levels, em: float, random: Random) -> Grey:
     if random.random() < 0.12:
         picture = picture.filter(ImageFilter.UnsharpMask(random.uniform(1, 3), random.randint(60, 200), 0))
     if random.random() < 0.35:
-        jpeg = io.BytesIO()
-        picture.save(jpeg, "JPEG", quality=random.randint(25, 85))
-        return np.asarray(Image.open(jpeg))
+        return _compress(np.asarray(picture), random.randint(25, 85))
     return np.asarray(picture)
 
 
@@ -189,6 +215,13 @@ def _to_random_tones(ink: Levels, random: Random) -> Grey:
     paper = random.choice([255, random.uniform(170, 255)])
     contrast = paper * random.choice([1, random.uniform(0.35, 1)])
     return (paper - contrast * ink).clip(0, 255).astype(np.uint8)
+
+
+def _compress(grey: Grey, quality: int) -> Grey:
+    """Return `grey` as it comes back from a JPEG of this `quality`."""
+    jpeg = io.BytesIO()
+    Image.fromarray(grey).save(jpeg, "JPEG", quality=quality)
+    return np.asarray(Image.open(jpeg))
 
 
 def _to_levels(picture: Image.Image) -> Levels:

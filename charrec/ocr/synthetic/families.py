@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from charrec.data.fonts.faces import Face, open_face
-from charrec.data.fonts.packaged import NOTO_FONTS, noto_face
+from charrec.data.fonts.packaged import noto_faces
 from charrec.errors import CharrecError, abridge
 from charrec.ocr.synthetic.fonts import FaceFont, Font
 
@@ -47,6 +47,7 @@ _EXTRA_PACKAGES = {
     "bebas_neue": 0.1, "abril_fatface": 0.3, "alfa_slab_one": 0.1, "archivo_black": 0.2, "russo_one": 0.1,
     "righteous": 0.05, "orbitron": 0.05, "luckiest_guy": 0.05, "lobster": 0.05, "pacifico": 0.02,
     "dancing_script": 0.02, "caveat": 0.1, "indie_flower": 0.1, "shadows_into_light": 0.05, "permanent_marker": 0.05,
+    "hind": 1.5, "mukta": 1, "nunito_sans": 0.7,
 }  # fmt: skip
 _PACKAGES_FOR_USES = {
     PLATE: """arimo roboto oswald barlow_condensed barlow_semi_condensed saira saira_condensed share_tech rajdhani teko
@@ -92,7 +93,7 @@ def packaged_families(with_extra: bool) -> list[FontFamily]:
 
 def noto_families(name: str) -> list[FontFamily]:
     """Return a family for each face of the Noto source `name`. Each has one CJK script, and plain Latin letters."""
-    return [FontFamily([FaceFont(noto_face(Path(path)))], 0.3) for path in NOTO_FONTS[name]]
+    return [FontFamily([FaceFont(face)], 0.3) for face in noto_faces(name)]
 
 
 def user_families(faces: Iterable[Face], sampling_weight: float) -> list[FontFamily]:

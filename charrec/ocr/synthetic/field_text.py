@@ -55,15 +55,20 @@ class FieldText:
         random = self.random
         name = random.choice(" -  ").join(self._name() for _ in range(random.choice([1, 1, 1, 2])))
         digits = "".join(random.choices(string.digits, k=random.randint(1, 9)))
+        capitals = name.upper().replace("I", random.choice("IIIi"))  # many people dot a capital I
         entries = [
-            name.upper(),
+            capitals,
             name.title(),
             digits,
             self.values.number(),
-            f"{digits[:3]} {name.upper()}",
+            f"{digits[:3]} {capitals}",
             self.plate(),
         ]
         return self._known(random.choices(entries, [55, 7, 18, 10, 4, 6])[0])
+
+    def stamp(self) -> str:
+        """Return the figures that a scanner or a fax prints on a page."""
+        return " ".join(self._known(self.values.number()) for _ in range(4))
 
     def passport_line(self) -> str:
         """Return a part of a machine-readable line, in which < fills the gaps."""

@@ -22,7 +22,7 @@ from charrec.ocr.synthetic.fonts import CAP_HEIGHT, EM, Cluster, Font, FontEffec
 from charrec.ocr.synthetic.graphics import random_graphic
 from charrec.ocr.synthetic.hand_printing import hand_printing_style
 from charrec.ocr.synthetic.lines import BaselineDistortion, LineGenerator, LineSample, render_line
-from charrec.ocr.synthetic.marks import add_outline, draw_comb, draw_rule
+from charrec.ocr.synthetic.marks import add_outline, draw_blots, draw_comb, draw_rule
 from charrec.ocr.synthetic.plates import mount_on_plate
 from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, plain_style, set_in_comb, typeset_line
 
@@ -40,7 +40,7 @@ class FieldGenerator:
         self.lines = lines
         self.sample_fonts = sample_fonts
         self.kinds: dict[Kind, float] = {
-            self._plate: 24, self._sign: 28, self._subtitle: 8, self._display: 9, self._hand_printing: 30,
+            self._plate: 24, self._sign: 24, self._subtitle: 10, self._display: 10, self._hand_printing: 36,
             self._passport_line: 6,
         }  # fmt: skip
 
@@ -89,8 +89,12 @@ class FieldGenerator:
         if field:
             # Behind an outline, the scene may be as bright as the letters.
             outline = ndimage.maximum_filter(field.ink, random.choice([3, 5, 5, 7, 9]))
-            scene = random.uniform(0.5, 1) * gaussian_blur(random_graphic(outline.shape, random), random.uniform(0, 4))
-            field = field._replace(ink=np.maximum(field.ink, scene * (1 - outline)))
+            blur = random.uniform(0, random.choice([4, 16]))
+            scene = random.uniform(0.5, 1) * gaussian_blur(random_graphic(outline.shape, random), blur)
+            ink = np.maximum(field.ink, scene * (1 - outline))
+
+            # The outline may be taken for the ink, and the letters are then hollow.
+            field = field._replace(ink=1 - ink if random.random() < 0.25 else ink)
         return field, Shot((0.1, 0.8), (0.2, 0.6), min_text_height=14)
 
     def _display(self, max_length: float, random: Random) -> tuple[Field | None, Shot]:
@@ -99,6 +103,8 @@ class FieldGenerator:
             left, top, right, bottom = field.box
             ink = vary_stroke_width(field.ink, EM, 0.15, random) if random.random() < 0.4 else field.ink.copy()
             ink += random.choice([0, 0.1, 0.25]) * smooth_noise(ink.shape, 48, random).clip(0, 1)  # glare
+            if random.random() < 0.5:
+                draw_blots(ink, field.box, random)
 
             # The window's edge is ragged once the picture has been thresholded.
             bezel = np.ones_like(ink)
@@ -118,7 +124,7 @@ class FieldGenerator:
         is_in_comb = random.random() < 0.45
         if is_in_comb:
             clusters = set_in_comb(clusters, pitch, random)
-        elif random.random() < 0.2:
+        elif random.random() < 0.3:
             clusters = self._after_printed_label(clusters, random)
 
         field = _render(clusters, max_length, random, BaselineDistortion(jitter=random.uniform(0, 0.05) * EM))
@@ -126,7 +132,24 @@ class FieldGenerator:
             draw_comb(field.ink, _MARGIN, pitch, field.box[1::2], random)
         elif field and random.random() < 0.25:
             draw_rule(field.ink, field.box[3] + random.randint(-4, 8), 0, field.ink.shape[1], random)
+        if field and random.random() < 0.15:
+            self._print_in_margin(field, random)
         return field, Shot((0.1, 1.5), (0.1, 0.9), 1, 0.04, threshold_probability=0.15)
+
+    def _print_in_margin(self, field: Field, random: Random) -> None:
+        """Draw sideways print at one end of `field`, as a scanner or a fax stamps it. It may touch the text."""
+        style = plain_style(self.lines.choose_latin_font(None, random))
+        stamp = _typeset(self._text(random).stamp(), style, math.inf, random)
+        if not stamp:
+            return
+
+        left, top, right, bottom = stamp.box
+        sideways = np.rot90(stamp.ink[top:bottom, left:right], random.choice([1, 3]))[: len(field.ink)]
+        gap = round(EM * random.uniform(-0.18, 0.3))
+        start = field.box[0] - gap - sideways.shape[1] if random.random() < 0.7 else field.box[2] + gap
+
+        region = field.ink[: len(sideways), max(0, start) : start + sideways.shape[1]]
+        np.maximum(region, sideways[:, : region.shape[1]], out=region)
 
     def _after_printed_label(self, entry: list[PlacedCluster], random: Random) -> list[PlacedCluster]:
         """Return the clusters of a printed label, and after them those of the `entry`."""

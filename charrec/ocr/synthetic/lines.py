@@ -16,7 +16,16 @@ from charrec.data.text.direction import reorder_bidi
 from charrec.imaging.arrays import Grey, Levels
 from charrec.models.line_recognizer import CROP_HEIGHT
 from charrec.ocr.recognition.strip import Boxes
-from charrec.ocr.synthetic.degradation import degrade, scribbles, shear, smooth_noise
+from charrec.ocr.synthetic.degradation import (
+    degrade,
+    photograph,
+    render_small,
+    rescale,
+    scribbles,
+    shear,
+    smooth_noise,
+    typewrite,
+)
 from charrec.ocr.synthetic.families import FontFamily
 from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font
 from charrec.ocr.synthetic.marks import draw_rule
@@ -26,6 +35,9 @@ from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, random_s
 BASELINE_ROW = 2 * EM  # of a rendered line
 _RENDER_HEIGHT = 7 * EM // 2
 _MIN_EM, _MIN_SQUARE_EM = 6.5, 9  # pixels: the smallest type that is drawn, in an alphabet and in CJK
+_TYPESCRIPT_SHARE = 0.25  # of the lines of fixed pitch
+_SMALL_PRINT_SHARE = 0.14  # of the other lines of an alphabet, which are drawn as on a page of 72 dpi
+_SMALL_PRINT_EMS = (6.6, 10, 7)  # pixels: the least, the most and the commonest
 _MIN_SCRIPT_COVERAGE = 0.3  # of a script's characters: a family that has fewer is not used for that script
 _COVERAGE_SAMPLE_SIZE = 60  # characters on which that is measured
 
@@ -137,7 +149,12 @@ class LineGenerator:
         self, clusters: list[PlacedCluster], style: LineStyle, min_em: float, max_width: int, random: Random
     ) -> LineSample:
         """Render as many of `clusters` as fit, then crop, degrade and resize the picture."""
-        stretch = _random_stretch(style, random)
+        is_outline = not style.font.effects.pixels_per_em and min_em == _MIN_EM
+        has_fixed_pitch = style.font.is_monospaced or style.font.effects.typewriter
+        is_typescript = is_outline and has_fixed_pitch and random.random() < _TYPESCRIPT_SHARE
+        is_small = is_outline and not has_fixed_pitch and random.random() < _SMALL_PRINT_SHARE
+
+        stretch = random.uniform(0.92, 1.05) if is_small else _random_stretch(style, random)
         center, rows = self._random_crop_window(clusters, random)
         x_scale = stretch * self.height / rows
         before, after = (random.choice([random.uniform(0, 0.15), random.uniform(0, 0.8)]) * EM for _ in range(2))
@@ -146,15 +163,32 @@ class LineGenerator:
             return self._draw_background(min(max_width, self.height), random)
 
         width = math.ceil(before + clusters[-1].x + clusters[-1].cluster.advance + after)
-        ink, characters, boxes = render_line(clusters, before, width, _random_distortion(width, random), random)
+        distortion = _random_distortion(width, random)
+        small_scale = random.triangular(*_SMALL_PRINT_EMS) / EM
+        if is_small:
+            distortion = BaselineDistortion()
+            clusters = _snap_to_pixels(clusters, small_scale, random)
+        elif is_typescript:
+            distortion = distortion._replace(jitter=random.uniform(0, 0.04) * EM)
+
+        ink, characters, boxes = render_line(clusters, before, width, distortion, random)
         top = round(BASELINE_ROW + center - rows / 2)
         ink = _add_surroundings(ink, boxes, style.vertical, random)[top : top + rows]
-        if random.random() < 0.07:  # a camera that is held askew makes the letters lean
-            ink = shear(ink, random.uniform(-0.22, 0.22))
+        if is_small:
+            degraded = render_small(ink, small_scale, random)
+        elif is_typescript:
+            scale = random.uniform(0.4, 1)
+            degraded = photograph(rescale(typewrite(ink, EM, boxes[:, 0], random), scale, scale), scale * EM, random)
+        else:
+            if random.random() < 0.07:  # a camera that is held askew makes the letters lean
+                ink = shear(ink, random.uniform(-0.22, 0.22))
+            degraded = degrade(ink, EM, stretch, style.font.effects.pixels_per_em, min_em, random)
 
+        # A page's lines are sampled bilinearly, and a picture of one line bicubically.
+        method = random.choice([Image.Resampling.BILINEAR, Image.Resampling.BICUBIC])
         crop_width = min(max_width, max(1, round(width * x_scale)))
-        picture = Image.fromarray(degrade(ink, EM, stretch, style.font.effects.pixels_per_em, min_em, random))
-        grey = np.array(picture.resize((crop_width, self.height), Image.Resampling.BICUBIC))
+        method = method if len(degraded) < self.height else Image.Resampling.BICUBIC
+        grey = np.array(Image.fromarray(degraded).resize((crop_width, self.height), method))
         boxes = (boxes - (0, top, 0, top)) * np.tile([crop_width / width, self.height / rows], 2)
         if random.random() < 0.4:
             _imitate_tight_crop(grey, boxes, random)
@@ -224,6 +258,12 @@ def render_line(
     return bitmap[:, EM : EM + width].astype(np.float32) / np.float32(255), characters, np.array(boxes, np.float32)
 
 
+def _snap_to_pixels(clusters: list[PlacedCluster], scale: float, random: Random) -> list[PlacedCluster]:
+    """Move the `clusters` to whole pixels or fractions of them at this `scale`, as a viewer's glyph cache does."""
+    step = random.choice([1, 1, 0.5, 0.25]) / scale
+    return [each._replace(x=step * math.floor(each.x / step)) for each in clusters]
+
+
 def _paste_glyph(bitmap: NDArray[np.uint8], ink: NDArray[np.uint8], left: int, top: int) -> tuple[int, int, int, int]:
     """Draw `ink` into `bitmap`, and return its box there."""
     left, top = max(left, 0), max(top, 0)
@@ -245,10 +285,12 @@ def _add_surroundings(line_ink: Levels, boxes: Boxes, vertical: bool, random: Ra
             np.maximum(ink, np.roll(line_ink, (direction * leading, random.randrange(width)), (0, 1)), out=ink)
 
     # A form's blank starts after a word and runs on through a wide gap, in which it is no underscore.
-    wide = np.flatnonzero(boxes[:, 2] - boxes[:, 0] > 1.2 * EM)  # only a space is so wide
-    if len(wide) and not vertical and random.random() < 0.35:
-        start = int(boxes[random.choice(wide), 0] + random.uniform(0, 0.4) * EM)
-        draw_rule(ink, BASELINE_ROW + random.randint(0, 8), start, width, random)
+    wide = np.flatnonzero(boxes[:, 2] - boxes[:, 0] > 1.05 * EM)  # hardly anything but a space is so wide
+    starts = [boxes[random.choice(wide), 0]] if len(wide) and random.random() < 0.45 else []
+    if random.random() < 0.07:  # the crop of a label may show the start of its blank
+        starts.append(boxes[-1, 2])
+    for start in starts[:1] if not vertical else ():
+        draw_rule(ink, BASELINE_ROW + random.randint(-1, 8), int(start + random.uniform(0, 0.4) * EM), width, random)
 
     # The letters may stand on an underline. A line through them strikes them out.
     for probability, rows in ((0.11, (0, 10)), (0.025 * (not vertical), (-15, -10))):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from charrec.imaging.arrays import Levels
+from charrec.ocr.synthetic.degradation import smooth_noise
 
 
 def draw_rule(ink: Levels, row: int, left: int, right: int, random: Random) -> None:
@@ -21,8 +22,8 @@ def draw_rule(ink: Levels, row: int, left: int, right: int, random: Random) -> N
 
 def draw_comb(ink: Levels, left: float, pitch: float, text_rows: tuple[int, ...], random: Random) -> None:
     """Draw a row of boxes into `ink`, from the column `left` on. They may be joined, apart, or only ticks on a rule."""
-    top = max(0, text_rows[0] - random.randint(-1, 9))
-    bottom = text_rows[1] + random.randint(-1, 7)
+    top = max(0, text_rows[0] - random.randint(-1, 14))
+    bottom = text_rows[1] + random.randint(-1, 12)
     thickness = random.randint(1, 3)
     gap = random.choice([0, 0, 0, random.uniform(0.08, 0.16) * pitch])
     has_ticks = random.random() < 0.25
@@ -34,6 +35,18 @@ def draw_comb(ink: Levels, left: float, pitch: float, text_rows: tuple[int, ...]
         sides[:, :thickness] = sides[:, -thickness:] = box[-thickness:] = 1
         box[:thickness] = not has_ticks
     np.maximum(ink, random.choice([1, random.uniform(0.25, 1)]) * comb, out=ink)
+
+
+def draw_blots(ink: Levels, text_box: tuple[int, ...], random: Random) -> None:
+    """Draw ragged blots into `ink`, as dirt or glare leaves them. They hardly reach into `text_box`."""
+    left, top, right, bottom = text_box
+    rows, columns = np.ogrid[: len(ink), : ink.shape[1]]
+    distances = np.maximum(np.maximum(left - columns, columns - right), np.maximum(top - rows, rows - bottom))
+
+    coarse = smooth_noise(ink.shape, random.choice([12, 24]), random)
+    fine = smooth_noise(ink.shape, random.choice([2, 3]), random)
+    heights = coarse + random.uniform(0.2, 0.7) * fine + (distances / random.uniform(8, 30)).clip(-1.2, 1.2)
+    np.maximum(ink, 3 * (heights - random.uniform(1.3, 2.4)).clip(max=1 / 3), out=ink)
 
 
 def add_outline(ink: Levels, em: float, random: Random) -> Levels:

@@ -33,6 +33,7 @@ from charrec.ocr.synthetic.strips import TextStrip, render_hand_printed_strip, r
 PATCH_SIDE = 176  # pixels
 _PAGE_SIDE = 240  # of the page that a patch is cut from, which leaves room to rotate it
 _MIN_ENLARGED_SIZE = 12  # pixels to the em: smaller type would be illegible at half its size
+_MIN_RUBY_SIZE = 8  # pixels to the em of the characters under ruby
 _STRIP_COUNT = 2000  # each is rendered when it is first needed
 # Ranges of pixels to the em, and their sampling weights: too small for the detector, about right, and too large.
 _SIZE_WEIGHTS = {
@@ -136,10 +137,10 @@ class PageGenerator:
 
         background = float(ink.mean())
         is_light = background > random.uniform(0.35, 0.65)
-        if strip.em > 12 and random.random() < 0.08:  # a subtitle, which its outline sets off from any scene
-            is_light = random.random() < 0.85
+        if strip.em > 11 and random.random() < 0.12:  # a subtitle, which its outline sets off from any scene
+            is_light = random.random() < 0.9
             outline = ndimage.maximum_filter(text_ink, 1 + 2 * max(1, round(strip.em * random.uniform(0.04, 0.09))))
-            ink[:] = gaussian_blur(random_graphic(ink.shape, random), random.uniform(0, 3))
+            ink[:] = gaussian_blur(random_graphic(ink.shape, random), random.uniform(0, random.choice([3, 10])))
             ink += outline * (is_light - ink)
 
         strength = random.choice([1, 1, 1, random.uniform(0.4, 1)])
@@ -152,6 +153,9 @@ class PageGenerator:
         roll = random.random()
         if strip.em < MIN_TYPE_SIZE and random.random() < 0.25:  # a lone line of small print is easily overlooked
             block.draw_labels(strip)
+        elif strip.is_square and not strip.vertical and strip.em > _MIN_RUBY_SIZE and random.random() < 0.12:
+            readings = self._random_strip(random, strip.em * random.uniform(0.4, 0.6))
+            block.draw_ruby(strip, strip.rescale(readings.em, 1, 3 * _PAGE_SIDE) if readings.vertical else readings)
         elif roll < 0.11 and not strip.vertical and strip.em < MAX_TYPE_SIZE:
             entries = self._hand_printed_strip(random.randrange(_STRIP_COUNT // 4))
             entries = entries.rescale(strip.em * random.uniform(1, 1.6), 1, 3 * _PAGE_SIDE)

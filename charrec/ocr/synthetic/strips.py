@@ -32,6 +32,7 @@ class TextStrip(NamedTuple):
     stops: NDArray[np.intp]
     word_starts: NDArray[np.intp]  # [words]: the index of each one's first character
     vertical: bool  # whether the characters lie on their sides, to stand upright in a column
+    is_square: bool  # whether they are Hanzi, kana or Hangul
 
     def rescale(self, em: float, stretch: float, max_width: int) -> "TextStrip":
         """Return the strip at about `em` pixels to the em, `stretch` times as wide, and cut to about `max_width`."""
@@ -46,7 +47,7 @@ class TextStrip(NamedTuple):
 
         picture = Image.fromarray(self.ink[:, : self.stops[count - 1] + 1])
         ink = np.asarray(picture.resize((int(stops[-1]) + 1, rows), Image.Resampling.BILINEAR, reducing_gap=1.5))
-        return TextStrip(ink, self.em * y_scale, starts, stops, word_starts, self.vertical)
+        return TextStrip(ink, self.em * y_scale, starts, stops, word_starts, self.vertical, self.is_square)
 
 
 def render_strip(generator: LineGenerator, numeric: bool, random: Random) -> TextStrip:
@@ -94,7 +95,7 @@ def _draw_strip(clusters: list[PlacedCluster], style: LineStyle, is_square: bool
     is_space = np.array(characters) == " "
     starts, stops = np.maximum.accumulate(boxes[~is_space][:, [0, 2]].clip(0, ink.shape[1])).astype(np.intp).T
     word_starts = np.flatnonzero(np.append(True, is_space[:-1])[~is_space])
-    return TextStrip((255 * ink).astype(np.uint8), EM, starts, stops, word_starts, style.vertical)
+    return TextStrip((255 * ink).astype(np.uint8), EM, starts, stops, word_starts, style.vertical, is_square)
 
 
 def _random_numbers(random: Random) -> list[Word]:

@@ -119,9 +119,7 @@ class _LineBuilder:
             self._choices, self._romanization,
         ]  # fmt: skip
         is_latin = self.script in (LATIN, COMMON)
-        weights = (
-            [48, 12, 9, 6, 8, 6, 6, 2.5, 2.5] if is_latin else [76, 6, 0, 0, 0, 11, 1, 4, 2 * (self.script == HAN)]
-        )
+        weights = [48, 12, 9, 6, 8, 5, 8, 2, 2] if is_latin else [76, 6, 0, 0, 0, 10, 2, 5, 3 * (self.script == HAN)]
         if not self.vocabulary:
             weights[0] = 10
         return self.random.choices(kinds, weights)[0]

@@ -39,9 +39,9 @@ class ValueGenerator:
         self.word = word
 
     def number(self) -> str:
-        """Return an amount, an integer, a date, a time, groups of digits or a Roman numeral."""
+        """Return an amount, an integer, a date, a time, groups of digits, a Roman numeral or a statistic."""
         kinds = [self._amount, self._integer, self._date, self._time, self._digit_groups, self._roman_numeral]
-        return self.random.choices(kinds, [9, 6, 2, 1.3, 2, 0.8])[0]()
+        return self.random.choices([*kinds, self._statistic], [9, 6, 2, 1.3, 2, 0.8, 3])[0]()
 
     def identifier(self) -> str:
         """Return a serial number, a hash, a variable's name, a web or e-mail address, or a file's path."""
@@ -129,6 +129,24 @@ class ValueGenerator:
             f"({amount})",
         ]
         return random.choices(forms, [10, 5, 4, 1])[0]
+
+    def _statistic(self) -> str:
+        """Return what a cell of a journal's table holds: a decimal, a range, a mean with its error, or a share."""
+        random = self.random
+        places = random.randint(1, 3)
+        first, second = (f"{random.uniform(0, random.choice([1, 1, 10, 100])):.{places}f}" for _ in range(2))
+        count = random.randrange(10 ** random.randint(1, 4))
+
+        forms = [
+            first,
+            first,
+            random.choice("<-–") + first,
+            first + random.choice("–-") + second,
+            f"{first} ± {second}",
+            f"{count} ({first})",
+            f"{first}{random.choice('Ee')}-{random.randrange(20):02}",
+        ]
+        return random.choice(forms)
 
     def _date(self) -> str:
         random = self.random

@@ -1,11 +1,10 @@
 """This module sets up the generators of synthetic lines: for every kind of print, or for a user's own fonts."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from pathlib import Path
 from random import Random
 
 from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, script_of
-from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, noto_face
+from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, NOTO_NAMES, noto_faces
 from charrec.data.fonts.sources import open_user_faces
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
@@ -62,7 +61,7 @@ def mix_sources(weights: Mapping[LineSource, float]) -> LineSource:
 
 def sample_font(samples: Samples) -> SampleFont:
     """Return the font whose glyphs are the labelled pictures `samples`."""
-    reference = FaceFont(noto_face(Path(NOTO_FONTS["noto-sans"][0])))
+    reference = FaceFont(noto_faces("noto-sans")[0])
     return SampleFont(LabeledGlyphs(samples.inputs.numpy(), samples.labels, reference), Random(0))
 
 
@@ -91,7 +90,7 @@ def font_line_generator(
 
     Each script comes up about equally often, and the `new_letters` more often than the other characters.
     """
-    families = _noto_families_of(source for source in sources if source in NOTO_FONTS)
+    families = _noto_families_of(source for source in sources if source in NOTO_NAMES)
     if LATIN_FACES in sources:
         families += packaged_families(with_extra=False)
 

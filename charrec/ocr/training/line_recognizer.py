@@ -140,8 +140,7 @@ def plan_line_training(
     if settings.from_scratch:
         if not set(sources) <= set(PACKAGED_FONTS):
             log.warning("a line recogniser from scratch learns the general synthetic print alone, and not data.train")
-        alphabet = resolve_characters(settings.alphabet or ALPHABET)
-        network = LineRecognizer(alphabet=alphabet, width=settings.width, last_halving=3, **settings.network_settings())
+        network = _new_network(settings, settings.width)
         with error_prefix("lines.glyphs"):
             sample_fonts = read_sample_fonts(settings.glyphs)
         return _attach_network(classifier, network, lines_and_fields(sample_fonts), _ROW_WIDTH, 0)
@@ -173,7 +172,10 @@ def plan_fine_tuning(
     It learns them from the font sources `fonts`, from the corrected `lines` and from `own_font`.
     """
     base_network = line_recognizer_of(classifier)
-    if settings.alphabet:  # an earlier checkpoint has the outputs of the network that was shipped then
+    if settings.context_ratio != LineSettings.context_ratio:
+        # An earlier checkpoint has the shape of the network that was shipped then, and brings the weights.
+        base_network = _new_network(settings, base_network.width)
+    elif settings.alphabet:
         base_network = base_network.with_alphabet(resolve_characters(settings.alphabet))
 
     characters = _readable_characters(characters)
@@ -195,6 +197,17 @@ def plan_fine_tuning(
     settings = replace(settings, batch_size=max(2, settings.batch_size * _ROW_WIDTH // row_width))
     network = base_network.with_letters(new_letters, **settings.network_settings())
     return _attach_network(classifier, network, mix_sources(source_weights), row_width, len(lines))
+
+
+def _new_network(settings: LineSettings, width: int) -> LineRecognizer:
+    """Return an untrained line recogniser of this `width`."""
+    return LineRecognizer(
+        alphabet=resolve_characters(settings.alphabet or ALPHABET),
+        width=width,
+        last_halving=3,
+        context_ratio=settings.context_ratio,
+        **settings.network_settings(),
+    )
 
 
 def _attach_network(

@@ -4,7 +4,7 @@ It lies apart from their training so that checking a config does not import the 
 """
 
 from dataclasses import asdict, dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from charrec.core.settings import Between, Count, check_settings
 
@@ -20,6 +20,7 @@ LINES_IN_FORMAT_3 = {
     "glyphs": [],
     "alphabet": "ascii+european+signs+vietnamese+cyrillic+greek+hebrew+chinese_punctuation+『』〈〉※ſǎǐǒǔ",
     "pictures_as_font": False,
+    "context_ratio": 9,
 }
 
 
@@ -59,6 +60,7 @@ class LineSettings(_Schedule):
     glyphs: list[str] = field(default_factory=list)
     alphabet: str | None = None
     pictures_as_font: bool = True
+    context_ratio: Literal[9, 12] = 12  # this is no config key: only a run that resumes from format 3 has another
 
 
 @dataclass(frozen=True)
