@@ -1,9 +1,11 @@
-"""This module measures the shipped `latin` model on real fields, and on lines of forms and typescripts."""
+"""This module measures the shipped models on real fields, and on lines of forms, typescripts and old Russian."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
+
+from rapidfuzz.distance import Levenshtein
 
 import charrec
 from benchmarks.accuracy.text import fine_tune, read_ground_truth
@@ -37,7 +39,32 @@ def fields(bench: Bench) -> str:
     adapted, _ = fine_tune(bench, "latin", files[::2])
     texts = [page.text for page in adapted.read(files[1::2], line=True)]
     rows.append(["Plates, after `add` of the others", len(texts), "", _accuracy(texts, files[1::2]), texts.count("")])
+
+    rows.append(_russian_row(bench))
     return markdown_table(["", "Pictures", "All files", "… not tuned on", "Without text"], rows)
+
+
+def _russian_row(bench: Bench) -> list[object]:
+    """Return the row of the Russian lines. Their old spelling has letters that `cyrillic` lacks, which do not count."""
+    recognizer = charrec.load("cyrillic", bench.device)
+    files = sorted(image_files(bench.data / "lines" / "russian"))
+    texts = [page.text for page in recognizer.read(files, line=True)]
+    truths = list(map(read_ground_truth, files))
+
+    pairs = [_without_unknown(text, truth, recognizer.labels) for text, truth in zip(texts, truths, strict=True)]
+    cells = [mean_percent([character_accuracy(*zip(*part, strict=True))], 1) for part in (pairs, pairs[1::2])]
+    return ["Old Russian lines, by `cyrillic`", len(files), *cells, texts.count("")]
+
+
+def _without_unknown(text: str, truth: str, labels: Collection[str]) -> tuple[str, str]:
+    """Return `text` and `truth` without the true letters that are not among `labels`, and what was read for each."""
+    unknown = {index for index, letter in enumerate(truth) if letter.isalpha() and letter not in labels}
+    edits = Levenshtein.editops(truth, text)
+    stand_ins = {edit.dest_pos for edit in edits if edit.tag == "replace" and edit.src_pos in unknown}
+    return (
+        "".join(letter for index, letter in enumerate(text) if index not in stand_ins),
+        "".join(letter for index, letter in enumerate(truth) if index not in unknown),
+    )
 
 
 def _accuracy(texts: Sequence[str], files: Sequence[Path]) -> str:

@@ -79,6 +79,8 @@ _ROWS = (
     _Row("Till receipts, F1", "receipts", word_f1),
     _Row("… text accuracy, in order", "receipts", _caseless_accuracy),
     _Row("Office documents, F1", "office", word_f1),
+    _Row("Scanned and faxed forms, F1", "forms", word_f1),
+    _Row("Tables of journals at 72 dpi, F1", "tables", word_f1),
     _Row("Old English books, F1", "books", word_f1),
     _Row("A Spanish and a French page, F1", "photographed", word_f1, r"(es|fr)_[a-z]+_\d+"),
     _Row("… their phone photos, F1", "photographed", word_f1, r"(es|fr)_.*door.*"),

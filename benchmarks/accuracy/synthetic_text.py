@@ -14,6 +14,7 @@ import charrec
 from benchmarks import typefaces
 from benchmarks.bench import Bench, mean_percent
 from benchmarks.pages import markdown_table
+from charrec.core.installed import SHIPPED
 from charrec.data.fonts.faces import open_face
 from charrec.data.text.charsets import resolve_characters
 from charrec.data.text.decoding import normalize_typography
@@ -24,6 +25,7 @@ TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono
 _ITALIC_FONTS = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
 _MONOSPACE_FONTS = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
 _MULTISCRIPT_FONTS = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
+_SYMBOL_FONTS = ["LinLibertine_R.otf", "LinBiolinum_R.otf", "LXGW WenKai"]
 HANZI_FONTS = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
 _SIZES = (22, 32)
 
@@ -66,9 +68,34 @@ _KINDS = {
         TEXT_FONTS,
         "Les pommes mûres tombent déjà.\nDie Äpfel müssen groß sein.\n¿Cuántos años tiene?",
     ),
+    "Macrons": ("latin", TEXT_FONTS, "The growers came from Ōtaki and Taupō.\nThey sell in Kyōto and in Hokkaidō."),
+    "Pinyin": ("latin", TEXT_FONTS, "Zhè piàn guǒyuán yǒu hěn duō píngguǒ.\nTā de nǚ'ér xǐhuan lǜsè de lí."),
+    "Fractions": (
+        "latin",
+        TEXT_FONTS,
+        "Take 1½ pounds of pears and ¾ pint of water.\nAdd ⅔ of the juice, then ⅛ more.",
+    ),
+    "Raised and lowered figures": (
+        "latin",
+        TEXT_FONTS,
+        "The plot of 480 m² takes up 10⁴ kg of CO₂.\nSpray with CuSO₄ in H₂O, as Hale³ says.",
+    ),
+    "Signs of science": (
+        "latin",
+        TEXT_FONTS,
+        "The β-carotene rose by 4 ± 2 µg, so α ≤ 0.01.\nWith λ ≈ 450 nm and 3 kΩ, ΔE → 0.",
+    ),
+    "List marks": ("latin", _SYMBOL_FONTS, "☑ Prune ☐ Thin ☒ Spray\n① Pick ② Sort ③ Pack\n■ Apples ○ Pears ★ Figs"),
+    "Struck and underlined": ("latin", TEXT_FONTS, PROSE),
     "Traditional Chinese": ("chinese", HANZI_FONTS, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
     "Chinese amounts": ("chinese", HANZI_FONTS, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),
     "Vertical Chinese": ("chinese", HANZI_FONTS, "果园在山的南面，春天开花。\n秋天到了，大家一起摘苹果。"),
+    "Accents in Chinese": ("chinese", HANZI_FONTS, "果园的主人叫 René Müller。\n苹果的拼音是 píng guǒ。"),
+    "Japanese": (
+        "japanese",
+        HANZI_FONTS,
+        "この果樹園では、毎年たくさんのりんごがとれます。\n箱につめて、トラックで町のスーパーへ運びます。",
+    ),
     "Cyrillic": (
         "cyrillic",
         _MULTISCRIPT_FONTS,
@@ -132,7 +159,7 @@ def screenshots(bench: Bench) -> str:
 
 def _load_model(bench: Bench, name: str) -> tuple[charrec.Recognizer, str]:
     """Return the shipped model `name`, or `latin_text` trained on that character set, and its title for the table."""
-    if name in ("latin", "chinese"):
+    if name in SHIPPED:
         return charrec.load(name, bench.device), f"`{name}`"
     runs = bench.train("latin_text", name, f"data.characters=ascii+{name}")
     return bench.load(runs), f"`latin_text` on `ascii+{name}`"
@@ -181,4 +208,8 @@ def _draw_page(kind: str, lines: Sequence[str], file: Path, size: int) -> Image.
         else:
             line = line.replace("fi", "ﬁ").replace("fl", "ﬂ") if kind == "Ligatures" else line
             draw.text((size, offset), "".join(each for _, each in reorder_bidi(line)), ink, font)
+
+        if kind.startswith("Struck"):
+            y = offset + font.getmetrics()[0] + size * (0.1 if number % 2 else -0.27)
+            draw.line((size, y, size + font.getlength(line), y), ink, size // 16)
     return picture

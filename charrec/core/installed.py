@@ -9,9 +9,11 @@ CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "co
 
 # The models that come with charrec, by name. The line recogniser that all of them read with is in the first.
 SHIPPED = {
-    "latin": "ASCII, the accented letters of the main European languages, and common signs",
-    "chinese": "Simplified and common traditional Hanzi, with ASCII and Chinese punctuation",
-    "korean": "All 11,172 Hangul syllables, with ASCII and Korean punctuation",
+    "latin": "ASCII, accented European letters, pinyin, fractions, check boxes, and the signs of trade and science",
+    "chinese": "Simplified and common traditional Hanzi, Chinese punctuation, and all that `latin` has",
+    "japanese": "Kana, the kanji of JIS X 0208, Japanese punctuation, and all that `latin` has",
+    "korean": "All 11,172 Hangul syllables, Korean punctuation, and all that `latin` has",
+    "cyrillic": "The letters of Russian, Ukrainian, Belarusian, Bulgarian, Serbian and Macedonian, with ASCII",
     "handwriting": "Hand-printed digits and capitals, one at a time, for `charrec predict`",
 }
 

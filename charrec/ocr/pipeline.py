@@ -28,7 +28,7 @@ from charrec.ocr.patterns.pattern import Pattern
 from charrec.ocr.recognition.lexicon import Lexicon
 from charrec.ocr.recognition.lines import LineReader, strip_width_on
 from charrec.ocr.recognition.pages import recognize_page
-from charrec.ocr.recognition.unread import report_unread
+from charrec.ocr.recognition.unread import report_other_line, report_unread
 from charrec.ocr.recognition.view_proposals import LinePicture
 from charrec.ocr.recognition.view_search import search_views
 from charrec.ocr.results import Page
@@ -135,12 +135,13 @@ class Reader:
         best = [ranked[0] for ranked in compress(readings, has_text)]
         predictions = iter(self.line_reader.read_views(best, list(compress(scans, has_text))))
 
-        for (source, scan), is_found in zip(pictures, has_text, strict=True):
+        for (source, scan), ranked, is_found in zip(pictures, readings, has_text, strict=True):
             prediction = next(predictions) if is_found else None
             found = [prediction] if prediction else []
             if not found and not self.pattern:  # a pattern has a warning of its own
                 log.warning("%s: no text was found", source)
             unread = report_unread(source, scan, found, [], self.line_reader.character_map)
+            unread += report_other_line(source, scan, ranked) if found else []
 
             lines, matches = apply_pattern(self.pattern, found, source, is_single_line=True)
             page = Page(lines, scan.size, resolution=scan.resolution, matches=matches, unread=unread)

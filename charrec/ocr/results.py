@@ -127,7 +127,7 @@ class UnreadText:
     """An `UnreadText` is a place with print that the page's text lacks, or has wrong because the model lacks it."""
 
     box: Box
-    reason: Literal["illegible", "unknown script"]
+    reason: Literal["illegible", "unknown script", "another line"]
 
 
 @dataclass(frozen=True)

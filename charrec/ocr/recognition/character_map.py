@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.core.scripts import COMMON, is_joined, name_of_script, script_of
+from charrec.core.scripts import COMMON, HAN, is_joined, name_of_script, script_of
 from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
 from charrec.inference.classifier import Classifier
@@ -13,7 +13,11 @@ from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIR
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
 
+_FULL_WIDTH_FORMS = dict(zip(",;:!?·", "，；：！？・", strict=True))
+
 _SQUARE_SCRIPT_HINTS = {ANY_HANZI: "Chinese; try the model `chinese`", ANY_HANGUL: "Korean; try the model `korean`"}
+_JAPANESE_HINT = "Japanese; try the model `japanese`"
+_MIN_KANA_SHARE = 0.2  # of a text's unknown characters: with so many, its Hanzi are kanji
 _OTHER_SCRIPT_HINT = (
     "another script; train a model on it, unless its letters join up, as Arabic's do, and so cannot be read"
 )
@@ -49,7 +53,7 @@ class CharacterMap:
         is_letter = classes >= FIRST_LETTER
         allowed_letters = np.flatnonzero(self.is_allowed & is_letter).tolist()
         letters = {labels[index] for index in allowed_letters}
-        self.full_width_marks = {normalize_typography(mark): mark for mark in "，；：！？" if mark in letters}
+        self.full_width_marks = {mark: form for mark, form in _FULL_WIDTH_FORMS.items() if form in letters}
 
         # One label stands for each of the network's letters. Of several forms, that in its alphabet wins.
         self.label_of_class = np.zeros(len(self._output_classes), np.intp)
@@ -91,12 +95,16 @@ class CharacterMap:
 
     def unknown_script_hint(self, unknown: np.ndarray) -> str:
         """Return what a script is and what to do, given the evidence `[classes]` of the `unknown` characters."""
+        is_kana = np.array([script_of(letter) == HAN for letter in self.alphabet])
+        if unknown[FIRST_LETTER:] @ is_kana > _MIN_KANA_SHARE * unknown.sum():
+            return _JAPANESE_HINT
         if unknown[:FIRST_LETTER].sum() > unknown.sum() / 2:
             return _SQUARE_SCRIPT_HINTS.get(int(unknown[:FIRST_LETTER].argmax()), _OTHER_SCRIPT_HINT)
 
         letter = self.alphabet[int(unknown[FIRST_LETTER:].argmax())]
         script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
-        return f"{script}, such as {letter}; train a model that has them"
+        advice = "try the model `cyrillic`" if script == "Cyrillic" else "train a model that has them"
+        return f"{script}, such as {letter}; {advice}"
 
 
 def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:

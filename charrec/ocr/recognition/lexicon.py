@@ -14,7 +14,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.core.scripts import SQUARE, script_of
+from charrec.core.scripts import HAN, SQUARE, script_of
 from charrec.data.text.word_frequencies import simplification_table
 
 Option = tuple[str, float]  # a candidate text for one character, and its probability
@@ -51,12 +51,16 @@ _SHARED_FORM, _SIMPLIFIED_FORM, _TRADITIONAL_FORM = range(3)  # the kinds of Chi
 class Lexicon:
     """A `Lexicon` rescores lines. `word_lists(script)` gives the lists of case-folded words for text of that script.
 
-    A user's list is not a whole language, and its words may have any case, and digits.
+    A user's list is not a whole language, and its words may have any case, and digits. Chinese words are looked up in
+    their simplified form, but if the lexicon `is_japanese`, each kanji is taken as it is.
     """
 
-    def __init__(self, word_lists: Callable[[str], Sequence[WordList]], is_user_list: bool = False) -> None:
+    def __init__(
+        self, word_lists: Callable[[str], Sequence[WordList]], is_user_list: bool = False, is_japanese: bool = False
+    ) -> None:
         self.word_lists = word_lists
         self.is_user_list = is_user_list
+        self.is_japanese = is_japanese
         self._square_models: dict[str, _SquareScriptModel] = {}
         self._lock = threading.Lock()
 
@@ -65,8 +69,8 @@ class Lexicon:
         weights: dict[int, list[float]] = {}  # of the leading options at each position that is rescored
         texts = [options[0][0] for options in line]
 
-        for script in set(map(script_of, set(texts))).intersection(SQUARE):
-            positions = [position for position, text in enumerate(texts) if script_of(text) == script]
+        for script in set(map(_script_in_words, set(texts))).intersection(SQUARE):
+            positions = [position for position, text in enumerate(texts) if _script_in_words(text) == script]
             if _ambiguous_positions([line[each] for each in positions], _MIN_SQUARE_RATIO) and self.word_lists(script):
                 weights |= self._square_model(script).rescore(line, positions)
 
@@ -83,7 +87,8 @@ class Lexicon:
         """Return the model of a square script, which is built once, by the first thread that needs it."""
         with self._lock:
             if script not in self._square_models:
-                self._square_models[script] = _SquareScriptModel(self.word_lists(script), self.is_user_list)
+                word_lists = self.word_lists(script)
+                self._square_models[script] = _SquareScriptModel(word_lists, self.is_user_list, not self.is_japanese)
         return self._square_models[script]
 
     def _rescore_word(self, word: Sequence[Options]) -> dict[int, list[float]]:
@@ -153,9 +158,15 @@ def _plausible_options(options: Options, min_ratio: float) -> Options:
 
 
 @cache
+def _script_in_words(text: str) -> str:
+    """Return the script of the words that `text` may be in. Unicode gives the mark that lengthens a kana none."""
+    return HAN if text == "ー" else script_of(text)
+
+
+@cache
 def _is_letter(text: str) -> bool:
     """Return whether `text` is a letter or a digit, outside the square scripts."""
-    return text.isalnum() and script_of(text) not in SQUARE
+    return text.isalnum() and _script_in_words(text) not in SQUARE
 
 
 def _words_at(
@@ -178,16 +189,18 @@ def _words_at(
 class _SquareScriptModel:
     """A `_SquareScriptModel` rescores Hanzi or Hangul by summing over every segmentation of a line into words.
 
-    Chinese marks no end of a word, and Korean runs its words together.
+    Chinese marks no end of a word, and Korean runs its words together. If the model `simplifies`, a traditional Hanzi
+    counts as its simplified form.
     """
 
-    def __init__(self, word_lists: Sequence[WordList], is_user_list: bool = False) -> None:
+    def __init__(self, word_lists: Sequence[WordList], is_user_list: bool = False, simplifies: bool = True) -> None:
+        self.simplifies = simplifies
         self.is_user_list = is_user_list
         self.unseen_frequency = math.exp(_RANDOM_SQUARE_LOG_FREQUENCY) if is_user_list else _UNSEEN_SQUARE_FREQUENCY
 
         self.frequencies: dict[str, float] = {}
         for words in reversed(word_lists):
-            self.frequencies.update(zip(_simplify_words(words), words.values(), strict=True))
+            self.frequencies.update(zip(_simplify_words(words) if simplifies else words, words.values(), strict=True))
 
         self.prefixes: set[str] = set()
         shorter = {word[:-1] for word in self.frequencies if 1 < len(word) <= _MAX_SQUARE_WORD_LENGTH}
@@ -217,11 +230,12 @@ class _SquareScriptModel:
         # Consecutive positions have the same difference from their indices.
         for _, members in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
             run_positions = [position for _, position in members]
-            plausible = (_plausible_options(line[position], _MIN_SQUARE_RATIO) for position in run_positions)
-            run = [
-                [(_simplify(text), probability * form_weights[_form_of(text)]) for text, probability in options]
-                for options in plausible
-            ]
+            run = [_plausible_options(line[position], _MIN_SQUARE_RATIO) for position in run_positions]
+            if self.simplifies:
+                run = [
+                    [(_simplify(text), probability * form_weights[_form_of(text)]) for text, probability in options]
+                    for options in run
+                ]
 
             marginals, log_total = self.forward_backward(run)
             probabilities.update(zip(run_positions, marginals, strict=True))

@@ -4,12 +4,15 @@ import logging
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 
 from charrec.imaging.arrays import Mask
 from charrec.imaging.io.scans import Scan
 from charrec.ocr.detection.text_lines import TextLine
 from charrec.ocr.recognition.character_map import CharacterMap
+from charrec.ocr.recognition.crops import ViewStrip
 from charrec.ocr.recognition.filtering import LinePrediction
+from charrec.ocr.recognition.view_search import ViewReading
 from charrec.ocr.results import Box, UnreadText
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,20 @@ def report_unread(
         if not (prediction and _unknown(prediction, character_map).any())
     ]
     return _report_unknown_script(source, predictions, character_map) + _report_illegible(source, scan, illegible)
+
+
+def report_other_line(source: object, scan: Scan, readings: Sequence[ViewReading]) -> list[UnreadText]:
+    """Return, and warn of, a second line in a picture that was said to hold one. The best of `readings` comes first."""
+    best, *others = readings
+    rival = next((reading for reading in others if reading.is_other_line_than(best)), None)
+    if not rival:
+        return []
+
+    strip = ViewStrip([rival.view], torch.device("cpu"))
+    boxes = strip.boxes_in_picture(np.zeros_like(rival.characters.crops), rival.characters.boxes)
+    box = _clipped_box(boxes[:, :2].min(0), boxes[:, 2:].max(0), scan)
+    log.warning("%s: another line, at x=%d, y=%d, was left out; read the picture as a page for both", source, *box[:2])
+    return [UnreadText(box, "another line")]
 
 
 def _report_illegible(source: object, scan: Scan, detections: Sequence[TextLine]) -> list[UnreadText]:
@@ -87,7 +104,12 @@ def _is_print(detection: TextLine, prediction: LinePrediction | None) -> bool:
 
 def _box_of(detection: TextLine, scan: Scan) -> Box:
     """Return the box of a detected line, in its picture's own pixels."""
-    low = np.floor((detection.path.min(0) - detection.size / 2) * scan.scale).clip(0, np.subtract(scan.size, 1))
-    high = np.ceil((detection.path.max(0) + detection.size / 2) * scan.scale).clip(low + 1, scan.size)
+    return _clipped_box(detection.path.min(0) - detection.size / 2, detection.path.max(0) + detection.size / 2, scan)
+
+
+def _clipped_box(top_left: np.ndarray, bottom_right: np.ndarray, scan: Scan) -> Box:
+    """Return the box between two corners `[2]` of the scan's `grey`, in whole pixels within its picture."""
+    low = np.floor(top_left * scan.scale).clip(0, np.subtract(scan.size, 1))
+    high = np.ceil(bottom_right * scan.scale).clip(low + 1, scan.size)
     left, top, right, bottom = np.append(low, high).astype(int).tolist()
     return left, top, right, bottom

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from charrec.models.line_recognizer import TEXT_HEIGHT
+from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer
 from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.crops import View, ViewStrip
@@ -31,6 +31,9 @@ _MIN_HEIGHT_RATIO, _MAX_HEIGHT_RATIO = 0.8, 1.15  # of its ink, to the height th
 
 # So many characters of this mean probability are never read by chance, so the line has been located.
 _LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
+
+# Another line's centre is so far from the best one's, and its text is at least so high, in heights of the best one.
+_MIN_LINE_OFFSET, _MIN_OTHER_LINE_HEIGHT = 0.8, 0.6
 
 _MAX_COLUMN_ASPECT = 0.5  # width over height: a lone character that is narrower may be a whole column
 _FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
@@ -98,6 +101,19 @@ class ViewReading(NamedTuple):
         """Return whether the view is about right, so that only fitting it better can help."""
         is_long = len(self.probabilities) >= _LOCATED_LENGTH
         return bool(is_long and self.probabilities.mean() > _LOCATED_PROBABILITY and self.coverage > _CLEAR_COVERAGE)
+
+    def is_other_line_than(self, best: "ViewReading") -> bool:
+        """Return whether this is clearly text beside that of the `best` reading, and not merely its small print."""
+        is_text = self.evidence > _MIN_FRAMED_EVIDENCE and self.probabilities.mean() > _LOCATED_PROBABILITY
+        if not is_text or self.view.is_vertical != best.view.is_vertical:
+            return False
+
+        left, top, right, bottom = self.characters.boxes.T
+        centre = self.view.to_picture(np.mean(left + right + 1j * (top + bottom), keepdims=True) / 2)
+        offset = abs(best.view.to_crop(centre).imag[0] - CROP_HEIGHT / 2)
+
+        height, best_height = (each.view.text_height * each.height_ratio for each in (self, best))
+        return bool(offset > _MIN_LINE_OFFSET * TEXT_HEIGHT and height > _MIN_OTHER_LINE_HEIGHT * best_height)
 
 
 def search_views(

@@ -30,6 +30,7 @@ _LANGUAGES = {
     "Grek": {"el": ""},
     "Hebr": {"he": ""},
 }
+_CHINESE_ONLY = frozenset("这說")  # common in simplified or in traditional Chinese, and not used in Japanese
 _MAX_CHINESE_WORDS = 120_000  # rare words still help with blurred Hanzi, but the whole list takes a second to read
 _MIN_USER_FREQUENCY = 1e-3  # of a user's word, however long the list: it is there because it is expected
 
@@ -77,13 +78,16 @@ def make_lexicon(source: LexiconSource, labels: Collection[str]) -> Lexicon | No
 def _languages_for(labels: Collection[str]) -> tuple[str, ...]:
     """Return the codes of the languages that a model with these `labels` uses by default."""
     letters = {"", *labels}
-    return tuple(code for group in _LANGUAGES.values() for code, letter in group.items() if letter in letters)
+    codes = [code for group in _LANGUAGES.values() for code, letter in group.items() if letter in letters]
+    if "ja" in codes and letters.isdisjoint(_CHINESE_ONLY):
+        codes.remove("zh")
+    return tuple(codes)
 
 
 @cache
 def _lexicon_of_languages(codes: tuple[str, ...]) -> Lexicon:
     """Return a cached lexicon, which loads each word list only once a character of its script is ambiguous."""
-    return Lexicon(cache(partial(_load_word_lists, codes)))
+    return Lexicon(cache(partial(_load_word_lists, codes)), is_japanese="ja" in codes and "zh" not in codes)
 
 
 def _load_word_lists(codes: Sequence[str], script: str) -> list[WordList]:
