@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped `latin` model, with its line recogniser trained from scratch.
+# A line recogniser trained from scratch; docs/reading.md has the command that makes the shipped `latin` with it.
 # It needs the fonts of the `lines` extra, and over an hour.
 defaults: [latin_text, _self_]
 

@@ -55,11 +55,12 @@ def test_the_fused_line_recogniser_gives_the_trained_ones_frames(in_int8):
     assert (fused - expected)[is_character, -4:].abs().max() < (0.1 if in_int8 else 0.02)
 
 
-@pytest.mark.parametrize(("width", "last_halving"), [(3, 4), (8, 3)])
+@pytest.mark.parametrize(("width", "last_halving", "context_ratio"), [(3, 4, 9), (8, 3, 12)])
 @torch.no_grad()
-def test_a_line_recogniser_of_any_shape_is_fused(width, last_halving):
+def test_a_line_recogniser_of_any_shape_is_fused(width, last_halving, context_ratio):
     torch.manual_seed(0)
-    network, levels = LineRecognizer(alphabet=["a"], width=width, last_halving=last_halving).train(), ink_levels()
+    network = LineRecognizer(alphabet=["a"], width=width, last_halving=last_halving, context_ratio=context_ratio)
+    network, levels = network.train(), ink_levels()
     for _ in range(40):  # so that its batch norms know their inputs
         network(levels[..., :128])
     expected = network.eval().frame_features(levels[..., :128])

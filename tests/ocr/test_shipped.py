@@ -33,6 +33,14 @@ def text_of(model, picture, **options):
         ("latin", SANS, "Größere Möwen, déjà mañana, żółty"),
         ("latin", MONO, "if a_b | c[0] and n ^ 2: {x}"),
         ("latin", ITALIC, "The official figures were different"),
+        ("latin", SANS, "Tōkyō, Māori and nǐ hǎo"),
+        ("latin", SANS, "Add 1½ cups and ⅔ of the rest"),
+        ("latin", SANS, "40 m² of CO₂, at β ≤ 0.5"),
+        ("latin", SANS, "☑ Paid ☐ Sent"),
+        ("cyrillic", SANS, "Здесь живут рыбаки с 1905 года."),
+        ("japanese", SANS_SC, "カメラを持って、公園へ行きました。"),
+        ("japanese", SANS_SC, "コーヒー・紅茶"),
+        ("korean", SANS_KR, "오늘 José 씨가 왔다."),
         ("chinese", SERIF_SC, "合计6000.00元，请核对。"),
         ("chinese", SERIF_SC, "這是舊書裡的繁體字。"),
         ("korean", SANS_KR, "오늘은 9295명이 왔다."),
@@ -81,7 +89,8 @@ def test_right_to_left_text_comes_in_reading_order():
 @pytest.mark.parametrize(
     ("font", "text", "hint"),
     [
-        (SANS, "Здесь живут рыбаки и пишут письма", "Cyrillic"),
+        (SANS, "Здесь живут рыбаки и пишут письма", "try the model `cyrillic`"),
+        (SANS_SC, "これは日本語で書いた文です", "try the model `japanese`"),
         (SANS_SC, "这一行是中文的句子", "try the model `chinese`"),
         (SANS, "ﺔﻴﺑﺮﻌﻟﺍ ﺔﻐﻠﻟﺎﺑ ﺔﻠﻤﺟ ﻩﺬﻫ", "letters join up"),
     ],
@@ -111,7 +120,7 @@ def test_a_name_serves_wherever_a_model_does_but_a_path_wins(literate, tmp_path,
 
 
 def test_they_are_small_and_those_for_print_have_seen_no_real_picture():
-    assert sum(shipped_file(name).stat().st_size for name in SHIPPED) < 11e6
+    assert sum(shipped_file(name).stat().st_size for name in SHIPPED) < 12e6  # so that the wheel stays under 15 MB
     assert all(charrec.load(name).notes["synthetic_training_data"] for name in SHIPPED if name != "handwriting")
 
 

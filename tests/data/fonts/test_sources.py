@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -139,6 +140,16 @@ def test_the_latin_faces_draw_what_they_cover_and_a_bare_one_where_it_is_no_lett
     assert render_font("latin-faces", "1l永", [32]).labels == list("1l") * faces
     assert len(render_font("latin-faces", "1", [32])) > faces
     assert not caplog.text
+
+
+def test_the_latin_faces_supply_check_boxes():
+    assert render_font("latin-faces", "☐☑☒", [32]).labels == list("☐☑☒")
+
+
+def test_the_japanese_fonts_name_their_extra_if_it_is_missing(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pylopdf_fonts_jp", None)
+    with pytest.raises(CharrecError, match=r"noto-sans-jp: .*\[lines\]"):
+        render_font("noto-sans-jp", "駅", [32])
 
 
 def test_installed_fonts_are_those_that_cover_the_set_with_real_letters(tmp_path, monkeypatch, caplog):

@@ -59,6 +59,22 @@ def test_a_few_characters_of_another_script_are_reported_with_their_box(tmp_path
     assert "lacks some of its characters, which look like Chinese" in err
 
 
+def test_a_second_line_in_a_picture_of_one_is_reported_but_small_print_is_not(latin, caplog):
+    drawn = page_of("Twelve boxes of paper", "sent on Monday")
+    with caplog.at_level(logging.WARNING):
+        (page,) = latin.read(drawn.picture, line=True)
+
+    (unread,) = page.unread
+    assert (page.text, unread.reason) == ("Twelve boxes of paper", "another line")
+    assert unread.box == pytest.approx(drawn.boxes[1], abs=6)
+    assert "read the picture as a page" in caplog.text
+
+    plate = Page(330, 120)
+    plate.line(110, 4, "NEW HARBOUR", 15)
+    plate.line(20, 26, "KLM 4827", 64)
+    assert latin.read(plate.picture, line=True)[0].unread == []
+
+
 def test_a_long_screenshot_keeps_all_its_rows(latin):
     rows = [f"Message {number} came from the depot" for number in range(20, 44)]
     page = Page(380, 7000)

@@ -24,6 +24,15 @@ def test_the_counts_of_a_word_add_up_over_its_cases_and_its_entries():
     assert words == {"Acid": 0.1, "acid": 0.3, "folic": 0.2, "zinc": 0.5}
 
 
+def test_a_japanese_model_tells_kana_from_kanji_and_keeps_the_japanese_forms():
+    def best_text(line):
+        rescored = make_lexicon("auto", list("の国")).rescore(line, [False] * len(line))
+        return "".join(options[0][0] for options in rescored)
+
+    assert best_text([[("力", 0.7), ("カ", 0.3)], [("一", 0.7), ("ー", 0.3)], [("ド", 1.0)]]) == "カード"
+    assert best_text([[("國", 0.7), ("国", 0.3)], [("際", 1.0)], [("電", 1.0)], [("話", 1.0)]]) == "国際電話"
+
+
 def test_a_text_without_spaces_helps_and_takes_memory_in_proportion():
     text = "".join(map(chr, range(0x4E00, 0x4E00 + 1000))) + "每天服用阿司匹林一片"
     lexicon = make_lexicon([text, "x" * 1000], LABELS)

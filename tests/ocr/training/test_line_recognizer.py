@@ -77,14 +77,21 @@ def test_a_scanned_alphabet_serves_as_a_font_except_in_a_run_of_format_3(tmp_pat
     assert list(earlier.for_fingerprint()) == ["steps", "rate", "batch_size", "from_scratch", "width"]
 
 
-def test_a_run_of_format_3_keeps_its_outputs_whatever_the_shipped_network_has():
+def test_a_run_of_format_3_keeps_the_shape_of_the_network_that_was_shipped_then():
+    recognizer = charrec.load("latin")
+    plan_fine_tuning(recognizer, experiment("latin_text")._as_in_format(3).lines, ["a"])
+
+    alphabet = resolve_characters(LINES_IN_FORMAT_3["alphabet"])
+    assert recognizer.line_network.shape() == {"alphabet": alphabet, "width": 16, "last_halving": 3, "context_ratio": 9}
+
+
+def test_fine_tuning_for_another_alphabet_keeps_the_weights_of_the_letters_in_it():
     recognizer = charrec.load("latin")
     shipped = recognizer.line_network
-    recognizer.line_network = shipped.with_alphabet(["ʒ", *shipped.alphabet[::-1]])
+    plan_fine_tuning(recognizer, LineSettings(1, alphabet="z a"), ["a"])
 
-    plan_fine_tuning(recognizer, experiment("latin_text")._as_in_format(3).lines, ["a"])
     network = recognizer.line_network
-    assert network.alphabet == resolve_characters(LINES_IN_FORMAT_3["alphabet"])
+    assert network.alphabet == ["z", "a"]
     assert network.head.weight[network.class_of("a")].equal(shipped.head.weight[shipped.class_of("a")])
 
 
