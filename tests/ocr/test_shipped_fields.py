@@ -91,6 +91,14 @@ def test_outlined_subtitles_over_a_scene(model, text):
     assert charrec.load(model).read(scene)[0].text == text
 
 
+def test_lone_labels_on_a_large_screen_are_all_found_and_keep_their_own_lines(latin):
+    labels = ["Rotate the view", "Mute all tabs", "Copy address", "Recent places", "Empty the bin", "Lock screen"]
+    screen = Page(2560, 1440)
+    for label, x, y in zip(labels, (90, 2100, 700, 1500, 300, 1900), (60, 150, 480, 560, 900, 1300), strict=True):
+        screen.line(x, y, label, 14)
+    assert latin.read(screen.picture)[0].text.split("\n") == labels
+
+
 def test_pinyin_over_spaced_hanzi_is_read_in_rows():
     rows = [("xiǎo māo chī yú", "小猫吃鱼"), ("dà niú hē shuǐ", "大牛喝水")]
     primer = Page(340, 230)

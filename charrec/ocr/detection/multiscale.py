@@ -28,7 +28,7 @@ _MIN_BASE_SIDE = 250  # pixels: type goes by a page's width, so a long screensho
 
 # Pixels to the em. A line of this size is searched for again at a finer level, but stays if less is detected there.
 _MIN_KEPT_TYPE_SIZE = 7.5
-_SMALL_PRINT_THRESHOLD = 0.35
+_SMALL_PRINT_THRESHOLD = 0.2  # low, since a lone label on a bare screen is marked faintly
 _BLOCK_SIZE = 8  # cells each way: small print is searched in whole blocks, with one more all round
 
 _MIN_EMS_TO_EXTEND = 3  # a line that runs out of its search region is followed further only if it is longer

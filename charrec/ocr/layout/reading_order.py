@@ -34,6 +34,7 @@ _MIN_ALIGNED_SHARE = 0.7  # of the lines on one side of a table's gutter, which 
 _MAX_SHORT_CELL_LENGTH = 4.5  # ems: a shorter cell has not run out of room, and so does not wrap
 _ROW_PITCH_QUANTILE = 0.8  # of the pitches of a table's tiers, which is taken as the pitch of its rows
 _MAX_WRAP_PITCH = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
+_MAX_WRAP_EMS = 3  # lines that lie further apart are not, as the labels on a bare screen do
 
 
 def reading_order(boxes: LineBoxes, starts_entry: Flags) -> list[Row]:
@@ -199,6 +200,8 @@ def _table_rows(boxes: LineBoxes, starts_entry: Flags, lines: Indices) -> list[R
     tiers = _split_at_gaps(boxes, lines, _Y)
     pitches = [boxes[1, lower].min() - boxes[1, upper].max() for upper, lower in pairwise(tiers)]
     max_wrap_pitch = _MAX_WRAP_PITCH * np.quantile(pitches or [0], _ROW_PITCH_QUANTILE)
+    em = np.median(boxes[3, lines] - boxes[1, lines]) / BOX_HEIGHT_EMS
+    max_wrap_pitch = min(max_wrap_pitch, _MAX_WRAP_EMS * em)
 
     rows = [tiers[0]]
     for tier, pitch in zip(tiers[1:], pitches, strict=True):

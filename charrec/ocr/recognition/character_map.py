@@ -1,17 +1,20 @@
 """This module maps the line recogniser's classes to a model's labels, and notices text in a script that it lacks."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from charrec.core.scripts import COMMON, HAN, is_joined, name_of_script, script_of
+from charrec.data.text.charsets import resolve_characters
 from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
 from charrec.inference.classifier import Classifier
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIRST_LETTER, LineRecognizer
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
+from charrec.ocr.recognition.homoglyphs import has_both_alphabets
 
 _FULL_WIDTH_FORMS = dict(zip(",;:!?·", "，；：！？・", strict=True))
 
@@ -52,7 +55,8 @@ class CharacterMap:
 
         is_letter = classes >= FIRST_LETTER
         allowed_letters = np.flatnonzero(self.is_allowed & is_letter).tolist()
-        letters = {labels[index] for index in allowed_letters}
+        self.letters = letters = {labels[index] for index in allowed_letters}
+        self.has_both_alphabets = has_both_alphabets(letters)
         self.full_width_marks = {mark: form for mark, form in _FULL_WIDTH_FORMS.items() if form in letters}
 
         # One label stands for each of the network's letters. Of several forms, that in its alphabet wins.
@@ -64,6 +68,11 @@ class CharacterMap:
         user_labels = classifier.own_labels()
         is_user_letter = is_letter & np.array([label in user_labels for label in labels])
         self.is_user_label = self.is_allowed & ((classes == ANY_OTHER) | is_user_letter)
+
+        # It also has a say on kana and list marks, which it knows as well as the Hanzi or the Hangul round them.
+        is_square_letter = is_letter & self.has_square_script & np.isin(labels, _square_letters())
+        self.is_checked_label = self.is_user_label | (self.is_allowed & is_square_letter)
+        self.checked_classes = np.unique(classes[self.is_allowed & is_square_letter])
 
         if vertical:
             is_upright = self.is_allowed & np.array([label.isascii() and label.isalnum() for label in labels])
@@ -105,6 +114,12 @@ class CharacterMap:
         script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
         advice = "try the model `cyrillic`" if script == "Cyrillic" else "train a model that has them"
         return f"{script}, such as {letter}; {advice}"
+
+
+@cache
+def _square_letters() -> list[str]:
+    """Return the letters of the line recogniser that fill a square, and have a shape of their own."""
+    return resolve_characters("kana+cjk_list_marks+list_marks")
 
 
 def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:

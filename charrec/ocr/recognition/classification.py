@@ -70,8 +70,8 @@ def classify_characters(
     classes, letter_probabilities = _likeliest_letters(probabilities, search)
     candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
-    may_be_placeholder = probabilities[:, :FIRST_LETTER].sum(1) > search.min_placeholder_probability
-    to_classify = may_be_placeholder | character_map.is_user_label.any()
+    square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.checked_classes].sum(1)
+    to_classify = (square_mass > search.min_placeholder_probability) | character_map.is_user_label.any()
     if to_classify.any():
         glyphs = cut_glyphs(strip, characters, to_classify)
         letters = Candidates._make(field[to_classify] for field in candidates)
@@ -116,7 +116,7 @@ def _merge_with_classifier(
 
     `class_probabilities` `[N, classes]` are the network's for all its classes.
     """
-    has_user_labels = character_map.is_user_label.any()
+    has_user_labels = character_map.is_checked_label.any()
     label_masks = [character_map.is_allowed] if has_user_labels else []
     label_masks.append(character_map.needs_classifier)
     predictions = _classify_glyphs(classifier, glyphs, label_masks, search.max_candidates)
@@ -144,7 +144,7 @@ def _favor_user_labels(
     candidates: Candidates, classified: Candidates, class_probabilities: Probabilities, character_map: CharacterMap
 ) -> Candidates:
     """Add the user's own labels among `classified` to the `candidates`, weighted by the classifier's confidence."""
-    user_probabilities = classified.probabilities * character_map.is_user_label[classified.labels]
+    user_probabilities = classified.probabilities * character_map.is_checked_label[classified.labels]
     weights = _USER_LABEL_WEIGHT * user_probabilities.sum(1) * classified.in_set
 
     priors = np.take_along_axis(class_probabilities, character_map.class_of_label[classified.labels], 1)

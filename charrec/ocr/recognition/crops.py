@@ -124,6 +124,7 @@ class ViewStrip(Strip):
 
     def __init__(self, views: Sequence[View], device: torch.device) -> None:
         self.views = views
+        self.is_dark = np.array([view.is_dark for view in views])
         widths = np.array([view.width for view in views])
         super().__init__(widths, np.array([view.is_vertical for view in views]), device)
 

@@ -23,6 +23,8 @@ from charrec.ocr.results import Line
 
 _MIN_MEAN_PROBABILITY = 0.45  # of the line recogniser's best classes; even black letter has more
 _MIN_EDGE_COVERAGE = 0.7  # a picture has many edges that belong to no character
+# So many characters of this mean probability need less coverage, since a form's boxes have edges of their own.
+_MIN_FRAMED_LENGTH, _MIN_FRAMED_PROBABILITY, _MIN_FRAMED_COVERAGE = 2, 0.8, 0.4
 _MAX_BLANK_ENERGY = 1  # a crop with no more than this, as of one pixel of full ink, has no edges to speak of
 
 _MIN_MEAN_CONFIDENCE = 0.5
@@ -66,7 +68,9 @@ def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters,
     legibility = characters.presence * shape_probabilities(characters, alphabet)
     probabilities = np.bincount(characters.crops, legibility, crop_count)
 
-    has_covered_edges = edge_coverage(strip, levels, characters) >= _MIN_EDGE_COVERAGE
+    is_clear = (probabilities > _MIN_FRAMED_PROBABILITY * counts) & (counts >= _MIN_FRAMED_LENGTH)
+    min_coverages = np.where(is_clear, _MIN_FRAMED_COVERAGE, _MIN_EDGE_COVERAGE)
+    has_covered_edges = edge_coverage(strip, levels, characters) >= min_coverages
     return (counts > 0) & (probabilities >= _MIN_MEAN_PROBABILITY * counts) & has_covered_edges
 
 

@@ -27,6 +27,9 @@ _UPRIGHT_FACTOR, _UPRIGHT_BONUS = 1.15, 1.0
 # The detector takes a face with small letters for a smaller type. So a line is tried again, as larger type, if its ink
 # is taller than expected by this ratio, unless it has this mean legibility already.
 _MAX_HEIGHT_RATIO = 1.05
+# It may also take a form's boxes for letters, so a line whose ink is this much lower is tried as smaller type.
+_MIN_HEIGHT_RATIO = 0.62
+_MIN_SIZE_FACTOR = 0.65  # a line of small letters alone is lower too, and must not be magnified much
 _FULL_LEGIBILITY = 0.99
 _MAX_BODY_SIZE_RATIO = 1.15  # a line that is so near the longest lines' size is taken to be in their face
 
@@ -36,6 +39,11 @@ class _Reading(NamedTuple):
 
     line: OrientedLine
     prediction: LinePrediction | None
+
+    @property
+    def legibility(self) -> float:
+        """Return the mean legibility of its characters, or 0 if it is not text."""
+        return self.prediction.mean_legibility if self.prediction else 0
 
 
 class RecognizedPage(NamedTuple):
@@ -92,6 +100,19 @@ def _with_corrected_sizes(
     return [line.enlarged(factor) if low < line.detection.size < high else line for line in lines]
 
 
+def _variants(reading: _Reading) -> list[OrientedLine]:
+    """Return other ways to sample a line: at the size that its ink shows, and in one polarity throughout."""
+    line, prediction = reading
+    variants = []
+    if prediction and not _MIN_HEIGHT_RATIO < prediction.height_ratio < _MAX_HEIGHT_RATIO:
+        variants.append(line.enlarged(max(prediction.height_ratio, _MIN_SIZE_FACTOR)))
+
+    # The outline of a subtitle is taken for its ink wherever the scene is bright.
+    if 0 < line.detection.dark_share < 1:
+        variants += [line.in_polarity(is_dark) for is_dark in (False, True)]
+    return variants
+
+
 class _PageRecognizer:
     """A `_PageRecognizer` recognises lines of one page."""
 
@@ -128,20 +149,18 @@ class _PageRecognizer:
     def recognize(self, lines: Sequence[OrientedLine], retry_below: float = _FULL_LEGIBILITY) -> list[_Reading]:
         """Return a reading of each line.
 
-        One that overfills its crop, and has a mean legibility under `retry_below`, is also tried as larger type.
+        One that has a mean legibility under `retry_below` is also read in the other ways that may suit it better.
         """
         readings = self._read(lines)
 
-        overfull = {
-            index: prediction
-            for index, (_, prediction) in enumerate(readings)
-            if prediction and prediction.height_ratio > _MAX_HEIGHT_RATIO
-        }
-        unclear = {index: first for index, first in overfull.items() if first.mean_legibility < retry_below}
-        retries = self._read([lines[index].enlarged(first.height_ratio) for index, first in unclear.items()])
-
-        for (index, first), retry in zip(unclear.items(), retries, strict=True):
-            if retry.prediction and retry.prediction.mean_legibility > first.mean_legibility:
+        retries = [
+            (index, variant)
+            for index, reading in enumerate(readings)
+            if reading.legibility < retry_below
+            for variant in _variants(reading)
+        ]
+        for (index, _), retry in zip(retries, self._read([variant for _, variant in retries]), strict=True):
+            if retry.legibility > readings[index].legibility:
                 readings[index] = retry
         return readings
 

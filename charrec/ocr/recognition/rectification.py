@@ -53,6 +53,10 @@ class OrientedLine(NamedTuple):
         """Return the same line, taken to be in type of so many times the size."""
         return self._replace(detection=replace(self.detection, size=factor * self.detection.size))
 
+    def in_polarity(self, is_dark: bool) -> "OrientedLine":
+        """Return the same line, taken to have dark ink throughout, or light ink."""
+        return self._replace(detection=replace(self.detection, is_dark=np.full_like(self.detection.is_dark, is_dark)))
+
 
 class Source(NamedTuple):
     """A `Source` says where and how a line is sampled. Neighbours in a strip that have the same one share the work."""

@@ -37,6 +37,7 @@ class Strip(ABC):
     """
 
     knots: Knots
+    is_dark: Mask  # [C]: the polarity of each crop's ink in its picture
 
     def __init__(self, widths: Integers, is_vertical: Mask, device: torch.device) -> None:
         self.widths = widths

@@ -11,6 +11,7 @@ from charrec.imaging.arrays import Integers
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates
 from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.homoglyphs import unify_alphabets
 from charrec.ocr.recognition.lexicon import Lexicon, Options
 from charrec.ocr.results import Alternative, Box, Character, Line
 
@@ -63,6 +64,8 @@ def transcribe(
     transcriptions = []
     for span, line_box in zip(decoded.crop_spans(), line_boxes.tolist(), strict=True):
         draft = _in_reading_order(_Draft(range(span.start, span.stop), options[span], follows_space[span]))
+        if character_map.has_both_alphabets:
+            draft = draft._replace(options=unify_alphabets(draft.options, draft.follows_space, character_map.letters))
         if lexicon and max(map(len, draft.options)) > 1:
             draft = draft._replace(options=lexicon.rescore(draft.options, draft.follows_space))
         _apply_chinese_punctuation(draft, character_map.full_width_marks)
