@@ -22,6 +22,12 @@ def name_of_script(character: str) -> str:
 
 
 @cache
+def script_in_words(character: str) -> str:
+    """Return the script of the words that the character occurs in. ー has none in Unicode, but is Japanese."""
+    return HAN if character == "ー" else script_of(character)
+
+
+@cache
 def script_of(character: str) -> str:
     """Return the character's script. Kana count as `HAN`, and digits, punctuation and signs are `COMMON`."""
     from fontTools.unicodedata import script  # `predict` does not wait for it

@@ -84,8 +84,6 @@ class LineRecognizer(Network):
             number = {HAN: ANY_HANZI, HANGUL: ANY_HANGUL}.get(script_of(character), ANY_OTHER)
             if unicodedata.east_asian_width(character[:1] or " ") == "F":  # a full-width digit is a digit
                 number = self._classes.get(unicodedata.normalize("NFKC", character), number)
-            if character == "・":  # the Japanese middle dot differs only in its width
-                number = self._classes.get("·", number)
             self._classes[character] = number
         return self._classes[character]
 

@@ -14,7 +14,7 @@ from charrec.core.settings import from_settings
 from charrec.core.strings import as_strings
 from charrec.data.arrays import as_sources, read_labeled_data
 from charrec.data.disambiguation import disambiguate
-from charrec.data.fonts.packaged import FONT_NAMES, PACKAGED_FONTS
+from charrec.data.fonts.packaged import PACKAGED_FONTS, is_packaged
 from charrec.data.fonts.sources import is_font
 from charrec.data.formats.lines import CorrectedLine
 from charrec.data.samples import Samples
@@ -93,7 +93,7 @@ def load_new_data(
     samples = None
     if not sources or character_data:
         samples = disambiguate(drop_blank_samples(read_labeled_data(character_data, labels, options)))
-    fonts = [source for source in character_data if source not in FONT_NAMES and is_font(source)] if sources else []
+    fonts = [source for source in character_data if not is_packaged(source) and is_font(source)] if sources else []
 
     aligned_lines: list[AlignedLine] = []
     if lines or problems:

@@ -15,6 +15,7 @@ _CHARACTERS_IN_FORMAT_2 = {
     "gb2312+big5_level1+ascii+chinese_punctuation+signs": "gb2312+digits+latin+punctuation+chinese_punctuation",
     "hangul+ascii+korean_punctuation+signs": "hangul+digits+latin+punctuation+korean_punctuation",
 }
+_STEPS_IN_FORMAT_3 = {48_000: 32_000}  # of the experiment `line_network`
 _AUTO_STEPS_IN_FORMAT_2 = 2300
 # Each row has a preset's group, its model's name, its present values, and those of formats 1 and 2.
 _RETUNED_SINCE_FORMAT_2: list[tuple[str, str | None, Config, Config]] = [
@@ -26,11 +27,17 @@ _RETUNED_SINCE_FORMAT_2: list[tuple[str, str | None, Config, Config]] = [
 def undo_changes_since(version: int, config: Config, arguments: Sequence[str]) -> None:
     """Put the presets in `config` back as they were in format `version`. `arguments` are the command line."""
     if version <= 3:
-        config["lines"].update(LINES_IN_FORMAT_3)
+        _undo_since_format_3(config["lines"], arguments)
     if version <= 2:
         _undo_since_format_2(config, arguments)
     if version == 1:
         _undo_since_format_1(config)
+
+
+def _undo_since_format_3(lines: Config, arguments: Sequence[str]) -> None:
+    lines.update(LINES_IN_FORMAT_3)
+    if lines["from_scratch"] and "lines.steps" not in override_keys(arguments):
+        lines["steps"] = _STEPS_IN_FORMAT_3.get(lines["steps"], lines["steps"])
 
 
 def _undo_since_format_2(config: Config, arguments: Sequence[str]) -> None:

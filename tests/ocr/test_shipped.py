@@ -43,6 +43,7 @@ def text_of(model, picture, **options):
         ("korean", SANS_KR, "오늘 José 씨가 왔다."),
         ("chinese", SERIF_SC, "合计6000.00元，请核对。"),
         ("chinese", SERIF_SC, "這是舊書裡的繁體字。"),
+        ("chinese", SANS_SC, "人口普查 ② 出口"),
         ("korean", SANS_KR, "오늘은 9295명이 왔다."),
     ],
 )
@@ -119,7 +120,7 @@ def test_a_name_serves_wherever_a_model_does_but_a_path_wins(literate, tmp_path,
     assert charrec.load("latin").labels == charrec.load(literate).labels
 
 
-def test_they_are_small_and_those_for_print_have_seen_no_real_picture():
+def test_they_are_small_and_those_for_print_learned_from_synthetic_lines():
     assert sum(shipped_file(name).stat().st_size for name in SHIPPED) < 12e6  # so that the wheel stays under 15 MB
     assert all(charrec.load(name).notes["synthetic_training_data"] for name in SHIPPED if name != "handwriting")
 

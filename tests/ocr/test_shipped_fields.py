@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 import charrec
 from tests.drawing import noisy
@@ -89,6 +89,16 @@ def test_outlined_subtitles_over_a_scene(model, text):
     font = ImageFont.truetype(SANS_SC, 32)
     ImageDraw.Draw(scene).text((280, 190), text, 255, font, anchor="mm", stroke_width=2, stroke_fill=0)
     assert charrec.load(model).read(scene)[0].text == text
+
+
+def test_light_hanzi_that_touch_the_edge_of_their_banner_keep_their_strokes():
+    banner = Page(320, 90)
+    banner.draw.rectangle((30, 32, 290, 56), 30)
+    banner.line(50, 29, "请核对账单里的金额", 24, ink=255)
+    assert (
+        charrec.load("chinese").read(banner.picture.filter(ImageFilter.GaussianBlur(0.6)))[0].text
+        == "请核对账单里的金额"
+    )
 
 
 def test_lone_labels_on_a_large_screen_are_all_found_and_keep_their_own_lines(latin):

@@ -63,10 +63,13 @@ def test_released_files_still_open_and_predict_the_same(version, device):
         ), name
 
 
-def test_a_released_line_recognizer_gives_the_same_scores():
-    network = charrec.load(FIXTURES / "format-3" / "line_network.safetensors").line_network
+@pytest.mark.parametrize(
+    ("version", "expected"), [(3, [0.25058, 0.04403, 0.33948, 0.21047]), (4, [0.34861, 0.01025, -0.27679, -0.06163])]
+)
+def test_a_released_line_recognizer_gives_the_same_scores(version, expected):
+    network = charrec.load(FIXTURES / f"format-{version}" / "line_network.safetensors").line_network
     scores = network(torch.linspace(0, 40, 32 * 16).sin().view(1, 32, 16))
-    assert scores[0, 3, [0, 1, 5, -1]].tolist() == pytest.approx([0.25058, 0.04403, 0.33948, 0.21047], abs=1e-4)
+    assert scores[0, 3, [0, 1, 5, -1]].tolist() == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_model_for_text_of_format_2_reads_a_line():

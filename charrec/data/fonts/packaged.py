@@ -21,8 +21,6 @@ PACKAGED_FONTS = (*NOTO_FONTS, LATIN_FACES)
 
 # These have the Japanese forms of the kanji. They come with the `lines` extra.
 _JAPANESE_SANS, _JAPANESE_SERIF = "noto-sans-jp", "noto-serif-jp"
-NOTO_NAMES = (*NOTO_FONTS, _JAPANESE_SANS, _JAPANESE_SERIF)
-FONT_NAMES = (*NOTO_NAMES, LATIN_FACES)
 
 CHECK_BOXES = frozenset("☐☑☒")  # neither the Noto fonts nor the Latin faces have these
 
@@ -50,8 +48,18 @@ _LATIN_FONTS = (
 )
 
 
+def is_noto(source: str) -> bool:
+    """Return whether `source` names a Noto font. A file or a folder with a Japanese one's name takes precedence."""
+    return source in NOTO_FONTS or (source in (_JAPANESE_SANS, _JAPANESE_SERIF) and not Path(source).exists())
+
+
+def is_packaged(source: str) -> bool:
+    """Return whether `source` names fonts that come with charrec or its extras."""
+    return source == LATIN_FACES or is_noto(source)
+
+
 def noto_faces(name: str) -> list[Face]:
-    """Return the faces of one of the `NOTO_NAMES`. A character comes from the first that has it."""
+    """Return the faces of the Noto font of this name. A character comes from the first that has it."""
     if name in NOTO_FONTS:
         return [noto_face(Path(path)) for path in NOTO_FONTS[name]]
 

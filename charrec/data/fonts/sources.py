@@ -13,11 +13,11 @@ from charrec.data.fonts.drawing import coarse_correlation, draw_glyphs
 from charrec.data.fonts.faces import FONT_SUFFIXES, Face, open_face
 from charrec.data.fonts.packaged import (
     CHECK_BOXES,
-    FONT_NAMES,
     LATIN_FACES,
     NOTO_FONTS,
-    NOTO_NAMES,
     check_box_face,
+    is_noto,
+    is_packaged,
     latin_faces,
     noto_faces,
 )
@@ -42,7 +42,7 @@ _MIN_CORRELATION = 0.4  # text faces reach 0.45 or more; fonts with symbols in t
 
 def is_font(source: str) -> bool:
     """Return whether `source` is a packaged font, the installed ones, a font file or a folder of them."""
-    if source in FONT_NAMES or _means_installed(source):
+    if is_packaged(source) or _means_installed(source):
         return True
 
     path, _ = _split_face_number(source)
@@ -53,7 +53,7 @@ def is_font(source: str) -> bool:
 
 def font_files_of(source: str) -> list[Path]:
     """Return the files that `render_font` may open, without the packaged fonts, whose versions are pinned."""
-    if source in FONT_NAMES:
+    if is_packaged(source):
         return []
     if _means_installed(source):
         return installed_font_files()
@@ -83,7 +83,7 @@ def characters_for_font(source: str, sources: Collection[str], characters: Seque
 
     That is all of them, except that beside the Latin faces a Noto font is not asked for what only they have.
     """
-    if source not in NOTO_NAMES or LATIN_FACES not in sources:
+    if not is_noto(source) or LATIN_FACES not in sources:
         return characters
 
     latin_characters = CHECK_BOXES.union(*(face.characters for face in latin_faces()))
@@ -104,7 +104,7 @@ def render_font(
 
     if source == LATIN_FACES:
         return _render_latin_faces(characters, sizes, model_labels)
-    if source in NOTO_NAMES:
+    if is_noto(source):
         return _render_with_fallback(source, source, noto_faces(source), characters, sizes)
     if _means_installed(source):
         groups = {face.path: face.path.name for face in _installed_faces(tuple(characters))}

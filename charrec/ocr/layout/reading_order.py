@@ -34,7 +34,7 @@ _MIN_ALIGNED_SHARE = 0.7  # of the lines on one side of a table's gutter, which 
 _MAX_SHORT_CELL_LENGTH = 4.5  # ems: a shorter cell has not run out of room, and so does not wrap
 _ROW_PITCH_QUANTILE = 0.8  # of the pitches of a table's tiers, which is taken as the pitch of its rows
 _MAX_WRAP_PITCH = 0.75  # of the pitch of a table's rows: lines that lie closer are of one row
-_MAX_WRAP_EMS = 3  # lines that lie further apart are not, as the labels on a bare screen do
+_MAX_WRAP_EMS = 3  # a wider pitch always starts a row, as between the labels on a bare screen
 
 
 def reading_order(boxes: LineBoxes, starts_entry: Flags) -> list[Row]:

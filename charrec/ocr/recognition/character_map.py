@@ -43,7 +43,7 @@ class CharacterMap:
         self.labels = labels = classifier.labels
         self.alphabet = network.alphabet
         self.is_vertical = vertical
-        classes = np.array([network.class_of(label) for label in labels])
+        classes = np.array([_class_of(label, network) for label in labels])
         is_readable = _readable_labels(labels, classes)
         self.is_allowed = is_readable & np.array([characters is None or label in characters for label in labels])
         if not self.is_allowed.any():
@@ -55,9 +55,9 @@ class CharacterMap:
 
         is_letter = classes >= FIRST_LETTER
         allowed_letters = np.flatnonzero(self.is_allowed & is_letter).tolist()
-        self.letters = letters = {labels[index] for index in allowed_letters}
-        self.has_both_alphabets = has_both_alphabets(letters)
-        self.full_width_marks = {mark: form for mark, form in _FULL_WIDTH_FORMS.items() if form in letters}
+        self.letters = {labels[index] for index in allowed_letters}  # that the network itself may write
+        self.has_both_alphabets = has_both_alphabets(self.letters)
+        self.full_width_marks = {mark: form for mark, form in _FULL_WIDTH_FORMS.items() if form in self.letters}
 
         # One label stands for each of the network's letters. Of several forms, that in its alphabet wins.
         self.label_of_class = np.zeros(len(self._output_classes), np.intp)
@@ -70,9 +70,9 @@ class CharacterMap:
         self.is_user_label = self.is_allowed & ((classes == ANY_OTHER) | is_user_letter)
 
         # It also has a say on kana and list marks, which it knows as well as the Hanzi or the Hangul round them.
-        is_square_letter = is_letter & self.has_square_script & np.isin(labels, _square_letters())
-        self.is_checked_label = self.is_user_label | (self.is_allowed & is_square_letter)
-        self.checked_classes = np.unique(classes[self.is_allowed & is_square_letter])
+        is_kana_or_mark = self.is_allowed & is_letter & self.has_square_script & np.isin(labels, _kana_and_marks())
+        self.is_checked_label = self.is_user_label | is_kana_or_mark  # [labels]: the classifier may overrule for these
+        self.kana_and_mark_classes = np.unique(classes[is_kana_or_mark])
 
         if vertical:
             is_upright = self.is_allowed & np.array([label.isascii() and label.isalnum() for label in labels])
@@ -116,9 +116,14 @@ class CharacterMap:
         return f"{script}, such as {letter}; {advice}"
 
 
+def _class_of(label: str, network: LineRecognizer) -> int:
+    """Return the network's class for `label`. The Japanese middle dot differs from the Western one only in width."""
+    number = network.class_of(label)
+    return network.class_of("·") if label == "・" and number == ANY_OTHER else number
+
+
 @cache
-def _square_letters() -> list[str]:
-    """Return the letters of the line recogniser that fill a square, and have a shape of their own."""
+def _kana_and_marks() -> list[str]:
     return resolve_characters("kana+cjk_list_marks+list_marks")
 
 

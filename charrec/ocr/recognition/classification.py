@@ -5,6 +5,7 @@ are cut out of the line, and given to the model's character classifier.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,13 @@ from charrec.ocr.recognition.strip import Strip
 
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 _TEMPERATURE_FACTOR = 1.3  # softens the classifier's temperature, which was fitted on the fonts that it learned from
+_CLEAR_CONFIDENCE = 0.5  # a light character that has this is not classified again
 _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules out, as it may all of them
 
-# These apply where the classifier is confident of one of the user's own characters.
+# These apply where the classifier is confident of one of the user's own characters, a kana or a list mark.
 _USER_LABEL_WEIGHT = 0.9  # the classifier's share of the vote
 _USER_LABEL_FLOOR = 0.05  # added to the network's probability, so that it cannot veto one, but still tells o from O
+_FULL_SUPPORT = 0.2  # the probability that the network must give to kana and list marks, for their whole vote
 
 
 class Search(NamedTuple):
@@ -53,6 +56,21 @@ class Candidates(NamedTuple):
     probabilities: Probabilities  # [N, K], given that the character is in the model's set
     in_set: Probabilities  # [N]: the probability that it is
 
+    @property
+    def confidences(self) -> Probabilities:
+        """Return the probability `[N]` that each character is its best candidate."""
+        return self.in_set * self.probabilities[:, 0]
+
+    def select(self, is_selected: NDArray[np.bool_]) -> "Candidates":
+        """Return the candidates of the characters that `is_selected` `[N]` marks."""
+        return Candidates(self.labels[is_selected], self.probabilities[is_selected], self.in_set[is_selected])
+
+    def assign(self, is_selected: NDArray[np.bool_], others: "Candidates") -> None:
+        """Replace the candidates of the characters that `is_selected` `[N]` marks by `others`, in place."""
+        self.labels[is_selected] = others.labels
+        self.probabilities[is_selected] = others.probabilities
+        self.in_set[is_selected] = others.in_set
+
 
 def classify_characters(
     strip: Strip,
@@ -70,15 +88,21 @@ def classify_characters(
     classes, letter_probabilities = _likeliest_letters(probabilities, search)
     candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
-    square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.checked_classes].sum(1)
+    square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.kana_and_mark_classes].sum(1)
     to_classify = (square_mass > search.min_placeholder_probability) | character_map.is_user_label.any()
     if to_classify.any():
-        glyphs = cut_glyphs(strip, characters, to_classify)
-        letters = Candidates._make(field[to_classify] for field in candidates)
-        merged = _merge_with_classifier(letters, probabilities[to_classify], glyphs, classifier, character_map, search)
-        candidates.labels[to_classify] = merged.labels
-        candidates.probabilities[to_classify] = merged.probabilities
-        candidates.in_set[to_classify] = merged.in_set
+        letters = candidates.select(to_classify)
+        classify = partial(_merge_with_classifier, classifier=classifier, character_map=character_map, search=search)
+        merged = classify(letters, probabilities[to_classify], cut_glyphs(strip, characters, to_classify))
+
+        # A light character that is unclear may be a subtitle's. Erasing the scene can also harm, so both are tried.
+        if np.any(~strip.is_dark[characters.crops[to_classify]] & (merged.confidences < _CLEAR_CONFIDENCE)):
+            glyphs = cut_glyphs(strip, characters, to_classify, erase_scenes=True)
+            retried = classify(letters, probabilities[to_classify], glyphs)
+            is_better = retried.confidences > merged.confidences
+            merged.assign(is_better, retried.select(is_better))
+
+        candidates.assign(to_classify, merged)
     return candidates
 
 
@@ -116,8 +140,8 @@ def _merge_with_classifier(
 
     `class_probabilities` `[N, classes]` are the network's for all its classes.
     """
-    has_user_labels = character_map.is_checked_label.any()
-    label_masks = [character_map.is_allowed] if has_user_labels else []
+    has_checked_labels = character_map.is_checked_label.any()
+    label_masks = [character_map.is_allowed] if has_checked_labels else []
     label_masks.append(character_map.needs_classifier)
     predictions = _classify_glyphs(classifier, glyphs, label_masks, search.max_candidates)
 
@@ -131,8 +155,8 @@ def _merge_with_classifier(
         votes / votes.sum(1, keepdims=True).clip(min=1e-30),
         letters.in_set * (1 - placeholder_mass + placeholder_mass * classified.in_set),
     )
-    if has_user_labels:
-        merged = _favor_user_labels(merged, predictions[0], class_probabilities, character_map)
+    if has_checked_labels:
+        merged = _favor_checked_labels(merged, predictions[0], class_probabilities, character_map)
 
     best = np.argsort(-merged.probabilities, 1, kind="stable")[:, : letters.labels.shape[1]]
     return Candidates(
@@ -140,19 +164,24 @@ def _merge_with_classifier(
     )
 
 
-def _favor_user_labels(
+def _favor_checked_labels(
     candidates: Candidates, classified: Candidates, class_probabilities: Probabilities, character_map: CharacterMap
 ) -> Candidates:
-    """Add the user's own labels among `classified` to the `candidates`, weighted by the classifier's confidence."""
-    user_probabilities = classified.probabilities * character_map.is_checked_label[classified.labels]
-    weights = _USER_LABEL_WEIGHT * user_probabilities.sum(1) * classified.in_set
+    """Add the checked labels among `classified` to the `candidates`, weighted by the classifier's confidence.
+
+    A kana or a list mark counts only if the network sees one too, or else □ could displace 口.
+    """
+    support = class_probabilities[:, character_map.kana_and_mark_classes].sum(1, keepdims=True) / _FULL_SUPPORT
+    shares = np.where(character_map.is_user_label[classified.labels], 1, support.clip(max=1))
+    checked_probabilities = classified.probabilities * character_map.is_checked_label[classified.labels] * shares
+    weights = _USER_LABEL_WEIGHT * checked_probabilities.sum(1) * classified.in_set
 
     priors = np.take_along_axis(class_probabilities, character_map.class_of_label[classified.labels], 1)
-    user_votes = np.sqrt(user_probabilities) * (priors + _USER_LABEL_FLOOR)
-    user_votes *= (weights / user_votes.sum(1).clip(min=1e-30))[:, None]
+    checked_votes = np.sqrt(checked_probabilities) * (priors + _USER_LABEL_FLOOR)
+    checked_votes *= (weights / checked_votes.sum(1).clip(min=1e-30))[:, None]
 
     labels = np.hstack([candidates.labels, classified.labels])
-    votes = np.hstack([candidates.probabilities * (1 - weights[:, None]), user_votes])
+    votes = np.hstack([candidates.probabilities * (1 - weights[:, None]), checked_votes])
 
     # A label that occurs twice has all its votes at its first occurrence.
     is_same = labels[:, :, None] == labels[:, None]

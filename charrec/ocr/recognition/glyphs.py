@@ -25,9 +25,10 @@ _BLOCK_WIDTH = round(_ZOOM * STRIDE)
 _MIN_RULE_BLOCKS = 13  # about 2.5 times the text's height: a longer stroke is an underline. A Chinese dash is two.
 
 
-def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask) -> Tensor:
+def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask, erase_scenes: bool = False) -> Tensor:
     """Return the ink `[n, 48, 48]` of the n `characters` that `is_wanted` `[N]` marks, as bytes on the device."""
-    levels = _remove_horizontal_rules(_remove_scenes(strip, normalize_strip(strip, strip.darkness(_ZOOM))))
+    levels = normalize_strip(strip, strip.darkness(_ZOOM))
+    levels = _remove_horizontal_rules(_remove_scenes(strip, levels) if erase_scenes else levels)
 
     left, top, right, bottom = characters.boxes.T * _ZOOM
     borders = np.where(np.diff(characters.crops), np.nan, (right[:-1] + left[1:]) / 2)  # halfway between neighbours
@@ -55,12 +56,10 @@ def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask) -> 
 
 
 def _remove_scenes(strip: Strip, levels: Tensor) -> Tensor:
-    """Erase the scene behind light, outlined text from `levels` `[H, W]`. The host does that, if at all.
+    """Erase the scene behind light, outlined text from `levels` `[H, W]`. The host does that.
 
     The outline cuts the strokes off from the scene, which alone runs along the top or the bottom of the crop.
     """
-    if strip.is_dark.all():
-        return levels
     pixels = levels.numpy(force=True)
 
     for start, stop in np.transpose(strip.spans(_ZOOM))[~strip.is_dark].tolist():

@@ -1,7 +1,7 @@
 """This module keeps each word in one alphabet, where a model has Latin and Cyrillic letters of the same shape."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -9,33 +9,51 @@ from charrec.core.scripts import LATIN, script_of
 from charrec.ocr.recognition.lexicon import Options
 
 _CYRILLIC = "Cyrl"
-_CYRILLIC_TWINS = dict(zip("ABCEHIJKMOPTXYaceijopxy", "АВСЕНІЈКМОРТХУасеіјорху", strict=True))
+_COMMON_TWINS = dict(zip("ABCEHKMOPTXYaceopxy", "АВСЕНКМОРТХУасеорху", strict=True))
+# Russian lacks the last four, so they are taken only in a word that is clearly Cyrillic, and not in "Пётр I".
+_CYRILLIC_TWINS = _COMMON_TWINS | dict(zip("IJij", "ІЈіј", strict=True))
 _LATIN_TWINS = {cyrillic: latin for latin, cyrillic in _CYRILLIC_TWINS.items()}
 
-# A letter that has a twin gives its word up to one vote for its alphabet. These are in such votes.
+# Each letter votes for its alphabet. One that has a twin has one vote.
 _DISTINCT_LETTER_VOTES = 3
-_LINE_VOTES = 1.5  # for the alphabet of the line, which so decides a word such as "с" or "на"
-_OTHER_ALPHABET_ODDS = 0.1  # on a letter of the other alphabet that has no twin, as a code may have
+_LINE_VOTES = 1.5  # at most, for the alphabet of the whole line, which so decides a word such as "с"
+_MIN_MIXED_LETTERS = 2  # a word with so many distinct letters of each alphabet is truly mixed, and is left alone
+_OTHER_ALPHABET_ODDS = 0.1  # on a letter of the other alphabet that has no twin
 
 
 def has_both_alphabets(labels: Collection[str]) -> bool:
-    """Return whether the `labels` have all the twins of both alphabets."""
-    return all(letter in labels for letter in (*_CYRILLIC_TWINS, *_LATIN_TWINS) if letter not in "ІЈіј")
+    """Return whether the `labels` have the Latin and the Russian letters that look alike."""
+    return all(latin in labels and cyrillic in labels for latin, cyrillic in _COMMON_TWINS.items())
 
 
 def unify_alphabets(line: Sequence[Options], follows_space: Sequence[bool], labels: Collection[str]) -> list[Options]:
     """Return the options of each character, with the letters of each word moved to that word's likelier alphabet."""
-    votes = [sum(probability * _cyrillic_votes(text) for text, probability in options) for options in line]
-    line_votes = min(max(sum(votes), -_LINE_VOTES), _LINE_VOTES)
-
+    line_votes = min(max(_total_votes(line), -_LINE_VOTES), _LINE_VOTES)
     is_letter = [options[0][0].isalpha() for options in line]
     starts = [place for place in range(1, len(line)) if follows_space[place] or not is_letter[place - 1]]
 
-    unified = []
-    for start, stop in pairwise([0, *starts, len(line)]):
-        script = _CYRILLIC if sum(votes[start:stop]) + line_votes > 0 else LATIN
-        unified += [_in_alphabet(options, script, labels) for options in line[start:stop]]
-    return unified
+    words = (line[start:stop] for start, stop in pairwise([0, *starts, len(line)]))
+    return [options for word in words for options in _unify_word(word, line_votes, labels)]
+
+
+def _unify_word(word: Sequence[Options], line_votes: float, labels: Collection[str]) -> Sequence[Options]:
+    best_votes = [_cyrillic_votes(options[0][0]) for options in word]
+    cyrillic_count = best_votes.count(_DISTINCT_LETTER_VOTES)
+    latin_count = best_votes.count(-_DISTINCT_LETTER_VOTES)
+    if min(cyrillic_count, latin_count) >= _MIN_MIXED_LETTERS:
+        return word
+
+    if _total_votes(word) + line_votes <= 0:
+        twins, other_script = _LATIN_TWINS, _CYRILLIC
+    elif cyrillic_count:
+        twins, other_script = _CYRILLIC_TWINS, LATIN
+    else:
+        twins, other_script = _COMMON_TWINS, None
+    return [_yield_to_twins(options, twins, other_script, labels) for options in word]
+
+
+def _total_votes(characters: Sequence[Options]) -> float:
+    return sum(probability * _cyrillic_votes(text) for options in characters for text, probability in options)
 
 
 @cache
@@ -45,10 +63,10 @@ def _cyrillic_votes(text: str) -> float:
     return sign * (1 if text in _CYRILLIC_TWINS or text in _LATIN_TWINS else _DISTINCT_LETTER_VOTES)
 
 
-def _in_alphabet(options: Options, script: str, labels: Collection[str]) -> Options:
-    """Return `options`, best first, after each letter of the other alphabet has yielded to its twin in `script`."""
-    twins, other_script = (_CYRILLIC_TWINS, LATIN) if script == _CYRILLIC else (_LATIN_TWINS, _CYRILLIC)
-
+def _yield_to_twins(
+    options: Options, twins: Mapping[str, str], other_script: str | None, labels: Collection[str]
+) -> Options:
+    """Return `options`, best first, with letters replaced by their `twins`, and the rest of `other_script` demoted."""
     weights: dict[str, float] = defaultdict(float)
     for text, probability in options:
         if twins.get(text) in labels:

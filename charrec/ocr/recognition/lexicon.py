@@ -14,7 +14,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from charrec.core.scripts import HAN, SQUARE, script_of
+from charrec.core.scripts import SQUARE, script_in_words, script_of
 from charrec.data.text.word_frequencies import simplification_table
 
 Option = tuple[str, float]  # a candidate text for one character, and its probability
@@ -69,8 +69,8 @@ class Lexicon:
         weights: dict[int, list[float]] = {}  # of the leading options at each position that is rescored
         texts = [options[0][0] for options in line]
 
-        for script in set(map(_script_in_words, set(texts))).intersection(SQUARE):
-            positions = [position for position, text in enumerate(texts) if _script_in_words(text) == script]
+        for script in set(map(script_in_words, set(texts))).intersection(SQUARE):
+            positions = [position for position, text in enumerate(texts) if script_in_words(text) == script]
             if _ambiguous_positions([line[each] for each in positions], _MIN_SQUARE_RATIO) and self.word_lists(script):
                 weights |= self._square_model(script).rescore(line, positions)
 
@@ -158,15 +158,9 @@ def _plausible_options(options: Options, min_ratio: float) -> Options:
 
 
 @cache
-def _script_in_words(text: str) -> str:
-    """Return the script of the words that `text` may be in. Unicode gives the mark that lengthens a kana none."""
-    return HAN if text == "ー" else script_of(text)
-
-
-@cache
 def _is_letter(text: str) -> bool:
     """Return whether `text` is a letter or a digit, outside the square scripts."""
-    return text.isalnum() and _script_in_words(text) not in SQUARE
+    return text.isalnum() and script_in_words(text) not in SQUARE
 
 
 def _words_at(

@@ -142,9 +142,8 @@ class LineReader:
         """Return each character's legibility `[N]`: the classifier's for Hanzi and Hangul, and else the network's."""
         is_square = (characters.classes == ANY_HANZI) | (characters.classes == ANY_HANGUL)
         is_classified = is_square & self.character_map.is_known_class[characters.classes]
-        by_classifier = candidates.in_set * candidates.probabilities[:, 0]
         by_network = shape_probabilities(characters, self.network.alphabet)
-        return characters.presence * np.where(is_classified, by_classifier, by_network)
+        return characters.presence * np.where(is_classified, candidates.confidences, by_network)
 
 
 def _boxes_in_scans(strip: Strip, characters: DecodedCharacters, scans: Sequence[Scan]) -> Integers:

@@ -93,7 +93,7 @@ def _with_corrected_sizes(
     """Enlarge those `lines` that are of the size of the `sample`, by as much as its `readings` show that it needs."""
     body_size = median(line.size for line in sample)
     factor = median(reading.line.detection.size / line.size for line, reading in zip(sample, readings, strict=True))
-    if factor == 1:
+    if factor <= 1:
         return lines
 
     low, high = body_size / _MAX_BODY_SIZE_RATIO, body_size * _MAX_BODY_SIZE_RATIO

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charrec.core.scripts import HAN, script_of
+from charrec.core.scripts import HAN, script_in_words
 from charrec.data.text.direction import has_right_to_left, reorder_bidi
 from charrec.imaging.arrays import Integers
 from charrec.ocr.recognition.character_map import CharacterMap
@@ -52,10 +52,13 @@ def transcribe(
     `boxes` `[N, 4]` are those of the characters in their pictures.
     """
     options = list_options(candidates, character_map.labels)
+    follows_space = decoded.follows_space.tolist()
+    if character_map.has_both_alphabets:
+        for span in decoded.crop_spans():
+            options[span] = unify_alphabets(options[span], follows_space[span], character_map.letters)
     for index in _nested_characters(decoded):
         options[index] = _with_deletion_option(options[index])
 
-    follows_space = decoded.follows_space.tolist()
     validity = (decoded.presence * candidates.in_set).tolist()  # that each is a character, and one of the model's
     character_boxes = list(zip(*boxes.T.tolist(), strict=True))
     starts = decoded.crop_starts
@@ -64,8 +67,6 @@ def transcribe(
     transcriptions = []
     for span, line_box in zip(decoded.crop_spans(), line_boxes.tolist(), strict=True):
         draft = _in_reading_order(_Draft(range(span.start, span.stop), options[span], follows_space[span]))
-        if character_map.has_both_alphabets:
-            draft = draft._replace(options=unify_alphabets(draft.options, draft.follows_space, character_map.letters))
         if lexicon and max(map(len, draft.options)) > 1:
             draft = draft._replace(options=lexicon.rescore(draft.options, draft.follows_space))
         _apply_chinese_punctuation(draft, character_map.full_width_marks)
@@ -141,13 +142,13 @@ def _with_deletion_option(options: Options) -> Options:
 
 
 def _apply_chinese_punctuation(draft: _Draft, full_width_marks: Mapping[str, str]) -> None:
-    """Make punctuation after a Hanzi full-width, in place, and remove the spaces that its blank half gave rise to."""
+    """Make punctuation after a Hanzi or a kana full-width, in place, and remove the spaces round it."""
     if not full_width_marks:
         return
     for index in range(1, len(draft.options)):
         previous_text, _ = draft.options[index - 1][0]
         text, probability = draft.options[index][0]
-        if text in full_width_marks and script_of(previous_text) == HAN:
+        if text in full_width_marks and script_in_words(previous_text) == HAN:
             text = full_width_marks[text]
             runners_up = [option for option in draft.options[index][1:] if option[0] != text]
             draft.options[index] = [(text, probability), *runners_up]

@@ -59,7 +59,7 @@ def typewrite(ink: Levels, em: float, character_starts: Levels, random: Random) 
     """
     letters = np.searchsorted(np.maximum.accumulate(character_starts), np.arange(ink.shape[1]))
     unevenness = random.uniform(0.1, 0.4)
-    forces = np.float32([random.lognormvariate(0, unevenness) for _ in range(len(character_starts) + 1)])
+    forces = np.array([random.lognormvariate(0, unevenness) for _ in range(len(character_starts) + 1)], np.float32)
 
     # A type that strikes askew prints one side darker, and the ribbon's weave shows.
     pressure = forces[letters] * np.exp(random.uniform(0.1, 0.35) * smooth_noise(ink.shape, 12, random))

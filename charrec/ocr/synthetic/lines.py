@@ -149,10 +149,10 @@ class LineGenerator:
         self, clusters: list[PlacedCluster], style: LineStyle, min_em: float, max_width: int, random: Random
     ) -> LineSample:
         """Render as many of `clusters` as fit, then crop, degrade and resize the picture."""
-        is_outline = not style.font.effects.pixels_per_em and min_em == _MIN_EM
+        is_scalable_alphabet = not style.font.effects.pixels_per_em and min_em == _MIN_EM
         has_fixed_pitch = style.font.is_monospaced or style.font.effects.typewriter
-        is_typescript = is_outline and has_fixed_pitch and random.random() < _TYPESCRIPT_SHARE
-        is_small = is_outline and not has_fixed_pitch and random.random() < _SMALL_PRINT_SHARE
+        is_typescript = is_scalable_alphabet and has_fixed_pitch and random.random() < _TYPESCRIPT_SHARE
+        is_small = is_scalable_alphabet and not has_fixed_pitch and random.random() < _SMALL_PRINT_SHARE
 
         stretch = random.uniform(0.92, 1.05) if is_small else _random_stretch(style, random)
         center, rows = self._random_crop_window(clusters, random)
@@ -289,8 +289,9 @@ def _add_surroundings(line_ink: Levels, boxes: Boxes, vertical: bool, random: Ra
     starts = [boxes[random.choice(wide), 0]] if len(wide) and random.random() < 0.45 else []
     if random.random() < 0.07:  # the crop of a label may show the start of its blank
         starts.append(boxes[-1, 2])
-    for start in starts[:1] if not vertical else ():
-        draw_rule(ink, BASELINE_ROW + random.randint(-1, 8), int(start + random.uniform(0, 0.4) * EM), width, random)
+    if starts and not vertical:
+        row = BASELINE_ROW + random.randint(-1, 8)
+        draw_rule(ink, row, int(starts[0] + random.uniform(0, 0.4) * EM), width, random)
 
     # The letters may stand on an underline. A line through them strikes them out.
     for probability, rows in ((0.11, (0, 10)), (0.025 * (not vertical), (-15, -10))):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from random import Random
 
 from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, script_of
-from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, NOTO_NAMES, noto_faces
+from charrec.data.fonts.packaged import LATIN_FACES, NOTO_FONTS, is_noto, noto_faces
 from charrec.data.fonts.sources import open_user_faces
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_sources
@@ -90,7 +90,7 @@ def font_line_generator(
 
     Each script comes up about equally often, and the `new_letters` more often than the other characters.
     """
-    families = _noto_families_of(source for source in sources if source in NOTO_NAMES)
+    families = _noto_families_of(filter(is_noto, sources))
     if LATIN_FACES in sources:
         families += packaged_families(with_extra=False)
 

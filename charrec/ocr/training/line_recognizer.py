@@ -172,7 +172,7 @@ def plan_fine_tuning(
     It learns them from the font sources `fonts`, from the corrected `lines` and from `own_font`.
     """
     base_network = line_recognizer_of(classifier)
-    if settings.context_ratio != LineSettings.context_ratio:
+    if settings.is_of_format_3:
         # An earlier checkpoint has the shape of the network that was shipped then, and brings the weights.
         base_network = _new_network(settings, base_network.width)
     elif settings.alphabet:

@@ -62,6 +62,11 @@ class LineSettings(_Schedule):
     pictures_as_font: bool = True
     context_ratio: Literal[9, 12] = 12  # this is no config key: only a run that resumes from format 3 has another
 
+    @property
+    def is_of_format_3(self) -> bool:
+        """Return whether these are the settings of a run that resumes from a checkpoint of format 3."""
+        return all(getattr(self, key) == value for key, value in LINES_IN_FORMAT_3.items())
+
 
 @dataclass(frozen=True)
 class DetectorSettings(_Schedule):

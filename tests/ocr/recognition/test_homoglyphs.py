@@ -18,6 +18,8 @@ def unified(text):
         ("c. Пeтpoвкa", "с. Петровка"),
         ("Wind\u043ews и Linu\u0445", "Windows и Linux"),
         ("XX век", "XX век"),
+        ("Пётр I, код J123, PDFфайл", "Пётр I, код J123, PDFфайл"),
+        ("Львiв", "Львів"),
         ("web-caйт", "web-сайт"),
     ],
 )

@@ -85,6 +85,10 @@ def test_a_run_of_format_3_keeps_the_shape_of_the_network_that_was_shipped_then(
     assert recognizer.line_network.shape() == {"alphabet": alphabet, "width": 16, "last_halving": 3, "context_ratio": 9}
 
 
+def test_a_run_of_format_3_from_scratch_keeps_its_number_of_steps():
+    assert experiment("line_network")._as_in_format(3).lines.steps == 32_000
+
+
 def test_fine_tuning_for_another_alphabet_keeps_the_weights_of_the_letters_in_it():
     recognizer = charrec.load("latin")
     shipped = recognizer.line_network
