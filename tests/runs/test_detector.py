@@ -25,7 +25,7 @@ def _few_test_pages(monkeypatch):
 
 
 def test_the_detector_learns_where_the_middle_of_a_line_is(tmp_path):
-    schedule = ["finder.steps=60", "finder.batch_size=4", "finder.extra_fonts=false"]
+    schedule = ["finder.steps=90", "finder.batch_size=4", "finder.extra_fonts=false"]
     assert main(["experiment=finder", *quick_overrides("finder"), *schedule, f"hydra.run.dir={tmp_path}"]) == 0
 
     detector = load_network(tmp_path / "model.safetensors", "finder", TextDetector, CPU)

@@ -95,8 +95,9 @@ def classify_characters(
         classify = partial(_merge_with_classifier, classifier=classifier, character_map=character_map, search=search)
         merged = classify(letters, probabilities[to_classify], cut_glyphs(strip, characters, to_classify))
 
-        # A light character that is unclear may be a subtitle's. Erasing the scene can also harm, so both are tried.
-        if np.any(~strip.is_dark[characters.crops[to_classify]] & (merged.confidences < _CLEAR_CONFIDENCE)):
+        # A light Hanzi that is unclear may be a subtitle's. Erasing the scene can also harm, so both are tried.
+        is_light = ~strip.is_dark[characters.crops[to_classify]]
+        if character_map.has_square_script and np.any(is_light & (merged.confidences < _CLEAR_CONFIDENCE)):
             glyphs = cut_glyphs(strip, characters, to_classify, erase_scenes=True)
             retried = classify(letters, probabilities[to_classify], glyphs)
             is_better = retried.confidences > merged.confidences

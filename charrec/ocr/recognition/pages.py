@@ -101,15 +101,15 @@ def _with_corrected_sizes(
 
 
 def _variants(reading: _Reading) -> list[OrientedLine]:
-    """Return other ways to sample a line: at the size that its ink shows, and in one polarity throughout."""
+    """Return other ways to sample a line: at the size that its ink shows, and as light text throughout."""
     line, prediction = reading
     variants = []
     if prediction and not _MIN_HEIGHT_RATIO < prediction.height_ratio < _MAX_HEIGHT_RATIO:
         variants.append(line.enlarged(max(prediction.height_ratio, _MIN_SIZE_FACTOR)))
 
     # The outline of a subtitle is taken for its ink wherever the scene is bright.
-    if 0 < line.detection.dark_share < 1:
-        variants += [line.in_polarity(is_dark) for is_dark in (False, True)]
+    if 0 < line.detection.dark_share < 1 and not line.detection.is_lone_character:
+        variants.append(line.as_light())
     return variants
 
 
