@@ -28,7 +28,7 @@ _MIN_SIGNAL_TO_NOISE = 6  # standard deviations of the noise, by which the stron
 
 _INK_THRESHOLD = 0.35  # of the strongest ink: a darker pixel counts as ink
 _MIN_ROW_INK = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
-_INK_SHARE = 0.93  # of the text's height, which the other rows take
+_INK_SHARE = 0.98  # of the text's height, which the other rows take
 MIN_TEXT_HEIGHT = 5  # pixels
 
 # The text may have these heights, and these centres, as shares of the picture's height.

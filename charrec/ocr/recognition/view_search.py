@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from rapidfuzz.distance import Levenshtein
 
 from charrec.models.line_recognizer import CROP_HEIGHT, TEXT_HEIGHT
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer
@@ -39,6 +40,10 @@ _MAX_COLUMN_ASPECT = 0.5  # width over height: a lone character that is narrower
 _FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
 _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
 
+_BREAK_EVEN_PROBABILITY = 0.6  # a character with less lowers its reading's score, since it may be a bit of a frame
+_MIN_VOTERS = 3
+_MIN_VOTER_SCORE = 0.7  # of the best reading's score
+
 
 class ViewReading(NamedTuple):
     """A `ViewReading` holds the characters, at least one, that the line recogniser decodes in the crop of a view."""
@@ -57,7 +62,7 @@ class ViewReading(NamedTuple):
 
     @property
     def score(self) -> float:
-        """Return the expected number of right characters less that of wrong ones, weighted by their sizes.
+        """Return the sum of what the characters' probabilities have to spare, weighted by their sizes.
 
         The sizes make a plate's number win over its small print. A crop that its text underfills scores less, since
         the network overlooks spaces and details there.
@@ -65,7 +70,7 @@ class ViewReading(NamedTuple):
         boxes = self.characters.boxes
         heights = (boxes[:, 3] - boxes[:, 1]).clip(min=0) * self.view.text_height / TEXT_HEIGHT  # in the picture
         fill = min(1, self.height_ratio / _FULL_HEIGHT_RATIO)
-        return float((2 * self.probabilities - 1) @ np.sqrt(heights)) * fill
+        return float((self.probabilities - _BREAK_EVEN_PROBABILITY) @ np.sqrt(heights)) * fill
 
     @property
     def evidence(self) -> float:
@@ -151,7 +156,25 @@ def search_views(
     lost = [index for index in unclear if not (readings[index] and readings[index][0].is_located)]
     unclear = run_round(lost, widen, is_strict=True)
     run_round(unclear, refit, is_strict=True)
-    return readings
+    return [_with_consensus_first(ranked) for ranked in readings]
+
+
+def _with_consensus_first(ranked: list[ViewReading]) -> list[ViewReading]:
+    """Of the readings that score nearly as well as the first, put that first which is nearest to the others.
+
+    Each view makes errors of its own, so what they agree on is likelier to be right than the best one is.
+    """
+    if len(ranked) < _MIN_VOTERS:
+        return ranked
+    min_score = max(0, _MIN_VOTER_SCORE * ranked[0].score)
+    voters = [reading for reading in ranked if reading.score > min_score and reading.is_text]
+    if len(voters) < _MIN_VOTERS:
+        return ranked
+
+    texts = [voter.characters.classes.tolist() for voter in voters]
+    distances = np.array([[Levenshtein.distance(text, other) for other in texts] for text in texts])
+    winner = voters[np.argmin(distances @ np.square([voter.score for voter in voters]))]
+    return [winner, *(reading for reading in ranked if reading is not winner)]
 
 
 def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int, ViewReading]:
