@@ -25,7 +25,6 @@ TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono
 _ITALIC_FONTS = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
 _MONOSPACE_FONTS = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
 _MULTISCRIPT_FONTS = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
-_SYMBOL_FONTS = ["LinLibertine_R.otf", "LinBiolinum_R.otf", "LXGW WenKai"]
 HANZI_FONTS = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
 _SIZES = (22, 32)
 
@@ -85,7 +84,7 @@ _KINDS = {
         TEXT_FONTS,
         "The β-carotene rose by 4 ± 2 µg, so α ≤ 0.01.\nWith λ ≈ 450 nm and 3 kΩ, ΔE → 0.",
     ),
-    "List marks": ("latin", _SYMBOL_FONTS, "☑ Prune ☐ Thin ☒ Spray\n① Pick ② Sort ③ Pack\n■ Apples ○ Pears ★ Figs"),
+    "List marks": ("latin", HANZI_FONTS, "□ Prune ◆ Thin ▲ Spray\n① Pick ② Sort ③ Pack\n■ Apples ○ Pears ★ Figs"),
     "Struck and underlined": ("latin", TEXT_FONTS, PROSE),
     "Traditional Chinese": ("chinese", HANZI_FONTS, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),
     "Chinese amounts": ("chinese", HANZI_FONTS, "苹果单价：¥12.80\n包装费¥3.00元\n应收¥1,050.00"),

@@ -48,7 +48,7 @@ def _unify_word(word: Sequence[Options], line_votes: float, labels: Collection[s
     elif cyrillic_count:
         twins, other_script = _CYRILLIC_TWINS, LATIN
     else:
-        twins, other_script = _COMMON_TWINS, None
+        twins, other_script = _COMMON_TWINS, LATIN
     return [_yield_to_twins(options, twins, other_script, labels) for options in word]
 
 
@@ -64,7 +64,7 @@ def _cyrillic_votes(text: str) -> float:
 
 
 def _yield_to_twins(
-    options: Options, twins: Mapping[str, str], other_script: str | None, labels: Collection[str]
+    options: Options, twins: Mapping[str, str], other_script: str, labels: Collection[str]
 ) -> Options:
     """Return `options`, best first, with letters replaced by their `twins`, and the rest of `other_script` demoted."""
     weights: dict[str, float] = defaultdict(float)

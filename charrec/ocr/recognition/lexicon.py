@@ -35,6 +35,7 @@ _MIN_SQUARE_RATIO = 1e-4
 _MAX_AMBIGUOUS_LETTERS = 4
 _MAX_LETTER_OPTIONS = 3
 
+MIN_SPACE_PROBABILITY = 0.02  # a gap with less is never taken for a space
 _UNLISTED_LOG_FREQUENCY = -17.0  # of a word that is in no list; the lists end at about -14
 _NUMBER_LOG_FREQUENCY = -11.0  # of any number
 _FREQUENCY_WEIGHT = 0.5  # of a word's log frequency: under 1, since the line recogniser has some sense of spelling
@@ -82,6 +83,26 @@ class Lexicon:
         for position, option_weights in weights.items():
             rescored[position] = _reweighted(line[position], option_weights)
         return rescored
+
+    def restore_spaces(
+        self, texts: Sequence[str], follows_space: Sequence[bool], space_probabilities: Sequence[float]
+    ) -> list[bool]:
+        """Return `follows_space` with a space in each unlisted word that is likelier to be two listed ones."""
+        restored = list(follows_space)
+        for place, probability in enumerate(space_probabilities):
+            if probability < MIN_SPACE_PROBABILITY or restored[place]:
+                continue
+
+            for start, stop in _words_at([place], texts, restored):
+                word_lists = self.word_lists(script_of(texts[place]))
+                first, second = "".join(texts[start:place]), "".join(texts[place:stop])
+                if not word_lists or not first.isalpha() or not second.isalpha():
+                    continue
+
+                whole, *parts = (self._log_frequency(word, word_lists) for word in (first + second, first, second))
+                is_unlisted = whole == _UNLISTED_LOG_FREQUENCY
+                restored[place] = is_unlisted and probability * math.exp(sum(parts) - whole) > 1 - probability
+        return restored
 
     def _square_model(self, script: str) -> "_SquareScriptModel":
         """Return the model of a square script, which is built once, by the first thread that needs it."""

@@ -15,7 +15,7 @@ from charrec.ocr.recognition.frames import Probabilities
 LOOK_ALIKE_GROUPS = (
     "0OoОоΟο 1Il|ІΙ CcСс Ss Vv Ww XxХхΧ ZzΖ"  # small letters like their capitals, with Cyrillic and Greek ones
     " AАΑ BВΒ EЕΕ HНΗ KКΚ MМΜ NΝ PРΡ TТΤ YУΥ aа eе iі JЈ jј pр yу 3З"
-    " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )）"
+    " -‐–—− '‘’′ \"“”″ ·•・ ,， :： ;； !！ ?？ (（ )） □☐ △Δ"
 )
 _CERTAIN_PROBABILITY = 0.99  # a character that has this needs no look at its group
 

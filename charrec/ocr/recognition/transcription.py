@@ -12,7 +12,7 @@ from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.homoglyphs import unify_alphabets
-from charrec.ocr.recognition.lexicon import Lexicon, Options
+from charrec.ocr.recognition.lexicon import MIN_SPACE_PROBABILITY, Lexicon, Options
 from charrec.ocr.results import Alternative, Box, Character, Line
 
 FULL_WIDTH_PUNCTUATION = frozenset("，。、；：！？")
@@ -64,11 +64,17 @@ def transcribe(
     starts = decoded.crop_starts
     line_boxes = np.hstack([np.minimum.reduceat(boxes[:, :2], starts), np.maximum.reduceat(boxes[:, 2:], starts)])
 
+    has_doubtful_gap = (decoded.space_probabilities >= MIN_SPACE_PROBABILITY) & ~decoded.follows_space
+
     transcriptions = []
     for span, line_box in zip(decoded.crop_spans(), line_boxes.tolist(), strict=True):
         draft = _in_reading_order(_Draft(range(span.start, span.stop), options[span], follows_space[span]))
         if lexicon and max(map(len, draft.options)) > 1:
             draft = draft._replace(options=lexicon.rescore(draft.options, draft.follows_space))
+        if lexicon and has_doubtful_gap[span].any() and list(draft.indices) == sorted(draft.indices):
+            texts = [options[0][0] for options in draft.options]
+            spaces = lexicon.restore_spaces(texts, draft.follows_space, decoded.space_probabilities[span].tolist())
+            draft = draft._replace(follows_space=spaces)
         _apply_chinese_punctuation(draft, character_map.full_width_marks)
 
         # The empty text deletes its character.

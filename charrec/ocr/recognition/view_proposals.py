@@ -23,6 +23,7 @@ _MIN_VERTICAL_ASPECT = 1.8  # a taller picture may be a column
 _MAX_HORIZONTAL_ASPECT = 4.0  # a taller picture must be a column
 
 _SAMPLE_SIZE = 5000  # pixels that suffice for the background's tone and the polarity
+_MIN_FRAME_CONTRAST = 64  # grey levels
 _MIN_POLARITY_RATIO = 4  # times the other polarity's energy, which the ink's must have to leave no ambiguity
 _MIN_SIGNAL_TO_NOISE = 6  # standard deviations of the noise, by which the strongest ink must stand out
 
@@ -57,10 +58,10 @@ class LinePicture:
         """Return the views that take in all the rows with ink, which suit a clean line. A blank picture has none."""
         views = []
         for is_vertical, grey in self.turned.items():
-            background = _background(grey)
-            for is_dark in self._polarities(grey, background):
-                if rows := _rows_of_ink(grey, background, is_dark):
-                    views.append(View.of_rows(grey, *rows, is_dark, is_vertical))
+            for background in _backgrounds(grey):
+                for is_dark in self._polarities(grey, background):
+                    if rows := _rows_of_ink(grey, background, is_dark):
+                        views.append(View.of_rows(grey, *rows, is_dark, is_vertical))
         return views
 
     def views_of_ladder(self) -> list[View]:
@@ -154,9 +155,12 @@ def _sample(grey: Grey) -> np.ndarray:
     return grey[:, :: 1 + grey.size // _SAMPLE_SIZE].astype(np.float32)
 
 
-def _background(grey: Grey) -> float:
+def _backgrounds(grey: Grey) -> list[float]:
+    """Return the tone of the picture's edges. They may be a frame, so add its commonest tone if that is far off."""
     sample = _sample(grey)
-    return median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
+    at_edges = median(np.concatenate([sample[0], sample[-1], sample[len(sample) // 2]]))
+    overall = median(sample)
+    return [at_edges, overall] if abs(at_edges - overall) > _MIN_FRAME_CONTRAST else [at_edges]
 
 
 def _rows_of_ink(grey: Grey, background: float, is_dark: bool) -> tuple[float, float] | None:

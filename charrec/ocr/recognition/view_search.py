@@ -39,6 +39,7 @@ _MIN_LINE_OFFSET, _MIN_OTHER_LINE_HEIGHT = 0.8, 0.6
 _MAX_COLUMN_ASPECT = 0.5  # width over height: a lone character that is narrower may be a whole column
 _FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
 _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part or taken in too much
+_MIN_REFITTED_RATIO = 0.35  # of its height: lower ink is dots or a dash, which enlarging would turn into other signs
 
 _BREAK_EVEN_PROBABILITY = 0.6  # a character with less lowers its reading's score, since it may be a bit of a frame
 _MIN_VOTERS = 3
@@ -144,7 +145,8 @@ def search_views(
         return [index for index in proposals if not (readings[index] and readings[index][0].is_final)]
 
     def refit(index: int) -> list[View]:
-        return [fitted_view(each.view, each.characters) for each in readings[index][:_REFITTED_READINGS]]
+        best = readings[index][:_REFITTED_READINGS]
+        return [fitted_view(each.view, each.characters) for each in best if each.height_ratio > _MIN_REFITTED_RATIO]
 
     def widen(index: int) -> list[View]:
         return pictures[index].views_of_ladder() + pictures[index].views_of_detections(detector)
@@ -167,7 +169,7 @@ def _with_consensus_first(ranked: list[ViewReading]) -> list[ViewReading]:
     if len(ranked) < _MIN_VOTERS:
         return ranked
     min_score = max(0, _MIN_VOTER_SCORE * ranked[0].score)
-    voters = [reading for reading in ranked if reading.score > min_score and reading.is_text]
+    voters = [each for each in ranked if each.score > min_score and each.is_text and each.is_convincing]
     if len(voters) < _MIN_VOTERS:
         return ranked
 

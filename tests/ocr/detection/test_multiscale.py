@@ -67,12 +67,7 @@ def test_both_polarities_on_a_shaded_noisy_page():
     assert [line.is_mostly_dark for line in assert_detected(page, 255 - grey)] == [True] + [False] * 4
 
 
-LOSES_AN_END = pytest.mark.xfail(
-    strict=True, reason="the shipped detector separates the first character from this heading"
-)
-
-
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=LOSES_AN_END), 1, 2])
+@pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_vertical_heading_beside_level_lines(seed):
     page = Page(460, 260, seed=seed)
     page.block(10, 10, 340, 8, 17)

@@ -24,6 +24,16 @@ def test_the_counts_of_a_word_add_up_over_its_cases_and_its_entries():
     assert words == {"Acid": 0.1, "acid": 0.3, "folic": 0.2, "zinc": 0.5}
 
 
+@pytest.mark.parametrize(
+    ("word", "place", "probability", "is_split"),
+    [("riveris", 5, 0.2, True), ("riveris", 5, 0.01, False), ("within", 4, 0.4, False), ("riverxq", 5, 0.4, False)],
+)
+def test_an_unlisted_word_is_split_at_a_doubtful_gap_into_two_common_ones(word, place, probability, is_split):
+    probabilities = [probability * (index == place) for index in range(len(word))]
+    spaces = make_lexicon("en", LABELS).restore_spaces(word, [False] * len(word), probabilities)
+    assert spaces == [is_split and index == place for index in range(len(word))]
+
+
 def test_a_japanese_model_tells_kana_from_kanji_and_keeps_the_japanese_forms():
     def best_text(line):
         rescored = make_lexicon("auto", list("の国")).rescore(line, [False] * len(line))
