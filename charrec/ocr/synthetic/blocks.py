@@ -25,6 +25,7 @@ _CENTER_LINE_OVERHANG = 0.12  # ems by which it runs past the ink, so that a lon
 _FADE_SIZES = (0.6 * MIN_TYPE_SIZE, 0.78 * MIN_TYPE_SIZE, 1.1 * MAX_TYPE_SIZE, 1.4 * MAX_TYPE_SIZE)
 _MAX_JUSTIFICATION = 0.7  # ems that justifying may add to a space
 _MAX_SPACE = 1.1  # ems; a wider one ends the line, since joining fragments is easy and splitting columns is not
+_MAX_RUBY_GAP = 0.6  # ems, likewise between spaced Hanzi: with more, the detector learns to cross a gutter
 
 
 class _Column(NamedTuple):
@@ -155,7 +156,7 @@ class TextBlock:
         for x0, y0, x1, y1 in [*sides, (left, top, right, top), (left, bottom, right, bottom)]:
             self.ink[_slice_from_zero(y0, y1 + thickness), _slice_from_zero(x0, x1 + thickness)] = tone
 
-        self._draw_spaced(strip, left, center_y, pitch, random.randint(0, box_count))
+        self._draw_spaced(strip, left, center_y, pitch, random.randint(0, box_count), max_gap=math.inf)
 
     def draw_ruby(self, strip: TextStrip, readings: TextStrip) -> None:
         """Fill the block with rows of square characters that stand apart, each under a small word of `readings`."""
@@ -166,23 +167,32 @@ class TextBlock:
         count = int(self.width / pitch * random.uniform(0.6, 1))
 
         for y in np.arange(rise + readings.em, self.height - 0.5 * em, leading):
-            self._draw_spaced(strip, 0, y, pitch, count)
+            self._draw_spaced(strip, 0, y, pitch, count, _MAX_RUBY_GAP * em)
             for number in range(count):
                 width = pitch * random.uniform(0.4, 0.85)
                 self.draw_line(readings, (number + 0.5) * pitch - width / 2, y - rise, width, 0.5)
 
-    def _draw_spaced(self, strip: TextStrip, left: float, center_y: float, pitch: float, count: int) -> None:
-        """Draw `count` characters of `strip`, each in the middle of a width of `pitch`. They count as one line."""
+    def _draw_spaced(
+        self, strip: TextStrip, left: float, center_y: float, pitch: float, count: int, max_gap: float
+    ) -> None:
+        """Draw `count` characters of `strip`, each in the middle of a width of `pitch`.
+
+        They count as one line, except where they are more than `max_gap` pixels apart.
+        """
         count = min(count, len(strip.starts))
         first = self.random.randint(0, len(strip.starts) - count)
-        edges = list[int]()
+        runs = list[list[int]]()  # the characters' start and stop columns, grouped into lines
         for box in range(count):
             start, stop = int(strip.starts[first + box]), int(strip.stops[first + box])
             x = round(left + (box + 0.5) * pitch - (stop - start) / 2)
             self._paste(strip, start, stop, x, round(center_y - len(strip.ink) / 2))
-            edges += x, x + stop - start
-        if edges:
-            self._mark_center_line(edges[0], edges[-1], center_y, strip.em)
+
+            if not runs or x - runs[-1][-1] > max_gap:
+                runs.append([])
+            runs[-1] += x, x + stop - start
+
+        for run in runs:
+            self._mark_center_line(run[0], run[-1], center_y, strip.em)
 
     def draw_labels(self, strip: TextStrip) -> None:
         """Scatter a few words and lone characters over the block, as on a chart or a poster."""
