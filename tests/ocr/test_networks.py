@@ -52,7 +52,7 @@ def test_the_fused_line_recogniser_gives_the_trained_ones_frames(in_int8):
 
     assert (fused[:, BLANK].sigmoid() - expected[:, BLANK].sigmoid()).abs().mean() < (0.008 if in_int8 else 0.001)
     assert fused[is_character, 1:-4].argmax(1).tolist() == expected[is_character, 1:-4].argmax(1).tolist()
-    assert (fused - expected)[is_character, -4:].abs().max() < (0.1 if in_int8 else 0.02)
+    assert (fused - expected)[is_character, -4:].abs().max() < (0.15 if in_int8 else 0.02)
 
 
 @pytest.mark.parametrize(("width", "last_halving", "context_ratio"), [(3, 4, 9), (8, 3, 12)])

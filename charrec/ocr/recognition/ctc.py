@@ -23,7 +23,7 @@ from charrec.models.line_recognizer import (
 from charrec.ocr.recognition.frames import MIN_FRAME_PRESENCE, Frames, Probabilities
 from charrec.ocr.recognition.strip import Boxes, Strip
 
-_MIN_PRESENCE = 0.5  # the probability that a character or a space needs to be written
+_MIN_PRESENCE = 0.5  # the probability that a character needs to be written
 _MAX_DIP_PRESENCE = 0.8  # within one character, the presence does not fall below this and rise again
 
 _MAX_SPACE_PROBABILITY = 0.999  # keeps a logarithm finite
@@ -31,6 +31,7 @@ _MAX_VISIBLE_GAP = 0.6 * RECEPTIVE_RADIUS  # a wider gap is a space, though the 
 _LETTER_GAP_QUANTILE = 0.4  # this quantile of a line's gaps lies within words, even if its words are short
 _WIDE_GAP_EXCESS = 5  # columns beyond the gaps within words, from which a gap is wide
 _MIN_SPACE_IN_WIDE_GAP = 0.15  # the probability that a space needs to be written in a wide gap
+_MIN_SPACE_IN_NARROW_GAP = 0.65  # over a half, since the lexicon restores a space between two words
 
 # Two runs are alternatives for one character if either gives the other's class this probability, and if their centres
 # are within this share of its width, or within so many columns.
@@ -223,7 +224,7 @@ def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> tuple
     counts = np.bincount(crops)
     ranks = counts.cumsum() - counts + (_LETTER_GAP_QUANTILE * counts).astype(np.intp)
     letter_gaps = gaps[np.lexsort((gaps, crops))][ranks[crops]]
-    thresholds = np.where(gaps > letter_gaps + _WIDE_GAP_EXCESS, _MIN_SPACE_IN_WIDE_GAP, _MIN_PRESENCE)
+    thresholds = np.where(gaps > letter_gaps + _WIDE_GAP_EXCESS, _MIN_SPACE_IN_WIDE_GAP, _MIN_SPACE_IN_NARROW_GAP)
 
     follows_space = np.zeros(len(characters.crops), bool)
     before_each = np.zeros(len(characters.crops), np.float32)

@@ -63,9 +63,7 @@ def _cyrillic_votes(text: str) -> float:
     return sign * (1 if text in _CYRILLIC_TWINS or text in _LATIN_TWINS else _DISTINCT_LETTER_VOTES)
 
 
-def _yield_to_twins(
-    options: Options, twins: Mapping[str, str], other_script: str, labels: Collection[str]
-) -> Options:
+def _yield_to_twins(options: Options, twins: Mapping[str, str], other_script: str, labels: Collection[str]) -> Options:
     """Return `options`, best first, with letters replaced by their `twins`, and the rest of `other_script` demoted."""
     weights: dict[str, float] = defaultdict(float)
     for text, probability in options:
