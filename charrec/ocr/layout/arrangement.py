@@ -22,7 +22,7 @@ _MAX_PUNCTUATION_GAP = 1.3  # ems from a full-width mark to the next character
 # A line carries on the paragraph of the line before it only within these limits.
 _MAX_PITCH = 2.8  # ems, as in a double-spaced text
 _MAX_PITCH_RATIO = 1.25  # to the pitch next to it
-_MAX_SIZE_RATIO = 1.25
+_MAX_SIZE_RATIO = 1.3
 _MAX_INDENT = 0.7  # ems
 _MAX_SHORTFALL = 0.3  # of its length: a line before it that leaves more room is a paragraph's last
 

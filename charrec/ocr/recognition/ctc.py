@@ -31,7 +31,7 @@ _MAX_VISIBLE_GAP = 0.6 * RECEPTIVE_RADIUS  # a wider gap is a space, though the 
 _LETTER_GAP_QUANTILE = 0.4  # this quantile of a line's gaps lies within words, even if its words are short
 _WIDE_GAP_EXCESS = 5  # columns beyond the gaps within words, from which a gap is wide
 _MIN_SPACE_IN_WIDE_GAP = 0.15  # the probability that a space needs to be written in a wide gap
-_MIN_SPACE_IN_NARROW_GAP = 0.65  # over a half, since the lexicon restores a space between two words
+_MIN_SPACE_IN_NARROW_GAP = 0.55  # over a half, since the lexicon restores a space between two words
 
 # Two runs are alternatives for one character if either gives the other's class this probability, and if their centres
 # are within this share of its width, or within so many columns.

@@ -34,6 +34,8 @@ _MAX_SHORT_LINE_LENGTH = 3  # characters
 _MIN_SHORT_LINE_SCORE = 0.55  # the detector's confidence times the legibility of a short line's best character
 _BRACES = ("{", "}")  # in source code, one may have a line to itself
 _SIGN_CATEGORIES = ("Sc", "Sm", "So", "Pd")  # a currency, an operator, a check box or a dash may fill a cell
+_SOLID_SHAPES = frozenset("■●▲◆")  # any blot passes for one of these
+_MIN_SHAPE_LEGIBILITY = 0.9  # the mean legibility that a line needs if they are half of it
 _MIN_LONE_SIGN_SCORE = 0.7
 _STRONG_INK_QUANTILE = 0.8  # of the contrasts of a page's characters
 _MAX_FAINT_CONTRAST = 0.3  # of the page's strong ink: a fainter line may show through from the other side
@@ -124,6 +126,10 @@ def _is_page_text(
     has_letter = any(character.text.isalnum() or character.text in _BRACES for character in characters)
     is_lone_sign = len(characters) == 1 and unicodedata.category(characters[0].text[0]) in _SIGN_CATEGORIES
     if not has_letter and not (is_lone_sign and detector_confidence * mean_legibility > _MIN_LONE_SIGN_SCORE):
+        return False
+
+    shape_count = sum(character.text in _SOLID_SHAPES for character in characters)
+    if 2 * shape_count >= len(characters) and mean_legibility < _MIN_SHAPE_LEGIBILITY:
         return False
 
     if detector_confidence * mean_legibility < _MIN_LINE_SCORE:

@@ -101,15 +101,16 @@ def _with_corrected_sizes(
 
 
 def _variants(reading: _Reading) -> list[OrientedLine]:
-    """Return other ways to sample a line: at the size that its ink shows, and as light text throughout."""
+    """Return other ways to sample a line: at the size that its ink shows, and in one polarity throughout."""
     line, prediction = reading
     variants = []
     if prediction and not _MIN_HEIGHT_RATIO < prediction.height_ratio < _MAX_HEIGHT_RATIO:
         variants.append(line.enlarged(max(prediction.height_ratio, _MIN_SIZE_FACTOR)))
 
-    # The outline of a subtitle is taken for its ink wherever the scene is bright.
-    if 0 < line.detection.dark_share < 1 and not line.detection.is_lone_character:
-        variants.append(line.as_light())
+    # The outline of a subtitle may be taken for its ink, and an underline for the edge of a highlight.
+    has_both_polarities = 0 < line.detection.dark_share < 1 and not line.detection.is_lone_character
+    if has_both_polarities and reading.legibility < _FULL_LEGIBILITY:
+        variants += [line.in_polarity(is_dark) for is_dark in (False, True)]
     return variants
 
 
@@ -160,7 +161,7 @@ class _PageRecognizer:
             for variant in _variants(reading)
         ]
         for (index, _), retry in zip(retries, self._read([variant for _, variant in retries]), strict=True):
-            if retry.legibility > readings[index].legibility:
+            if retry.prediction and retry.legibility > min(readings[index].legibility, _FULL_LEGIBILITY):
                 readings[index] = retry
         return readings
 

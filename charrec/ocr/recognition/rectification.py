@@ -53,9 +53,9 @@ class OrientedLine(NamedTuple):
         """Return the same line, taken to be in type of so many times the size."""
         return self._replace(detection=replace(self.detection, size=factor * self.detection.size))
 
-    def as_light(self) -> "OrientedLine":
-        """Return the same line, taken to have light ink throughout."""
-        return self._replace(detection=replace(self.detection, is_dark=np.zeros_like(self.detection.is_dark)))
+    def in_polarity(self, is_dark: bool) -> "OrientedLine":
+        """Return the same line, taken to have dark ink throughout, or light ink."""
+        return self._replace(detection=replace(self.detection, is_dark=np.full_like(self.detection.is_dark, is_dark)))
 
 
 class Source(NamedTuple):
