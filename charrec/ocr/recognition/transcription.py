@@ -11,6 +11,7 @@ from charrec.imaging.arrays import Integers
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates
 from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.cyrillic_case import correct_case
 from charrec.ocr.recognition.homoglyphs import unify_alphabets
 from charrec.ocr.recognition.lexicon import MIN_SPACE_PROBABILITY, Lexicon, Options
 from charrec.ocr.results import Alternative, Box, Character, Line
@@ -54,8 +55,10 @@ def transcribe(
     options = list_options(candidates, character_map.labels)
     follows_space = decoded.follows_space.tolist()
     if character_map.has_both_alphabets:
+        heights = (decoded.boxes[:, 3] - decoded.boxes[:, 1]).tolist()
         for span in decoded.crop_spans():
             options[span] = unify_alphabets(options[span], follows_space[span], character_map.letters)
+            options[span] = correct_case(options[span], heights[span], character_map.letters)
     for index in _nested_characters(decoded):
         options[index] = _with_deletion_option(options[index])
 

@@ -1,0 +1,15 @@
+from charrec.data.text.charsets import resolve_characters
+from charrec.ocr.recognition.cyrillic_case import correct_case
+
+
+def corrected(text, heights):
+    line = correct_case([[(each, 1.0)] for each in text], heights, resolve_characters("cyrillic"))
+    return "".join(options[0][0] for options in line)
+
+
+def test_a_capital_as_low_as_the_small_letters_is_one_of_them():
+    assert corrected("МаШИна", [20, 14, 14, 15, 14, 14]) == "Машина"
+
+
+def test_a_line_with_no_small_letters_to_compare_with_keeps_its_case():
+    assert corrected("МНОГО", [14] * 5) == "МНОГО"
