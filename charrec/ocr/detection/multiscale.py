@@ -28,7 +28,10 @@ _MIN_BASE_SIDE = 250  # pixels: type goes by a page's width, so a long screensho
 
 # Pixels to the em. A line of this size is searched for again at a finer level, but stays if less is detected there.
 _MIN_KEPT_TYPE_SIZE = 7.5
-_SMALL_PRINT_THRESHOLD = 0.2  # low, since a lone label on a bare screen is marked faintly
+_SMALL_PRINT_THRESHOLD = 0.35
+# A lone label on a bare screen is marked faintly. So faint marks count too, if they take under this share of the cells.
+_FAINT_MARK_THRESHOLD, _MAX_FAINT_MARK_SHARE = 0.2, 0.01
+_MAX_BARE_LINES = 3  # a level on which more lines have been found is not bare
 _BLOCK_SIZE = 8  # cells each way: small print is searched in whole blocks, with one more all round
 
 _MIN_EMS_TO_EXTEND = 3  # a line that runs out of its search region is followed further only if it is longer
@@ -84,7 +87,7 @@ def _search(page: Pyramid, detector: FusedDetector, level: int, region: Region, 
     if level > min_level:
         small_paths = [line.path for line in lines if line.size / scale < MIN_TYPE_SIZE]
         small_knots = np.concatenate([np.zeros((0, 2)), *small_paths]) / scale - origin
-        for part in _small_print_regions(maps, small_knots):
+        for part in _small_print_regions(maps, small_knots, has_lines=len(kept) > _MAX_BARE_LINES):
             finer_region = _transform_region(part, rows.start, columns.start, 2)
             yield from _search(page, detector, level - 1, finer_region, min_level)
 
@@ -144,10 +147,14 @@ def _strip_along(line: TextLine, level: int, page: Pyramid) -> Region:
     return (along_span, across_span) if line.runs_down else (across_span, along_span)
 
 
-def _small_print_regions(maps: Maps, small_knots: Points) -> list[Region]:
+def _small_print_regions(maps: Maps, small_knots: Points, has_lines: bool) -> list[Region]:
     """Return disjoint rectangles, in pixels, round the small print that `maps` mark and round the `small_knots`."""
+    is_marked = is_likelier_than(maps[SMALL_PRINT], _FAINT_MARK_THRESHOLD)
+    if has_lines or np.count_nonzero(is_marked) > _MAX_FAINT_MARK_SHARE * is_marked.size:
+        is_marked = is_likelier_than(maps[SMALL_PRINT], _SMALL_PRINT_THRESHOLD)
+
     blocks = np.zeros([math.ceil(side / _BLOCK_SIZE) for side in maps.shape[1:]], bool)
-    y, x = np.divmod(np.flatnonzero(is_likelier_than(maps[SMALL_PRINT], _SMALL_PRINT_THRESHOLD)), maps.shape[2])
+    y, x = np.divmod(np.flatnonzero(is_marked), maps.shape[2])
     blocks[y // _BLOCK_SIZE, x // _BLOCK_SIZE] = True
     x, y = (small_knots // (_BLOCK_SIZE * CELL_SIZE)).astype(np.intp).clip(0, np.subtract(blocks.shape[::-1], 1)).T
     blocks[y, x] = True

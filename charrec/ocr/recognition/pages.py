@@ -26,7 +26,7 @@ _UPRIGHT_FACTOR, _UPRIGHT_BONUS = 1.15, 1.0
 
 # The detector takes a face with small letters for a smaller type. So a line is tried again, as larger type, if its ink
 # is taller than expected by this ratio, unless it has this mean legibility already.
-_MAX_HEIGHT_RATIO = 1.05
+_MAX_HEIGHT_RATIO = 1.1
 # It may also take a form's boxes for letters, so a line whose ink is this much lower is tried as smaller type.
 _MIN_HEIGHT_RATIO = 0.62
 _MIN_SIZE_FACTOR = 0.65  # a line of small letters alone is lower too, and must not be magnified much

@@ -18,7 +18,7 @@ from charrec.ocr.recognition.highlights import invert_highlights
 from charrec.ocr.recognition.strip import Knots, Places, Strip
 
 CROP_EM = 22.25  # pixels to the em in a crop, at which a typical face's ink is as high as the network expects
-_MARGIN_EMS = 0.55  # beyond each end of the centre line, which may stop short of a last Hanzi or full stop
+_MARGIN_EMS = 0.35  # beyond each end of the centre line
 
 # These are in pixels to the em. Larger type is sampled twice for each pixel, or from a coarser level of the pyramid, so
 # that no thin stroke falls between the samples.
