@@ -5,6 +5,7 @@ python examples/onnx_read_line.py latin.line_recognizer.onnx line.png ...
 
 import json
 import sys
+import unicodedata
 from itertools import groupby
 
 import numpy as np
@@ -13,6 +14,7 @@ from PIL import Image
 
 EDGE = 0.25  # of full ink: what is fainter does not count towards the line's box
 MARGIN = 8  # columns of paper at each end of the crop
+LEFT_OUT = "CYRILLIC"  # many of its letters look like Latin ones; for a Cyrillic text, leave out "LATIN"
 
 
 def crop(path: str, facts: dict) -> np.ndarray:
@@ -36,7 +38,9 @@ def crop(path: str, facts: dict) -> np.ndarray:
 def decode(frames: np.ndarray, classes: list[str]) -> str:
     """Return the text of a line's frames `[T, classes + 4]`, by greedy CTC decoding."""
     is_blank = frames[:, 0] > 0  # the log odds of the blank
-    best = np.where(is_blank, 0, 1 + frames[:, 1:-4].argmax(1))
+    is_left_out = [len(text) == 1 and unicodedata.name(text, "").startswith(LEFT_OUT) for text in classes]
+    logits = np.where(is_left_out, -np.inf, frames[:, :-4])
+    best = np.where(is_blank, 0, 1 + logits[:, 1:].argmax(1))
     return "".join(classes[number] for number, _ in groupby(best)).strip()
 
 

@@ -47,8 +47,8 @@ _UNKNOWN_AGREEMENT = 0.5  # of anything with a character that neither the networ
 _KNOWN_LETTER_PENALTY = 0.6  # the share of that agreement that is lost where the network is sure of a letter it knows
 _PAIR_BONUS = 0.1  # added to every pair's score: a misread character is likelier than a deletion and an insertion
 
-# A text that is not its picture's agrees with it by about 0.25. Black letter agrees by about 0.6 before it is learned.
-_MIN_AGREEMENT = 0.27
+# A text that is not its picture's agrees with it by up to 0.3. Black letter agrees by about 0.6 before it is learned.
+_MIN_AGREEMENT = 0.33
 _MIN_RELATIVE_AGREEMENT = 0.55  # of the typical line's
 
 Pairs = NDArray[np.intp]  # [N, 2]: an index into the text, and one into the decoded characters

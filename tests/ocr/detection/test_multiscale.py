@@ -51,7 +51,7 @@ def test_huge_type_and_small_share_a_page():
 def test_a_line_is_whole_though_only_a_part_of_it_seemed_small(size, monkeypatch):
     page = Page(1100, 700)
     page.block(100, 200, 800, 1, size, script="latin")
-    monkeypatch.setattr(multiscale, "_small_print_regions", lambda *_: [(slice(64, 144), slice(112, 224))])
+    monkeypatch.setattr(multiscale, "_small_print_regions", lambda *_, **__: [(slice(64, 144), slice(112, 224))])
     monkeypatch.setattr(multiscale, "_MIN_LEVEL", 0)
     assert_detected(page)
 
