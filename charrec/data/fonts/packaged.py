@@ -64,7 +64,7 @@ def noto_faces(name: str) -> list[Face]:
         return [noto_face(Path(path)) for path in NOTO_FONTS[name]]
 
     try:
-        import pylopdf_fonts_jp
+        import pylopdf_fonts_jp  # type: ignore[import-not-found, unused-ignore]
     except ImportError as error:
         raise CharrecError(f"{name}: this font is missing; install it with pip install '.[lines]'") from error
     path = pylopdf_fonts_jp.sans_path() if name == _JAPANESE_SANS else pylopdf_fonts_jp.serif_path()
