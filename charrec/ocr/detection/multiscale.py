@@ -147,14 +147,19 @@ def _strip_along(line: TextLine, level: int, page: Pyramid) -> Region:
     return (along_span, across_span) if line.runs_down else (across_span, along_span)
 
 
+def _small_print_marks(maps: Maps, has_lines: bool) -> Mask:
+    """Return which cells `[H, W]` are marked as small print. On a bare level, a few faint marks count too."""
+    if not has_lines:
+        is_marked = is_likelier_than(maps[SMALL_PRINT], _FAINT_MARK_THRESHOLD)
+        if np.count_nonzero(is_marked) <= _MAX_FAINT_MARK_SHARE * is_marked.size:
+            return is_marked
+    return is_likelier_than(maps[SMALL_PRINT], _SMALL_PRINT_THRESHOLD)
+
+
 def _small_print_regions(maps: Maps, small_knots: Points, has_lines: bool) -> list[Region]:
     """Return disjoint rectangles, in pixels, round the small print that `maps` mark and round the `small_knots`."""
-    is_marked = is_likelier_than(maps[SMALL_PRINT], _FAINT_MARK_THRESHOLD)
-    if has_lines or np.count_nonzero(is_marked) > _MAX_FAINT_MARK_SHARE * is_marked.size:
-        is_marked = is_likelier_than(maps[SMALL_PRINT], _SMALL_PRINT_THRESHOLD)
-
     blocks = np.zeros([math.ceil(side / _BLOCK_SIZE) for side in maps.shape[1:]], bool)
-    y, x = np.divmod(np.flatnonzero(is_marked), maps.shape[2])
+    y, x = np.divmod(np.flatnonzero(_small_print_marks(maps, has_lines)), maps.shape[2])
     blocks[y // _BLOCK_SIZE, x // _BLOCK_SIZE] = True
     x, y = (small_knots // (_BLOCK_SIZE * CELL_SIZE)).astype(np.intp).clip(0, np.subtract(blocks.shape[::-1], 1)).T
     blocks[y, x] = True

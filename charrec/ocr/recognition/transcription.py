@@ -157,12 +157,12 @@ def _apply_chinese_punctuation(draft: _Draft, full_width_marks: Mapping[str, str
     for index in range(1, len(draft.options)):
         previous_text, _ = draft.options[index - 1][0]
         text, probability = draft.options[index][0]
-        marks = full_width_marks
-        if any(option == "。" for option, _ in draft.options[index]):  # the ring of a small one may fill up
-            marks = {**marks, ".": "。"}
+        form = full_width_marks.get(text)
+        if text == "." and "。" in dict(draft.options[index]):  # the ring of a small one may fill up
+            form = "。"
 
-        if text in marks and script_in_words(previous_text) == HAN:
-            text = marks[text]
+        if form and script_in_words(previous_text) == HAN:
+            text = form
             runners_up = [option for option in draft.options[index][1:] if option[0] != text]
             draft.options[index] = [(text, probability), *runners_up]
         if previous_text in FULL_WIDTH_PUNCTUATION or text in FULL_WIDTH_PUNCTUATION:

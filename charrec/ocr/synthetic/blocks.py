@@ -181,18 +181,14 @@ class TextBlock:
         """
         count = min(count, len(strip.starts))
         first = self.random.randint(0, len(strip.starts) - count)
-        runs = list[list[int]]()  # the characters' start and stop columns, grouped into lines
+        extents = list[tuple[int, int]]()
         for box in range(count):
             start, stop = int(strip.starts[first + box]), int(strip.stops[first + box])
             x = round(left + (box + 0.5) * pitch - (stop - start) / 2)
             self._paste(strip, start, stop, x, round(center_y - len(strip.ink) / 2))
+            extents.append((x, x + stop - start))
 
-            if not runs or x - runs[-1][-1] > max_gap:
-                runs.append([])
-            runs[-1] += x, x + stop - start
-
-        for run in runs:
-            self._mark_center_line(run[0], run[-1], center_y, strip.em)
+        self._mark_runs(extents, center_y, strip.em, max_gap)
 
     def draw_labels(self, strip: TextStrip) -> None:
         """Scatter a few words and lone characters over the block, as on a chart or a poster."""
@@ -222,18 +218,14 @@ class TextBlock:
 
         top = round(center_y - len(strip.ink) / 2)
         shift = left + slack * (align or 0) - spans[0][0]
-        runs = list[list[int]]()  # the words' start and stop columns, grouped into lines for the detector
+        extents = list[tuple[int, int]]()
         for number, (start, stop) in enumerate(spans):
             x = round(start + shift + number * extra_space)
             self._paste(strip, start, stop, x, top)
-
-            if not runs or x - runs[-1][-1] > _MAX_SPACE * strip.em:
-                runs.append([])
-            runs[-1] += x, x + stop - start
+            extents.append((x, x + stop - start))
 
         center_y = top + len(strip.ink) / 2
-        for run in runs:
-            self._mark_center_line(run[0], run[-1], center_y, strip.em)
+        runs = self._mark_runs(extents, center_y, strip.em, _MAX_SPACE * strip.em)
         self._decorate(self.random.choice(runs[0][::2]), runs[0][-1], center_y, strip.em)
         return [runs[0][0], runs[-1][-1]]
 
@@ -251,6 +243,18 @@ class TextBlock:
         region = self.ink[_slice_from_zero(top, top + len(strip.ink)), _slice_from_zero(left, left + stop - start)]
         ink = strip.ink[max(0, -top) :, start + max(0, -left) :][: len(region), : region.shape[1]]
         np.maximum(region, ink * np.float32(1 / 255), out=region)
+
+    def _mark_runs(self, extents: list[tuple[int, int]], center_y: float, em: float, max_gap: float) -> list[list[int]]:
+        """Mark pieces of text as lines, which end at any gap over `max_gap`. Return each line's starts and stops."""
+        runs = list[list[int]]()
+        for start, stop in extents:
+            if not runs or start - runs[-1][-1] > max_gap:
+                runs.append([])
+            runs[-1] += start, stop
+
+        for run in runs:
+            self._mark_center_line(run[0], run[-1], center_y, em)
+        return runs
 
     def _mark_center_line(self, left: float, right: float, center_y: float, em: float) -> None:
         """Add one run of text to the targets: its centre line and its size, and whether it is small print."""
