@@ -27,7 +27,7 @@ Task = Callable[[], R]
 _QUEUED_PER_WORKER = 2  # items: one to work on, and one that is ready for when that is done
 _SECONDS_BEFORE_WORKERS = 0.2  # a shorter job would be over before worker processes were ready
 _MAX_PROCESSES = 8  # one process cannot feed more
-_SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 # In a worker of `map_in_threads`, these are the events that end its pool and any pools round that one.
 _cancellations: ContextVar[tuple[threading.Event, ...]] = ContextVar("cancellations", default=())
@@ -115,7 +115,7 @@ def _share_with_workers(
 
     with ExitStack() as stack:
         try:
-            pool = stack.enter_context(process_pool(workers, _SINGLE_THREADED))
+            pool = stack.enter_context(process_pool(workers, SINGLE_THREADED))
             ready = pool.submit(_import, preload)
         except (OSError, NotImplementedError, BrokenExecutor):
             yield from ((item, work(item)) for item in items)

@@ -1,7 +1,7 @@
 """This module defines the line recogniser, a convolutional CTC network that also predicts each character's box."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import torch
@@ -53,7 +53,7 @@ class LineRecognizer(Network):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._classes = {" ": SPACE} | {letter: number for number, letter in enumerate(self.alphabet, FIRST_LETTER)}
+        self._classes = class_numbers(self.alphabet)
 
         width = self.width
         context_width = self.context_ratio * width
@@ -80,12 +80,7 @@ class LineRecognizer(Network):
 
     def class_of(self, character: str) -> int:
         """Return the output class of `character`, which is its script's placeholder if the alphabet lacks it."""
-        if character not in self._classes:
-            number = {HAN: ANY_HANZI, HANGUL: ANY_HANGUL}.get(script_of(character), ANY_OTHER)
-            if unicodedata.east_asian_width(character[:1] or " ") == "F":  # a full-width digit is a digit
-                number = self._classes.get(unicodedata.normalize("NFKC", character), number)
-            self._classes[character] = number
-        return self._classes[character]
+        return output_class(self._classes, character)
 
     def with_letters(self, letters: Sequence[str], **settings: Any) -> "LineRecognizer":
         """Return a copy that also has outputs for the new `letters`, and takes other `settings` for training."""
@@ -148,6 +143,22 @@ class LineRecognizer(Network):
         edge_weights = torch.where(classes >= FIRST_LETTER, _EDGE_WEIGHT, _PLACEHOLDER_EDGE_WEIGHT * (classes != SPACE))
         box_loss = _CENTRE_WEIGHT * centre_loss + edge_weights * edge_loss
         return text_loss + (box_loss * has_box).sum(1)
+
+
+def class_numbers(alphabet: Sequence[str]) -> dict[str, int]:
+    """Return the output classes of the space and of the letters of `alphabet`."""
+    return {" ": SPACE} | {letter: number for number, letter in enumerate(alphabet, FIRST_LETTER)}
+
+
+def output_class(classes: Mapping[str, int], character: str) -> int:
+    """Return the number that `classes` gives `character`, or else that of its script's placeholder."""
+    if character in classes:
+        return classes[character]
+
+    placeholder = {HAN: ANY_HANZI, HANGUL: ANY_HANGUL}.get(script_of(character), ANY_OTHER)
+    if unicodedata.east_asian_width(character[:1] or " ") == "F":  # a full-width digit is a digit
+        return classes.get(unicodedata.normalize("NFKC", character), placeholder)
+    return placeholder
 
 
 def _conv_block(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import uharfbuzz as hb  # type: ignore[import-untyped]
@@ -100,6 +100,10 @@ class FaceFont(Font):
         self._glyphs: dict[int, Glyph] = {}
         self._bitmap_clusters: dict[str, Cluster] = {}
         self._variants = {self.effects: self}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the font without its cached glyphs, and without HarfBuzz's objects, which cannot be pickled."""
+        return FaceFont, (self.face, self.substitutions, self.effects)
 
     def with_effects(self, effects: FontEffects) -> Font:
         """Return the same face with other `effects`. The variant is cached, and so are its glyphs."""

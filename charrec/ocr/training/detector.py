@@ -1,5 +1,6 @@
 """This module trains a new text detector on synthetic pages."""
 
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -23,12 +24,7 @@ class GeneratedPages(GeneratedSet[PageSample]):
     """`GeneratedPages` are the detector's training set: square parts of synthetic pages, with their target maps."""
 
     def __init__(self, page_source: PageGenerator, device: torch.device, batch_size: int) -> None:
-        super().__init__(device, batch_size)
-        self.page_source = page_source
-
-    def generate(self, seed: int) -> PageSample:
-        picture, targets = self.page_source.patch(Random(seed))
-        return picture, targets.astype(np.float16)
+        super().__init__(partial(_generate_page, page_source), device, batch_size)
 
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Return the grey levels `[B, H, W]` of prefetched pages, and their target maps `[B, maps, h, w]`."""
@@ -41,6 +37,11 @@ class GeneratedPages(GeneratedSet[PageSample]):
 
     def _to_device(self, values: np.ndarray) -> Tensor:
         return upload(torch.from_numpy(values), self.device).float()
+
+
+def _generate_page(page_source: PageGenerator, seed: int) -> PageSample:
+    picture, targets = page_source.patch(Random(seed))
+    return picture, targets.astype(np.float16)
 
 
 class DetectorStage(GeneratedSetStage):

@@ -1,7 +1,9 @@
 """This module trains a network on samples that are generated as they are needed, without end."""
 
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import Generic, TypeVar, cast
 
 import torch
@@ -11,44 +13,60 @@ from charrec.core.parallel import map_in_threads
 from charrec.core.stage import TrainingSet
 from charrec.models.backprop import BackPropagation
 from charrec.nn.distributed import rank, world_size
+from charrec.ocr.training.generator_pool import generator_pool
+
+log = logging.getLogger(__name__)
 
 Sample = TypeVar("Sample")
 
 SEED_LIMIT = 2**62  # the seed of every training sample is below this
 _USES_PER_SAMPLE = 2  # within an epoch: a repeat saves generating another sample, and teaches nearly as much
 _BATCHES_AHEAD = 8  # enough to bridge a slow sample, and few enough that Ctrl-C need not wait
+_MIN_SAMPLES_FOR_PROCESSES = 5000  # one thread generates fewer before other processes have started and loaded the fonts
+_MAX_PROCESSES = 16  # each takes over a gigabyte, and so many keep up with the training loop
 
 
 class GeneratedSet(TrainingSet, Generic[Sample]):
-    """A `GeneratedSet` generates each sample from its row number as a seed, so ranks and resumed runs agree on it."""
+    """A `GeneratedSet` takes each row number as a seed for `generate`, so ranks and resumed runs agree on a sample."""
 
-    def __init__(self, device: torch.device, batch_size: int) -> None:
+    def __init__(self, generate: Callable[[int], Sample], device: torch.device, batch_size: int) -> None:
         super().__init__(torch.zeros(0), classes=0, device=device, chunk_size=batch_size)
+        self.generate = generate
+        self._generate_all: Callable[[Sequence[int]], Iterator[Sample]] = self._generate_in_thread
+        self._processes = ExitStack()
         self._samples: dict[int, Sample] = {}
         self._coming: Iterator[tuple[int, Sample]] = iter(())
 
-    def generate(self, seed: int) -> Sample:
-        """Return the sample of this seed."""
-        raise NotImplementedError
+    def start_processes(self, count: int) -> None:
+        """Have `count` other processes generate the samples until `stop_prefetching`, if they can be started."""
+        try:
+            self._generate_all = self._processes.enter_context(generator_pool(self.generate, count))
+        except (OSError, NotImplementedError) as error:
+            log.warning("one thread generates all the samples, since no other process can: %s", error)
 
     def prefetch(self, seeds: Tensor) -> None:
-        """Have another thread generate the samples of `seeds` `[N]`, in that order, and forget any others."""
+        """Have the samples of `seeds` `[N]` generated in the background, in that order, and forget any others."""
         distinct = list(dict.fromkeys(seeds.tolist()))
-        samples = map_in_threads(self.generate, distinct, workers=1, lookahead=_BATCHES_AHEAD * self.chunk_size)
-        self._coming = zip(distinct, samples, strict=True)
+        self._coming = zip(distinct, self._generate_all(distinct), strict=True)
         self._samples = {}
 
     def stop_prefetching(self) -> None:
         """Forget all samples, and generate no more."""
+        self._generate_all = self._generate_in_thread
         self.prefetch(torch.zeros(0))
+        self._processes.close()
 
     def prefetched(self, seeds: Tensor) -> list[Sample]:
         """Wait for the samples of `seeds` `[B]`, which `prefetch` must have been given, and return them."""
         wanted = seeds.tolist()
-        while not all(seed in self._samples for seed in wanted):
-            seed, sample = next(self._coming)
-            self._samples[seed] = sample
+        for seed in wanted:
+            while seed not in self._samples:
+                next_seed, sample = next(self._coming)
+                self._samples[next_seed] = sample
         return [self._samples[seed] for seed in wanted]
+
+    def _generate_in_thread(self, seeds: Sequence[int]) -> Iterator[Sample]:
+        return map_in_threads(self.generate, seeds, workers=1, lookahead=_BATCHES_AHEAD * self.chunk_size)
 
 
 class GeneratedSetStage(BackPropagation):
@@ -58,6 +76,12 @@ class GeneratedSetStage(BackPropagation):
 
     def start(self, data: TrainingSet) -> TrainingSet:
         self.data = cast(GeneratedSet, data)
+
+        # Beside an accelerator, all of torch's threads but one have nothing to do, so their cores generate samples.
+        idle_cores = 0 if data.device.type == "cpu" else torch.get_num_threads() - 1
+        sample_count = self.model.min_steps * self.model.batch_size / _USES_PER_SAMPLE
+        if idle_cores > 1 and sample_count >= _MIN_SAMPLES_FOR_PROCESSES:
+            self.data.start_processes(min(idle_cores, _MAX_PROCESSES))
         return super().start(data)
 
     def order(self, count: int) -> Tensor:

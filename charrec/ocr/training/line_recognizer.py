@@ -1,8 +1,9 @@
 """This module trains a model's own line recogniser: from scratch, or by fine-tuning on fonts and corrected lines."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -19,7 +20,16 @@ from charrec.data.sources import ReadOptions, read_corrected_lines
 from charrec.data.text.charsets import resolve_characters
 from charrec.errors import CharrecError, error_prefix
 from charrec.inference.classifier import Classifier
-from charrec.models.line_recognizer import ANY_OTHER, BLANK, CROP_HEIGHT, PADDING, SPACE, LineRecognizer
+from charrec.models.line_recognizer import (
+    ANY_OTHER,
+    BLANK,
+    CROP_HEIGHT,
+    PADDING,
+    SPACE,
+    LineRecognizer,
+    class_numbers,
+    output_class,
+)
 from charrec.nn.hardware import upload
 from charrec.nn.search import top_indices
 from charrec.ocr.recognition.contrast import normalize_crop
@@ -61,32 +71,9 @@ class GeneratedRows(GeneratedSet[Row]):
     """`GeneratedRows` are the line recogniser's training set: rows of one width, filled with lines from `source`."""
 
     def __init__(self, source: LineSource, network: LineRecognizer, device: torch.device, width: int) -> None:
-        super().__init__(device, network.batch_size)
-        self.source = source
-        self.class_of = network.class_of
+        class_of = partial(output_class, class_numbers(network.alphabet))  # other processes need no network
+        super().__init__(partial(_generate_row, source, class_of, width), device, network.batch_size)
         self.width = width
-
-    def generate(self, seed: int) -> Row:
-        """Return the row of this seed. Short lines share a row, as if with a space between them."""
-        random = Random(seed)
-        row = np.zeros((CROP_HEIGHT, self.width), np.int8)
-        targets: list[tuple[float, ...]] = []
-
-        left = random.randint(0, 8)
-        while self.width - left >= _MIN_LINE_WIDTH:
-            picture, characters, boxes = self.source(self.width - left, random)
-            if picture.shape[1] == 1 and random.random() < _RETRY_PROBABILITY:
-                continue
-
-            right = left + picture.shape[1]
-            row[:, left:right] = np.rint(_FULL_INK * normalize_crop(255 - picture.astype(np.float32)))
-
-            if targets and characters:
-                targets.append((SPACE, *[np.nan] * 4))
-            boxes_in_row = (boxes + np.array([left, 0, left, 0])).tolist()
-            targets += [(self.class_of(each), *box) for each, box in zip(characters, boxes_in_row, strict=True)]
-            left = right + random.randint(*_LINE_GAP_RANGE)
-        return row, np.array(targets, np.float32).reshape(-1, 5)
 
     def batch(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Return the ink levels `[B, H, width]` of prefetched rows, and the classes and boxes `[B, K, 5]` in them."""
@@ -99,6 +86,29 @@ class GeneratedRows(GeneratedSet[Row]):
             levels[index] = row / np.float32(_FULL_INK)
             targets[index, : len(row_targets)] = row_targets
         return upload(torch.from_numpy(levels), self.device), upload(torch.from_numpy(targets), self.device)
+
+
+def _generate_row(source: LineSource, class_of: Callable[[str], int], width: int, seed: int) -> Row:
+    """Return the row of this seed. Short lines share a row, as if with a space between them."""
+    random = Random(seed)
+    row = np.zeros((CROP_HEIGHT, width), np.int8)
+    targets: list[tuple[float, ...]] = []
+
+    left = random.randint(0, 8)
+    while width - left >= _MIN_LINE_WIDTH:
+        picture, characters, boxes = source(width - left, random)
+        if picture.shape[1] == 1 and random.random() < _RETRY_PROBABILITY:
+            continue
+
+        right = left + picture.shape[1]
+        row[:, left:right] = np.rint(_FULL_INK * normalize_crop(255 - picture.astype(np.float32)))
+
+        if targets and characters:
+            targets.append((SPACE, *[np.nan] * 4))
+        boxes_in_row = (boxes + np.array([left, 0, left, 0])).tolist()
+        targets += [(class_of(each), *box) for each, box in zip(characters, boxes_in_row, strict=True)]
+        left = right + random.randint(*_LINE_GAP_RANGE)
+    return row, np.array(targets, np.float32).reshape(-1, 5)
 
 
 class LineRecognizerStage(GeneratedSetStage):
