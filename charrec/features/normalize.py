@@ -9,7 +9,9 @@ from charrec.core.component import Signal, Step
 from charrec.core.settings import Between, Share
 from charrec.imaging.resample import extent, pixel_centers, resample, stack_axes
 
-_BOX_THRESHOLD = 0.4  # fainter ink than this share of the darkest does not count towards the bounding box
+# Fainter ink than this share of the darkest does not count towards the bounding box. The level 102 is exactly 0.4 of
+# 255, and a GPU rounds that quotient up where a CPU does not, so the threshold lies just above it.
+_BOX_THRESHOLD = 0.400001
 
 # Stretching fades out as the ratio of the sides falls from 0.6 to 0.2, or 一 and 1 would become blobs.
 _MIN_STRETCHED_RATIO = 0.2

@@ -36,3 +36,11 @@ def test_squarish_glyphs_are_stretched_and_thin_marks_are_not(method):
 @pytest.mark.parametrize("method", ["box", "moments"])
 def test_blank_stays_blank(method):
     assert not Normalize(method=method, stretch=1)(torch.zeros(2, 64, 64)).any()
+
+
+def test_the_box_is_the_same_whether_levels_are_divided_as_on_a_cpu_or_as_on_a_gpu():
+    levels = 255 * bar(20, 20, 20, 20).repeat(256, 1, 1)
+    levels[:, 40, 20:40] = torch.arange(256.0)[:, None]  # an edge of every level
+    normalize = Normalize(size=32, method="box")
+
+    torch.testing.assert_close(normalize(levels / 255), normalize(levels * torch.tensor(1 / 255)))
