@@ -200,6 +200,11 @@ def _start_worker(parent_pipe: Any) -> None:
             parent_pipe.recv_bytes()
         os._exit(1)
 
+    from joblib.externals.loky import process_executor
+
+    # Where psutil is installed, loky takes a worker that grows by 300 MB for leaking, and replaces it with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
 

@@ -133,3 +133,16 @@ def test_a_busy_worker_ends_when_its_parent_is_killed_and_the_script_runs_once(t
         assert [parent.stdout.readline() for _ in range(2)] == ["started\n", "working\n"]
         parent.send_signal(signal.SIGKILL)
         assert parent.communicate(timeout=30)[0] == ""  # the pipe closes only when the worker has gone too
+
+
+def test_a_worker_that_grows_is_not_replaced():
+    def seem_to_grow():
+        from joblib.externals.loky import process_executor
+
+        process_executor._USE_PSUTIL = True
+        process_executor._MEMORY_LEAK_CHECK_DELAY = 0
+        process_executor._get_memory_usage = lambda pid, force_gc=False: time.monotonic_ns() * 10**4
+
+    with parallel.process_pool(1) as pool:
+        pool.submit(seem_to_grow).result()
+        assert len({pool.submit(os.getpid).result() for _ in range(4)}) == 1

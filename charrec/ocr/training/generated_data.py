@@ -20,7 +20,10 @@ log = logging.getLogger(__name__)
 Sample = TypeVar("Sample")
 
 SEED_LIMIT = 2**62  # the seed of every training sample is below this
-_USES_PER_SAMPLE = 2  # within an epoch: a repeat saves generating another sample, and teaches nearly as much
+# Within an epoch, a repeat saves generating another sample, and teaches nearly as much. An accelerator's steps cost
+# far less than their samples do, so it repeats them more.
+_USES_ON_CPU = 2
+_USES_ON_ACCELERATOR = 4
 _BATCHES_AHEAD = 8  # enough to bridge a slow sample, and few enough that Ctrl-C need not wait
 _MIN_SAMPLES_FOR_PROCESSES = 5000  # one thread generates fewer before other processes have started and loaded the fonts
 _MAX_PROCESSES = 16  # each takes over a gigabyte, and so many keep up with the training loop
@@ -77,17 +80,20 @@ class GeneratedSetStage(BackPropagation):
     def start(self, data: TrainingSet) -> TrainingSet:
         self.data = cast(GeneratedSet, data)
 
+        is_on_cpu = data.device.type == "cpu"
+        self.uses_per_sample = _USES_ON_CPU if is_on_cpu else _USES_ON_ACCELERATOR
+
         # Beside an accelerator, all of torch's threads but one have nothing to do, so their cores generate samples.
-        idle_cores = 0 if data.device.type == "cpu" else torch.get_num_threads() - 1
-        sample_count = self.model.min_steps * self.model.batch_size / _USES_PER_SAMPLE
+        idle_cores = 0 if is_on_cpu else torch.get_num_threads() - 1
+        sample_count = self.model.min_steps * self.model.batch_size / self.uses_per_sample
         if idle_cores > 1 and sample_count >= _MIN_SAMPLES_FOR_PROCESSES:
             self.data.start_processes(min(idle_cores, _MAX_PROCESSES))
         return super().start(data)
 
     def order(self, count: int) -> Tensor:
-        new_batches = math.ceil(self.steps_per_epoch / _USES_PER_SAMPLE)
+        new_batches = math.ceil(self.steps_per_epoch / self.uses_per_sample)
         seeds = torch.randint(SEED_LIMIT, (new_batches, self.batch_size))
-        seeds = seeds.repeat(_USES_PER_SAMPLE, 1)[: self.steps_per_epoch]
+        seeds = seeds.repeat(self.uses_per_sample, 1)[: self.steps_per_epoch]
 
         # A sample keeps its place in the batch, and so comes back to the rank that has it already.
         seeds = seeds.gather(0, torch.rand(seeds.shape).argsort(0))

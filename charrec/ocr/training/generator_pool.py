@@ -1,5 +1,6 @@
 """This module runs copies of a generator of samples in other processes, since one thread cannot feed a GPU."""
 
+import gc
 import inspect
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -61,4 +62,7 @@ def _generate_in_worker(path: Path, seeds: Sequence[int]) -> list[Any]:
 @cache
 def _load_generator(path: Path) -> Callable[[int], Any]:
     with path.open("rb") as file:
-        return pickle.load(file)
+        generate = pickle.load(file)
+
+    gc.freeze()  # loky may collect garbage every second, which need not go through torch's objects and the fonts'
+    return generate
