@@ -186,7 +186,9 @@ def _join_pair(first: TextLine, second: TextLine) -> TextLine:
     axis = int(first.runs_down)
     later_knots = second.path[1:][second.path[1:, axis] > first.path[-2, axis]]
     if second.is_lone_character:  # it may be a full stop or a piece of an underline, which must not bend the line
-        later_knots[:, 1 - axis] = first.path[-1, 1 - axis]
+        chord = first.path[-1] - first.path[0]
+        slope = 0 if first.is_lone_character else chord[1 - axis] / chord[axis]
+        later_knots[:, 1 - axis] = first.path[-1, 1 - axis] + slope * (later_knots[:, axis] - first.path[-1, axis])
     path = np.vstack([first.path[:-1], later_knots])
 
     # The polarities are resampled at even steps along the joined path.

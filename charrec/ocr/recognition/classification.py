@@ -5,7 +5,6 @@ are cut out of the line, and given to the model's character classifier.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -90,20 +89,27 @@ def classify_characters(
 
     square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.kana_and_mark_classes].sum(1)
     to_classify = (square_mass > search.min_placeholder_probability) | character_map.is_user_label.any()
-    if to_classify.any():
-        letters = candidates.select(to_classify)
-        classify = partial(_merge_with_classifier, classifier=classifier, character_map=character_map, search=search)
-        merged = classify(letters, probabilities[to_classify], cut_glyphs(strip, characters, to_classify))
+    if not to_classify.any():
+        return candidates
 
-        # A light Hanzi that is unclear may be a subtitle's. Erasing the scene can also harm, so both are tried.
-        is_light = ~strip.is_dark[characters.crops[to_classify]]
-        if character_map.has_square_script and np.any(is_light & (merged.confidences < _CLEAR_CONFIDENCE)):
-            glyphs = cut_glyphs(strip, characters, to_classify, erase_scenes=True)
-            retried = classify(letters, probabilities[to_classify], glyphs)
-            is_better = retried.confidences > merged.confidences
-            merged.assign(is_better, retried.select(is_better))
+    letters = candidates.select(np.ones_like(to_classify))  # a copy, since `candidates` are changed below
 
-        candidates.assign(to_classify, merged)
+    def classify(is_wanted: NDArray[np.bool_], erase_scenes: bool) -> Candidates:
+        glyphs = cut_glyphs(strip, characters, is_wanted, erase_scenes)
+        own_letters, own_probabilities = letters.select(is_wanted), probabilities[is_wanted]
+        return _merge_with_classifier(own_letters, own_probabilities, glyphs, classifier, character_map, search)
+
+    candidates.assign(to_classify, classify(to_classify, erase_scenes=False))
+
+    # A light line with an unclear Hanzi may be a subtitle. Erasing the scene can also harm, so the surer answer stays.
+    is_unclear = to_classify & ~strip.is_dark[characters.crops] & (candidates.confidences < _CLEAR_CONFIDENCE)
+    if character_map.has_square_script and is_unclear.any():
+        to_retry = to_classify & np.isin(characters.crops, characters.crops[is_unclear])
+        retried = classify(to_retry, erase_scenes=True)
+        is_better = retried.confidences > candidates.confidences[to_retry]
+
+        to_retry[to_retry] = is_better
+        candidates.assign(to_retry, retried.select(is_better))
     return candidates
 
 

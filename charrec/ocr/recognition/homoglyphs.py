@@ -65,12 +65,18 @@ def _cyrillic_votes(text: str) -> float:
 
 def _yield_to_twins(options: Options, twins: Mapping[str, str], other_script: str, labels: Collection[str]) -> Options:
     """Return `options`, best first, with letters replaced by their `twins`, and the rest of `other_script` demoted."""
-    weights: dict[str, float] = defaultdict(float)
-    for text, probability in options:
-        if twins.get(text) in labels:
-            weights[twins[text]] += probability
-        else:
-            weights[text] += probability * (_OTHER_ALPHABET_ODDS if script_of(text) == other_script else 1)
+    weighted = [
+        (text, probability * (_OTHER_ALPHABET_ODDS if script_of(text) == other_script else 1))
+        for text, probability in replace_options(options, twins, labels)
+    ]
 
-    scale = sum(probability for _, probability in options) / (sum(weights.values()) or 1)
-    return sorted(((text, scale * weight) for text, weight in weights.items()), key=lambda option: -option[1])
+    scale = sum(probability for _, probability in options) / (sum(weight for _, weight in weighted) or 1)
+    return sorted(((text, scale * weight) for text, weight in weighted), key=lambda option: -option[1])
+
+
+def replace_options(options: Options, replacements: Mapping[str, str], labels: Collection[str]) -> Options:
+    """Return `options`, best first, with those `replacements` made that give one of the `labels`. Equal ones add up."""
+    probabilities: dict[str, float] = defaultdict(float)
+    for text, probability in options:
+        probabilities[replacements[text] if replacements.get(text) in labels else text] += probability
+    return sorted(probabilities.items(), key=lambda option: -option[1])

@@ -31,6 +31,7 @@ _MAX_HEIGHT_RATIO = 1.1
 _MIN_HEIGHT_RATIO = 0.62
 _MIN_SIZE_FACTOR = 0.65  # a line of small letters alone is lower too, and must not be magnified much
 _FULL_LEGIBILITY = 0.99
+_MAX_WRONG_POLARITY_LEGIBILITY = 0.88  # a line that is more legible has not been sampled in the wrong polarity
 _MAX_BODY_SIZE_RATIO = 1.15  # a line that is so near the longest lines' size is taken to be in their face
 
 
@@ -109,7 +110,7 @@ def _variants(reading: _Reading) -> list[OrientedLine]:
 
     # The outline of a subtitle may be taken for its ink, and an underline for the edge of a highlight.
     has_both_polarities = 0 < line.detection.dark_share < 1 and not line.detection.is_lone_character
-    if has_both_polarities and reading.legibility < _FULL_LEGIBILITY:
+    if has_both_polarities and reading.legibility < _MAX_WRONG_POLARITY_LEGIBILITY:
         variants += [line.in_polarity(is_dark) for is_dark in (False, True)]
     return variants
 

@@ -52,23 +52,6 @@ def render_small(ink: Levels, scale: float, random: Random) -> Grey:
     return _compress(grey, random.randint(60, 95)) if random.random() < 0.25 else grey
 
 
-def typewrite(ink: Levels, em: float, character_starts: Levels, random: Random) -> Levels:
-    """Return `ink` as a typewriter's ribbon or a carbon leaves it: spread, and unevenly dark from letter to letter.
-
-    `character_starts` `[N]` are the columns at which the letters begin.
-    """
-    letters = np.searchsorted(np.maximum.accumulate(character_starts), np.arange(ink.shape[1]))
-    unevenness = random.uniform(0.1, 0.4)
-    forces = np.array([random.lognormvariate(0, unevenness) for _ in range(len(character_starts) + 1)], np.float32)
-
-    # A type that strikes askew prints one side darker, and the ribbon's weave shows.
-    pressure = forces[letters] * np.exp(random.uniform(0.1, 0.35) * smooth_noise(ink.shape, 12, random))
-    pressure *= np.exp(random.uniform(0, 0.25) * smooth_noise(ink.shape, 2, random))
-
-    spread = gaussian_blur(ink, em * random.uniform(0.015, 0.05))
-    return 1 - np.exp(-random.uniform(1, 4) * pressure * spread)
-
-
 def vary_stroke_width(ink: Levels, em: float, roughness: float, random: Random) -> Levels:
     """Make the strokes heavier or lighter by blurring and thresholding them, with edges as ragged as `roughness`."""
     is_bold = random.random() < 0.06
@@ -131,6 +114,12 @@ def photograph(ink: Levels, em: float, random: Random) -> Grey:
     if random.random() < 0.35:
         return _compress(np.asarray(picture), random.randint(25, 85))
     return np.asarray(picture)
+
+
+def show_through(ink: Levels, em: float, random: Random) -> Levels:
+    """Return what shows of the page's other side, if that has print like `ink`: a faint, blurred mirror image."""
+    verso = np.roll(ink[:, ::-1], random.choice([random.randrange(len(ink)), round(random.gauss(0, 0.25) * em)]), 0)
+    return random.uniform(0.08, 0.3) * gaussian_blur(verso, em * random.uniform(0.02, 0.06))
 
 
 def scribbles(shape: tuple[int, ...], em: float, count: int, random: Random) -> Levels:
@@ -197,9 +186,8 @@ def _add_paper_defects(ink: Levels, em: float, random: Random) -> Levels:
         background += random.uniform(0.01, 0.06) * smooth_noise(ink.shape, random.choice([1, 2, 6, 24]), random)
     if random.random() < 0.2:  # uneven light
         background += random.uniform(-0.5, 0.5) * np.linspace(-1, 1, width, dtype=np.float32)
-    if random.random() < 0.1:  # the other side shows through
-        verso = np.roll(ink[:, ::-1], random.randrange(height), 0)
-        background += random.uniform(0.08, 0.3) * gaussian_blur(verso, em * random.uniform(0.02, 0.06))
+    if random.random() < 0.1:
+        background += show_through(ink, em, random)
     if random.random() < 0.06:  # a highlighted word, or a table's shaded cell
         left = random.randrange(width)
         top = random.randint(0, height // 6)

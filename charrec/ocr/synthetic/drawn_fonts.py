@@ -77,12 +77,13 @@ class SampleFont(Font):
         return character in self.glyphs.rows_of
 
     def for_line(self, random: Random) -> Font:
-        return SampleFont(self.glyphs, random)
+        return type(self)(self.glyphs, random)
 
     def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
         return [self._cluster(character) for character in word]
 
-    def _cluster(self, character: str) -> Cluster:
+    def draw(self, character: str) -> tuple[Image.Image, float]:
+        """Return a picture of `character` at this writer's size, and how far its middle lies below the baseline."""
         random = self.random
         picture = self.glyphs.picture_of(character, random)
 
@@ -91,9 +92,14 @@ class SampleFont(Font):
         scale *= random.lognormvariate(0, self.unsteadiness)
         width = max(2, round(picture.width * scale * self.aspect * random.lognormvariate(0, self.unsteadiness)))
         height = max(2, round(picture.height * scale))
+        return picture.resize((width, height), Image.Resampling.BILINEAR), (top + bottom) / 2
 
-        ink = self._write(picture.resize((width, height), Image.Resampling.BILINEAR))
-        middle = (top + bottom) / 2 + random.gauss(0, 0.4 * self.unsteadiness * EM)
+    def _cluster(self, character: str) -> Cluster:
+        random = self.random
+        picture, middle = self.draw(character)
+
+        ink = self._write(picture)
+        middle += random.gauss(0, 0.4 * self.unsteadiness * EM)
         gap = self.gap * random.uniform(0.6, 1.4)
         return Cluster([character], [Glyph(ink, round(gap / 2), round(middle - len(ink) / 2))], ink.shape[1] + gap)
 

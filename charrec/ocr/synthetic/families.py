@@ -15,7 +15,7 @@ from charrec.errors import CharrecError, abridge
 from charrec.ocr.synthetic.fonts import FaceFont, Font
 
 # A family may be marked as suiting these uses.
-PLATE, DISPLAY, HANDWRITTEN = "plate", "display", "handwritten"
+PLATE, DISPLAY, HANDWRITTEN, TYPEWRITER = "plate", "display", "handwritten", "typewriter"
 
 
 class FontFamily(NamedTuple):
@@ -57,6 +57,7 @@ _PACKAGES_FOR_USES = {
         archivo_black russo_one righteous orbitron luckiest_guy lobster pacifico dancing_script fredoka josefin_sans
         quicksand permanent_marker jost""",
     HANDWRITTEN: "kalam caveat indie_flower shadows_into_light permanent_marker quicksand",
+    TYPEWRITER: "bitter arvo roboto_slab ibm_plex_serif ibm_plex_mono literata source_code_pro dm_mono roboto_mono",
 }
 _PACKAGES_OF_CAPITALS = ("bebas_neue", "luckiest_guy", "permanent_marker")  # their small letters look like capitals
 _MATPLOTLIB_PATTERNS = {

@@ -55,7 +55,7 @@ class FieldText:
         random = self.random
         name = random.choice(" -  ").join(self._name() for _ in range(random.choice([1, 1, 1, 2])))
         digits = "".join(random.choices(string.digits, k=random.randint(1, 9)))
-        capitals = name.upper().replace("I", random.choice("IIIi"))  # many people dot a capital I
+        capitals = name.upper()
         entries = [
             capitals,
             name.title(),
@@ -85,7 +85,7 @@ class FieldText:
         """Return a word, or the halves of two, so that the network cannot rely on spelling."""
         first, second = self._word(), self._word()
         name = self.random.choice([first, first[: len(first) // 2 + 1] + second[len(second) // 2 :]])
-        return name if self.random.random() < 0.2 else _without_accents(name)
+        return name if self.random.random() < 0.5 else _without_accents(name)
 
     def _word(self) -> str:
         if not self.vocabulary:

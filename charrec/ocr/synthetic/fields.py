@@ -40,7 +40,7 @@ class FieldGenerator:
         self.lines = lines
         self.sample_fonts = sample_fonts
         self.kinds: dict[Kind, float] = {
-            self._plate: 24, self._sign: 24, self._subtitle: 10, self._display: 10, self._hand_printing: 36,
+            self._plate: 24, self._sign: 24, self._subtitle: 10, self._display: 10, self._hand_printing: 42,
             self._passport_line: 6,
         }  # fmt: skip
 
@@ -122,9 +122,10 @@ class FieldGenerator:
         clusters = typeset_line([list(word) for word in self._text(random).entry().split()], style, random)
         pitch = EM * random.uniform(0.8, 1.45)
         is_in_comb = random.random() < 0.45
+        has_label = not is_in_comb and random.random() < 0.35
         if is_in_comb:
             clusters = set_in_comb(clusters, pitch, random)
-        elif random.random() < 0.3:
+        elif has_label:
             clusters = self._after_printed_label(clusters, random)
 
         field = _render(clusters, max_length, random, BaselineDistortion(jitter=random.uniform(0, 0.05) * EM))
@@ -132,12 +133,12 @@ class FieldGenerator:
             draw_comb(field.ink, _MARGIN, pitch, field.box[1::2], random)
         elif field and random.random() < 0.25:
             draw_rule(field.ink, field.box[3] + random.randint(-4, 8), 0, field.ink.shape[1], random)
-        if field and random.random() < 0.15:
+        if field and random.random() < (0.4 if has_label else 0.1):
             self._print_in_margin(field, random)
         return field, Shot((0.1, 1.5), (0.1, 0.9), 1, 0.04, threshold_probability=0.15)
 
     def _print_in_margin(self, field: Field, random: Random) -> None:
-        """Draw sideways print at one end of `field`, as a scanner or a fax stamps it. It may touch the text."""
+        """Draw sideways print at one end of `field`, as a scanner or a fax stamps it. It may hide a little text."""
         style = plain_style(self.lines.choose_latin_font(None, random))
         stamp = _typeset(self._text(random).stamp(), style, math.inf, random)
         if not stamp:
@@ -145,10 +146,11 @@ class FieldGenerator:
 
         left, top, right, bottom = stamp.box
         sideways = np.rot90(stamp.ink[top:bottom, left:right], random.choice([1, 3]))[: len(field.ink)]
-        gap = round(EM * random.uniform(-0.18, 0.3))
+        gap = round(EM * random.uniform(-0.25, 0.25))
         start = field.box[0] - gap - sideways.shape[1] if random.random() < 0.7 else field.box[2] + gap
 
         region = field.ink[: len(sideways), max(0, start) : start + sideways.shape[1]]
+        region *= random.choice([0, 1])  # a fax blanks the strip that it prints on
         np.maximum(region, sideways[:, : region.shape[1]], out=region)
 
     def _after_printed_label(self, entry: list[PlacedCluster], random: Random) -> list[PlacedCluster]:

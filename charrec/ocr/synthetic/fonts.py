@@ -19,6 +19,7 @@ CAP_HEIGHT = 0.7 * EM  # of a typical font
 SQUARE_CENTER = 0.38 * EM  # the height of a square (CJK) character's centre above the baseline
 
 _TYPEWRITER_ADVANCE = 0.6 * EM
+_MAX_REGULAR_WEIGHT = 500
 _SLANT = 0.2  # columns for each row
 _MAX_OPEN_FONTS = 16  # enough for the fonts of one line
 _MAX_GLYPH_SIDE = 8 * EM  # a larger glyph comes from a damaged font
@@ -66,6 +67,7 @@ class Font(ABC):
     effects = FontEffects()
     features: frozenset[str] = frozenset()  # the tags of its OpenType substitutions
     is_monospaced = False
+    is_regular = True  # neither bold nor italic
     space_width: float  # pixels
 
     @abstractmethod
@@ -130,6 +132,12 @@ class FaceFont(Font):
         """Return whether all letters have the same advance, going by i and m."""
         narrow, wide = (self.shape_word(letter, {})[0].advance for letter in "im")
         return narrow == wide and self.has("i")
+
+    @cached_property
+    def is_regular(self) -> bool:  # type: ignore[override]
+        """Return whether the face is neither bold nor italic, going by its weight and its file's name."""
+        is_named_otherwise = any(style in self.face.path.name for style in ("Bold", "Italic"))
+        return self.face.axes.get("wght", 0) <= _MAX_REGULAR_WEIGHT and not is_named_otherwise
 
     def shape_word(self, word: Sequence[str], features: Mapping[str, bool]) -> list[Cluster]:
         if self.face.strikes or self.effects.pixels_per_em:

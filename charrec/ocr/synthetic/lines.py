@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cache
 from random import Random
 from typing import NamedTuple
@@ -18,25 +19,25 @@ from charrec.models.line_recognizer import CROP_HEIGHT
 from charrec.ocr.recognition.strip import Boxes
 from charrec.ocr.synthetic.degradation import (
     degrade,
-    photograph,
     render_small,
-    rescale,
     scribbles,
     shear,
+    show_through,
     smooth_noise,
-    typewrite,
 )
-from charrec.ocr.synthetic.families import FontFamily
+from charrec.ocr.synthetic.families import TYPEWRITER, FontFamily
 from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font
 from charrec.ocr.synthetic.marks import draw_rule
 from charrec.ocr.synthetic.text import TextGenerator, Word
+from charrec.ocr.synthetic.typescript import misalign, typed_words, typewrite, typewriter_style
 from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, random_style, typeset_line
 
 BASELINE_ROW = 2 * EM  # of a rendered line
 _RENDER_HEIGHT = 7 * EM // 2
 _MIN_EM, _MIN_SQUARE_EM = 6.5, 9  # pixels: the smallest type that is drawn, in an alphabet and in CJK
-_TYPESCRIPT_SHARE = 0.25  # of the lines of fixed pitch
-_SMALL_PRINT_SHARE = 0.14  # of the other lines of an alphabet, which are drawn as on a page of 72 dpi
+_TYPESCRIPT_SHARE = 0.11  # of the Latin lines
+_SMALL_PRINT_SHARE = 0.14  # of the other lines of an alphabet in proportional type
+_OVERRUN_SHARE = 0.03  # of the crops, which run on over paper on which the other side shows through
 _SMALL_PRINT_EMS = (6.6, 10, 7)  # pixels: the least, the most and the commonest
 _MIN_SCRIPT_COVERAGE = 0.3  # of a script's characters: a family that has fewer is not used for that script
 _COVERAGE_SAMPLE_SIZE = 60  # characters on which that is measured
@@ -53,6 +54,14 @@ class LineSample(NamedTuple):
     def empty(cls) -> "LineSample":
         """Return one column of bare paper, in place of a line that does not fit."""
         return cls(np.full((CROP_HEIGHT, 1), 255, np.uint8), [], np.zeros((0, 4), np.float32))
+
+
+class _Medium(Enum):
+    """A `_Medium` is a way in which a line gets onto its picture."""
+
+    PRINT = auto()
+    TYPESCRIPT = auto()
+    SMALL_PRINT = auto()  # as on a page of 72 dpi
 
 
 class BaselineDistortion(NamedTuple):
@@ -95,11 +104,21 @@ class LineGenerator:
         if random.random() < 0.3:
             words = words[: random.choice([1, 1, 2, 3])]
 
-        style = self.choose_style(script, words, random)
-        clusters = typeset_line(words, style, random)
+        if script == LATIN and random.random() < _TYPESCRIPT_SHARE:
+            medium = _Medium.TYPESCRIPT
+            words = self.text_generator.known_words(typed_words(words, random))
+            style = typewriter_style(self._choose_typewriter_font(random), random)
+            clusters = misalign(typeset_line(words, style, random), random)
+        else:
+            style = self.choose_style(script, words, random)
+            is_small = script not in SQUARE and _is_proportional(style.font) and random.random() < _SMALL_PRINT_SHARE
+            medium = _Medium.SMALL_PRINT if is_small else _Medium.PRINT
+            clusters = typeset_line(words, style, random)
+
         if not clusters or random.random() < 0.035:
             return self._draw_background(min(max_width, random.randint(24, 200)), random)
-        return self._draw_text(clusters, style, _MIN_SQUARE_EM if script in SQUARE else _MIN_EM, max_width, random)
+        min_em = _MIN_SQUARE_EM if script in SQUARE else _MIN_EM
+        return self._draw_text(clusters, style, medium, min_em, max_width, random)
 
     def choose_script(self, random: Random) -> str:
         """Return one of the scripts, at random by their weights."""
@@ -129,6 +148,14 @@ class LineGenerator:
         families = [family for family in latin if use in family.uses] or latin
         return random.choice(random.choice(families).fonts)
 
+    def _choose_typewriter_font(self, random: Random) -> Font:
+        """Return a font that a typewriter might have: mostly one with slab serifs, and seldom a bold or an italic."""
+        if random.random() < 0.7:
+            candidates = [self.choose_latin_font(TYPEWRITER, random) for _ in range(3)]
+        else:
+            candidates = random.choices(self._choose_fonts(LATIN, random), k=3)
+        return max(candidates, key=lambda font: font.is_regular).for_line(random)
+
     def _find_fonts_with(self, character: str) -> list[Font]:
         """Return the first font of each family that has `character`."""
         return [family.fonts[0] for family in self.families if family.fonts[0].has(character)]
@@ -146,53 +173,62 @@ class LineGenerator:
         return random.choices(families, [family.sampling_weight for family in families])[0].fonts
 
     def _draw_text(
-        self, clusters: list[PlacedCluster], style: LineStyle, min_em: float, max_width: int, random: Random
+        self,
+        clusters: list[PlacedCluster],
+        style: LineStyle,
+        medium: _Medium,
+        min_em: float,
+        max_width: int,
+        random: Random,
     ) -> LineSample:
         """Render as many of `clusters` as fit, then crop, degrade and resize the picture."""
-        is_scalable_alphabet = not style.font.effects.pixels_per_em and min_em == _MIN_EM
-        has_fixed_pitch = style.font.is_monospaced or style.font.effects.typewriter
-        is_typescript = is_scalable_alphabet and has_fixed_pitch and random.random() < _TYPESCRIPT_SHARE
-        is_small = is_scalable_alphabet and not has_fixed_pitch and random.random() < _SMALL_PRINT_SHARE
-
-        stretch = random.uniform(0.92, 1.05) if is_small else _random_stretch(style, random)
+        stretch = _random_stretch(style, random) if medium is _Medium.PRINT else random.uniform(0.92, 1.05)
         center, rows = self._random_crop_window(clusters, random)
         x_scale = stretch * self.height / rows
+
         before, after = (random.choice([random.uniform(0, 0.15), random.uniform(0, 0.8)]) * EM for _ in range(2))
-        clusters = [each for each in clusters if (before + each.x + each.cluster.advance + after) * x_scale < max_width]
+        overrun = random.uniform(1.5, 5) * EM * (random.random() < _OVERRUN_SHARE)
+        margins = before + after + overrun
+        clusters = [each for each in clusters if (margins + each.x + each.cluster.advance) * x_scale < max_width]
         if not clusters:
             return self._draw_background(min(max_width, self.height), random)
 
-        width = math.ceil(before + clusters[-1].x + clusters[-1].cluster.advance + after)
+        width = math.ceil(margins + clusters[-1].x + clusters[-1].cluster.advance)
         distortion = _random_distortion(width, random)
         small_scale = random.triangular(*_SMALL_PRINT_EMS) / EM
-        if is_small:
+        if medium is _Medium.SMALL_PRINT:
             distortion = BaselineDistortion()
             clusters = _snap_to_pixels(clusters, small_scale, random)
-        elif is_typescript:
-            distortion = distortion._replace(jitter=random.uniform(0, 0.04) * EM)
 
         ink, characters, boxes = render_line(clusters, before, width, distortion, random)
         top = round(BASELINE_ROW + center - rows / 2)
         ink = _add_surroundings(ink, boxes, style.vertical, random)[top : top + rows]
-        if is_small:
-            degraded = render_small(ink, small_scale, random)
-        elif is_typescript:
-            scale = random.uniform(0.4, 1)
-            degraded = photograph(rescale(typewrite(ink, EM, boxes[:, 0], random), scale, scale), scale * EM, random)
+        if overrun:
+            ink = np.maximum(ink, show_through(ink, EM, random))
+
+        if medium is _Medium.SMALL_PRINT:
+            picture = render_small(ink, small_scale, random)
+        elif medium is _Medium.TYPESCRIPT:
+            picture = typewrite(ink, boxes[:, 0], random)
         else:
             if random.random() < 0.07:  # a camera that is held askew makes the letters lean
                 ink = shear(ink, random.uniform(-0.22, 0.22))
-            degraded = degrade(ink, EM, stretch, style.font.effects.pixels_per_em, min_em, random)
+            picture = degrade(ink, EM, stretch, style.font.effects.pixels_per_em, min_em, random)
 
+        crop_width = min(max_width, max(1, round(width * x_scale)))
+        boxes = (boxes - (0, top, 0, top)) * np.tile([crop_width / width, self.height / rows], 2)
+        return LineSample(self._sample_crop(picture, crop_width, boxes, random), characters, boxes.astype(np.float32))
+
+    def _sample_crop(self, picture: Grey, width: int, boxes: Boxes, random: Random) -> Grey:
+        """Resize `picture` to a crop of this `width`, in which its characters have these `boxes`."""
         # A page's lines are sampled bilinearly, and a picture of one line bicubically.
         method = random.choice([Image.Resampling.BILINEAR, Image.Resampling.BICUBIC])
-        crop_width = min(max_width, max(1, round(width * x_scale)))
-        method = method if len(degraded) < self.height else Image.Resampling.BICUBIC
-        grey = np.array(Image.fromarray(degraded).resize((crop_width, self.height), method))
-        boxes = (boxes - (0, top, 0, top)) * np.tile([crop_width / width, self.height / rows], 2)
+        method = method if len(picture) < self.height else Image.Resampling.BICUBIC
+        crop = np.array(Image.fromarray(picture).resize((width, self.height), method))
+
         if random.random() < 0.4:
-            _imitate_tight_crop(grey, boxes, random)
-        return LineSample(grey, characters, boxes.astype(np.float32))
+            _imitate_tight_crop(crop, boxes, random)
+        return crop
 
     def _random_crop_window(self, clusters: list[PlacedCluster], random: Random) -> tuple[float, int]:
         """Return how far the crop's centre lies below the baseline, and the crop's height.
@@ -258,6 +294,11 @@ def render_line(
     return bitmap[:, EM : EM + width].astype(np.float32) / np.float32(255), characters, np.array(boxes, np.float32)
 
 
+def _is_proportional(font: Font) -> bool:
+    """Return whether `font` has neither a fixed pitch nor a coarse grid."""
+    return not (font.is_monospaced or font.effects.typewriter or font.effects.pixels_per_em)
+
+
 def _snap_to_pixels(clusters: list[PlacedCluster], scale: float, random: Random) -> list[PlacedCluster]:
     """Move the `clusters` to whole pixels or fractions of them at this `scale`, as a viewer's glyph cache does."""
     step = random.choice([1, 1, 0.5, 0.25]) / scale
@@ -279,7 +320,7 @@ def _add_surroundings(line_ink: Levels, boxes: Boxes, vertical: bool, random: Ra
     ink = line_ink.copy()
 
     # The lines above and below are shifted copies of this one.
-    leading = max(round(EM * random.uniform(0.95, 1.35)), bottom - top)
+    leading = round(max(EM * random.uniform(0.82, 1.35), 0.88 * (bottom - top)))
     for direction in (-1, 1):
         if random.random() < 0.4 and leading < _RENDER_HEIGHT - (bottom - top):
             np.maximum(ink, np.roll(line_ink, (direction * leading, random.randrange(width)), (0, 1)), out=ink)
@@ -343,6 +384,8 @@ def _random_stretch(style: LineStyle, random: Random) -> float:
         return random.choices([random.uniform(0.5, 1), random.uniform(1, 2.3)], [6, 1])[0]
     if random.random() < 0.02:  # a fax has half as many rows as it should
         return random.uniform(1.3, 2.2)
+    if random.random() < 0.04:  # the narrow type of old directories and timetables
+        return random.uniform(0.6, 0.8)
     return math.exp(random.gauss(0, random.choice([0.04, 0.09, 0.15])))
 
 

@@ -34,7 +34,7 @@ PATCH_SIDE = 176  # pixels
 _PAGE_SIDE = 240  # of the page that a patch is cut from, which leaves room to rotate it
 _MIN_ENLARGED_SIZE = 12  # pixels to the em: smaller type would be illegible at half its size
 _MIN_RUBY_SIZE = 8  # pixels to the em of the characters under ruby
-_STRIP_COUNT = 2000  # each is rendered when it is first needed
+_STRIP_COUNT = 4000  # each is rendered when it is first needed
 # Ranges of pixels to the em, and their sampling weights: too small for the detector, about right, and too large.
 _SIZE_WEIGHTS = {
     (1.8, 0.8 * MIN_TYPE_SIZE): 13,
@@ -53,8 +53,8 @@ class PageGenerator:
     """
 
     def __init__(self, line_generator: LineGenerator, sample_fonts: Sequence[Font] = ()) -> None:
-        # Negative numbers give numeric strips. The seed's text is fixed: another would change every picture.
-        self._strip = cache(lambda number: render_strip(line_generator, number < 0, Random(f"galley {number}")))
+        # Negative numbers give numeric strips.
+        self._strip = cache(lambda number: render_strip(line_generator, number < 0, Random(f"strip {number}")))
         self._hand_printed_strip = cache(
             lambda number: render_hand_printed_strip(line_generator, sample_fonts, Random(f"hand {number}"))
         )
@@ -172,14 +172,14 @@ class PageGenerator:
         """Return ink that the detector must ignore: the page's other side, a watermark, a seal, or often nothing."""
         roll = random.random()
         block = TextBlock(_PAGE_SIDE, _PAGE_SIDE, random)
-        if roll < 0.1:
+        if roll < 0.14:
             block.draw_prose(body, body)
             return random.uniform(0.05, 0.22) * gaussian_blur(block.ink[:, ::-1], body.em * random.uniform(0.02, 0.08))
-        if roll < 0.18:
+        if roll < 0.22:
             block.draw_labels(self._random_strip(random, min(body.em * random.uniform(1, 5), 150)))
             watermark = Image.fromarray(block.ink).rotate(random.uniform(20, 60), Image.Resampling.BILINEAR)
             return random.uniform(0.08, 0.35) * np.asarray(watermark)
-        if roll < 0.28:
+        if roll < 0.32:
             return random.uniform(0.2, 0.9) * scribbles(block.ink.shape, random.uniform(8, 25), 3, random)
         return block.ink
 
@@ -213,7 +213,7 @@ def _warp_and_crop(ink: Levels, targets: Levels, random: Random) -> tuple[Levels
     """
     y, x = np.indices((PATCH_SIDE, PATCH_SIDE), np.float32) - np.float32(PATCH_SIDE / 2 - 0.5)
     if random.random() < 0.55:
-        angle = math.radians(random.choices([2, 8, 35], [5, 4, 2])[0] * random.uniform(-1, 1))
+        angle = math.radians(random.choices([2, 8, 35], [5, 4, 3])[0] * random.uniform(-1, 1))
         shear = random.choice([0, random.gauss(0, 0.1)])
         x, y = x * math.cos(angle) - y * (math.sin(angle) + shear), x * math.sin(angle) + y * math.cos(angle)
     if random.random() < 0.3:

@@ -11,11 +11,13 @@ from PIL import Image
 
 from charrec.core.scripts import LATIN, SQUARE
 from charrec.ocr.synthetic.degradation import dot_matrix, vary_stroke_width
+from charrec.ocr.synthetic.families import TYPEWRITER
 from charrec.ocr.synthetic.field_text import FieldText
 from charrec.ocr.synthetic.fonts import EM, SQUARE_CENTER, Font
 from charrec.ocr.synthetic.hand_printing import hand_printing_style
 from charrec.ocr.synthetic.lines import BASELINE_ROW, BaselineDistortion, LineGenerator, render_line
 from charrec.ocr.synthetic.text import Word
+from charrec.ocr.synthetic.typescript import typewriter_style
 from charrec.ocr.synthetic.typesetting import LineStyle, PlacedCluster, typeset_line
 from charrec.ocr.synthetic.values import ValueGenerator
 
@@ -54,17 +56,7 @@ def render_strip(generator: LineGenerator, numeric: bool, random: Random) -> Tex
     """Return a strip of random text in one style of `generator`, or a strip of numbers if `numeric`."""
     clusters = list[PlacedCluster]()
     while not clusters:
-        if numeric:
-            script = LATIN
-            words = _random_numbers(random)
-        elif random.random() < 0.03:  # or a passport's fillers would be taken for a dotted rule
-            script = LATIN
-            text = FieldText(generator.text_generator, random)
-            words = [list(text.passport_line() + "<" * random.randint(0, 25)) for _ in range(5)]
-        else:
-            script = generator.choose_script(random)
-            words = [word for _ in range(4) for word in generator.text_generator.line(script, random)]
-        style = replace(generator.choose_style(script, words, random), tab_probability=0)
+        script, words, style = _random_text(generator, numeric, random)
         clusters = [each for each in typeset_line(words, style, random) if each.x < _MAX_WIDTH]
 
     return _draw_strip(clusters, style, script in SQUARE, random)
@@ -79,6 +71,31 @@ def render_hand_printed_strip(generator: LineGenerator, sample_fonts: Sequence[F
         words = [list(word) for _ in range(8) for word in text.entry().split()]
         clusters = [each for each in typeset_line(words, style, random) if each.x < _MAX_WIDTH]
     return _draw_strip(clusters, style, False, random)
+
+
+def _random_text(generator: LineGenerator, numeric: bool, random: Random) -> tuple[str, list[Word], LineStyle]:
+    """Return the script, the words and the style of a strip.
+
+    Some kinds of text come up far more often than in print, since the detector would take them for rules or graphics.
+    """
+    texts = generator.text_generator
+    kind = "numbers" if numeric else random.choices(["prose", "passport", "code", "list"], [82, 3, 7, 8])[0]
+    script = generator.choose_script(random) if kind in ("prose", "list") else LATIN
+
+    if kind == "numbers":
+        words = _random_numbers(random)
+    elif kind == "passport":
+        words = [list(FieldText(texts, random).passport_line() + "<" * random.randint(0, 25)) for _ in range(5)]
+    elif kind == "code":
+        words = [word for _ in range(4) for word in texts.code_line(random)]
+    elif kind == "list":
+        words = [word for _ in range(3) for word in texts.list_items(script, random)]
+    else:
+        words = [word for _ in range(4) for word in texts.line(script, random)]
+
+    if kind == "code":
+        return script, words, typewriter_style(generator.choose_latin_font(TYPEWRITER, random), random)
+    return script, words, replace(generator.choose_style(script, words, random), tab_probability=0)
 
 
 def _draw_strip(clusters: list[PlacedCluster], style: LineStyle, is_square: bool, random: Random) -> TextStrip:

@@ -8,17 +8,17 @@ from functools import cache
 from itertools import accumulate
 from random import Random
 
-from charrec.core.scripts import COMMON, HAN, LATIN, SQUARE, script_of
+from charrec.core.scripts import COMMON, HAN, HANGUL, LATIN, SQUARE, script_of
 from charrec.data.text.word_frequencies import word_frequencies
 from charrec.ocr.synthetic.values import ValueGenerator
 
 # The languages of each script, and their sampling weights.
 _LANGUAGES: dict[str, dict[str, float]] = {
     LATIN: {
-        "en": 65, "de": 5, "fr": 6, "es": 5, "it": 2, "pt": 3, "nl": 1, "pl": 2, "cs": 2, "sv": 1, "da": 1, "tr": 1.5,
+        "en": 65, "de": 5, "fr": 8, "es": 5, "it": 2, "pt": 3, "nl": 1, "pl": 2, "cs": 2, "sv": 1, "da": 1, "tr": 1.5,
         "hu": 1, "ro": 1, "sk": 0.5, "lt": 0.5, "lv": 0.5, "is": 0.5, "ms": 1, "vi": 4.5,
     },
-    HAN: {"zh": 3, "ja": 1}, "Hang": {"ko": 1}, "Cyrl": {"ru": 4, "uk": 1, "bg": 0.5, "mk": 0.5}, "Grek": {"el": 1},
+    HAN: {"zh": 2.7, "ja": 1}, "Hang": {"ko": 1}, "Cyrl": {"ru": 4, "uk": 1, "bg": 0.5, "mk": 0.5}, "Grek": {"el": 1},
     "Hebr": {"he": 1}, "Arab": {"ar": 1}, "Deva": {"hi": 1},
 }  # fmt: skip
 _VOCABULARY_SIZE = 25_000  # words of a language
@@ -28,18 +28,21 @@ _HARD_WORD = re.compile("^[a-z]$|f[fil]|[il]{2}|[一二三小川山八儿几引�
 _HARD_WORD_FACTOR = 2.5  # on the sampling weight of such a word
 _MIN_VOCABULARY_COVERAGE = 0.8  # the share of a language's words that the characters must spell, or it is left out
 _LINE_LENGTH = 56  # characters: enough to fill a row
+_WORDS_PER_LINE = 10
 
 # An entry that is repeated is chosen more often.
 _SUFFIXES = [*",,,,,....;::?!-*®™†", "’s", "'s", "..."]
 _BRACKETS = ["()", "()", "()", "()", "“”", "“”", "“”", '""', "‘’", "''", "[]", "«»", "„“", "¿?", "¿?", "¡!"]
 _WORD_JOINERS = ["-", "-", "-", "-", "/", "/", "—", "–", "’", "'", ".", ",", "&"]
-_LONE_SYMBOLS = ["-", "–", "—", "&", "&", "|", "/", "•", "·", "+", "=", ":", "©", "§", "×", "I", "a", "A"]
+_ELIDED_WORDS = ("l", "d", "j", "n", "m", "qu")  # word lists cut these off at the apostrophe, as in l'eau
+_LONE_SYMBOLS = ["-", "–", "—", "&", "&", "|", "/", "•", "·", "+", "=", ":", "©", "§", "×", "I", "a", "A", "?", "!"]
 _BULLETS = ["•", "•", "•", "-", "*", "–", "1.", "2)", "(a)", "(i)", "II.", "iii.", "Q.", "A.", ">"]
 _CHECK_BOXES = "☐☐☐☑☒✓"
 _LIST_MARKS = "■□▲△▶●○◆◇★☆→※①②③④⑤⑥⑦⑧⑨⑩"
 # Chinese sets these in one square each. Anywhere else they would look like I and V, or like a digit in brackets.
 _SQUARE_NUMERALS = "ⅠⅡⅢⅣⅤⅥⅦⅧⅨⅩ⑴⑵⑶⑷⑸⑹⑺⑻⑼⑽"
-_OTHER_SQUARE_MARKS = "⑪⑫⑬⑭⑮⑯⑰⑱⑲⑳〇々㈜ㄱㄴㄷㄹㅋㅎㅠ"
+_OTHER_SQUARE_MARKS = "⑪⑫⑬⑭⑮⑯⑰⑱⑲⑳〇〇々㈜"
+_LONE_JAMO = "ㄱㄴㄷㄹㅋㅎㅠ"
 _CHINESE_SUFFIXES = [*"，，，，，，，。。。、、、：；！？·～", "……", "——", "。”", "：“", "！”", *"：,/-."]
 _CHINESE_BRACKETS = ["“”", "“”", "“”", "（）", "（）", "《》", "【】", "「」", "『』", "‘’", "()"]
 _FULL_WIDTH = str.maketrans("0123456789%¥$€£", "０１２３４５６７８９％￥￥￥￥")
@@ -68,8 +71,22 @@ class TextGenerator:
 
         if script == HAN:
             words = builder.join_chinese(words)
+        return self.known_words(words)
+
+    def known_words(self, words: list[Word]) -> list[Word]:
+        """Return `words` without the characters that this generator lacks, and without those that are then empty."""
         words = [[each for each in word if each in self.characters] for word in words]
         return [word for word in words if word]
+
+    def code_line(self, random: Random) -> list[Word]:
+        """Return the words of a line of source code."""
+        builder = _LineBuilder(self, LATIN, random)
+        return self.known_words([word for _ in range(_WORDS_PER_LINE) for word in builder.code()])
+
+    def list_items(self, script: str, random: Random) -> list[Word]:
+        """Return a few words of `script`, among which many are check boxes or the marks of a list."""
+        builder = _LineBuilder(self, script, random)
+        return self.known_words([word for _ in range(_WORDS_PER_LINE) for word in builder.list_item()])
 
     def choose_vocabulary(self, script: str, random: Random) -> Vocabulary | None:
         """Return the words of a random language of `script`, with their cumulative weights, or None if it has none."""
@@ -115,17 +132,19 @@ class _LineBuilder:
     def choose_kind(self) -> Callable[[], list[Word]]:
         """Return the method for a random kind of line."""
         kinds = [
-            self._prose, self._form, self._numbers, self._identifiers, self._code, self._random_string, self._science,
-            self._choices, self._romanization,
+            self._prose, self._form, self._numbers, self._identifiers, self.code, self._random_string, self._science,
+            self.list_item, self._romanization,
         ]  # fmt: skip
         is_latin = self.script in (LATIN, COMMON)
-        weights = [48, 12, 9, 6, 8, 5, 8, 2, 2] if is_latin else [76, 6, 0, 0, 0, 10, 2, 5, 3 * (self.script == HAN)]
+        weights = [48, 12, 9, 6, 10, 5, 9, 3, 2.5] if is_latin else [76, 6, 0, 0, 0, 10, 2, 8, 3 * (self.script == HAN)]
         if not self.vocabulary:
             weights[0] = 10
         return self.random.choices(kinds, weights)[0]
 
     def bullet(self) -> list[Word]:
-        """Return the first words of a line: occasionally a list's bullet, and otherwise none."""
+        """Return the first words of a line: occasionally a list's bullet or an abbreviation, and otherwise none."""
+        if self.script not in SQUARE and self.random.random() < (0.03 if self.script == LATIN else 0.15):
+            return [self._abbreviation()]
         return [list(self.random.choice(_BULLETS))] if self.random.random() < 0.07 else []
 
     def join_chinese(self, words: list[Word]) -> list[Word]:
@@ -147,14 +166,24 @@ class _LineBuilder:
         if roll < 0.056 and self.script == HAN:
             return _split_words(self.values.number().translate(_FULL_WIDTH))
         if roll > 0.93 and self.script == HAN:  # in a column, these are bare strokes
-            return [random.choices("一一二二三三十川小", k=random.randint(1, 4))]
+            return [random.choices("一一一二二三三十川小〇", k=random.randint(1, 4))]
         if roll > 0.91 and self.script in SQUARE:  # as in A座 or 第3号
             return [[random.choice(string.ascii_uppercase + 3 * string.digits)]]
         if roll < 0.07:
             return [list(random.choice(_LONE_SYMBOLS))]
         if roll < 0.095 and self.script in SQUARE:
-            return _split_words(random.choice(_CASES)(self._latin_word()))
+            return [self._punctuate(list(random.choice(_CASES)(self._latin_word())))]
+        if roll < 0.12 and self.script == HANGUL:  # a name's Hanja
+            hanja = [self._random_character(HAN) for _ in range(random.randint(1, 4))]
+            return [random.choice([[*self._word(), "(", *hanja, ")"], hanja])]
+        if roll < 0.085:
+            return [self._abbreviation()]
         return [self._punctuate(self._word())]
+
+    def _abbreviation(self) -> Word:
+        """Return the first letter or two of a word and a full stop, as in an initial or an address."""
+        case = self.random.choice([str.lower, str.lower, str.title])
+        return [*self._word(case)[: self.random.choice([1, 1, 2, 3])], "."]
 
     def _form(self) -> list[Word]:
         """Return a label and its value, as on a receipt."""
@@ -179,7 +208,8 @@ class _LineBuilder:
     def _identifiers(self) -> list[Word]:
         return _split_words(self.values.identifier()) if self.random.random() < 0.7 else self._prose()
 
-    def _code(self) -> list[Word]:
+    def code(self) -> list[Word]:
+        """Return an operator, or a fragment of source code."""
         return _split_words(self.values.code())
 
     def _science(self) -> list[Word]:
@@ -188,18 +218,23 @@ class _LineBuilder:
             return _split_words("".join(word) + self.values.footnote_mark())
         return _split_words(self.values.quantity()) if self.random.random() < 0.55 else self._prose()
 
-    def _choices(self) -> list[Word]:
+    def list_item(self) -> list[Word]:
         """Return a check box or a list's mark, and a word or two."""
         random = self.random
         pools = [_CHECK_BOXES, _LIST_MARKS]
         if self.script in SQUARE:
-            pools += [_LIST_MARKS, _SQUARE_NUMERALS, _OTHER_SQUARE_MARKS]
-        return [[random.choice(random.choice(pools))], *(self._word() for _ in range(random.randint(1, 2)))]
+            pools += [_SQUARE_NUMERALS, _SQUARE_NUMERALS, _OTHER_SQUARE_MARKS]
+        if self.script == HANGUL:
+            pools += [_LONE_JAMO] * 2
+
+        mark = [random.choice(random.choice(pools))]
+        mark *= random.randint(1, 3) if mark[0] in _LONE_JAMO else 1  # as in the laughter ㅋㅋㅋ
+        return [mark, *(self._word() for _ in range(random.randint(1, 2)))]
 
     def _romanization(self) -> list[Word]:
         if self.random.random() < 0.3:
             return self._prose()
-        return [list(self.random.choice([str, str, str.title, self.case])(self.values.romanized_word()))]
+        return [list(self.random.choice([str, str, str.title, str.title, self.case])(self.values.romanized_word()))]
 
     def _random_string(self) -> list[Word]:
         """Return random characters, which teach the rare ones and keep the network from relying on spelling."""
@@ -244,6 +279,8 @@ class _LineBuilder:
         """Occasionally join `word` to another, put it in brackets or quotes, or add a mark after it."""
         random = self.random
         is_chinese = self.script == HAN
+        if "".join(word).lower() in _ELIDED_WORDS and random.random() < 0.6:
+            word = [*word, random.choice("’'"), *self._word(str.lower if self.case is not str.upper else None)]
         if random.random() < 0.04 and not is_chinese:
             word = [*word, random.choice(_WORD_JOINERS), *self._word()]
         if random.random() < 0.08:

@@ -8,6 +8,8 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
 
 from charrec.core.scripts import HAN, HANGUL, SQUARE, script_of
 from charrec.ocr.synthetic.fonts import CAP_HEIGHT, EM, SQUARE_CENTER, Cluster, Font, FontEffects, Glyph
@@ -46,6 +48,7 @@ class LineStyle:
     vertical: bool = False
     split_quotes: bool = False  # whether a double quote is set as two single ones, as in metal type
     punctuation_position: tuple[float, float] | None = None  # Chinese marks go to this share of the advance, and height
+    punctuation_scale: float = 1  # of the marks that are so moved
     fallback_fonts: Sequence[Font] = ()  # for the characters that all the others lack, as a word processor has
     script_scale: float | None = None  # of raised and lowered figures; None keeps the font's own
 
@@ -115,6 +118,7 @@ def random_style(
         vertical=vertical,
         split_quotes=split_quotes,
         punctuation_position=punctuation_position,
+        punctuation_scale=random.uniform(0.7, 1.2),
         script_scale=random.choice([None, 0.58, 0.66, 0.72]),
     )
 
@@ -254,7 +258,8 @@ def _apply_style(cluster: Cluster, style: LineStyle, is_upright: bool) -> Cluste
 
     if style.punctuation_position and characters and characters[0] in _MOVABLE_PUNCTUATION:
         share, height = style.punctuation_position
-        glyphs = [_move_punctuation(glyph, advance * share, height) for glyph in glyphs if glyph.ink.size]
+        inks = [_rescale_ink(glyph.ink, style.punctuation_scale) for glyph in glyphs if glyph.ink.size]
+        glyphs = [_place_punctuation(ink, advance * share, height) for ink in inks]
 
     if is_upright:
         characters = [_SIDEWAYS_LABEL if each.isascii() and each.isalnum() else each for each in characters]
@@ -262,9 +267,13 @@ def _apply_style(cluster: Cluster, style: LineStyle, is_upright: bool) -> Cluste
     return Cluster(characters, glyphs, advance)
 
 
-def _move_punctuation(glyph: Glyph, x: float, height: float) -> Glyph:
-    """Centre a glyph `x` pixels to the right of the pen, and `height` above the baseline."""
-    ink = glyph.ink
+def _rescale_ink(ink: NDArray[np.uint8], scale: float) -> NDArray[np.uint8]:
+    rows, columns = (max(1, round(side * scale)) for side in ink.shape)
+    return np.asarray(Image.fromarray(ink).resize((columns, rows)))
+
+
+def _place_punctuation(ink: NDArray[np.uint8], x: float, height: float) -> Glyph:
+    """Return the glyph of `ink`, centred `x` pixels to the right of the pen and `height` above the baseline."""
     if height < SQUARE_CENTER and len(ink) > 0.45 * EM:  # a colon that lies low has its dots closer
         blank_rows = np.flatnonzero(ink.max(1) == 0)
         ink = np.delete(ink, blank_rows[len(blank_rows) // 3 :], 0)

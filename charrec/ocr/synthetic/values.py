@@ -21,10 +21,10 @@ _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _INITIALS = "b p m f d t n l g k h j q x zh ch sh r z c s y w ky"
 _FINALS = "*a *o *e *i *u *ü *ai *ei *ao *ou *an *en *ang *eng *ong *in *ing i*a i*e i*ao i*u i*an u*a u*o u*i u*an ü*e"
 _TONE_MARKS = "\u0304\u0304\u0301\u030c\u030c\u0300"  # the macron is also that of Japanese, Māori and Latin
-_OPERATORS = "= = == != <= >= < > + - * / | | || & && ^ % -> => += := << ~ ! ? : \\ // # -- { } [ ] ; ` _"
+_OPERATORS = "= = == != <= >= < > + - * / | | | || & && ^ % -> => += ^= |= := << ~ ! ? : \\ // # -- { } [ ] ; ` _"
 _CODE_TEMPLATES = (  # _ stands for a name or a number
     "_() _(_) _(_, _); _[_] _._ _._() {_} ${_} $_ `_` '_' \"_\" <_> </_> -_ --_ _: _; _, "
-    "*_ &_ @_ #_ ~/._ \\_ _=_ _^_ _|_"
+    '*_ &_ @_ #_ ~/._ \\_ _=_ _^_ _|_ "_": \'_\', "_"; _:\\_ _://_'
 )
 
 
@@ -57,9 +57,13 @@ class ValueGenerator:
         first, *rest = self.random.choice([*_CODE_TEMPLATES.split(), "_", "_", "_", "_"]).split("_")
         fillers = [
             self._variable_name,
+            self._variable_name,
             self.word,
             self.word,
+            self.word,
+            lambda: self.word()[:2],
             self._integer,
+            self._hexadecimal,
             lambda: self.random.choice(string.ascii_lowercase),
         ]
         return first + "".join(self.random.choice(fillers)() + part for part in rest)
@@ -88,7 +92,7 @@ class ValueGenerator:
             ),
             formula + random.choice(["", "", "", "⁺", "⁻", "²⁺"]),
         ]
-        return random.choice(forms)
+        return random.choices(forms, [2, 1, 1, 3, 1, 1, 1, 1, 1])[0]
 
     def footnote_mark(self) -> str:
         """Return a raised number."""
@@ -100,7 +104,8 @@ class ValueGenerator:
         for _ in range(self.random.randint(1, 3)):
             before, after = self.random.choice(_FINALS.split()).split("*")
             mark = self.random.choice(["", *_TONE_MARKS])
-            syllables.append(self.random.choice(_INITIALS.split()) + before + after[0] + mark + after[1:])
+            initial = self.random.choice(_INITIALS.split()) if syllables or self.random.random() < 0.75 else ""
+            syllables.append(initial + before + after[0] + mark + after[1:])
         return unicodedata.normalize("NFC", "".join(syllables))
 
     def _digits(self, count: int) -> str:
@@ -183,6 +188,10 @@ class ValueGenerator:
     def _hash(self) -> str:
         pool = self.random.choice(["0123456789abcdef", "0123456789ABCDEF", string.ascii_letters + string.digits])
         return "".join(self.random.choices(pool, k=self.random.randint(4, 16)))
+
+    def _hexadecimal(self) -> str:
+        digits = f"{self.random.getrandbits(self.random.choice([8, 8, 16, 32])):02x}"
+        return "0x" + self.random.choice([digits, digits.upper()])
 
     def _variable_name(self) -> str:
         random = self.random

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from charrec.core.parallel import map_in_threads
 from charrec.core.stage import TrainingSet
+from charrec.core.torch_threads import using_threads
 from charrec.models.backprop import BackPropagation
 from charrec.nn.distributed import rank, world_size
 from charrec.ocr.training.generator_pool import generator_pool
@@ -24,6 +25,7 @@ SEED_LIMIT = 2**62  # the seed of every training sample is below this
 # far less than their samples do, so it repeats them more.
 _USES_ON_CPU = 2
 _USES_ON_ACCELERATOR = 4
+_REUSE_SPREAD = 0.3  # of an epoch: a sample's uses lie within this, so that new samples are needed at an even pace
 _BATCHES_AHEAD = 8  # enough to bridge a slow sample, and few enough that Ctrl-C need not wait
 _MIN_SAMPLES_FOR_PROCESSES = 5000  # one thread generates fewer before other processes have started and loaded the fonts
 _MAX_PROCESSES = 16  # each takes over a gigabyte, and so many keep up with the training loop
@@ -46,6 +48,8 @@ class GeneratedSet(TrainingSet, Generic[Sample]):
             self._generate_all = self._processes.enter_context(generator_pool(self.generate, count))
         except (OSError, NotImplementedError) as error:
             log.warning("one thread generates all the samples, since no other process can: %s", error)
+        else:
+            self._processes.enter_context(using_threads(1))  # torch's other threads would wait for a free core
 
     def prefetch(self, seeds: Tensor) -> None:
         """Have the samples of `seeds` `[N]` generated in the background, in that order, and forget any others."""
@@ -96,7 +100,8 @@ class GeneratedSetStage(BackPropagation):
         seeds = seeds.repeat(self.uses_per_sample, 1)[: self.steps_per_epoch]
 
         # A sample keeps its place in the batch, and so comes back to the rank that has it already.
-        seeds = seeds.gather(0, torch.rand(seeds.shape).argsort(0))
+        progress = torch.arange(len(seeds)) % new_batches / new_batches
+        seeds = seeds.gather(0, (progress[:, None] + _REUSE_SPREAD * torch.rand(seeds.shape)).argsort(0))
         self.data.prefetch(seeds[:, rank() :: world_size()].flatten())
         return seeds.flatten()
 

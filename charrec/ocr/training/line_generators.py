@@ -15,6 +15,7 @@ from charrec.ocr.synthetic.drawn_fonts import LabeledGlyphs, SampleFont
 from charrec.ocr.synthetic.families import FontFamily, noto_families, packaged_families, user_families
 from charrec.ocr.synthetic.fields import FieldGenerator
 from charrec.ocr.synthetic.fonts import FaceFont, Font
+from charrec.ocr.synthetic.hand_printing import AccentingFont
 from charrec.ocr.synthetic.lines import LineGenerator, LineSample
 from charrec.ocr.training.settings import ALPHABET
 
@@ -27,10 +28,10 @@ _OTHER_CHARACTER_RANGES = (
 )  # fmt: skip
 # These are the relative frequencies of lines in each script.
 _SCRIPT_WEIGHTS = {
-    LATIN: 67, HAN: 17, HANGUL: 6, "Cyrl": 6, "Grek": 1.3, "Hebr": 1.5,
+    LATIN: 67, HAN: 19, HANGUL: 6.5, "Cyrl": 8, "Grek": 1.3, "Hebr": 1.5,
     "Arab": 0.25, "Deva": 0.15, "Thai": 0.15, "Armn": 0.1, "Geor": 0.1, "Cans": 0.1,
 }  # fmt: skip
-_FIELD_SHARE = 0.36  # of the lines; a field is shorter than a line of print, so it has about a fifth of the columns
+_FIELD_SHARE = 0.35  # of the lines; a field is shorter than a line of print, so it has about a fifth of the columns
 
 LineSource = Callable[[int, Random], LineSample]  # returns a line of at most the given number of columns
 
@@ -59,10 +60,10 @@ def mix_sources(weights: Mapping[LineSource, float]) -> LineSource:
     return mixed_source
 
 
-def sample_font(samples: Samples) -> SampleFont:
-    """Return the font whose glyphs are the labelled pictures `samples`."""
+def sample_font(samples: Samples, kind: type[SampleFont] = SampleFont) -> SampleFont:
+    """Return the font of this `kind` whose glyphs are the labelled pictures `samples`."""
     reference = FaceFont(noto_faces("noto-sans")[0])
-    return SampleFont(LabeledGlyphs(samples.inputs.numpy(), samples.labels, reference), Random(0))
+    return kind(LabeledGlyphs(samples.inputs.numpy(), samples.labels, reference), Random(0))
 
 
 def read_sample_fonts(sources: Sequence[str]) -> list[SampleFont]:
@@ -72,7 +73,7 @@ def read_sample_fonts(sources: Sequence[str]) -> list[SampleFont]:
         samples = read_sources([source], ReadOptions())
         if samples.columns is not None:
             raise CharrecError(f"{source}: is a table of features, so it has no glyphs to write with")
-        fonts.append(sample_font(samples))
+        fonts.append(sample_font(samples, AccentingFont))
     return fonts
 
 

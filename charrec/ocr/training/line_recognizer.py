@@ -79,13 +79,13 @@ class GeneratedRows(GeneratedSet[Row]):
         """Return the ink levels `[B, H, width]` of prefetched rows, and the classes and boxes `[B, K, 5]` in them."""
         samples = self.prefetched(rows)
         max_length = max([1, *(len(row_targets) for _, row_targets in samples)])
-        levels = np.zeros((len(samples), CROP_HEIGHT, self.width), np.float32)
+        levels = np.zeros((len(samples), CROP_HEIGHT, self.width), np.int8)
         targets = np.full((len(samples), max_length, 5), PADDING, np.float32)
 
         for index, (row, row_targets) in enumerate(samples):
-            levels[index] = row / np.float32(_FULL_INK)
+            levels[index] = row
             targets[index, : len(row_targets)] = row_targets
-        return upload(torch.from_numpy(levels), self.device), upload(torch.from_numpy(targets), self.device)
+        return upload(torch.from_numpy(levels), self.device) / _FULL_INK, upload(torch.from_numpy(targets), self.device)
 
 
 def _generate_row(source: LineSource, class_of: Callable[[str], int], width: int, seed: int) -> Row:

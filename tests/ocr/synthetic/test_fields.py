@@ -40,7 +40,9 @@ def test_each_kind_of_field_fits_its_width_and_has_its_ink_in_its_boxes(generato
         if inside.any():
             beside = ndimage.binary_dilation(inside) & ~inside
             is_darker.append(grey[inside].mean() < grey[beside].mean())
-    assert sum(is_darker) >= max(8, len(is_darker) - 1)
+
+    is_subtitle = list(generator.kinds) == [generator._subtitle]  # of which a quarter are drawn hollow
+    assert sum(is_darker) >= max(8, len(is_darker) - (6 if is_subtitle else 1))
 
 
 def test_a_seed_gives_one_field(generator):
