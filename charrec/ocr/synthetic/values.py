@@ -100,7 +100,7 @@ class ValueGenerator:
 
     def romanized_word(self) -> str:
         """Return a few syllables with the tone marks of pinyin. In a final, * stands before the vowel that has one."""
-        syllables = []
+        syllables: list[str] = []
         for _ in range(self.random.randint(1, 3)):
             before, after = self.random.choice(_FINALS.split()).split("*")
             mark = self.random.choice(["", *_TONE_MARKS])
