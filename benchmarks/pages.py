@@ -19,6 +19,11 @@ def join_sections(sections: Mapping[str, str]) -> str:
     return "".join(f"## {name}\n\n{content}\n\n" for name, content in sections.items())
 
 
+def marked_sections(page: str) -> list[str]:
+    """Return the names of the sections for which `page` has a place."""
+    return re.findall(r"<!-- (?!end )(\w+) -->", (DOCS / page).read_text("utf-8"))
+
+
 def update_page(page: str, sections: Mapping[str, str]) -> None:
     """Replace what lies between `<!-- NAME -->` and `<!-- end -->` for each section."""
     text = (DOCS / page).read_text("utf-8")

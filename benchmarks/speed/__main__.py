@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks.command import Command
 from benchmarks.machine import machine_description, restrict_to_avx2
+from benchmarks.pages import marked_sections
 from benchmarks.speed import art, genetic, growth, reading, som, training
 from benchmarks.speed.harness import Setup, measure
 from benchmarks.speed.results import case_inputs, load_reusable_results
@@ -15,6 +16,7 @@ from charrec.core.devices import resolve_device
 from charrec.core.writing import write_atomically
 
 CASES = {case.name: case for module in (som, art, genetic, reading, training, growth) for case in module.CASES}
+_GPU_PAGE = "gpu.md"  # has only some of the cases, and leaves the CPU's figures in speed.md as they are
 
 
 def _build_command() -> Command:
@@ -64,7 +66,11 @@ def main() -> int:
 
     write_atomically(folder / "speed.md", "\n\n".join(sections.values()) + "\n", force=True)
     write_atomically(folder / "speed.png", picture, force=True)
-    command.publish(sections, {"speed.png": picture} if len(results["cases"]) == len(CASES) else None)
+    if device == "cpu":
+        command.publish(sections, {"speed.png": picture} if len(results["cases"]) == len(CASES) else None)
+    else:
+        command.page = _GPU_PAGE
+        command.publish({name: sections[name] for name in marked_sections(_GPU_PAGE) if name in sections})
 
     print(f"{sections['machine']}\nWritten to {options.output}")
     return int(any("skipped" in case["rows"][0] for case in results["cases"].values()))
