@@ -47,7 +47,7 @@ _REAL_PRINT_DISTORTION: dict[str, Any] = {"pixelated": 0.0, "binarized": 0.0, "p
 _MIN_STEPS = 250
 _STEPS_PER_LINE = 8
 _MAX_STEPS = 3000
-_FINE_TUNING_RATE = 0.004
+_FINE_TUNING_RATE = 0.0015
 
 _MIN_ADAPTATION_SAMPLES = 50  # fewer show no style of print
 _MAX_ADAPTATION_SAMPLES = 4000  # more add nothing

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from charrec.imaging.arrays import Mask
 from charrec.models.text_detector import CELL_SIZE, MAX_TYPE_SIZE, MIN_TYPE_SIZE, SMALL_PRINT
+from charrec.ocr.detection.extension import extend_over_marks
 from charrec.ocr.detection.maps import Maps, is_likelier_than, predict_maps
 from charrec.ocr.detection.postprocessing import find_overlaps, join_fragments, non_maximum_suppression
 from charrec.ocr.detection.pyramid import Pyramid
@@ -65,7 +66,8 @@ def detect_lines(page: Pyramid, detector: FusedDetector) -> list[TextLine]:
         detections += _search(page, detector, level, _strip_along(line, level, page), min_level=level)
 
     lines = _rank(detections)
-    return join_fragments([lines[index] for index in non_maximum_suppression(lines)])
+    whole_lines = join_fragments([lines[index] for index in non_maximum_suppression(lines)])
+    return join_fragments(extend_over_marks(whole_lines, page))  # a mark may bridge two lines
 
 
 def _search(page: Pyramid, detector: FusedDetector, level: int, region: Region, min_level: int) -> Iterator[_Detection]:

@@ -22,6 +22,7 @@ _LINE_THICKNESS = 0.8  # ems that the earlier one covers
 _OVERLAP_THRESHOLD = 0.3  # of the smaller line's area: two lines that share more compete
 _LINE_PENALTY = 0.8  # ems off each line's score, so that a whole line outscores its fragments together
 _SUPPRESSION_RATIO = 1.2  # times the score of earlier lines, which were detected better, that suppresses them
+_MIN_FRAME_SIZE_RATIO = 3  # at a scale so much coarser, the rules of a table may look like a few large characters
 
 # Two fragments are of one line within these limits. The distances are in ems, from one's end to the other's start.
 _MAX_GAP = 0.7  # along the line
@@ -59,7 +60,7 @@ def non_maximum_suppression(lines: Sequence[TextLine]) -> list[int]:
         ]
 
         if _outscores(line, [lines[other] for other in competing]):
-            kept.difference_update(competing)
+            kept.difference_update(other for other in competing if not _may_be_frame_of(line, lines[other]))
             kept.add(index)
     return sorted(kept)
 
@@ -124,6 +125,11 @@ def _intersecting_boxes(low: Points, high: Points) -> tuple[Integers, Integers]:
 
     shares_columns = (low[first, 0] < high[second, 0]) & (low[second, 0] < high[first, 0])
     return np.maximum(first, second)[shares_columns], np.minimum(first, second)[shares_columns]
+
+
+def _may_be_frame_of(line: TextLine, other: TextLine) -> bool:
+    """Return whether `line` may be a table or a box round `other`. Both are then kept, for the recogniser to test."""
+    return line.size > _MIN_FRAME_SIZE_RATIO * other.size and line.confidence < other.confidence
 
 
 def _outscores(line: TextLine, earlier: Sequence[TextLine]) -> bool:

@@ -69,8 +69,10 @@ class CharacterMap:
         is_user_letter = is_letter & np.array([label in user_labels for label in labels])
         self.is_user_label = self.is_allowed & ((classes == ANY_OTHER) | is_user_letter)
 
-        # It also has a say on kana and list marks, which it knows as well as the Hanzi or the Hangul round them.
-        is_kana_or_mark = self.is_allowed & is_letter & self.has_square_script & np.isin(labels, _kana_and_marks())
+        # It also has a say on kana, list marks and ¥, which it knows as well as the Hanzi or the Hangul round them.
+        is_kana_or_mark = np.zeros(len(labels), bool)
+        is_kana_or_mark[allowed_letters] = [labels[index] in _kana_and_marks() for index in allowed_letters]
+        is_kana_or_mark &= self.has_square_script
         self.is_checked_label = self.is_user_label | is_kana_or_mark  # [labels]: the classifier may overrule for these
         self.kana_and_mark_classes = np.unique(classes[is_kana_or_mark])
 
@@ -123,8 +125,8 @@ def _class_of(label: str, network: LineRecognizer) -> int:
 
 
 @cache
-def _kana_and_marks() -> list[str]:
-    return resolve_characters("kana+cjk_list_marks+list_marks")
+def _kana_and_marks() -> frozenset[str]:
+    return frozenset(resolve_characters("kana+cjk_list_marks+list_marks+¥"))
 
 
 def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -15,7 +15,7 @@ from torch import Tensor
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import center_ink
 from charrec.inference.classifier import Classifier
-from charrec.models.line_recognizer import FIRST_LETTER
+from charrec.models.line_recognizer import ANY_HANZI, FIRST_LETTER
 from charrec.nn.hardware import upload
 from charrec.nn.search import stable_top_indices
 from charrec.ocr.recognition.character_map import CharacterMap
@@ -27,12 +27,13 @@ from charrec.ocr.recognition.strip import Strip
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 _TEMPERATURE_FACTOR = 1.3  # softens the classifier's temperature, which was fitted on the fonts that it learned from
 _CLEAR_CONFIDENCE = 0.5  # a light character that has this is not classified again
+_DASHES = frozenset("-–—")
 _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules out, as it may all of them
 
 # These apply where the classifier is confident of one of the user's own characters, a kana or a list mark.
 _USER_LABEL_WEIGHT = 0.9  # the classifier's share of the vote
 _USER_LABEL_FLOOR = 0.05  # added to the network's probability, so that it cannot veto one, but still tells o from O
-_FULL_SUPPORT = 0.2  # the probability that the network must give to kana and list marks, for their whole vote
+_FULL_SUPPORT = 0.02  # the probability that the network must give to kana and list marks, for their whole vote
 
 
 class Search(NamedTuple):
@@ -87,6 +88,9 @@ def classify_characters(
     classes, letter_probabilities = _likeliest_letters(probabilities, search)
     candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
+    if character_map.has_square_script:
+        _reconsider_lone_dashes(candidates, strip, characters, classifier, character_map)
+
     square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.kana_and_mark_classes].sum(1)
     to_classify = (square_mass > search.min_placeholder_probability) | character_map.is_user_label.any()
     if not to_classify.any():
@@ -111,6 +115,30 @@ def classify_characters(
         to_retry[to_retry] = is_better
         candidates.assign(to_retry, retried.select(is_better))
     return candidates
+
+
+def _reconsider_lone_dashes(
+    candidates: Candidates,
+    strip: Strip,
+    characters: DecodedCharacters,
+    classifier: Classifier,
+    character_map: CharacterMap,
+) -> None:
+    """Change the `candidates` of a dash that is alone in its crop, in place, if the classifier takes it for a Hanzi.
+
+    Without neighbours to show its size, the network cannot tell 一 from a hyphen.
+    """
+    is_lone = np.bincount(characters.crops)[characters.crops] == 1
+    is_lone[is_lone] = [character_map.labels[label] in _DASHES for label in candidates.labels[is_lone, 0]]
+    if not is_lone.any():
+        return
+
+    glyphs = cut_glyphs(strip, characters, is_lone)
+    (best,) = _classify_glyphs(classifier, glyphs, [character_map.is_allowed], count=1)
+    is_hanzi = character_map.class_of_label[best.labels[:, 0]] == ANY_HANZI
+
+    # The Hanzi takes the dash's place and its probability, and the other dashes stay as runners-up.
+    candidates.labels[np.flatnonzero(is_lone)[is_hanzi], 0] = best.labels[is_hanzi, 0]
 
 
 def _likeliest_letters(probabilities: Probabilities, search: Search) -> tuple[NDArray[np.intp], Probabilities]:

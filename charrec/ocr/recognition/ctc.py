@@ -29,9 +29,10 @@ _MAX_DIP_PRESENCE = 0.8  # within one character, the presence does not fall belo
 _MAX_SPACE_PROBABILITY = 0.999  # keeps a logarithm finite
 _MAX_VISIBLE_GAP = 0.6 * RECEPTIVE_RADIUS  # a wider gap is a space, though the network cannot see both its sides
 _LETTER_GAP_QUANTILE = 0.4  # this quantile of a line's gaps lies within words, even if its words are short
-_WIDE_GAP_EXCESS = 5  # columns beyond the gaps within words, from which a gap is wide
-_MIN_SPACE_IN_WIDE_GAP = 0.15  # the probability that a space needs to be written in a wide gap
-_MIN_SPACE_IN_NARROW_GAP = 0.55  # over a half, since the lexicon restores a space between two words
+_MIN_SPACE_SHARE = 0.8  # of the mean width of the clear spaces
+_WIDE_GAP_EXCESS = 4  # columns beyond the gaps within words, from which a gap is wide
+_MIN_SPACE_IN_WIDE_GAP = 0.1  # the probability that a space needs to be written in a wide gap
+_MIN_SPACE_IN_NARROW_GAP = 0.5
 
 # Two runs are alternatives for one character if either gives the other's class this probability, and if their centres
 # are within this share of its width, or within so many columns.
@@ -224,7 +225,15 @@ def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> tuple
     counts = np.bincount(crops)
     ranks = counts.cumsum() - counts + (_LETTER_GAP_QUANTILE * counts).astype(np.intp)
     letter_gaps = gaps[np.lexsort((gaps, crops))][ranks[crops]]
-    thresholds = np.where(gaps > letter_gaps + _WIDE_GAP_EXCESS, _MIN_SPACE_IN_WIDE_GAP, _MIN_SPACE_IN_NARROW_GAP)
+    is_wide = gaps > letter_gaps + _WIDE_GAP_EXCESS
+
+    # Where every word is one character, no gap stands out. So one is also wide if it is like the crop's clear spaces.
+    is_clear = (probabilities > _MIN_SPACE_IN_NARROW_GAP) & (gaps < _MAX_VISIBLE_GAP)
+    clear_counts = np.bincount(crops, is_clear)[crops]
+    is_wide |= (clear_counts > 1) & (
+        gaps * clear_counts > _MIN_SPACE_SHARE * np.bincount(crops, gaps * is_clear)[crops]
+    )
+    thresholds = np.where(is_wide, _MIN_SPACE_IN_WIDE_GAP, _MIN_SPACE_IN_NARROW_GAP)
 
     follows_space = np.zeros(len(characters.crops), bool)
     before_each = np.zeros(len(characters.crops), np.float32)

@@ -3,8 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from statistics import median
 
-from charrec.ocr.recognition.homoglyphs import replace_options
-from charrec.ocr.recognition.lexicon import Options
+from charrec.ocr.recognition.options import Options, replace_options
 
 _ONLY_SMALL = frozenset("ае")  # these have shapes of their own, and so show the height of the small letters
 _TO_SMALL = {capital: capital.lower() for capital in "ВГЖЗИКЛМНОПСТХЧШЪЫЬЭЮЯ"}  # both cases have the same shape

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from charrec.imaging.arrays import Integers, Mask
-from charrec.models.line_recognizer import CROP_HEIGHT, FRAME_WIDTH
+from charrec.models.line_recognizer import CROP_HEIGHT, FIRST_LETTER, FRAME_WIDTH, TEXT_HEIGHT
 from charrec.ocr.detection.text_lines import TextLine
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.lattice import Slot
@@ -26,6 +26,9 @@ _MIN_EDGE_COVERAGE = 0.7  # a picture has many edges that belong to no character
 # So many characters of this mean probability need less coverage, since a form's boxes have edges of their own.
 _MIN_FRAMED_LENGTH, _MIN_FRAMED_PROBABILITY, _MIN_FRAMED_COVERAGE = 2, 0.8, 0.4
 _MAX_BLANK_ENERGY = 1  # a crop with no more than this, as of one pixel of full ink, has no edges to speak of
+
+_MAX_FRAME_PROBABILITY = 0.55  # the side of a frame may pass for 1, L or [, but seldom with more than this
+_MIN_FRAME_GAP, _MIN_FRAME_HEIGHT = 0.2, 0.9  # of the text's height
 
 _MIN_MEAN_CONFIDENCE = 0.5
 _MIN_LONE_LEGIBILITY = 0.9  # a lone character that has this needs no confidence
@@ -96,6 +99,29 @@ def _edge_energy(levels: Tensor) -> np.ndarray:
     quarter = CROP_HEIGHT // 4
     middle = levels[quarter:-quarter] - torch.minimum(levels[:quarter].mean(0), levels[-quarter:].mean(0))
     return middle.diff(dim=1).square_().sum(0).numpy(force=True)
+
+
+def frame_sides(characters: DecodedCharacters, probabilities: np.ndarray, alphabet: list[str]) -> Mask:
+    """Return which of one field's `characters` `[N]`, which have these `probabilities`, are the sides of its frame.
+
+    A side is at an end, stands apart, and is as tall as the text. It is an unlikely character, or a leading full stop.
+    """
+    is_side = np.zeros(len(probabilities), bool)
+    if len(is_side) < 3:  # nothing would be left to compare with
+        return is_side
+
+    left, top, right, bottom = characters.boxes.T
+    heights = bottom - top
+    ends = [0, -1]
+    stands_apart = (left[1:] - right[:-1])[ends] > _MIN_FRAME_GAP * TEXT_HEIGHT
+    is_tall = heights[ends] > _MIN_FRAME_HEIGHT * np.median(heights[1:-1])
+
+    first_letter = characters.classes[0] - FIRST_LETTER
+    is_unlikely = probabilities[ends] < _MAX_FRAME_PROBABILITY
+    is_unlikely[0] |= first_letter >= 0 and alphabet[first_letter] in ".,"
+
+    is_side[ends] = stands_apart & is_tall & is_unlikely
+    return is_side
 
 
 def accept_page_lines(

@@ -8,6 +8,8 @@ from charrec.imaging.arrays import Levels, median, quantile
 
 _MIN_HIGHLIGHT_EMS = 0.5  # a shorter stretch of the other polarity is the detector's mistake
 _MIN_HIGHLIGHT_HEIGHT = 0.85  # ems: a lower box is a bold or a large letter, which the detector took for one
+# The detector may also take one dense Hanzi for a highlight, so a narrow box must be taller than any character.
+_MAX_CHARACTER_EMS, _MIN_NARROW_HIGHLIGHT_HEIGHT = 1.5, 1.1
 _MIN_HIGHLIGHT_CONTRAST = 30  # grey levels between a highlight and the paper
 
 
@@ -28,7 +30,8 @@ def invert_highlights(darkness: Levels, is_highlighted: NDArray[np.bool_], size:
 
         if width >= _MIN_HIGHLIGHT_EMS * size and box_tone >= _MIN_HIGHLIGHT_CONTRAST:
             top, bottom = np.flatnonzero(row_backgrounds > 0.8 * box_tone)[[0, -1]]
-            if bottom + 1 - top < _MIN_HIGHLIGHT_HEIGHT * size:
+            min_height = _MIN_NARROW_HIGHLIGHT_HEIGHT if width < _MAX_CHARACTER_EMS * size else _MIN_HIGHLIGHT_HEIGHT
+            if bottom + 1 - top < min_height * size:
                 continue
 
             left, right = _box_columns(np.maximum(darkness[top], darkness[bottom]) > box_tone / 4, stretch)

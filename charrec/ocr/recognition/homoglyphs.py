@@ -1,12 +1,11 @@
 """This module keeps each word in one alphabet, where a model has Latin and Cyrillic letters of the same shape."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 
 from charrec.core.scripts import LATIN, script_of
-from charrec.ocr.recognition.lexicon import Options
+from charrec.ocr.recognition.options import Options, replace_options
 
 _CYRILLIC = "Cyrl"
 _COMMON_TWINS = dict(zip("ABCEHKMOPTXYaceopxy", "АВСЕНКМОРТХУасеорху", strict=True))
@@ -72,11 +71,3 @@ def _yield_to_twins(options: Options, twins: Mapping[str, str], other_script: st
 
     scale = sum(probability for _, probability in options) / (sum(weight for _, weight in weighted) or 1)
     return sorted(((text, scale * weight) for text, weight in weighted), key=lambda option: -option[1])
-
-
-def replace_options(options: Options, replacements: Mapping[str, str], labels: Collection[str]) -> Options:
-    """Return `options`, best first, with those `replacements` made that give one of the `labels`. Equal ones add up."""
-    probabilities: dict[str, float] = defaultdict(float)
-    for text, probability in options:
-        probabilities[replacements[text] if replacements.get(text) in labels else text] += probability
-    return sorted(probabilities.items(), key=lambda option: -option[1])

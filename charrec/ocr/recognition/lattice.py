@@ -21,8 +21,8 @@ from charrec.models.line_recognizer import LineRecognizer
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import DEEP_SEARCH, classify_characters
 from charrec.ocr.recognition.ctc import DecodedCharacters
-from charrec.ocr.recognition.lexicon import Options
 from charrec.ocr.recognition.look_alikes import LOOK_ALIKE_GROUPS
+from charrec.ocr.recognition.options import Options
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.recognition.transcription import Transcription, list_options
 from charrec.ocr.results import Box, Character

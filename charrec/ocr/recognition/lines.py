@@ -82,8 +82,8 @@ class LineReader:
         """Return a prediction for each of the `readings` that a search has chosen. `scans` are their pictures."""
         if not readings:
             return []
-        strip, frames = join_readings(readings, self.classifier.device)
-        return self._predict(strip, frames, ctc_decode(strip, frames), scans, np.zeros(len(scans), np.float32))
+        strip, frames, characters = join_readings(readings, self.classifier.device)
+        return self._predict(strip, frames, characters, scans, np.zeros(len(scans), np.float32))
 
     def _predict(
         self, strip: Strip, frames: Frames, decoded: DecodedCharacters, scans: Sequence[Scan], contrasts: Levels

@@ -1,6 +1,6 @@
 """This module turns the candidates for a strip's characters into lines of text, in reading order and rescored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ from charrec.ocr.recognition.classification import Candidates
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.cyrillic_case import correct_case
 from charrec.ocr.recognition.homoglyphs import unify_alphabets
-from charrec.ocr.recognition.lexicon import MIN_SPACE_PROBABILITY, Lexicon, Options
+from charrec.ocr.recognition.lexicon import MIN_SPACE_PROBABILITY, Lexicon
+from charrec.ocr.recognition.options import Options, replace_options
 from charrec.ocr.results import Alternative, Box, Character, Line
 
 FULL_WIDTH_PUNCTUATION = frozenset("，。、；：！？")
+_TICKED_BOXES = frozenset("☑☒")
 
 _MIN_OPTION_PROBABILITY = 1e-5  # a candidate with less is dropped
 _MIN_NESTED_OVERLAP = 0.75  # of a box's width: with more inside a neighbour's box, it may be a part of that neighbour
@@ -78,6 +80,7 @@ def transcribe(
             texts = [options[0][0] for options in draft.options]
             spaces = lexicon.restore_spaces(texts, draft.follows_space, decoded.space_probabilities[span].tolist())
             draft = draft._replace(follows_space=spaces)
+        draft = _with_check_boxes(draft, character_map.letters)
         _apply_chinese_punctuation(draft, character_map.full_width_marks)
 
         # The empty text deletes its character.
@@ -150,6 +153,13 @@ def _with_deletion_option(options: Options) -> Options:
     return sorted([*options, ("", _DELETION_ODDS * best_probability)], key=lambda option: -option[1])
 
 
+def _with_check_boxes(draft: _Draft, labels: Collection[str]) -> _Draft:
+    """Take a bare square for an empty check box if its line has a ticked one. The two look the same."""
+    if _TICKED_BOXES.isdisjoint([options[0][0] for options in draft.options]):
+        return draft
+    return draft._replace(options=[replace_options(options, {"□": "☐"}, labels) for options in draft.options])
+
+
 def _apply_chinese_punctuation(draft: _Draft, full_width_marks: Mapping[str, str]) -> None:
     """Make punctuation after a Hanzi or a kana full-width, in place, and remove the spaces round it."""
     if not full_width_marks:
@@ -161,12 +171,18 @@ def _apply_chinese_punctuation(draft: _Draft, full_width_marks: Mapping[str, str
         if text == "." and "。" in dict(draft.options[index]):  # the ring of a small one may fill up
             form = "。"
 
-        if form and script_in_words(previous_text) == HAN:
+        # A Chinese sentence may end in a Western word.
+        ends_sentence = form == "。" and index == len(draft.options) - 1 and _has_hanzi(draft)
+        if form and (script_in_words(previous_text) == HAN or ends_sentence):
             text = form
             runners_up = [option for option in draft.options[index][1:] if option[0] != text]
             draft.options[index] = [(text, probability), *runners_up]
         if previous_text in FULL_WIDTH_PUNCTUATION or text in FULL_WIDTH_PUNCTUATION:
             draft.follows_space[index] = False
+
+
+def _has_hanzi(draft: _Draft) -> bool:
+    return any(script_in_words(options[0][0]) == HAN for options in draft.options)
 
 
 def _in_reading_order(draft: _Draft) -> _Draft:

@@ -34,6 +34,8 @@ MIN_TEXT_HEIGHT = 5  # pixels
 
 # The text may have these heights, and these centres, as shares of the picture's height.
 _LADDER = ((0.95, 0.5), (0.72, 0.5), (0.54, 0.42), (0.54, 0.58), (0.4, 0.5))
+# These are factors on the text's height, and shifts downwards in that height.
+_VARIATIONS = ((0.88, 0), (0.95, 0.04), (1.06, -0.04), (1.15, 0))
 
 _MAX_DETECTED_VIEWS = 3
 _DETECTED_MARGIN = 12  # ems beyond each end of a detected line, where the rest of it may lie
@@ -127,6 +129,17 @@ def fitted_view(view: View, characters: DecodedCharacters) -> View:
 
     text_height = view.text_height * max(bottom - top, TEXT_HEIGHT / 2) / TEXT_HEIGHT
     return View(view.grey, start, end, max(text_height, MIN_TEXT_HEIGHT), view.is_dark, view.is_vertical)
+
+
+def varied_views(view: View) -> list[View]:
+    """Return views that differ a little from `view` in scale and in height, and so make other errors."""
+    views = []
+    for scale, drop in _VARIATIONS:
+        shift = view.row_step * drop * TEXT_HEIGHT
+        views.append(
+            replace(view, start=view.start + shift, end=view.end + shift, text_height=scale * view.text_height)
+        )
+    return views
 
 
 def _joined_across_gaps(lines: list[TextLine]) -> list[TextLine]:

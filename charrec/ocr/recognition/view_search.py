@@ -4,6 +4,7 @@ Each round proposes further views, but only for the pictures that are not yet cl
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from charrec.ocr.networks import FusedDetector, FusedLineRecognizer
 from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
-from charrec.ocr.recognition.filtering import edge_coverage
+from charrec.ocr.recognition.filtering import edge_coverage, frame_sides
 from charrec.ocr.recognition.frames import Frames, join_frames, predict_frames
 from charrec.ocr.recognition.look_alikes import shape_probabilities
-from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view
+from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view, varied_views
+from charrec.ocr.recognition.voting import most_central, vote
 
 # A reading is text if its characters have this mean probability, and their boxes this share of the crop's edges.
 _MIN_PROBABILITY, _MIN_COVERAGE = 0.45, 0.7
@@ -42,8 +44,11 @@ _REFITTED_READINGS = 2  # the best ones, of which a view may have cut off a part
 _MIN_REFITTED_RATIO = 0.35  # of its height: lower ink is dots or a dash, which enlarging would turn into other signs
 
 _BREAK_EVEN_PROBABILITY = 0.6  # a character with less lowers its reading's score, since it may be a bit of a frame
+
+_SURE_PROBABILITY = 0.97  # a best reading with a lower mean probability is put to the vote of slightly varied views
 _MIN_VOTERS = 3
-_MIN_VOTER_SCORE = 0.7  # of the best reading's score
+_MIN_VOTER_SCORE = 0.6  # of the best reading's score
+_MIN_VOTER_SIMILARITY = 0.4  # to the best reading's text: one that is less like it is of another line
 
 
 class ViewReading(NamedTuple):
@@ -151,6 +156,10 @@ def search_views(
     def widen(index: int) -> list[View]:
         return pictures[index].views_of_ladder() + pictures[index].views_of_detections(detector)
 
+    def vary(index: int) -> list[View]:
+        voters = _voters(readings[index])
+        return varied_views(voters[0].view) if voters and voters[0].probabilities.mean() < _SURE_PROBABILITY else []
+
     first_views = [picture.views_of_ink() for picture in pictures]
     unclear = run_round([index for index, views in enumerate(first_views) if views], first_views.__getitem__)
     unclear = run_round(unclear, refit)
@@ -158,25 +167,37 @@ def search_views(
     lost = [index for index in unclear if not (readings[index] and readings[index][0].is_located)]
     unclear = run_round(lost, widen, is_strict=True)
     run_round(unclear, refit, is_strict=True)
-    return [_with_consensus_first(ranked) for ranked in readings]
+
+    run_round(range(len(pictures)), vary, is_strict=True)
+    return [_with_consensus_first(ranked, network.alphabet) for ranked in readings]
 
 
-def _with_consensus_first(ranked: list[ViewReading]) -> list[ViewReading]:
-    """Of the readings that score nearly as well as the first, put that first which is nearest to the others.
-
-    Each view makes errors of its own, so what they agree on is likelier to be right than the best one is.
-    """
-    if len(ranked) < _MIN_VOTERS:
-        return ranked
+def _voters(ranked: list[ViewReading]) -> list[ViewReading]:
+    """Return the readings that are clearly of the same text as the first, and that score nearly as well."""
+    if not ranked:
+        return []
     min_score = max(0, _MIN_VOTER_SCORE * ranked[0].score)
-    voters = [each for each in ranked if each.score > min_score and each.is_text and each.is_convincing]
+    text = ranked[0].characters.classes.tolist()
+
+    candidates = [each for each in ranked if each.score > min_score and each.is_text and each.is_convincing]
+    similarities = [Levenshtein.normalized_similarity(text, each.characters.classes.tolist()) for each in candidates]
+    return list(compress(candidates, np.greater_equal(similarities, _MIN_VOTER_SIMILARITY)))
+
+
+def _with_consensus_first(ranked: list[ViewReading], alphabet: list[str]) -> list[ViewReading]:
+    """Put first the voter that is nearest to the others, with the characters on which they agree."""
+    voters = _voters(ranked)
     if len(voters) < _MIN_VOTERS:
         return ranked
 
-    texts = [voter.characters.classes.tolist() for voter in voters]
-    distances = np.array([[Levenshtein.distance(text, other) for other in texts] for text in texts])
-    winner = voters[np.argmin(distances @ np.square([voter.score for voter in voters]))]
-    return [winner, *(reading for reading in ranked if reading is not winner)]
+    readings = [voter.characters for voter in voters]
+    weights = np.square([voter.score for voter in voters])
+    winner = voters[most_central(readings, weights)]
+
+    characters = vote(winner.characters, readings, weights)
+    probabilities = characters.presence * shape_probabilities(characters, alphabet)
+    consensus = winner._replace(characters=characters, probabilities=probabilities)
+    return [consensus, *(reading for reading in ranked if reading is not winner)]
 
 
 def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int, ViewReading]:
@@ -193,12 +214,22 @@ def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int
     readings = {}
     for crop, span in zip(decoded.crops[decoded.crop_starts].tolist(), decoded.crop_spans(), strict=True):
         characters = DecodedCharacters._make(field[span] for field in decoded)
+        is_kept = ~frame_sides(characters, probabilities[span], network.alphabet)
+        characters = characters.select(is_kept)
+        characters.follows_space[0] = False
+
         own_frames = frames.between(*strip.slot_bounds[crop : crop + 2].tolist())
-        readings[crop] = ViewReading(views[crop], own_frames, characters, probabilities[span], coverages[crop])
+        own_probabilities = probabilities[span][is_kept]
+        readings[crop] = ViewReading(views[crop], own_frames, characters, own_probabilities, coverages[crop])
     return readings
 
 
-def join_readings(readings: Sequence[ViewReading], device: torch.device) -> tuple[ViewStrip, Frames]:
-    """Return the strip of the views of `readings`, of which there must be at least one, and its frames."""
+def join_readings(readings: Sequence[ViewReading], device: torch.device) -> tuple[ViewStrip, Frames, DecodedCharacters]:
+    """Return the strip of the views of `readings`, of which there must be at least one, its frames and characters."""
     strip = ViewStrip([reading.view for reading in readings], device)
-    return strip, join_frames([reading.frames for reading in readings], strip.slot_bounds)
+    frames = join_frames([reading.frames for reading in readings], strip.slot_bounds)
+
+    parts = [reading.characters for reading in readings]
+    characters = DecodedCharacters._make(map(np.concatenate, zip(*parts, strict=True)))
+    crops = np.arange(len(parts)).repeat([len(part.crops) for part in parts])
+    return strip, frames, characters._replace(crops=crops)

@@ -17,7 +17,8 @@ from charrec.data.text.decoding import compose_unicode
 from charrec.data.text.word_counts import parse_word_counts
 from charrec.data.text.word_frequencies import supported_languages, word_frequencies
 from charrec.errors import CharrecError
-from charrec.ocr.recognition.lexicon import Lexicon, WordList
+from charrec.ocr.recognition.lexicon import Lexicon
+from charrec.ocr.recognition.options import WordList
 
 LexiconSource = str | PathLike[str] | Iterable[str] | None
 

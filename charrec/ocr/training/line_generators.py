@@ -44,9 +44,9 @@ def general_line_generator(with_extra: bool) -> LineGenerator:
     return LineGenerator(characters, families, _SCRIPT_WEIGHTS, CROP_HEIGHT, TEXT_HEIGHT)
 
 
-def lines_and_fields(sample_fonts: Sequence[Font]) -> LineSource:
-    """Return the source from which a new line recogniser learns: printed lines, and fields."""
-    lines = general_line_generator(with_extra=True)
+def lines_and_fields(sample_fonts: Sequence[Font], with_extra: bool) -> LineSource:
+    """Return a source of printed lines and fields, in the packaged fonts and perhaps those of the `lines` extra."""
+    lines = general_line_generator(with_extra)
     return mix_sources({lines.line: 1 - _FIELD_SHARE, FieldGenerator(lines, sample_fonts).line: _FIELD_SHARE})
 
 

@@ -41,7 +41,6 @@ from charrec.ocr.training.line_augmentation import LineAugmenter
 from charrec.ocr.training.line_generators import (
     LineSource,
     font_line_generator,
-    general_line_generator,
     lines_and_fields,
     mix_sources,
     read_sample_fonts,
@@ -60,7 +59,7 @@ _MAX_NEW_LETTERS = 600  # each output costs time in every frame, so a larger set
 
 # These are the relative frequencies of each kind of line in fine-tuning. The general lines keep the network from
 # forgetting, and, since corrected lines have no boxes, from losing the edges of characters.
-_CORRECTED_LINE_WEIGHT = 6
+_CORRECTED_LINE_WEIGHT = 2
 _USER_FONT_WEIGHT = 8
 _GENERAL_LINE_WEIGHT = 1
 
@@ -153,7 +152,7 @@ def plan_line_training(
         network = _new_network(settings, settings.width)
         with error_prefix("lines.glyphs"):
             sample_fonts = read_sample_fonts(settings.glyphs)
-        return _attach_network(classifier, network, lines_and_fields(sample_fonts), _ROW_WIDTH, 0)
+        return _attach_network(classifier, network, lines_and_fields(sample_fonts, with_extra=True), _ROW_WIDTH, 0)
 
     if settings.glyphs:
         raise CharrecError("lines.glyphs needs lines.from_scratch; to fine-tune on pictures, put them in data.train")
@@ -191,7 +190,7 @@ def plan_fine_tuning(
     characters = _readable_characters(characters)
     new_letters = _new_letters(base_network, characters)
 
-    source_weights: dict[LineSource, float] = {general_line_generator(with_extra=False).line: _GENERAL_LINE_WEIGHT}
+    source_weights: dict[LineSource, float] = {lines_and_fields([], with_extra=False): _GENERAL_LINE_WEIGHT}
     if (fonts or own_font) and characters:
         generator = font_line_generator(characters, fonts, new_letters, own_font)
         if generator.scripts:

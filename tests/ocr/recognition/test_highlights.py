@@ -4,11 +4,13 @@ import pytest
 from charrec.ocr.recognition.highlights import invert_highlights
 
 
-@pytest.mark.parametrize(("height", "is_box"), [(16, False), (22, True)])
-def test_only_ink_that_is_taller_than_a_capital_is_taken_for_a_highlight(height, is_box):
+@pytest.mark.parametrize(
+    ("height", "width", "is_box"), [(16, 50, False), (22, 50, True), (22, 20, False), (26, 20, True)]
+)
+def test_only_ink_that_is_taller_than_a_character_is_taken_for_a_highlight(height, width, is_box):
     darkness = np.zeros((32, 100), np.float32)
-    darkness[5 : 5 + height, 10:30] = 255
+    darkness[5 : 5 + height, 10 : 10 + width] = 255
 
-    is_highlighted = (np.arange(100) >= 10) & (np.arange(100) < 30)
+    is_highlighted = (np.arange(100) >= 10) & (np.arange(100) < 10 + width)
     result = invert_highlights(darkness, is_highlighted, size=22)
     assert result[5, 20] == (0 if is_box else 255)

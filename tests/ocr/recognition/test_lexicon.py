@@ -3,7 +3,7 @@ from itertools import product
 
 import pytest
 
-from charrec.ocr.recognition.lexicon import _UNSEEN_SQUARE_FREQUENCY, _SquareScriptModel
+from charrec.ocr.recognition.square_lexicon import _UNSEEN_SQUARE_FREQUENCY, SquareScriptModel
 from charrec.ocr.recognition.wordlists import make_lexicon
 
 LABELS = list("abß汉한")
@@ -73,7 +73,7 @@ def test_a_users_entry_may_be_a_term_a_name_or_a_code(entry, recognized, alterna
 
 
 def test_probabilities_are_summed_over_every_spelling_and_every_segmentation():
-    model = _SquareScriptModel([{"天地": 0.01, "天": 0.02, "地人": 0.003, "大地人": 0.001, "入": 0.004}])
+    model = SquareScriptModel([{"天地": 0.01, "天": 0.02, "地人": 0.003, "大地人": 0.001, "入": 0.004}])
     run = [[("天", 0.7), ("大", 0.3)], [("地", 0.6), ("池", 0.4)], [("入", 0.8), ("人", 0.2)]]
 
     expected = [[0.0, 0.0] for _ in run]
@@ -93,7 +93,7 @@ def test_probabilities_are_summed_over_every_spelling_and_every_segmentation():
 
 
 def test_a_long_run_does_not_underflow():
-    marginals, log_total = _SquareScriptModel([{"天地": 0.01}], True).forward_backward([[("人", 0.5)]] * 500)
+    marginals, log_total = SquareScriptModel([{"天地": 0.01}], True).forward_backward([[("人", 0.5)]] * 500)
     assert (marginals, log_total) == ([pytest.approx([1])] * 500, pytest.approx(500 * math.log(0.5 / 20_000)))
 
 

@@ -9,7 +9,7 @@ from charrec.ocr.recognition.wordlists import make_lexicon
 
 class LetterMap:
     labels, full_width_marks, is_vertical = list("abcdefghijklmnopqrstuvwxyz"), {}, False
-    has_both_alphabets = False
+    letters, has_both_alphabets = frozenset(labels), False
 
 
 def transcription_of(text, nested, words="auto"):

@@ -70,7 +70,7 @@ def test_a_clean_line_takes_one_view_and_a_plate_several():
 
 def test_the_frames_of_chosen_views_are_those_of_their_own_strip():
     readings, network = search(plate(), written("Twelve boxes"), written("7"))
-    strip, joined = join_readings([ranked[0] for ranked in readings], CPU)
+    strip, joined, _ = join_readings([ranked[0] for ranked in readings], CPU)
     again = predict_frames(network, normalize_strip(ViewStrip(strip.views, CPU), strip.darkness()))
     first, second = ctc_decode(strip, joined), ctc_decode(strip, again)
     assert (first.crops.tolist(), first.classes.tolist()) == (second.crops.tolist(), second.classes.tolist())
