@@ -10,7 +10,7 @@ from charrec.models.line_recognizer import LineRecognizer
 from charrec.ocr.synthetic.fields import FieldGenerator
 from charrec.ocr.synthetic.pages import PageGenerator
 from charrec.ocr.training.detector import GeneratedPages
-from charrec.ocr.training.generated_data import GeneratedSet
+from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
 from charrec.ocr.training.line_generators import general_line_generator, mix_sources
 from charrec.ocr.training.line_recognizer import GeneratedRows
 
@@ -65,3 +65,13 @@ def test_a_thread_generates_the_samples_where_no_process_can_start(monkeypatch, 
 
     assert data.prefetched(torch.tensor([3])) == [Random(3).random()]
     assert "one thread generates all the samples" in caplog.text
+
+
+def test_an_epoch_uses_each_sample_twice_and_needs_new_ones_at_an_even_pace():
+    stage = GeneratedSetStage(LineRecognizer(alphabet=["a"], batch_size=8, epochs=1, min_steps=200))
+    stage.start(GeneratedSet(int, CPU, 8))
+    seeds = stage.order(0)
+    stage.finish()
+
+    assert seeds.unique(return_counts=True)[1].tolist() == [2] * 800
+    assert 400 < len(seeds[:800].unique()) < 500  # a plain shuffle would need 600 in the first half
