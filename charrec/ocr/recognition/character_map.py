@@ -1,5 +1,6 @@
 """This module maps the line recogniser's classes to a model's labels, and notices text in a script that it lacks."""
 
+import unicodedata
 from collections.abc import Collection, Sequence
 from functools import cache
 
@@ -17,6 +18,9 @@ from charrec.ocr.recognition.frames import Probabilities
 from charrec.ocr.recognition.homoglyphs import has_both_alphabets
 
 _FULL_WIDTH_FORMS = dict(zip(",;:!?·", "，；：！？・", strict=True))
+
+# The generator draws signs such as ≡, ○ and ⁶ far more often than print has them, so their probabilities are lowered.
+_SIGN_CATEGORIES, _SIGN_PRIOR = ("Sm", "So", "No"), 0.3
 
 _SQUARE_SCRIPT_HINTS = {ANY_HANZI: "Chinese; try the model `chinese`", ANY_HANGUL: "Korean; try the model `korean`"}
 _JAPANESE_HINT = "Japanese; try the model `japanese`"
@@ -53,6 +57,8 @@ class CharacterMap:
         self.is_known_class = _output_classes(network, labels, classes, is_readable) >= 0  # [classes]
         self._output_classes = _output_classes(network, labels, classes, self.is_allowed)
 
+        self.priors = np.array([1] * FIRST_LETTER + list(map(_prior_of, self.alphabet)), np.float32)  # [classes]
+
         is_letter = classes >= FIRST_LETTER
         allowed_letters = np.flatnonzero(self.is_allowed & is_letter).tolist()
         self.letters = {labels[index] for index in allowed_letters}  # that the network itself may write
@@ -63,6 +69,11 @@ class CharacterMap:
         self.label_of_class = np.zeros(len(self._output_classes), np.intp)
         for index in sorted(allowed_letters, key=lambda index: labels[index] in network.alphabet):
             self.label_of_class[classes[index]] = index
+
+        # A long stroke that stands alone is 一, unless the model has a dash that looks the same.
+        self.dash_labels = [index for index in allowed_letters if labels[index] in "-–"]
+        has_one = "一" in labels and self.is_allowed[labels.index("一")] and "—" not in self.letters
+        self.long_stroke_label = labels.index("一") if has_one else None
 
         # The character classifier may know these better than the network does: it has seen the user's pictures of them.
         user_labels = classifier.own_labels()
@@ -116,6 +127,10 @@ class CharacterMap:
         script = "digits or signs" if script_of(letter) == COMMON else name_of_script(letter)
         advice = "try the model `cyrillic`" if script == "Cyrillic" else "train a model that has them"
         return f"{script}, such as {letter}; {advice}"
+
+
+def _prior_of(letter: str) -> float:
+    return _SIGN_PRIOR if not letter.isascii() and unicodedata.category(letter[0]) in _SIGN_CATEGORIES else 1
 
 
 def _class_of(label: str, network: LineRecognizer) -> int:

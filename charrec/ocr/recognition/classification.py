@@ -15,7 +15,7 @@ from torch import Tensor
 from charrec.features.normalize import leading_normalize
 from charrec.imaging.canvas import center_ink
 from charrec.inference.classifier import Classifier
-from charrec.models.line_recognizer import ANY_HANZI, FIRST_LETTER
+from charrec.models.line_recognizer import FIRST_LETTER
 from charrec.nn.hardware import upload
 from charrec.nn.search import stable_top_indices
 from charrec.ocr.recognition.character_map import CharacterMap
@@ -27,7 +27,8 @@ from charrec.ocr.recognition.strip import Strip
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
 _TEMPERATURE_FACTOR = 1.3  # softens the classifier's temperature, which was fitted on the fonts that it learned from
 _CLEAR_CONFIDENCE = 0.5  # a light character that has this is not classified again
-_DASHES = frozenset("-–—")
+_STROKE_ZOOM = 3  # of the strip, so that a thin stroke is a few pixels thick
+_MAX_HYPHEN_ASPECT = 7  # its length over its thickness, which for 一 is over ten
 _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules out, as it may all of them
 
 # These apply where the classifier is confident of one of the user's own characters, a kana or a list mark.
@@ -82,14 +83,17 @@ def classify_characters(
     """Return the candidates for some `characters` of `strip`. The classifier sees each of them once at most."""
     probabilities = character_map.restrict(characters.probabilities)
     allowed_mass = np.einsum("nc->n", probabilities).clip(1e-30, 1)
-    probabilities /= allowed_mass[:, None]
+    probabilities *= character_map.priors
+    probabilities /= np.einsum("nc->n", probabilities).clip(min=1e-30)[:, None]
 
     in_set = allowed_mass / (allowed_mass + _OUT_OF_SET_PRIOR * (1 - allowed_mass))
     classes, letter_probabilities = _likeliest_letters(probabilities, search)
     candidates = Candidates(character_map.label_of_class[classes], letter_probabilities, in_set)
 
-    if character_map.has_square_script:
-        _reconsider_lone_dashes(candidates, strip, characters, classifier, character_map)
+    # Without neighbours to show its size, the network takes any level stroke for a dash.
+    if character_map.long_stroke_label is not None:
+        is_dash = np.isin(candidates.labels[:, 0], character_map.dash_labels)
+        candidates.labels[_lone_long_strokes(strip, characters, is_dash), 0] = character_map.long_stroke_label
 
     square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.kana_and_mark_classes].sum(1)
     to_classify = (square_mass > search.min_placeholder_probability) | character_map.is_user_label.any()
@@ -117,28 +121,21 @@ def classify_characters(
     return candidates
 
 
-def _reconsider_lone_dashes(
-    candidates: Candidates,
-    strip: Strip,
-    characters: DecodedCharacters,
-    classifier: Classifier,
-    character_map: CharacterMap,
-) -> None:
-    """Change the `candidates` of a dash that is alone in its crop, in place, if the classifier takes it for a Hanzi.
+def _lone_long_strokes(strip: Strip, characters: DecodedCharacters, is_dash: NDArray[np.bool_]) -> list[int]:
+    """Return the indices of the dashes among `characters` that are alone in their crops, and too thin for hyphens."""
+    indices = np.flatnonzero(is_dash & (np.bincount(characters.crops)[characters.crops] == 1)).tolist()
+    if not indices:
+        return []
+    darkness = strip.darkness(_STROKE_ZOOM).numpy(force=True)
+    starts, stops = strip.spans(_STROKE_ZOOM)
 
-    Without neighbours to show its size, the network cannot tell 一 from a hyphen.
-    """
-    is_lone = np.bincount(characters.crops)[characters.crops] == 1
-    is_lone[is_lone] = [character_map.labels[label] in _DASHES for label in candidates.labels[is_lone, 0]]
-    if not is_lone.any():
-        return
+    def aspect(crop: int) -> float:
+        ink = darkness[:, starts[crop] : stops[crop]]
+        is_ink = ink > ink.max() / 2
+        length = np.count_nonzero(is_ink.any(0))
+        return float(length**2 / max(1, int(is_ink.sum())))
 
-    glyphs = cut_glyphs(strip, characters, is_lone)
-    (best,) = _classify_glyphs(classifier, glyphs, [character_map.is_allowed], count=1)
-    is_hanzi = character_map.class_of_label[best.labels[:, 0]] == ANY_HANZI
-
-    # The Hanzi takes the dash's place and its probability, and the other dashes stay as runners-up.
-    candidates.labels[np.flatnonzero(is_lone)[is_hanzi], 0] = best.labels[is_hanzi, 0]
+    return [index for index in indices if aspect(characters.crops[index]) > _MAX_HYPHEN_ASPECT]
 
 
 def _likeliest_letters(probabilities: Probabilities, search: Search) -> tuple[NDArray[np.intp], Probabilities]:

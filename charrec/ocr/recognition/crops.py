@@ -17,6 +17,7 @@ from charrec.ocr.recognition.strip import Knots, Places, Strip
 _MAX_SAMPLED_ROWS = 128  # a taller crop of a picture is first reduced by a whole factor, which is quicker
 _PAPER_WINDOW = 2  # crop heights: whatever is longer than this, and fills all the rows, is the paper's tone
 _PAPER_QUANTILE = 0.3  # this quantile of a line's picture is bare paper
+_MAX_RINGING = 0.15  # of the other polarity's ink: a crop with no more ink of its own has only resampling's overshoot
 _PAPER_SAMPLE_SIZE = 2000  # pixels that suffice for the paper's tone
 
 
@@ -138,5 +139,7 @@ class ViewStrip(Strip):
     def darkness(self, zoom: float = 1) -> Tensor:
         pixels = np.zeros((round(zoom * CROP_HEIGHT), round(zoom * self.slot_bounds[-1])), np.float32)
         for view, start, stop in zip(self.views, *self.spans(zoom), strict=True):
-            pixels[:, start:stop] = view.darkness(zoom)
+            crop = view.darkness(zoom)
+            if crop.max() > _MAX_RINGING * -crop.min():
+                pixels[:, start:stop] = crop
         return self.upload(pixels)

@@ -29,9 +29,13 @@ _MAX_DIP_PRESENCE = 0.8  # within one character, the presence does not fall belo
 _MAX_SPACE_PROBABILITY = 0.999  # keeps a logarithm finite
 _MAX_VISIBLE_GAP = 0.6 * RECEPTIVE_RADIUS  # a wider gap is a space, though the network cannot see both its sides
 _LETTER_GAP_QUANTILE = 0.4  # this quantile of a line's gaps lies within words, even if its words are short
-_MIN_SPACE_SHARE = 0.8  # of the mean width of the clear spaces
 _WIDE_GAP_EXCESS = 4  # columns beyond the gaps within words, from which a gap is wide
-_MIN_SPACE_IN_WIDE_GAP = 0.1  # the probability that a space needs to be written in a wide gap
+_MIN_SPACE_SHARE = 0.75  # of the mean width of a line's clear spaces, from which a gap is like them
+_GAP_PROBABILITY = 0.025  # of a space in either kind of gap, whatever the network says, so that the lexicon weighs one
+
+# These are the probabilities that a space needs to be written. The lexicon may restore one that has less.
+_MIN_SPACE_IN_LIKE_GAP = 0.06
+_MIN_SPACE_IN_WIDE_GAP = 0.15
 _MIN_SPACE_IN_NARROW_GAP = 0.5
 
 # Two runs are alternatives for one character if either gives the other's class this probability, and if their centres
@@ -227,13 +231,15 @@ def _find_spaces(characters: _Runs, space_probabilities: Probabilities) -> tuple
     letter_gaps = gaps[np.lexsort((gaps, crops))][ranks[crops]]
     is_wide = gaps > letter_gaps + _WIDE_GAP_EXCESS
 
-    # Where every word is one character, no gap stands out. So one is also wide if it is like the crop's clear spaces.
+    # Where every word is one character, no gap stands out. But one may be like the crop's clear spaces.
     is_clear = (probabilities > _MIN_SPACE_IN_NARROW_GAP) & (gaps < _MAX_VISIBLE_GAP)
     clear_counts = np.bincount(crops, is_clear)[crops]
-    is_wide |= (clear_counts > 1) & (
-        gaps * clear_counts > _MIN_SPACE_SHARE * np.bincount(crops, gaps * is_clear)[crops]
-    )
+    clear_gaps = np.bincount(crops, gaps * is_clear)[crops] / clear_counts.clip(min=1)
+    is_like_spaces = (clear_counts > 1) & (gaps > _MIN_SPACE_SHARE * clear_gaps)
+    probabilities = np.maximum(probabilities, _GAP_PROBABILITY * (is_wide | is_like_spaces))
+
     thresholds = np.where(is_wide, _MIN_SPACE_IN_WIDE_GAP, _MIN_SPACE_IN_NARROW_GAP)
+    thresholds[is_like_spaces] = _MIN_SPACE_IN_LIKE_GAP
 
     follows_space = np.zeros(len(characters.crops), bool)
     before_each = np.zeros(len(characters.crops), np.float32)

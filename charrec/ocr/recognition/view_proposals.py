@@ -30,6 +30,7 @@ _MIN_SIGNAL_TO_NOISE = 6  # standard deviations of the noise, by which the stron
 _INK_THRESHOLD = 0.35  # of the strongest ink: a darker pixel counts as ink
 _MIN_ROW_INK = 0.015  # of the fullest row's ink: a row with less holds only specks or a stray descender
 _INK_SHARE = 0.98  # of the text's height, which the other rows take
+_MARK_HEIGHT_SHARE = 0.15  # of the text's height, which a dot or a dash takes
 MIN_TEXT_HEIGHT = 5  # pixels
 
 # The text may have these heights, and these centres, as shares of the picture's height.
@@ -191,5 +192,7 @@ def _rows_of_ink(grey: Grey, background: float, is_dark: bool) -> tuple[float, f
         return None
 
     middle = (rows[0] + rows[-1] + 1) / 2
-    height = max((rows[-1] + 1 - rows[0]) / _INK_SHARE, MIN_TEXT_HEIGHT)
+    height = (rows[-1] + 1 - rows[0]) / _INK_SHARE
+    if height < MIN_TEXT_HEIGHT:  # too low for letters, so it is dots or a dash, which enlarging would turn into some
+        height = max(height / _MARK_HEIGHT_SHARE, MIN_TEXT_HEIGHT)
     return middle - height / 2, middle + height / 2
