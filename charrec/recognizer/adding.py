@@ -219,7 +219,6 @@ def _fine_tune(classifier: Classifier, characters: list[str], fonts: list[str], 
     try:
         Trainer(classifier).run_stage(plan.stage, plan.data)
     except BaseException:
-        plan.data.stop_prefetching()
         classifier.line_network = old_network
         classifier.eval()
         raise

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Annotated, Any, Protocol, cast
@@ -206,7 +206,9 @@ class Trainer:
             self._log("stage %s is compiled, so its first step takes a while", stage.name)
             stage.compiled = True
 
-        with self.stopwatch(stage.name), self._on_device_for(stage, data) as data:
+        # A set that generates its samples has workers, which must not outlast the stage.
+        workers = data if isinstance(data, AbstractContextManager) else nullcontext()
+        with self.stopwatch(stage.name), workers, self._on_device_for(stage, data) as data:
             clock = time.perf_counter()
             with seeded(self.seed, number, "start", device=self.device):
                 data = stage.start(data)

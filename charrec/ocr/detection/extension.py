@@ -20,8 +20,10 @@ from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine
 _STEP = 1 / 16
 _ALONG = np.arange(-0.625, 2.375, _STEP, dtype=np.float32)
 _ACROSS = np.array([-0.88, -0.8, *np.linspace(-0.55, 0.55, 15), 0.8, 0.88], np.float32)
+_ABOVE, _IN_LINE, _BELOW = slice(2), slice(2, -2), slice(-2, None)  # the parts of `_ACROSS`
 _MAX_SAMPLED_SIZE = 24  # pixels to the em: larger type is sampled from a coarser level, or a thin stroke would be lost
 
+_PAPER_QUANTILE = 0.16  # of the columns beyond the end: so many are bare, even if text follows
 _MIN_RELATIVE_CONTRAST = 0.5  # of the line's own ink: what is fainter may show through from the other side
 _MIN_CONTRAST = 40  # grey levels
 _CROP_MARGIN = 0.25  # a crop takes in what lies nearer than this anyway
@@ -39,7 +41,9 @@ def extend_over_marks(lines: Sequence[TextLine], page: Pyramid) -> list[TextLine
     if not numbers:
         return list(lines)
 
-    owners = np.repeat(numbers, 2)  # of each line's start, and then of its end
+    # These arrays have a row for each line's start, and then one for its end.
+    owners = np.repeat(numbers, 2)
+    is_start = np.tile([True, False], len(numbers))
     ends, outwards = _ends_and_directions([lines[number] for number in numbers])
     steps = outwards * np.array([lines[owner].size for owner in owners])[:, None]
     signs = np.where([lines[owner].is_mostly_dark for owner in owners], -1, 1).astype(np.int16)
@@ -50,11 +54,12 @@ def extend_over_marks(lines: Sequence[TextLine], page: Pyramid) -> list[TextLine
         return list(lines)
 
     spans = ends[:, None] + steps[:, None] * np.stack([starts, stops + _OVERHANG], 1)[:, :, None]
-    marks = [replace(lines[owners[end]], path=spans[end, :: 1 if end % 2 else -1]) for end in marked]
+    paths = np.where(is_start[:, None, None], spans[:, ::-1], spans)  # in the direction of their lines
+    marks = [replace(lines[owners[end]], path=paths[end]) for end in marked]
 
     extended = list(lines)
     for end in compress(marked, _are_uncovered(marks, owners[marked], lines)):
-        extended[owners[end]] = _with_end(extended[owners[end]], spans[end, 1], is_start=end % 2 == 0)
+        extended[owners[end]] = _with_end(extended[owners[end]], spans[end, 1], is_start[end])
     return extended
 
 
@@ -84,8 +89,8 @@ def _sample(page: Pyramid, ends: Points, steps: Points) -> NDArray[np.int16]:
 
 def _find_marks(darkness: NDArray[np.int16]) -> tuple[Mask, np.ndarray, np.ndarray]:
     """Return which ends `[E]` have a mark in their `darkness` `[E, across, along]`, and where it starts and stops."""
-    in_line = darkness[:, 2:-2].max(1)
-    paper = np.sort(in_line[:, _ALONG > 0], 1)[:, len(_ALONG) // 8, None]
+    in_line = darkness[:, _IN_LINE].max(1)
+    paper = np.quantile(in_line[:, _ALONG > 0], _PAPER_QUANTILE, 1, method="nearest", keepdims=True)
     contrast = in_line[:, _ALONG <= 0].max(1, keepdims=True) - paper
     threshold = paper + np.maximum(_MIN_RELATIVE_CONTRAST * contrast, _MIN_CONTRAST)
     is_ink = (in_line > threshold) & (_ALONG > _CROP_MARGIN)
@@ -98,7 +103,7 @@ def _find_marks(darkness: NDArray[np.int16]) -> tuple[Mask, np.ndarray, np.ndarr
 
     # A table's rule, or a picture, runs on above or below the line.
     is_within = (starts[:, None] <= _ALONG) & (stops[:, None] >= _ALONG)
-    above, below = ((darkness[:, rows].min(1) > threshold) & is_within for rows in (slice(2), slice(-2, None)))
+    above, below = ((darkness[:, rows].min(1) > threshold) & is_within for rows in (_ABOVE, _BELOW))
     runs_on = above.any(1) | below.any(1)
     return is_last.any(1) & (starts < _MAX_GAP) & (stops - starts < _MAX_WIDTH) & ~runs_on, starts, stops
 

@@ -22,6 +22,7 @@ _LINE_THICKNESS = 0.8  # ems that the earlier one covers
 _OVERLAP_THRESHOLD = 0.3  # of the smaller line's area: two lines that share more compete
 _LINE_PENALTY = 0.8  # ems off each line's score, so that a whole line outscores its fragments together
 _SUPPRESSION_RATIO = 1.2  # times the score of earlier lines, which were detected better, that suppresses them
+_MAX_DOUBTFUL_CONFIDENCE = 0.55  # a short line with less would be dropped unread, and take what it suppressed with it
 _MIN_FRAME_SIZE_RATIO = 3  # at a scale so much coarser, the rules of a table may look like a few large characters
 
 # Two fragments are of one line within these limits. The distances are in ems, from one's end to the other's start.
@@ -133,8 +134,12 @@ def _may_be_frame_of(line: TextLine, other: TextLine) -> bool:
 
 
 def _outscores(line: TextLine, earlier: Sequence[TextLine]) -> bool:
-    """Return whether `line` should replace the `earlier` ones. A lone character must also be the more confident."""
-    if line.is_lone_character and any(other.confidence > line.confidence for other in earlier):
+    """Return whether `line` should replace the `earlier` ones.
+
+    A lone character or a doubtful detection must also be the more confident.
+    """
+    is_weak = line.is_lone_character or line.confidence < _MAX_DOUBTFUL_CONFIDENCE
+    if is_weak and any(other.confidence > line.confidence for other in earlier):
         return False
     return _score(line) > _SUPPRESSION_RATIO * sum(map(_score, earlier))
 

@@ -116,8 +116,9 @@ def classify_characters(
         retried = classify(to_retry, erase_scenes=True)
         is_better = retried.confidences > candidates.confidences[to_retry]
 
-        to_retry[to_retry] = is_better
-        candidates.assign(to_retry, retried.select(is_better))
+        to_replace = np.zeros_like(to_retry)
+        to_replace[to_retry] = is_better
+        candidates.assign(to_replace, retried.select(is_better))
     return candidates
 
 

@@ -10,6 +10,7 @@ _TO_SMALL = {capital: capital.lower() for capital in "ВГЖЗИКЛМНОПСТ
 _TO_CAPITAL = {small: capital for capital, small in _TO_SMALL.items()}
 _MIN_SMALL_LETTERS = 2
 _MIN_CAPITAL_RATIO = 1.17  # to the height of the small letters; most faces have about 1.4
+_SURE_RATIO = 1.25  # which the errors of two capitals' boxes do not reach
 
 
 def correct_case(line: Sequence[Options], heights: Sequence[float], labels: Collection[str]) -> list[Options]:
@@ -19,23 +20,23 @@ def correct_case(line: Sequence[Options], heights: Sequence[float], labels: Coll
     if len(small_heights) >= _MIN_SMALL_LETTERS:
         return _convert_low_letters(line, heights, median(small_heights), _TO_SMALL, labels)
 
-    # With nothing to compare them with, the letters of the commonest height vote.
-    voters = [(text, height) for text, height in zip(texts, heights, strict=True) if text.upper() in _TO_SMALL]
+    voters = [(text, max(height, 1)) for text, height in zip(texts, heights, strict=True) if text.upper() in _TO_SMALL]
     if not voters:
         return list(line)
 
-    usual_height = median(height for _, height in voters)
-    if min(height for _, height in voters) * _MIN_CAPITAL_RATIO <= usual_height:
-        return list(line)  # capitals outnumber the small letters
+    least_height = min(height for _, height in voters)
+    low_height = median(height for _, height in voters if height < _MIN_CAPITAL_RATIO * least_height)
 
-    # A taller capital or digit shows that the others are small.
-    min_capital_height = _MIN_CAPITAL_RATIO * usual_height
-    tall_texts = [text for text, height in zip(texts, heights, strict=True) if height >= min_capital_height]
-    has_taller = any(text in _TO_SMALL or text.isdigit() for text in tall_texts)
+    # A clearly taller capital or digit shows that the lowest letters are small.
+    tall_texts = [text for text, height in zip(texts, heights, strict=True) if height > _SURE_RATIO * low_height]
+    if any(text in _TO_SMALL or text.isdigit() for text in tall_texts):
+        return _convert_low_letters(line, heights, low_height, _TO_SMALL, labels)
 
-    small_count = sum(text.islower() for text, _ in voters)
-    conversion = _TO_SMALL if has_taller or 2 * small_count >= len(voters) else _TO_CAPITAL
-    return _convert_low_letters(line, heights, usual_height, conversion, labels)
+    # Letters that are all of one height vote.
+    if max(height for _, height in voters) < _MIN_CAPITAL_RATIO * least_height:
+        is_mostly_small = 2 * sum(text.islower() for text, _ in voters) > len(voters)
+        return _convert_low_letters(line, heights, low_height, _TO_SMALL if is_mostly_small else _TO_CAPITAL, labels)
+    return list(line)
 
 
 def _convert_low_letters(

@@ -114,7 +114,7 @@ def frame_sides(characters: DecodedCharacters, probabilities: np.ndarray, alphab
     heights = bottom - top
     ends = [0, -1]
     stands_apart = (left[1:] - right[:-1])[ends] > _MIN_FRAME_GAP * TEXT_HEIGHT
-    is_tall = heights[ends] > _MIN_FRAME_HEIGHT * np.median(heights[1:-1])
+    is_tall = heights[ends] > _MIN_FRAME_HEIGHT * max(np.median(heights[1:-1]), TEXT_HEIGHT / 2)
 
     first_letter = characters.classes[0] - FIRST_LETTER
     is_unlikely = probabilities[ends] < _MAX_FRAME_PROBABILITY

@@ -33,7 +33,7 @@ _FREQUENCY_WEIGHT = 0.5  # of a word's log frequency: under 1, since the line re
 _MIN_SPELLED_LENGTH, _MIN_LETTER_SHARE = 4, 0.7
 _SPELLING_WORDS = 3000  # of each language, from which its spelling is learned; more gain nothing
 _SPELLING_WEIGHT = 1.2  # of the spelling's log ratio, in the word's log frequency
-_MIXED_CASE_LOG_RATIO = -3.0
+_MIXED_CASE_LOG_RATIO = -1.5  # mild, since names such as macOS have it
 
 
 class Lexicon:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Generic, TypeVar, cast
+from typing import Generic, Self, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -41,6 +41,13 @@ class GeneratedSet(TrainingSet, Generic[Sample]):
         self._processes = ExitStack()
         self._samples: dict[int, Sample] = {}
         self._coming: Iterator[tuple[int, Sample]] = iter(())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """Stop generating, however the stage that used this set has ended."""
+        self.stop_prefetching()
 
     def start_processes(self, count: int) -> None:
         """Have `count` other processes generate the samples until `stop_prefetching`, if they can be started."""
@@ -104,10 +111,6 @@ class GeneratedSetStage(BackPropagation):
         seeds = seeds.gather(0, (progress[:, None] + _REUSE_SPREAD * torch.rand(seeds.shape)).argsort(0))
         self.data.prefetch(seeds[:, rank() :: world_size()].flatten())
         return seeds.flatten()
-
-    def finish(self) -> None:
-        self.data.stop_prefetching()
-        super().finish()
 
     def _plan(self, count: int) -> None:
         self.batch_size = self.model.batch_size

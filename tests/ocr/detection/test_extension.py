@@ -59,3 +59,9 @@ def test_a_doubtful_detection_of_a_whole_table_does_not_suppress_its_cell():
     cell = detection(200, 224)
     assert non_maximum_suppression([cell, detection(0, 400, size=110, confidence=0.6)]) == [0, 1]
     assert non_maximum_suppression([cell, detection(0, 400, size=110, confidence=0.95)]) == [1]
+
+
+def test_a_doubtful_detection_does_not_replace_confident_cells():
+    cells = [detection(200, 212), detection(240, 252)]
+    assert non_maximum_suppression([*cells, detection(190, 262, size=30, confidence=0.5)]) == [0, 1]
+    assert non_maximum_suppression([*cells, detection(190, 262, size=30, confidence=0.9)]) == [2]

@@ -24,3 +24,8 @@ def test_letters_of_one_height_take_the_case_of_most_of_them():
 
 def test_a_small_letter_among_capitals_stays_small():
     assert corrected("ВМФиМЧС", [20, 20, 20, 14, 20, 20, 20]) == "ВМФиМЧС"
+
+
+def test_capitals_stay_where_they_are_half_of_the_letters():
+    assert corrected("ЖКСоюз", [17.7, 16.8, 16.6, 13.1, 13.8, 13.7]) == "ЖКСоюз"
+    assert corrected("Он", [17, 14]) == "Он"

@@ -62,6 +62,12 @@ def test_a_vote_leaves_some_characters_whose_probabilities_sum_to_one(texts):
     np.testing.assert_allclose(result.probabilities.sum(1), 1, atol=1e-5)
 
 
+def test_a_dot_among_dots_is_no_side_of_a_frame():
+    characters = reading(". . . 1")
+    characters.boxes[:3, 1] = 24
+    assert not frame_sides(characters, np.ones(4), ALPHABET).any()
+
+
 @pytest.mark.parametrize(
     ("text", "first_probability", "is_side"),
     [("L 123", 0.4, True), (". 123", 0.9, True), ("L 123", 0.9, False), ("L123", 0.4, False), ("L 1", 0.4, False)],

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+from charrec.core.torch_threads import using_threads
 from charrec.models.line_recognizer import LineRecognizer
 from charrec.ocr.synthetic.fields import FieldGenerator
 from charrec.ocr.synthetic.pages import PageGenerator
@@ -13,6 +14,7 @@ from charrec.ocr.training.detector import GeneratedPages
 from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
 from charrec.ocr.training.line_generators import general_line_generator, mix_sources
 from charrec.ocr.training.line_recognizer import GeneratedRows
+from charrec.training.loop import Trainer
 
 CPU = torch.device("cpu")
 
@@ -71,7 +73,22 @@ def test_an_epoch_uses_each_sample_twice_and_needs_new_ones_at_an_even_pace():
     stage = GeneratedSetStage(LineRecognizer(alphabet=["a"], batch_size=8, epochs=1, min_steps=200))
     stage.start(GeneratedSet(int, CPU, 8))
     seeds = stage.order(0)
-    stage.finish()
+    stage.data.stop_prefetching()
 
     assert seeds.unique(return_counts=True)[1].tolist() == [2] * 800
     assert 400 < len(seeds[:800].unique()) < 500  # a plain shuffle would need 600 in the first half
+
+
+def test_an_interrupted_stage_ends_its_processes_and_gives_back_the_threads(monkeypatch):
+    def interrupt(rows):
+        raise KeyboardInterrupt
+
+    network, data = LineRecognizer(alphabet=["a"], epochs=1), GeneratedSet(int, CPU, 4)
+    monkeypatch.setattr(data, "batch", interrupt)
+
+    with using_threads(3):
+        data.start_processes(1)
+        assert torch.get_num_threads() == 1
+        with pytest.raises(KeyboardInterrupt):
+            Trainer(network).run_stage(GeneratedSetStage(network), data)
+        assert torch.get_num_threads() == 3
