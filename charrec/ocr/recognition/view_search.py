@@ -37,6 +37,7 @@ _LOCATED_LENGTH, _LOCATED_PROBABILITY = 12, 0.8
 
 # Another line's centre is so far from the best one's, and its text is at least so high, in heights of the best one.
 _MIN_LINE_OFFSET, _MIN_OTHER_LINE_HEIGHT = 0.8, 0.6
+_MAX_SMALL_PRINT_HEIGHT = 0.5  # of another line's: a plate's town or motto is lower
 
 _MAX_COLUMN_ASPECT = 0.5  # width over height: a lone character that is narrower may be a whole column
 _FULL_HEIGHT_RATIO = 0.9  # from this on, the text fills its crop
@@ -65,6 +66,11 @@ class ViewReading(NamedTuple):
         """Return the height of the characters' ink, over the height that the network expects."""
         boxes = self.characters.boxes
         return float(boxes[:, 3].max() - boxes[:, 1].min()) / TEXT_HEIGHT
+
+    @property
+    def ink_height(self) -> float:
+        """Return the height of the characters' ink in the picture."""
+        return self.view.text_height * self.height_ratio
 
     @property
     def score(self) -> float:
@@ -123,8 +129,8 @@ class ViewReading(NamedTuple):
         centre = self.view.to_picture(np.mean(left + right + 1j * (top + bottom), keepdims=True) / 2)
         offset = abs(best.view.to_crop(centre).imag[0] - CROP_HEIGHT / 2)
 
-        height, best_height = (each.view.text_height * each.height_ratio for each in (self, best))
-        return bool(offset > _MIN_LINE_OFFSET * TEXT_HEIGHT and height > _MIN_OTHER_LINE_HEIGHT * best_height)
+        is_large = self.ink_height > _MIN_OTHER_LINE_HEIGHT * best.ink_height
+        return bool(offset > _MIN_LINE_OFFSET * TEXT_HEIGHT and is_large)
 
 
 def search_views(
@@ -168,8 +174,21 @@ def search_views(
     unclear = run_round(lost, widen, is_strict=True)
     run_round(unclear, refit, is_strict=True)
 
+    readings[:] = map(_without_small_print, readings)
     run_round(range(len(pictures)), vary, is_strict=True)
     return [_with_consensus_first(ranked, network.alphabet) for ranked in readings]
+
+
+def _without_small_print(ranked: list[ViewReading]) -> list[ViewReading]:
+    """If the best reading is of far smaller print than another line, drop all such readings, however long they are."""
+
+    def is_small_print(reading: ViewReading) -> bool:
+        larger = (each for each in ranked if reading.ink_height < _MAX_SMALL_PRINT_HEIGHT * each.ink_height)
+        return any(each.is_other_line_than(reading) for each in larger)
+
+    if not ranked or not is_small_print(ranked[0]):
+        return ranked
+    return [reading for reading in ranked if not is_small_print(reading)]
 
 
 def _voters(ranked: list[ViewReading]) -> list[ViewReading]:

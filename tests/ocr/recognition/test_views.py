@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 import torch
-from PIL import Image, ImageDraw, ImageOps
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage
 
 import charrec
@@ -125,3 +125,11 @@ def test_a_framed_line_keeps_the_text_beyond_a_wide_gap(latin):
     page.line(30, 130, "Total", 24)
     page.line(1080, 130, "12.50", 24)
     assert latin.read([page.picture], line=True)[0].text == "Total 12.50"
+
+
+def test_a_short_number_wins_over_a_long_line_of_small_print(latin):
+    picture = Image.new("L", (400, 90), 235)
+    draw = ImageDraw.Draw(picture)
+    draw.text((12, 6), "PROVINCE OF THE NORTHERN LAKES AN", 0, ImageFont.load_default(18))
+    draw.text((30, 24), "KT 4827", 0, ImageFont.load_default(56))
+    assert latin.read(picture, line=True)[0].text.startswith("KT 4827")
