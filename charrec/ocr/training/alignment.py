@@ -47,6 +47,8 @@ _UNKNOWN_AGREEMENT = 0.5  # of anything with a character that neither the networ
 _KNOWN_LETTER_PENALTY = 0.6  # the share of that agreement that is lost where the network is sure of a letter it knows
 _PAIR_BONUS = 0.1  # added to every pair's score: a misread character is likelier than a deletion and an insertion
 
+_MIN_FAMILIAR_AGREEMENT = 0.95  # plates and typescripts have about 0.97, and old books under 0.9
+
 # A text that is not its picture's agrees with it by up to 0.3. Black letter agrees by about 0.6 before it is learned.
 _MIN_AGREEMENT = 0.33
 _MIN_RELATIVE_AGREEMENT = 0.55  # of the typical line's
@@ -77,6 +79,12 @@ class AlignedLine(NamedTuple):
         """Return the mean agreement, from 0 to 1, over the text or the decoded characters, whichever are more."""
         text_length = sum(each != " " for each in self.characters)
         return float(self.agreements.sum()) / max(len(self.decoded.boxes), text_length)
+
+
+def are_familiar(lines: Sequence[AlignedLine]) -> bool:
+    """Return whether there are `lines`, and the network already reads nearly all of their characters."""
+    character_count = sum(each != " " for line in lines for each in line.characters)
+    return sum(float(line.agreements.sum()) for line in lines) > _MIN_FAMILIAR_AGREEMENT * character_count
 
 
 def align_lines(

@@ -35,7 +35,7 @@ from charrec.nn.search import top_indices
 from charrec.ocr.recognition.contrast import normalize_crop
 from charrec.ocr.recognition.lines import line_recognizer_of
 from charrec.ocr.synthetic.fonts import Font
-from charrec.ocr.training.alignment import AlignedLine, align_lines
+from charrec.ocr.training.alignment import AlignedLine, align_lines, are_familiar
 from charrec.ocr.training.generated_data import GeneratedSet, GeneratedSetStage
 from charrec.ocr.training.line_augmentation import LineAugmenter
 from charrec.ocr.training.line_generators import (
@@ -59,7 +59,8 @@ _MAX_NEW_LETTERS = 600  # each output costs time in every frame, so a larger set
 
 # These are the relative frequencies of each kind of line in fine-tuning. The general lines keep the network from
 # forgetting, and, since corrected lines have no boxes, from losing the edges of characters.
-_CORRECTED_LINE_WEIGHT = 2
+_CORRECTED_LINE_WEIGHT = 6
+_FAMILIAR_LINE_WEIGHT = 2  # for corrected lines that have little to teach
 _USER_FONT_WEIGHT = 8
 _GENERAL_LINE_WEIGHT = 1
 
@@ -199,7 +200,7 @@ def plan_fine_tuning(
     row_width = _ROW_WIDTH
     if lines:
         augmenter = LineAugmenter(lines)
-        source_weights[augmenter.generate] = _CORRECTED_LINE_WEIGHT
+        source_weights[augmenter.generate] = _FAMILIAR_LINE_WEIGHT if are_familiar(lines) else _CORRECTED_LINE_WEIGHT
         row_width = max(_ROW_WIDTH, augmenter.min_row_width)
 
     # Wider rows come in smaller batches, so that a step costs the same.
