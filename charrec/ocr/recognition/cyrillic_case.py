@@ -34,7 +34,7 @@ def correct_case(line: Sequence[Options], heights: Sequence[float], labels: Coll
 
     # Letters that are all of one height vote.
     if max(height for _, height in voters) < _MIN_CAPITAL_RATIO * least_height:
-        is_mostly_small = 2 * sum(text.islower() for text, _ in voters) > len(voters)
+        is_mostly_small = 2 * sum(text.islower() for text, _ in voters) >= len(voters)
         return _convert_low_letters(line, heights, low_height, _TO_SMALL if is_mostly_small else _TO_CAPITAL, labels)
     return list(line)
 
