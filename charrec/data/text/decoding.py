@@ -71,3 +71,8 @@ def compose_unicode(text: str) -> str:
 def normalize_typography(text: str) -> str:
     """Remove the differences that transcribers do not agree on: compatibility forms, curly quotes and dashes."""
     return unicodedata.normalize("NFKC", text).translate(_ASCII_PUNCTUATION)
+
+
+def without_accents(text: str) -> str:
+    """Return `text` decomposed, and without its combining marks."""
+    return "".join(each for each in unicodedata.normalize("NFD", text) if not unicodedata.combining(each))

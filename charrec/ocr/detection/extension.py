@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from charrec.imaging.arrays import Mask
 from charrec.ocr.detection.postprocessing import find_overlaps
 from charrec.ocr.detection.pyramid import Pyramid
-from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine
+from charrec.ocr.detection.text_lines import MIN_SHORT_LINE_SCORE, JoinedPaths, Points, TextLine
 
 # The page is sampled at these places round each end. Those inside the line show how dark its ink is.
 _STEP = 1 / 16
@@ -31,7 +31,6 @@ _MAX_GAP = 1.1  # before a mark: a space of fixed pitch, and the bare side of a 
 _MAX_WIDTH = 1.3
 _MIN_CLEARANCE = 0.4  # of bare paper after a mark, which a rule, a leader or a picture does not leave
 _OVERHANG = 0.1  # by which a line runs past its ink, as the detector's lines do
-_MIN_LONE_CONFIDENCE = 0.55  # a lone character that is detected with less is never accepted as a line of its own
 _MAX_COVERED_SHARE = 0.15  # of a mark: if another line covers more, the mark is a part of that line
 
 
@@ -114,7 +113,7 @@ def _are_uncovered(marks: Sequence[TextLine], owners: np.ndarray, lines: Sequenc
     is_mark_on_line = (later >= len(lines)) & (earlier < len(lines))
     indices, earlier, shares = later[is_mark_on_line] - len(lines), earlier[is_mark_on_line], shares[is_mark_on_line]
 
-    is_readable = np.array([not line.is_lone_character or line.confidence > _MIN_LONE_CONFIDENCE for line in lines])
+    is_readable = np.array([not line.is_lone_character or line.confidence > MIN_SHORT_LINE_SCORE for line in lines])
     covered_shares = np.bincount(indices, shares * is_readable[earlier] * (earlier != owners[indices]), len(marks))
     return covered_shares <= _MAX_COVERED_SHARE
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from charrec.imaging.arrays import Integers, concatenated_ranges
-from charrec.ocr.detection.text_lines import JoinedPaths, Points, TextLine
+from charrec.ocr.detection.text_lines import MIN_SHORT_LINE_SCORE, JoinedPaths, Points, TextLine
 
 # The overlap of two lines is measured at a grid of points on the later one, where their bounding boxes meet.
 _SAMPLES_ALONG = 8
@@ -22,7 +22,6 @@ _LINE_THICKNESS = 0.8  # ems that the earlier one covers
 _OVERLAP_THRESHOLD = 0.3  # of the smaller line's area: two lines that share more compete
 _LINE_PENALTY = 0.8  # ems off each line's score, so that a whole line outscores its fragments together
 _SUPPRESSION_RATIO = 1.2  # times the score of earlier lines, which were detected better, that suppresses them
-_MAX_DOUBTFUL_CONFIDENCE = 0.55  # a short line with less would be dropped unread, and take what it suppressed with it
 _MIN_FRAME_SIZE_RATIO = 3  # at a scale so much coarser, the rules of a table may look like a few large characters
 
 # Two fragments are of one line within these limits. The distances are in ems, from one's end to the other's start.
@@ -138,7 +137,8 @@ def _outscores(line: TextLine, earlier: Sequence[TextLine]) -> bool:
 
     A lone character or a doubtful detection must also be the more confident.
     """
-    is_weak = line.is_lone_character or line.confidence < _MAX_DOUBTFUL_CONFIDENCE
+    # A short line below the score would be dropped, and take what it suppressed with it.
+    is_weak = line.is_lone_character or line.confidence < MIN_SHORT_LINE_SCORE
     if is_weak and any(other.confidence > line.confidence for other in earlier):
         return False
     return _score(line) > _SUPPRESSION_RATIO * sum(map(_score, earlier))

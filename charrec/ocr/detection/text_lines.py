@@ -11,6 +11,10 @@ from charrec.imaging.arrays import Integers, Mask
 
 _MAX_LONE_CHARACTER_EMS = 1.6  # a wide character, with the detector's error
 
+# A short line is kept only if the detector's confidence times the legibility of its best character reaches this. So one
+# that is detected with less confidence is dropped, however well it reads.
+MIN_SHORT_LINE_SCORE = 0.55
+
 Points = NDArray[np.float64]  # [..., 2]: x and y, from the top left corner of the first pixel
 
 

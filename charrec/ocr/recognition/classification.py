@@ -80,7 +80,7 @@ def classify_characters(
     character_map: CharacterMap,
     search: Search = USUAL_SEARCH,
 ) -> Candidates:
-    """Return the candidates for some `characters` of `strip`. The classifier sees each of them once at most."""
+    """Return the candidates for some `characters` of `strip`. Unclear light lines are classified twice."""
     probabilities = character_map.restrict(characters.probabilities)
     allowed_mass = np.einsum("nc->n", probabilities).clip(1e-30, 1)
     probabilities *= character_map.priors

@@ -14,10 +14,10 @@ from torch import Tensor
 
 from charrec.imaging.arrays import Integers, Mask
 from charrec.models.line_recognizer import CROP_HEIGHT, FIRST_LETTER, FRAME_WIDTH, TEXT_HEIGHT
-from charrec.ocr.detection.text_lines import TextLine
+from charrec.ocr.detection.text_lines import MIN_SHORT_LINE_SCORE, TextLine
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.lattice import Slot
-from charrec.ocr.recognition.look_alikes import shape_probabilities
+from charrec.ocr.recognition.look_alikes import shape_legibility
 from charrec.ocr.recognition.strip import Strip
 from charrec.ocr.results import Line
 
@@ -34,7 +34,6 @@ _MIN_MEAN_CONFIDENCE = 0.5
 _MIN_LONE_LEGIBILITY = 0.9  # a lone character that has this needs no confidence
 _MIN_LINE_SCORE = 0.37  # the detector's confidence times the mean legibility: roof tiles have less, blurred print more
 _MAX_SHORT_LINE_LENGTH = 3  # characters
-_MIN_SHORT_LINE_SCORE = 0.55  # the detector's confidence times the legibility of a short line's best character
 _BRACES = ("{", "}")  # in source code, one may have a line to itself
 _SIGN_CATEGORIES = ("Sc", "Sm", "So", "Pd")  # a currency, an operator, a check box or a dash may fill a cell
 _SOLID_SHAPES = frozenset("■●▲◆")  # any blot passes for one of these
@@ -70,7 +69,7 @@ def looks_like_text(strip: Strip, levels: Tensor, characters: DecodedCharacters,
     """Return which crops `[C]` have characters that are probable enough, and account for most edges in `levels`."""
     crop_count = len(strip.widths)
     counts = np.bincount(characters.crops, minlength=crop_count)
-    legibility = characters.presence * shape_probabilities(characters, alphabet)
+    legibility = shape_legibility(characters, alphabet)
     probabilities = np.bincount(characters.crops, legibility, crop_count)
 
     is_clear = (probabilities > _MIN_FRAMED_PROBABILITY * counts) & (counts >= _MIN_FRAMED_LENGTH)
@@ -162,7 +161,7 @@ def _is_page_text(
         return False
 
     is_short = len(characters) <= _MAX_SHORT_LINE_LENGTH
-    if is_short and detector_confidence * prediction.legibility.max() < _MIN_SHORT_LINE_SCORE:
+    if is_short and detector_confidence * prediction.legibility.max() < MIN_SHORT_LINE_SCORE:
         return False
 
     is_faint = prediction.contrast < _MAX_FAINT_CONTRAST * strong_contrast

@@ -92,7 +92,7 @@ class Lexicon:
                 restored[place] = is_unlisted and probability * math.exp(sum(parts) - whole) > 1 - probability
         return restored
 
-    def _square_model(self, script: str) -> "SquareScriptModel":
+    def _square_model(self, script: str) -> SquareScriptModel:
         """Return the model of a square script, which is built once, by the first thread that needs it."""
         with self._lock:
             if script not in self._square_models:

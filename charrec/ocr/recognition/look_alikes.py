@@ -31,6 +31,11 @@ def shape_probabilities(characters: DecodedCharacters, alphabet: list[str]) -> P
     return probabilities
 
 
+def shape_legibility(characters: DecodedCharacters, alphabet: list[str]) -> Probabilities:
+    """Return the probability `[N]` that each of the `characters` is there at all, and has the shape that was read."""
+    return characters.presence * shape_probabilities(characters, alphabet)
+
+
 @cache
 def _groups_of(alphabet: tuple[str, ...]) -> Integers:
     """Return a number for each class of a network with this `alphabet`, which only look-alikes share."""

@@ -1,9 +1,10 @@
 """This module says how unusual a spelling is, by a character trigram model. It serves for unlisted words."""
 
 import math
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+
+from charrec.data.text.decoding import without_accents
 
 _BOUNDARY = " "
 _LETTER_PSEUDOCOUNT = 20  # which every character has, so that a digit or a foreign letter is only unlikely
@@ -19,14 +20,14 @@ class SpellingModel:
     """
 
     def __init__(self, words: Iterable[str]) -> None:
-        text = _base_letters((2 * _BOUNDARY).join(["", *words, ""]))
+        text = without_accents((2 * _BOUNDARY).join(["", *words, ""]).casefold())
         self._counts = Counter(text[start : start + length] for length in (1, 2, 3) for start in range(len(text)))
         self._total = len(text)
         self._log_probabilities: dict[str, float] = {}
 
     def log_ratio(self, word: str) -> float:
         """Return the log of the probability of `word` over that of an ordinary word as long, or 0 if that is more."""
-        word = _base_letters(word)
+        word = without_accents(word.casefold())
         text = 2 * _BOUNDARY + word + _BOUNDARY
         trigrams = (text[start : start + 3] for start in range(len(word) + 1))
         log_ratio = sum(map(self._log_probability, trigrams)) - _USUAL_LOG_PROBABILITY * (len(word) + 1)
@@ -41,7 +42,3 @@ class SpellingModel:
                 probability = (count + _BACKOFF_WEIGHT * probability) / (context_count + _BACKOFF_WEIGHT)
             self._log_probabilities[trigram] = math.log(probability)
         return self._log_probabilities[trigram]
-
-
-def _base_letters(text: str) -> str:
-    return "".join(each for each in unicodedata.normalize("NFD", text.casefold()) if not unicodedata.combining(each))

@@ -18,7 +18,7 @@ from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
 from charrec.ocr.recognition.filtering import edge_coverage, frame_sides
 from charrec.ocr.recognition.frames import Frames, join_frames, predict_frames
-from charrec.ocr.recognition.look_alikes import shape_probabilities
+from charrec.ocr.recognition.look_alikes import shape_legibility
 from charrec.ocr.recognition.view_proposals import LinePicture, fitted_view, varied_views
 from charrec.ocr.recognition.voting import most_central, vote
 
@@ -214,7 +214,7 @@ def _with_consensus_first(ranked: list[ViewReading], alphabet: list[str]) -> lis
     winner = voters[most_central(readings, weights)]
 
     characters = vote(winner.characters, readings, weights)
-    probabilities = characters.presence * shape_probabilities(characters, alphabet)
+    probabilities = shape_legibility(characters, alphabet)
     consensus = winner._replace(characters=characters, probabilities=probabilities)
     return [consensus, *(reading for reading in ranked if reading is not winner)]
 
@@ -227,7 +227,7 @@ def _read_views(views: Sequence[View], network: FusedLineRecognizer) -> dict[int
     levels = normalize_strip(strip, strip.darkness())
     frames = predict_frames(network, levels)
     decoded = ctc_decode(strip, frames)
-    probabilities = decoded.presence * shape_probabilities(decoded, network.alphabet)
+    probabilities = shape_legibility(decoded, network.alphabet)
     coverages = edge_coverage(strip, levels, decoded).tolist()
 
     readings = {}

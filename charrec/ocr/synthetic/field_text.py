@@ -1,10 +1,10 @@
 """This module generates the random text of fields: of plates, signs, displays, forms and passports."""
 
 import string
-import unicodedata
 from random import Random
 
 from charrec.core.scripts import LATIN
+from charrec.data.text.decoding import without_accents
 from charrec.ocr.synthetic.text import TextGenerator
 from charrec.ocr.synthetic.values import ValueGenerator
 
@@ -77,7 +77,7 @@ class FieldText:
         for _ in range(6):
             digits = "".join(random.choices(string.digits, k=random.randint(1, 9)))
             letters = "".join(random.choices(string.ascii_uppercase, k=random.randint(1, 3)))
-            name = "".join(each for each in _without_accents(self._word()).upper() if each in string.ascii_uppercase)
+            name = "".join(each for each in without_accents(self._word()).upper() if each in string.ascii_uppercase)
             parts.append(random.choice([name + "<" * random.randint(1, 2), digits + letters, digits, name + "<" * 7]))
         return "".join(parts)[: random.randint(8, 19)]
 
@@ -85,7 +85,7 @@ class FieldText:
         """Return a word, or the halves of two, so that the network cannot rely on spelling."""
         first, second = self._word(), self._word()
         name = self.random.choice([first, first[: len(first) // 2 + 1] + second[len(second) // 2 :]])
-        return name if self.random.random() < 0.5 else _without_accents(name)
+        return name if self.random.random() < 0.5 else without_accents(name)
 
     def _word(self) -> str:
         if not self.vocabulary:
@@ -95,7 +95,3 @@ class FieldText:
 
     def _known(self, text: str) -> str:
         return "".join(each for each in text if each in self.characters or each == " ")
-
-
-def _without_accents(text: str) -> str:
-    return "".join(each for each in unicodedata.normalize("NFD", text) if not unicodedata.combining(each))
