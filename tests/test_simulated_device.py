@@ -54,7 +54,7 @@ def test_no_step_and_no_chunk_of_features_waits_or_exceeds_its_launches(name, re
         assert each.get("uploads", 0) <= 20 * each["calls"], key
     assert max(phases[key]["waits"] for key in ("predict", "read")) <= 15
     # An untrained detector finds unclear lines in both directions, so every orientation and every retry is tried.
-    assert phases["page"]["waits"] <= (100 if name == "finder" else 60)
+    assert phases["page"]["waits"] <= (80 if name == "finder" else 60)
 
 
 @pytest.mark.parametrize(

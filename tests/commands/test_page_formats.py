@@ -10,8 +10,8 @@ import charrec
 from charrec.cli import main
 from tests.ocr.layout.sheet import MONO, Sheet
 
-ROWS = [["Product", "Sold", "Change"], ["Green tea", "", "-3.50"], ["+home", "24", ""]]
-SAFE_ROWS = [["Sales in the month of May", "", ""], *ROWS[:2], ["'+home", "24", ""]]
+ROWS = [["Product", "Sold", "Change"], ["Green tea", "", "-3.50"], ["@home", "24", ""]]
+SAFE_ROWS = [["Sales in the month of May", "", ""], *ROWS[:2], ["'@home", "24", ""]]
 
 
 @pytest.fixture(scope="module")

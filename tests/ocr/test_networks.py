@@ -39,7 +39,7 @@ def test_the_fused_detector_gives_the_trained_ones_maps(in_int8):
     expected, fused = detector(grey.float())[0], FusedDetector(detector, in_int8)(grey)[0].float() - ZERO_BYTE
     errors = ((fused / STEPS_PER_LOGIT).sigmoid() - expected.sigmoid())[HORIZONTAL].abs()
     size_errors = (fused / STEPS_PER_OCTAVE - expected)[LOG_SIZE][expected[HORIZONTAL] > 0].abs()
-    assert errors.max() < (0.12 if in_int8 else 0.01)
+    assert errors.max() < (0.08 if in_int8 else 0.01)
     assert size_errors.mean() < (0.015 if in_int8 else 0.005)
 
 
@@ -50,9 +50,9 @@ def test_the_fused_line_recogniser_gives_the_trained_ones_frames(in_int8):
     expected, fused = network(levels)[0], network.head(FusedLineRecognizer(network, in_int8)(levels))[0]
     is_character = expected[:, BLANK] < 0
 
-    assert (fused[:, BLANK].sigmoid() - expected[:, BLANK].sigmoid()).abs().mean() < (0.008 if in_int8 else 0.001)
+    assert (fused[:, BLANK].sigmoid() - expected[:, BLANK].sigmoid()).abs().mean() < (0.005 if in_int8 else 0.001)
     assert fused[is_character, 1:-4].argmax(1).tolist() == expected[is_character, 1:-4].argmax(1).tolist()
-    assert (fused - expected)[is_character, -4:].abs().max() < (0.15 if in_int8 else 0.02)
+    assert (fused - expected)[is_character, -4:].abs().max() < (0.1 if in_int8 else 0.02)
 
 
 @pytest.mark.parametrize(("width", "last_halving", "context_ratio"), [(3, 4, 9), (8, 3, 12)])

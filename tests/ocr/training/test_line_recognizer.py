@@ -109,9 +109,9 @@ def test_glyphs_that_cannot_be_used_are_refused(from_scratch, message):
 def test_a_network_trains_from_scratch(monkeypatch, tmp_path):
     monkeypatch.setattr("charrec.ocr.synthetic.families._EXTRA_PACKAGES", {})
     monkeypatch.setattr("charrec.ocr.training.settings._STEPS_PER_EPOCH", 10)
-    overrides = ("lines.from_scratch=true", "lines.width=2", "lines.steps=50", "lines.rate=0.03")
+    overrides = ("lines.from_scratch=true", "lines.width=2", "lines.steps=30", "lines.rate=0.03")
     history = experiment("line_network", *quick_overrides("line_network"), *overrides).run(tmp_path).metrics["history"]
-    first, *_, last = (row["error"] for row in history if row["stage"] == "lines")
+    first, _, last = (row["error"] for row in history if row["stage"] == "lines")
     assert last < first / 1.3
     assert charrec.load(tmp_path).line_network.width == 2
 
