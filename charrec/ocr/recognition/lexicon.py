@@ -1,4 +1,4 @@
-"""This module rescores the candidates for ambiguous characters with a unigram model of word frequencies.
+"""This module rescores the candidates for ambiguous characters with a model of their language.
 
 A character that was recognised clearly has no alternatives, and so never changes. The square scripts, Hanzi and Hangul,
 have a model of their own, since spaces do not mark their words.
@@ -7,33 +7,34 @@ have a model of their own, since spaces do not mark their words.
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from itertools import islice, product
+from functools import partial
+from itertools import pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
 from charrec.core.scripts import SQUARE, script_in_words, script_of
+from charrec.ocr.recognition.beam_search import weigh_options
+from charrec.ocr.recognition.language_model import Context, LanguageModel
 from charrec.ocr.recognition.options import Options, WordList, ambiguous_positions, plausible_options
-from charrec.ocr.recognition.spelling import SpellingModel
 from charrec.ocr.recognition.square_lexicon import MIN_SQUARE_RATIO, SquareScriptModel
 
-_MIN_LETTER_RATIO = 0.03  # of the best option's probability, which an alternative needs
+# A character is ambiguous if its runner-up has the first share of the best option's probability. The truth may then
+# lie far down its options, so all count that have the second share.
+_MIN_AMBIGUOUS_RATIO, _MIN_OPTION_RATIO = 0.015, 0.003
+_MAX_OPTIONS = 8
+_MAX_TOKEN_LENGTH = 80  # a longer run without a space is no word, and would take the square of its length to search
 
-# Every spelling of a word within these limits is looked up.
-_MAX_AMBIGUOUS_LETTERS = 4
-_MAX_LETTER_OPTIONS = 4
-_MIN_SPELLING_RATIO = 1e-4  # of the best spelling's probability
-
+_LANGUAGE_WEIGHT = 0.6  # of the language model's log ratio: under 1, since the recogniser has some sense of spelling
 MIN_SPACE_PROBABILITY = 0.02  # a gap with less is never taken for a space
-_UNLISTED_LOG_FREQUENCY = -17.0  # of a word that is in no list; the lists end at about -14
-_NUMBER_LOG_FREQUENCY = -11.0  # of any number
-_FREQUENCY_WEIGHT = 0.5  # of a word's log frequency: under 1, since the line recogniser has some sense of spelling
 
-# An unlisted word is judged by its spelling if it has so many characters, of which this share are letters. A number
-# plate or a serial number has fewer.
-_MIN_SPELLED_LENGTH, _MIN_LETTER_SHARE = 4, 0.7
-_SPELLING_WORDS = 3000  # of each language, from which its spelling is learned; more gain nothing
-_SPELLING_WEIGHT = 1.2  # of the spelling's log ratio, in the word's log frequency
-_MIXED_CASE_LOG_RATIO = -1.5  # mild, since names such as macOS have it
+
+class _Token(NamedTuple):
+    """A `_Token` is a run of characters with no space, Hanzi or Hangul in it, such as a word and its punctuation."""
+
+    start: int
+    stop: int
+    text: str
+    script: str | None  # of its first letter
 
 
 class Lexicon:
@@ -50,26 +51,23 @@ class Lexicon:
         self.is_user_list = is_user_list
         self.is_japanese = is_japanese
         self._square_models: dict[str, SquareScriptModel] = {}
-        self._spelling_models: dict[str, SpellingModel] = {}
+        self._language_models: dict[str, LanguageModel] = {}
         self._lock = threading.Lock()
 
     def rescore(self, line: Sequence[Options], follows_space: Sequence[bool]) -> list[Options]:
         """Return the options of each character, with their probabilities in the light of its word."""
-        weights: dict[int, list[float]] = {}  # of the leading options at each position that is rescored
+        rescored = list(line)
         texts = [options[0][0] for options in line]
 
         for script in set(map(script_in_words, set(texts))).intersection(SQUARE):
             positions = [position for position, text in enumerate(texts) if script_in_words(text) == script]
             if ambiguous_positions([line[each] for each in positions], MIN_SQUARE_RATIO) and self.word_lists(script):
-                weights |= self._square_model(script).rescore(line, positions)
+                for position, weights in self._square_model(script).rescore(line, positions).items():
+                    rescored[position] = _reweighted(line[position], weights)
 
-        for start, stop in _words_at(ambiguous_positions(line, _MIN_LETTER_RATIO), texts, follows_space):
-            for offset, option_weights in self._rescore_word(line[start:stop]).items():
-                weights[start + offset] = option_weights
-
-        rescored = list(line)
-        for position, option_weights in weights.items():
-            rescored[position] = _reweighted(line[position], option_weights)
+        if ambiguous := set(ambiguous_positions(line, _MIN_AMBIGUOUS_RATIO)):
+            for position, options in self._rescore_tokens(line, _split_tokens(texts, follows_space), ambiguous):
+                rescored[position] = options
         return rescored
 
     def restore_spaces(
@@ -77,19 +75,20 @@ class Lexicon:
     ) -> list[bool]:
         """Return `follows_space` with a space in each unlisted word that is likelier to be two listed ones."""
         restored = list(follows_space)
-        for place, probability in enumerate(space_probabilities):
-            if probability < MIN_SPACE_PROBABILITY or restored[place]:
+        for token in _split_tokens(texts, follows_space):
+            places = range(token.start + 1, token.stop)
+            gaps = [place for place in places if space_probabilities[place] >= MIN_SPACE_PROBABILITY]
+            model = self._language_model(token) if gaps else None
+            if not model or model.is_listed(token.text):
                 continue
 
-            for start, stop in _words_at([place], texts, restored):
-                word_lists = self.word_lists(script_of(texts[place]))
-                first, second = "".join(texts[start:place]), "".join(texts[place:stop])
-                if not word_lists or not first.isalpha() or not second.isalpha():
-                    continue
-
-                whole, *parts = (self._log_frequency(word, word_lists) for word in (first + second, first, second))
-                is_unlisted = whole == _UNLISTED_LOG_FREQUENCY
-                restored[place] = is_unlisted and probability * math.exp(sum(parts) - whole) > 1 - probability
+            context = model.context([])
+            whole = model.log_ratio(token.text, context)
+            for place in gaps:
+                first, second = "".join(texts[token.start : place]), "".join(texts[place : token.stop])
+                if first[-1].isalpha() and second[0].isalpha() and model.is_listed(f"{first} {second}"):
+                    gain = model.log_ratio(first, context) + model.log_ratio(second, context) - whole
+                    restored[place] = space_probabilities[place] > 1 / (1 + math.exp(gain))
         return restored
 
     def _square_model(self, script: str) -> SquareScriptModel:
@@ -100,76 +99,48 @@ class Lexicon:
                 self._square_models[script] = SquareScriptModel(word_lists, self.is_user_list, not self.is_japanese)
         return self._square_models[script]
 
-    def _spelling_model(self, script: str) -> SpellingModel:
-        """Return the model of how words are spelled in `script`, which is likewise built once."""
+    def _language_model(self, token: _Token) -> LanguageModel | None:
+        """Return the model for the script of `token`, which is likewise built once, or None if there are no lists."""
+        if not token.script or len(token.text) > _MAX_TOKEN_LENGTH or not self.word_lists(token.script):
+            return None
         with self._lock:
-            if script not in self._spelling_models:
-                common_words = (word for words in self.word_lists(script) for word in islice(words, _SPELLING_WORDS))
-                self._spelling_models[script] = SpellingModel(common_words)
-        return self._spelling_models[script]
+            if token.script not in self._language_models:
+                self._language_models[token.script] = LanguageModel(self.word_lists(token.script), self.is_user_list)
+        return self._language_models[token.script]
 
-    def _rescore_word(self, word: Sequence[Options]) -> dict[int, list[float]]:
-        """Return new weights for the options of a word's ambiguous letters, by their offsets in the word."""
-        letters = [options[0][0] for options in word]
-        script = script_of(max(letters, key=str.isalpha))
-        word_lists = self.word_lists(script)
-        if not word_lists:
-            return {}
+    def _rescore_tokens(
+        self, line: Sequence[Options], tokens: Sequence[_Token], ambiguous: set[int]
+    ) -> Iterator[tuple[int, Options]]:
+        """Yield those of the `ambiguous` positions of `line` that can be rescored, each with its new options."""
+        unclear = [token for token in tokens if not ambiguous.isdisjoint(range(token.start, token.stop))]
 
-        ambiguous = ambiguous_positions(word, _MIN_LETTER_RATIO)
-        ambiguous = sorted(ambiguous, key=lambda offset: word[offset][0][1])[:_MAX_AMBIGUOUS_LETTERS]
-        weights = {
-            offset: [0.0] * len(plausible_options(word[offset], _MIN_LETTER_RATIO)[:_MAX_LETTER_OPTIONS])
-            for offset in ambiguous
-        }
-
-        # An option may delete its letter. A word that is listed as it stands loses none, or "fit" would become "it".
-        is_listed = self._log_frequency("".join(letters), word_lists) > _UNLISTED_LOG_FREQUENCY
-        max_deletions = 0 if is_listed else 1
-
-        min_probability = _MIN_SPELLING_RATIO * math.prod(word[offset][0][1] for offset in ambiguous)
-        is_spelled = not self.is_user_list and _is_mostly_letters(letters)
-
-        for spelling in product(*(range(len(option_weights)) for option_weights in weights.values())):
-            probability = 1.0
-            for offset, option in zip(ambiguous, spelling, strict=True):
-                letters[offset] = word[offset][option][0]
-                probability *= word[offset][option][1]
-            if letters.count("") > max_deletions or probability < min_probability:
+        for token in unclear:
+            model = self._language_model(token)
+            if not model:
                 continue
 
-            text = "".join(letters)
-            log_frequency = self._log_frequency(text, word_lists)
-            if is_spelled and log_frequency == _UNLISTED_LOG_FREQUENCY:
-                log_frequency += _SPELLING_WEIGHT * self._spelling_model(script).log_ratio(text)
-                log_frequency += 0 if _has_regular_case(text) else _MIXED_CASE_LOG_RATIO
+            # An unclear token that is unlisted may be misread, and so is no sign of another language.
+            others = [other for other in tokens if other is not token and other.script == token.script]
+            context = model.context(other.text for other in others if other not in unclear or model.is_listed(other.text))
 
-            weight = probability * math.exp(_FREQUENCY_WEIGHT * log_frequency)
-            for offset, option in zip(ambiguous, spelling, strict=True):
-                weights[offset][option] += weight
-        return weights
-
-    def _log_frequency(self, text: str, word_lists: Sequence[WordList]) -> float:
-        """Return the log frequency of `text`. A number counts as a rare word, and a word of mixed case as unlisted."""
-        if self.is_user_list and text in word_lists[0]:
-            return math.log(word_lists[0][text])
-        if text.isdigit():
-            return _NUMBER_LOG_FREQUENCY
-
-        folded = text.casefold()
-        frequency = max([words.get(folded, 0) for words in word_lists]) if _has_regular_case(text) else 0
-        return math.log(frequency) if frequency else _UNLISTED_LOG_FREQUENCY
+            # An option may delete its letter. A word that is listed as it stands loses none, or "fit" could become "it".
+            is_listed = model.is_listed(token.text)
+            options = [
+                _searched_options(line[position], is_listed) if position in ambiguous else line[position][:1]
+                for position in range(token.start, token.stop)
+            ]
+            for offset, weights in weigh_options(options, partial(_score, model, context)).items():
+                yield token.start + offset, _reweighted(options[offset], weights)
 
 
-def _has_regular_case(text: str) -> bool:
-    """Return whether `text` is in small letters or in capitals throughout, apart from its first letter."""
-    return text[1:].islower() or text.isupper() or text.lower() == text
+def _searched_options(options: Options, keeps_letter: bool) -> Options:
+    """Return the options of an ambiguous character that are worth weighing. The empty one deletes the letter."""
+    plausible = plausible_options(options, _MIN_OPTION_RATIO)[:_MAX_OPTIONS]
+    return [(text, probability) for text, probability in plausible if text or not keeps_letter]
 
 
-def _is_mostly_letters(characters: Sequence[str]) -> bool:
-    """Return whether the `characters` are enough, and enough of them are letters, to be a word of a language."""
-    letter_count = sum(map(str.isalpha, characters))
-    return len(characters) >= _MIN_SPELLED_LENGTH and letter_count >= _MIN_LETTER_SHARE * len(characters)
+def _score(model: LanguageModel, context: Context, text: str, is_prefix: bool) -> float:
+    return _LANGUAGE_WEIGHT * model.log_ratio(text, context, is_prefix)
 
 
 def _reweighted(options: Options, weights: Sequence[float]) -> Options:
@@ -179,24 +150,19 @@ def _reweighted(options: Options, weights: Sequence[float]) -> Options:
     return sorted(reweighted, key=itemgetter(1), reverse=True)
 
 
-@cache
-def _is_letter(text: str) -> bool:
-    """Return whether `text` is a letter or a digit, outside the square scripts."""
-    return text.isalnum() and script_in_words(text) not in SQUARE
+def _split_tokens(texts: Sequence[str], follows_space: Sequence[bool]) -> list[_Token]:
+    """Return the tokens of a line whose characters have these `texts`."""
+    is_square = [script_in_words(text) in SQUARE for text in texts]
+    starts = [
+        position
+        for position in range(len(texts))
+        if not position or follows_space[position] or is_square[position] != is_square[position - 1]
+    ]
 
-
-def _words_at(
-    positions: Sequence[int], texts: Sequence[str], follows_space: Sequence[bool]
-) -> Iterator[tuple[int, int]]:
-    """Yield the start and the stop of each run of letters that holds any of the ascending `positions`."""
-    stop = 0
-    for position in positions:
-        if position < stop or not _is_letter(texts[position]):
-            continue
-
-        start, stop = position, position + 1
-        while start > 0 and not follows_space[start] and _is_letter(texts[start - 1]):
-            start -= 1
-        while stop < len(texts) and not follows_space[stop] and _is_letter(texts[stop]):
-            stop += 1
-        yield start, stop
+    tokens = []
+    for start, stop in pairwise([*starts, len(texts)]):
+        if not is_square[start]:
+            text = "".join(texts[start:stop])
+            script = next(map(script_of, filter(str.isalpha, text)), None)
+            tokens.append(_Token(start, stop, text, script))
+    return tokens
