@@ -21,7 +21,8 @@ from charrec.nn.search import stable_top_indices
 from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
-from charrec.ocr.recognition.glyphs import cut_glyphs
+from charrec.ocr.recognition.glyphs import cut_glyphs, glyph_levels, without_scenes
+from charrec.ocr.recognition.scenes import SCENE_THRESHOLDS
 from charrec.ocr.recognition.strip import Strip
 
 _OUT_OF_SET_PRIOR = 0.05  # a character that the model lacks is taken to be so much rarer than the network thinks
@@ -72,6 +73,13 @@ class Candidates(NamedTuple):
         self.probabilities[is_selected] = others.probabilities
         self.in_set[is_selected] = others.in_set
 
+    def assign_surer(self, is_selected: NDArray[np.bool_], others: "Candidates") -> None:
+        """Do the same, but only with those of `others` that have more confidence."""
+        is_surer = others.confidences > self.confidences[is_selected]
+        to_replace = np.zeros_like(is_selected)
+        to_replace[is_selected] = is_surer
+        self.assign(to_replace, others.select(is_surer))
+
 
 def classify_characters(
     strip: Strip,
@@ -80,7 +88,7 @@ def classify_characters(
     character_map: CharacterMap,
     search: Search = USUAL_SEARCH,
 ) -> Candidates:
-    """Return the candidates for some `characters` of `strip`. Unclear light lines are classified twice."""
+    """Return the candidates for some `characters` of `strip`. Unclear light lines are classified again."""
     probabilities = character_map.restrict(characters.probabilities)
     allowed_mass = np.einsum("nc->n", probabilities).clip(1e-30, 1)
     probabilities *= character_map.priors
@@ -102,23 +110,21 @@ def classify_characters(
 
     letters = candidates.select(np.ones_like(to_classify))  # a copy, since `candidates` are changed below
 
-    def classify(is_wanted: NDArray[np.bool_], erase_scenes: bool) -> Candidates:
-        glyphs = cut_glyphs(strip, characters, is_wanted, erase_scenes)
+    def classify(is_wanted: NDArray[np.bool_], levels: Tensor) -> Candidates:
+        glyphs = cut_glyphs(strip, levels, characters, is_wanted)
         own_letters, own_probabilities = letters.select(is_wanted), probabilities[is_wanted]
         return _merge_with_classifier(own_letters, own_probabilities, glyphs, classifier, character_map, search)
 
-    candidates.assign(to_classify, classify(to_classify, erase_scenes=False))
+    levels = glyph_levels(strip)
+    candidates.assign(to_classify, classify(to_classify, levels))
 
     # A light line with an unclear Hanzi may be a subtitle. Erasing the scene can also harm, so the surer answer stays.
-    is_unclear = to_classify & ~strip.is_dark[characters.crops] & (candidates.confidences < _CLEAR_CONFIDENCE)
-    if character_map.has_square_script and is_unclear.any():
-        to_retry = to_classify & np.isin(characters.crops, characters.crops[is_unclear])
-        retried = classify(to_retry, erase_scenes=True)
-        is_better = retried.confidences > candidates.confidences[to_retry]
-
-        to_replace = np.zeros_like(to_retry)
-        to_replace[to_retry] = is_better
-        candidates.assign(to_replace, retried.select(is_better))
+    may_have_scene = to_classify & ~strip.is_dark[characters.crops] & character_map.has_square_script
+    for threshold in SCENE_THRESHOLDS:
+        crops = np.unique(characters.crops[may_have_scene & (candidates.confidences < _CLEAR_CONFIDENCE)])
+        if len(crops):
+            to_retry = to_classify & np.isin(characters.crops, crops)
+            candidates.assign_surer(to_retry, classify(to_retry, without_scenes(strip, levels, crops, threshold)))
     return candidates
 
 

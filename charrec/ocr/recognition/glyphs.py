@@ -2,14 +2,14 @@
 
 import numpy as np
 import torch
-from scipy import ndimage
 from torch import Tensor
 from torch.nn.functional import max_pool1d, pad
 
-from charrec.imaging.arrays import Levels, Mask
+from charrec.imaging.arrays import Integers, Levels, Mask
 from charrec.models.line_recognizer import CROP_HEIGHT, STRIDE
 from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.scenes import erase_scenes
 from charrec.ocr.recognition.strip import Strip
 
 _ZOOM = 1.5  # of the strip: classifying a dense Hanzi needs more pixels than locating it does
@@ -19,16 +19,27 @@ _VERTICAL_MARGIN = 2  # likewise above and below it, where there may be an under
 _NOISE_FLOOR = 0.18  # of full ink: fainter is noise or JPEG's ripples, which gradient features would make much of
 _MIN_PEAK_INK = 0.5  # of full ink: a paler character is not darkened further
 
-_MIN_SCENE_BORDER = 30  # pixels along a crop's top and bottom, which is more than a character can have there
-
 _BLOCK_WIDTH = round(_ZOOM * STRIDE)
 _MIN_RULE_BLOCKS = 13  # about 2.5 times the text's height: a longer stroke is an underline. A Chinese dash is two.
 
 
-def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask, erase_scenes: bool = False) -> Tensor:
-    """Return the ink `[n, 48, 48]` of the n `characters` that `is_wanted` `[N]` marks, as bytes on the device."""
-    levels = normalize_strip(strip, strip.darkness(_ZOOM))
-    levels = _remove_horizontal_rules(_remove_scenes(strip, levels) if erase_scenes else levels)
+def glyph_levels(strip: Strip) -> Tensor:
+    """Return the ink levels `[48, 1.5 * W]` of `strip`, at the zoom at which its characters are cut out."""
+    return normalize_strip(strip, strip.darkness(_ZOOM))
+
+
+def without_scenes(strip: Strip, levels: Tensor, crops: Integers, threshold: float) -> Tensor:
+    """Return the `glyph_levels` of these `crops` of `strip` with the scene behind their text erased, by the host."""
+    starts, stops = (each[crops].tolist() for each in strip.spans(_ZOOM))
+    return strip.upload(erase_scenes(levels.numpy(force=True), map(slice, starts, stops), threshold))
+
+
+def cut_glyphs(strip: Strip, levels: Tensor, characters: DecodedCharacters, is_wanted: Mask) -> Tensor:
+    """Return the ink `[n, 48, 48]` of the n `characters` that `is_wanted` `[N]` marks, as bytes on the device.
+
+    `levels` are the strip's `glyph_levels`.
+    """
+    levels = _remove_horizontal_rules(levels)
 
     left, top, right, bottom = characters.boxes.T * _ZOOM
     borders = np.where(np.diff(characters.crops), np.nan, (right[:-1] + left[1:]) / 2)  # halfway between neighbours
@@ -53,22 +64,6 @@ def cut_glyphs(strip: Strip, characters: DecodedCharacters, is_wanted: Mask, era
     if is_vertical.any():
         glyphs = torch.where(strip.upload(is_vertical)[:, None, None] > 0, glyphs.rot90(-1, (1, 2)), glyphs)
     return glyphs
-
-
-def _remove_scenes(strip: Strip, levels: Tensor) -> Tensor:
-    """Erase the scene behind light, outlined text from `levels` `[H, W]`. The host does that.
-
-    The outline cuts the strokes off from the scene, which alone runs along the top or the bottom of the crop.
-    """
-    pixels = levels.numpy(force=True)
-
-    for start, stop in np.transpose(strip.spans(_ZOOM))[~strip.is_dark].tolist():
-        crop = pixels[:, start:stop]
-        components, count = ndimage.label(crop > _NOISE_FLOOR)
-        is_scene = np.bincount(components[[0, -1]].ravel(), minlength=count + 1) > _MIN_SCENE_BORDER
-        is_scene[0] = False
-        crop[is_scene[components]] = 0
-    return strip.upload(pixels)
 
 
 def _remove_horizontal_rules(levels: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ _MIN_HIGHLIGHT_EMS = 0.5  # a shorter stretch of the other polarity is the detec
 _MIN_HIGHLIGHT_HEIGHT = 0.85  # ems: a lower box is a bold or a large letter, which the detector took for one
 # The detector may also take one dense Hanzi for a highlight, so a narrow box must be taller than any character.
 _MAX_CHARACTER_EMS, _MIN_NARROW_HIGHLIGHT_HEIGHT = 1.5, 1.1
+_MIN_SOLID_SHARE = 0.75  # of its rows that have its tone: 量 has paper between its strokes
 _MIN_HIGHLIGHT_CONTRAST = 30  # grey levels between a highlight and the paper
 
 
@@ -29,9 +30,11 @@ def invert_highlights(darkness: Levels, is_highlighted: NDArray[np.bool_], size:
         box_tone = quantile(row_backgrounds, 0.7)
 
         if width >= _MIN_HIGHLIGHT_EMS * size and box_tone >= _MIN_HIGHLIGHT_CONTRAST:
-            top, bottom = np.flatnonzero(row_backgrounds > 0.8 * box_tone)[[0, -1]]
+            box_rows = np.flatnonzero(row_backgrounds > 0.8 * box_tone)
+            top, bottom = box_rows[[0, -1]]
+            height = bottom + 1 - top
             min_height = _MIN_NARROW_HIGHLIGHT_HEIGHT if width < _MAX_CHARACTER_EMS * size else _MIN_HIGHLIGHT_HEIGHT
-            if bottom + 1 - top < min_height * size:
+            if height < min_height * size or len(box_rows) < _MIN_SOLID_SHARE * height:
                 continue
 
             left, right = _box_columns(np.maximum(darkness[top], darkness[bottom]) > box_tone / 4, stretch)

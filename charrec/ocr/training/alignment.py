@@ -27,7 +27,7 @@ from charrec.nn.hardware import map_chunks
 from charrec.ocr.networks import FusedDetector, FusedLineRecognizer, fuse
 from charrec.ocr.recognition.crops import View, ViewStrip
 from charrec.ocr.recognition.frames import Probabilities
-from charrec.ocr.recognition.glyphs import cut_glyphs
+from charrec.ocr.recognition.glyphs import cut_glyphs, glyph_levels
 from charrec.ocr.recognition.strip import Boxes
 from charrec.ocr.recognition.view_proposals import LinePicture
 from charrec.ocr.recognition.view_search import search_views
@@ -177,7 +177,8 @@ def _decode_lines(lines: Sequence[CorrectedLine], network: LineRecognizer, ink: 
         decoded.append([])
         for view, _, characters, *_ in ranked[:_VIEWS_PER_LINE]:
             characters = characters._replace(crops=np.zeros_like(characters.crops))
-            glyphs = cut_glyphs(ViewStrip([view], fused.device), characters, np.ones(len(characters.crops), bool))
+            strip = ViewStrip([view], fused.device)
+            glyphs = cut_glyphs(strip, glyph_levels(strip), characters, np.ones(len(characters.crops), bool))
             decoded[-1].append(DecodedLine(view, characters.probabilities, characters.boxes, glyphs.cpu()))
     return decoded
 
