@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 LineBoxes = NDArray[np.float64]  # [4, L]: the left, top, right and bottom of each line
 Indices = NDArray[np.intp]  # of lines
 Flags = NDArray[np.bool_]  # [L]
+Interval = tuple[float, float]  # its start and its stop
 ProseTest = Callable[[Indices], bool]  # says whether the lines of a strip are running text
 Row = list[int]  # lines that are written as one, as the cells of a table's row are
 
@@ -158,23 +159,29 @@ def _median_em(boxes: LineBoxes) -> float:
 def _section_breaks(boxes: LineBoxes, lines: Indices) -> list[float]:
     """Return the heights between the tiers of `lines`, except where a gutter runs on from one tier to the next."""
     breaks = []
-    section_spans = np.empty((2, 0))
+    section_spans: list[Interval] = []
     for tier in _split_at_gaps(boxes, lines, _Y):
-        tier_spans = _merge_intervals(boxes[::2, tier])
-        joint_spans = _merge_intervals(np.hstack([section_spans, tier_spans]))
-        if section_spans.size and joint_spans.shape[1] > 1:
+        lefts, tops, rights, _ = boxes[:, tier].tolist()
+        tier_spans = list(zip(lefts, rights, strict=True))
+
+        joint_spans = _merge_intervals(section_spans + tier_spans)
+        if section_spans and len(joint_spans) > 1:
             section_spans = joint_spans
         else:
-            breaks.append(float(boxes[1, tier].min()))
+            breaks.append(min(tops))
             section_spans = tier_spans
     return breaks[1:]
 
 
-def _merge_intervals(intervals: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the union of `intervals` `[2, N]`, as disjoint intervals `[2, M]`."""
-    starts, stops = np.sort(intervals, axis=1)
-    is_gap = starts[1:] > stops[:-1]
-    return np.stack([starts[np.append(True, is_gap)], stops[np.append(is_gap, True)]])
+def _merge_intervals(intervals: list[Interval]) -> list[Interval]:
+    """Return the union of `intervals`, as disjoint ones. They are too few for arrays to be quicker."""
+    merged: list[Interval] = []
+    for start, stop in sorted(intervals):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], stop)
+        else:
+            merged.append((start, stop))
+    return merged
 
 
 def _wide_line_edges(boxes: LineBoxes, lines: Indices) -> list[float]:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from charrec.ocr.recognition.options import Options
 
 _BEAM_WIDTH = 16  # spellings that are carried on to the next ambiguous character; 24 gain nothing
+_MIN_LOG_RATIO = -7.0  # to the recogniser's likeliest spelling: one with less is not worth scoring
+_MAX_SCORED = 48
 
 Scorer = Callable[[str, bool], float]  # gives the log weight of a text, and is told whether that is only a prefix
 
@@ -41,6 +43,10 @@ def weigh_options(token: Sequence[Options], score: Scorer) -> dict[int, list[flo
             for prefix, log_probability, choices in beam
             for choice, (text, probability) in enumerate(options)
         ]
+        least = max(spelling.log_probability for spelling in beam) + _MIN_LOG_RATIO
+        beam = [spelling for spelling in beam if spelling.log_probability > least]
+        beam = sorted(beam, key=lambda spelling: -spelling.log_probability)[:_MAX_SCORED]
+
         clear_text = ""
         weights[offset] = [0.0] * len(options)
 

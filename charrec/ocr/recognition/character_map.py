@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,15 @@ from charrec.data.text.charsets import resolve_characters
 from charrec.data.text.decoding import normalize_typography
 from charrec.errors import CharrecError, abridge
 from charrec.inference.classifier import Classifier
-from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI, ANY_OTHER, FIRST_LETTER, LineRecognizer
+from charrec.models.line_recognizer import (
+    ANY_HANGUL,
+    ANY_HANZI,
+    ANY_OTHER,
+    FIRST_LETTER,
+    LineRecognizer,
+    class_numbers,
+    output_class,
+)
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.frames import Probabilities
 from charrec.ocr.recognition.homoglyphs import has_both_alphabets
@@ -47,7 +55,7 @@ class CharacterMap:
         self.labels = labels = classifier.labels
         self.alphabet = network.alphabet
         self.is_vertical = vertical
-        classes = np.array([_class_of(label, network) for label in labels])
+        classes = _classes_of(tuple(labels), tuple(network.alphabet))
         is_readable = _readable_labels(labels, classes)
         self.is_allowed = is_readable & np.array([characters is None or label in characters for label in labels])
         if not self.is_allowed.any():
@@ -133,10 +141,13 @@ def _prior_of(letter: str) -> float:
     return _SIGN_PRIOR if not letter.isascii() and unicodedata.category(letter[0]) in _SIGN_CATEGORIES else 1
 
 
-def _class_of(label: str, network: LineRecognizer) -> int:
-    """Return the network's class for `label`. The Japanese middle dot differs from the Western one only in width."""
-    number = network.class_of(label)
-    return network.class_of("·") if label == "・" and number == ANY_OTHER else number
+@lru_cache(maxsize=8)  # since each call of `read` would otherwise go through thousands of labels
+def _classes_of(labels: tuple[str, ...], alphabet: tuple[str, ...]) -> NDArray[np.intp]:
+    """Return the class `[labels]` of each label, in a network that has this `alphabet`. It must not be changed."""
+    numbers = class_numbers(alphabet)
+    if "·" in numbers:
+        numbers.setdefault("・", numbers["·"])  # the Japanese middle dot differs from the Western one only in width
+    return np.array([output_class(numbers, label) for label in labels])
 
 
 @cache

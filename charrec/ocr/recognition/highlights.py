@@ -19,17 +19,20 @@ def invert_highlights(darkness: Levels, is_highlighted: NDArray[np.bool_], size:
 
     `is_highlighted` `[W]` says roughly where the boxes are, and `size` is in pixels to the em.
     """
-    if is_highlighted.all() or not is_highlighted.any():
+    stretches = [stretch for (stretch,) in ndimage.find_objects(ndimage.label(is_highlighted)[0])]
+    stretches = [stretch for stretch in stretches if stretch.stop - stretch.start >= _MIN_HIGHLIGHT_EMS * size]
+    if is_highlighted.all() or not stretches:
         return darkness
+
     darkness = darkness - median(darkness[:, ~is_highlighted])
     ink = quantile(darkness[:, ~is_highlighted], 0.99)
 
-    for (stretch,) in ndimage.find_objects(ndimage.label(is_highlighted)[0]):
+    for stretch in stretches:
         width = stretch.stop - stretch.start
         row_backgrounds = np.sort(darkness[:, stretch], 1)[:, 3 * width // 4]
         box_tone = quantile(row_backgrounds, 0.7)
 
-        if width >= _MIN_HIGHLIGHT_EMS * size and box_tone >= _MIN_HIGHLIGHT_CONTRAST:
+        if box_tone >= _MIN_HIGHLIGHT_CONTRAST:
             box_rows = np.flatnonzero(row_backgrounds > 0.8 * box_tone)
             top, bottom = box_rows[[0, -1]]
             height = bottom + 1 - top

@@ -24,7 +24,7 @@ _DIGIT_LOG_PROBABILITY = -math.log(20)  # not 1 in 10, or the letters of number 
 # These are the shares of a text's words that are of each unlisted kind.
 _SPELLED_SHARE, _RANDOM_SHARE, _NUMBER_SHARE = 0.1, 0.02, 0.05
 _RANDOM_SHARE_IF_UNKNOWN = 0.3  # in a line of a language that has no list
-_SPELLING_WORDS = 30_000  # from which a spelling is learned, in about a tenth of a second
+_SPELLING_WORDS = 30_000  # from which a spelling is learned: about all of one list
 _MIN_LANGUAGE_PROBABILITY = 0.5  # if no language has this, an unlisted word may be spelled as in any of them
 _MIXED_CASE_LOG_RATIO = -5.0
 _ADDED_ACCENT_LOG_RATIO = -3.0  # of a listed word with accents that the lists leave out, as in Ōsaka or in pinyin

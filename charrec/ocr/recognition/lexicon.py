@@ -18,9 +18,9 @@ from charrec.ocr.recognition.language_model import Context, LanguageModel
 from charrec.ocr.recognition.options import Options, WordList, ambiguous_positions, plausible_options
 from charrec.ocr.recognition.square_lexicon import MIN_SQUARE_RATIO, SquareScriptModel
 
-# A character is ambiguous if its runner-up has the first share of the best option's probability. The truth may then
-# lie far down its options, so all count that have the second share.
-_MIN_AMBIGUOUS_RATIO, _MIN_OPTION_RATIO = 0.015, 0.003
+# These are shares of the best option's probability. A character is ambiguous if its runner-up has the first. In an
+# unlisted word the truth may then lie far down its options, so there all count that have the second.
+_MIN_AMBIGUOUS_RATIO, _MIN_UNLISTED_RATIO = 0.015, 0.003
 _MAX_OPTIONS = 8
 _MAX_TOKEN_LENGTH = 80  # a longer run without a space is no word, and would take the square of its length to search
 
@@ -121,9 +121,10 @@ class Lexicon:
 
             # An unclear token that is unlisted may be misread, and so is no sign of another language.
             others = [other for other in tokens if other is not token and other.script == token.script]
-            context = model.context(other.text for other in others if other not in unclear or model.is_listed(other.text))
+            context = model.context(
+                other.text for other in others if other not in unclear or model.is_listed(other.text)
+            )
 
-            # An option may delete its letter. A word that is listed as it stands loses none, or "fit" could become "it".
             is_listed = model.is_listed(token.text)
             options = [
                 _searched_options(line[position], is_listed) if position in ambiguous else line[position][:1]
@@ -133,10 +134,13 @@ class Lexicon:
                 yield token.start + offset, _reweighted(options[offset], weights)
 
 
-def _searched_options(options: Options, keeps_letter: bool) -> Options:
-    """Return the options of an ambiguous character that are worth weighing. The empty one deletes the letter."""
-    plausible = plausible_options(options, _MIN_OPTION_RATIO)[:_MAX_OPTIONS]
-    return [(text, probability) for text, probability in plausible if text or not keeps_letter]
+def _searched_options(options: Options, is_listed: bool) -> Options:
+    """Return the options that are worth weighing, for an ambiguous character of a token that may be listed."""
+    if not is_listed:
+        return plausible_options(options, _MIN_UNLISTED_RATIO)[:_MAX_OPTIONS]
+
+    # The empty option deletes its letter, which could turn "fit" into "it".
+    return [option for option in plausible_options(options, _MIN_AMBIGUOUS_RATIO)[:_MAX_OPTIONS] if option[0]]
 
 
 def _score(model: LanguageModel, context: Context, text: str, is_prefix: bool) -> float:

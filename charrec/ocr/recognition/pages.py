@@ -19,6 +19,9 @@ from charrec.ocr.recognition.rectification import CROP_EM, Orientation, Oriented
 
 _ORIENTATION_SAMPLE_SIZE = 4  # lines, which are recognised in each orientation until one is legible
 _CLEAR_LEGIBILITY = 0.9  # the mean legibility at which no further orientation is tried
+# Blurred print never reaches that. But a column that lies on its side is illegible both ways up, so the vertical
+# orientations are not tried if one way up has this mean legibility, over so many characters that it is no chance.
+_HORIZONTAL_LEGIBILITY, _MIN_HORIZONTAL_CHARACTERS = 0.75, 30
 _MIN_BACKWARDS_LEGIBILITY = 0.65  # any script that is upside down looks like letters of up to about 0.6
 _LEGIBILITY_POWER = 4  # an orientation's score sums this power, since a wrong one gives many middling characters
 # Another orientation must score so many times as much as the upright one, and so many clear characters more.
@@ -133,7 +136,11 @@ class _PageRecognizer:
             orientations += [Orientation(vertical=True), Orientation(backwards=True, vertical=True)]
 
         trials = []
+        is_horizontal = False
         for orientation in orientations:
+            if orientation.vertical and is_horizontal:
+                break
+
             readings = self.recognize([OrientedLine(line, orientation) for line in sample], retry_below=1)
             predictions = [prediction for _, prediction in readings if prediction]
             legibility = np.concatenate([[], *(prediction.legibility for prediction in predictions)])
@@ -142,8 +149,12 @@ class _PageRecognizer:
             score = _UPRIGHT_FACTOR * score + _UPRIGHT_BONUS if orientation == upright else score
             if not orientation.backwards or legibility.sum() >= _MIN_BACKWARDS_LEGIBILITY * len(legibility):
                 trials.append((score, orientation, readings))
-            if len(predictions) == len(sample) and legibility.sum() >= _CLEAR_LEGIBILITY * len(legibility):
+
+            mean_legibility = float(legibility.mean()) if len(predictions) == len(sample) else 0
+            if mean_legibility >= _CLEAR_LEGIBILITY:
                 break
+            if not orientation.vertical and len(legibility) >= _MIN_HORIZONTAL_CHARACTERS:
+                is_horizontal |= mean_legibility >= _HORIZONTAL_LEGIBILITY
 
         _, orientation, readings = max(trials, key=lambda trial: trial[0])
         return orientation, readings

@@ -1,63 +1,58 @@
 """This module gives the probability of a spelling, by a character n-gram model. It serves for unlisted words."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
 
 from charrec.data.text.decoding import without_accents
 
-_ORDER = 4  # characters in the longest n-gram; 3 reads names worse, and 5 no better
+_ORDER = 4  # characters in the longest n-gram; 3 reads names worse, and 5 hardly better
 _BOUNDARY = " "
 _BACKOFF_WEIGHT = 30  # a context that was seen fewer times than this counts less than the shorter one
-# A name or a loanword may have any letter anywhere, so this much probability is never denied to one.
-_MIN_PROBABILITY = 0.005
+_MIN_PROBABILITY = 0.005  # which any letter has anywhere, since the word may be a name or a loanword
 _FOREIGN_ACCENT_LOG_RATIO = -1.0  # of a word with the accents of another language, to the same word without them
+
+# An n-gram is stored as one number, whose bytes are its characters. Numbers sort far faster than strings do.
+_ENCODING, _CHARACTER_BYTES, _KEY_BYTES = "utf-16-be", 2, 8
+_CACHED_NGRAMS = 100_000
 
 
 class SpellingModel:
     """A `SpellingModel` is an interpolated n-gram model of the characters of some case-folded `words`."""
 
     def __init__(self, words: Iterable[str]) -> None:
-        self._counts = Counter(_ngrams(words))
+        text = _BOUNDARY.join(["", *words, ""]).encode(_ENCODING)
+        count = len(text) // _CHARACTER_BYTES
+        keys = np.ndarray(count, ">u8", text + bytes(_KEY_BYTES), strides=_CHARACTER_BYTES)  # one at each character
+        self._keys = np.sort(keys.astype(np.uint64))
 
-        # Each shorter n-gram is counted from the longer ones that end in it, which is quicker than from the words.
-        longer = self._counts
-        for _ in range(_ORDER - 1):
-            shorter = Counter[str]()
-            for ngram, count in longer.items():
-                shorter[ngram[1:]] += count
-            self._counts.update(shorter)
-            longer = shorter
-
-        self._context_counts = Counter[str]()
-        for ngram, count in self._counts.items():
-            self._context_counts[ngram[:-1]] += count
-        self._log_probabilities: dict[str, float] = {}
+        self._count = lru_cache(_CACHED_NGRAMS)(self._count_in_keys)
+        self._last_log_probability = lru_cache(_CACHED_NGRAMS)(self._interpolate)
 
     def log_probability(self, word: str, is_prefix: bool = False) -> float:
         """Return the log probability that a word is `word`, or, if that `is_prefix`, that it starts so."""
-        log_probability = self._log_probability(word, is_prefix)
+        as_written = self._sum_over_characters(word, is_prefix)
         if word.isascii():
-            return log_probability
-        return max(log_probability, self._log_probability(without_accents(word), is_prefix) + _FOREIGN_ACCENT_LOG_RATIO)
+            return as_written
+        return max(as_written, self._sum_over_characters(without_accents(word), is_prefix) + _FOREIGN_ACCENT_LOG_RATIO)
 
-    def _log_probability(self, word: str, is_prefix: bool) -> float:
-        ngrams = _ngrams([word])
-        return sum(map(self._last_log_probability, ngrams[:-1] if is_prefix else ngrams))
+    def _sum_over_characters(self, word: str, is_prefix: bool) -> float:
+        text = _BOUNDARY + word + ("" if is_prefix else _BOUNDARY)
+        ngrams = [text[:stop][-_ORDER:] for stop in range(2, len(text) + 1)]
+        return sum(map(self._last_log_probability, ngrams))
 
-    def _last_log_probability(self, ngram: str) -> float:
+    def _interpolate(self, ngram: str) -> float:
         """Return the log probability of the last character of `ngram` after the others."""
-        if ngram not in self._log_probabilities:
-            probability = 0.0
-            for length in range(1, _ORDER + 1):
-                ending = ngram[-length:]
-                count, context_count = self._counts.get(ending, 0), self._context_counts.get(ending[:-1], 0)
-                probability = (count + _BACKOFF_WEIGHT * probability) / (context_count + _BACKOFF_WEIGHT)
-            self._log_probabilities[ngram] = math.log(probability + _MIN_PROBABILITY)
-        return self._log_probabilities[ngram]
+        probability = 0.0
+        for start in reversed(range(len(ngram))):
+            count, context_count = self._count(ngram[start:]), self._count(ngram[start:-1])
+            probability = (count + _BACKOFF_WEIGHT * probability) / (context_count + _BACKOFF_WEIGHT)
+        return math.log(probability + _MIN_PROBABILITY)
 
-
-def _ngrams(words: Iterable[str]) -> list[str]:
-    """Return the n-gram that ends at each character of the `words`, and at the boundary after each word."""
-    padded = (_BOUNDARY * (_ORDER - 1) + word + _BOUNDARY for word in words)
-    return [text[start : start + _ORDER] for text in padded for start in range(len(text) - _ORDER + 1)]
+    def _count_in_keys(self, ngram: str) -> int:
+        """Return how often `ngram` occurs. The keys that start with it lie together."""
+        start = ngram.encode(_ENCODING)[:_KEY_BYTES]
+        lowest, highest = (np.uint64(int.from_bytes(start.ljust(_KEY_BYTES, fill), "big")) for fill in (b"\0", b"\xff"))
+        return int(self._keys.searchsorted(highest, "right") - self._keys.searchsorted(lowest))
