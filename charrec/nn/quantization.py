@@ -25,6 +25,7 @@ ZERO_BYTE = 128  # stands for zero in a signed input or output
 _MAX_WEIGHT = 126
 # The weights are laid out for inputs of this size. A far smaller one has them laid out anew, which takes milliseconds.
 _TYPICAL_INPUT_SIZE = (128, 128)
+_LINEAR_ROW_STEP = 256  # rows are padded to a multiple of this, since a kernel is planned anew for each shape
 _MIN_LIMIT = 1e-3  # of a channel that is never active, so that its step is not zero
 
 
@@ -116,7 +117,8 @@ def _round_to_sum(values: Tensor, sums: Tensor) -> Tensor:
 class Int8Convolution:
     """An `Int8Convolution` computes a `Convolution` on bytes, on the CPU. It returns bytes or float32, as asked."""
 
-    def __init__(self, convolution: Convolution, output_dtype: torch.dtype = torch.uint8) -> None:
+    def __init__(self, convolution: Convolution, output_dtype: torch.dtype = torch.uint8, relu: bool = True) -> None:
+        self.activation = "relu" if relu else "none"
         self.output_dtype = None if output_dtype == torch.uint8 else output_dtype
         self.geometry = list(convolution.stride), list(convolution.padding), list(convolution.dilation), 1
         self.bias = convolution.bias
@@ -129,8 +131,22 @@ class Int8Convolution:
     def __call__(self, values: Tensor) -> Tensor:
         weights = self.weight, self.weight_steps, self.zero_points, self.bias
         return torch.ops.onednn.qconv2d_pointwise.default(
-            values, 1.0, 0, *weights, *self.geometry, 1.0, 0, self.output_dtype, "relu", [], ""
+            values, 1.0, 0, *weights, *self.geometry, 1.0, 0, self.output_dtype, self.activation, [], ""
         )
+
+
+class Int8Linear:
+    """An `Int8Linear` computes a linear layer with a `weight` `[outputs, inputs]` from bytes to float32, on the CPU."""
+
+    def __init__(self, weight: Tensor, bias: Tensor) -> None:
+        self.convolution = Int8Convolution(Convolution(weight[:, :, None, None], bias), torch.float32, relu=False)
+
+    def __call__(self, values: Tensor) -> Tensor:
+        """Return the outputs `[N, outputs]` for `values` `[N, inputs]`."""
+        count, inputs = values.shape
+        rows = pad(values, (0, 0, 0, _LINEAR_ROW_STEP - count % _LINEAR_ROW_STEP))
+        picture = rows.view(1, -1, _TYPICAL_INPUT_SIZE[1], inputs).permute(0, 3, 1, 2)
+        return self.convolution(picture).permute(0, 2, 3, 1).flatten(0, 2)[:count]
 
 
 def has_int8_convolution(device: torch.device) -> bool:

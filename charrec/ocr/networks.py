@@ -6,7 +6,7 @@ alone, so they serve any model, whichever release trained it.
 
 import threading
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -15,13 +15,15 @@ from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
 from charrec.core.devices import float32_convolutions
-from charrec.models.line_recognizer import LineRecognizer
+from charrec.models.line_recognizer import BLANK, LineRecognizer
 from charrec.models.text_detector import CELL_SIZE, GREY_UNIT, LOG_SIZE, MAP_COUNT, TextDetector
+from charrec.nn.distances import dot_products
 from charrec.nn.quantization import (
     MAX_BYTE,
     ZERO_BYTE,
     Convolution,
     Int8Convolution,
+    Int8Linear,
     Layer,
     activation_steps,
     has_int8_convolution,
@@ -34,6 +36,7 @@ STEPS_PER_LOGIT = 16
 STEPS_PER_OCTAVE = 64  # in the `LOG_SIZE` map
 
 _FULL_INK = 127  # steps from bare paper, in the line recogniser's input
+_FEATURE_CLIP_DEVIATIONS = 10  # a feature of a rare letter is seldom active, and so lies far above its mean
 
 
 class _FusedNetwork:
@@ -53,8 +56,8 @@ class _FusedNetwork:
     def _steps(self, *blocks: nn.Module) -> Tensor:
         return activation_steps(blocks, self.clip_deviations)
 
-    def _layer(self, convolution: Convolution, output_dtype: torch.dtype = torch.uint8) -> Layer:
-        return Int8Convolution(convolution, output_dtype) if self.in_int8 else convolution
+    def _layer(self, convolution: Convolution) -> Layer:
+        return Int8Convolution(convolution) if self.in_int8 else convolution
 
     def _chain(self, blocks: Sequence[nn.Module], input_steps: Tensor, output_steps: Tensor) -> Layer:
         """Return `blocks` as one fused layer, whose input and output are counted in these steps."""
@@ -117,7 +120,7 @@ class FusedDetector(_FusedNetwork):
 
 
 class FusedLineRecognizer(_FusedNetwork):
-    """A `FusedLineRecognizer` computes a `LineRecognizer`'s frame features, and holds its head in float32."""
+    """A `FusedLineRecognizer` computes a `LineRecognizer`'s frame features. Each part of its head is a layer."""
 
     clip_deviations = 5
 
@@ -129,13 +132,21 @@ class FusedLineRecognizer(_FusedNetwork):
         self.shapes = self._chain(shape_blocks, self._steps(first), context_steps)
         self.context = [self._chain([block], context_steps, context_steps) for block in network.context]
 
-        frames = Convolution.of_block(network.frames)
-        self.frames = self._layer(frames.in_steps(context_steps, torch.ones_like(frames.bias)), torch.float32)
+        # The last block gives the features of two frames at once, and one head takes both.
+        self.feature_steps = activation_steps([network.frames], _FEATURE_CLIP_DEVIATIONS).view(2, -1).amax(0)
+        self.frames = self._chain([network.frames], context_steps, self.feature_steps.repeat(2))
+
+        weight, bias = network.head.weight.detach() * self.feature_steps, network.head.bias.detach()
+        self.blank_head = self._linear(weight[BLANK, None], bias[BLANK, None])
+        self.class_head = self._linear(weight[:-4], bias[:-4])
+        self.edge_head = self._linear(weight[-4:], bias[-4:])
         self.alphabet = network.alphabet
-        self.head_weight, self.head_bias = network.head.weight.detach(), network.head.bias.detach()
+
+    def _linear(self, weight: Tensor, bias: Tensor) -> Layer:
+        return Int8Linear(weight, bias) if self.in_int8 else partial(dot_products, units=weight, offsets=bias)
 
     def __call__(self, levels: Tensor) -> Tensor:
-        """Return the head's input `[B, W / FRAME_WIDTH, D]` for ink levels `[B, CROP_HEIGHT, W]` from -1 to 1."""
+        """Return the features `[B, W / FRAME_WIDTH, D]`, in `feature_steps`, of ink levels `[B, CROP_HEIGHT, W]`."""
         pixels = (levels * _FULL_INK).add_(ZERO_BYTE + 0.5).byte()
         with float32_convolutions(self.device):
             values = self.shapes(self._first(pixels))

@@ -29,6 +29,11 @@ def ink_levels():
     return normalize_strip(strip, strip.darkness())[None]
 
 
+def fused_features(network, levels):
+    fused = fuse(network, FusedLineRecognizer)
+    return fused(levels) * fused.feature_steps
+
+
 @pytest.mark.parametrize("in_int8", [False, INT8])
 @torch.no_grad()
 def test_the_fused_detector_gives_the_trained_ones_maps(in_int8):
@@ -47,7 +52,10 @@ def test_the_fused_detector_gives_the_trained_ones_maps(in_int8):
 @torch.no_grad()
 def test_the_fused_line_recogniser_gives_the_trained_ones_frames(in_int8):
     network, levels = shipped_line_recognizer(CPU), ink_levels()
-    expected, fused = network(levels)[0], network.head(FusedLineRecognizer(network, in_int8)(levels))[0]
+    layers = FusedLineRecognizer(network, in_int8)
+    features = layers(levels)[0]
+    fused = torch.cat([layers.blank_head(features), layers.class_head(features)[:, 1:], layers.edge_head(features)], 1)
+    expected = network(levels)[0]
     is_character = expected[:, BLANK] < 0
 
     assert (fused[:, BLANK].sigmoid() - expected[:, BLANK].sigmoid()).abs().mean() < (0.005 if in_int8 else 0.001)
@@ -64,7 +72,7 @@ def test_a_line_recogniser_of_any_shape_is_fused(width, last_halving, context_ra
     for _ in range(40):  # so that its batch norms know their inputs
         network(levels[..., :128])
     expected = network.eval().frame_features(levels[..., :128])
-    assert (fuse(network, FusedLineRecognizer)(levels[..., :128]) - expected).abs().mean() < 0.1 * expected.mean()
+    assert (fused_features(network, levels[..., :128]) - expected).abs().mean() < 0.1 * expected.mean()
 
 
 @NEEDS_INT8
@@ -97,11 +105,11 @@ def test_an_accelerator_is_given_two_shapes_for_each_network():
 
 def test_a_network_is_fused_again_only_once_it_has_changed():
     network = copy.deepcopy(shipped_line_recognizer(CPU))
-    first = fuse(network, FusedLineRecognizer)
+    first, features = fuse(network, FusedLineRecognizer), fused_features(network, ink_levels())
     assert fuse(network, FusedLineRecognizer) is first
 
     network.frames[1].bias.data += 0.5
-    assert fuse(network, FusedLineRecognizer)(ink_levels()).mean() > first(ink_levels()).mean() + 0.1
+    assert fused_features(network, ink_levels()).mean() > features.mean() + 0.1
 
 
 def test_a_callers_autocast_changes_nothing():

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from charrec.ocr.recognition.options import Options
 
 _BEAM_WIDTH = 16  # spellings that are carried on to the next ambiguous character; 24 gain nothing
-_MIN_LOG_RATIO = -7.0  # to the recogniser's likeliest spelling: one with less is not worth scoring
-_MAX_SCORED = 48
+# Scoring is slow, so only so many of the recogniser's likeliest spellings get it, within this log ratio of its best.
+_MAX_SCORED, _MIN_LOG_RATIO = 48, -7.0
 
 Scorer = Callable[[str, bool], float]  # gives the log weight of a text, and is told whether that is only a prefix
 
@@ -38,15 +38,7 @@ def weigh_options(token: Sequence[Options], score: Scorer) -> dict[int, list[flo
 
         if len(beam) > _BEAM_WIDTH:
             beam = _prune(beam, clear_text, score)
-        beam = [
-            _Spelling(prefix + clear_text + text, log_probability + math.log(probability), (*choices, choice))
-            for prefix, log_probability, choices in beam
-            for choice, (text, probability) in enumerate(options)
-        ]
-        least = max(spelling.log_probability for spelling in beam) + _MIN_LOG_RATIO
-        beam = [spelling for spelling in beam if spelling.log_probability > least]
-        beam = sorted(beam, key=lambda spelling: -spelling.log_probability)[:_MAX_SCORED]
-
+        beam = _extend(beam, clear_text, options)
         clear_text = ""
         weights[offset] = [0.0] * len(options)
 
@@ -57,6 +49,19 @@ def weigh_options(token: Sequence[Options], score: Scorer) -> dict[int, list[flo
         for option_weights, choice in zip(weights.values(), spelling.choices, strict=True):
             option_weights[choice] += weight
     return weights
+
+
+def _extend(beam: list[_Spelling], clear_text: str, options: Options) -> list[_Spelling]:
+    """Return the likeliest ways to carry the `beam` on, by the `clear_text` and then by one of the `options`."""
+    extended = [
+        _Spelling(prefix + clear_text + text, log_probability + math.log(probability), (*choices, choice))
+        for prefix, log_probability, choices in beam
+        for choice, (text, probability) in enumerate(options)
+    ]
+    extended.sort(key=lambda spelling: -spelling.log_probability)
+
+    least = extended[0].log_probability + _MIN_LOG_RATIO
+    return [spelling for spelling in extended[:_MAX_SCORED] if spelling.log_probability > least]
 
 
 def _prune(beam: list[_Spelling], clear_text: str, score: Scorer) -> list[_Spelling]:

@@ -13,7 +13,6 @@ from torch.nn.functional import pad
 from charrec.core.parallel import check_cancelled
 from charrec.imaging.arrays import Integers
 from charrec.models.line_recognizer import BLANK, FRAME_WIDTH, RECEPTIVE_RADIUS
-from charrec.nn.distances import dot_products
 from charrec.ocr.networks import FusedLineRecognizer
 from charrec.ocr.recognition.strip import Boxes
 
@@ -53,16 +52,15 @@ def join_frames(parts: Sequence[Frames], first_columns: Integers) -> Frames:
 
 def predict_frames(network: FusedLineRecognizer, levels: Tensor) -> Frames:
     """Return the frames that are not blank in a strip's ink `levels` `[CROP_HEIGHT, W]`."""
-    weights, biases = network.head_weight, network.head_bias
     features = _frame_features(network, levels)
-    presence = (-(features @ weights[BLANK]) - biases[BLANK]).sigmoid()
+    presence = (-network.blank_head(features)[:, 0]).sigmoid()
 
     # The rest of the head is computed only for the frames that are not blank.
     indices = (presence > MIN_FRAME_PRESENCE).nonzero()[:, 0]
     features = features.index_select(0, indices)
-    logits = dot_products(features, weights[:-4], biases[:-4])
+    logits = network.class_head(features)
     logits[:, BLANK] = -math.inf
-    edges = dot_products(features, weights[-4:], biases[-4:])
+    edges = network.edge_head(features)
 
     # Each copy to the host waits for the device, so the narrow fields travel together.
     narrow = torch.column_stack([indices.float(), presence.index_select(0, indices), edges]).numpy(force=True)

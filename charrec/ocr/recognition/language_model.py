@@ -18,21 +18,24 @@ from charrec.data.text.decoding import without_accents
 from charrec.ocr.recognition.options import WordList
 from charrec.ocr.recognition.spelling import SpellingModel
 
-_RANDOM_LOG_PROBABILITY = -math.log(30)  # of each character of a random string
-_DIGIT_LOG_PROBABILITY = -math.log(20)  # not 1 in 10, or the letters of number plates would turn into digits
+MAX_TOKEN_LENGTH = 80  # characters: a longer run without a space is no word, and its probability could underflow
+
+# These are the probabilities of one character of each kind.
+_RANDOM_PROBABILITY = 1 / 30
+_DIGIT_PROBABILITY = 1 / 20  # not 1 in 10, or the letters of number plates would turn into digits
+_PUNCTUATION_PROBABILITY, _ASCII_SIGN_PROBABILITY, _OTHER_SIGN_PROBABILITY = 0.05, 0.007, 0.001
+_COMMON_PUNCTUATION = frozenset(".,:;?!-/()'’\"“”。，、：；？！（）")
 
 # These are the shares of a text's words that are of each unlisted kind.
-_SPELLED_SHARE, _RANDOM_SHARE, _NUMBER_SHARE = 0.1, 0.02, 0.05
+_SPELLED_SHARE, _RANDOM_SHARE, _NUMBER_SHARE = 0.1, 0.02, 0.1
 _RANDOM_SHARE_IF_UNKNOWN = 0.3  # in a line of a language that has no list
+
+# These are factors on the probability of a word.
+_MIXED_CASE_FACTOR = 0.007
+_ADDED_ACCENT_FACTOR = 0.05  # for a listed word with accents that the lists leave out, as in Ōsaka or in pinyin
+
 _SPELLING_WORDS = 30_000  # from which a spelling is learned: about all of one list
 _MIN_LANGUAGE_PROBABILITY = 0.5  # if no language has this, an unlisted word may be spelled as in any of them
-_MIXED_CASE_LOG_RATIO = -5.0
-_ADDED_ACCENT_LOG_RATIO = -3.0  # of a listed word with accents that the lists leave out, as in Ōsaka or in pinyin
-
-_COMMON_PUNCTUATION = frozenset(".,:;?!-/()'’\"“”。，、：；？！（）")
-_PUNCTUATION_LOG_PROBABILITY = -3.0
-_ASCII_SIGN_LOG_PROBABILITY = -5.0
-_OTHER_SIGN_LOG_PROBABILITY = -7.0
 
 _UNKNOWN_LANGUAGE_PRIOR = 0.1
 _FOREIGN_SHARE = 0.1  # of a line's words, which may be of any language
@@ -95,34 +98,28 @@ class LanguageModel:
         If it `is_prefix`, its last word may go on.
         """
         parts = _WORD_OR_SIGN.findall(token)
-        log_probability = 0.0
+        probability = 1.0
         for number, (word, sign) in enumerate(parts, 1):
-            if word:
-                log_probability += self._word_log_probability(word, context, is_prefix and number == len(parts))
-            else:
-                log_probability += _sign_log_probability(sign)
-        return log_probability - _RANDOM_LOG_PROBABILITY * len(token)
+            is_unfinished = is_prefix and number == len(parts)
+            probability *= self._word_probability(word, context, is_unfinished) if word else _sign_probability(sign)
+        return math.log(probability / _RANDOM_PROBABILITY ** len(token))
 
-    def _word_log_probability(self, word: str, context: Context, is_prefix: bool) -> float:
+    def _word_probability(self, word: str, context: Context, is_prefix: bool) -> float:
         frequency = 0 if is_prefix else self._frequency(word, context)
-        terms = [math.log(frequency)] if frequency else []
-
         if word.isdigit():
-            return _log_sum([*terms, math.log(_NUMBER_SHARE) + _DIGIT_LOG_PROBABILITY * len(word)])
+            return frequency + _NUMBER_SHARE * _DIGIT_PROBABILITY ** len(word)
 
         known_probability = 1 - context.unknown_probability
-        case_log_ratio = 0 if _has_regular_case(word) else _MIXED_CASE_LOG_RATIO
-
         random_share = known_probability * _RANDOM_SHARE + context.unknown_probability * _RANDOM_SHARE_IF_UNKNOWN
-        terms.append(math.log(random_share) + _RANDOM_LOG_PROBABILITY * len(word) + case_log_ratio)
+        as_unlisted = random_share * _RANDOM_PROBABILITY ** len(word)
 
         if not frequency and not self.is_user_list:
-            if not is_prefix and (plain_frequency := self._frequency(without_accents(word), context)):
-                terms.append(math.log(plain_frequency) + _ADDED_ACCENT_LOG_RATIO)
-
             spelling = self._spelling_model(context.languages).log_probability(word.casefold(), is_prefix)
-            terms.append(math.log(known_probability * _SPELLED_SHARE) + spelling + case_log_ratio)
-        return _log_sum(terms)
+            as_unlisted += known_probability * _SPELLED_SHARE * math.exp(spelling)
+            if not is_prefix and not word.isascii():
+                as_unlisted += _ADDED_ACCENT_FACTOR * self._frequency(without_accents(word), context)
+
+        return frequency + as_unlisted * (1 if _has_regular_case(word) else _MIXED_CASE_FACTOR)
 
     def _frequency(self, word: str, context: Context) -> float:
         """Return the frequency of `word` in the languages that `context` expects."""
@@ -157,18 +154,12 @@ class LanguageModel:
         return self._spelling_models[languages]
 
 
-def _sign_log_probability(sign: str) -> float:
+def _sign_probability(sign: str) -> float:
     if sign in _COMMON_PUNCTUATION:
-        return _PUNCTUATION_LOG_PROBABILITY
-    return _ASCII_SIGN_LOG_PROBABILITY if sign.isascii() else _OTHER_SIGN_LOG_PROBABILITY
+        return _PUNCTUATION_PROBABILITY
+    return _ASCII_SIGN_PROBABILITY if sign.isascii() else _OTHER_SIGN_PROBABILITY
 
 
 def _has_regular_case(word: str) -> bool:
     """Return whether `word` is in small letters or in capitals throughout, apart from its first letter."""
     return word[1:].islower() or word.isupper() or word.lower() == word
-
-
-def _log_sum(logs: Sequence[float]) -> float:
-    """Return the log of the sum of the numbers that have these `logs`, without underflow."""
-    largest = max(logs)
-    return largest + math.log(sum(math.exp(each - largest) for each in logs))

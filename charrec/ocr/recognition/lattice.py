@@ -167,6 +167,7 @@ def _character_slot(glyph: _Glyph, character: Character | None) -> Slot:
 def _label_weights(glyph: _Glyph, character: Character | None) -> dict[str, float]:
     """Return the weight of each label that a glyph may be, given that it is a character at all."""
     probabilities = {text: probability * glyph.in_set for text, probability in reversed(glyph.options)}
+    recognizer_best = max([*probabilities.values(), 1 - glyph.in_set])
     if character:
         # What was written has the lexicon's verdict, and may be another form of a label, such as a full-width one.
         form = normalize_typography(character.text)
@@ -176,7 +177,7 @@ def _label_weights(glyph: _Glyph, character: Character | None) -> dict[str, floa
 
     # The likeliest reading may be a character that the model lacks, and then none of the labels has full weight.
     best = max(*probabilities.values(), 1 - glyph.in_set, 1e-30)
-    factor = _sharpening(1 - best) / best
+    factor = _sharpening(1 - min(best, recognizer_best)) / best  # a lexicon's verdict does not make the print clear
     weights = {text: 1.0 if each == best else factor * each for text, each in probabilities.items()}
 
     for text, weight in list(weights.items()):

@@ -12,9 +12,9 @@ from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
-from charrec.core.scripts import SQUARE, script_in_words, script_of
+from charrec.core.scripts import COMMON, SQUARE, script_in_words, script_of
 from charrec.ocr.recognition.beam_search import weigh_options
-from charrec.ocr.recognition.language_model import Context, LanguageModel
+from charrec.ocr.recognition.language_model import MAX_TOKEN_LENGTH, Context, LanguageModel
 from charrec.ocr.recognition.options import Options, WordList, ambiguous_positions, plausible_options
 from charrec.ocr.recognition.square_lexicon import MIN_SQUARE_RATIO, SquareScriptModel
 
@@ -22,9 +22,9 @@ from charrec.ocr.recognition.square_lexicon import MIN_SQUARE_RATIO, SquareScrip
 # unlisted word the truth may then lie far down its options, so there all count that have the second.
 _MIN_AMBIGUOUS_RATIO, _MIN_UNLISTED_RATIO = 0.015, 0.003
 _MAX_OPTIONS = 8
-_MAX_TOKEN_LENGTH = 80  # a longer run without a space is no word, and would take the square of its length to search
 
 _LANGUAGE_WEIGHT = 0.6  # of the language model's log ratio: under 1, since the recogniser has some sense of spelling
+_MIN_KEPT_SHARE = 0.01  # of its probability, which any option keeps, since the model may be wrong about the text
 MIN_SPACE_PROBABILITY = 0.02  # a gap with less is never taken for a space
 
 
@@ -34,7 +34,7 @@ class _Token(NamedTuple):
     start: int
     stop: int
     text: str
-    script: str | None  # of its first letter
+    script: str  # of its first letter, or `COMMON` if it has none
 
 
 class Lexicon:
@@ -77,18 +77,19 @@ class Lexicon:
         restored = list(follows_space)
         for token in _split_tokens(texts, follows_space):
             places = range(token.start + 1, token.stop)
-            gaps = [place for place in places if space_probabilities[place] >= MIN_SPACE_PROBABILITY]
+            gaps = [place for place in places if MIN_SPACE_PROBABILITY <= space_probabilities[place] < 1]
             model = self._language_model(token) if gaps else None
             if not model or model.is_listed(token.text):
                 continue
 
-            context = model.context([])
-            whole = model.log_ratio(token.text, context)
-            for place in gaps:
-                first, second = "".join(texts[token.start : place]), "".join(texts[place : token.stop])
-                if first[-1].isalpha() and second[0].isalpha() and model.is_listed(f"{first} {second}"):
-                    gain = model.log_ratio(first, context) + model.log_ratio(second, context) - whole
-                    restored[place] = space_probabilities[place] > 1 / (1 + math.exp(gain))
+            odds = {
+                place: _odds_of_space(
+                    model, texts[token.start : place], texts[place : token.stop], space_probabilities[place]
+                )
+                for place in gaps
+            }
+            place = max(odds, key=odds.__getitem__)
+            restored[place] = odds[place] > 1
         return restored
 
     def _square_model(self, script: str) -> SquareScriptModel:
@@ -101,7 +102,7 @@ class Lexicon:
 
     def _language_model(self, token: _Token) -> LanguageModel | None:
         """Return the model for the script of `token`, which is likewise built once, or None if there are no lists."""
-        if not token.script or len(token.text) > _MAX_TOKEN_LENGTH or not self.word_lists(token.script):
+        if len(token.text) > MAX_TOKEN_LENGTH or not self.word_lists(token.script):
             return None
         with self._lock:
             if token.script not in self._language_models:
@@ -119,11 +120,10 @@ class Lexicon:
             if not model:
                 continue
 
-            # An unclear token that is unlisted may be misread, and so is no sign of another language.
             others = [other for other in tokens if other is not token and other.script == token.script]
-            context = model.context(
-                other.text for other in others if other not in unclear or model.is_listed(other.text)
-            )
+            # An unclear token that is unlisted may be misread, and so is no sign of another language.
+            others = [other for other in others if other not in unclear or model.is_listed(other.text)]
+            context = model.context(other.text for other in others)
 
             is_listed = model.is_listed(token.text)
             options = [
@@ -131,7 +131,19 @@ class Lexicon:
                 for position in range(token.start, token.stop)
             ]
             for offset, weights in weigh_options(options, partial(_score, model, context)).items():
-                yield token.start + offset, _reweighted(options[offset], weights)
+                floors = [_MIN_KEPT_SHARE * sum(weights) * probability for _, probability in options[offset]]
+                yield token.start + offset, _reweighted(options[offset], list(map(max, weights, floors)))
+
+
+def _odds_of_space(model: LanguageModel, before: Sequence[str], after: Sequence[str], probability: float) -> float:
+    """Return the odds on a space of this `probability` between two parts of a token, or 0 unless both are listed."""
+    first, second = "".join(before), "".join(after)
+    if not (first[-1:] + second[:1]).isalpha() or not model.is_listed(f"{first} {second}"):
+        return 0
+
+    context = model.context([])
+    apart = model.log_ratio(first, context) + model.log_ratio(second, context)
+    return probability / (1 - probability) * math.exp(apart - model.log_ratio(first + second, context))
 
 
 def _searched_options(options: Options, is_listed: bool) -> Options:
@@ -167,6 +179,6 @@ def _split_tokens(texts: Sequence[str], follows_space: Sequence[bool]) -> list[_
     for start, stop in pairwise([*starts, len(texts)]):
         if not is_square[start]:
             text = "".join(texts[start:stop])
-            script = next(map(script_of, filter(str.isalpha, text)), None)
+            script = next(map(script_of, filter(str.isalpha, text)), COMMON)
             tokens.append(_Token(start, stop, text, script))
     return tokens

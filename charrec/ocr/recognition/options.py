@@ -13,7 +13,7 @@ def ambiguous_positions(line: Sequence[Options], min_ratio: float) -> list[int]:
     return [
         position
         for position, options in enumerate(line)
-        if len(options) > 1 and options[1][1] >= min_ratio * options[0][1]
+        if len(options) > 1 and options[1][1] >= min_ratio * options[0][1] > 0
     ]
 
 
