@@ -16,9 +16,6 @@ from charrec.runs.experiment import Experiment
 
 SANS_SC, SANS_KR = map(str, NOTO_FONTS["noto-sans"])
 
-# The generator draws these cases, but the shipped line recogniser has yet to be trained on them.
-UNLEARNED = pytest.mark.xfail(strict=True, reason="the shipped line recogniser misreads it")
-
 HAS_ONNX = torch.__version__ >= "2.13" and all(map(find_spec, ("onnx", "onnxscript", "onnxruntime")))
 NEEDS_ONNX = pytest.mark.skipif(not HAS_ONNX, reason="it needs the onnx extra")
 

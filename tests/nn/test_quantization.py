@@ -2,7 +2,14 @@ import pytest
 import torch
 
 from charrec.nn import quantization
-from charrec.nn.quantization import Convolution, Int8Convolution, quantize_weights, saturating_add, to_patches
+from charrec.nn.quantization import (
+    Convolution,
+    Int8Convolution,
+    Int8Linear,
+    quantize_weights,
+    saturating_add,
+    to_patches,
+)
 
 CPU = torch.device("cpu")
 
@@ -39,3 +46,11 @@ def test_int8_is_not_used_where_its_operator_is_wrong_or_missing(fault, monkeypa
     monkeypatch.setattr(Int8Convolution, "__call__", fault)
     monkeypatch.setattr(quantization, "_probe_int8", quantization._probe_int8.__wrapped__)
     assert not quantization.has_int8_convolution(CPU)
+
+
+@pytest.mark.skipif(not quantization.has_int8_convolution(CPU), reason="this processor has no fast int8 convolution")
+@pytest.mark.parametrize("count", [0, 1, 256, 300])
+def test_the_int8_linear_layer_gives_the_float_ones_outputs_of_either_sign(count):
+    torch.manual_seed(0)
+    weight, bias, values = torch.randn(7, 24) / 255, torch.randn(7), torch.randint(256, (count, 24), dtype=torch.uint8)
+    torch.testing.assert_close(Int8Linear(weight, bias)(values), values.float() @ weight.T + bias, atol=0.1, rtol=0)

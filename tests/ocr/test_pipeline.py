@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageOps
 import charrec
 from charrec.data.fonts.packaged import NOTO_FONTS
 from tests.drawing import encoded, line, noisy
-from tests.support import SANS_KR, UNLEARNED
+from tests.support import SANS_KR
 
 SERIF = str(NOTO_FONTS["noto-serif"][0])
 CHINESE = "天地玄黄，宇宙洪荒。一川明月、小林们"
@@ -60,9 +60,7 @@ def test_a_line_is_read_in_any_style_with_its_boxes_on_its_ink(recognizer, style
         assert min(each.confidence for each in found.characters if each.text.isalpha()) > 0.5
 
 
-@pytest.mark.parametrize(
-    "text", ["天地 100 200 300", "7", "I can", "一", "-", pytest.param("1 2 3 4 5", marks=UNLEARNED)]
-)
+@pytest.mark.parametrize("text", ["天地 100 200 300", "7", "I can", "一", "-", "1 2 3 4 5", "12345"])
 def test_short_and_sparse_lines(recognizer, text):
     assert text_of(recognizer, line(text)) == text.replace("地 ", "地")
 
@@ -84,7 +82,7 @@ def test_a_file_in_memory_gives_all_its_pages(recognizer):
 def test_touching_characters_are_separated(recognizer):
     picture, text = Image.new("L", (260, 60), 255), "天地玄黄宇宙洪荒"
     for place, character in enumerate(text):
-        picture.paste(0, (27 * place, 0), line(character, 32, ink="white", paper="black").convert("L"))
+        picture.paste(0, (26 * place, 0), line(character, 32, ink="white", paper="black").convert("L"))
     assert text_of(recognizer, picture) == text
 
 

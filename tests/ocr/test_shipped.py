@@ -43,7 +43,8 @@ def text_of(model, picture, **options):
         ("korean", SANS_KR, "오늘 José 씨가 왔다."),
         ("chinese", SERIF_SC, "合计6000.00元，请核对。"),
         ("chinese", SERIF_SC, "這是舊書裡的繁體字。"),
-        ("chinese", SANS_SC, "人口普查的出口"),
+        ("chinese", SANS_SC, "人口普查 ② 出口"),
+        ("chinese", SANS_SC, "先加水②再加热"),
         ("korean", SANS_KR, "오늘은 9295명이 왔다."),
     ],
 )

@@ -1,6 +1,5 @@
 """These tests run the shipped networks on fields and forms. Pillow draws them, not the generator of training."""
 
-import unicodedata
 from itertools import pairwise
 
 import numpy as np
@@ -118,6 +117,5 @@ def test_pinyin_over_spaced_hanzi_is_read_in_rows():
             primer.line(60 + 66 * column - 5 * len(reading), 20 + 100 * row, reading, 20)
             primer.line(40 + 66 * column, 44 + 100 * row, character, 40)
 
-    lines = charrec.load("chinese").read(primer.picture)[0].lines
-    letters = ["".join(filter(str.isalpha, unicodedata.normalize("NFD", each.text))) for each in lines]
-    assert letters == ["xiaomaochiyu", "小猫吃鱼", "daniuheshui", "大牛喝水"]
+    text = charrec.load("chinese").read(primer.picture)[0].text
+    assert text.replace(" ", "").split() == [each.replace(" ", "") for row in rows for each in row]

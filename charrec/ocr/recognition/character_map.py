@@ -73,6 +73,15 @@ class CharacterMap:
         self.has_both_alphabets = has_both_alphabets(self.letters)
         self.full_width_marks = {mark: form for mark, form in _FULL_WIDTH_FORMS.items() if form in self.letters}
 
+        def among(characters: Collection[str]) -> NDArray[np.bool_]:
+            """Return which labels `[labels]` are among `characters`, and may be written by the network itself."""
+            is_among = np.zeros(len(labels), bool)
+            is_among[allowed_letters] = [labels[index] in characters for index in allowed_letters]
+            return is_among
+
+        self.is_digit = among(_character_set("digits"))
+        self.is_list_mark = among(_character_set("cjk_list_marks+list_marks"))
+
         # One label stands for each of the network's letters. Of several forms, that in its alphabet wins.
         self.label_of_class = np.zeros(len(self._output_classes), np.intp)
         for index in sorted(allowed_letters, key=lambda index: labels[index] in network.alphabet):
@@ -89,9 +98,7 @@ class CharacterMap:
         self.is_user_label = self.is_allowed & ((classes == ANY_OTHER) | is_user_letter)
 
         # It also has a say on kana, list marks and ¥, which it knows as well as the Hanzi or the Hangul round them.
-        is_kana_or_mark = np.zeros(len(labels), bool)
-        is_kana_or_mark[allowed_letters] = [labels[index] in _kana_and_marks() for index in allowed_letters]
-        is_kana_or_mark &= self.has_square_script
+        is_kana_or_mark = (self.is_list_mark | among(_character_set("kana+¥"))) & self.has_square_script
         self.is_checked_label = self.is_user_label | is_kana_or_mark  # [labels]: the classifier may overrule for these
         self.kana_and_mark_classes = np.unique(classes[is_kana_or_mark])
 
@@ -151,8 +158,8 @@ def _classes_of(labels: tuple[str, ...], alphabet: tuple[str, ...]) -> NDArray[n
 
 
 @cache
-def _kana_and_marks() -> frozenset[str]:
-    return frozenset(resolve_characters("kana+cjk_list_marks+list_marks+¥"))
+def _character_set(name: str) -> frozenset[str]:
+    return frozenset(resolve_characters(name))
 
 
 def _readable_labels(labels: Sequence[str], classes: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ from charrec.imaging.arrays import Integers, Levels, Mask
 from charrec.models.line_recognizer import CROP_HEIGHT, STRIDE
 from charrec.ocr.recognition.contrast import normalize_strip
 from charrec.ocr.recognition.ctc import DecodedCharacters
+from charrec.ocr.recognition.even_spacing import boxes_on_grid
 from charrec.ocr.recognition.scenes import erase_scenes
 from charrec.ocr.recognition.strip import Strip
 
@@ -41,7 +42,7 @@ def cut_glyphs(strip: Strip, levels: Tensor, characters: DecodedCharacters, is_w
     """
     levels = _remove_horizontal_rules(levels)
 
-    left, top, right, bottom = characters.boxes.T * _ZOOM
+    left, top, right, bottom = boxes_on_grid(characters).T * _ZOOM
     borders = np.where(np.diff(characters.crops), np.nan, (right[:-1] + left[1:]) / 2)  # halfway between neighbours
     left = np.fmax(left - _SIDE_MARGIN, np.append(np.nan, borders))[is_wanted]
     right = np.fmin(right + _SIDE_MARGIN, np.append(borders, np.nan))[is_wanted]

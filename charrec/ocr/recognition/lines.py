@@ -15,6 +15,7 @@ from charrec.ocr.recognition.character_map import CharacterMap
 from charrec.ocr.recognition.classification import Candidates, classify_characters
 from charrec.ocr.recognition.contrast import ink_contrasts, normalize_strip
 from charrec.ocr.recognition.ctc import DecodedCharacters, ctc_decode
+from charrec.ocr.recognition.even_spacing import with_even_spaces
 from charrec.ocr.recognition.filtering import LinePrediction, looks_like_text
 from charrec.ocr.recognition.frames import Frames, Probabilities, predict_frames
 from charrec.ocr.recognition.lattice import LatticeMaker
@@ -110,6 +111,9 @@ class LineReader:
     ) -> Iterator[tuple[int, LinePrediction]]:
         """Classify and transcribe `characters`, and yield the number and the prediction of each line that they make."""
         candidates = classify_characters(strip, characters, self.classifier, character_map)
+        labels = candidates.labels[:, 0]
+        characters = with_even_spaces(characters, character_map.is_digit[labels], character_map.is_list_mark[labels])
+
         locate = partial(_boxes_in_scans, strip, scans=scans)
         boxes = locate(characters)
         transcriptions = transcribe(characters, candidates, boxes, character_map, self.lexicon)

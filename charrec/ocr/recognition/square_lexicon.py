@@ -1,6 +1,7 @@
 """This module rescores Hanzi and Hangul with word frequencies, over every way to cut a line into words."""
 
 import math
+import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from itertools import groupby
@@ -26,6 +27,10 @@ _LONE_CHARACTER_SHARE = 0.1  # of a character's frequency within words, which it
 _TRADITIONAL_PRIOR = 0.1  # the probability of traditional Hanzi, before a line shows either kind
 _MAX_SQUARE_WORD_LENGTH = 32  # no longer word is looked for, since a word's prefixes take the square of its length
 
+_LONE_CONSONANTS = {
+    ord(unicodedata.normalize("NFKC", each)): each for each in map(chr, range(ord("ㄱ"), ord("ㅎ") + 1))
+}
+
 _SHARED_FORM, _SIMPLIFIED_FORM, _TRADITIONAL_FORM = range(3)  # the kinds of Chinese writing that a Hanzi belongs to
 
 
@@ -44,6 +49,10 @@ class SquareScriptModel:
         self.frequencies: dict[str, float] = {}
         for words in reversed(word_lists):
             self.frequencies.update(zip(_simplify_words(words) if simplifies else words, words.values(), strict=True))
+
+        # The lists have lone Hangul consonants, as in the laughter ㅋㅋ, in the forms that join into syllables.
+        consonant_words = [word for word in self.frequencies if ord(word[0]) in _LONE_CONSONANTS]
+        self.frequencies.update({word.translate(_LONE_CONSONANTS): self.frequencies[word] for word in consonant_words})
 
         self.prefixes: set[str] = set()
         shorter = {word[:-1] for word in self.frequencies if 1 < len(word) <= _MAX_SQUARE_WORD_LENGTH}

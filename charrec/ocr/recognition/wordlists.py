@@ -82,6 +82,10 @@ def _languages_for(labels: Collection[str]) -> tuple[str, ...]:
     codes = [code for group in _LANGUAGES.values() for code, letter in group.items() if letter in letters]
     if "ja" in codes and letters.isdisjoint(_CHINESE_ONLY):
         codes.remove("zh")
+
+    # Such a model has its accented letters for names and for pinyin, whose māo would turn into the Portuguese mão.
+    if "ǎ" in letters and any(script_of(label) in SQUARE for label in labels):
+        codes = [code for code in codes if not _LANGUAGES[LATIN].get(code)]
     return tuple(codes)
 
 

@@ -51,6 +51,44 @@ def test_a_clear_character_a_name_and_a_random_string_stay(recognized, alternati
     assert rescore(recognized, alternatives) == recognized
 
 
+@pytest.mark.parametrize(
+    ("recognized", "expected"),
+    [("los enfants sont dans une maison", "les"), ("los niños están en una casa", "los")],
+)
+def test_the_other_words_of_a_line_tell_its_language(recognized, expected):
+    assert rescore(recognized, {1: ("e", 0.2)}, "es,fr").split()[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("recognized", "alternatives", "expected"),
+    [
+        ("Jtavais du pain", {1: ("'", 0.3)}, "J'avais du pain"),
+        ("SPACEICOLOR", {5: ("/", 0.1)}, "SPACE/COLOR"),
+        ("oontinos", {0: ("c", 0.3), 1: ("e", 0.3), 5: ("m", 0.4), 6: ("e", 0.2)}, "centimes"),
+        ("34/28/5973", {2: ("7", 0.2), 5: ("1", 0.2)}, "34/28/5973"),
+        (
+            "włączenie podkluczy przy poszukiwaniu",
+            {1: ("l", 0.2), 2: ("a", 0.2)},
+            "włączenie podkluczy przy poszukiwaniu",
+        ),
+        ("to Ōsaka", {2: ("O", 0.1)}, "to Ōsaka"),
+    ],
+)
+def test_punctuation_is_rescored_too_and_dates_and_other_languages_stay(recognized, alternatives, expected):
+    assert rescore(recognized, alternatives, "en,fr") == expected
+
+
+def test_lone_hangul_consonants_are_words():
+    assert rescore("웃기다 ㅋㅋㅋ", {4: ("7", 0.001), 5: ("7", 0.001)}) == "웃기다 ㅋㅋㅋ"
+
+
+@pytest.mark.parametrize("token", ["ab" * 40, "aB®" * 26, "a" * 5000])
+def test_a_long_and_unclear_token_keeps_probabilities_that_sum_to_one(token):
+    line = [[(each, 0.6), ("ǒ", 0.4)] for each in token]
+    rescored = make_lexicon("en", LABELS).rescore(line, [False] * len(line))
+    assert [sum(dict(options).values()) for options in rescored] == pytest.approx([1] * len(line))
+
+
 def test_a_users_words_replace_the_languages(tmp_path):
     (listed := tmp_path / "words.txt").write_text("wor1d 30\nalpha beta\n", "utf-8")
     for words in (listed, str(listed), ["WOR1D"]):

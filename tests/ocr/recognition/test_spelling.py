@@ -8,25 +8,29 @@ from charrec.ocr.recognition.wordlists import make_lexicon
 WORDS = ["marin", "marine", "martin", "carina", "karin"] * 40
 
 
-def test_the_ratio_follows_the_equations_of_an_interpolated_trigram_model():
-    text = "  " + "  ".join(WORDS) + "  "
+@pytest.mark.parametrize("word", ["marina", "mxrq", "k", "мари"])
+@pytest.mark.parametrize("is_prefix", [False, True])
+def test_the_probability_follows_the_equations_of_an_interpolated_model(word, is_prefix):
+    words = [*WORDS, "марина"]
+    text = " " + " ".join(words) + " "
 
     def count(part):
         return sum(text.startswith(part, start) for start in range(len(text)))
 
-    total, padded = 0, "  mxrq "
-    for end in range(2, len(padded)):
-        unigram = (count(padded[end]) + 20) / len(text)
-        bigram = (count(padded[end - 1 : end + 1]) + 30 * unigram) / (count(padded[end - 1]) + 30)
-        total += math.log((count(padded[end - 2 : end + 1]) + 30 * bigram) / (count(padded[end - 2 : end]) + 30)) + 2
+    expected, padded = 0, f" {word}" if is_prefix else f" {word} "
+    for end in range(1, len(padded)):
+        probability = 0
+        for start in range(end, max(end - 4, -1), -1):
+            probability = (count(padded[start : end + 1]) + 30 * probability) / (count(padded[start:end]) + 30)
+        expected += math.log(probability + 0.005)
 
-    assert -25 < total < 0
-    assert SpellingModel(WORDS).log_ratio("mxrq") == pytest.approx(total, abs=0.05)
+    assert SpellingModel(words).log_probability(word, is_prefix) == pytest.approx(expected)
 
 
-def test_case_and_accents_do_not_count():
+def test_a_foreign_accent_costs_little():
     model = SpellingModel(WORDS)
-    assert model.log_ratio("MXRŌ") == model.log_ratio("mxro") < model.log_ratio("marina") == 0
+    assert model.log_probability("mārīna") == pytest.approx(model.log_probability("marina") - 1)
+    assert model.log_probability("mxrina") < model.log_probability("marina") - 5
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,11 @@ def test_an_unlisted_word_is_split_at_a_doubtful_gap_into_two_common_ones(word, 
     assert spaces == [is_split and index == place for index in range(len(word))]
 
 
+def test_a_model_of_hanzi_and_pinyin_takes_its_latin_words_for_english():
+    latin_lists = [len(make_lexicon("auto", list(labels)).word_lists("Latn")) for labels in ("aãǎ", "aãǎ汉")]
+    assert latin_lists == [2, 1]
+
+
 def test_a_japanese_model_tells_kana_from_kanji_and_keeps_the_japanese_forms():
     def best_text(line):
         rescored = make_lexicon("auto", list("の国")).rescore(line, [False] * len(line))
