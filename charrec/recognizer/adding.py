@@ -48,7 +48,6 @@ _MIN_STEPS = 250
 _STEPS_PER_LINE = 8
 _MAX_STEPS = 3000
 _FINE_TUNING_RATE = 0.004
-_GENTLE_RATE = 0.0015  # for lines that are read well already, where the usual rate makes it forget more than it learns
 
 _MIN_ADAPTATION_SAMPLES = 50  # fewer show no style of print
 _MAX_ADAPTATION_SAMPLES = 4000  # more add nothing
@@ -210,14 +209,12 @@ def _add_characters_from_lines(classifier: Classifier, lines: "list[AlignedLine]
 
 def _fine_tune(classifier: Classifier, characters: list[str], fonts: list[str], lines: "list[AlignedLine]") -> None:
     """Fine-tune the classifier's line recogniser. If that fails or is interrupted, leave it as it was."""
-    from charrec.ocr.training.alignment import are_familiar
     from charrec.ocr.training.line_recognizer import plan_fine_tuning
 
     steps = min(_MIN_STEPS + _STEPS_PER_LINE * len(lines), _MAX_STEPS)
-    rate = _GENTLE_RATE if are_familiar(lines) else _FINE_TUNING_RATE
     old_network = classifier.line_network
     with seeded(0, "lines"):
-        plan = plan_fine_tuning(classifier, LineSettings(steps, rate), characters, fonts, lines)
+        plan = plan_fine_tuning(classifier, LineSettings(steps, _FINE_TUNING_RATE), characters, fonts, lines)
 
     try:
         Trainer(classifier).run_stage(plan.stage, plan.data)

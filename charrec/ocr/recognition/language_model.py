@@ -28,6 +28,7 @@ _COMMON_PUNCTUATION = frozenset(".,:;?!-/()'’\"“”。，、：；？！（�
 
 # These are the shares of a text's words that are of each unlisted kind.
 _SPELLED_SHARE, _RANDOM_SHARE, _NUMBER_SHARE = 0.1, 0.02, 0.1
+_MAX_UNLISTED_FREQUENCY = 2e-7  # however well it is spelled, since the lists reach down to one in a million
 _RANDOM_SHARE_IF_UNKNOWN = 0.3  # in a line of a language that has no list
 
 # These are factors on the probability of a word.
@@ -114,8 +115,9 @@ class LanguageModel:
         as_unlisted = random_share * _RANDOM_PROBABILITY ** len(word)
 
         if not frequency and not self.is_user_list:
+            max_frequency = 1 if is_prefix else _MAX_UNLISTED_FREQUENCY
             spelling = self._spelling_model(context.languages).log_probability(word.casefold(), is_prefix)
-            as_unlisted += known_probability * _SPELLED_SHARE * math.exp(spelling)
+            as_unlisted += known_probability * min(_SPELLED_SHARE * math.exp(spelling), max_frequency)
             if not is_prefix and not word.isascii():
                 as_unlisted += _ADDED_ACCENT_FACTOR * self._frequency(without_accents(word), context)
 

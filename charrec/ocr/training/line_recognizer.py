@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from charrec.core.scripts import is_joined, name_of_script
-from charrec.data.fonts.packaged import PACKAGED_FONTS
+from charrec.data.fonts.packaged import PACKAGED_FONTS, is_packaged
 from charrec.data.fonts.sources import is_font
 from charrec.data.samples import Samples
 from charrec.data.sources import ReadOptions, read_corrected_lines
@@ -63,6 +63,8 @@ _CORRECTED_LINE_WEIGHT = 6
 _FAMILIAR_LINE_WEIGHT = 2  # for corrected lines that have little to teach
 _USER_FONT_WEIGHT = 8
 _GENERAL_LINE_WEIGHT = 1
+# This lowers the learning rate if nothing is new to the network, since it would then forget more than it learns.
+_FAMILIAR_RATE_FACTOR = 0.375
 
 Row = tuple[NDArray[np.int8], NDArray[np.float32]]  # its ink levels, and each character's class and box
 
@@ -198,10 +200,16 @@ def plan_fine_tuning(
             source_weights[generator.line] = _USER_FONT_WEIGHT
 
     row_width = _ROW_WIDTH
+    has_unfamiliar_lines = bool(lines) and not are_familiar(lines)
     if lines:
         augmenter = LineAugmenter(lines)
-        source_weights[augmenter.generate] = _FAMILIAR_LINE_WEIGHT if are_familiar(lines) else _CORRECTED_LINE_WEIGHT
+        source_weights[augmenter.generate] = _CORRECTED_LINE_WEIGHT if has_unfamiliar_lines else _FAMILIAR_LINE_WEIGHT
         row_width = max(_ROW_WIDTH, augmenter.min_row_width)
+
+    has_new_outputs = bool(new_letters or settings.alphabet)
+    has_new_fonts = own_font is not None or not all(map(is_packaged, fonts))
+    if not (has_new_outputs or has_new_fonts or has_unfamiliar_lines):
+        settings = replace(settings, rate=_FAMILIAR_RATE_FACTOR * settings.rate)
 
     # Wider rows come in smaller batches, so that a step costs the same.
     settings = replace(settings, batch_size=max(2, settings.batch_size * _ROW_WIDTH // row_width))

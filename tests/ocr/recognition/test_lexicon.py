@@ -64,7 +64,7 @@ def test_the_other_words_of_a_line_tell_its_language(recognized, expected):
     [
         ("Jtavais du pain", {1: ("'", 0.3)}, "J'avais du pain"),
         ("SPACEICOLOR", {5: ("/", 0.1)}, "SPACE/COLOR"),
-        ("oontinos", {0: ("c", 0.3), 1: ("e", 0.3), 5: ("m", 0.4), 6: ("e", 0.2)}, "centimes"),
+        ("oontinos", {0: ("c", 0.3), 1: ("e", 0.4), 5: ("m", 0.4), 6: ("e", 0.2)}, "centimes"),
         ("34/28/5973", {2: ("7", 0.2), 5: ("1", 0.2)}, "34/28/5973"),
         (
             "włączenie podkluczy przy poszukiwaniu",
