@@ -20,7 +20,7 @@ detector_only: false  # train only the text detector that `finder` describes, an
 # After the character classifier, train a line recogniser (a CTC network) of the model's own, for `charrec read`.
 lines:
   steps: 0             # batches of lines; 0: the model reads with the shipped line recogniser as it is
-  rate: 0.0015         # the peak learning rate
+  rate: 0.0015         # the peak learning rate; 3/8 of it is used if the data has nothing new to teach
   batch_size: 12       # rows of about thirty characters
   from_scratch: false  # instead of fine-tuning the shipped one, train a new one on every kind of synthetic print
   width: 16            # of such a new network: the channels of its first layer

@@ -25,6 +25,7 @@ TEXT_FONTS = [name for name in typefaces.LATIN if "DejaVu" not in name and "Mono
 _ITALIC_FONTS = ["NimbusRoman-Italic.otf", "P052-BoldItalic.otf", "C059-Italic.otf", "Carlito-Italic.ttf"]
 _MONOSPACE_FONTS = ["NimbusMonoPS-Regular.otf", "NimbusMonoPS-Bold.otf", "LiberationMono-Regular.ttf"]
 _MULTISCRIPT_FONTS = ["LiberationSerif-Regular.ttf", "LinLibertine_R.otf", "LinBiolinum_R.otf"]
+_CHECK_BOX_FONTS = ["TW-Kai-98_1.ttf"]  # no other test font of an unseen design has them
 HANZI_FONTS = ["WenQuanYi Zen Hei", "AR PL UMing", "LXGW WenKai"]
 _SIZES = (22, 32)
 
@@ -84,6 +85,7 @@ _KINDS = {
         TEXT_FONTS,
         "The β-carotene rose by 4 ± 2 µg, so α ≤ 0.01.\nWith λ ≈ 450 nm and 3 kΩ, ΔE → 0.",
     ),
+    "Check boxes": ("latin", _CHECK_BOX_FONTS, "☑ Prune ☐ Thin ☒ Spray\n☐ Pick ☑ Sort ☐ Pack\n☒ Apples ☑ Pears"),
     "List marks": ("latin", HANZI_FONTS, "□ Prune ◆ Thin ▲ Spray\n① Pick ② Sort ③ Pack\n■ Apples ○ Pears ★ Figs"),
     "Struck and underlined": ("latin", TEXT_FONTS, PROSE),
     "Traditional Chinese": ("chinese", HANZI_FONTS, "這片果園已經種了許多年，\n我們把蘋果裝進紙箱，運到鎮上去賣。"),

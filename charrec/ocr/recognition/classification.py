@@ -74,7 +74,7 @@ class Candidates(NamedTuple):
         self.in_set[is_selected] = others.in_set
 
     def assign_surer(self, is_selected: NDArray[np.bool_], others: "Candidates") -> None:
-        """Do the same, but only with those of `others` that have more confidence."""
+        """Replace the candidates that `is_selected` `[N]` marks, in place, by those of `others` that are surer."""
         is_surer = others.confidences > self.confidences[is_selected]
         to_replace = np.zeros_like(is_selected)
         to_replace[is_selected] = is_surer

@@ -18,7 +18,7 @@ _MIN_PITCH_STEPS = 2  # between Hanzi, which show a line's pitch
 _MIN_SPACED_STEP = 1.15  # pitches: the narrowest space is over a fifth of an em
 
 # These are in heights of a digit. Gaps within them may be spaces; the boxes of a form mostly leave wider ones.
-_MIN_DIGIT_GAP, _MAX_DIGIT_GAP = 0.22, 0.6
+_MIN_DIGIT_GAP, _MAX_DIGIT_GAP = 0.28, 0.6
 _MIN_DIGITS = 3
 _MIN_MEAN_SPACE_PROBABILITY = 0.02  # the gaps of a display and of hand-printing mostly have far less
 

@@ -22,17 +22,20 @@ MAX_TOKEN_LENGTH = 80  # characters: a longer run without a space is no word, an
 
 # These are the probabilities of one character of each kind.
 _RANDOM_PROBABILITY = 1 / 30
-_DIGIT_PROBABILITY = 1 / 20  # not 1 in 10, or the letters of number plates would turn into digits
 _PUNCTUATION_PROBABILITY, _ASCII_SIGN_PROBABILITY, _OTHER_SIGN_PROBABILITY = 0.05, 0.007, 0.001
-_COMMON_PUNCTUATION = frozenset(".,:;?!-/()'’\"“”。，、：；？！（）")
+_COMMON_PUNCTUATION = frozenset(".,:;?!-–—/()[]'‘’\"“”„«»。，、：；？！（）")
 
 # These are the shares of a text's words that are of each unlisted kind.
-_SPELLED_SHARE, _RANDOM_SHARE, _NUMBER_SHARE = 0.1, 0.02, 0.1
+_SPELLED_SHARE, _RANDOM_SHARE = 0.1, 0.02
+# A number has this weight, and its digits count as random characters. At 1 in 10 each, a long number would gain so
+# much that the one letter of a number plate would turn into a digit.
+_NUMBER_WEIGHT = 0.4
 _MAX_UNLISTED_FREQUENCY = 2e-7  # however well it is spelled, since the lists reach down to one in a million
 _RANDOM_SHARE_IF_UNKNOWN = 0.3  # in a line of a language that has no list
 
 # These are factors on the probability of a word.
-_MIXED_CASE_FACTOR = 0.007
+_MIXED_CASE_FACTOR = 0.12  # mild, since names and units such as macOS and kWh have it
+_MISREAD_NUMBER_FACTOR = 0.05  # for digits among which an l or an o is the only letter, as in 1l0
 _ADDED_ACCENT_FACTOR = 0.05  # for a listed word with accents that the lists leave out, as in Ōsaka or in pinyin
 
 _SPELLING_WORDS = 30_000  # from which a spelling is learned: about all of one list
@@ -45,6 +48,8 @@ _LISTED_IF_KNOWN, _LISTED_IF_UNKNOWN = 0.9, 0.3
 
 _CACHED_WORDS = 20_000
 _WORD = regex.compile(r"[\p{L}\p{M}\p{Nd}]+")
+_MISREAD_NUMBER = regex.compile(r"[lo]*\d[\dlo]*")
+_INNER_SEPARATOR = regex.compile(r"(?<=\b\d+)[.,:/](?=\d+\b)")
 _WORD_OR_SIGN = regex.compile(rf"({_WORD.pattern})|(.)")
 
 
@@ -79,7 +84,8 @@ class LanguageModel:
 
     def context(self, tokens: Iterable[str]) -> Context:
         """Return the context of a word whose line has these other `tokens`."""
-        evidence = [self._word_evidence(word) for word in _WORD.findall(" ".join(tokens)) if word.isalpha()]
+        words = _WORD.findall(" ".join(tokens))
+        evidence = [self._word_evidence(word) for word in words if word.isalpha() or any(self._frequencies(word))]
         log_likelihoods = [sum(column) for column in zip([0.0] * len(self._priors), *evidence, strict=True)]
 
         best = max(log_likelihoods)
@@ -103,18 +109,23 @@ class LanguageModel:
         for number, (word, sign) in enumerate(parts, 1):
             is_unfinished = is_prefix and number == len(parts)
             probability *= self._word_probability(word, context, is_unfinished) if word else _sign_probability(sign)
+
+        # The groups of digits in an amount or a date are one number, which takes its weight only once.
+        probability /= _NUMBER_WEIGHT ** len(_INNER_SEPARATOR.findall(token))
         return math.log(probability / _RANDOM_PROBABILITY ** len(token))
 
     def _word_probability(self, word: str, context: Context, is_prefix: bool) -> float:
         frequency = 0 if is_prefix else self._frequency(word, context)
         if word.isdigit():
-            return frequency + _NUMBER_SHARE * _DIGIT_PROBABILITY ** len(word)
+            return frequency + _NUMBER_WEIGHT * _RANDOM_PROBABILITY ** len(word)
 
         known_probability = 1 - context.unknown_probability
         random_share = known_probability * _RANDOM_SHARE + context.unknown_probability * _RANDOM_SHARE_IF_UNKNOWN
         as_unlisted = random_share * _RANDOM_PROBABILITY ** len(word)
+        if _MISREAD_NUMBER.fullmatch(word):
+            as_unlisted *= _MISREAD_NUMBER_FACTOR
 
-        if not frequency and not self.is_user_list:
+        if not frequency and not self.is_user_list and word.isalpha():
             max_frequency = 1 if is_prefix else _MAX_UNLISTED_FREQUENCY
             spelling = self._spelling_model(context.languages).log_probability(word.casefold(), is_prefix)
             as_unlisted += known_probability * min(_SPELLED_SHARE * math.exp(spelling), max_frequency)

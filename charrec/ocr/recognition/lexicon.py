@@ -1,7 +1,7 @@
 """This module rescores the candidates for ambiguous characters with a model of their language.
 
-A character that was recognised clearly has no alternatives, and so never changes. The square scripts, Hanzi and Hangul,
-have a model of their own, since spaces do not mark their words.
+A character can change only to an alternative that the recogniser gave some probability. The square scripts, Hanzi and
+Hangul, have a model of their own, since spaces do not mark their words.
 """
 
 import math
@@ -22,6 +22,7 @@ from charrec.ocr.recognition.square_lexicon import MIN_SQUARE_RATIO, SquareScrip
 # unlisted word the truth may then lie far down its options, so there all count that have the second.
 _MIN_AMBIGUOUS_RATIO, _MIN_UNLISTED_RATIO = 0.015, 0.003
 _MAX_OPTIONS = 8
+_LIKELY_SIGN_PROBABILITY = 0.5  # the lists know nothing of signs, and would make words of code such as a|b|c
 
 _LANGUAGE_WEIGHT = 0.6  # of the language model's log ratio: under 1, since the recogniser has some sense of spelling
 _MIN_KEPT_SHARE = 0.01  # of its probability, which any option keeps, since the model may be wrong about the text
@@ -65,7 +66,10 @@ class Lexicon:
                 for position, weights in self._square_model(script).rescore(line, positions).items():
                     rescored[position] = _reweighted(line[position], weights)
 
-        if ambiguous := set(ambiguous_positions(line, _MIN_AMBIGUOUS_RATIO)):
+        ambiguous = {
+            each for each in ambiguous_positions(line, _MIN_AMBIGUOUS_RATIO) if not _is_likely_sign(line[each])
+        }
+        if ambiguous:
             for position, options in self._rescore_tokens(line, _split_tokens(texts, follows_space), ambiguous):
                 rescored[position] = options
         return rescored
@@ -133,6 +137,12 @@ class Lexicon:
             for offset, weights in weigh_options(options, partial(_score, model, context)).items():
                 floors = [_MIN_KEPT_SHARE * sum(weights) * probability for _, probability in options[offset]]
                 yield token.start + offset, _reweighted(options[offset], list(map(max, weights, floors)))
+
+
+def _is_likely_sign(options: Options) -> bool:
+    """Return whether a character is likely enough to be its sign or its punctuation mark to be left as it is."""
+    text, probability = options[0]
+    return probability > _LIKELY_SIGN_PROBABILITY and not text.isalnum()
 
 
 def _odds_of_space(model: LanguageModel, before: Sequence[str], after: Sequence[str], probability: float) -> float:

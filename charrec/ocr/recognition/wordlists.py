@@ -83,9 +83,9 @@ def _languages_for(labels: Collection[str]) -> tuple[str, ...]:
     if "ja" in codes and letters.isdisjoint(_CHINESE_ONLY):
         codes.remove("zh")
 
-    # Such a model has its accented letters for names and for pinyin, whose māo would turn into the Portuguese mão.
+    # A model of Hanzi or Hangul that has pinyin's vowels keeps only English, or māo would become the Portuguese mão.
     if "ǎ" in letters and any(script_of(label) in SQUARE for label in labels):
-        codes = [code for code in codes if not _LANGUAGES[LATIN].get(code)]
+        codes = [code for code in codes if code == "en" or code not in _LANGUAGES[LATIN]]
     return tuple(codes)
 
 

@@ -71,6 +71,9 @@ def test_the_other_words_of_a_line_tell_its_language(recognized, expected):
             {1: ("l", 0.2), 2: ("a", 0.2)},
             "włączenie podkluczy przy poszukiwaniu",
         ),
+        ("m[i][j]", {3: ("l", 0.3)}, "m[i][j]"),
+        ("1990–1995 word—word", {4: ("-", 0.3), 13: ("-", 0.3)}, "1990–1995 word—word"),
+        ("Room l01", {4: ("1", 0.1)}, "Room 101"),
         ("to Ōsaka", {2: ("O", 0.1)}, "to Ōsaka"),
     ],
 )

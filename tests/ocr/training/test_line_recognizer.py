@@ -181,3 +181,13 @@ def test_adding_a_font_fine_tunes_a_model_for_text_even_in_inference_mode(monkey
     with torch.inference_mode():
         assert recognizer.add(SANS, characters="aბ") == ["ბ"]
     assert (recognizer.line_network.alphabet[-1], recognizer.own_labels()) == ("ბ", set())
+
+
+@pytest.mark.parametrize(
+    ("characters", "fonts", "is_gentle"),
+    [("ab", ["noto-sans"], True), ("aʒ", ["noto-sans"], False), ("ab", [SANS], False)],
+)
+def test_the_rate_is_lowered_only_if_neither_a_letter_nor_a_font_is_new(characters, fonts, is_gentle):
+    recognizer = charrec.load("latin")
+    plan_fine_tuning(recognizer, LineSettings(1, rate=0.004), list(characters), list(map(str, fonts)))
+    assert recognizer.line_network.rate == pytest.approx(0.0015 if is_gentle else 0.004)
