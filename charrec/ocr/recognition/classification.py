@@ -36,6 +36,7 @@ _MIN_SCORE = -1e30  # stands for the score of a class that the classifier rules 
 _USER_LABEL_WEIGHT = 0.9  # the classifier's share of the vote
 _USER_LABEL_FLOOR = 0.05  # added to the network's probability, so that it cannot veto one, but still tells o from O
 _FULL_SUPPORT = 0.02  # the probability that the network must give to kana and list marks, for their whole vote
+_MIN_SUPPORT = 0.01  # of that: with less, their vote could change nothing
 
 
 class Search(NamedTuple):
@@ -47,7 +48,7 @@ class Search(NamedTuple):
 
 
 # The first finds what the lexicon may choose and what a result lists. A pattern may need a far less likely label.
-USUAL_SEARCH = Search(max_candidates=12, min_letter_probability=1e-3, min_placeholder_probability=0.02)
+USUAL_SEARCH = Search(max_candidates=24, min_letter_probability=1e-3, min_placeholder_probability=0.02)
 DEEP_SEARCH = Search(max_candidates=32, min_letter_probability=1e-5, min_placeholder_probability=1e-3)
 
 
@@ -66,6 +67,12 @@ class Candidates(NamedTuple):
     def select(self, is_selected: NDArray[np.bool_]) -> "Candidates":
         """Return the candidates of the characters that `is_selected` `[N]` marks."""
         return Candidates(self.labels[is_selected], self.probabilities[is_selected], self.in_set[is_selected])
+
+    def best(self, count: int) -> "Candidates":
+        """Return the `count` likeliest candidates of each character, in order."""
+        order = np.argsort(-self.probabilities, 1, kind="stable")[:, :count]
+        labels = np.take_along_axis(self.labels, order, 1)
+        return Candidates(labels, np.take_along_axis(self.probabilities, order, 1), self.in_set)
 
     def assign(self, is_selected: NDArray[np.bool_], others: "Candidates") -> None:
         """Replace the candidates of the characters that `is_selected` `[N]` marks by `others`, in place."""
@@ -179,13 +186,13 @@ def _merge_with_classifier(
 
     `class_probabilities` `[N, classes]` are the network's for all its classes.
     """
-    has_checked_labels = character_map.is_checked_label.any()
-    label_masks = [character_map.is_allowed] if has_checked_labels else []
-    label_masks.append(character_map.needs_classifier)
-    predictions = _classify_glyphs(classifier, glyphs, label_masks, search.max_candidates)
+    # The checked labels need a search of their own, so only the glyphs that may be one of them get it.
+    support = class_probabilities[:, character_map.kana_and_mark_classes].sum(1) / _FULL_SUPPORT
+    is_checked = (support > _MIN_SUPPORT) | character_map.is_user_label.any()
+    searches = [(is_checked, character_map.is_allowed), (np.ones_like(is_checked), character_map.needs_classifier)]
+    among_all, classified = _classify_glyphs(classifier, glyphs, searches, search.max_candidates)
 
     # The classifier shares out the probability that the network gives to each placeholder class.
-    classified = predictions[-1]
     priors = np.take_along_axis(class_probabilities, character_map.class_of_label[classified.labels], 1)
     votes = np.hstack([letters.probabilities, priors * classified.probabilities])
     placeholder_mass = class_probabilities[:, :FIRST_LETTER].sum(1)
@@ -194,24 +201,27 @@ def _merge_with_classifier(
         votes / votes.sum(1, keepdims=True).clip(min=1e-30),
         letters.in_set * (1 - placeholder_mass + placeholder_mass * classified.in_set),
     )
-    if has_checked_labels:
-        merged = _favor_checked_labels(merged, predictions[0], class_probabilities, character_map)
-
-    best = np.argsort(-merged.probabilities, 1, kind="stable")[:, : letters.labels.shape[1]]
-    return Candidates(
-        np.take_along_axis(merged.labels, best, 1), np.take_along_axis(merged.probabilities, best, 1), merged.in_set
-    )
+    best = merged.best(letters.labels.shape[1])
+    if is_checked.any():
+        favored = _favor_checked_labels(
+            merged.select(is_checked), among_all, class_probabilities[is_checked], support[is_checked], character_map
+        )
+        best.assign(is_checked, favored.best(letters.labels.shape[1]))
+    return best
 
 
 def _favor_checked_labels(
-    candidates: Candidates, classified: Candidates, class_probabilities: Probabilities, character_map: CharacterMap
+    candidates: Candidates,
+    classified: Candidates,
+    class_probabilities: Probabilities,
+    support: Probabilities,
+    character_map: CharacterMap,
 ) -> Candidates:
     """Add the checked labels among `classified` to the `candidates`, weighted by the classifier's confidence.
 
-    A kana or a list mark counts only if the network sees one too, or else □ could displace 口.
+    A kana or a list mark counts only as far as the network's `support` `[N]` goes, or else □ could displace 口.
     """
-    support = class_probabilities[:, character_map.kana_and_mark_classes].sum(1, keepdims=True) / _FULL_SUPPORT
-    shares = np.where(character_map.is_user_label[classified.labels], 1, support.clip(max=1))
+    shares = np.where(character_map.is_user_label[classified.labels], 1, support.clip(max=1)[:, None])
     checked_probabilities = classified.probabilities * character_map.is_checked_label[classified.labels] * shares
     weights = _USER_LABEL_WEIGHT * checked_probabilities.sum(1) * classified.in_set
 
@@ -231,32 +241,48 @@ def _favor_checked_labels(
 
 @torch.no_grad()
 def _classify_glyphs(
-    classifier: Classifier, glyphs: Tensor, label_masks: Sequence[NDArray[np.bool_]], count: int
+    classifier: Classifier, glyphs: Tensor, searches: Sequence[tuple[NDArray[np.bool_], NDArray[np.bool_]]], count: int
 ) -> list[Candidates]:
-    """Return the classifier's `count` best for `glyphs` `[N, H, W]`, within each of the `label_masks` `[labels]`.
+    """Return the classifier's `count` best for `glyphs` `[N, H, W]`, in each of the `searches`.
 
-    Each mask must lie within the one before it.
+    A search marks its glyphs `[N]` and its labels `[labels]`, which must lie within those of the search before it.
     """
     # A leading `Normalize` step finds the glyph in a picture of any size; any other step needs it on a canvas.
     finds_glyph = leading_normalize(classifier.steps) is not None
-    excluded_labels = [upload(torch.from_numpy(np.flatnonzero(~mask)), classifier.device) for mask in label_masks]
+    count = min(count, len(classifier.labels))
+    excluded_labels = [_upload_indices(~is_label, classifier.device) for _, is_label in searches]
+    chunk_size = classifier.chunk_size // 2  # so that the scores stay in the cache
 
-    chunks: list[tuple[Tensor, ...]] = []
-    for chunk in glyphs.split(classifier.chunk_size // 2):  # so that the scores stay in the cache
+    top_labels, top_scores, all_log_odds = [], [], []
+    for start in range(0, len(glyphs), chunk_size):
+        chunk = glyphs[start : start + chunk_size]
         _, _, scores, log_odds = classifier.assess(chunk if finds_glyph else center_ink(chunk / 255))
         scores.clamp_(min=_MIN_SCORE)
+        all_log_odds.append(log_odds)
 
-        top_labels, top_scores = [], []
-        for excluded in excluded_labels:
-            scores.index_fill_(1, excluded, -torch.inf)
-            top_labels.append(stable_top_indices(scores, min(count, scores.shape[1])))
-            top_scores.append(scores.gather(1, top_labels[-1]))
+        labels = scores.new_zeros((len(scores), len(searches), count), dtype=torch.long)
+        logits = scores.new_zeros(labels.shape)
+        for number, (is_glyph, _) in enumerate(searches):
+            scores.index_fill_(1, excluded_labels[number], -torch.inf)
+            is_row = is_glyph[start : start + chunk_size]
+            if is_row.any():
+                rows = slice(None) if is_row.all() else _upload_indices(is_row, classifier.device)
+                own_scores = scores[rows]
+                best = stable_top_indices(own_scores, count)
+                labels[rows, number], logits[rows, number] = best, own_scores.gather(1, best)
+        top_labels.append(labels)
+        top_scores.append(logits)
 
-        logits = torch.stack(top_scores, 1)
-        logits = (logits - logits[..., :1]) / (_TEMPERATURE_FACTOR * classifier.temperature)
-        top_probabilities = logits.softmax(2).nan_to_num(0)  # an empty mask gives NaN
-        chunks.append((torch.stack(top_labels, 1), top_probabilities, log_odds))
+    logits = torch.cat(top_scores)
+    logits = (logits - logits[..., :1]) / (_TEMPERATURE_FACTOR * classifier.temperature)
+    probabilities = logits.softmax(2).nan_to_num(0).numpy(force=True)  # an empty mask gives NaN
+    best_labels = torch.cat(top_labels).numpy(force=True)
+    in_set = classifier.character_probability(torch.cat(all_log_odds).numpy(force=True))
+    return [
+        Candidates(best_labels[:, number], probabilities[:, number], in_set).select(is_glyph)
+        for number, (is_glyph, _) in enumerate(searches)
+    ]
 
-    labels, probabilities, all_log_odds = (torch.cat(field).numpy(force=True) for field in zip(*chunks, strict=True))
-    in_set = classifier.character_probability(all_log_odds)
-    return [Candidates(labels[:, mask], probabilities[:, mask], in_set) for mask in range(len(label_masks))]
+
+def _upload_indices(is_selected: NDArray[np.bool_], device: torch.device) -> Tensor:
+    return upload(torch.from_numpy(np.flatnonzero(is_selected)), device)

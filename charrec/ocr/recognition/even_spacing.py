@@ -3,6 +3,8 @@
 The line recogniser sees only three characters to each side, so it cannot use the pitch of a whole line.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from charrec.imaging.arrays import Mask, median
@@ -11,7 +13,8 @@ from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.strip import Boxes
 
 _MIN_GRID_STEPS, _MIN_RUN_LENGTH = 3, 3  # fewer show no grid
-_MAX_STEP_DEVIATION = 0.3  # of the pitch, within a run
+_MAX_STEP_DEVIATION = 0.25  # of the pitch, within a run
+_MAX_WIDTH_RATIO = 1.15  # to the nearby boxes: a wider square would take in the rules between spaced characters
 _SMOOTHING_RADIUS = 2  # characters: a photo's pitch changes along its line
 
 _MIN_PITCH_STEPS = 2  # between Hanzi, which show a line's pitch
@@ -40,17 +43,33 @@ def boxes_on_grid(characters: DecodedCharacters) -> Boxes:
 
         pitch = median(steps[is_joined])
         is_even = is_joined & (np.abs(steps - pitch) < _MAX_STEP_DEVIATION * pitch)
-        for run in np.split(np.arange(len(centres)), np.flatnonzero(~is_even) + 1):
+        for run in np.split(span.start + np.arange(len(centres)), np.flatnonzero(~is_even) + 1):
             if len(run) >= _MIN_RUN_LENGTH:
-                boxes[span.start + run, ::2] = _smoothed(centres[run], pitch)[:, None] + (-pitch / 2, pitch / 2)
+                boxes[run, ::2] = _fitted_sides(boxes[run])
     return boxes
 
 
-def _smoothed(centres: np.ndarray, pitch: float) -> np.ndarray:
-    """Return each of the `centres` `[N]` of a run as the weighted mean of where all of them would put it."""
-    offsets = np.arange(len(centres))[:, None] - np.arange(len(centres))
-    weights = np.exp(-0.5 * (offsets / _SMOOTHING_RADIUS) ** 2)
-    return np.average(centres + pitch * offsets, 1, weights)
+def _fitted_sides(boxes: Boxes) -> np.ndarray:
+    """Return the left and right sides `[N, 2]` of the squares of a run of `boxes` `[N, 4]`."""
+    to_mean, to_slope, to_fit = _local_regression(len(boxes))
+    centres = _centres(boxes)
+    widths = np.minimum(to_slope @ centres, _MAX_WIDTH_RATIO * to_mean @ (boxes[:, 2] - boxes[:, 0]))
+    return (to_fit @ centres)[:, None] + widths[:, None] * (-0.5, 0.5)
+
+
+@lru_cache(maxsize=64)
+def _local_regression(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the matrices `[N, N]` of a locally weighted linear regression of N values on their places.
+
+    They give the local mean, the slope and the fitted value at each place.
+    """
+    places = np.arange(count)
+    to_mean = np.exp(-0.5 * ((places[:, None] - places) / _SMOOTHING_RADIUS) ** 2)
+    to_mean /= to_mean.sum(1, keepdims=True)
+
+    offsets = places - (to_mean @ places)[:, None]
+    to_slope = to_mean * offsets / np.sum(to_mean * offsets**2, 1, keepdims=True)
+    return to_mean, to_slope, to_mean + offsets.diagonal()[:, None] * to_slope
 
 
 def with_even_spaces(characters: DecodedCharacters, is_digit: Mask, is_list_mark: Mask) -> DecodedCharacters:

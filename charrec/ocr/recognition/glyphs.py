@@ -17,7 +17,7 @@ _ZOOM = 1.5  # of the strip: classifying a dense Hanzi needs more pixels than lo
 _GLYPH_SIZE = round(_ZOOM * CROP_HEIGHT)
 _SIDE_MARGIN = 5  # pixels beside a box, for its error and for soft edges, unless a neighbour is nearer
 _VERTICAL_MARGIN = 2  # likewise above and below it, where there may be an underline
-_NOISE_FLOOR = 0.18  # of full ink: fainter is noise or JPEG's ripples, which gradient features would make much of
+_NOISE_FLOOR = 0.1  # of full ink: fainter is noise or JPEG's ripples, which gradient features would make much of
 _MIN_PEAK_INK = 0.5  # of full ink: a paler character is not darkened further
 
 _BLOCK_WIDTH = round(_ZOOM * STRIDE)

@@ -66,9 +66,8 @@ class Lexicon:
                 for position, weights in self._square_model(script).rescore(line, positions).items():
                     rescored[position] = _reweighted(line[position], weights)
 
-        ambiguous = {
-            each for each in ambiguous_positions(line, _MIN_AMBIGUOUS_RATIO) if not _is_likely_sign(line[each])
-        }
+        positions = ambiguous_positions(line, _MIN_AMBIGUOUS_RATIO)
+        ambiguous = {position for position in positions if not _is_likely_sign(line[position])}
         if ambiguous:
             for position, options in self._rescore_tokens(line, _split_tokens(texts, follows_space), ambiguous):
                 rescored[position] = options
@@ -86,14 +85,9 @@ class Lexicon:
             if not model or model.is_listed(token.text):
                 continue
 
-            odds = {
-                place: _odds_of_space(
-                    model, texts[token.start : place], texts[place : token.stop], space_probabilities[place]
-                )
-                for place in gaps
-            }
-            place = max(odds, key=odds.__getitem__)
-            restored[place] = odds[place] > 1
+            odds = [_odds_of_space(model, texts, token, place, space_probabilities[place]) for place in gaps]
+            best_odds, best_place = max(zip(odds, gaps, strict=True))
+            restored[best_place] = best_odds > 1
         return restored
 
     def _square_model(self, script: str) -> SquareScriptModel:
@@ -117,7 +111,7 @@ class Lexicon:
         self, line: Sequence[Options], tokens: Sequence[_Token], ambiguous: set[int]
     ) -> Iterator[tuple[int, Options]]:
         """Yield those of the `ambiguous` positions of `line` that can be rescored, each with its new options."""
-        unclear = [token for token in tokens if not ambiguous.isdisjoint(range(token.start, token.stop))]
+        unclear = {token for token in tokens if not ambiguous.isdisjoint(range(token.start, token.stop))}
 
         for token in unclear:
             model = self._language_model(token)
@@ -145,9 +139,9 @@ def _is_likely_sign(options: Options) -> bool:
     return probability > _LIKELY_SIGN_PROBABILITY and not text.isalnum()
 
 
-def _odds_of_space(model: LanguageModel, before: Sequence[str], after: Sequence[str], probability: float) -> float:
-    """Return the odds on a space of this `probability` between two parts of a token, or 0 unless both are listed."""
-    first, second = "".join(before), "".join(after)
+def _odds_of_space(model: LanguageModel, texts: Sequence[str], token: _Token, place: int, probability: float) -> float:
+    """Return the odds on a space of this `probability` at a `place` in `token`, or 0 unless both parts are listed."""
+    first, second = "".join(texts[token.start : place]), "".join(texts[place : token.stop])
     if not (first[-1:] + second[:1]).isalpha() or not model.is_listed(f"{first} {second}"):
         return 0
 
