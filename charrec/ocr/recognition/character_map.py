@@ -88,7 +88,7 @@ class CharacterMap:
             self.label_of_class[classes[index]] = index
 
         # A long stroke that stands alone is 一, unless the model has a dash that looks the same.
-        self.dash_labels = [index for index in allowed_letters if labels[index] in "-–"]
+        self.is_dash = among("-–")
         has_one = "一" in labels and self.is_allowed[labels.index("一")] and "—" not in self.letters
         self.long_stroke_label = labels.index("一") if has_one else None
 

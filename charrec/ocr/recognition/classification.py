@@ -107,7 +107,7 @@ def classify_characters(
 
     # Without neighbours to show its size, the network takes any level stroke for a dash.
     if character_map.long_stroke_label is not None:
-        is_dash = np.isin(candidates.labels[:, 0], character_map.dash_labels)
+        is_dash = character_map.is_dash[candidates.labels[:, 0]]
         candidates.labels[_lone_long_strokes(strip, characters, is_dash), 0] = character_map.long_stroke_label
 
     square_mass = probabilities[:, :FIRST_LETTER].sum(1) + probabilities[:, character_map.kana_and_mark_classes].sum(1)
@@ -260,16 +260,8 @@ def _classify_glyphs(
         scores.clamp_(min=_MIN_SCORE)
         all_log_odds.append(log_odds)
 
-        labels = scores.new_zeros((len(scores), len(searches), count), dtype=torch.long)
-        logits = scores.new_zeros(labels.shape)
-        for number, (is_glyph, _) in enumerate(searches):
-            scores.index_fill_(1, excluded_labels[number], -torch.inf)
-            is_row = is_glyph[start : start + chunk_size]
-            if is_row.any():
-                rows = slice(None) if is_row.all() else _upload_indices(is_row, classifier.device)
-                own_scores = scores[rows]
-                best = stable_top_indices(own_scores, count)
-                labels[rows, number], logits[rows, number] = best, own_scores.gather(1, best)
+        chunk_rows = [is_glyph[start : start + chunk_size] for is_glyph, _ in searches]
+        labels, logits = _search_scores(scores, chunk_rows, excluded_labels, count)
         top_labels.append(labels)
         top_scores.append(logits)
 
@@ -282,6 +274,29 @@ def _classify_glyphs(
         Candidates(best_labels[:, number], probabilities[:, number], in_set).select(is_glyph)
         for number, (is_glyph, _) in enumerate(searches)
     ]
+
+
+def _search_scores(
+    scores: Tensor, row_masks: Sequence[NDArray[np.bool_]], excluded_labels: Sequence[Tensor], count: int
+) -> tuple[Tensor, Tensor]:
+    """Return the `count` best labels `[N, S, count]` in `scores` `[N, labels]` for S searches, and their scores.
+
+    Each search erases its excluded labels from `scores`, and gives zeros in the rows that its mask `[N]` leaves out.
+    """
+    labels = scores.new_zeros((len(scores), len(row_masks), count), dtype=torch.long)
+    top_scores = scores.new_zeros(labels.shape)
+
+    for number, (is_row, excluded) in enumerate(zip(row_masks, excluded_labels, strict=True)):
+        scores.index_fill_(1, excluded, -torch.inf)
+        if not is_row.any():
+            continue
+
+        rows = slice(None) if is_row.all() else _upload_indices(is_row, scores.device)
+        own_scores = scores[rows]
+        best = stable_top_indices(own_scores, count)
+        labels[rows, number] = best
+        top_scores[rows, number] = own_scores.gather(1, best)
+    return labels, top_scores
 
 
 def _upload_indices(is_selected: NDArray[np.bool_], device: torch.device) -> Tensor:

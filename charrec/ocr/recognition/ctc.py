@@ -21,7 +21,7 @@ from charrec.models.line_recognizer import (
     SPACE,
 )
 from charrec.ocr.recognition.frames import MIN_FRAME_PRESENCE, Frames, Probabilities
-from charrec.ocr.recognition.strip import Boxes, Strip
+from charrec.ocr.recognition.strip import Boxes, Strip, centre_columns
 
 _MIN_PRESENCE = 0.5  # the probability that a character needs to be written
 _MAX_DIP_PRESENCE = 0.8  # within one character, the presence does not fall below this and rise again
@@ -182,7 +182,7 @@ def _is_alternative(runs: _Runs, probabilities: Probabilities, classes: Integers
 
 def _shares_centre_with_next(boxes: Boxes) -> Mask:
     """Return whether each box but the last `[R - 1]` has about the same horizontal centre as the next."""
-    centres = (boxes[:, 0] + boxes[:, 2]) / 2
+    centres = centre_columns(boxes)
     widths = boxes[:, 2] - boxes[:, 0]
     tolerances = np.maximum(_SAME_CENTRE_SHARE * np.maximum(widths[:-1], widths[1:]), _SAME_CENTRE_COLUMNS)
     return np.abs(np.diff(centres)) < tolerances

@@ -10,7 +10,7 @@ import numpy as np
 from charrec.imaging.arrays import Mask, median
 from charrec.models.line_recognizer import ANY_HANGUL, ANY_HANZI
 from charrec.ocr.recognition.ctc import DecodedCharacters
-from charrec.ocr.recognition.strip import Boxes
+from charrec.ocr.recognition.strip import Boxes, centre_columns
 
 _MIN_GRID_STEPS, _MIN_RUN_LENGTH = 3, 3  # fewer show no grid
 _MAX_STEP_DEVIATION = 0.25  # of the pitch, within a run
@@ -35,7 +35,7 @@ def boxes_on_grid(characters: DecodedCharacters) -> Boxes:
     boxes = characters.boxes.copy()
 
     for span in characters.crop_spans():
-        centres = _centres(boxes[span])
+        centres = centre_columns(boxes[span])
         steps = np.diff(centres)
         is_joined = is_square[span][1:] & is_square[span][:-1] & ~characters.follows_space[span][1:]
         if np.count_nonzero(is_joined) < _MIN_GRID_STEPS:
@@ -52,7 +52,7 @@ def boxes_on_grid(characters: DecodedCharacters) -> Boxes:
 def _fitted_sides(boxes: Boxes) -> np.ndarray:
     """Return the left and right sides `[N, 2]` of the squares of a run of `boxes` `[N, 4]`."""
     to_mean, to_slope, to_fit = _local_regression(len(boxes))
-    centres = _centres(boxes)
+    centres = centre_columns(boxes)
     widths = np.minimum(to_slope @ centres, _MAX_WIDTH_RATIO * to_mean @ (boxes[:, 2] - boxes[:, 0]))
     return (to_fit @ centres)[:, None] + widths[:, None] * (-0.5, 0.5)
 
@@ -88,7 +88,7 @@ def with_even_spaces(characters: DecodedCharacters, is_digit: Mask, is_list_mark
 
 def _spaces_round_marks(boxes: Boxes, is_hanzi: Mask, is_list_mark: Mask) -> Mask:
     """Return which gaps `[N - 1]` of a line have a space between a Hanzi and a list mark, which fills a square too."""
-    steps = np.diff(_centres(boxes))
+    steps = np.diff(centre_columns(boxes))
     hanzi_steps = steps[is_hanzi[1:] & is_hanzi[:-1]]
     if len(hanzi_steps) < _MIN_PITCH_STEPS:
         return np.zeros(len(steps), bool)
@@ -105,7 +105,3 @@ def _stand_apart(boxes: Boxes, space_probabilities: np.ndarray) -> bool:
     gaps = (boxes[1:, 0] - boxes[:-1, 2]) / max(median(boxes[:, 3] - boxes[:, 1]), 1)
     are_alike = gaps.min() > _MIN_DIGIT_GAP and gaps.max() < _MAX_DIGIT_GAP
     return bool(are_alike and space_probabilities.mean() > _MIN_MEAN_SPACE_PROBABILITY)
-
-
-def _centres(boxes: Boxes) -> np.ndarray:
-    return (boxes[:, 0] + boxes[:, 2]) / 2

@@ -31,21 +31,22 @@ def invert_highlights(darkness: Levels, is_highlighted: NDArray[np.bool_], size:
         width = stretch.stop - stretch.start
         row_backgrounds = np.sort(darkness[:, stretch], 1)[:, 3 * width // 4]
         box_tone = quantile(row_backgrounds, 0.7)
+        if box_tone < _MIN_HIGHLIGHT_CONTRAST:
+            continue
 
-        if box_tone >= _MIN_HIGHLIGHT_CONTRAST:
-            box_rows = np.flatnonzero(row_backgrounds > 0.8 * box_tone)
-            top, bottom = box_rows[[0, -1]]
-            height = bottom + 1 - top
-            min_height = _MIN_NARROW_HIGHLIGHT_HEIGHT if width < _MAX_CHARACTER_EMS * size else _MIN_HIGHLIGHT_HEIGHT
-            if height < min_height * size or len(box_rows) < _MIN_SOLID_SHARE * height:
-                continue
+        box_rows = np.flatnonzero(row_backgrounds > 0.8 * box_tone)
+        top, bottom = box_rows[[0, -1]]
+        height = bottom + 1 - top
+        min_height = _MIN_NARROW_HIGHLIGHT_HEIGHT if width < _MAX_CHARACTER_EMS * size else _MIN_HIGHLIGHT_HEIGHT
+        if height < min_height * size or len(box_rows) < _MIN_SOLID_SHARE * height:
+            continue
 
-            left, right = _box_columns(np.maximum(darkness[top], darkness[bottom]) > box_tone / 4, stretch)
-            inside = slice(top + 1, bottom), slice(left + 1, right - 1)
+        left, right = _box_columns(np.maximum(darkness[top], darkness[bottom]) > box_tone / 4, stretch)
+        inside = slice(top + 1, bottom), slice(left + 1, right - 1)
 
-            letters = (box_tone - darkness[inside]).clip(min=0) * max(1, ink / box_tone)
-            darkness[:, left:right] = 0
-            darkness[inside] = letters
+        letters = (box_tone - darkness[inside]).clip(min=0) * max(1, ink / box_tone)
+        darkness[:, left:right] = 0
+        darkness[inside] = letters
     return darkness
 
 

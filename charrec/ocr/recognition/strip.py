@@ -18,6 +18,11 @@ Boxes = NDArray[np.float32]  # [N, 4]: left, top, right and bottom
 Places = NDArray[np.complex128]  # in a picture, each as x + iy
 
 
+def centre_columns(boxes: np.ndarray) -> np.ndarray:
+    """Return the column `[N]` that lies midway across each of the `boxes` `[N, 4]`."""
+    return (boxes[:, 0] + boxes[:, 2]) / 2
+
+
 class Knots(NamedTuple):
     """`Knots` tie K columns of a strip to places in its pictures. The columns between them are interpolated."""
 

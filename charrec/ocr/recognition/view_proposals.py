@@ -17,6 +17,7 @@ from charrec.ocr.networks import FusedDetector
 from charrec.ocr.recognition.crops import View
 from charrec.ocr.recognition.ctc import DecodedCharacters
 from charrec.ocr.recognition.rectification import CROP_EM
+from charrec.ocr.recognition.strip import centre_columns
 
 # These two are a picture's height over its width.
 _MIN_VERTICAL_ASPECT = 1.8  # a taller picture may be a column
@@ -116,7 +117,7 @@ class LinePicture:
 def fitted_view(view: View, characters: DecodedCharacters) -> View:
     """Return the view that fits the boxes of the `characters` that the network decoded in the crop of `view`."""
     boxes = characters.boxes.astype(np.float64)
-    columns = (boxes[:, 0] + boxes[:, 2]) / 2
+    columns = centre_columns(boxes)
     slope = 0.0
     if len(boxes) >= _MIN_SLOPE_CHARACTERS:
         offsets = columns - columns.mean()
